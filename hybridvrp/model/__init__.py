@@ -1,0 +1,1 @@
+"""What a user states, the rule expressions, and their frozen integer arrays."""

@@ -1,0 +1,143 @@
+"""Conditions over many items. An item that reads an unserved visit or an idle vehicle is left out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import combinations
+
+from hybridvrp.model.encoding import Encoder, Lin
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.expr import All, AnyOf, Expr, Not, Values, linear, listed
+from hybridvrp.model.numbers import Number
+
+Item = tuple[Expr, ...]
+_MOST_GRADED_ITEMS = 40
+
+
+def presence(*items: Item) -> Expr:
+    return All(*(gate for item in items for expr in item for gate in expr.gates))
+
+
+class Global(Expr):
+    """`args` holds the items one after the other, `width` expressions each."""
+
+    sort = "bool"
+    width = 1
+
+    def items(self) -> list[Item]:
+        return [self.args[at : at + self.width] for at in range(0, len(self.args) - self.width + 1, self.width)]
+
+    def present(self, values: Values) -> list[list[Number]]:
+        items = (item for item in self.items() if all(expr.defined(values) for expr in item))
+        return [[expr.evaluate(values) for expr in item] for item in items]
+
+    def spelled_out(self) -> Expr:
+        """The same condition in comparisons and logic, for when it stands inside a larger expression."""
+        raise NotImplementedError
+
+    def encode(self, cp: Encoder) -> Lin:
+        return cp.value(self.spelled_out(), 1)
+
+    def shortfall(self, wanted: bool = True) -> Expr:
+        small = len(self.args) <= _MOST_GRADED_ITEMS * self.width
+        return self.spelled_out().shortfall(wanted) if small else super().shortfall(wanted)
+
+    @cached_property
+    def gates(self) -> tuple[Expr, ...]:
+        return ()
+
+    def _intervals(self, cp: Encoder, when: Sequence[int]) -> list[int]:
+        items = self.items()
+        unit = math.lcm(*(expr.unit(cp.sizes) for item in items for expr in item[:2]))
+        here = [cp.all_of([*when, cp.literal(presence(item))]) for item in items]
+        return [cp.interval(cp.value(i[0], unit), cp.value(i[1], unit), on) for i, on in zip(items, here)]
+
+
+class AllDifferent(Global):
+    def evaluate(self, values: Values) -> Number:
+        found = [value for (value,) in self.present(values)]
+        return int(len(set(found)) == len(found))
+
+    def spelled_out(self) -> Expr:
+        return All(*(AnyOf(Not(presence(a, b)), a[0] != b[0]) for a, b in combinations(self.items(), 2)))
+
+    def __repr__(self) -> str:
+        return f"all_different({listed(self.args)})"
+
+
+class NoOverlap(Global):
+    width = 2
+
+    def evaluate(self, values: Values) -> Number:
+        times = [time for span in sorted(self.present(values)) for time in span]
+        return int(times == sorted(times))
+
+    def spelled_out(self) -> Expr:
+        items = self.items()
+        apart = (AnyOf(Not(presence(a, b)), a[1] <= b[0], b[1] <= a[0]) for a, b in combinations(items, 2))
+        return All(*(AnyOf(Not(presence(a)), a[0] <= a[1]) for a in items), *apart)
+
+    def post(self, cp: Encoder, when: Sequence[int]) -> None:
+        cp.no_overlap(self._intervals(cp, when))
+
+    def __repr__(self) -> str:
+        return f"no_overlap({listed(self.args[::2])})"
+
+
+class Cumulative(Global):
+    """Items are (start, end, demand); the last argument is the capacity."""
+
+    width = 3
+
+    def evaluate(self, values: Values) -> Number:
+        tasks, capacity = self.present(values), self.args[-1].evaluate(values)
+        if capacity < 0 or any(start > end or demand < 0 for start, end, demand in tasks):
+            return 0
+        return int(all(sum(need for a, b, need in tasks if a <= now < b) <= capacity for now, _, _ in tasks))
+
+    def _signs(self) -> Expr:
+        return All(self.args[-1] >= 0, *(AnyOf(Not(presence(task)), task[2] >= 0) for task in self.items()))
+
+    def spelled_out(self) -> Expr:
+        tasks = self.items()
+
+        def fits(now: Expr) -> Expr:
+            in_use = ((1, All(presence(t), t[0] <= now, now < t[1]) * t[2]) for t in tasks)
+            return linear(in_use) <= self.args[-1]
+
+        return All(self._signs(), *(AnyOf(Not(presence(t)), All(t[0] <= t[1], fits(t[0]))) for t in tasks))
+
+    def post(self, cp: Encoder, when: Sequence[int]) -> None:
+        self._signs().post(cp, when)
+        amounts = [*self.args[2::3], self.args[-1]]
+        unit = math.lcm(*(amount.unit(cp.sizes) for amount in amounts))
+        *demands, capacity = (cp.maximum([cp.value(amount, unit), Lin()]) for amount in amounts)
+        cp.cumulative(self._intervals(cp, when), demands, capacity)
+
+    @cached_property
+    def gates(self) -> tuple[Expr, ...]:
+        return self.args[-1].gates
+
+    def __repr__(self) -> str:
+        return f"cumulative({listed(self.args[:-1:3])}; capacity {self.args[-1]})"
+
+
+class Raw(Expr):
+    """Constraints that a hook posts straight to CP-SAT, over the expressions in `args`."""
+
+    sort = "bool"
+
+    def __init__(self, hook: Callable[..., object], reads: Sequence[Expr]) -> None:
+        super().__init__(*reads)
+        self.hook = hook
+
+    def evaluate(self, values: Values) -> Number:
+        raise InputError(f"only CP-SAT can decide {self}")
+
+    def post(self, cp: Encoder, when: Sequence[int]) -> None:
+        cp.raw(self.hook, self.args, when)
+
+    def __repr__(self) -> str:
+        return f"raw constraints on {listed(self.args)}"

@@ -1,0 +1,78 @@
+"""What an expression may ask of the CP-SAT model that it encodes itself into."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from hybridvrp.model.expr import Expr
+    from hybridvrp.model.variables import Var
+
+
+class Lin:
+    """A linear term with integer coefficients over CP-SAT variable indices."""
+
+    __slots__ = ("constant", "terms")
+
+    def __init__(self, terms: dict[int, int] | None = None, constant: int = 0) -> None:
+        self.terms = terms or {}
+        self.constant = constant
+
+    @staticmethod
+    def sum(parts: Iterable[Lin]) -> Lin:
+        total = Lin()
+        for part in parts:
+            total.constant += part.constant
+            for index, factor in part.terms.items():
+                total.terms[index] = total.terms.get(index, 0) + factor
+        return total
+
+    @staticmethod
+    def of(literal: int) -> Lin:
+        """A variable, or a literal as 0 or 1. As in CP-SAT, `~literal` is its negation."""
+        return Lin({literal: 1}) if literal >= 0 else Lin({~literal: -1}, 1)
+
+    def __add__(self, other: Lin | int) -> Lin:
+        return Lin(self.terms, self.constant + other) if isinstance(other, int) else Lin.sum((self, other))
+
+    def __sub__(self, other: Lin | int) -> Lin:
+        return self + other * -1
+
+    def __mul__(self, factor: int) -> Lin:
+        if factor == 1:
+            return self
+        return Lin({index: old * factor for index, old in self.terms.items()}, self.constant * factor)
+
+
+class Sizes(Protocol):
+    """How fine and how large the variables of a model are."""
+
+    def unit_of(self, var: Var) -> int:
+        """The number that makes every value of `var` whole."""
+
+    def magnitude_of(self, var: Var) -> float:
+        """A bound on the absolute value of `var`, in the user's units."""
+
+
+class Encoder(Protocol):
+    """A literal is an int. `when` lists literals which, all true, switch a constraint on."""
+
+    @property
+    def sizes(self) -> Sizes: ...
+
+    def value(self, expr: Expr, unit: int) -> Lin:
+        """`expr` times `unit`, which is a multiple of the expression's own unit."""
+
+    def literal(self, expr: Expr) -> int: ...
+    def variable(self, var: Var) -> Lin: ...
+    def require(self, term: Lin, lower: int | None, upper: int | None, when: Sequence[int] = ()) -> None: ...
+    def within(self, term: Lin, ranges: Sequence[tuple[int | None, int | None]]) -> int: ...
+    def clause(self, literals: Sequence[int], when: Sequence[int] = ()) -> None: ...
+    def all_of(self, literals: Sequence[int]) -> int: ...
+    def maximum(self, terms: Sequence[Lin]) -> Lin: ...
+    def product(self, left: Lin, right: Lin) -> Lin: ...
+    def interval(self, start: Lin, end: Lin, present: int) -> int: ...
+    def no_overlap(self, intervals: Sequence[int]) -> None: ...
+    def cumulative(self, intervals: Sequence[int], demands: Sequence[Lin], capacity: Lin) -> None: ...
+    def raw(self, hook: Callable[..., object], reads: Sequence[Expr], when: Sequence[int]) -> None: ...

@@ -1,0 +1,169 @@
+"""Depots, visits, vehicles and the other things that a model is made of. A Model creates them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.expr import Const, items
+from hybridvrp.model.numbers import Floats, Number
+from hybridvrp.model.variables import Var
+
+Window = tuple[float, float]
+Dimension = int | str
+Amounts = dict[Dimension, float]
+
+
+@dataclass(eq=False, repr=False)
+class Entity:
+    model: Any
+    index: int
+    """Its rank among the model's entities of the same class."""
+    name: str
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r})"
+
+
+@dataclass(eq=False, repr=False)
+class Place(Entity):
+    row: int
+    """Its row in travel matrices: depots and visits are numbered together, in the order added."""
+    x: float | None
+    y: float | None
+    site: str | None
+    attrs: dict[str, Any]
+
+    def as_constant(self) -> Const:
+        return Const(self.row, "place", self)
+
+
+@dataclass(eq=False, repr=False)
+class Depot(Place):
+    reload_time: float
+
+
+def _variable(kind: str, doc: str) -> cached_property[Var]:
+    def read(owner: Entity) -> Var:
+        return Var(kind, owner)
+
+    read.__doc__ = doc
+    return cached_property(read)
+
+
+@dataclass(eq=False, repr=False)
+class Visit(Place):
+    delivery: Amounts
+    pickup: Amounts
+    service: float
+    setup: float
+    windows: tuple[Window, ...]
+    due: float | None
+    late_cost: float
+    release: float
+    required: bool
+    prize: float
+    priority: int
+    skills: frozenset[str]
+    vehicles: tuple[Vehicle, ...] | None
+    backhaul: bool
+
+    served = _variable("served", "Whether the visit is in a route.")
+    vehicle = _variable("vehicle", "The vehicle that serves it.")
+    next = _variable("next", "The stop after it: a visit, a depot, or None at the end of an open route.")
+    position = _variable("position", "Its rank among the route's visits, from 1.")
+    start = _variable("start", "When its set-up and service start.")
+    end = _variable("end", "When its service ends.")
+
+    @property
+    def load(self) -> Var:
+        """What is aboard on leaving, in the model's first dimension."""
+        return self.load_of(next(iter(self.model.dimensions), 0))
+
+    def load_of(self, dimension: Dimension) -> Var:
+        if dimension not in (self.model.dimensions or [0]):
+            raise InputError(f"the model has no load called {dimension!r}, only {list(self.model.dimensions)}")
+        return Var("load", self, dimension)
+
+
+@dataclass(frozen=True)
+class Break:
+    """A rest that starts within one of `windows`, between two stops. Driving may go on before and after it."""
+
+    duration: float
+    windows: Sequence[Window] = ()
+    name: str = "break"
+
+
+@dataclass(eq=False, repr=False)
+class Vehicle(Entity):
+    start: Depot | None
+    end: Depot | None
+    capacity: Amounts
+    shift: Window
+    fixed_cost: Number
+    distance_cost: Number
+    time_cost: Number
+    driving_cost: Number
+    speed: float
+    profile: str | None
+    skills: frozenset[str]
+    max_duration: float
+    max_distance: float
+    max_stops: int | None
+    reloads: tuple[Depot, ...]
+    max_reloads: int | None
+    breaks: tuple[Break, ...]
+    attrs: dict[str, Any]
+
+    used = _variable("used", "Whether it serves a visit.")
+    departure = _variable("departure", "When it leaves its start.")
+    arrival = _variable("arrival", "When it reaches its end.")
+    duration = _variable("duration", "Arrival less departure; zero when idle.")
+    distance = _variable("distance", "The length of its route; zero when idle.")
+    driving = _variable("driving", "The time that it spends travelling; zero when idle.")
+
+    def count(self, visits: Iterable[Visit] | None = None) -> Var:
+        """How many visits it serves: of all, or of those given."""
+        return Var("count", self) if visits is None else self.total(dict.fromkeys(items(visits, "count"), 1))
+
+    def total(self, weights: Mapping[Visit, float]) -> Var:
+        """The sum of the weights of the visits that it serves."""
+        return Var("total", self, self.model.weights(weights))
+
+    def as_constant(self) -> Const:
+        return Const(self.index, "vehicle", self)
+
+
+@dataclass(eq=False, repr=False)
+class Pair(Entity):
+    pickup: Visit
+    delivery: Visit
+    amount: Amounts
+
+
+@dataclass(eq=False, repr=False)
+class Group(Entity):
+    visits: tuple[Visit, ...]
+    required: bool
+
+
+@dataclass(eq=False, repr=False)
+class Path(Entity):
+    """A quantity that accumulates along a route. Index it with a visit, or with a vehicle for the final value."""
+
+    per_distance: Number
+    per_driving: Number
+    per_visit: dict[Visit, float]
+    matrix: Floats | None
+    initial: float
+    lower: float | None
+    upper: float | None
+
+    def __getitem__(self, owner: Visit | Vehicle) -> Var:
+        if not isinstance(owner, (Visit, Vehicle)) or owner.model is not self.model:
+            raise InputError(f"path '{self.name}' is indexed by a visit or a vehicle of its model, not {owner!r}")
+        return Var("path" if isinstance(owner, Visit) else "path_end", owner, self)

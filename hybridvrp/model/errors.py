@@ -1,0 +1,31 @@
+"""The one exception that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. `problems` holds one message for each fault that was found."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """Advice for an unknown word: the nearest known one, or else the choices."""
+    choices = list(known)
+    near = get_close_matches(str(word), choices, n=1, cutoff=0.7)
+    if near:
+        return f"did you mean '{near[0]}'?"
+    return "choose from " + ", ".join(choices[:30]) if choices else "there is none to choose from"
+
+
+def one_of(value: object, known: Iterable[str], what: str) -> str:
+    choices = list(known)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {what} {value!r}: {suggest(value, choices)}")
+    return value

@@ -1,0 +1,534 @@
+"""The expression tree: its base class, arithmetic, comparison and logic.
+
+Every class evaluates itself in exact fractions and encodes itself for CP-SAT. An encoding is the value times
+the expression's `unit`, so that it is an integer.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property, reduce
+from hashlib import blake2b
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from hybridvrp.model.encoding import Encoder, Lin, Sizes
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.numbers import Number, exact, is_number, show
+
+if TYPE_CHECKING:
+    from hybridvrp.model.variables import Var
+
+Values = Callable[["Var"], Number]
+NUMERIC = ("number", "bool")
+MOST_DEPTH = 100
+
+
+class Expr:
+    """A value that depends on the plan. Its `sort` is number, bool, vehicle, place or text."""
+
+    args: tuple[Expr, ...] = ()
+    sort = "number"
+    depth = 0
+    __array_ufunc__ = None  # A numpy number on the left then defers to our operators.
+
+    def __init__(self, *args: Expr) -> None:
+        self.args = args
+        self.depth = 1 + max((arg.depth for arg in args), default=0)
+        if self.depth > MOST_DEPTH:
+            raise InputError(f"an expression is nested more than {MOST_DEPTH} deep: use hv.sum, hv.all or hv.max")
+
+    def evaluate(self, values: Values) -> Number:
+        raise NotImplementedError
+
+    def encode(self, cp: Encoder) -> Lin:
+        raise NotImplementedError
+
+    def post(self, cp: Encoder, when: Sequence[int]) -> None:
+        """Make this condition hold if all of `when` do."""
+        cp.clause([cp.literal(self)], when)
+
+    def unit(self, sizes: Sizes) -> int:
+        return 1 if self.sort == "bool" else self.common_unit(sizes)
+
+    def common_unit(self, sizes: Sizes) -> int:
+        return math.lcm(*(arg.unit(sizes) for arg in self.args))
+
+    def magnitude(self, sizes: Sizes) -> float:
+        return 1 if self.sort == "bool" else max((arg.magnitude(sizes) for arg in self.args), default=0)
+
+    def trends(self) -> Sequence[int]:
+        """For each argument: 1 if the value never falls as it rises, -1 if it never rises, else 0."""
+        return [0] * len(self.args)
+
+    def shortfall(self, wanted: bool = True) -> Expr:
+        """How far this condition is from `wanted`: zero exactly when it is there. A bool means no finer measure."""
+        return Not(self) if wanted else self
+
+    @cached_property
+    def gates(self) -> tuple[Expr, ...]:
+        """The conditions, such as `visit.served`, under which this expression has a value."""
+        return tuple({id(gate): gate for arg in self.args for gate in arg.gates}.values())
+
+    @cached_property
+    def variables(self) -> tuple[Var, ...]:
+        return tuple({var.key: var for arg in self.args for var in arg.variables}.values())
+
+    def defined(self, values: Values) -> bool:
+        return all(gate.evaluate(values) for gate in self.gates)
+
+    def walk(self) -> Iterator[Expr]:
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
+    def replace(self, swap: Callable[[Var], Expr]) -> Expr:
+        """A copy with every variable passed through `swap`."""
+        twin = copy.copy(self)
+        twin.args = tuple(arg.replace(swap) for arg in self.args)
+        for name in ("gates", "variables"):
+            vars(twin).pop(name, None)
+        return twin
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__.lower()}({listed(self.args)})"
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(
+            f"'{self}' has no truth value until there is a plan. Write & | ~ for and, or, not; (x <= y) & (y <= z) "
+            "for x <= y <= z; hv.min and hv.max for min and max; .is_in() for in; and .implies() for if"
+        )
+
+    def __add__(self, other: object) -> Expr:
+        return linear([(1, self), (1, other)])
+
+    def __radd__(self, other: object) -> Expr:
+        return linear([(1, other), (1, self)])
+
+    def __sub__(self, other: object) -> Expr:
+        return linear([(1, self), (-1, other)])
+
+    def __rsub__(self, other: object) -> Expr:
+        return linear([(1, other), (-1, self)])
+
+    def __neg__(self) -> Expr:
+        return linear([(-1, self)])
+
+    def __mul__(self, other: object) -> Expr:
+        factor = numeric(other)
+        return linear([(factor.value, self)]) if type(factor) is Const else Product(numeric(self), factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: object) -> Expr:
+        if not is_number(other) or other == 0:
+            raise InputError(f"'{self}' can only be divided by a number other than zero: multiply the other side")
+        return linear([(1 / Fraction(exact(other)), self)])
+
+    def __pow__(self, power: object) -> Expr:
+        if not isinstance(power, int) or not 1 <= power <= 8:
+            raise InputError(f"the power of '{self}' must be a whole number from 1 to 8")
+        return reduce(Product, [numeric(self)] * power)
+
+    def _unsupported(self, other: object) -> NoReturn:
+        raise InputError(f"rules have no //, % or division by an expression such as '{self}': use a variable")
+
+    __rtruediv__ = __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = _unsupported
+
+    def __abs__(self) -> Expr:
+        return Max(numeric(self), -self)
+
+    def __le__(self, other: object) -> Expr:
+        return Compare("<=", numeric(self), numeric(other))
+
+    def __lt__(self, other: object) -> Expr:
+        return Compare("<", numeric(self), numeric(other))
+
+    def __ge__(self, other: object) -> Expr:
+        return Compare("<=", numeric(other), numeric(self))
+
+    def __gt__(self, other: object) -> Expr:
+        return Compare("<", numeric(other), numeric(self))
+
+    def __eq__(self, other: object) -> Expr:  # type: ignore[override]
+        return Compare("==", self, alike(other, self))
+
+    def __ne__(self, other: object) -> Expr:  # type: ignore[override]
+        return Compare("!=", self, alike(other, self))
+
+    def __and__(self, other: object) -> Expr:
+        return All.of([self, other])
+
+    def __or__(self, other: object) -> Expr:
+        return AnyOf.of([self, other])
+
+    def __xor__(self, other: object) -> Expr:
+        return condition(self) != condition(other)
+
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
+
+    def __invert__(self) -> Expr:
+        return Not(condition(self))
+
+    def implies(self, other: object) -> Expr:
+        return ~self | other
+
+    def is_in(self, choices: Iterable[object]) -> Expr:
+        return Lookup.of(dict.fromkeys(items(choices, "is_in"), True), self, False)
+
+
+class Const(Expr):
+    """A fixed value. `subject` is the vehicle, place or text that it stands for."""
+
+    def __init__(self, value: Number, sort: str = "number", subject: Any = None) -> None:
+        self.value, self.sort, self.subject = value, sort, subject
+
+    def evaluate(self, values: Values) -> Number:
+        return self.value
+
+    def encode(self, cp: Encoder) -> Lin:
+        return Lin(constant=self.value.numerator)
+
+    def unit(self, sizes: Sizes) -> int:
+        return self.value.denominator
+
+    def magnitude(self, sizes: Sizes) -> float:
+        return float(min(abs(self.value), 10**300))
+
+    def __repr__(self) -> str:
+        if self.subject is not None:
+            return str(getattr(self.subject, "name", self.subject))
+        return str(bool(self.value)) if self.sort == "bool" else show(min(max(self.value, -(10**300)), 10**300))
+
+
+class Missing(Const):
+    """Stands in for a variable that has no value, such as the start of an unserved visit."""
+
+    @cached_property
+    def gates(self) -> tuple[Expr, ...]:
+        return (Const(0, "bool"),)
+
+
+class Linear(Expr):
+    def __init__(self, factors: Sequence[Number], args: Sequence[Expr], constant: Number) -> None:
+        super().__init__(*args)
+        self.factors, self.constant = tuple(factors), constant
+
+    def evaluate(self, values: Values) -> Number:
+        return self.constant + sum(factor * arg.evaluate(values) for factor, arg in zip(self.factors, self.args))
+
+    def encode(self, cp: Encoder) -> Lin:
+        unit = self.unit(cp.sizes)
+        terms = (cp.value(a, unit // f.denominator) * f.numerator for f, a in zip(self.factors, self.args))
+        return Lin.sum(terms) + int(self.constant * unit)
+
+    def unit(self, sizes: Sizes) -> int:
+        units = (factor.denominator * arg.unit(sizes) for factor, arg in zip(self.factors, self.args))
+        return math.lcm(self.constant.denominator, *units)
+
+    def magnitude(self, sizes: Sizes) -> float:
+        terms = (Const(f).magnitude(sizes) * max(1, a.magnitude(sizes)) for f, a in zip(self.factors, self.args))
+        return Const(self.constant).magnitude(sizes) + sum(terms)
+
+    def trends(self) -> Sequence[int]:
+        return [1 if factor > 0 else -1 for factor in self.factors]
+
+    def __repr__(self) -> str:
+        terms = [f"{a}" if f == 1 else f"-{a}" if f == -1 else f"{Const(f)} * {a}" for f, a in self.terms()[:8]]
+        terms += ["..."] * (len(self.args) > 8) + [repr(Const(self.constant))] * (self.constant != 0 or not terms)
+        return " + ".join(terms).replace("+ -", "- ")
+
+    def terms(self) -> list[tuple[Number, Expr]]:
+        return list(zip(self.factors, self.args))
+
+
+class Product(Expr):
+    def evaluate(self, values: Values) -> Number:
+        return self.args[0].evaluate(values) * self.args[1].evaluate(values)
+
+    def encode(self, cp: Encoder) -> Lin:
+        left, right = (cp.value(arg, arg.unit(cp.sizes)) for arg in self.args)
+        return cp.product(left, right)
+
+    def unit(self, sizes: Sizes) -> int:
+        return self.args[0].unit(sizes) * self.args[1].unit(sizes)
+
+    def magnitude(self, sizes: Sizes) -> float:
+        return self.args[0].magnitude(sizes) * self.args[1].magnitude(sizes)
+
+    def trends(self) -> Sequence[int]:
+        return [int(other.sort == "bool") for other in reversed(self.args)]
+
+    def __repr__(self) -> str:
+        return f"({self.args[0]}) * ({self.args[1]})"
+
+
+class Max(Expr):
+    """The largest argument. A minimum and an absolute value are written with it."""
+
+    def evaluate(self, values: Values) -> Number:
+        return max(arg.evaluate(values) for arg in self.args)
+
+    def encode(self, cp: Encoder) -> Lin:
+        unit = self.unit(cp.sizes)
+        return cp.maximum([cp.value(arg, unit) for arg in self.args])
+
+    def trends(self) -> Sequence[int]:
+        return [1] * len(self.args)
+
+    def __repr__(self) -> str:
+        if len(self.args) == 2 and repr(-self.args[0]) == repr(self.args[1]):
+            return f"abs({self.args[0]})"
+        return super().__repr__()
+
+
+class Lookup(Expr):
+    """The entry of a table under the argument's value, or a default."""
+
+    def __init__(self, index: Expr, entries: Sequence[tuple[Const, Const]], default: Const) -> None:
+        super().__init__(index)
+        self.entries, self.default, self.sort = list(entries), default, default.sort
+
+    @staticmethod
+    def of(table: Mapping[Any, Any], index: Expr, default: object) -> Lookup:
+        fallback = constant(default)
+        entries = [(constant(alike(key, index)), constant(alike(value, fallback))) for key, value in table.items()]
+        if fallback.sort == "bool" and any(value.sort != "bool" for _, value in entries):
+            fallback = Const(fallback.value)
+        return Lookup(index, entries, fallback)
+
+    @cached_property
+    def table(self) -> dict[Number, Number]:
+        return {key.value: value.value for key, value in self.entries}
+
+    def scaled_table(self, sizes: Sizes) -> dict[int, int]:
+        """The table in the units of the index and of the result, without keys that the index cannot take."""
+        inner, outer = self.args[0].unit(sizes), self.unit(sizes)
+        return {int(k * inner): int(v * outer) for k, v in self.table.items() if (k * inner).denominator == 1}
+
+    def evaluate(self, values: Values) -> Number:
+        return self.table.get(self.args[0].evaluate(values), self.default.value)
+
+    def encode(self, cp: Encoder) -> Lin:
+        index = cp.value(self.args[0], self.args[0].unit(cp.sizes))
+        default = int(self.default.value * self.unit(cp.sizes))
+        keys: dict[int, list[tuple[int, int]]] = {}
+        for key, value in sorted(self.scaled_table(cp.sizes).items()):
+            keys.setdefault(value - default, []).append((key, key))
+        return Lin.sum(Lin.of(cp.within(index, ranges)) * step for step, ranges in keys.items() if step) + default
+
+    def unit(self, sizes: Sizes) -> int:
+        return math.lcm(self.default.value.denominator, *(value.denominator for value in self.table.values()))
+
+    def magnitude(self, sizes: Sizes) -> float:
+        return Const(max(map(abs, [self.default.value, *self.table.values()]))).magnitude(sizes)
+
+    def __repr__(self) -> str:
+        if self.sort == "bool":
+            return f"{self.args[0]} in [{listed([key for key, value in self.entries if value.value])}]"
+        return f"table[{self.args[0]}]"
+
+
+_TESTS = {"<=": operator.le, "<": operator.lt, "==": operator.eq, "!=": operator.ne}
+_RANGES: dict[str, list[tuple[int | None, int | None]]] = {
+    "<=": [(None, 0)],
+    "<": [(None, -1)],
+    "==": [(0, 0)],
+    "!=": [(None, -1), (1, None)],
+}
+
+
+class Compare(Expr):
+    sort = "bool"
+
+    def __init__(self, op: str, left: Expr, right: Expr) -> None:
+        super().__init__(left, right)
+        self.op = op
+
+    def evaluate(self, values: Values) -> Number:
+        return int(_TESTS[self.op](self.args[0].evaluate(values), self.args[1].evaluate(values)))
+
+    def _difference(self, cp: Encoder) -> Lin:
+        unit = self.common_unit(cp.sizes)
+        return cp.value(self.args[0], unit) - cp.value(self.args[1], unit)
+
+    def encode(self, cp: Encoder) -> Lin:
+        return Lin.of(cp.within(self._difference(cp), _RANGES[self.op]))
+
+    def post(self, cp: Encoder, when: Sequence[int]) -> None:
+        if self.op == "!=":
+            super().post(cp, when)
+        else:
+            cp.require(self._difference(cp), *_RANGES[self.op][0], when)
+
+    def opposite(self) -> Compare:
+        left, right = self.args
+        return Compare({"<=": "<", "<": "<=", "==": "!=", "!=": "=="}[self.op], right, left)
+
+    def trends(self) -> Sequence[int]:
+        return (-1, 1) if "<" in self.op else (0, 0)
+
+    def shortfall(self, wanted: bool = True) -> Expr:
+        left, right = self.args
+        if not wanted:
+            return self.opposite().shortfall()
+        if self.op == "!=" or left.sort not in NUMERIC or left.sort == right.sort == "bool":
+            return Not(self)
+        if self.op == "==":
+            return abs(left - right)
+        return Max(left - right, Const(0) if self.op == "<=" else right <= left)
+
+    def __repr__(self) -> str:
+        left, right = (f"({arg})" if isinstance(arg, Compare) else repr(arg) for arg in self.args)
+        if isinstance(self.args[0], Const):
+            return f"{right} {self.op.replace('<', '>')} {left}"
+        return f"{left} {self.op} {right}"
+
+
+class Not(Expr):
+    sort = "bool"
+
+    def evaluate(self, values: Values) -> Number:
+        return 1 - self.args[0].evaluate(values)
+
+    def encode(self, cp: Encoder) -> Lin:
+        return Lin.of(~cp.literal(self.args[0]))
+
+    def trends(self) -> Sequence[int]:
+        return (-1,)
+
+    def shortfall(self, wanted: bool = True) -> Expr:
+        return self.args[0].shortfall(not wanted)
+
+    def __repr__(self) -> str:
+        return f"~({self.args[0]})"
+
+
+class Junction(Expr):
+    sort = "bool"
+    symbol = ""
+
+    @classmethod
+    def of(cls, parts: Iterable[object]) -> Expr:
+        conditions = map(condition, parts)
+        return cls(*(arg for part in conditions for arg in (part.args if type(part) is cls else (part,))))
+
+    def trends(self) -> Sequence[int]:
+        return [1] * len(self.args)
+
+    def shortfall(self, wanted: bool = True) -> Expr:
+        gaps = [arg.shortfall(wanted) for arg in self.args]
+        if isinstance(self, All) == wanted:
+            return linear((1, gap) for gap in gaps)
+        # One alternative is enough. Yes-or-no ones only switch the measure on, or they would flatten it to 1.
+        switch = All(*(gap for gap in gaps if gap.sort == "bool"))
+        graded = [gap for gap in gaps if gap.sort != "bool"]
+        least = graded[0] if len(graded) == 1 else minimum(graded) if graded else switch
+        return Product(switch, least) if graded and switch.args else least
+
+    def __repr__(self) -> str:
+        return f" {self.symbol} ".join([f"({arg})" for arg in self.args[:8]] + ["..."] * (len(self.args) > 8))
+
+
+class All(Junction):
+    symbol = "&"
+
+    def evaluate(self, values: Values) -> Number:
+        return int(all(arg.evaluate(values) for arg in self.args))
+
+    def encode(self, cp: Encoder) -> Lin:
+        return Lin.of(cp.all_of([cp.literal(arg) for arg in self.args]))
+
+    def post(self, cp: Encoder, when: Sequence[int]) -> None:
+        for arg in self.args:
+            arg.post(cp, when)
+
+
+class AnyOf(Junction):
+    symbol = "|"
+
+    def evaluate(self, values: Values) -> Number:
+        return int(any(arg.evaluate(values) for arg in self.args))
+
+    def encode(self, cp: Encoder) -> Lin:
+        return Lin.of(~cp.all_of([~cp.literal(arg) for arg in self.args]))
+
+
+def lift(value: object) -> Expr:
+    """An expression for anything that may stand in a rule."""
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, str):
+        return Const(int.from_bytes(blake2b(value.encode(errors="replace"), digest_size=6).digest()), "text", value)
+    if is_number(value):
+        return Const(exact(value), "bool" if type(value).__name__ == "bool" else "number")
+    if hasattr(value, "as_constant"):
+        return value.as_constant()
+    raise InputError(f"{value!r} cannot stand in a rule: use numbers, vehicles, visits and their variables")
+
+
+def constant(value: object) -> Const:
+    expr = lift(value)
+    if not isinstance(expr, Const):
+        raise InputError(f"'{expr}' depends on the plan, but a fixed value is needed here")
+    return expr
+
+
+def numeric(value: object) -> Expr:
+    expr = lift(value)
+    if expr.sort not in NUMERIC:
+        raise InputError(f"'{expr}' is a {expr.sort}, not a number: compare it with ==, != or is_in")
+    return expr
+
+
+def condition(value: object) -> Expr:
+    expr = lift(value)
+    if expr.sort != "bool":
+        raise InputError(f"'{expr}' is a {expr.sort}, not a condition: put brackets round comparisons beside & and |")
+    return expr
+
+
+def alike(value: object, other: Expr) -> Expr:
+    """`value` as an expression that can be compared with `other`."""
+    expr = Const(-1, "place", "nowhere") if value is None and other.sort == "place" else lift(value)
+    if expr.sort != other.sort and not (expr.sort in NUMERIC and other.sort in NUMERIC):
+        raise InputError(f"'{other}' is a {other.sort} and cannot be compared with the {expr.sort} '{expr}'")
+    return expr
+
+
+def linear(terms: Iterable[tuple[Number, object]]) -> Linear:
+    factors: list[Number] = []
+    args: list[Expr] = []
+    offset: Number = 0
+    for factor, value in terms:
+        expr = numeric(value)
+        if type(expr) is Const:
+            offset += factor * expr.value
+        elif isinstance(expr, Linear):
+            factors += expr.factors if factor == 1 else [factor * inner for inner in expr.factors]
+            args += expr.args
+            offset += factor * expr.constant
+        else:
+            factors.append(factor)
+            args.append(expr)
+    return Linear(factors, args, offset)
+
+
+def minimum(args: Sequence[Expr]) -> Expr:
+    return -Max(*(-arg for arg in args))
+
+
+def items(values: Any, what: str) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{what} needs a list, not {values!r}")
+    return list(values)
+
+
+def listed(args: Sequence[object]) -> str:
+    return ", ".join([str(getattr(arg, "name", arg)) for arg in args[:6]] + ["..."] * (len(args) > 6))

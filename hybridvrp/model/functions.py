@@ -1,0 +1,74 @@
+"""The functions of the rule language, exported as `hv.sum`, `hv.no_overlap` and so on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from hybridvrp.model.constraints import AllDifferent, Cumulative, NoOverlap
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.expr import All, AnyOf, Expr, Lookup, Max, alike, condition, items, lift, linear, minimum, numeric
+
+
+def _spread(args: Sequence[Any]) -> list[Any]:
+    """Accept both f(a, b) and f([a, b])."""
+    return list(args[0]) if len(args) == 1 and isinstance(args[0], Iterable) else list(args)
+
+
+def _some(args: Sequence[Any], what: str) -> list[Expr]:
+    terms = [numeric(arg) for arg in _spread(args)]
+    if not terms:
+        raise InputError(f"{what} needs at least one value")
+    return terms
+
+
+def _flat(rows: Iterable[Any], fields: Sequence[str], what: str) -> list[Expr]:
+    listed = items(rows, what)
+    for row in listed:
+        if not isinstance(row, Sequence) or len(row) != len(fields):
+            raise InputError(f"each item of {what} must be ({', '.join(fields)}), not {row!r}")
+    return [numeric(value) for row in listed for value in row]
+
+
+def sum_of(*terms: Any) -> Expr:
+    """The sum. A condition counts as 1 when it holds."""
+    return linear((1, term) for term in _spread(terms))
+
+
+def max_of(*terms: Any) -> Expr:
+    return Max(*_some(terms, "max"))
+
+
+def min_of(*terms: Any) -> Expr:
+    return minimum(_some(terms, "min"))
+
+
+def all_of(*conditions: Any) -> Expr:
+    return All.of(_spread(conditions))
+
+
+def any_of(*conditions: Any) -> Expr:
+    return AnyOf.of(_spread(conditions))
+
+
+def if_else(test: object, then: object, otherwise: object) -> Expr:
+    return condition(test) * then + ~condition(test) * otherwise
+
+
+def lookup(table: Mapping[Any, Any] | Sequence[Any], index: object, default: object = 0) -> Expr:
+    """`table[index]` for a dict or a list, and `default` where the table has no such entry."""
+    entries = table if isinstance(table, Mapping) else dict(enumerate(items(table, "lookup")))
+    return Lookup.of(entries, lift(index), default)
+
+
+def all_different(*values: Any) -> Expr:
+    exprs = [lift(value) for value in _spread(values)]
+    return AllDifferent(*(alike(expr, exprs[0]) for expr in exprs))
+
+
+def no_overlap(intervals: Iterable[Sequence[object]]) -> Expr:
+    """Of any two (start, end) intervals, one ends before the other starts, or just as it does."""
+    return NoOverlap(*_flat(intervals, ("start", "end"), "no_overlap"))
+
+
+def cumulative(tasks: Iterable[Sequence[object]], capacity: object) -> Expr:
+    """At no time do the running (start, end, demand) tasks need more than `capacity`."""
+    return Cumulative(*_flat(tasks, ("start", "end", "demand"), "cumulative"), numeric(capacity))

@@ -1,0 +1,387 @@
+"""A model frozen into scaled integers: what the checkers and the searches read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridvrp.model.entities import Amounts, Depot, Path, Place, Vehicle, Visit, Window
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.expr import Const, Linear
+from hybridvrp.model.numbers import LARGEST_TOTAL, UNLIMITED, Ints, Number, exact, scale_for, scaled
+from hybridvrp.model.rules import Rule, validate
+from hybridvrp.model.statement import Statement
+from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
+from hybridvrp.model.variables import TIME_KINDS, Var
+
+Route = tuple[int, ...]
+"""The stops between a vehicle's start and end: visits, and depots where it reloads."""
+Routes = dict[int, Route]
+"""A plan: the route of each vehicle in use."""
+Spans = tuple[tuple[int, int], ...]
+
+
+class Car(NamedTuple):
+    """A vehicle in scaled integers. Rates are costs for one scaled unit."""
+
+    start: int
+    end: int
+    mode: Mode
+    capacity: tuple[int, ...]
+    open: int
+    close: int
+    fixed: int
+    distance_rate: int
+    driving_rate: int
+    time_rate: int
+    max_duration: int
+    max_distance: int
+    max_stops: int
+    reloads: tuple[int, ...]
+    max_reloads: int
+    breaks: tuple[tuple[int, Spans], ...]
+
+
+class Job(NamedTuple):
+    """What is served or missed as one: a visit, both visits of a pair, or one visit of a group."""
+
+    visits: tuple[int, ...]
+    kind: str
+    required: bool
+    weight: int
+    """Plans are ranked by the weight that they miss, before anything else."""
+
+
+class Problem:
+    """Arrays are indexed by stop, as in Travel. A problem is not changed once it is built."""
+
+    def __init__(self, model: Statement) -> None:
+        self.model = model
+        self.size = len(model.visits)
+        self.places: list[Place] = [*model.visits, *model.depots]
+        self.stop_count = len(self.places) + 1
+        self.rules = [*model.rules, *_path_bounds(model)]
+        constants = [value for rule in self.rules if rule.timed for value in _constants(rule)]
+        self.travel = Travel(model, _times(model) + [value for value in constants if value < 1e9])
+        self.time_scale, self.distance_scale = self.travel.time_scale, self.travel.distance_scale
+        self._freeze_times(sum(constants))
+        self._freeze_loads()
+        self._freeze_paths()
+        for rule in self.rules:
+            validate(rule, model, self)
+        self._freeze_costs()
+        self._freeze_jobs()
+        self._freeze_access()
+        self.fewest_vehicles = model.objective == "vehicles"
+        self.timed = (
+            any(visit.windows or visit.release or visit.late_cost for visit in model.visits)
+            or any(v.shift[1] < math.inf or v.max_duration < math.inf or v.time_cost or v.breaks for v in model.vehicles)
+            or any(rule.timed for rule in self.rules)
+        )
+
+    def _column(self, values: Iterable[float], scale: int, direction: np.ufunc = np.rint) -> Ints:
+        column = np.zeros(self.stop_count, dtype=np.int64)
+        given = scaled(list(values), scale, direction)
+        column[: len(given)] = given
+        return column
+
+    def _spans(self, windows: Sequence[Window], what: str) -> Spans:
+        if not windows:
+            return ((0, self.horizon),)
+        opens, closes = zip(*windows)
+        edges = zip(scaled(opens, self.time_scale, np.ceil).tolist(), scaled(closes, self.time_scale, np.floor).tolist())
+        spans = tuple((first, min(last, self.horizon)) for first, last in edges if first <= last)
+        if not spans:
+            raise InputError(f"{what}: the window is narrower than the time step, {1 / self.time_scale:g}")
+        return spans
+
+    def _freeze_times(self, rule_constants: float) -> None:
+        model, scale = self.model, self.time_scale
+        stays = [visit.service for visit in model.visits] + [depot.reload_time for depot in model.depots]
+        self.service = self._column(stays, scale, np.ceil)
+        self.setup = self._column((visit.setup for visit in model.visits), scale, np.ceil)
+        self.release = self._column((visit.release for visit in model.visits), scale, np.ceil)
+        self.due = self._column((visit.due or 0 for visit in model.visits), scale, np.floor)
+        sites: dict[object, int] = {}
+        keys = [place.site or (place if place.x is None else (place.x, place.y)) for place in self.places]
+        self.site = np.array([sites.setdefault(key, len(sites)) for key in [*keys, None]])
+        # No schedule needs to end later than the last stated time plus all the work there is.
+        rests = sum(rest.duration for vehicle in model.vehicles for rest in vehicle.breaks)
+        stated = max((time for time in _times(model) if time < math.inf), default=0)
+        work = (2 * self.size + 2) * (self.travel.slowest + int(self.service[self.size :].max()))
+        self.horizon = math.ceil((stated + rests + rule_constants) * scale) + work + int((self.service + self.setup).sum())
+        if model.vehicles and all(vehicle.shift[1] < math.inf for vehicle in model.vehicles):
+            self.horizon = math.ceil(stated * scale)
+        if self.horizon >= UNLIMITED // 4:
+            raise InputError("the model's times, or those in a rule, overflow 64-bit integers: use a coarser unit")
+        self.windows = [self._spans(visit.windows, f"visit '{visit.name}'") for visit in model.visits]
+
+    def _freeze_loads(self) -> None:
+        model = self.model
+        self.dimensions = list(model.dimensions) or [0]
+        shape = (self.stop_count, len(self.dimensions))
+        self.delivery, self.pickup, self.carried = (np.zeros(shape, dtype=np.int64) for _ in range(3))
+        self.load_scales: list[int] = []
+        for column, key in enumerate(self.dimensions):
+            deliveries = [visit.delivery.get(key, 0) for visit in model.visits]
+            pickups = [visit.pickup.get(key, 0) for visit in model.visits]
+            amounts = [pair.amount.get(key, 0) for pair in model.pairs]
+            limits = [vehicle.capacity[key] for vehicle in model.vehicles if key in vehicle.capacity]
+            if not limits and any(v.capacity for v in model.vehicles) and any(deliveries + pickups + amounts):
+                raise InputError(f"visits have a load {key!r} for which no vehicle has a capacity: inf means no limit")
+            scale = scale_for(deliveries, pickups, amounts, limits)
+            if (sum(deliveries) + sum(pickups) + sum(amounts)) * scale >= UNLIMITED // 4:
+                raise InputError(f"the loads of {key!r} overflow 64-bit integers: use a coarser unit")
+            self.load_scales.append(scale)
+            self.delivery[:, column] = self._column(deliveries, scale, np.ceil)
+            self.pickup[:, column] = self._column(pickups, scale, np.ceil)
+            for pair, amount in zip(model.pairs, scaled(amounts, scale, np.ceil)):
+                self.carried[[pair.pickup.index, pair.delivery.index], column] = amount, -amount
+        self.total_load: list[int] = (self.delivery + self.pickup + np.maximum(self.carried, 0)).sum(axis=0).tolist()
+
+    def _freeze_paths(self) -> None:
+        self.path_scales: list[int] = []
+        self.path_amounts: list[Ints] = []
+        self.path_magnitudes: list[float] = []
+        for path in self.model.paths:
+            if path.matrix is not None and len(path.matrix) != len(self.places):
+                raise InputError(f"path '{path.name}': the matrix needs a row for each of {len(self.places)} places")
+            table = np.zeros(0) if path.matrix is None else path.matrix
+            scale = math.lcm(
+                scale_for(table, list(path.per_visit.values()), [path.initial]),
+                Fraction(path.per_distance, self.distance_scale).denominator,
+                Fraction(path.per_driving, self.time_scale).denominator,
+            )
+            step = float(np.abs(table).max(initial=0)) + max(map(abs, path.per_visit.values()), default=0)
+            step += abs(path.per_distance) * self.travel.longest / self.distance_scale
+            step += abs(path.per_driving) * self.travel.slowest / self.time_scale
+            self.path_scales.append(scale)
+            self.path_amounts.append(self._column((path.per_visit.get(v, 0) for v in self.model.visits), scale))
+            self.path_magnitudes.append(abs(path.initial) + step * (2 * self.size + 2))
+
+    def _freeze_costs(self) -> None:
+        model = self.model
+        twins = {_signature(vehicle): vehicle for vehicle in model.vehicles}
+        late = {cost: exact(cost) for cost in {visit.late_cost for visit in model.visits}}
+        prizes = {prize: exact(prize) for prize in {visit.prize for visit in model.visits}}
+        prices: list[Number] = [*prizes.values(), *(rule.penalty for rule in self.rules)]
+        prices += [Fraction(cost, self.time_scale) for cost in late.values()]
+        prices += [price for vehicle in twins.values() for price in self._prices(vehicle)]
+        terms = [rule.expr for rule in self.rules if rule.role == "cost"]
+        scale = math.lcm(*(price.denominator for price in prices), *(term.unit(self) for term in terms))
+        self.cost_scale = scale
+        cars = {signature: self._car(vehicle) for signature, vehicle in twins.items()}
+        self.cars = [cars[_signature(vehicle)] for vehicle in model.vehicles]
+        legs = 2 * self.size + 2
+        arc = max((c.distance_rate * self.travel.longest + c.driving_rate * self.travel.slowest for c in cars.values()), default=0)
+        worst = legs * arc + sum(car.fixed + car.time_rate * self.horizon for car in self.cars)
+        worst += scale * sum(visit.prize + visit.late_cost * self.horizon / self.time_scale for visit in model.visits)
+        worst += scale * (sum(term.magnitude(self) for term in terms) + sum(rule.penalty for rule in self.rules))
+        if worst >= LARGEST_TOTAL or (any(car.driving_rate for car in cars.values()) and legs * arc >= FORBIDDEN // 2):
+            raise InputError("the costs overflow 64-bit integers: use smaller rates, or rates with fewer decimals")
+        self.prize, self.late_rate = (np.zeros(self.stop_count, dtype=np.int64) for _ in range(2))
+        self.prize[: self.size] = [int(prizes[visit.prize] * scale) for visit in model.visits]
+        self.late_rate[: self.size] = [late[visit.late_cost] * scale // self.time_scale for visit in model.visits]
+
+    def _prices(self, vehicle: Vehicle) -> list[Number]:
+        return [
+            vehicle.fixed_cost,
+            Fraction(vehicle.distance_cost, self.distance_scale),
+            Fraction(vehicle.driving_cost, self.time_scale),
+            Fraction(vehicle.time_cost, self.time_scale),
+        ]
+
+    def _car(self, vehicle: Vehicle) -> Car:
+        what = f"vehicle '{vehicle.name}'"
+        ((first, last),) = self._spans([vehicle.shift], what)
+        fixed, distance_rate, driving_rate, time_rate = (int(p * self.cost_scale) for p in self._prices(vehicle))
+        most_reloads = UNLIMITED if vehicle.max_reloads is None else vehicle.max_reloads
+        return Car(
+            start=self.stop_of(vehicle.start),
+            end=self.stop_of(vehicle.end),
+            mode=Mode(vehicle.profile, vehicle.speed),
+            capacity=self._capacity(vehicle.capacity),
+            open=first,
+            close=last,
+            fixed=fixed,
+            distance_rate=distance_rate,
+            driving_rate=driving_rate,
+            time_rate=time_rate,
+            max_duration=int(scaled(vehicle.max_duration, self.time_scale, np.floor)),
+            max_distance=int(scaled(vehicle.max_distance, self.distance_scale, np.floor)),
+            max_stops=UNLIMITED if vehicle.max_stops is None else min(vehicle.max_stops, UNLIMITED),
+            reloads=tuple(dict.fromkeys(map(self.stop_of, vehicle.reloads))),
+            max_reloads=min(most_reloads, max(0, self.size - 1)) if vehicle.reloads else 0,
+            breaks=tuple(
+                (int(scaled(rest.duration, self.time_scale, np.ceil)), self._spans(rest.windows, what))
+                for rest in vehicle.breaks
+            ),
+        )
+
+    def _capacity(self, given: Amounts) -> tuple[int, ...]:
+        """No capacity at all means no limit. A vehicle that has some has no room in the other dimensions."""
+        limits = (given.get(key, 0 if given else math.inf) for key in self.dimensions)
+        return tuple(int(scaled(limit, scale, np.floor)) for limit, scale in zip(limits, self.load_scales))
+
+    def _freeze_jobs(self) -> None:
+        model = self.model
+        found: list[tuple[Sequence[Visit], str, bool]] = [
+            ((pair.pickup, pair.delivery), "pair", pair.pickup.required and pair.delivery.required)
+            for pair in model.pairs
+        ]
+        found += [(group.visits, "group", group.required) for group in model.groups]
+        bound = {visit for visits, _, _ in found for visit in visits}
+        found += [((visit,), "visit", visit.required) for visit in model.visits if visit not in bound]
+        priorities = [max(visit.priority for visit in visits) for visits, _, _ in found]
+        # Required jobs outrank optional ones, and among them priority outranks number.
+        tier = 1 + sum(priority for priority, (_, _, required) in zip(priorities, found) if not required)
+        self.jobs = []
+        self.job_of = np.zeros(self.size, dtype=np.int64)
+        for (visits, kind, required), priority in zip(found, priorities):
+            size = 2 if kind == "pair" else 1
+            weight = tier * size * (1 + priority * (self.size + 1)) if required else priority
+            for visit in visits:
+                self.job_of[visit.index] = len(self.jobs)
+            self.jobs.append(Job(tuple(visit.index for visit in visits), kind, required, weight))
+        if sum(job.weight for job in self.jobs) >= LARGEST_TOTAL:
+            raise InputError("the priorities overflow 64-bit integers: use smaller ones")
+
+    def _freeze_access(self) -> None:
+        self.access: dict[int, NDArray[np.bool_]] = {}
+        """For each visit that not every vehicle may serve, a flag for each vehicle."""
+        known: dict[object, NDArray[np.bool_]] = {}
+        for visit in self.model.visits:
+            if visit.skills or visit.vehicles is not None:
+                if (key := (visit.skills, visit.vehicles)) not in known:
+                    named = set(self.model.vehicles if visit.vehicles is None else visit.vehicles)
+                    known[key] = np.array([v in named and visit.skills <= v.skills for v in self.model.vehicles], bool)
+                self.access[visit.index] = known[key]
+
+    @cached_property
+    def detours_take_time(self) -> bool:
+        """Whether it is certain that one more stop never makes the rest of a route earlier."""
+        travel = self.travel
+        if travel.has_forbidden or self.setup.any() or any(car.reloads for car in self.cars) or not self.size:
+            return False
+        if not travel.has_matrices:  # Only rounding can shorten a detour, and service makes up for that.
+            step = self.time_scale / travel.rounding.scale / min(mode.speed for mode in travel.modes)
+            return bool(self.service[: self.size].min() >= step + any(mode.speed != 1 for mode in travel.modes))
+        if self.size > 300:
+            return False
+        stops = np.arange(self.stop_count - 1)
+        tables = [travel.legs(mode, stops[:, None], stops)[1] for mode in travel.modes]
+        return all((t[:, [v]] + self.service[v] + t[v] >= t).all() for t in tables for v in range(self.size))
+
+    def allows(self, vehicle: int, visit: int) -> bool:
+        return visit not in self.access or bool(self.access[visit][vehicle])
+
+    def stop_of(self, place: Place | None) -> int:
+        return self.travel.nowhere if place is None else place.index + self.size * isinstance(place, Depot)
+
+    def stop_name(self, stop: int) -> str:
+        return self.places[stop].name if stop < len(self.places) else "the open end"
+
+    def path_steps(self, path: Path, mode: Mode, tails: Any, heads: Any) -> Ints:
+        """What `path` gains from leaving `tails` to leaving `heads`."""
+        scale = self.path_scales[path.index]
+        distance, duration = self.travel.legs(mode, tails, heads)
+        steps = (distance % FORBIDDEN) * int(Fraction(path.per_distance * scale, self.distance_scale))
+        steps += duration * int(Fraction(path.per_driving * scale, self.time_scale))
+        if path.matrix is not None:
+            rows, columns = self.travel.rows[tails], self.travel.rows[heads]
+            steps += scaled(path.matrix[rows, columns], scale) * ((rows >= 0) & (columns >= 0))
+        return steps + self.path_amounts[path.index][heads]
+
+    def path_initial(self, path: Path) -> int:
+        return round(path.initial * self.path_scales[path.index])
+
+    def unit_of(self, var: Var) -> int:
+        if var.kind in TIME_KINDS or var.kind == "driving":
+            return self.time_scale
+        if var.kind == "load":
+            return self.load_scales[self.dimension_of(var)]
+        if var.kind in ("path", "path_end"):
+            return self.path_scales[var.detail.index]
+        return self.distance_scale if var.kind == "distance" else var.detail.unit if var.kind == "total" else 1
+
+    def magnitude_of(self, var: Var) -> float:
+        if var.kind in TIME_KINDS or var.kind == "driving":
+            return self.horizon / self.time_scale
+        if var.kind == "load":
+            return self.total_load[self.dimension_of(var)] / self.unit_of(var)
+        if var.kind in ("path", "path_end"):
+            return self.path_magnitudes[var.detail.index]
+        if var.kind == "distance":
+            return self.travel.longest * (2 * self.size + 2) / self.distance_scale
+        if var.kind == "total":
+            return var.detail.magnitude
+        return 1 if var.sort == "bool" else max(self.stop_count, len(self.model.vehicles))
+
+    def dimension_of(self, var: Var) -> int:
+        return self.dimensions.index(var.detail) if var.detail in self.dimensions else 0
+
+    def vehicle_of(self, routes: Mapping[int, Route]) -> dict[int, int]:
+        return {stop: vehicle for vehicle, route in routes.items() for stop in route if stop < self.size}
+
+    def missed(self, routes: Mapping[int, Route]) -> list[Job]:
+        served = np.zeros(len(self.jobs), dtype=bool)
+        served[self.job_of[[stop for route in routes.values() for stop in route if stop < self.size]]] = True
+        return [self.jobs[index] for index in np.flatnonzero(~served)]
+
+
+def only(route: Route, visits: set[int], size: int) -> Route:
+    """The route with only these visits, and without the reloads that then have no trip."""
+    kept: list[int] = []
+    for stop in route:
+        if stop in visits if stop < size else kept and kept[-1] < size:
+            kept.append(stop)
+    return tuple(kept[:-1] if kept and kept[-1] >= size else kept)
+
+
+def _signature(v: Vehicle) -> tuple[object, ...]:
+    costs = (v.fixed_cost, v.distance_cost, v.time_cost, v.driving_cost)
+    limits = (v.shift, v.max_duration, v.max_distance, v.max_stops, v.max_reloads, *v.capacity.items())
+    return (v.start, v.end, v.speed, v.profile, v.reloads, v.breaks, costs, limits)
+
+
+def _times(model: Statement) -> list[float]:
+    times = {depot.reload_time for depot in model.depots}
+    for visit in model.visits:
+        times.update((visit.service, visit.setup, visit.release, visit.due or 0), *visit.windows)
+    for vehicle in model.vehicles:
+        times.update(vehicle.shift, [vehicle.max_duration])
+        for rest in vehicle.breaks:
+            times.update([rest.duration], *rest.windows)
+    return list(times)
+
+
+def _constants(rule: Rule) -> Iterator[float]:
+    """The numbers in a rule that may be times. They refine the time step and lengthen the horizon."""
+    nodes = list(rule.expr.walk())
+    factors = [abs(factor) for node in nodes if isinstance(node, Linear) for factor in node.factors if factor]
+    stretch = 1 if rule.role == "cost" else math.ceil(1 / min([1, *factors]))
+    for node in nodes:
+        if isinstance(node, Linear):
+            yield float(abs(node.constant)) * stretch
+        elif isinstance(node, Const) and node.sort == "number":
+            yield float(abs(node.value)) * stretch
+        elif node.sort == "number" and hasattr(node, "table"):
+            yield from (float(abs(value)) * stretch for value in set(node.table.values()))
+        elif hasattr(node, "step"):
+            yield from (float(abs(getattr(node, bound))) * stretch for bound in ("lower", "upper", "step"))
+
+
+def _path_bounds(model: Statement) -> Iterator[Rule]:
+    owners: list[Visit | Vehicle] = [*model.visits, *model.vehicles]
+    for path in model.paths:
+        for owner in owners:
+            if path.lower is not None:
+                yield Rule(path[owner] >= path.lower, f"{path.name} at {owner.name}")
+            if path.upper is not None:
+                yield Rule(path[owner] <= path.upper, f"{path.name} at {owner.name}")

@@ -1,0 +1,367 @@
+"""The builder with which a user states a problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import EllipsisType
+from typing import Any, TypeVar
+
+from hybridvrp.model import arguments
+from hybridvrp.model.arguments import Load
+from hybridvrp.model.constraints import Raw
+from hybridvrp.model.entities import Amounts, Break, Depot, Dimension, Entity, Group, Pair, Path, Place, Vehicle, Visit
+from hybridvrp.model.errors import InputError, one_of, suggest
+from hybridvrp.model.expr import Const, Expr, condition, items, lift, linear
+from hybridvrp.model.metrics import METRICS, ROUNDINGS
+from hybridvrp.model.numbers import Floats, Number, exact, number
+from hybridvrp.model.rules import Rule, validate
+from hybridvrp.model.variables import TIME_KINDS, Decision, Var, Weights
+
+E = TypeVar("E", bound=Entity)
+OBJECTIVES = ("cost", "vehicles")
+
+
+class Statement:
+    """Everything that a user states. `hybridvrp.Model` adds `solve` and `check` to it."""
+
+    def __init__(
+        self, name: str = "", *, rounding: str | None = None, metric: str = "euclidean", objective: str = "cost"
+    ) -> None:
+        self.name = name
+        self.rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")
+        self.metric = one_of(metric, METRICS, "metric")
+        self.objective = one_of(objective, OBJECTIVES, "objective")
+        self.places: list[Place] = []
+        self.depots: list[Depot] = []
+        self.visits: list[Visit] = []
+        self.vehicles: list[Vehicle] = []
+        self.pairs: list[Pair] = []
+        self.groups: list[Group] = []
+        self.paths: list[Path] = []
+        self.variables: list[Decision] = []
+        self.rules: list[Rule] = []
+        self.dimensions: list[Dimension] = []
+        self.travel: dict[str | None, tuple[Floats | None, Floats | None]] = {}
+        self.source: dict[str, Any] = {}
+        """What a reader keeps so that a plan can be written in the input's terms, such as its time format."""
+        self._names: dict[type, dict[str, Any]] = {Depot: {}, Visit: {}, Vehicle: {}}
+        self._bound: dict[int, str] = {}
+        self._weights: dict[tuple[tuple[int, Number], ...], Weights] = {}
+
+    def add_depot(
+        self,
+        name: str,
+        x: float | None = None,
+        y: float | None = None,
+        *,
+        reload_time: float = 0,
+        site: str | None = None,
+        attrs: Mapping[str, Any] | None = None,
+    ) -> Depot:
+        depot = Depot(
+            *self._place(Depot, name, x, y, site, attrs), number(reload_time, f"depot '{name}': reload_time")
+        )
+        self.places.append(depot)
+        return self._enter(depot, self.depots)
+
+    def add_visit(
+        self,
+        name: str,
+        x: float | None = None,
+        y: float | None = None,
+        *,
+        delivery: Load = None,
+        pickup: Load = None,
+        service: float = 0,
+        setup: float = 0,
+        site: str | None = None,
+        windows: Iterable[Sequence[float | None]] | None = None,
+        due: float | None = None,
+        late_cost: float = 0,
+        release: float = 0,
+        required: bool | None = None,
+        prize: float | None = None,
+        priority: int = 0,
+        skills: Iterable[str] = (),
+        vehicles: Iterable[Vehicle] | None = None,
+        backhaul: bool = False,
+        attrs: Mapping[str, Any] | None = None,
+    ) -> Visit:
+        """Add a visit. It is required unless it has a prize or says otherwise. docs/model.md has every argument."""
+        what = f"visit '{name}'"
+        if (due is None) != (late_cost == 0):
+            raise InputError(f"{what}: a soft window needs both due and a late_cost above zero")
+        visit = Visit(
+            *self._place(Visit, name, x, y, site, attrs),
+            delivery=arguments.amounts(delivery, f"{what}: delivery"),
+            pickup=arguments.amounts(pickup, f"{what}: pickup"),
+            service=number(service, f"{what}: service"),
+            setup=number(setup, f"{what}: setup"),
+            windows=arguments.windows(windows, f"{what}: window"),
+            due=None if due is None else number(due, f"{what}: due"),
+            late_cost=number(late_cost, f"{what}: late_cost"),
+            release=number(release, f"{what}: release"),
+            required=prize is None if required is None else bool(required),
+            prize=0 if prize is None else number(prize, f"{what}: prize"),
+            priority=arguments.whole(priority, f"{what}: priority"),
+            skills=arguments.skills(skills, what),
+            vehicles=None if vehicles is None else self._all_own(vehicles, Vehicle, f"{what}: vehicles"),
+            backhaul=bool(backhaul),
+        )
+        self._note_dimensions(what, visit.delivery, visit.pickup)
+        self.places.append(visit)
+        return self._enter(visit, self.visits)
+
+    def add_vehicle(
+        self,
+        name: str,
+        start: Depot | EllipsisType | None = ...,
+        end: Depot | EllipsisType | None = ...,
+        *,
+        capacity: Load = None,
+        shift: Sequence[float | None] | None = None,
+        fixed_cost: float = 0,
+        distance_cost: float = 1,
+        time_cost: float = 0,
+        driving_cost: float = 0,
+        speed: float = 1,
+        profile: str | None = None,
+        skills: Iterable[str] = (),
+        max_duration: float | None = None,
+        max_distance: float | None = None,
+        max_stops: int | None = None,
+        reloads: Iterable[Depot] = (),
+        max_reloads: int | None = None,
+        breaks: Iterable[Break] = (),
+        attrs: Mapping[str, Any] | None = None,
+    ) -> Vehicle:
+        """Add a vehicle. `start` defaults to the only depot and `end` to `start`; None leaves that side open."""
+        what = f"vehicle '{name}'"
+        if isinstance(start, EllipsisType):
+            if len(self.depots) != 1:
+                raise InputError(f"{what} needs a start, as the model has {len(self.depots)} depots")
+            start = self.depots[0]
+        end = start if isinstance(end, EllipsisType) else end
+        if number(speed, f"{what}: speed") == 0:
+            raise InputError(f"{what}: speed must be above zero")
+        vehicle = Vehicle(
+            self,
+            len(self.vehicles),
+            self._new_name(Vehicle, name),
+            start=None if start is None else self.own(start, Depot, f"{what}: start"),
+            end=None if end is None else self.own(end, Depot, f"{what}: end"),
+            capacity=arguments.amounts(capacity, f"{what}: capacity", unlimited=True),
+            shift=(0, math.inf) if shift is None else arguments.window(shift, f"{what}: shift"),
+            fixed_cost=arguments.price(fixed_cost, f"{what}: fixed_cost"),
+            distance_cost=arguments.price(distance_cost, f"{what}: distance_cost"),
+            time_cost=arguments.price(time_cost, f"{what}: time_cost"),
+            driving_cost=arguments.price(driving_cost, f"{what}: driving_cost"),
+            speed=float(speed),
+            profile=profile,
+            skills=arguments.skills(skills, what),
+            max_duration=arguments.limit(max_duration, f"{what}: max_duration"),
+            max_distance=arguments.limit(max_distance, f"{what}: max_distance"),
+            max_stops=None if max_stops is None else arguments.whole(max_stops, f"{what}: max_stops"),
+            reloads=self._all_own(reloads, Depot, f"{what}: reloads"),
+            max_reloads=None if max_reloads is None else arguments.whole(max_reloads, f"{what}: max_reloads"),
+            breaks=arguments.breaks(breaks, what),
+            attrs=arguments.attrs(attrs, what),
+        )
+        if vehicle.max_reloads and not vehicle.reloads:
+            raise InputError(f"{what}: max_reloads needs reloads, the depots at which it may reload")
+        self._note_dimensions(what, vehicle.capacity)
+        return self._enter(vehicle, self.vehicles)
+
+    def add_pair(self, pickup: Visit, delivery: Visit, amount: Load = None) -> Pair:
+        """One vehicle carries `amount` from `pickup` to `delivery`. Both are served, or neither."""
+        first, second = self.own(pickup, Visit, "a pair's pickup"), self.own(delivery, Visit, "a pair's delivery")
+        name = f"{first.name} to {second.name}"
+        pair = Pair(self, len(self.pairs), name, first, second, arguments.amounts(amount, f"pair '{name}': amount"))
+        self._bind([first, second], f"pair '{name}'", pair.amount)
+        self.pairs.append(pair)
+        return pair
+
+    def add_group(self, visits: Iterable[Visit], *, required: bool = True, name: str | None = None) -> Group:
+        """Exactly one of `visits` is served, or at most one if the group is not required."""
+        name = f"group {len(self.groups) + 1}" if name is None else name
+        group = Group(self, len(self.groups), name, self._all_own(visits, Visit, f"'{name}'"), bool(required))
+        if not group.visits:
+            raise InputError(f"'{name}' has no visits")
+        self._bind(group.visits, f"'{name}'", {})
+        self.groups.append(group)
+        return group
+
+    def add_path(
+        self,
+        name: str,
+        *,
+        per_distance: float = 0,
+        per_driving: float = 0,
+        per_visit: Mapping[Visit, float] | None = None,
+        matrix: Any = None,
+        initial: float = 0,
+        lower: float | None = None,
+        upper: float | None = None,
+    ) -> Path:
+        """Declare a quantity that starts at `initial` and changes with every leg and visit of a route."""
+        what = f"path '{name}'"
+        amounts = arguments.attrs(per_visit, what).items()
+        path = Path(
+            self,
+            len(self.paths),
+            name,
+            per_distance=exact(number(per_distance, f"{what}: per_distance", signed=True)),
+            per_driving=exact(number(per_driving, f"{what}: per_driving", signed=True)),
+            per_visit={self.own(v, Visit, what): number(n, f"{what}: per_visit", signed=True) for v, n in amounts},
+            matrix=None if matrix is None else arguments.matrix(matrix, f"{what}: matrix", signed=True),
+            initial=number(initial, f"{what}: initial", signed=True),
+            lower=None if lower is None else number(lower, f"{what}: lower", signed=True),
+            upper=None if upper is None else number(upper, f"{what}: upper", signed=True),
+        )
+        if (lower is not None and initial < lower) or (upper is not None and initial > upper):
+            raise InputError(f"{what}: the initial value {initial} is outside lower and upper")
+        self.paths.append(path)
+        return path
+
+    def add_variable(self, name: str, lower: float, upper: float, step: float = 1) -> Decision:
+        """A decision of the user's own, from `lower` to `upper` in multiples of `step`."""
+        what = f"variable '{name}'"
+        low, high = (exact(number(bound, f"{what}: a bound", signed=True)) for bound in (lower, upper))
+        if low > high or arguments.price(step, f"{what}: step") == 0:
+            raise InputError(f"{what} needs lower <= upper and a step above zero")
+        self.variables.append(Decision(self, len(self.variables), name, low, high, exact(step)))
+        return self.variables[-1]
+
+    def add_bool(self, name: str) -> Decision:
+        """A yes-or-no decision of the user's own."""
+        variable = self.add_variable(name, 0, 1)
+        variable.sort = "bool"
+        return variable
+
+    def set_travel(self, distance: Any = None, duration: Any = None, *, profile: str | None = None) -> None:
+        """Matrices over depots and visits in the order added; inf forbids an arc. One stands in for the other."""
+        if distance is None and duration is None:
+            raise InputError("set_travel needs a distance or a duration matrix")
+        lengths = None if distance is None else arguments.matrix(distance, "distance")
+        times = None if duration is None else arguments.matrix(duration, "duration")
+        for what, given in (("distance", lengths), ("duration", times)):
+            if given is not None and len(given) < len(self.places):
+                raise InputError(f"{what} has {len(given)} rows, but there are {len(self.places)} depots and visits")
+        self.travel[profile] = (lengths, times)
+
+    def add(self, rule: Expr | Iterable[Expr], *, name: str | None = None, penalty: float | None = None) -> None:
+        """Add a rule, or each of a list. With `penalty` it is soft: breaking it costs that much."""
+        rules = list(rule) if isinstance(rule, Iterable) and not isinstance(rule, str) else [rule]
+        for each in rules:
+            if not isinstance(each, Expr):
+                raise InputError(f"{each!r} is not a rule: compare variables, as in a.vehicle == b.vehicle")
+        role, price = ("hard", 0) if penalty is None else ("soft", arguments.price(penalty, "penalty"))
+        self.add_rules([Rule(condition(each), name, role, price) for each in rules])
+
+    def minimize(self, expr: object, *, name: str | None = None) -> None:
+        """Add `expr` to the cost. Each term of a sum counts on its own, as zero where it has no value."""
+        total = linear([(1, expr)])
+        terms = [term * factor for factor, term in total.terms()] + [Const(total.constant)] * (total.constant != 0)
+        self.add_rules([Rule(term, name, "cost") for term in terms])
+
+    def maximize(self, expr: object, *, name: str | None = None) -> None:
+        self.minimize(linear([(-1, expr)]), name=name)
+
+    def add_cpsat(self, hook: Callable[..., object], reads: Iterable[Expr], *, name: str | None = None) -> None:
+        """Let `hook(cp, *variables)` post raw CP-SAT constraints. It gets one scaled variable for each of `reads`."""
+        if not callable(hook):
+            raise InputError(f"add_cpsat needs a function, not {hook!r}")
+        self.add_rules([Rule(Raw(hook, [lift(expr) for expr in items(reads, "add_cpsat")]), name)])
+
+    def add_rules(self, rules: Sequence[Rule]) -> None:
+        """Add finished Rule objects: all of them, or none if one is bad."""
+        for rule in rules:
+            validate(rule, self, _RoughSizes(self))
+        self.rules += rules
+
+    def visit(self, name: object) -> Visit:
+        return self.named(Visit, name)
+
+    def vehicle(self, name: object) -> Vehicle:
+        return self.named(Vehicle, name)
+
+    def named(self, kind: type[E], name: object) -> E:
+        known = self._names[kind]
+        if str(name) not in known:
+            raise InputError(f"the model has no {kind.__name__.lower()} '{name}': {suggest(name, known)}")
+        return known[str(name)]
+
+    def own(self, entity: object, kind: type[E], what: str) -> E:
+        if not isinstance(entity, kind):
+            raise InputError(f"{what}: {entity!r} is not a {kind.__name__.lower()}")
+        if entity.model is not self:
+            raise InputError(f"{what}: '{entity.name}' belongs to another model")
+        return entity
+
+    def weights(self, by_visit: Mapping[Visit, float]) -> Weights:
+        if not isinstance(by_visit, Mapping):
+            raise InputError(f"total needs a dict of weights by visit, not {by_visit!r}")
+        checked = {self.own(visit, Visit, "count or total"): exact(weight) for visit, weight in by_visit.items()}
+        key = tuple((visit.index, weight) for visit, weight in checked.items())
+        if key not in self._weights:
+            self._weights[key] = Weights(checked, len(self._weights))
+        return self._weights[key]
+
+    def _all_own(self, entities: Iterable[object], kind: type[E], what: str) -> tuple[E, ...]:
+        return tuple(self.own(entity, kind, what) for entity in items(entities, what))
+
+    def _new_name(self, kind: type, name: object) -> str:
+        if str(name) in self._names[kind]:
+            raise InputError(f"there is already a {kind.__name__.lower()} called '{name}'")
+        return str(name)
+
+    def _enter(self, entity: E, peers: list[E]) -> E:
+        self._names[type(entity)][entity.name] = entity
+        peers.append(entity)
+        return entity
+
+    def _place(
+        self, kind: type, name: str, x: float | None, y: float | None, site: str | None, attrs: object
+    ) -> tuple[Statement, int, str, int, float | None, float | None, str | None, dict[str, Any]]:
+        what = f"{kind.__name__.lower()} '{name}'"
+        if x is not None or y is not None:
+            x, y = number(x, f"{what}: x", signed=True), number(y, f"{what}: y", signed=True)
+            if self.metric == "earth" and (abs(x) > 180 or abs(y) > 90):
+                raise InputError(f"{what}: longitude {x} and latitude {y} are not on the earth")
+        index, unique = len(self._names[kind]), self._new_name(kind, name)
+        return self, index, unique, len(self.places), x, y, site, arguments.attrs(attrs, what)
+
+    def _note_dimensions(self, what: str, *loads: Amounts) -> None:
+        new = [key for load in loads for key in load if key not in self.dimensions]
+        if new and len({isinstance(key, str) for key in new + self.dimensions}) > 1:
+            raise InputError(f"{what}: give every load and capacity by name, or none")
+        self.dimensions += dict.fromkeys(new)
+
+    def _bind(self, visits: Sequence[Visit], what: str, amount: Amounts) -> None:
+        if len(set(visits)) < len(visits):
+            raise InputError(f"{what} names a visit twice")
+        for visit in visits:
+            if visit.index in self._bound:
+                raise InputError(f"{what}: visit '{visit.name}' is already in {self._bound[visit.index]}")
+        self._note_dimensions(what, amount)
+        self._bound.update({visit.index: what for visit in visits})
+
+
+class _RoughSizes:
+    """Sizes while the model is still growing. A rule is checked again with the true ones before a search."""
+
+    def __init__(self, model: Statement) -> None:
+        self.model = model
+
+    def unit_of(self, var: Var) -> int:
+        return var.detail.unit if var.kind == "total" else 1
+
+    def magnitude_of(self, var: Var) -> float:
+        if var.kind == "total":
+            return var.detail.magnitude
+        if var.kind in TIME_KINDS:
+            spans = getattr(var.owner, "windows", None) or [vehicle.shift for vehicle in self.model.vehicles[:1]]
+            latest = spans[-1][1] if spans else math.inf
+            return latest if latest < math.inf else 10_000
+        return 1 if var.sort == "bool" else len(self.model.places)

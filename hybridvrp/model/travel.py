@@ -1,0 +1,121 @@
+"""Scaled distances and travel times between stops, computed on demand."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.metrics import METRICS, ROUNDINGS
+from hybridvrp.model.numbers import LARGEST_SCALED, Floats, Ints, scale_for, scaled
+from hybridvrp.model.statement import Statement
+
+FORBIDDEN_BIT = 50
+FORBIDDEN = 1 << FORBIDDEN_BIT
+"""The distance of a forbidden arc. A route's true length stays below it, so a sum keeps both count and length."""
+
+
+class Mode(NamedTuple):
+    """How a vehicle travels."""
+
+    profile: str | None
+    speed: float
+
+
+class Travel:
+    """Stops are numbered: the visits, then the depots, then `nowhere`, the free end of an open route."""
+
+    def __init__(self, model: Statement, times: list[float]) -> None:
+        """`times` holds the model's other times, which share the time scale."""
+        places = [*model.visits, *model.depots]
+        self.visit_count, self.nowhere = len(model.visits), len(places)
+        self.rows = np.array([place.row for place in places] + [-1], dtype=np.int64)
+        self.x = np.array([place.x for place in places] + [0], dtype=float)
+        self.y = np.array([place.y for place in places] + [0], dtype=float)
+        self.located = not np.isnan(self.x).any()
+        self.backhaul = np.zeros(len(places) + 1, dtype=bool)
+        self.backhaul[: self.visit_count] = [visit.backhaul for visit in model.visits]
+        self.has_backhauls = bool(self.backhaul.any())
+        self.metric, self.rounding = model.metric, ROUNDINGS[model.rounding or "exact"]
+        self.modes = list(dict.fromkeys(Mode(v.profile, v.speed) for v in model.vehicles)) or [Mode(None, 1)]
+        self._matrices = {mode.profile: self._given(model, mode.profile) for mode in self.modes}
+
+        from_coordinates = any(lengths is None for lengths, _ in self._matrices.values())
+        if from_coordinates and not self.located:
+            place = places[int(np.argmax(np.isnan(self.x)))]
+            raise InputError(f"'{place.name}' has no coordinates: give x and y, or matrices with set_travel")
+        all_lengths = [lengths for lengths, _ in self._matrices.values() if lengths is not None]
+        all_times = [given for _, given in self._matrices.values() if given is not None]
+        coarsest = self.rounding.scale if from_coordinates else 1
+        self.distance_scale = scale_for(*all_lengths, at_least=coarsest)
+        finest = 1000 if any(mode.speed != 1 for mode in self.modes) else coarsest
+        self.time_scale = scale_for(times, *all_times, at_least=finest)
+        self.has_forbidden = self.has_backhauls or any(np.isinf(m).any() for m in all_lengths + all_times)
+        self.symmetric = not self.has_backhauls and all(np.array_equal(m, m.T) for m in all_lengths + all_times)
+        self.has_matrices = bool(all_lengths)
+
+        span = self._span() if from_coordinates else 0.0
+        longest = max([span] + [float(m[np.isfinite(m)].max(initial=0)) for m in all_lengths])
+        slowest = max([span] + [float(m[np.isfinite(m)].max(initial=0)) for m in all_times])
+        self.longest = int(longest * self.distance_scale) + 1
+        self.slowest = int(slowest * self.time_scale / min(mode.speed for mode in self.modes)) + 2
+        if max(self.longest, self.slowest) > LARGEST_SCALED or self.longest * (len(places) + 1) >= FORBIDDEN // 2:
+            raise InputError(f"an arc of {max(longest, slowest):g} is too long to add up: use inf to forbid an arc")
+
+    def _given(self, model: Statement, profile: str | None) -> tuple[Floats | None, Floats | None]:
+        if profile is not None and profile not in model.travel:
+            named = [name for name in model.travel if name is not None]
+            raise InputError(f"no travel matrices are set for profile '{profile}': {suggest(profile, named)}")
+        lengths, times = model.travel.get(profile, (None, None))
+        for given in (lengths, times):
+            if given is not None and len(given) != self.nowhere:
+                raise InputError(f"a travel matrix has {len(given)} rows for {self.nowhere} depots and visits")
+        if model.rounding is not None:
+            rule = self.rounding
+            lengths, times = (None if m is None else rule.apply(m) / rule.scale for m in (lengths, times))
+        return times if lengths is None else lengths, lengths if times is None else times
+
+    def _span(self) -> float:
+        if self.metric in ("earth", "tsplib-geo"):
+            return 20_100
+        x, y = self.x[:-1], self.y[:-1]
+        return float(np.ptp(x) + np.ptp(y)) + 1 if len(x) else 0
+
+    def legs(self, mode: Mode, tails: Any, heads: Any) -> tuple[Ints, Ints]:
+        """Distances and times from `tails` to `heads`, two arrays of stops that broadcast."""
+        tails, heads = np.asarray(tails), np.asarray(heads)
+        lengths, times = self._matrices[mode.profile]
+        if lengths is None or times is None:
+            rounded = self.rounding.apply(METRICS[self.metric](self.x[tails], self.y[tails], self.x[heads], self.y[heads]))
+            distance = rounded.astype(np.int64) * (self.distance_scale // self.rounding.scale)
+            if mode.speed == 1:
+                duration = rounded.astype(np.int64) * (self.time_scale // self.rounding.scale)
+            else:
+                duration = scaled(rounded, self.time_scale / self.rounding.scale / mode.speed, np.ceil)
+        else:
+            at = self.rows[tails], self.rows[heads]
+            distance = scaled(lengths[at], self.distance_scale)
+            duration = scaled(times[at], self.time_scale / mode.speed, np.ceil)
+        free = (tails == self.nowhere) | (heads == self.nowhere) | (tails == heads)
+        distance[free] = duration[free] = 0
+        if self.has_forbidden:
+            closed = (distance >= FORBIDDEN) | (duration >= FORBIDDEN)
+            closed |= self.backhaul[tails] & ~self.backhaul[heads] & (heads < self.visit_count)
+            closed |= self.backhaul[heads] & (tails >= self.visit_count)
+            distance[closed], duration[closed] = FORBIDDEN, 0
+        return distance, duration
+
+    def points(self) -> Floats:
+        """Coordinates in which nearness means about what it does on the road, one row for each stop."""
+        if self.located:
+            squeeze = np.cos(np.radians(self.y[:-1].mean())) if self.metric == "earth" else 1
+            return np.column_stack([self.x * squeeze, self.y])
+        # Without coordinates, the distances to a few far-apart stops serve.
+        stops, columns = np.arange(self.nowhere + 1), []
+        nearest = np.full(len(stops), np.inf)
+        for _ in range(4):
+            landmark = np.argmax(nearest[:-1], keepdims=True)
+            columns.append(np.minimum(self.legs(self.modes[0], landmark, stops)[0], self.longest).astype(float))
+            nearest = np.minimum(nearest, columns[-1])
+        return np.column_stack(columns)
