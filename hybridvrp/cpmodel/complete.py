@@ -1,0 +1,107 @@
+"""CP-SAT's complete search over the whole model."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from hybridvrp.cpmodel.builder import Answer
+from hybridvrp.cpmodel.graph import complete_graph
+from hybridvrp.cpmodel.routing import RoutingModel
+from hybridvrp.model.encoding import Lin
+from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.model.problem import Problem, Route, Routes
+from hybridvrp.model.variables import VEHICLE_KINDS
+
+MOST_ARCS = 60_000
+
+
+class Proof(NamedTuple):
+    """`status` is optimal, feasible, infeasible or unknown. `bound` is a scaled cost that no plan is below."""
+
+    status: str
+    bound: int | None = None
+
+
+def arc_count(problem: Problem) -> int:
+    depots = sum(1 + len(car.reloads) * car.max_reloads for car in problem.cars)
+    classes = len({(car.mode, car.distance_rate, car.driving_rate) for car in problem.cars})
+    return problem.size * (problem.size * classes + 2 * depots)
+
+
+def complete_model(problem: Problem) -> RoutingModel:
+    model = RoutingModel(problem, lambda cp: complete_graph(cp, problem))
+    post_vehicle_loads(model)
+    return model
+
+
+def post_vehicle_loads(model: RoutingModel) -> None:
+    """Implied by the load path, but a linear relaxation sees it only when it is said per vehicle."""
+    problem, graph = model.problem, model.graph
+    for vehicle, car in enumerate(problem.cars):
+        for d, capacity in enumerate(car.capacity):
+            for amounts in (problem.delivery, problem.pickup):
+                on = ((graph.nodes[node].on.get(vehicle), int(amounts[v, d])) for v, node in graph.node_of.items())
+                load = Lin({literal: amount for literal, amount in on if literal is not None and amount})
+                if load.terms and (room := capacity * (1 + car.max_reloads)) < UNLIMITED:
+                    model.require(load - Lin.of(graph.used[vehicle]) * room, None, 0)
+
+
+def _order_twins(model: RoutingModel) -> None:
+    """Vehicles that nothing tells apart are used in order."""
+    problem = model.problem
+    if not any(kind in VEHICLE_KINDS or kind == "vehicle" for rule in problem.rules for kind in rule.kinds):
+        previous: dict[object, int] = {}
+        for vehicle, car in enumerate(problem.cars):
+            twin = (car, tuple(bool(flags[vehicle]) for flags in problem.access.values()))
+            if twin in previous:
+                model.clause([model.graph.used[previous[twin]]], [model.graph.used[vehicle]])
+            previous[twin] = vehicle
+
+
+def _hint(model: RoutingModel, routes: Mapping[int, Route]) -> dict[int, int]:
+    graph = model.graph
+    arcs = {arc for route in routes.values() for arc in zip(route, route[1:])}
+    visits = set(graph.node_of.values())
+    between = (leg for leg in graph.legs if leg.tail in visits and leg.head in visits)
+    return {leg.literal: 0 for leg in between if (graph.nodes[leg.tail].stop, graph.nodes[leg.head].stop) not in arcs}
+
+
+def search(
+    problem: Problem,
+    seconds: float,
+    workers: int,
+    seed: int,
+    stopped: Callable[[], bool],
+    report: Callable[[Routes], None],
+    start: Mapping[int, Route] | None = None,
+) -> Proof:
+    """Serve every required job; then minimise in turn the priority missed, the vehicles if asked, and the cost."""
+    deadline, model = time.perf_counter() + seconds, complete_model(problem)
+    graph = model.graph
+    model.add_rules(problem.rules)
+    _order_twins(model)
+    for job in problem.jobs:
+        if job.required:
+            model.clause([model.done(job)])
+    missed = Lin.sum(Lin.of(~model.done(job)) * job.weight for job in problem.jobs if job.weight and not job.required)
+    fleet = Lin.sum(map(Lin.of, graph.used.values() if problem.fewest_vehicles else ()))
+    prizes = Lin.sum(Lin.of(~graph.served(v)) * int(problem.prize[v]) for v in range(problem.size) if problem.prize[v])
+    goals = [goal for goal in (missed, fleet) if goal.terms] + [model.cost + prizes]
+
+    def found(answer: Answer) -> None:
+        report(graph.routes({leg.literal: answer.holds(leg.literal) for leg in graph.legs}))
+
+    hint, proved = _hint(model, start) if start else None, True
+    settings = f"num_workers:{workers} random_seed:{seed % 2**31}" + " linearization_level:2" * (workers == 1)
+    for stage, goal in enumerate(goals):
+        share = (deadline - time.perf_counter()) / (len(goals) - stage)
+        answer = model.solve(settings, share, minimise=goal, hint=hint, stopped=stopped, on_solution=found)
+        if not answer.found:
+            return Proof("feasible" if stage else answer.status)
+        found(answer)
+        model.require(goal, None, answer.value(goal))
+        hint, proved = dict(enumerate(answer.solution)), proved and answer.status == "optimal"
+    bound = goal.constant + (answer.response.inner_objective_lower_bound if goal.terms else 0)
+    return Proof("optimal" if proved else "feasible", answer.value(goal) if answer.status == "optimal" else bound)

@@ -1,0 +1,181 @@
+"""Why no plan serves every required visit: a proved conflict in the user's names."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TypeVar
+
+from hybridvrp.cpmodel.builder import LIGHT_WITH_LP
+from hybridvrp.cpmodel.complete import arc_count, complete_model, post_vehicle_loads
+from hybridvrp.cpmodel.graph import assignment_graph
+from hybridvrp.cpmodel.routing import RoutingModel
+from hybridvrp.model.encoding import Lin
+from hybridvrp.model.numbers import plain, show
+from hybridvrp.model.problem import Job, Problem
+from hybridvrp.model.rules import Rule
+
+T = TypeVar("T")
+_MOST_TAGS = 6000
+_MOST_ARCS = 3000
+_MOST_SEQUENCED = 30
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """No plan keeps these rules and serves these visits, given the fleet, the loads and the windows."""
+
+    rules: tuple[str, ...]
+    visits: tuple[str, ...]
+    minimal: bool
+    """Whether it is proved that dropping any one of them leaves the others possible."""
+    detail: str = ""
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.rules + self.visits)
+
+    def __len__(self) -> int:
+        return len(self.rules) + len(self.visits)
+
+    def __str__(self) -> str:
+        def quoted(names: Sequence[str]) -> str:
+            return ", ".join(f"'{name}'" for name in names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
+
+        wishes = [f"serves {quoted(self.visits)}"] * bool(self.visits) + [f"keeps {quoted(self.rules)}"] * bool(self.rules)
+        return f"no plan {' and '.join(wishes)}" + f": {self.detail}" * bool(self.detail)
+
+
+def shrink(items: Sequence[T], fails: Callable[[list[T]], bool | None], go_on: Callable[[], bool]) -> tuple[list[T], bool]:
+    """Drop items, in ever smaller runs, while `fails` stays True. Also says whether each one left is needed."""
+    kept, run, minimal = list(items), max(1, len(items) // 2), True
+    while run:
+        at = 0
+        while at < len(kept):
+            if not go_on():
+                return kept, False
+            answer = fails(trial := kept[:at] + kept[at + run :])
+            minimal &= run > 1 or answer is not None
+            kept, at = (trial, at) if answer else (kept, at + run)
+        run //= 2
+    return kept, minimal
+
+
+def _name(problem: Problem, job: Job) -> str:
+    return (" or " if job.kind == "group" else " to ").join(map(problem.stop_name, job.visits))
+
+
+def _overload(problem: Problem) -> Conflict | None:
+    """The fewest required visits whose demand is more than the whole fleet holds."""
+    visits = [job.visits[0] for job in problem.jobs if job.required and job.kind == "visit"]
+    for d, scale in enumerate(problem.load_scales):
+        room = sum(car.capacity[d] * (1 + car.max_reloads) for car in problem.cars)
+        for amounts in (problem.delivery[:, d].tolist(), problem.pickup[:, d].tolist()):
+            total, chosen = 0, []
+            for visit in sorted(visits, key=amounts.__getitem__, reverse=True):
+                total += amounts[visit]
+                chosen.append(problem.stop_name(visit))
+                if total > room:
+                    detail = f"they need {show(plain(total, scale))}, and the fleet holds {show(plain(room, scale))}"
+                    return Conflict((), tuple(chosen), False, detail)
+    return None
+
+
+def _suspects(problem: Problem, unserved: Sequence[Job]) -> list[int]:
+    """All visits if they are few; otherwise the unserved ones and those that rules tie to them."""
+    most = _MOST_TAGS // max(1, len(problem.cars))
+    if problem.size <= most:
+        return list(range(problem.size))
+    found = dict.fromkeys(visit for job in unserved[: most // 4 + 1] for visit in job.visits)
+    count = 0
+    while count < len(found):
+        count = len(found)
+        for rule in problem.rules:
+            if any(visit in found for visit in rule.visits) and len(found.keys() | rule.visits) <= most:
+                found.update(dict.fromkeys(v for one in rule.visits for v in problem.jobs[problem.job_of[one]].visits))
+    return list(found)
+
+
+def _relaxation(problem: Problem, visits: list[int], unserved: Sequence[Job]) -> RoutingModel:
+    """Who serves whom and when, without routes. Travel counts only where no detour can be a short cut."""
+    model = RoutingModel(problem, lambda cp: assignment_graph(cp, problem, visits))
+    post_vehicle_loads(model)
+    if not problem.timed:
+        return model
+    graph, times, travel = model.graph, model.times, problem.travel
+    metric = problem.detours_take_time
+    for vehicle, (start, end) in graph.ends.items():
+        car = problem.cars[vehicle]
+        out, back = travel.legs(car.mode, car.start, visits)[1].tolist(), travel.legs(car.mode, visits, car.end)[1].tolist()
+        for at, visit in enumerate(visits):
+            if (on := graph.nodes[node := graph.node_of[visit]].on.get(vehicle)) is not None:
+                model.step(times.start[start], times.start[node], out[at] * metric, False, on)
+                model.require(Lin.of(times.start[end]) - times.end(node), back[at] * metric, None, [on])
+    named = [*(v for job in unserved for v in job.visits), *(v for rule in problem.rules for v in rule.visits)]
+    for a, b in combinations([v for v in dict.fromkeys(named) if v in graph.node_of][:_MOST_SEQUENCED], 2):
+        together = [graph.served(a), graph.served(b), model.within(graph.tag(a) - graph.tag(b), [(0, 0)])]
+        order = model.new(0, 1)
+        for first, second, literal in ((a, b, order), (b, a, ~order)):
+            drive = min(int(travel.legs(mode, [first], [second])[1][0]) for mode in travel.modes) * metric
+            gap = Lin.of(times.start[graph.node_of[second]]) - times.end(graph.node_of[first])
+            model.require(gap, drive, None, [*together, literal])
+    return model
+
+
+class _Trial:
+    """A model in which each hard rule and each required job has a switch."""
+
+    def __init__(self, model: RoutingModel) -> None:
+        self.model, problem, inside = model, model.problem, model.graph.node_of.keys()
+        self.switch: dict[Rule | Job, int] = {}
+        for rule in problem.rules:
+            if rule.role == "hard" and inside >= set(rule.visits):
+                self.switch[rule] = model.new(0, 1)
+                model.add_rules([rule], [self.switch[rule]])
+        for job in problem.jobs:
+            if job.required and job.visits[0] in inside:
+                self.switch[job] = model.new(0, 1)
+                model.clause([model.done(job)], [self.switch[job]])
+
+    def fails(self, wishes: Sequence[Rule | Job], seconds: float) -> bool | None:
+        chosen = set(wishes)
+        switches = [literal if wish in chosen else ~literal for wish, literal in self.switch.items()]
+        answer = self.model.solve("num_workers:1 cp_model_probing_level:0", seconds, fixed=switches)
+        return None if answer.status == "unknown" else not answer.found
+
+    def core(self, seconds: float) -> list[Rule | Job] | None:
+        """Wishes that are proved to clash. CP-SAT's own core is a first guess, and is confirmed."""
+        wishes = list(self.switch)
+        answer = self.model.solve(LIGHT_WITH_LP, seconds / 3, assumed=list(self.switch.values()))
+        if answer.found:
+            return None
+        named = set(answer.response.sufficient_assumptions_for_infeasibility)
+        guess = [wish for wish in wishes if self.switch[wish] in named]
+        if guess and self.fails(guess, seconds / 3):
+            return guess
+        return wishes if answer.status == "infeasible" or self.fails(wishes, seconds / 2) else None
+
+
+def find_conflict(problem: Problem, unserved: Sequence[Job], seconds: float) -> Conflict | None:
+    """None means that no conflict was proved in time."""
+    deadline = time.perf_counter() + seconds
+
+    def left() -> float:
+        return deadline - time.perf_counter()
+
+    overload, small = _overload(problem), arc_count(problem) <= _MOST_ARCS
+    if overload and not small:
+        return overload
+    trial = _Trial(_relaxation(problem, _suspects(problem, unserved), unserved))
+    core, minimal = trial.core(left() / 2), False
+    if core is not None:
+        core = shrink(core, lambda wishes: trial.fails(wishes, left() / 4), lambda: left() > 0)[0]
+    if small and left() > 0:
+        trial = _Trial(complete_model(problem))
+        if (core := core or trial.core(left() * 0.8)) is not None:
+            core, minimal = shrink(core, lambda wishes: trial.fails(wishes, left() / 2), lambda: left() > 0)
+    if core is None:
+        return overload
+    rules = tuple(dict.fromkeys(wish.name for wish in core if isinstance(wish, Rule)))
+    return Conflict(rules, tuple(_name(problem, wish) for wish in core if isinstance(wish, Job)), minimal)

@@ -1,0 +1,179 @@
+"""The routing graph under a CP-SAT model: which node may follow which, and on what vehicle.
+
+Each vehicle has a start and an end node (section 2.1 of the paper). With fixed routes, the graph has just their
+arcs. For complete search it has every arc, each with a literal, and vehicle tags that travel along them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
+from hybridvrp.model.encoding import Lin
+from hybridvrp.model.problem import Problem, Route, Routes
+from hybridvrp.model.travel import FORBIDDEN, Mode
+
+START, VISIT, RELOAD, END = range(4)
+
+
+class Node(NamedTuple):
+    kind: int
+    stop: int
+    present: int
+    on: dict[int, int]
+    """For each vehicle that might pass here, the literal that says it does."""
+
+
+class Leg(NamedTuple):
+    """An arc, as driven by one class of vehicles. `idle` is the arc from a start straight to its end."""
+
+    tail: int
+    head: int
+    literal: int
+    mode: Mode
+    distance: int
+    duration: int
+    cost: int
+    idle: bool
+
+
+@dataclass
+class Graph:
+    cp: Builder
+    problem: Problem
+    nodes: list[Node] = field(default_factory=list)
+    legs: list[Leg] = field(default_factory=list)
+    node_of: dict[int, int] = field(default_factory=dict)
+    """By visit."""
+    ends: dict[int, tuple[int, int]] = field(default_factory=dict)
+    used: dict[int, int] = field(default_factory=dict)
+    tags: dict[int, Lin] = field(default_factory=dict)
+    fixed: bool = False
+    relaxed: bool = False
+    """There are no legs, and visits outside the graph may or may not be served."""
+
+    def add(self, kind: int, stop: int, present: int, on: dict[int, int]) -> int:
+        if kind == VISIT:
+            self.node_of[stop] = len(self.nodes)
+        self.nodes.append(Node(kind, stop, present, on))
+        return len(self.nodes) - 1
+
+    def connect(self, vehicle: int, arcs: Sequence[tuple[int, int, int]]) -> None:
+        """Add legs (tail, head, literal) as `vehicle` would drive them."""
+        car, nodes = self.problem.cars[vehicle], self.nodes
+        tails, heads = (np.array([nodes[arc[side]].stop for arc in arcs], dtype=np.int64) for side in (0, 1))
+        distances, durations = self.problem.travel.legs(car.mode, tails, heads)
+        for (tail, head, literal), distance, duration in zip(arcs, distances.tolist(), durations.tolist()):
+            if nodes[tail].kind == START and nodes[head].kind == END:
+                self.legs.append(Leg(tail, head, literal, car.mode, 0, 0, 0, True))
+            elif distance >= FORBIDDEN or (nodes[tail].kind != VISIT and nodes[head].kind != VISIT):
+                self.cp.clause([~literal])
+            else:
+                cost = car.distance_rate * distance + car.driving_rate * duration
+                self.legs.append(Leg(tail, head, literal, car.mode, distance, duration, cost, False))
+
+    def tag(self, visit: int) -> Lin:
+        """The number of the vehicle that serves a visit."""
+        if visit not in self.tags:
+            on = self.nodes[self.node_of[visit]].on if visit in self.node_of else {}
+            self.tags[visit] = tag = Lin.of(self.cp.new(min(on, default=0), max(on, default=0)))
+            for vehicle, literal in on.items():
+                self.cp.require(tag, vehicle, vehicle, [literal])
+        return self.tags[visit]
+
+    def served(self, visit: int) -> int:
+        return self.nodes[self.node_of[visit]].present if visit in self.node_of else FALSE
+
+    def routes(self, holds: Mapping[int, bool]) -> Routes:
+        """The routes of a solution, given the truth of each leg's literal."""
+        following = {leg.tail: leg.head for leg in self.legs if holds[leg.literal]}
+        routes = {}
+        for vehicle, (node, end) in self.ends.items():
+            route = []
+            while (node := following[node]) != end:
+                route.append(self.nodes[node].stop)
+            if route:
+                routes[vehicle] = tuple(route)
+        return routes
+
+
+def fixed_graph(cp: Builder, problem: Problem, routes: Mapping[int, Route]) -> Graph:
+    graph = Graph(cp, problem, fixed=True)
+    for vehicle, route in routes.items():
+        car, on = problem.cars[vehicle], {vehicle: TRUE}
+        first = graph.add(START, car.start, TRUE, on)
+        for stop in route:
+            graph.add(VISIT if stop < problem.size else RELOAD, stop, TRUE, on)
+            if not (problem.allows(vehicle, stop) if stop < problem.size else stop in car.reloads):
+                cp.clause([])
+        last = graph.add(END, car.end, TRUE, on)
+        graph.ends[vehicle], graph.used[vehicle] = (first, last), TRUE if route else FALSE
+        graph.connect(vehicle, [(node, node + 1, TRUE) for node in range(first, last)])
+    return graph
+
+
+def assignment_graph(cp: Builder, problem: Problem, visits: Iterable[int], relaxed: bool = True) -> Graph:
+    """Nodes and tags without legs. Alone it is a relaxation: what it rules out, no plan can do."""
+    graph = Graph(cp, problem, relaxed=relaxed)
+    for vehicle, car in enumerate(problem.cars):
+        on = {vehicle: TRUE}
+        graph.ends[vehicle] = graph.add(START, car.start, TRUE, on), graph.add(END, car.end, TRUE, on)
+        graph.used[vehicle] = cp.new(0, 1)
+    for visit in visits:
+        on = {vehicle: cp.new(0, 1) for vehicle in graph.ends if problem.allows(vehicle, visit)}
+        graph.add(VISIT, visit, served := cp.new(0, 1), on)
+        cp.post(f"exactly_one{{literals:{[~served, *on.values()]}}}")
+        for vehicle, literal in on.items():
+            cp.clause([graph.used[vehicle]], [literal])
+    return graph
+
+
+def complete_graph(cp: Builder, problem: Problem) -> Graph:
+    """Every possible arc. The routes form one circuit, in which each end leads to the next vehicle's start."""
+    graph = assignment_graph(cp, problem, range(problem.size), relaxed=False)
+    visits, vehicles = list(graph.node_of.values()), list(graph.ends)
+    circuit = [(node, node, ~graph.nodes[node].present) for node in visits]
+    for vehicle, following in zip(vehicles, vehicles[1:] + vehicles[:1]):
+        circuit += _depot_arcs(graph, vehicle, visits)
+        circuit.append((graph.ends[vehicle][1], graph.ends[following][0], TRUE))
+
+    classes: dict[object, list[int]] = {}
+    for vehicle, car in enumerate(problem.cars):
+        classes.setdefault((car.mode, car.distance_rate, car.driving_rate), []).append(vehicle)
+    arcs = [(tail, head, cp.new(0, 1)) for tail in visits for head in visits if tail != head]
+    for tail, head, literal in arcs if len(vehicles) > 1 else ():
+        cp.require(graph.tag(graph.nodes[tail].stop) - graph.tag(graph.nodes[head].stop), 0, 0, [literal])
+    shares = [arcs if len(classes) == 1 else [(t, h, cp.new(0, 1)) for t, h, _ in arcs] for _ in classes]
+    for members, share in zip(classes.values(), shares):
+        graph.connect(members[0], share)
+        for tail, _, literal in share if len(classes) > 1 else ():
+            cp.clause([on for vehicle, on in graph.nodes[tail].on.items() if vehicle in members], [literal])
+    for at, (_, _, literal) in enumerate(arcs if len(classes) > 1 else ()):
+        cp.post(f"exactly_one{{literals:{[~literal, *(share[at][2] for share in shares)]}}}")
+    if vehicles:
+        tails, heads, literals = map(list, zip(*circuit, *arcs))
+        cp.post(f"circuit{{tails:{tails} heads:{heads} literals:{literals}}}")
+    return graph
+
+
+def _depot_arcs(graph: Graph, vehicle: int, visits: list[int]) -> list[tuple[int, int, int]]:
+    """The arcs at a vehicle's start, end and reloads, and the loops by which the circuit skips a reload."""
+    cp, car, (start, end) = graph.cp, graph.problem.cars[vehicle], graph.ends[vehicle]
+    reloads = []
+    for depot in car.reloads:
+        copies = [cp.new(0, 1) for _ in range(car.max_reloads)]
+        reloads += [graph.add(RELOAD, depot, present, {vehicle: present}) for present in copies]
+        for earlier, later in zip(copies, copies[1:]):
+            cp.clause([earlier], [later])
+    arcs = [(start, end, ~graph.used[vehicle])]
+    for visit in visits:
+        if (on := graph.nodes[visit].on.get(vehicle)) is not None:
+            for tail, head in [*((d, visit) for d in (start, *reloads)), *((visit, d) for d in (end, *reloads))]:
+                arcs.append((tail, head, cp.new(0, 1)))
+                cp.clause([on], [arcs[-1][2]])
+    graph.connect(vehicle, arcs)
+    return arcs + [(node, node, ~graph.nodes[node].present) for node in reloads]

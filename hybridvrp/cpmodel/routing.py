@@ -1,0 +1,159 @@
+"""A whole CP-SAT model over a routing graph: core constraints, the variables of rules, rules and cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+from hybridvrp.cpmodel.builder import FALSE, TRUE, Answer, Builder
+from hybridvrp.cpmodel.graph import RELOAD, Graph
+from hybridvrp.cpmodel.paths import Paths
+from hybridvrp.cpmodel.times import Times
+from hybridvrp.model.encoding import Lin
+from hybridvrp.model.expr import All, Expr
+from hybridvrp.model.numbers import UNLIMITED, Number
+from hybridvrp.model.problem import Job, Problem
+from hybridvrp.model.rules import Rule
+from hybridvrp.model.variables import VISIT_KINDS, Var, Weights
+
+
+class RoutingModel(Builder):
+    def __init__(self, problem: Problem, make_graph: Callable[[Builder], Graph]) -> None:
+        super().__init__(problem)
+        self.problem = problem
+        self.graph = make_graph(self)
+        self.paths = Paths(self.graph)
+        self.decisions: dict[int, tuple[Lin, int]] = {}
+        self._known: dict[object, Lin] = {}
+        self.paths.post_capacities()
+        self._post_limits()
+        self._post_jobs()
+        self.cost = self._travel_cost() + (self.times.cost() if problem.timed else 0)
+        """Of routes and rules, without the prizes missed."""
+
+    @cached_property
+    def times(self) -> Times:
+        return Times(self.graph)
+
+    def _travel_cost(self) -> Lin:
+        graph, cars = self.graph, self.problem.cars
+        if graph.fixed:
+            fixed = sum(cars[vehicle].fixed for vehicle, used in graph.used.items() if used == TRUE)
+            return Lin(constant=fixed + sum(leg.cost for leg in graph.legs))
+        terms = [(leg.literal, leg.cost) for leg in graph.legs] + [(u, cars[k].fixed) for k, u in graph.used.items()]
+        return Lin.sum(Lin.of(literal) * cost for literal, cost in terms if cost)
+
+    def _post_limits(self) -> None:
+        for vehicle, (_, end) in self.graph.ends.items():
+            car = self.problem.cars[vehicle]
+            if car.max_stops < UNLIMITED:
+                self.require(self._tally(vehicle, None), None, car.max_stops)
+            if car.max_distance < UNLIMITED:
+                self.require(Lin.of(self.paths.distance[end]), None, car.max_distance)
+            if car.reloads:
+                reloads = (node.on[vehicle] for node in self.graph.nodes if node.kind == RELOAD and vehicle in node.on)
+                self.require(Lin.sum(map(Lin.of, reloads)), None, car.max_reloads)
+
+    def _post_jobs(self) -> None:
+        problem, graph = self.problem, self.graph
+        if not problem.model.pairs and not problem.model.groups:
+            return
+        for job in (problem.jobs[index] for index in dict.fromkeys(problem.job_of[list(graph.node_of)].tolist())):
+            served = [graph.served(visit) for visit in job.visits]
+            if job.kind == "group":
+                self.require(Lin.sum(map(Lin.of, served)), None, 1)
+            elif job.kind == "pair":
+                self.require(Lin.of(served[0]) - Lin.of(served[1]), 0, 0)
+                if FALSE not in served:
+                    pickup, delivery = (self.paths.rank[graph.node_of[visit]] for visit in job.visits)
+                    self.step(pickup, delivery, 1, False, served[0])
+                    self.require(graph.tag(job.visits[0]) - graph.tag(job.visits[1]), 0, 0, served[:1])
+
+    def done(self, job: Job) -> int:
+        """The literal that says that a job is served."""
+        return ~self.all_of([~self.graph.served(visit) for visit in job.visits[: None if job.kind == "group" else 1]])
+
+    def add_rules(self, rules: Iterable[Rule], when: Sequence[int] = ()) -> None:
+        scale, costs = self.problem.cost_scale, []
+        for rule in rules:
+            defined = self.defined(rule.expr)
+            if defined == FALSE:
+                continue
+            if rule.role == "hard":
+                rule.expr.post(self, [*when, defined])
+            elif rule.role == "soft":
+                rule.expr.post(self, [kept := self.new(0, 1), defined])
+                costs.append(Lin.of(~kept) * int(rule.penalty * scale))
+            else:
+                costs.append(self.product(Lin.of(defined), self.value(rule.expr, scale)))
+        self.cost = Lin.sum([self.cost, *costs])
+
+    def defined(self, expr: Expr) -> int:
+        return self.literal(All(*expr.gates))
+
+    def variable(self, var: Var) -> Lin:
+        if var.key not in self._known:
+            if var.kind == "decision":
+                self._known[var.key] = self._decision(var)
+            else:
+                self._known[var.key] = self._of_visit(var) if var.kind in VISIT_KINDS else self._of_vehicle(var)
+        return self._known[var.key]
+
+    def _decision(self, var: Var) -> Lin:
+        own, unit = var.owner, var.unit(self.problem)
+        term = Lin({self.new(0, (own.upper - own.lower) // own.step): int(own.step * unit)}, int(own.lower * unit))
+        self.decisions[var.index] = term, unit
+        return term
+
+    def chosen(self, answer: Answer) -> dict[int, Number]:
+        return {index: Fraction(answer.value(term), unit) for index, (term, unit) in self.decisions.items()}
+
+    def _of_visit(self, var: Var) -> Lin:
+        graph = self.graph
+        if var.index not in graph.node_of:
+            return Lin()
+        node = graph.node_of[var.index]
+        if var.kind == "served":
+            return Lin.of(graph.nodes[node].present)
+        if var.kind == "vehicle":
+            return graph.tag(var.index)
+        if var.kind == "next":
+            following = Lin.of(self.new(-1, self.problem.stop_count))
+            for leg in graph.legs:
+                if leg.tail == node:
+                    row = int(self.problem.travel.rows[graph.nodes[leg.head].stop])
+                    self.require(following, row, row, [leg.literal])
+            return following
+        if var.kind == "load":
+            return self.paths.load(self.problem.dimension_of(var))[node]
+        if var.kind in ("position", "path"):
+            return Lin.of((self.paths.declared(var.detail) if var.kind == "path" else self.paths.rank)[node])
+        return self.times.end(node) if var.kind == "end" else Lin.of(self.times.start[node])
+
+    def _of_vehicle(self, var: Var) -> Lin:
+        if var.index not in self.graph.ends:
+            return Lin()
+        start, end = self.graph.ends[var.index]
+        if var.kind == "used":
+            return Lin.of(self.graph.used[var.index])
+        if var.kind in ("count", "total"):
+            return self._tally(var.index, var.detail)
+        if var.kind == "duration":
+            return self.times.duration(var.index)
+        if var.kind in ("departure", "arrival"):
+            return Lin.of(self.times.start[start if var.kind == "departure" else end])
+        return Lin.of((self.paths.declared(var.detail) if var.kind == "path_end" else getattr(self.paths, var.kind))[end])
+
+    def _tally(self, vehicle: int, weights: Weights | None) -> Lin:
+        graph = self.graph
+        if weights is None:
+            by_visit = dict.fromkeys(range(self.problem.size) if graph.relaxed else graph.node_of, 1)
+        else:
+            by_visit = {v: int(w * weights.unit) for v, w in weights.by_index.items()}
+        inside = ((graph.nodes[graph.node_of[v]].on.get(vehicle), w) for v, w in by_visit.items() if v in graph.node_of)
+        total = Lin.sum(Lin.of(literal) * weight for literal, weight in inside if literal is not None)
+        if graph.relaxed:
+            others = [weight for visit, weight in by_visit.items() if visit not in graph.node_of]
+            total += Lin.of(self.new(sum(w for w in others if w < 0), sum(w for w in others if w > 0)))
+        return total
