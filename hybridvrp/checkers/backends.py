@@ -1,0 +1,144 @@
+"""The built-in checkers."""
+
+from __future__ import annotations
+
+import time
+
+from hybridvrp.checkers.budget import Budget
+from hybridvrp.checkers.native import links
+from hybridvrp.checkers.native.board import Board
+from hybridvrp.checkers.native.lowering import Lowering
+from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.checkers.scope import Scope
+from hybridvrp.checkers.stats import Stats
+from hybridvrp.cpmodel.fixed import Outcome, check_routes
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.schedule import Schedule
+
+_KEPT_BOARD_UP_TO = 400
+
+
+class CpSatChecker:
+    """The authority: every constraint of the candidate, as a CP-SAT model. A check may take `seconds`."""
+
+    def __init__(self, seconds: float = 30, *, stats: Stats | None = None, budget: Budget | None = None) -> None:
+        self.seconds, self.stats, self.budget = seconds, stats or Stats(), budget or Budget()
+        self.domains = False
+        """Whether outcomes carry the propagated domains."""
+
+    def check(self, candidate: Candidate, *, tidy: bool = False, seconds: float | None = None) -> Outcome:
+        began = time.perf_counter()
+        limit = min(self.seconds, max(0.05, self.budget.remaining())) if seconds is None else seconds
+        outcome = check_routes(candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains, tidy=tidy)
+        self.stats.add(
+            cpsat_calls=1,
+            cpsat_refusals=outcome.valid is False,
+            undecided=outcome.valid is None,
+            cpsat_seconds=time.perf_counter() - began,
+        )
+        return outcome
+
+
+def native_obstacle(lowering: Lowering) -> str | None:
+    """What the native tier cannot decide or price exactly, by name."""
+    if lowering.residual:
+        return f"rule '{lowering.residual[0].name}'"
+    problem, visits = lowering.problem, lowering.scope.visits
+    if problem.late_rate[visits].any():
+        if any(car.breaks for car in lowering.cars):
+            return "soft windows together with breaks"
+        clocked = lowering.max_duration or any(car.time_rate or car.max_duration < UNLIMITED for car in lowering.cars)
+        if clocked and any(len(problem.windows[visit]) > 1 for visit in visits):
+            return "soft windows together with several windows and a limit or a price on duration"
+    return None
+
+
+def refuse_natively(obstacle: str | None) -> None:
+    if obstacle:
+        raise InputError(f"the native checker cannot decide {obstacle}: use the checker auto or cpsat")
+
+
+class NativeChecker:
+    """The compiled tiers alone. It raises InputError on a rule that it cannot decide."""
+
+    def __init__(self) -> None:
+        self._kept: Board | None = None
+
+    def check(self, candidate: Candidate) -> Outcome:
+        board = self.board_for(candidate)
+        refuse_natively(native_obstacle(board.lowering))
+        return self.judge(board, candidate)
+
+    def board_for(self, candidate: Candidate) -> Board:
+        """A board kept for the whole of a small problem, if it serves; otherwise one for this candidate."""
+        problem = candidate.problem
+        if problem.size + len(problem.cars) <= _KEPT_BOARD_UP_TO:
+            if self._kept is None or self._kept.scope.problem is not problem:
+                self._kept = Board(Scope.whole(problem), exact=True)
+            if native_obstacle(self._kept.lowering) is None and self._is_closed(candidate):
+                return self._kept
+        visits = [*problem.vehicle_of(candidate.stops), *(visit for rule in candidate.rules for visit in rule.visits)]
+        return Board(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
+
+    @staticmethod
+    def _is_closed(candidate: Candidate) -> bool:
+        """Whether the candidate has exactly the problem's rules that read its routes."""
+        problem, rules = candidate.problem, set(candidate.rules)
+        served = problem.vehicle_of(candidate.stops).keys()
+        for rule in problem.rules:
+            if rule in rules:
+                rules.remove(rule)
+            elif not served.isdisjoint(rule.visits) or not candidate.stops.keys().isdisjoint(rule.vehicles):
+                return False
+        return not rules and bool(candidate.stops)
+
+    def judge(self, board: Board, candidate: Candidate) -> Outcome:
+        problem, routes = candidate.problem, {vehicle: route for vehicle, route in candidate.stops.items() if route}
+        for vehicle, route in routes.items():
+            depots = [stop >= problem.size for stop in (problem.size, *route, problem.size)]
+            if any(a and b for a, b in zip(depots, depots[1:])):
+                return Outcome(False)
+            if any(stop >= problem.size and stop not in problem.cars[vehicle].reloads for stop in route):
+                return Outcome(False)
+        board.load({})
+        if any(board.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
+            return Outcome(False)
+        outcome = Outcome(True, cost=board.route_cost(routes))
+        for vehicle, route in routes.items():
+            r = board.scope.local_vehicle[vehicle]
+            floors = [int(board.plan.routes["departure"][r])]
+            if board.rules is not None and board.rules.linked:
+                if (verdict := board.assign(vehicle, route)) != links.SCHEDULED:
+                    return Outcome(None if verdict == links.UNDECIDED else False)
+                floors = board.rules.links.times[r * board.width : r * board.width + len(route) + 2].tolist()
+                outcome.schedules[vehicle] = Schedule(tuple(floors))
+            elif problem.cars[vehicle].breaks or floors[0] > problem.cars[vehicle].open:
+                outcome.schedules[vehicle] = candidate.reading.trace(vehicle).timetable(floors).schedule
+        if board.rules is not None:
+            asked = set(candidate.rules)
+            for program, value in zip(board.lowering.programs, board.rules.programs["value"].tolist()):
+                if program.rule in asked:
+                    if program.hard and value:
+                        return Outcome(False)
+                    outcome.cost += value
+        return outcome
+
+
+def _whole_jobs(problem: Problem, visits: list[int]) -> list[int]:
+    return list(dict.fromkeys(visit for job in problem.job_of[visits].tolist() for visit in problem.jobs[job].visits))
+
+
+class AutoChecker:
+    """Native where that is exact, and CP-SAT for the rest."""
+
+    def __init__(self, cpsat: CpSatChecker | None = None) -> None:
+        self.native, self.cpsat = NativeChecker(), cpsat or CpSatChecker()
+
+    def check(self, candidate: Candidate) -> Outcome:
+        board = self.native.board_for(candidate)
+        outcome = self.native.judge(board, candidate)
+        if outcome.valid is None or (outcome.valid and native_obstacle(board.lowering)):
+            return self.cpsat.check(candidate)
+        return outcome

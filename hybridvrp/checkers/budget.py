@@ -1,0 +1,24 @@
+"""How long a solve may go on."""
+
+import math
+import threading
+
+from hybridvrp.checkers.native.jit import now
+
+
+class Budget:
+    """Time that does not count compilation. `reserve` is kept back from the search for the final check."""
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self.began, self.seconds, self.reserve = now(), seconds, 0.0
+        self.stop = threading.Event()
+
+    def elapsed(self) -> float:
+        return now() - self.began
+
+    def remaining(self) -> float:
+        """Seconds left for the search."""
+        return 0.0 if self.stop.is_set() else self.seconds - self.reserve - self.elapsed()
+
+    def out_of_time(self) -> bool:
+        return self.remaining() <= 0

@@ -1,0 +1,44 @@
+"""Which routes must be checked together."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+
+from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.rules import Rule
+
+
+def components(links: Sequence[Sequence[Hashable]]) -> dict[Hashable, Hashable]:
+    """For each item that shares a list with another: one item that stands for all that it is connected to."""
+    edges = [(link[0], other) for link in links for other in link[1:]]
+    if not edges:
+        return {}
+    import networkx  # Most models couple nothing, and the import takes a while.
+
+    groups = [list(group) for group in networkx.connected_components(networkx.Graph(edges))]
+    return {item: group[0] for group in groups for item in group}
+
+
+def split(
+    problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule], touched: Collection[int] | None = None
+) -> list[Candidate]:
+    """The independent parts of a plan, or only those that a change to the `touched` vehicles can affect."""
+    vehicle_of = problem.vehicle_of(routes) if rules else {}
+    reads: list[list[Hashable]] = []
+    for rule in rules:
+        vehicles = {vehicle_of[visit] for visit in rule.visits if visit in vehicle_of}.union(rule.vehicles)
+        reads.append([*vehicles, *(("decision", index) for index in rule.decisions)] or [None])
+    leader = components(reads)
+    stops: dict[Hashable, dict[int, Route]] = {}
+    coupled: dict[Hashable, list[Rule]] = {}
+    for vehicle, route in routes.items():
+        stops.setdefault(leader.get(vehicle, vehicle), {})[vehicle] = route
+    for rule, read in zip(rules, reads):
+        coupled.setdefault(part := leader.get(read[0], read[0]), []).append(rule)
+        stops.setdefault(part, {}).update({vehicle: routes.get(vehicle, ()) for vehicle in rule.vehicles})
+    return [
+        Candidate(problem, part, coupled.get(key, ()))
+        for key, part in stops.items()
+        if touched is None
+        or any(vehicle in part for vehicle in touched)
+        or any("served" in rule.kinds for rule in coupled.get(key, ()))
+    ]

@@ -1,0 +1,190 @@
+"""Builds the Instance and an empty Plan for a scope."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.checkers.native import state
+from hybridvrp.checkers.native.lowering import Lowering
+from hybridvrp.checkers.native.state import Instance, Plan
+from hybridvrp.checkers.native.struct import Table, ints, rows, table
+from hybridvrp.checkers.scope import Scope
+from hybridvrp.model.numbers import UNLIMITED, Ints
+from hybridvrp.model.problem import Car, Spans
+from hybridvrp.model.travel import FORBIDDEN
+
+
+class _Matrices:
+    """The distinct matrices of a scope. Equal ones are stored once, which keeps them in the processor's cache."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.legs = {mode: scope.problem.travel.legs(mode, scope.stops[:, None], scope.stops) for mode in scope.modes}
+        self.distinct: list[Ints] = []
+        self._known: dict[tuple[object, ...], dict[str, int]] = {}
+        self._index(self.legs[scope.modes[0]][0])
+
+    def _index(self, matrix: Ints) -> int:
+        for index, other in enumerate(self.distinct):
+            if np.array_equal(matrix[0], other[0]) and np.array_equal(matrix, other):
+                return index
+        self.distinct.append(matrix)
+        return len(self.distinct) - 1
+
+    def fields(self, car: Car) -> dict[str, int]:
+        distance, duration = self.legs[car.mode]
+        rate = math.gcd(car.distance_rate, car.driving_rate)
+        blend = (car.distance_rate // rate, car.driving_rate // rate) if car.driving_rate else None
+        if (car.mode, blend) not in self._known:
+            price = distance
+            if blend:
+                price = np.where(distance < FORBIDDEN, distance % FORBIDDEN * blend[0] + duration * blend[1], FORBIDDEN)
+            matrices = {"price": price, "price_in": price.T, "time": duration, "time_in": duration.T, "length": distance}
+            self._known[car.mode, blend] = {field: self._index(matrix) for field, matrix in matrices.items()}
+        return {"rate": rate, **self._known[car.mode, blend]}
+
+
+def _stops(scope: Scope, lowering: Lowering, spans: list[tuple[int, int]]) -> tuple[Table, Table, list[int]]:
+    """The nodes and details of the stops, and the visits that rules leave no time for."""
+    problem, stops = scope.problem, scope.stops
+    nodes, details = table(state.NODE, len(stops)), table(state.DETAIL, len(stops))
+    nodes.service, nodes.amount, nodes.prize = problem.service[stops], problem.delivery[stops, 0], problem.prize[stops]
+    for field in ("setup", "site", "release", "due", "late_rate"):
+        details[field] = getattr(problem, field)[stops]
+    details.row = problem.travel.rows[stops]
+    hulls, timeless = [], []
+    for at, stop in enumerate(stops.tolist()):
+        windows: Spans = problem.windows[stop] if stop < problem.size else ((0, problem.horizon),)
+        if stop in lowering.bounds:
+            low, high = lowering.bounds[stop]
+            narrowed = tuple((max(a, low), min(b, high)) for a, b in windows if max(a, low) <= min(b, high))
+            timeless += [at] * (not narrowed)
+            windows = narrowed or windows
+        hulls.append((windows[0][0], windows[-1][1], len(spans), len(spans) + len(windows)))
+        spans += windows
+    nodes.open, nodes.close, details.first_span, details.end_span = np.array(hulls).T
+    for pair in problem.model.pairs:
+        if pair.pickup.index in scope.local_visit:
+            ends = [scope.local_visit[pair.pickup.index], scope.local_visit[pair.delivery.index]]
+            nodes.role[ends], nodes.partner[ends] = (state.PICKUP, state.DELIVERY), ends[::-1]
+    return nodes, details, timeless
+
+
+def _access(scope: Scope, lowering: Lowering) -> Any:
+    """[vehicle, stop]: whether it may serve the visit, or reload at the depot."""
+    problem = scope.problem
+    allowed = np.zeros((len(scope.vehicles), len(scope.stops)), dtype=np.uint8)
+    allowed[:, : len(scope.visits)] = 1
+    for at, visit in enumerate(scope.visits):
+        if visit in problem.access:
+            allowed[:, at] = problem.access[visit][scope.vehicles]
+        if visit in lowering.allowed:
+            allowed[:, at] &= np.array(lowering.allowed[visit], dtype=np.uint8)
+    for at, car in enumerate(lowering.cars):
+        for depot in car.reloads:
+            allowed[at, scope.local_stop[depot]] = 1
+    return allowed
+
+
+def build_instance(scope: Scope, lowering: Lowering) -> Instance:
+    problem, stops, size = scope.problem, scope.stops, len(scope.visits)
+    spans: list[tuple[int, int]] = []
+    nodes, details, timeless = _stops(scope, lowering, spans)
+    several_windows = len(spans) > len(stops)
+    access = _access(scope, lowering)
+    access[:, timeless] = 0
+
+    matrices = _Matrices(scope)
+    kinds: dict[tuple[Car, bytes], dict[str, int]] = {}
+    examples, fleet = [], []
+    breaks: list[tuple[int, int, int]] = []
+    reloads: list[int] = []
+    for at, (vehicle, car) in enumerate(zip(scope.vehicles, lowering.cars)):
+        if vehicle in lowering.max_duration:
+            car = car._replace(max_duration=min(car.max_duration, lowering.max_duration[vehicle]))
+        if (key := (car, access[at].tobytes())) not in kinds:
+            fields = {name: value for name, value in car._asdict().items() if isinstance(value, int)}
+            fields |= matrices.fields(car)
+            fields |= {
+                "kind": len(kinds),
+                "start": scope.local_stop[car.start],
+                "end": scope.local_stop[car.end],
+                "capacity": car.capacity[0],
+                "mode": scope.modes.index(car.mode),
+                "first_reload": len(reloads),
+                "end_reload": len(reloads) + len(car.reloads),
+                "first_break": len(breaks),
+                "end_break": len(breaks) + len(car.breaks),
+                "rest": sum(duration for duration, _ in car.breaks),
+                "clocked": car.time_rate > 0 or car.max_duration < UNLIMITED or "duration" in lowering.kinds,
+            }
+            reloads += [scope.local_stop[depot] for depot in car.reloads]
+            for duration, windows in car.breaks:
+                breaks.append((duration, len(spans), len(spans) + len(windows)))
+                spans += windows
+            kinds[key] = fields
+            examples.append(at)
+        fleet.append((*(kinds[key][field] for field in (state.CAR.names or ())[:-1]), vehicle))
+    cars = rows(state.CAR, fleet)
+
+    delivery, pickup, carried = problem.delivery[stops], problem.pickup[stops], problem.carried[stops]
+    paired, reloading = bool(nodes.role.any()), bool(cars.max_reloads.any())
+    rare_times = details.setup.any() or details.release.any() or details.late_rate.any() or nodes.service[size:].any()
+    timed_rules = bool(lowering.links) or not lowering.kinds.isdisjoint(["start", "end", "arrival"])
+    capped = (cars.max_distance < UNLIMITED).any() or (cars.max_stops < UNLIMITED).any()
+    return Instance(
+        size=size,
+        timed=problem.timed,
+        intricate=problem.timed and bool(rare_times or several_windows or breaks or cars.clocked.any() or timed_rules),
+        plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in lowering.kinds),
+        limited=bool(paired or reloading or capped or not access[:, :size].all() or lowering.programs or lowering.links),
+        forbidden=problem.travel.has_forbidden,
+        paired=paired,
+        several_windows=several_windows,
+        arcs=np.array(matrices.distinct),
+        nodes=nodes,
+        details=details,
+        spans=np.array(spans, dtype=np.int64),
+        delivery=delivery,
+        pickup=pickup,
+        carried=carried,
+        capacity=np.array([car.capacity for car in lowering.cars], dtype=np.int64).reshape(-1, delivery.shape[1]),
+        load_weight=max(1, size) / np.maximum(1, (delivery + pickup + np.abs(carried)).sum(axis=0)),
+        fleet=cars,
+        breaks=rows(state.BREAK, breaks),
+        reloads=np.array(reloads, dtype=np.int64),
+        allowed=access[examples].T,
+        kinds=np.concatenate([[0], np.cumsum(np.bincount(cars.kind))]).astype(np.int64),
+    )
+
+
+def route_width(inst: Instance) -> int:
+    """Cells for the longest route that the capacities allow, with room for an overloaded one."""
+    if inst.fleet.max_reloads.any():
+        return 2 * inst.size + 6
+    fitting = np.searchsorted(np.cumsum(np.sort(inst.delivery[: inst.size, 0])), inst.fleet.capacity.max(initial=0), "right")
+    return min(inst.size, int(fitting * 1.25) + 4) + 6
+
+
+def build_plan(inst: Instance, width: int) -> Plan:
+    """A plan of idle vehicles. Each route still needs its first refresh."""
+    count, stop_count = len(inst.fleet), len(inst.nodes)
+    stops = np.zeros((count, width), dtype=np.uint32)
+    stops[:, 0], stops[:, 1] = inst.fleet.start, inst.fleet.end
+    routes = table(state.ROUTE, count)
+    roster = np.argsort(inst.fleet.kind, kind="stable").astype(np.int64)
+    routes.last, routes.slot[roster] = 1, np.arange(count)
+    return Plan(
+        stops=stops,
+        cells=table(state.CELL, (count, width)),
+        timing=table(state.TIMING, (count, width if inst.intricate else 0)),
+        loads=table(state.LOAD, (count, inst.capacity.shape[1], 0 if inst.plain_load else width)),
+        routes=routes,
+        route_of=ints(stop_count, -1),
+        position=ints(stop_count),
+        roster=roster,
+        in_use=ints(len(inst.kinds) - 1),
+        labels=ints((2, len(inst.breaks) + 1)),
+    )

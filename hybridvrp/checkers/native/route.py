@@ -1,0 +1,128 @@
+"""Exact evaluation of one route against the core constraints. It leaves the slack that in situ checks read."""
+
+from hybridvrp.checkers.native.clock import time_route
+from hybridvrp.checkers.native.jit import inlined, kernel
+from hybridvrp.checkers.native.state import DELIVERY, GRADE, PICKUP, Instance, Plan
+from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
+
+
+@inlined
+def _time_single_windows(inst: Instance, plan: Plan, r: int) -> bool:
+    car, last = inst.fleet[r], plan.routes[r].last
+    stops, cells, nodes, times = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[car.time]
+    time, on_time = car.open, True
+    cells[0].ready = time
+    for p in range(last):
+        node = nodes[stops[p + 1]]
+        cells[p].drive = times[stops[p], stops[p + 1]]
+        time = max(time + cells[p].drive, node.open)
+        on_time &= time <= node.close
+        time += node.service
+        cells[p + 1].ready = time
+    time = cells[last].latest = car.close
+    for p in range(last - 1, -1, -1):
+        node = nodes[stops[p]]
+        time = cells[p].latest = min(node.close, time - cells[p].drive - node.service)
+    return last == 1 or (on_time and cells[last].ready <= car.close)
+
+
+@kernel
+def _profile_loads(inst: Instance, plan: Plan, r: int) -> float:
+    """Fill in the loads of route r and return its weighted excess over all trips and dimensions."""
+    stops, last = plan.stops[r], plan.routes[r].last
+    excess = 0.0
+    for d in range(inst.capacity.shape[1]):
+        loads = plan.loads[r, d]
+        carried = first = 0
+        while first < last:
+            end, aboard = first + 1, carried
+            while stops[end] < inst.size:
+                aboard += inst.delivery[stops[end], d]
+                end += 1
+            peak = loads[first].aboard = loads[first].before = aboard
+            for p in range(first + 1, end):
+                carried += inst.carried[stops[p], d]
+                aboard += inst.carried[stops[p], d] + inst.pickup[stops[p], d] - inst.delivery[stops[p], d]
+                peak = max(peak, aboard)
+                loads[p].aboard, loads[p].before = aboard, peak
+            excess += max(0, peak - inst.capacity[r, d]) * inst.load_weight[d]
+            for p in range(end - 1, first - 1, -1):
+                aboard = loads[p].after = max(aboard, loads[p].aboard)
+            first = end
+    return excess
+
+
+@kernel
+def _within_limits(inst: Instance, plan: Plan, r: int) -> bool:
+    """Check access, pairs and the limits on distance, stops and reloads."""
+    car, route, stops = inst.fleet[r], plan.routes[r], plan.stops[r]
+    fine, open_pairs = True, 0
+    route.visits = route.distance = route.driving = 0
+    if route.last == 1:
+        return True
+    for p in range(1, route.last + 1):
+        stop = stops[p]
+        route.distance += inst.arcs[car.length, stops[p - 1], stop] & (FORBIDDEN - 1)
+        route.driving += inst.arcs[car.time, stops[p - 1], stop]
+        if p < route.last:
+            node = inst.nodes[stop]
+            fine &= inst.allowed[stop, car.kind] != 0
+            route.visits += stop < inst.size
+            open_pairs += int(node.role == PICKUP) - int(node.role == DELIVERY)
+            if node.role == DELIVERY:
+                at = plan.position[node.partner]
+                fine &= at < p and stops[at] == node.partner
+    fine &= route.visits <= car.max_stops and route.last - 1 - route.visits <= car.max_reloads
+    return fine and open_pairs == 0 and route.distance <= car.max_distance
+
+
+@inlined
+def _update_roster(inst: Instance, plan: Plan, r: int) -> None:
+    route, kind = plan.routes[r], inst.fleet[r].kind
+    border = inst.kinds[kind] + plan.in_use[kind]
+    if (route.last > 1) != (route.slot < border):
+        change = 1 if route.last > 1 else -1
+        slot = border if route.last > 1 else border - 1
+        other = plan.roster[slot]
+        plan.roster[slot], plan.roster[route.slot] = r, other
+        plan.routes[other].slot, route.slot = route.slot, slot
+        plan.in_use[kind] += change
+        plan.used += change
+
+
+@kernel
+def refresh(inst: Instance, plan: Plan, r: int) -> bool:
+    """Evaluate route r after its stops changed. Excess load and forbidden arcs are counted, not refused."""
+    car, route = inst.fleet[r], plan.routes[r]
+    stops, cells, nodes, prices = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[car.price]
+    route_of, position = plan.route_of, plan.position
+    total = load = prizes = 0
+    for p in range(route.last):
+        stop = stops[p + 1]
+        leg = cells[p].leg = prices[stops[p], stop]
+        total += leg
+        load += nodes[stop].amount
+        prizes += nodes[stop].prize
+        route_of[stop], position[stop] = r, p + 1
+    if route.last == 1:
+        total = cells[0].leg = 0
+    route.load = load
+
+    ok = True
+    if inst.intricate:
+        ok = time_route(inst, plan, r)
+    elif inst.timed:
+        ok = _time_single_windows(inst, plan, r)
+    if inst.limited:
+        ok &= _within_limits(inst, plan, r)
+    excess = max(0, load - car.capacity) * inst.load_weight[0] if inst.plain_load else _profile_loads(inst, plan, r)
+
+    cost = car.rate * (total & (FORBIDDEN - 1)) + route.surcharge - prizes + (car.fixed if route.last > 1 else 0)
+    broken = (total >> FORBIDDEN_BIT) * GRADE
+    plan.cost += cost - route.cost
+    plan.broken += broken - route.broken
+    plan.overloaded += int(excess > 0) - int(route.excess > 0)
+    plan.excess = plan.excess + excess - route.excess if plan.overloaded else 0.0
+    route.cost, route.broken, route.excess, route.ok = cost, broken, excess, ok
+    _update_roster(inst, plan, r)
+    return ok

@@ -1,0 +1,188 @@
+"""Layouts of the arrays that kernels read and write.
+
+Within a scope, stops are numbered: its visits, its depots, then `nowhere`. Route r is that of the scope's
+vehicle r. Its cell 0 is the start, cell `last` the end, and a depot between them a reload.
+"""
+
+from hybridvrp.checkers.native.struct import Struct, Table, record
+
+GRADE = 16
+"""What one broken thing adds to `Plan.broken`. A rule broken by less than a visit's worth adds less."""
+NEVER = 1e30
+"""A price that nothing is worth."""
+PICKUP, DELIVERY = 1, 2
+
+NODE = record("open close service amount prize job role partner")
+"""A stop: the hull of its windows, its first delivery, and for a pair its role and its other visit."""
+DETAIL = record("first_span end_span setup site release due late_rate row")
+"""What few models use. Its windows are spans[first_span:end_span]; `row` is what `visit.next` calls it."""
+CAR = record(
+    "start end open close capacity fixed rate price price_in time time_in length kind time_rate max_duration "
+    "max_distance max_stops max_reloads first_reload end_reload first_break end_break rest clocked mode number"
+)
+"""An arc costs `rate` times its entry in arcs[price]. `_in` matrices are transposed. `rest` sums the breaks."""
+BREAK = record("duration first_span end_span")
+ROUTE = record("last ok cost load broken visits distance driving duration departure surcharge slot", "excess")
+"""`surcharge` is the part of `cost` due to time and lateness. `slot` is the vehicle's place in the roster."""
+CELL = record("leg drive ready latest")
+"""Price and time to the next cell; the earliest time to leave this one; the latest time to start it."""
+TIMING = record("stay open close spent leave_by back_from trip")
+"""`spent` runs from departure to this start without waiting. The cells up to here allow no departure after
+`leave_by`, and those from here no arrival before `back_from`. `trip` is the cell of the last depot."""
+LOAD = record("aboard before after")
+"""The load on leaving a cell, and its peak within the trip up to there and from there."""
+
+
+class Instance(Struct):
+    """A scope of a problem. It is only read."""
+
+    size: int
+    timed: bool
+    intricate: bool
+    """Time is more than single windows: `Plan.timing` is kept."""
+    plain_load: bool
+    """One dimension of deliveries on one trip: `Route.load` is enough, and `Plan.loads` is not kept."""
+    limited: bool
+    """Some route can be refused for other than time and load."""
+    forbidden: bool
+    paired: bool
+    several_windows: bool
+    arcs: Table
+    """[matrix, from, to]"""
+    nodes: Table
+    details: Table
+    spans: Table
+    """[span, open or close]"""
+    delivery: Table
+    pickup: Table
+    carried: Table
+    """[stop, dimension], like the two before. Negative at a pair's delivery."""
+    capacity: Table
+    """[route, dimension]"""
+    load_weight: Table
+    """[dimension]: one over the mean demand, so that excess counts in visits."""
+    fleet: Table
+    breaks: Table
+    reloads: Table
+    allowed: Table
+    """[stop, kind of vehicle]. Vehicles of one kind are interchangeable."""
+    kinds: Table
+    """Kind k has the slots kinds[k] to kinds[k + 1] of the roster."""
+
+
+class Plan(Struct):
+    """The passive representation, with the slack of every route."""
+
+    cost: int
+    """Of routes and rules, less the prizes won."""
+    broken: int
+    """Forbidden arcs and broken hard rules, graded. Only a search in progress has any."""
+    excess: float
+    overloaded: int
+    used: int
+    stops: Table
+    """[route, cell]"""
+    cells: Table
+    timing: Table
+    loads: Table
+    """[route, dimension, cell]"""
+    routes: Table
+    route_of: Table
+    """[stop], -1 when unserved."""
+    position: Table
+    roster: Table
+    """The vehicles by kind, those in use first."""
+    in_use: Table
+    """[kind]"""
+    labels: Table
+    """Scratch for placing breaks: [time or lateness, breaks taken]."""
+
+
+(CONSTANT, ADD, SCALE, MULTIPLY, MAXIMUM, MINIMUM, AT_MOST, EQUAL, NOT, LOOKUP) = range(10)
+(NEED_SERVED, NEED_USED, SERVED, VEHICLE, USED, COUNT, TOTAL) = range(10, 17)
+(POSITION, NEXT, ABOARD, PATH, START, END, PATH_END, DISTANCE, DRIVING, ARRIVAL, DURATION) = range(17, 28)
+ORIGIN, DEPARTURE = 28, 29
+
+STEP = record("op a b")
+PROGRAM = record("first end hard grain assignment value")
+"""code[first:end] on a stack. A hard program yields a shortfall, another a cost. `assignment` marks those that
+depend only on who serves whom. A guard of a link has no grain, and its value is not kept."""
+POINT = record("kind index offset")
+"""A time: ORIGIN, START, END, DEPARTURE or ARRIVAL of `index`, plus `offset`."""
+LINK = record("first end guard capacity")
+"""A clause if capacity < 0: of the pairs of points from `first` to `end`, one must be in order, provided that
+program `guard` (if any) yields 1. Otherwise a resource, and each pair is the start and end of a task."""
+EDGE = record("tail head lag")
+"""times[head] >= times[tail] + lag, over flat cell numbers."""
+
+
+class Links(Struct):
+    """Time rules between stops, and the scratch space that deciding them takes."""
+
+    everywhere: bool
+    """A guard reads `served`, so any change may switch any link."""
+    stamp: int
+    route_count: int
+    link_count: int
+    edge_count: int
+    option_count: int
+    jumped: bool
+    links: Table
+    points: Table
+    demands: Table
+    """[pair of points]"""
+    watch_at: Table
+    watch: Table
+    """The links of each visit, then of each vehicle."""
+    member_at: Table
+    members: Table
+    """The visits, and vehicles plus size, of each link."""
+    route_stamp: Table
+    link_stamp: Table
+    routes: Table
+    active: Table
+    times: Table
+    """[route * width + cell]; the last entry is the origin."""
+    cell_of: Table
+    shift_of: Table
+    """[point]: its flat cell, -1 if it has none, and what to add to that cell's start."""
+    edges: Table
+    options: Table
+    frames: Table
+    """[depth, next option or end of options]"""
+
+
+class Rulebook(Struct):
+    """The rules of a scope, lowered, with their values on the current plan."""
+
+    tagged: bool
+    linked: bool
+    counts_stops: bool
+    ordered: bool
+    """Some program depends on more than who serves whom."""
+    unbounded: bool
+    """Some program's cost can fall by any amount."""
+    mate_at: Table
+    mates: Table
+    foe_at: Table
+    foes: Table
+    """For each visit, those that must share its vehicle and those that must not."""
+    code: Table
+    programs: Table
+    stack: Table
+    keys: Table
+    values: Table
+    """Lookup tables: sorted keys, each table followed by its default."""
+    watch_at: Table
+    watch: Table
+    """The programs of each visit, then of each vehicle."""
+    share_at: Table
+    shares: Table
+    """For each visit: total, weight, total, weight..."""
+    totals: Table
+    """[route, total]"""
+    path_steps: Table
+    """[path, mode, from, to]"""
+    path_values: Table
+    """[path, visit, or route plus size, or last: the initial value]"""
+    links: Links

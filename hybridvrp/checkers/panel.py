@@ -1,0 +1,105 @@
+"""The checkers of one solve, set up by name, with their caches."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
+from hybridvrp.checkers.budget import Budget
+from hybridvrp.checkers.cache import Cache, Check, Conflicts
+from hybridvrp.checkers.coupling import split
+from hybridvrp.checkers.protocol import Candidate, Checker
+from hybridvrp.checkers.stats import Stats
+from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.rules import Rule
+
+CHECKERS = ("cpsat", "auto", "native")
+_NAMES = {CpSatChecker: "cpsat", AutoChecker: "auto", NativeChecker: "native"}
+
+
+@dataclass(frozen=True)
+class Accelerations:
+    """Switches for measuring what each acceleration is worth. The first two are the paper's."""
+
+    in_situ: bool = True
+    """Test a move against the slack before a checker sees it. For the paper's searches."""
+    touched_only: bool = True
+    """Check only the touched routes and those coupled to them."""
+    cache: bool = True
+    conflicts: bool = True
+
+
+class Panel:
+    def __init__(
+        self,
+        problem: Problem,
+        checker: str | Checker,
+        budget: Budget | None = None,
+        accelerations: Accelerations | None = None,
+    ) -> None:
+        self.problem, self.checker, self.budget, self.stats = problem, checker, budget or Budget(), Stats()
+        self.accelerations = accelerations or Accelerations()
+        self.backend = CpSatChecker(stats=self.stats, budget=self.budget)
+        self.custom: Check | None = None
+        if isinstance(checker, str):
+            self.name = one_of(checker, CHECKERS, "checker")
+        elif isinstance(checker, type) or not isinstance(checker, Checker):
+            raise InputError(f"a checker is a name or an object with a check(candidate) method, not {checker!r}")
+        elif type(checker) in _NAMES:
+            self.name = _NAMES[type(checker)]
+            self.backend.seconds = getattr(checker, "seconds", self.backend.seconds)
+        else:
+            self.name = "custom"
+            self.custom = Cache(self._ask_custom, self.stats) if self.accelerations.cache else self._ask_custom
+        self.cpsat: Check = self.backend.check
+        if self.accelerations.conflicts:
+            self.cpsat = Conflicts(self.cpsat, self.stats, lambda: not self.budget.out_of_time())
+        self.cache = Cache(self.cpsat, self.stats)
+        if self.accelerations.cache:
+            self.cpsat = self.cache
+        self.auto = AutoChecker(self.backend)
+
+    def _ask_custom(self, candidate: Candidate) -> Outcome:
+        assert not isinstance(self.checker, str)
+        answer = self.checker.check(candidate)
+        return answer if isinstance(answer, Outcome) else Outcome(None if answer is None else bool(answer))
+
+    def parts(
+        self, routes: Mapping[int, Route], rules: Sequence[Rule], touched: Collection[int] | None = None
+    ) -> list[Candidate]:
+        if self.accelerations.touched_only:
+            return split(self.problem, routes, rules, touched)
+        return [self.whole(routes, rules)]
+
+    def whole(self, routes: Mapping[int, Route], rules: Sequence[Rule]) -> Candidate:
+        idle: dict[int, Route] = {vehicle: () for rule in rules for vehicle in rule.vehicles}
+        return Candidate(self.problem, {**idle, **routes}, rules)
+
+    @property
+    def sees_whole_plan(self) -> bool:
+        return bool(getattr(self.checker, "whole_plan", False))
+
+    def custom_refusals(self, routes: Mapping[int, Route], rules: Sequence[Rule]) -> list[tuple[Candidate, Outcome]]:
+        """The parts that the user's own checker does not pass."""
+        if self.custom is None:
+            return []
+        parts = [self.whole(routes, rules)] if self.sees_whole_plan else self.parts(routes, rules)
+        answers = ((part, self.custom(part)) for part in parts if any(part.stops.values()))
+        return [(part, outcome) for part, outcome in answers if not outcome.valid]
+
+    def final(self, candidate: Candidate, seconds: float, authority: bool) -> Outcome:
+        """The verdict on part of a finished plan. With `authority`, `auto` too leaves it to CP-SAT."""
+        if self.name == "native":
+            return self.auto.native.check(candidate)
+        if self.name == "auto" and not authority:
+            return self.auto.check(candidate)
+        known = self.cache.known.get(candidate.key)
+        if known is not None and known.tidy:
+            return known
+        outcome = self.backend.check(candidate, tidy=True, seconds=seconds)
+        if known is not None and (not outcome.valid or outcome.cost > known.cost):
+            return known
+        return self.cache.remember(candidate, outcome)

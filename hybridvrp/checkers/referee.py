@@ -1,0 +1,72 @@
+"""Answers the questions that a running kernel puts to CP-SAT or to a user's checker."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hybridvrp.checkers.backends import native_obstacle, refuse_natively
+from hybridvrp.checkers.native.board import Board
+from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.model.problem import Routes, only
+
+
+class Referee:
+    def __init__(self, board: Board, panel: Panel) -> None:
+        self.board, self.panel = board, panel
+        scope, lowering = board.scope, board.lowering
+        if panel.name == "native":
+            refuse_natively(native_obstacle(lowering))
+        self.confirms = panel.name == "cpsat"
+        """Whether CP-SAT must see each change before it is kept."""
+        self.active = bool(lowering.residual) or panel.custom is not None
+        """Whether the native tier alone cannot tell what a plan is worth."""
+        self.confirmed: list[tuple[Candidate, Outcome]] = []
+        self._residual = set(lowering.residual)
+        self._refused: list[Candidate] = []
+        self.concerned_stops = np.zeros(len(scope.stops), dtype=np.uint8)
+        self.concerned_vehicles = np.zeros(len(scope.vehicles), dtype=np.int64)
+        self.concerned_stops[: len(scope.visits)] = panel.custom is not None
+        for rule in lowering.outside:
+            self.concerned_stops[[scope.local_visit[visit] for visit in rule.visits]] = 1
+            self.concerned_vehicles[[scope.local_vehicle[vehicle] for vehicle in rule.vehicles]] = 1
+
+    def price(self) -> tuple[int, int]:
+        """What the rules beyond the native tier add to the cost of the board's plan, and how many parts they refuse."""
+        board, panel, routes = self.board, self.panel, self.board.routes()
+        extra, self._refused = 0, [part for part, _ in panel.custom_refusals(routes, board.scope.rules)]
+        parts = panel.parts(routes, board.lowering.outside) if self._residual and not board.plan.overloaded else []
+        for part in parts:
+            if not self._residual.isdisjoint(part.rules):
+                if (outcome := panel.cpsat(part)).valid:
+                    extra += outcome.cost - board.route_cost(part.stops)
+                else:
+                    self._refused.append(part)
+        return extra, len(self._refused)
+
+    def confirm(self, touched: list[int]) -> bool:
+        """Whether CP-SAT passes the board's plan, given that it passed it before these routes changed."""
+        scope, panel = self.board.scope, self.panel
+        vehicles = [scope.vehicles[r] for r in touched]
+        if scope.rules or not panel.accelerations.touched_only:
+            routes = self.board.routes()
+        else:
+            routes = {vehicle: route for vehicle, r in zip(vehicles, touched) if (route := self.board.route(r))}
+        self.confirmed = []
+        for part in panel.parts(routes, scope.rules, vehicles):
+            if not (outcome := panel.cpsat(part)).valid:
+                return False
+            self.confirmed.append((part, outcome))
+        return True
+
+    def without_refused(self) -> Routes:
+        """The board's plan without the visits that may have caused the last refusals."""
+        problem, routes = self.board.scope.problem, self.board.routes()
+        for part in self._refused:
+            by_vehicle = self.panel.custom is not None or any(rule.vehicles for rule in part.rules)
+            jobs = problem.job_of[[visit for rule in part.rules for visit in rule.visits]].tolist()
+            read = {visit for job in jobs for visit in problem.jobs[job].visits}
+            for vehicle, route in part.stops.items():
+                routes[vehicle] = () if by_vehicle else only(route, set(route) - read, problem.size)
+        return {vehicle: route for vehicle, route in routes.items() if route}

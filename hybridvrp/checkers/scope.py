@@ -1,0 +1,30 @@
+"""A part of a problem small enough for dense arrays: some visits, some vehicles and the rules over them."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.rules import Rule
+
+DENSE_LIMIT = 3000
+"""The most visits for which a scope is made by choice. Its matrices grow with the square."""
+
+
+class Scope:
+    """The rules may read only these visits and vehicles. A job's visits are all in, or all out."""
+
+    def __init__(self, problem: Problem, visits: Iterable[int], vehicles: Iterable[int], rules: Sequence[Rule]) -> None:
+        self.problem, self.visits, self.vehicles, self.rules = problem, list(visits), list(vehicles), rules
+        cars = [problem.cars[vehicle] for vehicle in self.vehicles]
+        depots = sorted({stop for car in cars for stop in (car.start, car.end, *car.reloads)} | {problem.stop_count - 1})
+        self.stops = np.array(self.visits + depots, dtype=np.int64)
+        """The problem's number for each of the scope's stops."""
+        self.modes = list(dict.fromkeys(car.mode for car in cars)) or problem.travel.modes[:1]
+        self.local_stop = {stop: at for at, stop in enumerate(self.visits + depots)}
+        self.local_visit = {visit: at for at, visit in enumerate(self.visits)}
+        self.local_vehicle = {vehicle: at for at, vehicle in enumerate(self.vehicles)}
+
+    @staticmethod
+    def whole(problem: Problem) -> "Scope":
+        return Scope(problem, range(problem.size), range(len(problem.cars)), problem.rules)

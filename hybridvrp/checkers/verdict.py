@@ -1,0 +1,128 @@
+"""The judgement on a whole plan, with the reasons for a refusal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from hybridvrp.checkers.coupling import split
+from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.cpmodel.fixed import Outcome, check_routes, extremes
+from hybridvrp.model.constraints import Raw
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.numbers import plain
+from hybridvrp.model.problem import Route
+from hybridvrp.model.reading import Reading, Violation
+from hybridvrp.model.rules import Rule
+
+
+class Verdict:
+    """`valid`, `cost`, `violations`, `value(expr)` and `bounds(expr)` of a plan."""
+
+    def __init__(self, panel: Panel, routes: Mapping[int, Route], seconds: float = 30, authority: bool = False) -> None:
+        self._panel, self._seconds, problem = panel, seconds, panel.problem
+        self.reading = reading = Reading(problem, routes)
+        self._coverage = list(reading.coverage_violations())
+        if any(violation.kind == "duplicate" for violation in self._coverage):
+            self._parts = [(Candidate(problem, {k: route}), Outcome(False)) for k, route in routes.items()]
+            self._refusals = []
+        else:
+            parts = split(problem, routes, problem.rules)
+            self._parts = [(part, panel.final(part, seconds, authority)) for part in parts]
+            self._refusals = panel.custom_refusals(routes, problem.rules)
+        answers = [outcome.valid for _, outcome in self._parts + self._refusals]
+        self.sound = all(answers) and all(violation.kind == "unserved" for violation in self._coverage)
+        """Valid, except that required visits may be unserved."""
+        self.valid = self.sound and not self._coverage
+        self.undecided = None in answers and False not in answers and not self._coverage
+        """A check ran out of time. The plan is then not valid, and not known to be invalid."""
+        self.scaled_cost = int(problem.prize.sum() - problem.prize[list(reading.cells)].sum())
+        for _, outcome in self._parts:
+            reading.schedules.update(outcome.schedules)
+            reading.decisions.update(outcome.decisions)
+        for part, outcome in self._parts:
+            self.scaled_cost += outcome.cost if outcome.valid else self._cost_at_face_value(part)
+        self.cost: float = plain(self.scaled_cost, problem.cost_scale)
+
+    def _cost_at_face_value(self, part: Candidate) -> int:
+        reading = self.reading
+        routes = sum(reading.trace(vehicle).cost(reading.schedule(vehicle)) for vehicle in part.stops)
+        return routes + int(sum(rule.cost(reading) for rule in part.rules) * reading.problem.cost_scale)
+
+    def of(self, routes: Mapping[int, Route]) -> Verdict:
+        """The same checker's verdict on other routes, given a moment."""
+        return Verdict(self._panel, routes, 0.5, authority=True)
+
+    def __repr__(self) -> str:
+        return f"Verdict(valid={self.valid}, cost={self.cost}, violations={[str(v) for v in self.violations]})"
+
+    def value(self, expr: object) -> Any:
+        """The value of an expression in the plan's schedule; None if it reads what is unserved or idle."""
+        return self.reading.value(expr)
+
+    def bounds(self, expr: object) -> tuple[float, float] | None:
+        """The least and greatest value that a number can take on these routes with every hard rule kept."""
+        problem, own = self._panel.problem, self.reading.own(expr)
+        if own.sort not in ("number", "bool"):
+            raise InputError(f"'{own}' is a {own.sort} and has no bounds: ask for its value")
+        if not self.sound or not own.defined(self.reading):
+            return None
+        probe = Rule(own, role="cost")
+        part = next(part for part in split(problem, self.reading.routes, [*problem.rules, probe]) if probe in part.rules)
+        low, high = extremes(problem, part.stops, part.rules, own, self._seconds)
+        return plain(low), plain(high)
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        found = list(self._coverage)
+        for part, outcome in self._parts:
+            if outcome.valid is None:
+                found.append(Violation("undecided", _names(part), f"the check of {_names(part)} ran out of time"))
+            elif not outcome.valid:
+                found += self._explain(part)
+        for part, outcome in self._refusals:
+            name, verb = type(self._panel.checker).__name__, "does not decide" if outcome.valid is None else "refuses"
+            found.append(Violation("checker", name, f"{name} {verb} {_names(part)}" + f": {outcome.reason}" * bool(outcome.reason)))
+        return found
+
+    def _explain(self, part: Candidate) -> Iterator[Violation]:
+        """Core constraints and rules that routes decide are evaluated; the other rules are put to the checker."""
+        reading = self.reading
+        core = [violation for vehicle in part.stops for violation in reading.route_violations(vehicle)]
+        yield from core
+        open_rules = []
+        for rule in part.rules:
+            if rule.role == "hard" and (rule.timed or rule.decisions or isinstance(rule.expr, Raw)):
+                open_rules.append(rule)
+            elif not rule.holds(reading):
+                yield reading.rule_violation(rule)
+        if core:  # No checker schedules these routes, so times are judged on their earliest schedule.
+            plain_rules = (rule for rule in open_rules if not rule.decisions and not isinstance(rule.expr, Raw))
+            yield from (reading.rule_violation(rule) for rule in plain_rules if not rule.holds(reading))
+            return
+        kept: list[Rule] = []
+        broken = self._sift(part, kept, open_rules)
+        if broken:
+            goal = [rule.expr.shortfall() for rule in broken if not isinstance(rule.expr, Raw)]
+            if self._panel.name == "native":
+                nearest = self._panel.final(Candidate(part.problem, part.stops, kept), self._seconds, False)
+            else:
+                nearest = check_routes(part.problem, part.stops, kept, self._seconds, goal=goal)
+            closest = Reading(part.problem, part.stops, nearest.schedules, nearest.decisions)
+            yield from map(closest.rule_violation, broken)
+
+    def _sift(self, part: Candidate, kept: list[Rule], rules: Sequence[Rule]) -> list[Rule]:
+        """Add to `kept` each rule that can hold with those before it, and return the others."""
+        trial = Candidate(part.problem, part.stops, [*kept, *rules])
+        if not rules or self._panel.final(trial, self._seconds, True).valid is not False:
+            kept += rules
+            return []
+        if len(rules) == 1:
+            return list(rules)
+        return self._sift(part, kept, rules[: len(rules) // 2]) + self._sift(part, kept, rules[len(rules) // 2 :])
+
+
+def _names(part: Candidate) -> str:
+    return ", ".join(f"'{vehicle.name}'" for vehicle in part.routes) or "the rules"
