@@ -1,0 +1,142 @@
+"""One run of ruin and recreate on an engine: the unit of work that a core or a cluster worker is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from hybridvrp.checkers.native.jit import now
+from hybridvrp.model.problem import Routes
+from hybridvrp.search.context import Rank
+from hybridvrp.search.engine import Engine
+from hybridvrp.search.groups import Group
+from hybridvrp.search.pace import Pace
+from hybridvrp.search.recombine import Pooled, pool_routes
+
+_BURST_SECONDS = 0.01
+_BURSTS = 40
+"""At least so many to a run, as the temperature is set between them."""
+_COUNTED_BURST = 1000
+_PRESSURE = 0.01
+_TRIMMING_SHARE = 0.8
+
+
+@dataclass
+class Task:
+    """Cool from `hot` to `cold`, which count in near-neighbour legs."""
+
+    routes: Routes
+    iterations: int | None
+    seconds: float
+    hot: float
+    cold: float
+    seed: int
+    group: Group | None = None
+    """None for the whole problem."""
+    serve_all: bool = True
+    """Press harder and harder for missed jobs. Otherwise some are taken to be out of reach."""
+    soft_loads: bool = True
+    trim: bool = False
+    """Try to do with fewer vehicles."""
+    route_price: float = 0
+    """Added to each route in use while it is hot, to reach plans with another number of routes."""
+    forget_until: float = 0
+    """Plans from before this progress do not count as the result, so that a longer cooling can go on from it."""
+    pooling: bool = False
+    reporting: bool = False
+    """Report better plans as they are found, not only at the end."""
+
+
+@dataclass
+class Done:
+    """`rank` is None if the run held no valid plan. `routes` is then where it ended."""
+
+    routes: Routes
+    rank: Rank | None
+    iterations: int
+    pooled: Pooled = field(default_factory=dict)
+
+
+class _Run:
+    """Iterates in short bursts, so that the clock, Ctrl-C and better plans are seen in time."""
+
+    def __init__(self, engine: Engine, task: Task) -> None:
+        self.engine, self.task, self.work = engine, task, engine.work
+        self.pace = Pace(engine.context.budget, task.iterations, task.seconds)
+        self.pooled: Pooled = {}
+        self._reported = -1
+
+    def burst(self, temperature: float) -> None:
+        engine, pace, began = self.engine, self.pace, now()
+        if pace.iterations is None:
+            count = max(1, int(min(_BURST_SECONDS, pace.seconds / _BURSTS) * engine.rate))
+        else:
+            count = max(1, min(_COUNTED_BURST, pace.iterations // _BURSTS, pace.iterations - pace.done))
+        pace.done += engine.run(count, temperature)
+        engine.rate = min(2 * engine.rate, count / max(now() - began, 1e-7))
+        self.report()
+
+    def report(self) -> None:
+        engine = self.engine
+        if self.task.reporting and self.work.improvements != self._reported and (rank := engine.best_rank()):
+            self._reported = self.work.improvements
+            engine.context.report(engine.best_routes, rank)
+        engine.context.poll()
+
+    def trim(self) -> None:
+        """Drop the shortest route, and press its visits into the others."""
+        engine, work = self.engine, self.work
+        fewest = engine.fewest_routes()
+        while self.pace.progress() < _TRIMMING_SHARE and engine.best_rank() and work.best_used > fewest:
+            if work.max_routes >= work.best_used:
+                routes = engine.best_routes()
+                del routes[min(routes, key=lambda vehicle: len(routes[vehicle]))]
+                work.max_routes, work.pressure = len(routes), _PRESSURE
+                work.jobs["absences"] = 0
+                engine.restore(routes)
+            self.burst(self.task.hot)
+        if engine.best_rank():
+            engine.restore(engine.best_routes())
+
+    def cool(self) -> None:
+        engine, task, work = self.engine, self.task, self.work
+        since, forgotten, price = self.pace.progress(), not task.forget_until, None
+        while (progress := self.pace.progress()) < 1:
+            stage = (progress - since) / (1 - since)
+            work.route_price = task.route_price * work.unit_price * (stage < 0.4)
+            if stage > task.forget_until and not forgotten:
+                forgotten = True
+                engine.forget_best()
+                work.stale = True
+            if stage > 0.9 and work.soft_loads:  # The run should end on a valid plan.
+                price = price or work.excess_price
+                work.excess_price *= 1.5 if engine.plan.overloaded else 1
+            self.burst(task.hot * (task.cold / task.hot) ** stage)
+            if task.pooling and stage > 0.4:
+                pool_routes(engine, self.pooled)
+        work.excess_price = price or work.excess_price
+
+
+def perform(engine: Engine, task: Task) -> Done:
+    run, work = _Run(engine, task), engine.work
+    engine.reseed(task.seed)
+    engine.forget_best()
+    work.jobs["absences"], work.route_price = 0, 0
+    work.pressure = _PRESSURE * task.serve_all
+    work.max_routes = len(engine.scope.vehicles)
+    engine.adopt(task.routes)
+    start, start_rank = engine.routes(), engine.best_rank()
+    engine.allow_overload(task.soft_loads and (task.group is None or not work.missing) and not task.trim)
+    run.report()
+    if task.trim:
+        run.trim()
+    if work.fewest_vehicles:
+        work.max_routes = len(engine.scope.vehicles) if work.missing else engine.plan.used
+    run.cool()
+    rank = engine.best_rank()
+    if start_rank is not None and (rank is None or rank[:2] > start_rank[:2]):
+        return Done(start, start_rank, run.pace.done, run.pooled)
+    routes = engine.routes() if rank is None else engine.best_routes()
+    if task.pooling:
+        engine.load(routes)
+        pool_routes(engine, run.pooled)
+    return Done(routes, rank, run.pace.done, run.pooled)

@@ -1,0 +1,38 @@
+"""What every search is given: a budget, the checkers, a place for statistics and one for better plans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hybridvrp.checkers.budget import Budget
+from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.stats import Stats
+from hybridvrp.model.problem import Problem, Routes
+
+
+class Rank(NamedTuple):
+    """Lower is better. `vehicles` is zero unless the objective counts them."""
+
+    missing: int
+    vehicles: int
+    cost: int
+
+
+@dataclass
+class Context:
+    problem: Problem
+    panel: Panel
+    report: Callable[[Callable[[], Routes], Rank], None] = lambda routes, rank: None
+    """Told of plans that the search believes valid. It fetches the routes of those that it wants."""
+    poll: Callable[[], None] = lambda: None
+    """Called often, so that a better plan can be passed on while the search finds no other."""
+
+    @property
+    def budget(self) -> Budget:
+        return self.panel.budget
+
+    @property
+    def stats(self) -> Stats:
+        return self.panel.stats

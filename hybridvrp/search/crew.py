@@ -1,0 +1,145 @@
+"""Who runs the tasks: this thread, a thread for each core, or the workers of a Dask cluster.
+
+Kernels release the GIL, so threads use all cores without copying the problem.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
+
+from hybridvrp.checkers.budget import Budget
+from hybridvrp.checkers.native.jit import now
+from hybridvrp.checkers.panel import Accelerations, Panel
+from hybridvrp.checkers.protocol import Checker
+from hybridvrp.checkers.scope import Scope
+from hybridvrp.checkers.stats import Stats
+from hybridvrp.model.problem import Problem
+from hybridvrp.search.annealer import Done, Task, perform
+from hybridvrp.search.context import Context
+from hybridvrp.search.engine import Engine
+
+_POLL_SECONDS = 0.005
+_GRACE_SECONDS = 2.0
+_COUNTS = ("iterations", "moves_examined", "moves_performed", "cpsat_calls", "cpsat_refusals", "cache_hits", "conflict_hits")
+_log = logging.getLogger("hybridvrp")
+
+
+def _run_fresh(context: Context, task: Task) -> Done:
+    began = now()
+    engine = Engine(Scope.whole(context.problem) if task.group is None else task.group.scope(context.problem), context)
+    task.seconds -= now() - began
+    return perform(engine, task)
+
+
+def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
+    problem, checker, accelerations = setting
+    panel = Panel(problem, checker, Budget(task.seconds + 1), accelerations)
+    return _run_fresh(Context(problem, panel), task), panel.stats
+
+
+class Crew:
+    """Local cores. Each keeps an engine for the whole problem once it needs one."""
+
+    longest_task = float("inf")
+
+    def __init__(self, context: Context, workers: int) -> None:
+        self.context, self.size = context, workers
+        self._engines: dict[int, Engine] = {}
+
+    def engine(self, slot: int = 0) -> Engine:
+        if slot not in self._engines:
+            self._engines[slot] = Engine(Scope.whole(self.context.problem), self.context)
+        return self._engines[slot]
+
+    def _run(self, slot: int, task: Task) -> Done:
+        return perform(self.engine(slot), task) if task.group is None else _run_fresh(self.context, task)
+
+    def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
+        """None stands for a task that was lost, or that there was no time to start."""
+
+        def attempt(slot: int) -> Done | None:
+            return None if tasks[slot].group and tasks[slot].seconds and self.context.budget.out_of_time() else self._run(slot, tasks[slot])
+
+        if self.size == 1 or len(tasks) == 1:
+            return [attempt(slot) for slot in range(len(tasks))]
+        with ThreadPoolExecutor(self.size) as pool:
+            futures = [pool.submit(attempt, slot) for slot in range(len(tasks))]
+            try:
+                while (waited := wait(futures, 0.05, "FIRST_EXCEPTION")).not_done:
+                    for future in waited.done:
+                        future.result()
+            except BaseException:
+                self.context.budget.stop.set()
+                raise
+            return [future.result() for future in futures]
+
+
+class ClusterCrew(Crew):
+    """Dask runs a dead worker's task again elsewhere. We stop waiting for a late task, and go on with local
+    cores when the cluster has no workers or no scheduler."""
+
+    longest_task = 5.0
+    """Better plans come back only when a task ends."""
+
+    def __init__(self, context: Context, workers: int, client: Any) -> None:
+        super().__init__(context, workers)
+        self.client, self._cores, self._setting, self._warm = client, workers, None, False
+        self._count_threads()
+
+    def _count_threads(self) -> None:
+        try:
+            threads = sum(self.client.sync(self.client.scheduler.ncores, callback_timeout=1).values())
+        except Exception:  # Dask reports a lost scheduler in many ways.
+            threads = 0
+        if not threads:
+            _log.warning("The cluster has no workers or does not answer: going on with local cores.")
+            self.client = None
+        self.size = threads or self._cores
+
+    def _submit(self, tasks: Sequence[Task]) -> list[Any]:
+        panel = self.context.panel
+        if self._setting is None or self._setting.status != "finished":
+            setting = (panel.problem, panel.checker if panel.custom else panel.name, panel.accelerations)
+            (self._setting,) = self.client.scatter([setting], broadcast=True, hash=False, timeout=2)
+        return [self.client.submit(_run_remotely, self._setting, task, pure=False) for task in tasks]
+
+    def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
+        if self.client is None or not tasks[0].seconds:
+            return [done for at in range(0, len(tasks), self.size) for done in super().run(tasks[at : at + self.size])]
+        budget, results = self.context.budget, []
+        try:
+            futures = self._submit(tasks)
+        except Exception:
+            self.client = None
+            _log.warning("The cluster cannot be reached: going on with local cores.")
+            return self.run(tasks)
+        # A worker's first task may have to import and compile, so it gets all the time there is.
+        planned = -(-len(tasks) // self.size) * tasks[0].seconds
+        patience = now() + (2 * planned + _GRACE_SECONDS if self._warm else float("inf"))
+        while not all(future.done() for future in futures) and now() < patience and self.client.status == "running":
+            if budget.stop.is_set() or budget.remaining() < -budget.reserve / 4 - 0.1:
+                break
+            time.sleep(_POLL_SECONDS)
+        for future in futures:
+            results.append(self._collect(future))
+        self._warm = self._warm or any(results)
+        if not all(results) and not budget.out_of_time():
+            self.context.stats.add(lost_tasks=results.count(None))
+            self._count_threads()
+        return results
+
+    def _collect(self, future: Any) -> Done | None:
+        if future.status == "error" and type(error := future.exception(timeout=1)).__name__ != "KilledWorker":
+            raise error
+        with suppress(Exception):
+            if future.status == "finished":
+                done, stats = future.result(timeout=1)
+                self.context.stats.add(**{name: getattr(stats, name) for name in _COUNTS})
+                return done
+        future.release()
+        return None

@@ -1,0 +1,164 @@
+"""Splits a large plan into groups of nearby routes that can be improved apart and merged.
+
+Routes that rules couple stay together while the group is small enough. A rule that still spans groups belongs
+to one of them, which sees the others' variables as constants; the others must keep those variables as they are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.checkers.native.shapes import tag_pairs
+from hybridvrp.checkers.scope import Scope
+from hybridvrp.model.expr import Compare, Const, Expr, Missing
+from hybridvrp.model.numbers import Floats, Number
+from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.model.reading import Reading
+from hybridvrp.model.rules import Rule
+from hybridvrp.model.variables import VISIT_KINDS, Var
+
+_SPARE_VEHICLES = 3
+Key = tuple[Any, ...]
+
+
+@dataclass
+class Group:
+    """Rules are indexes into the problem's. `values` has the variables of rules that span groups."""
+
+    visits: list[int] = field(default_factory=list)
+    vehicles: list[int] = field(default_factory=list)
+    decisions: set[int] = field(default_factory=set)
+    rules: list[int] = field(default_factory=list)
+    owned: list[int] = field(default_factory=list)
+    pinned: list[int] = field(default_factory=list)
+    values: dict[Key, Number | None] = field(default_factory=dict)
+
+    def scope(self, problem: Problem) -> Scope:
+        visits, vehicles = set(self.visits), set(self.vehicles)
+
+        def inside(var: Var) -> bool:
+            return var.index in (self.decisions if var.kind == "decision" else visits if var.kind in VISIT_KINDS else vehicles)
+
+        def frozen(var: Var) -> Expr:
+            value = self.values[var.key]
+            return Missing(0, var.sort) if value is None else Const(value, var.sort)
+
+        rules = [problem.rules[index] for index in self.rules]
+        for rule in (problem.rules[index] for index in self.owned):
+            rules.append(Rule(rule.expr.replace(lambda v: v if inside(v) else frozen(v)), rule.name, rule.role, rule.penalty))
+        pins = {var.key: var for index in self.pinned for var in _with_gates(problem.rules[index]) if inside(var)}
+        rules += [Rule(Compare("==", var, frozen(var))) for key, var in pins.items() if self.values[key] is not None]
+        return Scope(problem, self.visits, self.vehicles, rules)
+
+
+def _with_gates(rule: Rule) -> list[Var]:
+    return [read for var in rule.expr.variables for expr in (var, *var.gates) for read in expr.variables]
+
+
+def keeps_apart(rule: Rule) -> bool:
+    """Such a rule cannot be broken by visits of different groups."""
+    found = tag_pairs(rule.expr) if isinstance(rule.expr, Compare) and rule.role == "hard" else None
+    return found is not None and not found[0]
+
+
+def _bisect(units: Any, points: Floats, sizes: Any, count: int, random: np.random.Generator) -> list[Any]:
+    """Cut along a direction near that of the widest spread, so that borders move from round to round."""
+    if count == 1 or len(units) < 2:
+        return [units]
+    directions = random.normal(size=(2, points.shape[1]))
+    along = points[units] @ (directions / np.linalg.norm(directions, axis=1, keepdims=True)).T
+    order = units[np.argsort(along[:, along.std(axis=0).argmax()], kind="stable")]
+    left = count // 2 if count < 4 else int(random.integers(max(1, count // 3), count - count // 3 + 1))
+    cut = int(np.clip(np.searchsorted(sizes[order].cumsum(), sizes[order].sum() * left / count) + 1, 1, len(order) - 1))
+    return _bisect(order[:cut], points, sizes, left, random) + _bisect(order[cut:], points, sizes, count - left, random)
+
+
+class Splitter:
+    """Nodes are vehicles (an int), unserved jobs ("job", index) and users' variables ("decision", index)."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.points = problem, problem.travel.points()
+        self.apart = [keeps_apart(rule) for rule in problem.rules]
+        self.read_vehicles = {vehicle for rule in problem.rules for vehicle in rule.vehicles}
+        flags = list({id(flags): flags for flags in problem.access.values()}.values())
+        named = any("vehicle" in rule.kinds and len(rule.visits) == 1 for rule in problem.rules)
+        kinds: dict[object, list[int]] = {}
+        for k, (car, vehicle) in enumerate(zip(problem.cars, problem.model.vehicles)):
+            kinds.setdefault((car, named and repr(vehicle.attrs), *(row[k] for row in flags)), []).append(k)
+        self.kinds = list(kinds.values())
+
+    def _members(self, routes: Routes) -> dict[Hashable, list[int]]:
+        problem = self.problem
+        members: dict[Hashable, list[int]] = {k: [s for s in route if s < problem.size] for k, route in routes.items()}
+        for own in members.values() if problem.model.groups else ():
+            own[:] = dict.fromkeys(visit for job in problem.job_of[own].tolist() for visit in problem.jobs[job].visits)
+        return members | {("job", job.visits[0]): list(job.visits) for job in problem.missed(routes)}
+
+    def _units(self, members: Mapping[Hashable, list[int]], reads: list[list[Hashable]], most: int, random: np.random.Generator) -> list[list[Hashable]]:
+        """Join the nodes of each rule, those with an unserved visit first, unless a unit would pass `most` visits."""
+        unit_of = {node: [node] for node in [*members, *(node for nodes in reads for node in nodes)]}
+        coupling = [reads[at] for at in random.permutation(len(reads)) if len(reads[at]) > 1 and not self.apart[at]]
+        for nodes in sorted(coupling, key=lambda nodes: all(isinstance(node, int) for node in nodes)):
+            joined = [node for unit in {id(unit_of[node]): unit_of[node] for node in nodes}.values() for node in unit]
+            if sum(len(members.get(node, ())) for node in joined) <= most:
+                unit_of.update(dict.fromkeys(joined, joined))
+        return list({id(unit): unit for unit in unit_of.values()}.values())
+
+    def split(self, routes: Routes, count: int, random: np.random.Generator) -> list[Group]:
+        problem, members = self.problem, self._members(routes)
+        node_of = {visit: node for node, visits in members.items() for visit in visits} if problem.rules else {}
+        reads: list[list[Hashable]] = [
+            list(dict.fromkeys([*(node_of[v] for v in rule.visits), *rule.vehicles, *(("decision", d) for d in rule.decisions)]))
+            for rule in problem.rules
+        ]
+        units = self._units(members, reads, problem.size // count // 2 + 1, random)
+        visits = [[visit for node in unit for visit in members.get(node, ())] for unit in units]
+        located = np.array([at for at, own in enumerate(visits) if own])
+        centres = np.array([self.points[own or 0].reshape(-1, self.points.shape[1]).mean(axis=0) for own in visits])
+        shares = [share.tolist() for share in _bisect(located, centres, np.array(list(map(len, visits))), count, random)]
+        for turn, at in enumerate(random.permutation([at for at, own in enumerate(visits) if not own]).tolist()):
+            shares[turn % len(shares)].append(at)
+
+        groups, group_of = [Group() for _ in shares], {}
+        for group, share in zip(groups, shares):
+            nodes = [node for at in share for node in units[at]]
+            group_of.update(dict.fromkeys(nodes, group))
+            group.visits = [visit for at in share for visit in visits[at]]
+            group.vehicles = [node for node in nodes if isinstance(node, int)]
+            group.decisions = {node[1] for node in nodes if isinstance(node, tuple) and node[0] == "decision"}
+        self._deal_idle(groups, routes, random)
+        for index, nodes in enumerate(reads):
+            homes = list({id(group_of[node]): group_of[node] for node in nodes}.values()) or groups[:1]
+            if len(homes) == 1:
+                homes[0].rules.append(index)
+            elif not self.apart[index]:
+                claimants = [node for node in nodes if node in members and not isinstance(node, int)] or nodes
+                owner = group_of[claimants[random.integers(len(claimants))]]
+                for home in homes:
+                    (home.owned if home is owner else home.pinned).append(index)
+        return groups
+
+    def _deal_idle(self, groups: list[Group], routes: Routes, random: np.random.Generator) -> None:
+        """A few idle vehicles of each kind go to every group, and more to those with unserved visits."""
+        needs = np.array([len(group.visits) - sum(len(routes.get(k, ())) for k in group.vehicles) for group in groups]).clip(0)
+        wants = _SPARE_VEHICLES + needs + np.array([len(group.vehicles) // 10 for group in groups])
+        order = random.permutation(len(groups))
+        turns = sorted(((turn + random.random()) / wants[at], at) for at in order.tolist() for turn in range(wants[at]))
+        dealt = 0
+        for kind in self.kinds:
+            idle = [vehicle for vehicle in kind if vehicle not in routes and vehicle not in self.read_vehicles]
+            for vehicle in idle[: len(turns)]:
+                groups[turns[dealt % len(turns)][1]].vehicles.append(vehicle)
+                dealt += 1
+
+
+def freeze(groups: list[Group], reading: Reading) -> None:
+    """Give the groups the present values of the variables in rules that span them."""
+    for group in groups:
+        for index in group.owned + group.pinned:
+            for var in _with_gates(reading.problem.rules[index]):
+                group.values[var.key] = reading(var) if var.defined(reading) else None

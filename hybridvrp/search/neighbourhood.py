@@ -1,0 +1,118 @@
+"""Steps through the paper's neighbourhood: the scan proposes a move, and the checkers keep or refuse it."""
+
+from __future__ import annotations
+
+
+
+import numpy as np
+
+from hybridvrp.checkers.native.jit import now
+from hybridvrp.checkers.native.state import NEVER
+from hybridvrp.checkers.native.struct import ints, table
+from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.model.variables import TIME_KINDS
+from hybridvrp.search.engine import Engine
+from hybridvrp.search.moves import MOVE, OPERATORS, SEGMENT, Scan, perform
+from hybridvrp.search.operators import find_move
+
+_MOST_BANS = 50_000
+
+
+class Neighbourhood:
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.stats = engine, engine.context.stats
+        inst, count, width = engine.inst, len(engine.scope.vehicles), engine.width
+        self.plain_weights = np.where(inst.arcs < FORBIDDEN, inst.arcs, 0).astype(float)
+        """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
+        self.scan = Scan(
+            in_situ=engine.context.panel.accelerations.in_situ,
+            on_trial=inst.intricate or inst.limited or inst.forbidden or not inst.plain_load or engine.rules is not None,
+            moves=table(MOVE, 2),
+            banned=table(MOVE, _MOST_BANS),
+            weights=np.array([self.plain_weights] * 2),
+            active=ints(count),
+            sums=np.zeros((count, 2, width)),
+            tails=np.zeros((2, width)),
+            segments=table(SEGMENT, (2, 6)),
+            arcs=ints((2, width + 4, 2)),
+            recent=np.zeros((2, len(inst.nodes), len(inst.nodes)), dtype=np.int32),
+            thresholds=ints(len(OPERATORS)),
+            domains=ints((len(inst.nodes), 2)),
+            part=ints(count, -1),
+        )
+        self._moves = np.asarray(self.scan.moves)
+        self._state = (inst, engine.plan, engine.rules, engine.work, self.scan)
+        self._tolerance = 1e-6 * engine.work.unit_price
+        problem = engine.scope.problem
+        engine.context.panel.backend.domains = problem.timed and problem.detours_take_time
+
+    @property
+    def cost(self) -> int:
+        return self.engine.plan.cost + self.engine.work.outside_cost + self.engine.prizes
+
+    def step(self, improving: bool) -> bool:
+        """Make the best legal move, under the scan's weights. False if there is none, or time is up."""
+        scan, work, budget = self.scan, self.engine.work, self.engine.context.budget
+        scan.floor, scan.ban_count = -NEVER, 0
+        while not budget.out_of_time() and scan.ban_count < _MOST_BANS:
+            scan.bar = abs(work.outside_cost) - self._tolerance if improving else NEVER
+            if not self._find():
+                return False
+            delta = float(self._moves["delta"][1])
+            if self._keep(perform(*self._state, False), -delta - self._tolerance if improving else NEVER):
+                self.stats.moves_performed += 1
+                return True
+            perform(*self._state, True)
+            if not scan.first_accept and delta > scan.floor:
+                scan.floor, scan.ban_count = delta, 0
+            scan.banned[scan.ban_count] = self._moves[1]
+            scan.ban_count += 1
+        return False
+
+    def has_move(self) -> bool:
+        self.scan.floor, self.scan.bar, self.scan.ban_count = -NEVER, NEVER, 0
+        return self._find()
+
+    def _find(self) -> bool:
+        scan, began = self.scan, now()
+        found = find_move(*self._state)
+        self.stats.add(
+            scan_seconds=now() - began,
+            moves_examined=scan.examined,
+            in_situ_refusals=scan.refused,
+            domain_refusals=scan.domain_refused,
+        )
+        scan.examined = scan.refused = scan.domain_refused = 0
+        return found
+
+    def _keep(self, natively_valid: bool, room: float) -> bool:
+        """Put the move just made to the checkers. What they add to the cost must not be more than `room`."""
+        work, referee = self.engine.work, self.engine.referee
+        if not work.touched_count or not (natively_valid or (referee.confirms and not self.scan.in_situ)):
+            return False
+        if referee.confirms and not referee.confirm(work.touched[: work.touched_count].tolist()):
+            return False
+        if referee.active:
+            cost, refused = referee.price()
+            if refused or cost - work.outside_cost > room:
+                return False
+            work.outside_cost = cost
+        if natively_valid and referee.confirms:
+            self._note_domains()
+        return natively_valid
+
+    def _note_domains(self) -> None:
+        scope, scan = self.engine.scope, self.scan
+        for part, outcome in self.engine.referee.confirmed:
+            usable = all(rule.kinds <= set(TIME_KINDS) - {"duration"} for rule in part.rules)
+            for vehicle, route in part.stops.items():
+                known = usable and bool(route) and vehicle in outcome.domains
+                scan.part[scope.local_vehicle[vehicle]] = min(part.stops) if known else -1
+                if known:
+                    scan.domains[[scope.local_visit[visit] for visit in route]] = outcome.domains[vehicle][1:-1]
+        for r in self.engine.work.touched[: self.engine.work.touched_count].tolist():
+            if self.engine.lasts[r] == 1:
+                scan.part[r] = -1
+
+    def forget_domains(self) -> None:
+        self.scan.part[:] = -1

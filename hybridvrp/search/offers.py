@@ -1,0 +1,218 @@
+"""In situ checks for an insertion: each position is tested and priced in constant time, from the route's slack.
+
+For single windows and loads the test is exact. Otherwise it lets through what may fit, at a price that is not
+too high, and the best few offers are then tried for real.
+"""
+
+from hybridvrp.checkers.native.clock import first_open
+from hybridvrp.checkers.native.jit import inlined, kernel
+from hybridvrp.checkers.native.state import GRADE, NEVER, Instance, Plan
+from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
+from hybridvrp.search.work import Work, uniform
+
+
+@kernel
+def _offer(work: Work, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
+    if price >= work.bar:
+        return
+    if work.probing:
+        work.bar = price
+        return
+    if not work.building and uniform(work) < work.knobs[0].blink:
+        return
+    at = min(work.offer_count, work.offer_limit - 1)
+    work.offer_count = at + 1
+    while at and work.offers[at - 1].price > price:
+        work.offers[at] = work.offers[at - 1]
+        at -= 1
+    offer = work.offers[at]
+    offer.price, offer.visit, offer.route, offer.cell, offer.second, offer.depot = price, visit, r, cell, second, depot
+    if work.offer_count == work.offer_limit:
+        work.bar = work.offers[work.offer_count - 1].price
+
+
+@inlined
+def _detour_limit(inst: Instance, plan: Plan, work: Work, r: int, extra: float) -> int:
+    """A detour of this much or more cannot beat the bar."""
+    room = work.bar - extra
+    if inst.forbidden and (plan.routes[r].broken or room > work.broken_price * GRADE):
+        return UNLIMITED
+    if inst.fleet[r].rate == 0:
+        return UNLIMITED if room > 0 else -UNLIMITED
+    return int(max(-UNLIMITED, min(room / inst.fleet[r].rate + 1, UNLIMITED)))
+
+
+@inlined
+def detour_price(inst: Instance, work: Work, r: int, detour: int) -> float:
+    closed = (detour + FORBIDDEN // 2) >> FORBIDDEN_BIT
+    return float(inst.fleet[r].rate) * (detour - (closed << FORBIDDEN_BIT)) + closed * GRADE * work.broken_price
+
+
+@inlined
+def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> float:
+    added = 0.0
+    for d in range(inst.capacity.shape[1]):
+        load = plan.loads[r, d, p]
+        peak = max(load.before + inst.delivery[visit, d], load.after + inst.pickup[visit, d])
+        added += max(0, peak - max(load.before, load.after, inst.capacity[r, d])) * inst.load_weight[d]
+    return added
+
+
+@kernel
+def _time_price(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int) -> float:
+    """What time adds when `visit` follows cell p, in a model with more than single windows. NEVER if too late."""
+    car, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
+    before, after, timing = plan.stops[r, p], plan.stops[r, p + 1], plan.timing[r]
+    drive_in, drive_out = inst.arcs[car.time_in, visit, before], inst.arcs[car.time, visit, after]
+    spent = timing[p].spent + timing[p].stay + drive_in
+    start = max(plan.cells[r, p].ready + drive_in, work.earliest)
+    if detail.release:
+        trip = timing[p].trip
+        if detail.release - timing[trip].stay > plan.cells[r, trip].latest:
+            return NEVER
+        start = max(start, detail.release + spent - timing[trip].spent - timing[trip].stay)
+    if inst.several_windows:
+        start = first_open(inst, detail.first_span, detail.end_span, start)
+    onward = inst.nodes[visit].service + drive_out
+    if detail.site != inst.details[before].site:
+        onward += detail.setup - (inst.details[after].setup if detail.site == inst.details[after].site else 0)
+    latest = min(work.latest, plan.cells[r, p + 1].latest - onward)
+    if start > latest:
+        return NEVER
+    price = float(detail.late_rate) * max(0, start - detail.due)
+    if car.clocked:
+        tail = onward + timing[route.last].spent - timing[p + 1].spent
+        waited = max(start + tail, timing[p + 1].back_from) - min(timing[p].leave_by, latest - spent)
+        duration = max(spent + tail + car.rest, 0 if inst.several_windows else waited)
+        if duration > car.max_duration:
+            return NEVER
+        price += float(car.time_rate) * (duration - route.duration)
+    return price
+
+
+@kernel
+def _consider(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int, price: float) -> None:
+    """Finish the tests of a position that is short and on time."""
+    car = inst.fleet[r]
+    if not inst.plain_load:
+        price += _added_excess(inst, plan, visit, r, p) * work.excess_price
+    if inst.intricate and price < work.bar:
+        price += _time_price(inst, plan, work, visit, r, p)
+    if car.max_distance < UNLIMITED:
+        lengths, before, after = inst.arcs[car.length], plan.stops[r, p], plan.stops[r, p + 1]
+        longer = lengths[before, visit] % FORBIDDEN + lengths[visit, after] % FORBIDDEN
+        longer -= lengths[before, after] % FORBIDDEN if plan.routes[r].last > 1 else 0
+        if plan.routes[r].distance + longer > car.max_distance:
+            return
+    _offer(work, price, visit, r, p, 0, -1)
+
+
+@inlined
+def scan(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: float, first: int, end: int) -> None:
+    """Offer the places after cells `first` to `end` of route r. `extra` is what any of them adds to the detour."""
+    car, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
+    into, out = inst.arcs[car.price_in, visit], inst.arcs[car.price, visit]
+    limit = _detour_limit(inst, plan, work, r, extra)
+    earliest, latest, service, timed = work.earliest, work.latest, inst.nodes[visit].service, inst.timed
+    work.examined += end - first
+    for p in range(max(0, first), end):
+        if timed:
+            if cells[p].ready > latest:
+                break
+            if cells[p + 1].latest < earliest + service:
+                continue
+        before, after = stops[p], stops[p + 1]
+        detour = into[before] + out[after] - cells[p].leg
+        if detour < limit:
+            if timed:
+                start = max(cells[p].ready + inst.arcs[car.time_in, visit, before], earliest)
+                if start > latest or start + service + inst.arcs[car.time, visit, after] > cells[p + 1].latest:
+                    continue
+            _consider(inst, plan, work, visit, r, p, extra + detour_price(inst, work, r, detour))
+            limit = _detour_limit(inst, plan, work, r, extra)
+
+
+@kernel
+def scan_trips(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: float) -> None:
+    """Offer `visit` together with a new reload, just before or just after it."""
+    car, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
+    prices, times, release = inst.arcs[car.price], inst.arcs[car.time], inst.details[visit].release
+    for index in range(car.first_reload, car.end_reload):
+        depot = inst.reloads[index]
+        for p in range(plan.routes[r].last):
+            before, after = stops[p], stops[p + 1]
+            for closing in range(2):
+                if (after if closing else before) >= inst.size:
+                    continue
+                one, two = (visit, depot) if closing else (depot, visit)
+                detour = prices[before, one] + prices[one, two] + prices[two, after] - cells[p].leg
+                price = extra + detour_price(inst, work, r, detour)
+                if price >= work.bar:
+                    continue
+                for d in range(inst.capacity.shape[1]):
+                    load = plan.loads[r, d, p]
+                    trip = (load.before - load.aboard if closing else load.aboard) + inst.delivery[visit, d]
+                    price += max(0, trip - inst.capacity[r, d]) * inst.load_weight[d] * work.excess_price
+                if inst.timed:
+                    time = cells[p].ready
+                    if before >= inst.size:  # The trip that left here moves on, and its release time with it.
+                        time = cells[p - 1].ready + cells[p - 1].drive + inst.nodes[before].service if p else car.open
+                    if not closing:
+                        time += times[before, depot] + inst.nodes[depot].service
+                    start = max(max(time, release) + times[before if closing else depot, visit], work.earliest)
+                    time = start + inst.nodes[visit].service
+                    if closing:
+                        time += times[visit, depot] + inst.nodes[depot].service
+                    if start > work.latest or time + times[two, after] > cells[p + 1].latest:
+                        continue
+                _offer(work, price, visit, r, p, closing, depot)
+
+
+@inlined
+def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
+    fits = True
+    for d in range(inst.capacity.shape[1]):
+        fits &= plan.loads[r, d, p].aboard + inst.carried[pickup, d] <= inst.capacity[r, d]
+    return fits
+
+
+@kernel
+def scan_pair(inst: Instance, plan: Plan, work: Work, pickup: int, r: int, extra: float) -> None:
+    """Offer each place for a pickup with each later place for its delivery."""
+    car, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
+    delivery, timed = inst.nodes[pickup].partner, inst.timed
+    prices, times, drop = inst.arcs[car.price], inst.arcs[car.time], inst.nodes[delivery]
+    into, out = inst.arcs[car.price_in, delivery], prices[delivery]
+    limit = _detour_limit(inst, plan, work, r, extra)
+    for p in range(last):
+        time = 0
+        if timed:
+            if cells[p].ready > work.latest:
+                break
+            time = max(cells[p].ready + inst.arcs[car.time_in, pickup, stops[p]], work.earliest)
+            if time > work.latest or time > cells[p + 1].latest:
+                continue
+            time += inst.nodes[pickup].service
+        reach = inst.arcs[car.price_in, pickup, stops[p]] - cells[p].leg
+        first_detour = reach + prices[pickup, stops[p + 1]]
+        if first_detour >= limit and not work.uneven:
+            continue
+        before = pickup
+        for q in range(p, last):
+            if not _room_for(inst, plan, pickup, r, q):
+                break
+            work.examined += 1
+            after = stops[q + 1]
+            detour = into[before] + out[after] + (reach if q == p else first_detour - cells[q].leg)
+            if detour < limit:
+                start = max(time + times[before, delivery], drop.open)
+                if not timed or start <= min(drop.close, cells[q + 1].latest - times[delivery, after] - drop.service):
+                    _offer(work, extra + detour_price(inst, work, r, detour), pickup, r, p, q, -1)
+                    limit = _detour_limit(inst, plan, work, r, extra)
+            if timed:
+                time = max(time + (cells[q].drive if q > p else times[pickup, after]), inst.nodes[after].open)
+                if time > cells[q + 1].latest or time > drop.close:
+                    break
+                time += inst.nodes[after].service
+            before = after

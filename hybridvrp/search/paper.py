@@ -1,0 +1,186 @@
+"""The searches of the paper: descent, Tabu Search, Guided Local Search and Guided Tabu Search."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hybridvrp.checkers.scope import DENSE_LIMIT, Scope
+from hybridvrp.model import arguments
+from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.numbers import number, plain
+from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.search.context import Context, Rank
+from hybridvrp.search.engine import Engine
+from hybridvrp.search.moves import OPERATORS
+from hybridvrp.search.neighbourhood import Neighbourhood
+from hybridvrp.search.savings import savings
+
+PAPER_SEARCHES = ("descent", "tabu", "gls", "gts")
+_MOST_REPAIR_ROUNDS = 300
+_FINAL_SHARE = 0.95
+
+
+@dataclass(frozen=True)
+class PaperOptions:
+    """The parameters of the paper's searches, with the paper's values."""
+
+    accept: str = "best"
+    """Descent takes the `best` improving move, or the `first`."""
+    tabu_length: int = 100
+    thresholds: dict[str, int] = field(default_factory=dict)
+    """By operator; those not named keep the values of table 1."""
+    penalty_factor: float | None = None
+    """Lambda. The default is 0.2 for GLS and 0.15 for GTS."""
+    final_descent: bool = True
+
+    def __post_init__(self) -> None:
+        one_of(self.accept, ("best", "first"), "accept")
+        arguments.whole(self.tabu_length, "tabu_length")
+        for operator, threshold in self.thresholds.items():
+            arguments.whole(threshold, f"the threshold of {one_of(operator, OPERATORS, 'operator')}", 1)
+        if self.penalty_factor is not None and number(self.penalty_factor, "penalty_factor") == 0:
+            raise InputError("penalty_factor must be above zero")
+
+
+_TABLE_1 = {"2-opt": 3, "relocate": 5, "exchange": 6, "cross": 3}
+
+
+def refuse_unmovable(problem: Problem, search: str) -> None:
+    """The four operators reorder the visits that a plan has, one at a time or by the tail."""
+    model = problem.model
+    features = {
+        "pickup and delivery pairs": bool(model.pairs),
+        "groups": bool(model.groups),
+        "optional visits": not all(visit.required for visit in model.visits),
+        "reloads": any(car.max_reloads for car in problem.cars),
+        "the objective 'vehicles'": problem.fewest_vehicles,
+        f"more than {DENSE_LIMIT:,} visits": problem.size > DENSE_LIMIT,
+    }
+    if found := [feature for feature, present in features.items() if present]:
+        raise InputError(f"the search '{search}' cannot handle {' or '.join(found)}: use ruin-recreate")
+
+
+class _Run:
+    def __init__(self, engine: Engine, options: PaperOptions, factor: float) -> None:
+        self.engine, self.options, self.factor = engine, options, factor
+        self.context, self.hood = engine.context, Neighbourhood(engine)
+        self.scan = self.hood.scan
+        self.scan.thresholds[:] = [(_TABLE_1 | options.thresholds)[operator] for operator in OPERATORS]
+        self.penalties = np.zeros(engine.inst.arcs.shape[1:], dtype=np.int32)
+        self.tabu_lists: tuple[deque[tuple[int, int]], ...] = (deque(), deque())
+        self.best_cost, self.best = self.hood.cost, engine.routes()
+        self.moves_left: float = np.inf
+        self.recording = False
+
+    def going(self) -> bool:
+        budget = self.context.budget
+        ending = self.recording and budget.elapsed() > _FINAL_SHARE * (budget.seconds - budget.reserve)
+        return self.moves_left > 0 and not ending
+
+    def step(self, improving: bool) -> bool:
+        self.scan.aspiration = self.best_cost - self.engine.prizes - self.engine.work.outside_cost
+        self.scan.first_accept = improving and self.options.accept == "first"
+        if not self.going() or not self.hood.step(improving):
+            return False
+        self.moves_left -= 1
+        self.context.poll()
+        cost = self.hood.cost
+        if self.recording:
+            self.context.stats.trajectory.append(plain(cost, self.context.problem.cost_scale))
+        if cost < self.best_cost:
+            self.best_cost, self.best = cost, self.engine.routes()
+            self.context.report(self.best.copy, Rank(self.engine.work.missing, 0, cost))
+        return True
+
+    def descend(self) -> bool:
+        """To a local minimum of the present weights. True if any move was made."""
+        moved = False
+        while self.step(improving=True):
+            moved = True
+        return moved
+
+    def penalise(self) -> None:
+        """Make dearer the directed arcs of the plan whose length over (penalties + 1) is the greatest."""
+        engine, weights = self.engine, self.hood.plain_weights
+        cells = (np.arange(engine.width - 1) < engine.lasts[:, None]) & (engine.lasts[:, None] > 1)
+        tails, heads = engine.plan.stops[:, :-1][cells], engine.plan.stops[:, 1:][cells]
+        prices, transposes = engine.inst.fleet["price"], engine.inst.fleet["price_in"]
+        utility = weights[prices[cells.nonzero()[0]], tails, heads] / (self.penalties[tails, heads] + 1)
+        chosen = utility == utility.max(initial=0)
+        for tail, head in set(zip(tails[chosen].tolist(), heads[chosen].tolist())):
+            self.penalties[tail, head] += 1
+            stretch = 1 + self.factor * self.penalties[tail, head]
+            for side, index, at in [(0, prices, (tail, head)), (1, transposes, (head, tail))]:
+                self.scan.weights[side, index, *at] = weights[index, *at] * stretch
+
+    def guided(self) -> None:
+        idle_rounds = 0
+        while self.going() and not self.context.budget.out_of_time() and idle_rounds < 100 * self.engine.inst.size + 1000:
+            self.penalise()
+            idle_rounds = 0 if self.descend() else idle_rounds + 1
+            if idle_rounds == 10 and not self.hood.has_move():
+                return
+
+    def tabu(self, guided: bool) -> None:
+        scan = self.scan
+        scan.tabu = True
+        while self.step(improving=False):
+            for side, recent in enumerate(self.tabu_lists):
+                for tail, head in scan.arcs[side, : scan.arc_count].tolist():
+                    recent.append((tail, head))
+                    scan.recent[side, tail, head] += 1
+                while len(recent) > self.options.tabu_length:
+                    scan.recent[side, *recent.popleft()] -= 1
+            if guided:
+                self.penalise()
+
+    def finish(self) -> None:
+        """Descend without penalties or tabu lists, from where the search stands and from its best plan."""
+        self.recording, self.moves_left, self.scan.tabu = False, np.inf, False
+        self.scan.weights[:] = self.hood.plain_weights
+        self.descend()
+        self.engine.restore(self.best)
+        self.hood.forget_domains()
+        self.descend()
+
+
+def _start(engine: Engine, initial: Routes | None) -> bool:
+    """Savings, brought within the fleet and the rules by ruin and recreate where it is not. False if none is valid."""
+    context, work = engine.context, engine.work
+    engine.adopt(savings(context.problem) if initial is None else initial)
+    work.pressure = 0.01
+    for _ in range(_MOST_REPAIR_ROUNDS):
+        if work.best_missing == 0 or context.budget.remaining() < context.budget.seconds / 2:
+            break
+        engine.run(100, 0.3)
+    if (rank := engine.best_rank()) is None:
+        return False
+    engine.restore(engine.best_routes())
+    context.report(engine.routes, rank)
+    return True
+
+
+def run(context: Context, search: str, options: PaperOptions, moves: int | None, seed: int, initial: Routes | None) -> None:
+    """`moves` counts the forward moves between the first descent and the final one. For `descent` it is a cap."""
+    engine = Engine(Scope.whole(context.problem), context)
+    engine.reseed(seed)
+    if not _start(engine, initial):
+        return
+    context.stats.moves_examined = context.stats.moves_performed = 0
+    state = _Run(engine, options, options.penalty_factor or (0.15 if search == "gts" else 0.2))
+    if search != "descent":
+        state.descend()
+    state.moves_left, state.recording = np.inf if moves is None else moves, True
+    context.stats.trajectory.append(plain(state.hood.cost, context.problem.cost_scale))
+    if search == "descent":
+        state.descend()
+        return
+    if search == "gls":
+        state.guided()
+    else:
+        state.tabu(guided=search == "gts")
+    if options.final_descent:
+        state.finish()

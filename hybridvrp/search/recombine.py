@@ -1,0 +1,95 @@
+"""New plans from the routes of old ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+from hybridvrp.model.problem import Route, Routes, only
+from hybridvrp.search.engine import Engine
+
+_MOST_POOLED = 20_000
+_COLUMNS_PER_JOB = 8
+
+Pooled = dict[tuple[int, frozenset[int]], tuple[int, int, Route]]
+"""By kind of vehicle and set of stops: the cost, a vehicle and the route."""
+
+
+def _seat(engine: Engine, routes: list[tuple[int, Route]]) -> Routes:
+    """Give each (vehicle, route) its own vehicle if that is free, or else another of its kind, or else none."""
+    scope, kinds = engine.scope, engine.inst.fleet["kind"].tolist()
+    seated = dict(reversed(routes))
+    free: dict[int, list[int]] = {}
+    for vehicle, kind in zip(scope.vehicles, kinds):
+        free.setdefault(kind, []).extend([vehicle] * (vehicle not in seated))
+    for vehicle, route in routes:
+        if seated[vehicle] is not route and (twins := free[kinds[scope.local_vehicle[vehicle]]]):
+            seated[twins.pop(0)] = route
+    return seated
+
+
+def cross(engine: Engine, base: Mapping[int, Route], donor: Mapping[int, Route], random: np.random.Generator) -> Routes:
+    """Route exchange, after Nagata and Kobayashi: some neighbouring routes of the donor replace the routes of the
+    base that they overlap most. The visits that this leaves out are for the engine to insert."""
+    scope, problem = engine.scope, engine.scope.problem
+    known = {frozenset(route) for route in base.values()}
+    fresh = {vehicle: route for vehicle, route in donor.items() if frozenset(route) not in known} or donor
+    if not fresh:
+        return dict(base)
+    jobs = {vehicle: set(problem.job_of[[s for s in route if s < problem.size]].tolist()) for vehicle, route in [*fresh.items(), *((~k, r) for k, r in base.items())]}
+    local = {vehicle: [scope.local_stop[s] for s in route if s < problem.size] for vehicle, route in fresh.items()}
+    distances = engine.inst.arcs[0, random.choice(local[list(fresh)[random.integers(len(fresh))]])]
+    nearest = sorted(fresh, key=lambda vehicle: distances[local[vehicle]].min())
+    chosen = nearest[: random.integers(1, max(1, min(len(nearest) - 1, 15)) + 1)]
+    taken = set().union(*(jobs[vehicle] for vehicle in chosen))
+    overlap = sorted(base, key=lambda vehicle: -len(jobs[~vehicle] & taken) / len(jobs[~vehicle]))
+    kept = [(vehicle, base[vehicle]) for vehicle in overlap[len(chosen) :]]
+    kept = [(k, only(route, {s for s in route if s < problem.size and problem.job_of[s] not in taken}, problem.size)) for k, route in kept]
+    return _seat(engine, [(vehicle, donor[vehicle]) for vehicle in chosen] + [pair for pair in kept if pair[1]])
+
+
+def pool_routes(engine: Engine, pool: Pooled) -> None:
+    """Add the valid routes of the engine's present plan."""
+    records = np.asarray(engine.plan.routes)
+    kinds, costs = np.asarray(engine.inst.fleet)["kind"].tolist(), records["cost"].tolist()
+    valid = np.flatnonzero((engine.lasts > 1) & (records["excess"] == 0) & (records["broken"] == 0)).tolist()
+    routes = {r: engine.route(r) for r in valid}
+    merge_pools(pool, {(kinds[r], frozenset(route)): (costs[r], engine.scope.vehicles[r], route) for r, route in routes.items()})
+
+
+def merge_pools(pool: Pooled, more: Pooled) -> None:
+    """The routes seen longest ago make way."""
+    for key, entry in more.items():
+        pool[key] = min(pool.pop(key, entry), entry)
+    for key in list(islice(pool, max(0, len(pool) - _MOST_POOLED))):
+        del pool[key]
+
+
+def partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
+    """The cheapest plan made of pooled routes: the linear relaxation picks the routes for the integer problem."""
+    if not pool or seconds <= 0:
+        return None
+    jobs, entries, size = engine.work.jobs, list(pool.items()), engine.scope.problem.size
+    job_of = dict(zip(engine.scope.visits, engine.inst.nodes["job"].tolist()))
+    columns = [[*{job_of[stop] for stop in stops if stop < size}, len(jobs) + kind] for (kind, stops), _ in entries]
+    offsets, shape = np.cumsum([0, *map(len, columns)]), (len(jobs) + len(engine.plan.in_use), len(columns))
+    matrix = sparse.csc_array((np.ones(offsets[-1]), np.concatenate(columns), offsets), shape=shape)
+    costs = np.array([cost for _, (cost, _, _) in entries], dtype=float) / engine.work.unit_price
+    upper = np.concatenate([np.ones(len(jobs)), np.diff(engine.inst.kinds)])
+    needed = np.concatenate([jobs["weight"] > 0, np.zeros(shape[0] - len(jobs), dtype=bool)])
+    rows, options = matrix.tocsr(), {"time_limit": seconds / 2, "presolve": False}
+    relaxed = linprog(costs, rows[~needed], upper[~needed], rows[needed], upper[needed], options=options)
+    if not relaxed.success:
+        return None
+    slack, reduced = (best_cost - engine.prizes) / engine.work.unit_price - relaxed.fun, relaxed.lower.marginals
+    keep = np.argsort(reduced, kind="stable")[: _COLUMNS_PER_JOB * len(jobs)]
+    keep = keep[reduced[keep] < slack]
+    if slack < 1e-6 or not len(keep):
+        return None
+    limits, options = LinearConstraint(matrix[:, keep], needed.astype(float), upper), {"time_limit": seconds / 2, "mip_rel_gap": 1e-5}
+    found = milp(costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)
+    return None if found.x is None else _seat(engine, [entries[at][1][1:] for at in keep[found.x > 0.5]])

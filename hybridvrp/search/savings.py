@@ -1,0 +1,142 @@
+"""Clarke and Wright's savings: a first plan from capacities, windows and the length of the day."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hybridvrp.checkers.native.jit import entry, inlined
+from hybridvrp.checkers.native.struct import Struct, Table, record, table
+from hybridvrp.model.numbers import Ints
+from hybridvrp.model.problem import Car, Problem, Route, Routes
+from hybridvrp.model.travel import FORBIDDEN
+
+_ALL_PAIRS_UP_TO = 400
+_NEIGHBOURS = 60
+
+CHAIN = record("other_end visits work earliest latest leave back")
+"""Kept at both ends of a chain. It takes `work` without waiting, must start by `latest`, and cannot end before
+`earliest`. `leave` and `back` are the travel times from the start and to the end, for this visit alone."""
+ARC = record("tail head time")
+
+
+class Chains(Struct):
+    open: int
+    close: int
+    max_duration: int
+    max_stops: int
+    reversible: bool
+    chains: Table
+    loads: Table
+    capacity: Table
+    beside: Table
+    """[visit, before or after], -1 at an end. Reversible chains do not keep the two sides apart."""
+
+
+@inlined
+def _free_side(state: Chains, visit: int, side: int) -> int:
+    if state.beside[visit, side] < 0:
+        return side
+    return 1 - side if state.reversible and state.beside[visit, 1 - side] < 0 else -1
+
+
+@entry
+def _merge(state: Chains, arcs: Table) -> None:
+    chains = state.chains
+    for index in range(len(arcs)):
+        tail, head = arcs[index].tail, arcs[index].head
+        after, before = _free_side(state, tail, 1), _free_side(state, head, 0)
+        left, right = chains[tail], chains[head]
+        if after < 0 or before < 0 or left.other_end == head:
+            continue
+        first, last, count = left.other_end, right.other_end, left.visits + right.visits
+        work = left.work + arcs[index].time + right.work
+        earliest = max(left.earliest + arcs[index].time + right.work, right.earliest)
+        latest = min(left.latest, right.latest - arcs[index].time - left.work)
+        start = state.open + chains[first].leave
+        fits = count <= state.max_stops and left.earliest + arcs[index].time <= right.latest and start <= latest
+        fits &= max(earliest, start + work) + chains[last].back <= state.close
+        fits &= max(work, earliest - latest) + chains[first].leave + chains[last].back <= state.max_duration
+        for d in range(len(state.capacity)):
+            fits &= state.loads[tail, d] + state.loads[head, d] <= state.capacity[d]
+        if not fits:
+            continue
+        state.beside[tail, after], state.beside[head, before] = head, tail
+        for d in range(len(state.capacity)):
+            state.loads[first, d] = state.loads[last, d] = state.loads[tail, d] + state.loads[head, d]
+        for end, other in ((first, last), (last, first)):
+            chain = chains[end]
+            chain.other_end, chain.visits, chain.work, chain.earliest, chain.latest = other, count, work, earliest, latest
+
+
+def _candidates(problem: Problem, visits: Ints) -> tuple[Ints, Ints]:
+    """Pairs of places in `visits`: all of them when they are few, otherwise near neighbours."""
+    count = len(visits)
+    if count <= _ALL_PAIRS_UP_TO:
+        return np.nonzero(~np.eye(count, dtype=bool))  # type: ignore[return-value]
+    points = problem.travel.points()[visits]
+    heads = KDTree(points).query(points, _NEIGHBOURS + 1)[1].ravel()
+    tails = np.repeat(np.arange(count), _NEIGHBOURS + 1)
+    return tails[tails != heads], heads[tails != heads]
+
+
+def _chains(problem: Problem, car: Car, visits: Ints) -> list[Route]:
+    travel = problem.travel
+    (outward, leave), (homeward, back) = travel.legs(car.mode, car.start, visits), travel.legs(car.mode, visits, car.end)
+    tails, heads = _candidates(problem, visits)
+    between, times = travel.legs(car.mode, visits[tails], visits[heads])
+    saving = homeward[tails] + outward[heads] - between
+    order = np.argsort(-saving, kind="stable")
+    order = order[(between[order] < FORBIDDEN) & ((saving[order] >= 0) | (len(visits) <= _ALL_PAIRS_UP_TO))]
+    arcs = table(ARC, len(order))
+    arcs.tail, arcs.head, arcs.time = tails[order], heads[order], times[order]
+
+    chains = table(CHAIN, len(visits))
+    hulls = np.array([(problem.windows[v][0][0], problem.windows[v][-1][1]) for v in visits.tolist()])
+    chains.other_end, chains.visits, chains.leave, chains.back = np.arange(len(visits)), 1, leave, back
+    chains.work = problem.service[visits] + problem.setup[visits]
+    chains.earliest, chains.latest = hulls[:, 0] + chains.work, hulls[:, 1]
+    state = Chains(
+        open=car.open,
+        close=car.close,
+        max_duration=car.max_duration,
+        max_stops=car.max_stops,
+        reversible=travel.symmetric and not problem.timed,
+        chains=chains,
+        loads=np.maximum(problem.delivery[visits], problem.pickup[visits]),
+        capacity=np.array(car.capacity, dtype=np.int64),
+        beside=np.full((len(visits), 2), -1, dtype=np.int64),
+    )
+    _merge(state, arcs)
+
+    beside, names, ends = state.beside.tolist(), visits.tolist(), chains.other_end.tolist()
+    routes = []
+    for first, sides in enumerate(beside):
+        if (min(sides) < 0 and first <= ends[first]) if state.reversible else sides[0] < 0:
+            route, previous, here = [], -1, first
+            while here >= 0:
+                route.append(names[here])
+                previous, here = here, sum(beside[here]) - previous
+            routes.append(tuple(route))
+    return routes
+
+
+def savings(problem: Problem) -> Routes:
+    """Routes for the jobs that are one required visit. They stay within the fleet, so some jobs may be left out,
+    and they ignore rules, so an engine must `adopt` them."""
+    visits = np.array([job.visits[0] for job in problem.jobs if job.kind == "visit" and job.required], dtype=np.int64)
+    bases: dict[tuple[int, int], list[int]] = {}
+    for vehicle in sorted(range(len(problem.cars)), key=lambda k: problem.cars[k].capacity, reverse=True):
+        bases.setdefault((problem.cars[vehicle].start, problem.cars[vehicle].end), []).append(vehicle)
+    nearest, base_of = np.full(len(visits), np.inf), np.zeros(len(visits), dtype=np.int64)
+    for index, vehicles in enumerate(bases.values()):
+        car = problem.cars[vehicles[0]]
+        trip = problem.travel.legs(car.mode, car.start, visits)[0] + problem.travel.legs(car.mode, visits, car.end)[0]
+        base_of[trip < nearest] = index
+        nearest = np.minimum(nearest, trip)
+    routes: Routes = {}
+    for index, vehicles in enumerate(bases.values()):
+        if (base_of == index).any():
+            chains = _chains(problem, problem.cars[vehicles[0]], visits[base_of == index])
+            routes.update(zip(vehicles, sorted(chains, key=len, reverse=True)))
+    return routes
