@@ -1,0 +1,25 @@
+"""Vehicle routing with any rule: compiled local search, checked by CP-SAT.
+
+Names are imported on first use, so that the command line starts without numba and OR-Tools.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from hybridvrp.public import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__all__" or not name.startswith("_") and name not in _PACKAGES:
+        return getattr(import_module("hybridvrp.public"), name)
+    raise AttributeError(f"module 'hybridvrp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*import_module("hybridvrp.public").__all__, "__version__"]
+
+
+_PACKAGES = ("bench", "checkers", "cli", "cpmodel", "formats", "model", "public", "report", "search", "solve")

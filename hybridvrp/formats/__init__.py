@@ -1,0 +1,1 @@
+"""One module a format, each to and from Model."""

@@ -1,0 +1,176 @@
+"""Our own JSON for a model with its rules. Its keys are the arguments of the Model's methods."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.formats.documents import Walker, check_version, dump_json, fields
+from hybridvrp.formats.expressions import dump_expr, dump_number, load_expr, load_number
+from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_PLACES, MOST_VEHICLES, Source
+from hybridvrp.model import arguments
+from hybridvrp.model.entities import Break, Depot, Entity, Vehicle, Visit
+from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.expr import condition, numeric
+from hybridvrp.model.rules import Rule
+from hybridvrp.model.statement import Statement
+from hybridvrp.solve.api import Model
+
+FORMAT, VERSION = "hybridvrp-model", 1
+_LOADS = ("delivery", "pickup", "capacity", "amount")
+_PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving")
+_REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
+_TOP = "format version name rounding metric objective dimensions source places vehicles pairs groups paths variables travel rules"
+
+
+def _parameters(method: Callable[..., Any]) -> dict[str, Any]:
+    return {name: p.default for name, p in inspect.signature(method).parameters.items() if name != "self"}
+
+
+def _dump(value: Any) -> Any:
+    """Infinity is written as null."""
+    if isinstance(value, Entity):
+        return value.name
+    if isinstance(value, Break):
+        return {"duration": value.duration, "windows": _dump(value.windows), "name": value.name}
+    if isinstance(value, np.ndarray):
+        return np.where(np.isinf(value), None, value).tolist()  # type: ignore[call-overload]
+    if isinstance(value, dict):
+        return [_dump(value.get(at, 0)) for at in range(max(value) + 1)] if 0 in value else {_dump(k): _dump(v) for k, v in value.items()}
+    if isinstance(value, (list, tuple, frozenset)):
+        return [_dump(item) for item in (sorted(value) if isinstance(value, frozenset) else value)]
+    return dump_number(value) if isinstance(value, Fraction) else None if value == math.inf else value
+
+
+def _entry(entity: Entity, parameters: dict[str, Any]) -> dict[str, Any]:
+    entry = {}
+    for name, default in parameters.items():
+        value = getattr(entity, name)
+        empty = isinstance(value, (dict, tuple, frozenset)) and not value and name != "vehicles"
+        if name == "attrs" and value:
+            entry[name] = _attrs(entity.name, value)
+        elif not empty and (dumped := _dump(value)) != default and (name, value) != ("prize", 0):
+            entry[name] = dumped
+    return entry
+
+
+def _attrs(owner: str, attrs: dict[str, Any]) -> Any:
+    plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in attrs.items()}
+    try:
+        if json.loads(json.dumps(plain, allow_nan=False)) == plain:
+            return plain
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"the attrs of '{owner}' cannot be saved whole: use texts, numbers, lists and dicts with text keys")
+
+
+def model_text(model: Statement) -> str:
+    kinds = {Depot: ("depot", _parameters(Model.add_depot)), Visit: ("visit", _parameters(Model.add_visit))}
+    document = {"format": FORMAT, "version": VERSION}
+    document |= {key: getattr(model, key) for key in ("name", "rounding", "metric", "objective", "dimensions", "source")}
+    document["places"] = [{"kind": kinds[type(p)][0], **_entry(p, kinds[type(p)][1])} for p in model.places]
+    for key in ("vehicles", "pairs", "groups", "paths"):
+        parameters = _parameters(getattr(Model, f"add_{key[:-1]}"))
+        document[key] = [_entry(entity, parameters) for entity in getattr(model, key)]
+    document["variables"] = [
+        {"name": v.name, "lower": _dump(v.lower), "upper": _dump(v.upper), "step": _dump(v.step), "bool": v.sort == "bool"}
+        for v in model.variables
+    ]
+    document["travel"] = [{"profile": name, "distance": _dump(d), "duration": _dump(t)} for name, (d, t) in model.travel.items()]
+    document["rules"] = [
+        {"name": rule.label, "role": rule.role, "penalty": dump_number(rule.penalty), "expr": dump_expr(rule.expr)}
+        for rule in model.rules
+    ]
+    return dump_json(document)
+
+
+def _unlimited(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _unlimited(item) for key, item in value.items()}
+    return [_unlimited(item) for item in value] if isinstance(value, list) else math.inf if value is None else value
+
+
+def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    needed = [name for name, default in parameters.items() if default is inspect.Parameter.empty]
+    given = dict(fields(entry, parameters, needed))
+    for key, value in given.items():
+        if value is None:
+            continue
+        if key in _REFERENCES:
+            kind = _REFERENCES[key]
+            given[key] = [model.named(kind, name) for name in value] if isinstance(value, list) else model.named(kind, value)
+        elif key in ("pickup", "delivery") and "amount" in parameters:
+            given[key] = model.visit(value)
+        elif key in _LOADS:
+            if isinstance(value, (list, dict)) and len({*model.dimensions, *arguments.amounts(_unlimited(value), key, True)}) > MOST_DIMENSIONS:
+                raise InputError(f"there are more than the limit of {MOST_DIMENSIONS} load dimensions")
+            given[key] = _unlimited(value)
+        elif key in _PRICES:
+            given[key] = load_number(value)
+        elif key == "breaks":
+            given[key] = [Break(**fields(rest, ("duration", "windows", "name"), ["duration"])) for rest in value]
+        elif key == "per_visit":
+            given[key] = {model.visit(name): amount for name, amount in value.items()}
+        elif key in ("required", "backhaul") and not isinstance(value, bool):
+            raise InputError(f"'{key}' must be true or false, not {value!r}")
+        elif key in ("profile", "site") and not isinstance(value, (str, int)):
+            raise InputError(f"'{key}' must be a text, not {value!r}")
+    return given
+
+
+def _read_places(model: Model, walker: Walker, document: dict[str, Any]) -> list[tuple[str, Visit, Any]]:
+    """Returns the visits that name vehicles, which do not exist yet."""
+    parameters = {"depot": _parameters(Model.add_depot), "visit": _parameters(Model.add_visit)}
+    waiting = []
+    for place, entry in walker.items(document, "places", MOST_PLACES):
+        with walker.at(place):
+            rest = dict(entry)
+            kind, vehicles = one_of(rest.pop("kind", None), parameters, "kind"), rest.get("vehicles")
+            added = getattr(model, f"add_{kind}")(**_arguments(model, rest | ({} if vehicles is None else {"vehicles": None}), parameters[kind]))
+            waiting += [(place, added, vehicles)] * (vehicles is not None)
+    return waiting
+
+
+def read_model(path: Source, document: dict[str, Any]) -> Model:
+    check_version(path, document, VERSION)
+    walker = Walker(path)
+    with walker.at("top level"):
+        fields(document, _TOP.split())
+        model = Model(**{key: document[key] for key in ("name", "rounding", "metric", "objective") if key in document})
+        model.source = dict(document.get("source", {}))
+        model.dimensions = list(dict.fromkeys(document.get("dimensions", [])[:MOST_DIMENSIONS]))
+    walker.problems.raise_any()
+    waiting = _read_places(model, walker, document)
+    for key in ("vehicles", "pairs", "groups", "paths"):
+        method = getattr(model, f"add_{key[:-1]}")
+        parameters = _parameters(method)
+        for place, entry in walker.items(document, key, MOST_VEHICLES):
+            with walker.at(place):
+                method(**_arguments(model, entry, parameters))
+    for place, visit, names in waiting:
+        with walker.at(place):
+            visit.vehicles = tuple(map(model.vehicle, names))
+    for place, entry in walker.items(document, "variables"):
+        with walker.at(place):
+            fields(entry, ("name", "lower", "upper", "step", "bool"), ("name", "lower", "upper"))
+            bounds: list[Any] = [load_number(entry.get(key, 1)) for key in ("lower", "upper", "step")]
+            _ = model.add_bool(entry["name"]) if entry.get("bool") else model.add_variable(entry["name"], *bounds)
+    for place, entry in walker.items(document, "travel"):
+        with walker.at(place):
+            fields(entry, ("profile", "distance", "duration"))
+            tables = [None if entry.get(key) is None else _unlimited(entry[key]) for key in ("distance", "duration")]
+            model.set_travel(*tables, profile=entry.get("profile"))
+    for place, entry in walker.items(document, "rules"):
+        with walker.at(place):
+            fields(entry, ("name", "role", "penalty", "expr"), ["expr"])
+            role = one_of(entry.get("role", "soft" if entry.get("penalty") else "hard"), ("hard", "soft", "cost"), "role")
+            expr = (numeric if role == "cost" else condition)(load_expr(model, entry["expr"]))
+            model.add_rules([Rule(expr, entry.get("name"), role, arguments.price(load_number(entry.get("penalty", 0)), "penalty"))])
+    walker.problems.raise_any()
+    return model

@@ -1,0 +1,25 @@
+"""What a reader can be told beyond the file."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from hybridvrp.model.errors import InputError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    rounding: str | None = None
+    encoding: str | None = None
+    fleet: Any = None
+    speed: float | None = None
+    distances: Any = None
+    durations: Any = None
+    osrm: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+    def allow_only(self, source: object, *names: str) -> None:
+        """An option that does not apply to a format is refused, not ignored."""
+        for field in fields(self):
+            if field.name not in (*names, "encoding") and getattr(self, field.name) is not None:
+                raise InputError(f"{source}: the option {field.name.replace('_', '-')} does not apply to this format")

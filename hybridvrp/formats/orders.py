@@ -1,0 +1,249 @@
+"""A planner's tables of orders and vehicles, as a Model. docs/formats.md lists the columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from hybridvrp.formats import matrices, osrm
+from hybridvrp.formats.clock import DATE_ORDERS, Calendar
+from hybridvrp.formats.columns import ORDER_COLUMNS, VEHICLE_COLUMNS, Record, Table, recogniser
+from hybridvrp.formats.files import MOST_PLACES, MOST_VEHICLES, LocatedError, Problems
+from hybridvrp.formats.options import ReadOptions
+from hybridvrp.formats.sheets import is_workbook, load_sheet
+from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
+from hybridvrp.model.errors import InputError, one_of, suggest
+from hybridvrp.model.functions import sum_of
+from hybridvrp.model.numbers import number
+from hybridvrp.solve.api import Model
+
+DEFAULT_KM_PER_HOUR = 40
+_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_MOST_TIED_IN_PAIRS = 60
+_PLAIN_VISIT = ("service", "setup", "site", "due", "late_cost", "release", "prize", "priority", "backhaul")
+_PLAIN_VEHICLE = ("fixed_cost", "distance_cost", "time_cost", "max_duration", "max_distance", "max_stops")
+
+
+def read_orders(source: Any, options: ReadOptions) -> Model:
+    problems, tables = Problems(), []
+    if options.fleet is None and not is_workbook(source):
+        name = "the orders frame" if hasattr(source, "columns") else source
+        raise InputError(f"{name}: orders need a table of vehicles too: give --fleet vehicles.csv, or fleet= in Python")
+    fleet = source if options.fleet is None else options.fleet
+    wanted = [(source, ("orders", "visits", "jobs"), ORDER_COLUMNS, 0), (fleet, ("vehicles", "fleet"), VEHICLE_COLUMNS, int(fleet is source))]
+    for given, names, known, fallback in wanted:
+        try:
+            tables.append(Table(load_sheet(given, names, recogniser(known), options.encoding, fallback), known, problems))
+        except InputError as error:
+            problems.found += [message for message in error.problems if message not in problems.found]
+    if len(tables) < 2:
+        problems.raise_any()
+    builder = _Builder(tables[0], tables[1], options)
+    builder.model.name = "" if hasattr(source, "columns") else Path(source).stem
+    return builder.model
+
+
+@contextmanager
+def _blamed(record: Record, key: str | None = None) -> Iterator[None]:
+    try:
+        yield
+    except LocatedError:
+        raise
+    except InputError as error:
+        record.fault(key, error)
+
+
+class _Builder:
+    def __init__(self, orders: Table, fleet: Table, options: ReadOptions) -> None:
+        self.options, self.problems = options, orders.problems
+        order = options.date_order and one_of(options.date_order, DATE_ORDERS, "date order")
+        mark = options.decimal and _MARKS[one_of(options.decimal, _MARKS, "decimal mark")]
+        calendar = Calendar([cell for table in (orders, fleet) for cell in table.cells("time", "closing")], order)
+        self.from_matrix = options.distances is not None or options.durations is not None
+        self.earth = "lat" in orders.columns or "lon" in orders.columns
+        self.axes = ("lon", "lat") if self.earth else ("x", "y")
+        self._check_headers(orders, fleet)
+        self.model = Model(rounding=options.rounding, metric="earth" if self.earth else "euclidean")
+        self.model.source = {"clock": calendar.style, "units": {"distance": "km", "time": "min"} if self.earth else {}}
+        self.depots: dict[object, Depot] = {}
+        self.vehicles: dict[str, list[Vehicle]] = {}
+        self.labels: dict[str, Depot] = {}
+        vehicles, visits = fleet.records(calendar, mark), orders.records(calendar, mark)
+        for record in vehicles:
+            with _blamed(record):
+                self._add_vehicles(record)
+        self.ids = {record["id"]: record for record in visits if "id" in record}
+        self.fleet_ids = [record["id"] for record in vehicles if "id" in record]
+        for record in visits:
+            with _blamed(record):
+                self._add_visit(record)
+        self._check_references(visits)
+        self.problems.raise_any()
+        self._add_relations(visits)
+        self.problems.raise_any()
+        if options.osrm is not None:
+            osrm.set_travel(self.model, options.osrm, metres=1000, seconds=60)
+        elif self.from_matrix:
+            matrices.set_travel(self.model, self.labels, options, mark)
+
+    def _check_headers(self, orders: Table, fleet: Table) -> None:
+        options = self.options
+        if options.osrm is not None and (self.from_matrix or not self.earth):
+            raise InputError(f"{orders.sheet.name}: --osrm needs the columns lat and lon, and no matrix file")
+        if options.speed is not None and (options.osrm or options.durations is not None or not number(options.speed, "speed")):
+            raise InputError("the speed must be above zero, and does not go with travel times from a file or a server")
+        for table, most in ((orders, MOST_PLACES), (fleet, MOST_VEHICLES)):
+            header = table.sheet.place(table.sheet.header_row)
+            if not 0 < len(table.sheet.rows) <= most:
+                self.problems.add(header, f"there must be from 1 to {most:,} rows below the header")
+            absent = [axis for axis in self.axes if axis not in table.columns]
+            if absent and not (self.from_matrix and len(absent) == 2):
+                self.problems.add(header, f"there is no column '{absent[-1]}': both tables need lat and lon, or x and y")
+        for name in ("demand", "pickup"):
+            for key in [key for key in orders.columns if key == name or key in orders.dimensions(name)]:
+                if (needed := key.replace(name, "capacity", 1)) not in fleet.columns:
+                    header = fleet.sheet.place(fleet.sheet.header_row)
+                    self.problems.add(header, f"there is no column '{needed}' for the orders' '{key}': add it; empty is no limit")
+
+    def _point(self, record: Record, prefix: str = "") -> tuple[float | None, float | None]:
+        point = record.get(prefix + self.axes[0]), record.get(prefix + self.axes[1])
+        for axis, value in zip(self.axes, point):
+            optional = (prefix or self.from_matrix) and point == (None, None)
+            if value is None and not optional and record.sound:
+                if prefix + axis in record.table.columns or prefix:
+                    record.fault(prefix + axis, f"is empty: give {prefix}{axis}")
+                record.sound = False
+        return point
+
+    def _window(self, record: Record, first: str, last: str) -> tuple[float | None, float | None]:
+        earliest, latest = record.get(first), record.get(last)
+        if earliest is not None and latest is not None and earliest > latest:
+            record.fault(last, f"is before {first}: swap them, or for the next day write a date or a time such as 25:30")
+        return earliest, latest
+
+    def _depot(self, record: Record, point: tuple[float | None, float | None], name: str | None) -> Depot:
+        key = name or (point if point[0] is not None else record["id"], record.get("reload_time", 0))
+        if key not in self.depots:
+            title = name or "depot" + f" {len(self.depots) + 1}" * bool(self.depots)
+            self.depots[key] = self.model.add_depot(title, *point, reload_time=record.get("reload_time", 0))
+        depot = self.labels[self.depots[key].name] = self.depots[key]
+        if point[0] is not None and (depot.x, depot.y) != point:
+            record.fault("depot", f"'{name}' has other coordinates in an earlier row: make them equal, or rename it")
+        return depot
+
+    def _speed(self, record: Record) -> float:
+        if self.options.osrm is not None or self.options.durations is not None:
+            if "speed" in record:
+                record.fault("speed", "does not go with travel times from a file or a server: empty it")
+            return 1
+        speed = record.get("speed", self.options.speed or (DEFAULT_KM_PER_HOUR if self.earth else 1))
+        return speed / 60 if self.earth else speed
+
+    def _add_vehicles(self, record: Record) -> None:
+        home, away = self._point(record), self._point(record, "end_")
+        shift, rest = self._window(record, "earliest", "latest"), self._window(record, "break_earliest", "break_latest")
+        count, speed, table = record.get("count", 1), self._speed(record), record.table
+        if len(self.model.vehicles) + count > MOST_VEHICLES:
+            record.fault("count", f"brings the fleet above the limit of {MOST_VEHICLES:,} vehicles")
+        if rest != (None, None) and "break" not in record and record.sound:
+            record.fault("break", "is empty, but the break has a window: give its length")
+        if not record.sound:
+            return
+        end: Depot | None = (start := self._depot(record, home, record.get("depot")))
+        self.labels.setdefault(record["id"], start)
+        if record.get("open_route"):
+            end = None
+        elif away[0] is not None or "end_depot" in record:
+            end = self._depot(record, away, record.get("end_depot"))
+        unlimited = {key.removeprefix("capacity_"): float("inf") for key in table.dimensions("capacity")}
+        capacity = record.load("capacity")
+        self.vehicles[record["id"]] = [
+            self.model.add_vehicle(
+                record["id"] + f"-{copy + 1}" * (count > 1),
+                start,
+                end,
+                capacity=unlimited | capacity if isinstance(capacity, dict) else capacity,
+                shift=shift,
+                speed=speed,
+                skills=[skill.casefold() for skill in record.get("skills", ())],
+                reloads=[start] if record.get("reloads") else [],
+                max_reloads=record.get("reloads"),
+                breaks=[Break(record["break"], [(rest[0] or 0, rest[1] or float("inf"))])] if record.get("break") else [],
+                attrs=record.labels | ({"length": record["length"]} if "length" in record else {}),
+                **{key: record[key] for key in _PLAIN_VEHICLE if key in record},
+            )
+            for copy in range(count)
+        ]
+
+    def _add_visit(self, record: Record) -> None:
+        point = self._point(record)
+        windows = [self._window(record, f"earliest{n}", f"latest{n}") for n in ("", "2", "3", "4")]
+        for name in record.get("vehicles", ()):
+            if name not in self.fleet_ids:
+                record.fault("vehicles", f"there is no vehicle '{name}': {suggest(name, self.fleet_ids)}")
+        if record.sound:
+            self.model.add_visit(
+                record["id"],
+                *point,
+                delivery=None if "pickup_from" in record else record.load("demand"),
+                pickup=record.load("pickup"),
+                windows=[window for window in windows if window != (None, None)],
+                required=not record["optional"] if "optional" in record else None,
+                skills=[skill.casefold() for skill in record.get("skills", ())],
+                vehicles=[v for name in record["vehicles"] for v in self.vehicles.get(name, ())] if "vehicles" in record else None,
+                attrs=record.labels,
+                **{key: record[key] for key in _PLAIN_VISIT if key in record},
+            )
+
+    def _check_references(self, records: list[Record]) -> None:
+        labels = [record["same_vehicle"] for record in records if "same_vehicle" in record]
+        shared = {label for label, following in zip(sorted(labels), sorted(labels)[1:]) if label == following}
+        for record in records:
+            for key in ("after", "different_vehicle", "pickup_from", "same_vehicle"):
+                for name in [record[key]] if isinstance(record.get(key), str) else record.get(key, ()):
+                    if key == "same_vehicle" and name in shared:
+                        continue
+                    if name not in self.ids:
+                        record.fault(key, f"there is no order '{name}': {suggest(name, [*self.ids, *shared])}")
+                    elif name == record.get("id"):
+                        record.fault(key, "names the order itself: name another")
+            if "lag" in record and "after" not in record and record["lag"]:
+                record.fault("lag", "has no effect without 'after': name the order that comes first")
+            if record.get("length") and not any("length" in vehicle.attrs for vehicle in self.model.vehicles):
+                record.fault("length", "no vehicle has a length: fill the column 'length' of the vehicles")
+
+    def _add_relations(self, records: list[Record]) -> None:
+        model = self.model
+        together: dict[str, list[Visit]] = {}
+        groups: dict[str, list[Record]] = {}
+        for record in records:
+            visit, name = model.visit(record["id"]), record["id"]
+            if record.get("length"):
+                model.add(visit.vehicle.attr("length", 0) >= record["length"], name=f"length of {name}")
+            for other in record.get("after", ()):
+                model.add(model.visit(other).end + record.get("lag", 0) <= visit.start, name=f"{name} after {other}")
+            for other in record.get("different_vehicle", ()):
+                model.add(visit.vehicle != model.visit(other).vehicle, name=f"{name} apart from {other}")
+            if (label := record.get("same_vehicle")) is not None:
+                together.setdefault(label, [model.visit(label)] if label in self.ids else []).append(visit)
+            if "group" in record:
+                groups.setdefault(record["group"], []).append(record)
+            if "pickup_from" in record:
+                with _blamed(record, "pickup_from"):
+                    source = self.ids[record["pickup_from"]]
+                    if any(source.get(key) for key in ("demand", *source.table.dimensions("demand"))):
+                        raise InputError(f"'{source['id']}' has a demand too: the amount goes in this row alone")
+                    model.add_pair(model.visit(source["id"]), visit, record.load("demand"))
+        for label, visits in together.items():
+            visits = list(dict.fromkeys(visits))
+            if len(visits) <= _MOST_TIED_IN_PAIRS:  # Every pair, as a chain would come apart at an unserved order.
+                model.add([a.vehicle == b.vehicle for a, b in combinations(visits, 2)], name=f"same vehicle {label}")
+            else:
+                model.add(sum_of(vehicle.count(visits) >= 1 for vehicle in model.vehicles) <= 1, name=f"same vehicle {label}")
+        for label, members in groups.items():
+            with _blamed(members[-1], "group"):
+                visits = [model.visit(record["id"]) for record in members]
+                model.add_group(visits, required=any(visit.required for visit in visits), name=label)

@@ -1,0 +1,73 @@
+"""Our own JSON for a plan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from hybridvrp.formats.documents import Walker, check_version, dump_json, fields
+from hybridvrp.formats.files import Source
+from hybridvrp.model.entities import Depot, Place, Vehicle
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.statement import Statement
+from hybridvrp.solve.result import Result, Route
+
+FORMAT, VERSION = "hybridvrp-plan", 1
+_ROUTE = ("departure", "arrival", "load", "distance", "driving", "duration", "cost")
+_STOP = ("arrival", "start", "end", "load", "distance", "driving", "lateness")
+_TOP = ("format", "version", "model", "status", "cost", "bound", "conflict", "routes", "unserved", "variables")
+
+
+class SavedPlan(dict[Vehicle, list[Place]]):
+    """Routes as `check` and `initial` take them. `document` is all that the file said, if it was JSON."""
+
+    document: dict[str, Any] | None = None
+
+    def add(self, vehicle: Vehicle, stops: list[Place]) -> None:
+        if vehicle in self:
+            raise InputError(f"vehicle '{vehicle.name}' has a second route")
+        self[vehicle] = stops
+
+
+def _route(route: Route) -> dict[str, Any]:
+    stops = [
+        {type(stop.place).__name__.lower(): stop.place.name, **{key: getattr(stop, key) for key in _STOP}}
+        for stop in route.stops
+    ]
+    figures = {key: getattr(route, key) for key in _ROUTE}
+    return {"vehicle": route.vehicle.name, **figures, "stops": stops, "breaks": list(map(asdict, route.breaks))}
+
+
+def plan_text(result: Result, reasons: bool = True) -> str:
+    why = result.reasons if reasons else {}
+    return dump_json(
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "model": result.model.name,
+            "status": result.status,
+            "cost": result.cost if math.isfinite(result.cost) else None,
+            "bound": result.bound,
+            "conflict": None if result.conflict is None else asdict(result.conflict),
+            "routes": list(map(_route, result.routes)),
+            "unserved": [{"visit": visit.name, "reason": why.get(visit)} for visit in result.unserved],
+            "variables": [{"name": var.name, "value": result.value(var)} for var in result.model.variables],
+        }
+    )
+
+
+def read_plan_document(path: Source, document: dict[str, Any], model: Statement) -> SavedPlan:
+    check_version(path, document, VERSION)
+    walker, plan = Walker(path), SavedPlan()
+    plan.document = document
+    with walker.at("top level"):
+        fields(document, _TOP, ["routes"])
+    for place, route in walker.items(document, "routes"):
+        with walker.at(place):
+            fields(route, ("vehicle", "stops", "breaks", *_ROUTE), ("vehicle", "stops"))
+            stops = [fields(stop, ("visit", "depot", *_STOP), ["depot" if "depot" in stop else "visit"]) for stop in route["stops"]]
+            places = [model.named(Depot, stop["depot"]) if "depot" in stop else model.visit(stop["visit"]) for stop in stops]
+            plan.add(model.vehicle(route["vehicle"]), places)
+    walker.problems.raise_any()
+    return plan

@@ -1,0 +1,81 @@
+"""Tells a file's format from its name and content, and reads it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from hybridvrp.formats import modelfile, planfile, routesheet, sol, solomon, vrplib, vroom, vroom_answer
+from hybridvrp.formats.documents import parse_json
+from hybridvrp.formats.files import Source, read_text
+from hybridvrp.formats.lines import split_lines
+from hybridvrp.formats.options import ReadOptions
+from hybridvrp.formats.orders import read_orders
+from hybridvrp.formats.planfile import SavedPlan
+from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.metrics import ROUNDINGS
+from hybridvrp.solve.api import Model
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm")
+
+
+def _json_object(path: Source, text: str) -> dict[str, Any] | None:
+    if Path(path).suffix.lower() != ".json" and not text[:1000].lstrip().startswith(("{", "[")):
+        return None
+    if not isinstance(document := parse_json(path, text), dict):
+        raise InputError(f"{path}, line 1: the JSON must be an object")
+    return document
+
+
+def read(
+    path: Any,
+    rounding: str | None = None,
+    *,
+    fleet: Any = None,
+    speed: float | None = None,
+    distances: Any = None,
+    durations: Any = None,
+    osrm: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Model:
+    """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
+    rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")
+    options = ReadOptions(rounding, encoding, fleet, speed, distances, durations, osrm, decimal, date_order)
+    if not hasattr(path, "columns") and not isinstance(path, str) and not hasattr(path, "__fspath__"):
+        raise InputError(f"read needs a file name or a data frame, not {type(path).__name__}")
+    if hasattr(path, "columns") or fleet is not None or Path(path).suffix.lower() in _TABLES:
+        return read_orders(path, options)
+    if Path(path).suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise InputError(f"{path}: this kind of workbook is not read: save it as xlsx or CSV")
+    text = read_text(path, encoding)
+    if (document := _json_object(path, text)) is not None:
+        if "format" not in document and vroom.is_request(document):
+            options.allow_only(path, "speed", "osrm")
+            return vroom.read_request(path, document, options)
+        if document.get("format") != modelfile.FORMAT:
+            raise InputError(f"{path}: is neither a VROOM request nor a file with \"format\": \"{modelfile.FORMAT}\"")
+        options.allow_only(path, "rounding")
+        return modelfile.read_model(path, document | ({"rounding": rounding} if rounding else {}))
+    options.allow_only(path, "rounding")
+    lines = [line for line in split_lines(path, text) if not line.text.startswith("#")] or split_lines(path, text)
+    if solomon.is_solomon(lines):
+        return solomon.read_solomon(lines, rounding)
+    if lines[0].text[0].isdigit():
+        return solomon.read_li_lim(lines, Path(path).stem, rounding)
+    return vrplib.read_vrplib(lines, rounding)
+
+
+def read_plan(path: Source, model: Model, *, encoding: str | None = None) -> SavedPlan:
+    """Read a plan for `model`: a .sol file, our JSON, a VROOM answer or a route sheet."""
+    if Path(path).suffix.lower() in _TABLES:
+        return routesheet.read_route_sheet(path, model, encoding)
+    text = read_text(path, encoding)
+    if (document := _json_object(path, text)) is None:
+        return SavedPlan(sol.read_sol(path, text, model))
+    if document.get("format") == planfile.FORMAT:
+        return planfile.read_plan_document(path, document, model)
+    if "format" in document or "routes" not in document:
+        raise InputError(f"{path}: is neither a VROOM answer nor a file with \"format\": \"{planfile.FORMAT}\"")
+    return vroom_answer.read_answer(path, document, model)

@@ -1,0 +1,1 @@
+"""Joins a model, a search and a checker, and returns a Result."""

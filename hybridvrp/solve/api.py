@@ -1,0 +1,84 @@
+"""The Model that users hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from hybridvrp.checkers.budget import Budget
+from hybridvrp.checkers.panel import Accelerations, Panel
+from hybridvrp.checkers.protocol import Checker
+from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.model.arguments import whole
+from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.numbers import number
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.statement import Statement
+from hybridvrp.search.paper import PAPER_SEARCHES, PaperOptions
+from hybridvrp.solve.driver import SEARCHES, Order, available_cores, solve
+from hybridvrp.solve.incumbent import Callback
+from hybridvrp.solve.plans import PlanLike, to_routes
+from hybridvrp.solve.result import Result
+
+DEFAULT_SECONDS = 10
+MOST_WORKERS = 256
+
+
+class Model(Statement):
+    """A vehicle routing problem: add depots, vehicles, visits and rules, then `solve` it or `check` a plan."""
+
+    def solve(
+        self,
+        time_limit: float | None = None,
+        *,
+        seed: int = 1,
+        workers: int | None = None,
+        search: str = "ruin-recreate",
+        checker: str | Checker | None = None,
+        moves: int | None = None,
+        iterations: int | None = None,
+        initial: PlanLike = None,
+        callback: Callback | None = None,
+        progress: Callable[[float], object] | None = None,
+        options: PaperOptions | None = None,
+        accelerations: Accelerations | None = None,
+        client: Any = None,
+    ) -> Result:
+        """Search for the best plan. docs/solving.md explains each argument.
+
+        `moves` and `iterations` are one count under two names. With neither, and no `time_limit`, it takes 10 s.
+        """
+        one_of(search, SEARCHES, "search")
+        if moves is not None and iterations is not None:
+            raise InputError("give moves or iterations, not both")
+        count = iterations if moves is None else moves
+        effort = None if count is None or search == "exact" else whole(count, "the number of moves or iterations")
+        if time_limit is not None and number(time_limit, "time_limit") == 0:
+            raise InputError("time_limit must be above zero")
+        if workers is not None and whole(workers, "workers", 1) > MOST_WORKERS:
+            raise InputError(f"workers must be at most {MOST_WORKERS}")
+        if options is not None and search not in PAPER_SEARCHES:
+            raise InputError(f"options are for the searches {', '.join(PAPER_SEARCHES)}, not for {search}")
+        if client is not None and search != "ruin-recreate":
+            raise InputError(f"only ruin-recreate runs on a cluster, not {search}")
+        budget = Budget(float(time_limit or (DEFAULT_SECONDS if effort is None else math.inf)))
+        problem = Problem(self)
+        checker = ("auto" if search == "ruin-recreate" else "cpsat") if checker is None else checker
+        order = Order(
+            search=search,
+            effort=effort,
+            seed=whole(seed, "seed"),
+            workers=int(workers or (available_cores() if effort is None else 1)),
+            options=options or PaperOptions(),
+            initial=None if initial is None else to_routes(problem, initial),
+            client=client,
+            callback=callback,
+            progress=progress,
+        )
+        return solve(Panel(problem, checker, budget, accelerations), order)
+
+    def check(self, plan: PlanLike, checker: str | Checker = "cpsat", time_limit: float = 30) -> Verdict:
+        """Judge a plan such as `{van: [a, b]}`. Each group of coupled routes may take `time_limit` seconds."""
+        problem = Problem(self)
+        return Verdict(Panel(problem, checker), to_routes(problem, plan), number(time_limit, "time_limit"))

@@ -1,0 +1,143 @@
+"""One solve, from the options to the Result."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from hybridvrp.checkers.backends import native_obstacle, refuse_natively
+from hybridvrp.checkers.budget import Budget
+from hybridvrp.checkers.native.lowering import Lowering
+from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.scope import Scope
+from hybridvrp.cpmodel import complete
+from hybridvrp.cpmodel.explain import find_conflict
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.numbers import plain
+from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.search import paper, ruin_recreate
+from hybridvrp.search.context import Context
+from hybridvrp.search.paper import PAPER_SEARCHES, PaperOptions
+from hybridvrp.solve.incumbent import MOST_EXPLAINING_SECONDS, Callback, Incumbent
+from hybridvrp.solve.plans import startable
+from hybridvrp.solve.result import Result
+
+SEARCHES = ("ruin-recreate", *PAPER_SEARCHES, "exact")
+_PROVABLE_ARCS = 150
+"""Up to this size, complete search gets a turn, as a proof then ends the solve early."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """What to run. `effort` is a count of moves or iterations."""
+
+    search: str
+    effort: int | None
+    seed: int
+    workers: int
+    options: PaperOptions
+    initial: Routes | None
+    client: Any
+    callback: Callback | None
+    progress: Callable[[float], object] | None
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _stop_on_signals(budget: Budget) -> Iterator[list[int]]:
+    """The first Ctrl-C or SIGTERM ends the search and keeps its best plan. A second one acts as usual."""
+    caught: list[int] = []
+    previous: dict[int, Any] = {}
+
+    def restore() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+    def stop(number: int, frame: object) -> None:
+        caught.append(number)
+        budget.stop.set()
+        restore()
+
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) is not None:
+                previous[number] = signal.signal(number, stop)
+    try:
+        yield caught
+    finally:
+        restore()
+
+
+def _complete_search(incumbent: Incumbent, order: Order, seconds: float) -> complete.Proof:
+    def report(routes: Routes) -> None:
+        incumbent.offer(routes)
+
+    start = incumbent.verdict.reading.routes if incumbent.verdict and incumbent.verdict.valid else None
+    stopped = incumbent.budget.stop.is_set
+    return complete.search(incumbent.panel.problem, seconds, order.workers, order.seed, stopped, report, start)
+
+
+def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof | None:
+    problem, budget = panel.problem, panel.budget
+    if order.search == "exact":
+        return _complete_search(incumbent, order, 0.93 * budget.remaining())
+    if not problem.size or not problem.cars:
+        return complete.Proof("optimal") if incumbent.offer({}) and not problem.size else None
+    context = Context(problem, panel, incumbent.report, incumbent.poll)
+    initial = None if order.initial is None else startable(problem, order.initial)
+    if order.search in PAPER_SEARCHES:
+        paper.run(context, order.search, order.options, order.effort, order.seed, initial)
+        return None
+    if order.effort is None and panel.name in ("auto", "cpsat") and complete.arc_count(problem) <= _PROVABLE_ARCS:
+        proof = _complete_search(incumbent, order, min(1.0, budget.remaining() / 4))
+        if proof.status == "optimal":
+            return proof
+    ruin_recreate.run(context, order.effort, order.seed, order.workers, initial, order.client)
+    return None
+
+
+def _refuse_misfits(problem: Problem, panel: Panel, search: str) -> None:
+    if search in PAPER_SEARCHES:
+        paper.refuse_unmovable(problem, search)
+    if search == "exact" and panel.name not in ("cpsat", "auto"):
+        raise InputError("the search 'exact' is CP-SAT's own, so it takes neither the native checker nor a custom one")
+    if search == "exact" and complete.arc_count(problem) > complete.MOST_ARCS:
+        raise InputError(f"the search 'exact' takes up to {complete.MOST_ARCS:,} arcs, or about 200 visits: use ruin-recreate")
+    if panel.name == "native":
+        refuse_natively(native_obstacle(Lowering(Scope.whole(problem), exact=True)))
+
+
+def solve(panel: Panel, order: Order) -> Result:
+    problem, budget = panel.problem, panel.budget
+    _refuse_misfits(problem, panel, order.search)
+    incumbent = Incumbent(panel, order.callback, order.progress)
+    with _stop_on_signals(budget) as caught:
+        if order.initial is not None:
+            incumbent.offer(order.initial)
+        began = budget.elapsed()
+        proof = _search(panel, incumbent, order) or complete.Proof("unknown")
+        panel.stats.search_seconds = budget.elapsed() - began
+        incumbent.settle()
+        if incumbent.verdict is None and order.search != "exact":
+            incumbent.offer({})
+        result = incumbent.result()
+        if not result.complete and panel.name != "native" and not caught:
+            seconds = min(MOST_EXPLAINING_SECONDS, 0.8 * (budget.seconds - budget.elapsed()))
+            missed = [job for job in problem.missed(result.reading.routes) if job.required]
+            result.conflict = find_conflict(problem, missed, seconds) if seconds > 0 else None
+    result.interrupted = bool(caught)
+    if (result.conflict is not None or proof.status == "infeasible") and not result.reading.routes:
+        result.status, result.cost = "infeasible", float("inf")
+    if proof.bound is not None:
+        result.bound = plain(proof.bound, problem.cost_scale)
+    if proof.status == "optimal" and result.complete and result.bound in (None, result.cost):
+        result.status, result.bound = "optimal", result.cost
+    return result

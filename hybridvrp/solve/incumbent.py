@@ -1,0 +1,96 @@
+"""The best plan of a solve: what the search claims, and what the checker has passed."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable
+
+from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.model.numbers import plain
+from hybridvrp.model.problem import Routes
+from hybridvrp.model.reading import Reading
+from hybridvrp.search.context import Rank
+from hybridvrp.solve.result import Result
+
+Callback = Callable[[Result], object]
+_REST_FACTOR, _LONGEST_REST = 20, 10.0
+"""After passing a plan to the callback, the search runs this many times as long as that took, or these seconds."""
+_LEAST_CHECK_SECONDS = 2.0
+EXPLAINING_SHARE, MOST_EXPLAINING_SECONDS = 0.15, 5.0
+
+
+class Incumbent:
+    """A plan is checked when it is the first, when a callback is due, and at the end."""
+
+    def __init__(self, panel: Panel, callback: Callback | None, progress: Callable[[float], object] | None) -> None:
+        self.panel, self.budget, self.callback, self.progress = panel, panel.budget, callback, progress
+        self.verdict: Verdict | None = None
+        self._passed: Rank | None = None
+        self._claimed: Rank | None = None
+        self._unchecked: Routes | None = None
+        self._complete = False
+        self._slowest = self._due = 0.0
+        self._lock = threading.RLock()
+
+    def report(self, fetch: Callable[[], Routes], rank: Rank) -> None:
+        problem, budget = self.panel.problem, self.budget
+        with self._lock:
+            if self._claimed is not None and rank >= self._claimed:
+                return
+            self._unchecked = routes = fetch()
+            if self._claimed is None or rank.missing < self._claimed.missing:
+                self._complete = not any(job.required for job in problem.missed(routes))
+            self._note(rank)
+            if self.verdict is None or (self._complete and not self.verdict.valid):
+                self.settle()
+            explaining = 0 if self._complete else min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * budget.seconds)
+            budget.reserve = min(1.3 * self._slowest + 0.01 + explaining, budget.seconds / 2)
+        self.poll()
+
+    def poll(self) -> None:
+        if self.callback is not None and self._unchecked is not None and self.budget.elapsed() >= self._due:
+            self.settle()
+
+    def _note(self, rank: Rank) -> None:
+        self._claimed, cost = rank, plain(rank.cost, self.panel.problem.cost_scale)
+        self.panel.stats.history.append((self.budget.elapsed(), cost))
+        if self.progress:
+            self.progress(cost)
+
+    def offer(self, routes: Routes) -> bool:
+        """Check a plan from elsewhere, and keep it if it is the best. False if the checker does not pass it."""
+        with self._lock:
+            began, budget = self.budget.elapsed(), self.budget
+            verdict = Verdict(self.panel, routes, min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began)), authority=True)
+            self._slowest = max(self._slowest, budget.elapsed() - began)
+            if not verdict.sound:
+                return False
+            problem = self.panel.problem
+            missing = sum(job.weight for job in problem.missed(routes))
+            rank = Rank(missing, len(routes) * problem.fewest_vehicles, verdict.scaled_cost)
+            if self._passed is None or rank < self._passed:
+                if self._passed is None or (verdict.valid and not (self.verdict and self.verdict.valid)):
+                    self.panel.stats.first_plan_seconds = budget.elapsed()
+                self._passed, self.verdict = rank, verdict
+                if self._claimed is None or rank < self._claimed:
+                    self._unchecked, self._complete = None, verdict.valid
+                    self._note(rank)
+                if self.callback and self.callback(self.result()) is True:
+                    budget.stop.set()
+            spent = budget.elapsed() - began
+            self._due = budget.elapsed() + min(_REST_FACTOR * spent, max(_LONGEST_REST, 5 * spent))
+            return True
+
+    def settle(self) -> None:
+        """Check the best claim, if that is not done yet."""
+        with self._lock:
+            routes, self._unchecked = self._unchecked, None
+            if routes is not None and not self.offer(routes):
+                logging.getLogger("hybridvrp").warning("The checker did not pass a plan of the search, which is dropped.")
+                self._claimed = self._passed
+
+    def result(self) -> Result:
+        reading = self.verdict.reading if self.verdict else Reading(self.panel.problem, {})
+        return Result(reading, self.verdict, self.panel.stats)

@@ -1,0 +1,73 @@
+"""From the plans that users give to routes in the problem's numbering."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from hybridvrp.model.entities import Depot, Entity, Place, Vehicle, Visit
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.expr import items
+from hybridvrp.model.problem import Problem, Routes, only
+from hybridvrp.model.statement import Statement
+
+E = TypeVar("E", bound=Entity)
+PlanLike = Any
+"""A dict from vehicles to lists of stops, by object or by name; a Result; or the routes of one."""
+
+
+def _find(model: Statement, kind: type[E], given: object) -> E:
+    """An entity of another model counts by its name, so that a plan outlives the model that it was made for."""
+    if isinstance(given, Entity):
+        return model.named(kind, given.name) if isinstance(given, kind) else model.own(given, kind, "the plan")
+    return model.named(kind, given)
+
+
+def _stop(model: Statement, given: object) -> Place:
+    if isinstance(given, Entity):
+        return _find(model, Depot, given) if isinstance(given, Depot) else _find(model, Visit, given)
+    try:
+        return model.visit(given)
+    except InputError:
+        if any(depot.name == str(given) for depot in model.depots):
+            return model.named(Depot, given)
+        raise
+
+
+def to_routes(problem: Problem, plan: PlanLike) -> Routes:
+    model, plan = problem.model, getattr(plan, "routes", plan)
+    if isinstance(plan, Mapping):
+        pairs = list(plan.items())
+    elif isinstance(plan, Sequence) and all(hasattr(route, "stops") for route in plan):
+        pairs = [(route.vehicle, [stop.place for stop in route.stops]) for route in plan]
+    else:
+        raise InputError("a plan is a dict from vehicles to lists of visits, or a Result")
+    routes: Routes = {}
+    for given, stops in pairs:
+        vehicle = _find(model, Vehicle, given)
+        if vehicle.index in routes:
+            raise InputError(f"the plan has two routes for vehicle '{vehicle.name}'")
+        listed = items(stops, f"the route of '{vehicle.name}'")
+        routes[vehicle.index] = tuple(problem.stop_of(_stop(model, stop)) for stop in listed)
+    return {vehicle: route for vehicle, route in routes.items() if route}
+
+
+def startable(problem: Problem, routes: Routes) -> Routes:
+    """The routes without what no search could hold: a job served twice, half a pair, or a forbidden reload."""
+    taken: set[int] = set()
+    kept: Routes = {}
+    for vehicle, route in routes.items():
+        visits: set[int] = set()
+        stops = []
+        for stop in route:
+            if stop >= problem.size:
+                stops += [stop] * (stop in problem.cars[vehicle].reloads)
+            elif stop not in stops:
+                index = int(problem.job_of[stop])
+                job = problem.jobs[index]
+                if index not in taken and (job.kind != "pair" or all(visit in route for visit in job.visits)):
+                    taken.add(index)
+                    visits.update(job.visits if job.kind == "pair" else [stop])
+                stops.append(stop)
+        kept[vehicle] = only(tuple(stops), visits, problem.size)
+    return {vehicle: route for vehicle, route in kept.items() if route}

@@ -1,0 +1,165 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from hybridvrp.checkers.stats import Stats
+from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.cpmodel.explain import Conflict
+from hybridvrp.model.entities import Depot, Place, Vehicle, Visit
+from hybridvrp.model.numbers import plain
+from hybridvrp.model.reading import Reading
+from hybridvrp.solve.reasons import find_reasons
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A visit or a reload. `load` is what is aboard on leaving, by dimension."""
+
+    place: Place
+    arrival: float
+    start: float
+    end: float
+    load: tuple[float, ...]
+    distance: float
+    """From the start of the route, like `driving`."""
+    driving: float
+    lateness: float
+
+
+@dataclass(frozen=True)
+class Rest:
+    """A break as it is taken: after this many of the route's stops, and this much driving."""
+
+    name: str
+    after: int
+    start: float
+    end: float
+    driving: float
+
+
+@dataclass(frozen=True)
+class Route:
+    vehicle: Vehicle
+    stops: list[Stop]
+    breaks: list[Rest]
+    departure: float
+    arrival: float
+    load: tuple[float, ...]
+    """At departure."""
+    distance: float
+    driving: float
+    duration: float
+    cost: float
+
+    @property
+    def visits(self) -> list[Visit]:
+        return [stop.place for stop in self.stops if isinstance(stop.place, Visit)]
+
+    @property
+    def places(self) -> list[Place]:
+        """From the start to the end, depots included."""
+        ends = [self.vehicle.start, *(stop.place for stop in self.stops), self.vehicle.end]
+        return [place for place in ends if place is not None]
+
+    @property
+    def trips(self) -> list[list[Visit]]:
+        trips: list[list[Visit]] = [[]]
+        for stop in self.stops:
+            if isinstance(stop.place, Visit):
+                trips[-1].append(stop.place)
+            elif isinstance(stop.place, Depot):
+                trips.append([])
+        return trips
+
+
+def _route(reading: Reading, index: int) -> Route:
+    problem, trace, schedule = reading.problem, reading.trace(index), reading.schedule(index)
+    vehicle, starts = problem.model.vehicles[index], schedule.starts
+
+    def clock(ticks: int) -> float:
+        return plain(ticks, problem.time_scale)
+
+    loads = [tuple(map(plain, load, problem.load_scales)) for load in trace.loads]
+    stops, breaks, length, driven = [], [], 0, 0
+    for p, stop in enumerate(trace.stops[1:], 1):
+        time, drive = starts[p - 1] + trace.stays[p - 1], trace.drives[p - 1]
+        length, driven = length + trace.lengths[p - 1], driven + drive
+        for rest, (duration, _), (after, begin) in zip(vehicle.breaks, trace.car.breaks, schedule.breaks):
+            if after == p - 1:
+                drive, time = max(0, drive - (begin - time)), begin + duration
+                breaks.append(Rest(rest.name, after, clock(begin), clock(time), clock(driven - drive)))
+        if p <= len(trace.route):
+            late = max(0, starts[p] - int(problem.due[stop])) if problem.late_rate[stop] else 0
+            times = clock(time + drive), clock(starts[p]), clock(starts[p] + trace.stays[p])
+            distance = plain(length, problem.distance_scale)
+            stops.append(Stop(problem.places[stop], *times, loads[p], distance, clock(driven), clock(late)))
+    return Route(
+        vehicle,
+        stops,
+        breaks,
+        departure=clock(starts[0]),
+        arrival=clock(starts[-1]),
+        load=loads[0],
+        distance=plain(length, problem.distance_scale),
+        driving=clock(driven),
+        duration=clock(starts[-1] - starts[0]),
+        cost=plain(trace.cost(schedule), problem.cost_scale),
+    )
+
+
+class Result:
+    """A plan that the checker has passed, or the news that there is none: then `cost` is infinite."""
+
+    def __init__(self, reading: Reading, verdict: Verdict | None, stats: Stats) -> None:
+        self.reading, self.verdict, self.stats = reading, verdict, stats
+        self.model: Any = reading.problem.model
+        self.status = "unknown" if verdict is None else "feasible" if verdict.valid else "partial"
+        """optimal, feasible, partial, infeasible or unknown. The first and the fourth are proved."""
+        self.cost: float = float("inf") if verdict is None else verdict.cost
+        self.bound: float | None = None
+        """A cost that no complete plan is below, where complete search has proved one."""
+        self.conflict: Conflict | None = None
+        """Why not every required visit can be served, where that is proved."""
+        self.interrupted = False
+
+    @property
+    def complete(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        """One for each vehicle in use."""
+        return [_route(self.reading, vehicle) for vehicle in sorted(self.reading.routes)]
+
+    @cached_property
+    def unserved(self) -> list[Visit]:
+        """Every visit that is in no route, optional ones too."""
+        served, size = self.reading.cells, self.reading.problem.size
+        return [visit for visit in self.model.visits[:size] if visit.index not in served]
+
+    @cached_property
+    def reasons(self) -> dict[Visit, str]:
+        """Why each unserved visit is left out."""
+        return find_reasons(self.reading, self.unserved, self.conflict, self.verdict)
+
+    @property
+    def distance(self) -> float:
+        lengths = (sum(self.reading.trace(vehicle).lengths) for vehicle in self.reading.routes)
+        return plain(sum(lengths), self.reading.problem.distance_scale)
+
+    @property
+    def plan(self) -> dict[Vehicle, list[Place]]:
+        """In the form that `check` and `initial` take."""
+        places, routes = self.reading.problem.places, sorted(self.reading.routes.items())
+        return {self.model.vehicles[vehicle]: [places[stop] for stop in route] for vehicle, route in routes}
+
+    def value(self, expr: object) -> Any:
+        """The value of an expression; None if it reads an unserved visit or an idle vehicle's times."""
+        return self.reading.value(expr)
+
+    def __repr__(self) -> str:
+        return f"Result({self.status}, cost={self.cost}, {len(self.reading.routes)} routes, {len(self.unserved)} unserved)"
