@@ -105,15 +105,17 @@ class NativeChecker:
         board.load({})
         if any(board.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
             return Outcome(False)
+        linked = board.rules is not None and board.rules.linked
+        for vehicle, route in routes.items() if linked else ():
+            if (verdict := board.assign(vehicle, route)) != links.SCHEDULED:
+                return Outcome(None if verdict == links.UNDECIDED else False)
         outcome = Outcome(True, cost=board.route_cost(routes))
         for vehicle, route in routes.items():
             r = board.scope.local_vehicle[vehicle]
             floors = [int(board.plan.routes["departure"][r])]
-            if board.rules is not None and board.rules.linked:
-                if (verdict := board.assign(vehicle, route)) != links.SCHEDULED:
-                    return Outcome(None if verdict == links.UNDECIDED else False)
-                floors = board.rules.links.times[r * board.width : r * board.width + len(route) + 2].tolist()
-                outcome.schedules[vehicle] = Schedule(tuple(floors))
+            if board.rules is not None and linked:
+                starts = board.rules.links.times[r * board.width : r * board.width + len(route) + 2]
+                outcome.schedules[vehicle] = Schedule(tuple(starts.tolist()))
             elif problem.cars[vehicle].breaks or floors[0] > problem.cars[vehicle].open:
                 outcome.schedules[vehicle] = candidate.reading.trace(vehicle).timetable(floors).schedule
         if board.rules is not None:

@@ -16,6 +16,7 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Route
 from hybridvrp.model.reading import Reading, Violation
 from hybridvrp.model.rules import Rule
+from hybridvrp.model.schedule import Schedule
 
 
 class Verdict:
@@ -44,7 +45,17 @@ class Verdict:
             reading.decisions.update(outcome.decisions)
         for part, outcome in self._parts:
             self.scaled_cost += outcome.cost if outcome.valid else self._cost_at_face_value(part)
+        self._leave_late()
         self.cost: float = plain(self.scaled_cost, problem.cost_scale)
+
+    def _leave_late(self) -> None:
+        """A vehicle waits at its start, not at its first stop, unless a rule or a break has a say."""
+        reading = self.reading
+        ruled = {k for rule in reading.problem.rules if rule.kinds & {"departure", "duration"} for k in rule.vehicles}
+        for vehicle in reading.routes.keys() - ruled if self.sound and reading.problem.timed else ():
+            starts, breaks = reading.schedule(vehicle)
+            if not breaks or breaks[0][0]:
+                reading.schedules[vehicle] = Schedule((starts[1] - reading.trace(vehicle).drives[0], *starts[1:]), breaks)
 
     def _cost_at_face_value(self, part: Candidate) -> int:
         reading = self.reading

@@ -1,7 +1,10 @@
-"""The one exception that bad input raises."""
+"""The one exception that bad input raises, and help in wording it."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class InputError(ValueError):
@@ -29,3 +32,8 @@ def one_of(value: object, known: Iterable[str], what: str) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {what} {value!r}: {suggest(value, choices)}")
     return value
+
+
+def printable(text: object) -> str:
+    """Users' text with control characters spelled out, so that it cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))

@@ -126,11 +126,14 @@ class Trace:
             best, departure = min(best, table.ready - departure), departure + 1
         return best
 
+    @property
+    def travel_cost(self) -> int:
+        """The part of the cost that does not depend on the schedule."""
+        car = self.car
+        return car.fixed * bool(self.route) + car.distance_rate * sum(self.lengths) + car.driving_rate * sum(self.drives)
+
     def cost(self, schedule: Schedule) -> int:
-        car, starts = self.car, schedule.starts
-        if not self.route:
-            return 0
-        cost = car.fixed + car.distance_rate * sum(self.lengths) + car.driving_rate * sum(self.drives)
+        car, starts, cost = self.car, schedule.starts, self.travel_cost
         if self.problem.late_rate[self.stops].any():
             cost += sum(self.lateness_cost(p, start) for p, start in enumerate(starts))
         return cost + car.time_rate * (starts[-1] - starts[0])

@@ -1,0 +1,3 @@
+from hybridvrp.cli.app import main
+
+main()

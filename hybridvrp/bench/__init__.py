@@ -1,0 +1,1 @@
+"""Experiments: solvers side by side, the figures of the paper, and checkers compared."""

@@ -1,0 +1,70 @@
+"""One solver on one case, in a process of its own: `python -m hybridvrp.bench.run` reads a Run and prints its plan."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from hybridvrp.bench.cases import load_case
+from hybridvrp.bench.peers import PEERS, Unsupported
+from hybridvrp.checkers.native.jit import now
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.problem import Problem
+from hybridvrp.solve.driver import SEARCHES
+
+SOLVERS = ("hybridvrp", *SEARCHES[1:], *PEERS)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`solver` is one of SOLVERS. As in `hybridvrp:2`, ours may name a number of workers."""
+
+    path: str
+    solver: str
+    seed: int
+    seconds: float
+    rounding: str | None = None
+
+
+def _peak_megabytes() -> float | None:
+    """From /proc, as the usual counter starts from the size of the parent process."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), None)
+
+
+def _perform(run: Run) -> dict[str, Any]:
+    model, (solver, _, workers) = load_case(Path(run.path), run.rounding), run.solver.partition(":")
+    began, report = now(), {}
+    if solver in PEERS:
+        routes = PEERS[solver](Problem(model), run.seconds, run.seed)
+    else:
+        search = SEARCHES[0] if solver == "hybridvrp" else solver
+        result = model.solve(run.seconds, seed=run.seed, workers=int(workers or 1), search=search)
+        routes = dict(result.reading.routes)
+        report = {"iterations": result.stats.iterations, "first_plan_seconds": result.stats.first_plan_seconds}
+    return {"routes": list(routes.items()), "used_seconds": now() - began, "megabytes": _peak_megabytes(), **report}
+
+
+def perform(run: Run) -> dict[str, Any]:
+    """What the process reported, or a `failure`. It is killed well after its time is up."""
+    timeout = 2 * run.seconds + (30 if run.solver in PEERS else 120)  # Ours may have to compile first.
+    command = [sys.executable, "-m", __name__]
+    try:
+        done = subprocess.run(command, input=json.dumps(asdict(run)), capture_output=True, text=True, timeout=timeout)
+    except subprocess.TimeoutExpired:
+        return {"failure": f"no answer within {timeout:g} s"}
+    if done.returncode:
+        return {"failure": (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1][:200]}
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+if __name__ == "__main__":
+    try:
+        print(json.dumps(_perform(Run(**json.load(sys.stdin)))))
+    except (Unsupported, InputError) as error:
+        print(json.dumps({"failure": f"unsupported: {error}"}))

@@ -1,0 +1,27 @@
+"""The names that `import hybridvrp as hv` offers."""
+
+from hybridvrp.bench.backends import compare_checkers
+from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
+from hybridvrp.checkers.panel import Accelerations
+from hybridvrp.checkers.protocol import Candidate, Checker
+from hybridvrp.checkers.stats import Stats
+from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.cpmodel.explain import Conflict
+from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.formats.reading import read, read_plan
+from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.expr import Expr
+from hybridvrp.model.functions import all_different, cumulative, if_else, lookup, no_overlap
+from hybridvrp.model.functions import all_of as all
+from hybridvrp.model.functions import any_of as any
+from hybridvrp.model.functions import max_of as max
+from hybridvrp.model.functions import min_of as min
+from hybridvrp.model.functions import sum_of as sum
+from hybridvrp.model.reading import Violation
+from hybridvrp.report.outputs import write
+from hybridvrp.search.paper import PaperOptions
+from hybridvrp.solve.api import Model
+from hybridvrp.solve.result import Result, Route, Stop
+
+__all__ = ['Accelerations', 'AutoChecker', 'Break', 'Candidate', 'Checker', 'Conflict', 'CpSatChecker', 'Depot', 'Expr', 'InputError', 'Model', 'NativeChecker', 'Outcome', 'PaperOptions', 'Result', 'Route', 'Stats', 'Stop', 'Vehicle', 'Verdict', 'Violation', 'Visit', 'all', 'all_different', 'any', 'compare_checkers', 'cumulative', 'if_else', 'lookup', 'max', 'min', 'no_overlap', 'read', 'read_plan', 'sum', 'write']

@@ -1,0 +1,1 @@
+"""Plans and experiments for people: the terminal, pictures and the HTML report."""

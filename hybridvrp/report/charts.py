@@ -1,0 +1,135 @@
+"""The SVG drawings of the HTML report. An element with data-route belongs to that route."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from hybridvrp.model.entities import Visit
+from hybridvrp.model.errors import printable
+from hybridvrp.report.wording import clock, colour, figure
+from hybridvrp.solve.result import Result, Route
+
+WIDTH = 1000
+_LEFT, _RIGHT = 120, 30
+_CLOCK_STEPS = (5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
+
+Scale = Callable[[float], float]
+
+
+def escape(text: object) -> str:
+    return html.escape(printable(text))
+
+
+def _svg(name: str, height: float, parts: Sequence[str]) -> str:
+    return f'<svg id="{name}" viewBox="0 0 {WIDTH} {height:.0f}" role="img" aria-label="{name}">{"".join(parts)}</svg>'
+
+
+def _scale(low: float, high: float, first: float, last: float) -> Scale:
+    return lambda value: round(first + (min(max(value, low), high) - low) / ((high - low) or 1) * (last - first), 1)
+
+
+def _ticks(low: float, high: float, steps: Sequence[float] = ()) -> list[float]:
+    least = (high - low) / 8 or 1
+    rounded = [factor * 10.0 ** math.floor(math.log10(least)) for factor in (1, 2, 5, 10)]
+    step = next(step for step in [*steps, *rounded] if step >= least)
+    return [step * at for at in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _box(kind: str, left: float, right: float, top: float, height: float, tip: str = "") -> str:
+    title = f"<title>{escape(tip)}</title>" if tip else ""
+    return f'<rect class="{kind}" x="{left}" y="{top}" width="{max(1.0, right - left):.1f}" height="{height}">{title}</rect>'
+
+
+def _group(index: int, parts: Sequence[str]) -> str:
+    return f'<g data-route="{index}" color="{colour(index)}">{"".join(parts)}</g>'
+
+
+def route_map(result: Result) -> str:
+    model = result.model
+    squeeze = math.cos(math.radians(model.places[0].y)) if model.metric == "earth" else 1
+    xs, ys = [place.x * squeeze for place in model.places], [place.y for place in model.places]
+    zoom = min((WIDTH - 60) / (max(xs) - min(xs) or 1e-9), 620 / (max(ys) - min(ys) or 1e-9))
+    middle, top, radius = (max(xs) + min(xs)) / 2, max(ys), max(1, min(5, 70 / math.sqrt(len(xs))))
+    at = {p: (round(WIDTH / 2 + (x - middle) * zoom, 1), round(30 + (top - y) * zoom, 1)) for p, x, y in zip(model.places, xs, ys)}
+
+    def dot(place: Visit, kind: str, tip: str) -> str:
+        return f'<circle class="{kind}" cx="{at[place][0]}" cy="{at[place][1]}" r="{radius:.1f}"><title>{escape(tip)}</title></circle>'
+
+    parts = []
+    for index, route in enumerate(result.routes):
+        inner = [stop.place for stop in route.stops]
+        lines = [f'<polyline class="{kind}" points="{" ".join(f"{at[p][0]},{at[p][1]}" for p in places)}"/>' for kind, places in (("way", route.places), ("tour", inner))]
+        tips = ((s.place, f"{s.place.name}: {route.vehicle.name}, stop {n}, {clock(result, s.start)}") for n, s in enumerate(route.stops, 1))
+        parts.append(_group(index, lines + [dot(place, "visit", tip) for place, tip in tips if isinstance(place, Visit)]))
+    parts += [dot(visit, "missed", f"{visit.name}: unserved") for visit in result.unserved]
+    parts += [_box("depot", at[d][0] - 6, at[d][0] + 6, at[d][1] - 6, 12, d.name) for d in model.depots]
+    return _svg("map", 60 + (top - min(ys)) * zoom, parts)
+
+
+def _time_axis(result: Result, routes: Sequence[Route], height: float) -> tuple[Scale, list[str]]:
+    low, high = min(route.departure for route in routes), max(route.arrival for route in routes)
+    x = _scale(low, high, _LEFT, WIDTH - _RIGHT)
+    ticks = _ticks(low, high, _CLOCK_STEPS if result.model.source.get("clock") else ())
+    marks = [f'<line class="grid" x1="{x(t)}" x2="{x(t)}" y1="20" y2="{height}"/>' for t in ticks]
+    return x, marks + [f'<text x="{x(t)}" y="13" text-anchor="middle">{escape(clock(result, t))}</text>' for t in ticks]
+
+
+def _label(route: Route, y: float) -> str:
+    return f'<text x="{_LEFT - 8}" y="{y}" text-anchor="end">{escape(route.vehicle.name[:16])}</text>'
+
+
+def _lane(result: Result, route: Route, x: Scale, top: float, pitch: float) -> Iterator[str]:
+    yield _label(route, top + 12)
+    yield _box("drive", x(route.departure), x(route.arrival), top + 6, 2)
+    for at, stop in enumerate(route.stops):
+        windows = stop.place.windows if isinstance(stop.place, Visit) else ()
+        if stop.start > stop.arrival:
+            yield _box("wait", x(stop.arrival), x(stop.start), top + 4, 6, f"waits for {stop.place.name}")
+        tip = f"{stop.place.name}: {clock(result, stop.start)} to {clock(result, stop.end)}"
+        yield _box("service", x(stop.start), x(stop.end), top, 14, tip)
+        for earliest, latest in windows:
+            y = top + 17 + at * pitch
+            yield _box("window", x(earliest), x(latest), y, pitch * 0.6, f"window of {stop.place.name}")
+            yield _box("service", x(stop.start), x(stop.end), y, pitch * 0.6)
+    for rest in route.breaks:
+        yield _box("rest", x(rest.start), x(rest.end), top, 14, rest.name)
+
+
+def timeline(result: Result, routes: Sequence[Route]) -> str:
+    """Each route's services, with the window of each stop on a thin line below."""
+    pitch = 4 if max(len(route.stops) for route in routes) <= 25 else 2
+    tops = [28.0]
+    for route in routes:
+        tops.append(tops[-1] + 28 + pitch * len(route.stops) * any(visit.windows for visit in route.visits))
+    x, axis = _time_axis(result, routes, tops[-1])
+    return _svg("timeline", tops[-1], axis + [_group(i, list(_lane(result, r, x, tops[i], pitch))) for i, r in enumerate(routes)])
+
+
+def loads(result: Result, routes: Sequence[Route], dimension: int) -> str:
+    """What is aboard over time, against the capacity."""
+    height, key = 28 + 44 * len(routes), result.model.dimensions[dimension]
+    x, parts = _time_axis(result, routes, height)
+    for index, route in enumerate(routes):
+        steps = [(route.departure, route.load[dimension])] + [(stop.end, stop.load[dimension]) for stop in route.stops]
+        peak, capacity, base = max(load for _, load in steps), route.vehicle.capacity.get(key, math.inf), 62 + 44 * index
+        y = _scale(0, capacity if capacity < math.inf else peak, base, base - 32)
+        outline = "".join(f"H{x(time)}V{y(load)}" for time, load in steps)
+        area = f'<path class="load" d="M{x(route.departure)},{base}{outline}H{x(route.arrival)}V{base}Z"/>'
+        limit = _box("limit", x(route.departure), x(route.arrival), base - 33, 1) * (capacity < math.inf)
+        text = f"{figure(peak)} of {figure(capacity)}" if capacity < math.inf else figure(peak)
+        note = f'<text class="faint" x="{_LEFT - 8}" y="{base - 3}" text-anchor="end">{text}</text>'
+        parts.append(_group(index, [_label(route, base - 18), note, area, limit]))
+    return _svg(f"loads-{dimension}", height, parts)
+
+
+def convergence(history: Sequence[tuple[float, float]], seconds: float) -> str:
+    costs, end = [cost for _, cost in history], max(seconds, history[-1][0])
+    x, y = _scale(0, end, _LEFT, WIDTH - _RIGHT), _scale(min(costs), max(costs), 200, 15)
+    parts = [f'<text x="{x(t)}" y="228" text-anchor="middle">{figure(t)} s</text>' for t in _ticks(0, end)]
+    for cost in _ticks(min(costs), max(costs)) or costs[:1]:
+        parts.append(f'<line class="grid" x1="{_LEFT}" x2="{WIDTH - _RIGHT}" y1="{y(cost)}" y2="{y(cost)}"/>')
+        parts.append(f'<text x="{_LEFT - 8}" y="{y(cost) + 4}" text-anchor="end">{figure(cost)}</text>')
+    steps = "".join(f"H{x(time)}V{y(cost)}" for time, cost in history)
+    return _svg("convergence", 235, [*parts, f'<path class="curve" d="M{x(history[0][0])},{y(costs[0])}{steps}H{x(end)}"/>'])

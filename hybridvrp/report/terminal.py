@@ -1,0 +1,54 @@
+"""A plan or a table in the terminal. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hybridvrp.model.errors import printable
+from hybridvrp.report.wording import clock, figure, headline, unit
+from hybridvrp.solve.result import Result
+
+_MOST_LINES = 40
+_MOST_STOPS = 60
+
+
+def say(*lines: object) -> None:
+    for line in lines:
+        Console(soft_wrap=True).print(Text(printable(line)))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[int] = (0,)) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, title in enumerate(header):
+        table.add_column(Text(printable(title)), justify="left" if column in left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console()
+    console.width = console.width if console.is_terminal else 140
+    console.print(table)
+
+
+def print_result(result: Result) -> None:
+    rows = []
+    for route in result.routes[:_MOST_LINES]:
+        names = [stop.place.name if stop.place in route.visits else f"[{stop.place.name}]" for stop in route.stops[:_MOST_STOPS]]
+        peak = map(max, zip(route.load, *(stop.load for stop in route.stops)))
+        times = clock(result, route.departure), clock(result, route.arrival)
+        stops = " > ".join(names + ["..."] * (len(route.stops) > _MOST_STOPS))
+        rows.append([route.vehicle.name, *times, "/".join(map(figure, peak)), figure(route.distance), stops])
+    if rows:
+        print_table(["vehicle", "leaves", "ends", "load", "distance" + unit(result, "distance"), "stops"], rows, left=(0, 5))
+    if len(result.routes) > _MOST_LINES:
+        say(f"... and {len(result.routes) - _MOST_LINES} more routes: -o plan.csv lists them all")
+    unserved = sorted(result.unserved, key=lambda visit: not visit.required)
+    say(*(f"unserved '{visit.name}': {result.reasons[visit]}" for visit in unserved[:_MOST_LINES]))
+    if len(unserved) > _MOST_LINES:
+        say(f"... and {len(unserved) - _MOST_LINES} more unserved visits")
+    if result.conflict is not None:
+        say(f"conflict: {result.conflict}")
+    say(headline(result))

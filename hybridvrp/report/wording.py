@@ -1,0 +1,37 @@
+"""What all reports say in the same way."""
+
+from __future__ import annotations
+
+import colorsys
+
+from hybridvrp.formats.clock import write_time
+from hybridvrp.solve.result import Result
+
+
+def figure(value: float) -> str:
+    return f"{value:.3f}".rstrip("0").rstrip(".")
+
+
+def unit(result: Result, quantity: str) -> str:
+    name = result.model.source.get("units", {}).get(quantity)
+    return f" ({name})" if name else ""
+
+
+def clock(result: Result, time: float) -> str:
+    style = result.model.source.get("clock")
+    return write_time(time, style) if style else figure(time)
+
+
+def headline(result: Result) -> str:
+    if result.verdict is None or result.status == "infeasible":
+        return f"{result.status}: no plan"
+    served = len(result.reading.cells)
+    bound = f", bound {figure(result.bound)}" if result.bound is not None and result.status != "optimal" else ""
+    routes = f"{len(result.reading.routes)} route" + "s" * (len(result.reading.routes) != 1)
+    return f"{result.status}: cost {figure(result.cost)}{bound}, {routes}, {served} of {served + len(result.unserved)} visits"
+
+
+def colour(index: int) -> str:
+    """Hues a golden angle apart, so that neighbours in a list differ however long it is."""
+    red, green, blue = colorsys.hls_to_rgb((0.58 + index * 0.381966) % 1, (0.40, 0.48, 0.33)[index % 3], 0.70)
+    return f"#{round(red * 255):02x}{round(green * 255):02x}{round(blue * 255):02x}"
