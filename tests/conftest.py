@@ -1,0 +1,24 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT / "data"
+BENCHMARKS = ROOT.parent / "shared" / "benchmarks"
+needs_benchmarks = pytest.mark.skipif(not BENCHMARKS.is_dir(), reason="the public benchmark files are not here")
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "hybridvrp", *map(str, arguments)]
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs the command line in the test's own folder."""
+
+    def run(*arguments, **options):
+        return subprocess.run(command(*arguments), capture_output=True, text=True, cwd=tmp_path, timeout=300, **options)
+
+    return run

@@ -1,0 +1,293 @@
+"""Seeded random models, plans and rules. Each rule comes with a plain Python function that says the same."""
+
+import math
+import operator
+import random
+from fractions import Fraction
+from itertools import product
+
+import oracle
+
+import hybridvrp as hv
+
+FEATURES = (
+    "windows several_windows loads pickups pairs backhauls prizes groups reloads releases breaks setups lateness "
+    "time_cost limits skills mixed_costs depots open profiles forbidden"
+).split()
+
+
+def random_model(seed, size=4, vehicles=2, features=None, shift=60):
+    rng = random.Random(seed)
+    on = set(rng.sample(FEATURES, rng.randint(2, 7)) if features is None else features)
+
+    def maybe(feature, value, default=None, chance=0.5):
+        return value if feature in on and rng.random() < chance else default
+
+    model = hv.Model()
+    depots = [model.add_depot("d0", reload_time=maybe("reloads", 2, 0), site="home")]
+    for index in range(size):
+        if index == 1 and "depots" in on:
+            depots.append(model.add_depot("d1"))
+        opens = rng.randint(0, shift // 2)
+        windows = maybe("windows", [(opens, opens + rng.randint(0, 20))], [], 0.8)
+        windows = maybe("several_windows", [(opens // 2, opens // 2 + 3), (opens + 8, opens + 14)], windows)
+        model.add_visit(
+            f"v{index}",
+            delivery=maybe("loads", [rng.randint(0, 6) / 10, rng.randint(0, 3)], None, 0.9) or maybe("reloads", [0.6, 1]),
+            pickup=maybe("pickups", [rng.randint(0, 6) / 10, 1]),
+            service=rng.randint(0, 3),
+            setup=maybe("setups", rng.randint(1, 5), 0, 0.8),
+            site=maybe("setups", rng.choice(["home", "mall"]), None, 0.8),
+            windows=windows,
+            release=maybe("releases", rng.randint(0, 15), 0),
+            prize=maybe("prizes", rng.randint(0, 25) / 2),
+            skills=maybe("skills", ["lift"], [], 0.3),
+            backhaul=maybe("backhauls", True, False, 0.3),
+            **maybe("lateness", {"due": rng.randint(0, 20), "late_cost": rng.choice([0.5, 2])}, {}),
+        )
+    free = rng.sample(model.visits, size)
+    if "pairs" in on and len(free) > 1:
+        model.add_pair(free.pop(), free.pop(), [0.5, 1])
+    if "groups" in on and len(free) > 1:
+        model.add_group([free.pop(), free.pop()], required=rng.random() < 0.7)
+    for profile in [None, *["truck"] * ("profiles" in on)]:
+        rows = range(len(model.places))
+        lengths = [[maybe("forbidden", math.inf, rng.randint(0, 9), 0.15) for _ in rows] for _ in rows]
+        model.set_travel(lengths, [[rng.randint(0, 7) for _ in rows] for _ in rows], profile=profile)
+    for index in range(vehicles):
+        rest = rng.randint(0, 20)
+        model.add_vehicle(
+            f"k{index}",
+            maybe("open", None, rng.choice(depots), 0.2),
+            maybe("open", None, rng.choice(depots)),
+            capacity=[rng.choice([0.9, 1.2]), 6] if on & {"loads", "pickups", "pairs", "reloads"} else None,
+            shift=(rng.randint(0, 3), shift),
+            fixed_cost=maybe("mixed_costs", rng.randint(0, 9), 0),
+            distance_cost=maybe("mixed_costs", rng.choice([0, 0.5, 2]), 1),
+            driving_cost=maybe("mixed_costs", 0.25, 0),
+            time_cost=maybe("time_cost", rng.choice([0.5, 1]), 0, 0.8),
+            profile=maybe("profiles", "truck"),
+            skills=maybe("skills", ["lift"], [], 0.7),
+            max_duration=maybe("limits", rng.randint(12, 30)),
+            max_distance=maybe("limits", rng.randint(10, 25)),
+            max_stops=maybe("limits", rng.randint(1, 3)),
+            breaks=maybe("breaks", [hv.Break(3, [(rest, rest + 6)]), hv.Break(2, [(rest + 9, rest + 12), (35, 45)])][: rng.randint(1, 2)], [], 0.8),
+            attrs={"length": rng.choice([4, 6.5]), "colour": rng.choice(["red", "blue"])},
+            **maybe("reloads", {"reloads": depots[-1:], "max_reloads": rng.choice([1, 2])}, {}, 0.8),
+        )
+    return model
+
+
+def random_plan(rng, model, drop=0.1):
+    plan = {vehicle: [] for vehicle in model.vehicles}
+    for visit in rng.sample(model.visits, len(model.visits)):
+        if rng.random() >= drop:
+            vehicle = rng.choice(model.vehicles)
+            plan[vehicle] += [*vehicle.reloads[: bool(plan[vehicle]) and rng.random() < 0.4], visit]
+    return plan
+
+
+def town(seed, size, vehicles, windows=True, **vehicle):
+    """Visits in a square, with demands and perhaps windows."""
+    rng, model = random.Random(seed), hv.Model(f"town {seed}", rounding="dimacs")
+    hub = model.add_depot("hub", 50, 50)
+    for index in range(vehicles):
+        model.add_vehicle(f"van {index}", hub, **{"capacity": 100, "shift": (0, 1000) if windows else None, **vehicle})
+    for index in range(size):
+        opens = rng.randint(80, 700)
+        times = {"service": 10, "windows": [(opens, opens + rng.randint(60, 200))]} if windows else {}
+        model.add_visit(f"c{index}", rng.randint(0, 100), rng.randint(0, 100), delivery=rng.randint(1, 20), **times)
+    return model
+
+
+class Undefined(Exception):
+    pass
+
+
+class Facts:
+    """What the plain functions read. `starts` and `choice` are one way to schedule the plan."""
+
+    def __init__(self, plan, starts=None, choice=None):
+        self.plan, self.starts, self.choice = plan, starts, choice
+
+    def vehicle(self, visit):
+        for vehicle, stops in self.plan.items():
+            if visit in stops:
+                return vehicle
+        raise Undefined
+
+    def stops(self, visit):
+        return self.plan[self.vehicle(visit)]
+
+    def legs(self, vehicle, until=None):
+        stops = self.plan.get(vehicle, [])
+        places = [vehicle.start, *stops[: stops.index(until) + 1]] if until else [vehicle.start, *stops, vehicle.end]
+        return [oracle.leg(vehicle, a, b) for a, b in zip(places, places[1:])] if stops else []
+
+    def start(self, visit):
+        return self.vehicle(visit) and self.starts[visit]
+
+
+def schedules(plan):
+    """Every choice of starts, for plans with only windows, service and a shift."""
+
+    def one_route(vehicle, stops, previous, ready):
+        if not stops:
+            yield from [{}] * (ready + oracle.leg(vehicle, previous, vehicle.end)[1] <= vehicle.shift[1])
+            return
+        visit = stops[0]
+        for start in range(ready + oracle.leg(vehicle, previous, visit)[1], int(vehicle.shift[1]) + 1):
+            if oracle.is_open(visit.windows, start):
+                for rest in one_route(vehicle, stops[1:], visit, start + int(visit.service)):
+                    yield {visit: start, **rest}
+
+    routes = [list(one_route(k, stops, k.start, int(k.shift[0]))) for k, stops in plan.items() if stops]
+    return ({visit: start for part in parts for visit, start in part.items()} for parts in product(*routes))
+
+
+class RuleMaker:
+    """Makes (expression, function) pairs. The functions never short-circuit, so they read all that the rule reads."""
+
+    def __init__(self, rng, model, times=False, choice=None):
+        self.rng, self.model, self.times, self.choice = rng, model, times, choice
+        self.path = model.add_path("wear", per_distance=0.5, per_visit=dict.fromkeys(model.visits[:2], -1.5), initial=2)
+
+    def leaf(self):
+        rng, model = self.rng, self.model
+        v, k, some = rng.choice(model.visits), rng.choice(model.vehicles), rng.sample(model.visits, 2)
+        weights, half = {some[0]: 1.5, some[1]: -2}, Fraction(1, 2)
+        options = [
+            (v.position, lambda f: f.stops(v).index(v) + 1),
+            (v.vehicle.attr("length"), lambda f: oracle.exact(f.vehicle(v).attrs["length"])),
+            (v.load, lambda f: oracle.loads(model, f.stops(v), 0)[0][v]),
+            (k.count(), lambda f: len(f.plan.get(k, []))),
+            (k.count(some), lambda f: sum(visit in f.plan.get(k, []) for visit in some)),
+            (k.total(weights), lambda f: sum(oracle.exact(w) for visit, w in weights.items() if visit in f.plan.get(k, []))),
+            (k.distance, lambda f: sum(length for length, _ in f.legs(k))),
+            (k.driving, lambda f: sum(time for _, time in f.legs(k))),
+            (hv.lookup([3, 0.5, 4], v.position, 1), lambda f: {1: half, 2: 4}.get(f.stops(v).index(v) + 1, 1)),
+            (
+                self.path[v],
+                lambda f: 2 + half * sum(n for n, _ in f.legs(f.vehicle(v), v)) - 3 * half * sum(u in model.visits[:2] for u in f.stops(v)[: f.stops(v).index(v) + 1]),
+            ),
+        ]
+        options += [(v.start, lambda f: f.start(v)), (v.end, lambda f: f.start(v) + int(v.service))] * 3 * self.times
+        options += [(self.choice, lambda f: f.choice)] * 3 * (self.choice is not None)
+        return rng.choice(options)
+
+    def number(self, depth):
+        if depth <= 0 or self.rng.random() < 0.4:
+            return self.leaf()
+        (a, f), (b, g), (c, h) = self.number(depth - 1), self.number(depth - 1), self.condition(depth - 2)
+        return self.rng.choice(
+            [
+                (a + b, lambda x: f(x) + g(x)),
+                (3 - a * 2 + b / 4, lambda x: 3 - f(x) * 2 + Fraction(g(x), 4)),
+                (a * b, lambda x: f(x) * g(x)),
+                (hv.min(a, b), lambda x: min(f(x), g(x))),
+                (hv.max([a, b, 2]), lambda x: max(f(x), g(x), 2)),
+                (abs(a - b), lambda x: abs(f(x) - g(x))),
+                (hv.sum([a, c]), lambda x: f(x) + h(x)),
+                (hv.if_else(c, a, b), lambda x: [g(x), f(x)][h(x)]),
+            ]
+        )
+
+    def many(self):
+        """All-different, no-overlap and cumulative leave out what is unserved."""
+        visits, capacity = self.rng.sample(self.model.visits, 3), self.rng.randint(1, 3)
+
+        def served(facts):
+            return [visit for visit in visits if any(visit in stops for stops in facts.plan.values())]
+
+        def spans(facts, extra):
+            return [(facts.start(v), facts.start(v) + int(v.service) + extra, visits.index(v) % 2 + 1) for v in served(facts)]
+
+        def apart(facts):
+            found = spans(facts, 0)
+            return all(a[1] <= b[0] or b[1] <= a[0] for i, a in enumerate(found) for b in found[:i])
+
+        def within(facts):
+            found = spans(facts, 2)
+            return all(sum(need for a, b, need in found if a <= now < b) <= capacity for now, _, _ in found)
+
+        options = [
+            (hv.all_different(v.vehicle for v in visits[:3]), lambda f: len({f.vehicle(v) for v in served(f)}) == len(served(f))),
+            (hv.all_different([v.position for v in visits]), lambda f: len({f.stops(v).index(v) for v in served(f)}) == len(served(f))),
+        ]
+        options += [(hv.no_overlap([(v.start, v.end) for v in visits]), apart)] * 2 * self.times
+        options += [(hv.cumulative([(v.start, v.end + 2, at % 2 + 1) for at, v in enumerate(visits)], capacity), within)] * 2 * self.times
+        return self.rng.choice(options)
+
+    def condition(self, depth):
+        rng = self.rng
+        (u, v), k, lag = rng.sample(self.model.visits, 2), rng.choice(self.model.vehicles), rng.randint(-3, 6)
+        test = rng.choice([operator.le, operator.lt, operator.ge, operator.gt, operator.eq, operator.ne])
+        if depth > 0 and rng.random() < 0.5:
+            (a, f), (b, g) = self.condition(depth - 1), self.condition(depth - 1)
+            return rng.choice(
+                [
+                    (a & b, lambda x: f(x) & g(x)),
+                    (a | b, lambda x: f(x) | g(x)),
+                    (a ^ b, lambda x: f(x) != g(x)),
+                    (~a, lambda x: not f(x)),
+                    (a.implies(b), lambda x: (not f(x)) | g(x)),
+                ]
+            )
+        if rng.random() < 0.35:
+            (a, f), (b, g) = self.number(depth), rng.choice([self.number(depth - 1), (lag, lambda x: lag)])
+            return test(a, b), lambda x: test(f(x), g(x))
+        options = [
+            (u.vehicle == v.vehicle, lambda f: f.vehicle(u) is f.vehicle(v)),
+            (u.vehicle != v.vehicle, lambda f: f.vehicle(u) is not f.vehicle(v)),
+            (u.vehicle != k, lambda f: f.vehicle(u) is not k),
+            (u.vehicle.is_in([k]), lambda f: f.vehicle(u) is k),
+            (u.vehicle.attr("colour") == "red", lambda f: f.vehicle(u).attrs["colour"] == "red"),
+            (u.next == v, lambda f: f.stops(u)[f.stops(u).index(u) + 1 :][:1] == [v]),
+            (u.served, lambda f: any(u in stops for stops in f.plan.values())),
+            (k.used, lambda f: bool(f.plan.get(k))),
+            self.many(),
+        ]
+        timed = [
+            (test(u.end + lag, v.start), lambda f: test(f.start(u) + u.service + lag, f.start(v))),
+            (test(abs(u.start - v.start), lag), lambda f: test(abs(f.start(u) - f.start(v)), lag)),
+            (test(u.start, lag + 8), lambda f: test(f.start(u), lag + 8)),
+        ]
+        return rng.choice(options + timed * 4 * self.times)
+
+
+def ruled_model(seed, size=4, times=False, own_variable=False, vehicles=2):
+    """A model with random rules, and the function that prices them on a plan: None if they cannot hold."""
+    rng, model = random.Random(seed), random_model(seed, size, vehicles, features=["loads"], shift=24 if times else 60)
+    for visit in model.visits if times else ():
+        opens = rng.randint(2, 12)
+        visit.windows = rng.choice([((opens, opens + 5),), ((opens, opens + 1), (opens + 5, opens + 7))])
+    choice = model.add_variable("choice", -1, 2, 1.5) if own_variable else None
+    maker, parts = RuleMaker(rng, model, times, choice), []
+    for _ in range(rng.randint(1, 3)):
+        role = rng.choice(["hard"] * 4 + ["soft", "cost"])
+        expr, function = maker.number(1) if role == "cost" else maker.condition(2)
+        if role == "cost":
+            model.minimize(hv.max(expr, -9))
+        else:
+            model.add(expr, penalty=3.5 if role == "soft" else None)
+        parts.append((role, function))
+
+    def price(facts):
+        total = 0
+        for role, function in parts:
+            try:
+                value = function(facts)
+            except Undefined:
+                continue
+            if role == "hard" and not value:
+                return math.inf
+            total += max(value, -9) if role == "cost" else Fraction(7, 2) * (not value)
+        return total
+
+    def cheapest(plan):
+        choices = [-1, Fraction(1, 2), 2] if own_variable else [None]
+        ways = product(schedules(plan) if times else [None], choices)
+        best = min((price(Facts(plan, *way)) for way in ways), default=math.inf)
+        return None if best == math.inf else best
+
+    return model, cheapest

@@ -1,0 +1,166 @@
+"""Plain recomputation and brute force. It reads only what a user gave the model, and tries every whole minute."""
+
+import math
+from fractions import Fraction
+from functools import cache
+from itertools import combinations, permutations, product
+
+import hybridvrp as hv
+
+LAST_MINUTE = 400
+
+
+def exact(value):
+    return Fraction(str(value)) if isinstance(value, float) else value
+
+
+def leg(vehicle, tail, head):
+    """Distance and time, or None for a forbidden arc."""
+    if head is not None and getattr(head, "backhaul", False) and not isinstance(tail, hv.Visit):
+        return None
+    if getattr(tail, "backhaul", False) and isinstance(head, hv.Visit) and not head.backhaul:
+        return None
+    if tail is None or head is None or tail is head:
+        return 0, 0
+    lengths, times = vehicle.model.travel[vehicle.profile]
+    length, time = lengths[tail.row][head.row], (lengths if times is None else times)[tail.row][head.row]
+    return None if math.inf in (length, time) else (int(length), int(time / vehicle.speed))
+
+
+def stay(place, previous):
+    if isinstance(place, hv.Depot):
+        return int(place.reload_time)
+    return int(place.service + place.setup * (place.site is None or place.site != getattr(previous, "site", None)))
+
+
+def trips(stops):
+    found = [[]]
+    for stop in stops:
+        found.append([]) if isinstance(stop, hv.Depot) else found[-1].append(stop)
+    return found
+
+
+def loads(model, stops, key):
+    """What is aboard on leaving each visit, and the peak."""
+    aboard, peak, carried = {}, 0, 0
+    for trip in trips(stops):
+        load = carried + sum(exact(visit.delivery.get(key, 0)) for visit in trip)
+        peak = max(peak, load)
+        for visit in trip:
+            change = sum(exact(p.amount.get(key, 0)) * ((p.pickup is visit) - (p.delivery is visit)) for p in model.pairs)
+            carried += change
+            load += change + exact(visit.pickup.get(key, 0)) - exact(visit.delivery.get(key, 0))
+            aboard[visit], peak = load, max(peak, load)
+    return aboard, peak
+
+
+def is_open(windows, time):
+    return not windows or any(first <= time <= last for first, last in windows)
+
+
+def time_cost(vehicle, stops, drives):
+    """The least cost of time and lateness. A state is (stop, driving done towards the next, breaks taken, minute)."""
+    places, best = [vehicle.start, *stops, vehicle.end], None
+    first, last = int(vehicle.shift[0]), int(min(vehicle.shift[1], LAST_MINUTE))
+    release = {0: 0}
+    for at, place in enumerate(places[1:-1], 1):
+        if isinstance(place, hv.Depot):
+            release[at] = 0
+        else:
+            release[max(release)] = max(release[max(release)], place.release)
+
+    @cache
+    def onward(at, driven, taken, now, deadline):
+        if now > deadline:
+            return math.inf
+        options = [vehicle.time_cost + onward(at, min(driven + 1, drives[at]), taken, now + 1, deadline)]
+        if taken < len(vehicle.breaks) and is_open(vehicle.breaks[taken].windows, now):
+            pause = int(vehicle.breaks[taken].duration)
+            options.append(vehicle.time_cost * pause + onward(at, driven, taken + 1, now + pause, deadline))
+        if driven == drives[at] and at == len(stops):
+            options += [0] * (taken == len(vehicle.breaks))
+        elif driven == drives[at]:
+            place, length = places[at + 1], stay(places[at + 1], places[at])
+            if is_open(getattr(place, "windows", ()), now) and now + length >= release.get(at + 1, 0):
+                late = exact(place.late_cost) * max(0, now - int(place.due)) if getattr(place, "due", None) is not None else 0
+                options.append(late + vehicle.time_cost * length + onward(at + 1, 0, taken, now + length, deadline))
+        return min(options)
+
+    departures = range(max(first, int(release[0])), last + 1)
+    best = min((onward(0, 0, 0, t, int(min(last, t + vehicle.max_duration))) for t in departures), default=math.inf)
+    return None if best == math.inf else best
+
+
+def route_cost(vehicle, stops):
+    """None if the route breaks a core constraint."""
+    model, visits = vehicle.model, [stop for stop in stops if isinstance(stop, hv.Visit)]
+    if not stops:
+        return 0
+    places = [vehicle.start, *stops, vehicle.end]
+    legs = [leg(vehicle, tail, head) for tail, head in zip(places, places[1:])]
+    if None in legs or not all(trips(stops)) or any(s not in vehicle.reloads for s in stops if s not in visits):
+        return None
+    if any(not v.skills <= vehicle.skills or (v.vehicles is not None and vehicle not in v.vehicles) for v in visits):
+        return None
+    for pair in model.pairs:
+        if [stop for stop in stops if stop in (pair.pickup, pair.delivery)] not in ([], [pair.pickup, pair.delivery]):
+            return None
+    if vehicle.capacity and any(loads(model, stops, key)[1] > exact(vehicle.capacity.get(key, 0)) for key in model.dimensions):
+        return None
+    distance, driving = map(sum, zip(*legs))
+    limits = [(distance, vehicle.max_distance), (len(visits), vehicle.max_stops), (len(stops) - len(visits), vehicle.max_reloads)]
+    if any(limit is not None and value > limit for value, limit in limits):
+        return None
+    timed = time_cost(vehicle, stops, [time for _, time in legs]) if vehicle.shift[1] < math.inf else 0
+    return None if timed is None else vehicle.fixed_cost + vehicle.distance_cost * distance + vehicle.driving_cost * driving + timed
+
+
+def all_routes(vehicle, visits):
+    for order in permutations(visits):
+        for gaps in product([None, *vehicle.reloads], repeat=max(0, len(order) - 1)):
+            yield [stop for gap, visit in zip((None, *gaps), order) for stop in (gap, visit) if stop is not None]
+
+
+def covers(model, served):
+    """Whether serving these visits makes a complete plan."""
+    bound = {visit for group in model.groups for visit in group.visits}
+    counts = [(sum(visit in served for visit in group.visits), group.required) for group in model.groups]
+    optional = {v for p in model.pairs for v in (p.pickup, p.delivery) if not (p.pickup.required and p.delivery.required)}
+    singles = all(visit in served or not visit.required or visit in bound or visit in optional for visit in model.visits)
+    return singles and all(required <= count <= 1 for count, required in counts)
+
+
+def missed_prizes(model, served):
+    return sum(exact(visit.prize) for visit in model.visits if visit not in served)
+
+
+def plan_cost(model, plan):
+    served = [stop for stops in plan.values() for stop in stops if isinstance(stop, hv.Visit)]
+    costs = [route_cost(vehicle, stops) for vehicle, stops in plan.items()]
+    if None in costs or len(set(served)) < len(served) or not covers(model, served):
+        return None
+    return sum(costs) + missed_prizes(model, served)
+
+
+def valid_plans(model):
+    """Every complete plan that keeps the core constraints, with its cost."""
+
+    @cache
+    def routes(vehicle, visits):
+        return [(stops, cost) for stops in all_routes(vehicle, visits) if (cost := route_cost(vehicle, stops)) is not None]
+
+    def extend(vehicles, left):
+        if not vehicles:
+            served = set(model.visits) - set(left)
+            yield from [({}, missed_prizes(model, served))] * covers(model, served)
+            return
+        for mine in (mine for size in range(len(left) + 1) for mine in combinations(left, size)):
+            others = list(extend(vehicles[1:], tuple(visit for visit in left if visit not in mine)))
+            for (stops, cost), (plan, rest) in product(routes(vehicles[0], mine) if others else (), others):
+                yield {vehicles[0]: stops, **plan}, cost + rest
+
+    return extend(model.vehicles, tuple(model.visits))
+
+
+def best_cost(model):
+    return min((cost for _, cost in valid_plans(model)), default=None)

@@ -1,0 +1,160 @@
+"""The default search: starts, callbacks, workers and groups."""
+
+import os
+import random
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from generators import town
+
+import hybridvrp as hv
+from hybridvrp.checkers.native import jit
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.travel import Travel
+from hybridvrp.search import ruin_recreate
+from hybridvrp.search.groups import Splitter
+
+
+def recomputed(result):
+    """The cost of a `town` plan, after checking its loads and windows."""
+    total = 0
+    for route in result.routes:
+        clock = 0
+        for tail, head in zip(route.places, route.places[1:]):
+            length = int(10 * np.hypot(tail.x - head.x, tail.y - head.y) + 1e-9)
+            ((opens, closes),) = getattr(head, "windows", None) or [route.vehicle.shift]
+            total, clock = total + length, max(clock + length, 10 * opens)
+            assert clock <= 10 * closes
+            clock += 10 * getattr(head, "service", 0)
+        assert sum(visit.delivery[0] for visit in route.visits) <= 100
+    return total / 10
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("size", "iterations"), [(25, 30_000), (400, 5000)])
+def test_the_same_seed_and_count_give_the_same_valid_plan(size, iterations, workers):
+    model = town(1, size, size // 3)
+    first, second = (model.solve(iterations=iterations, seed=5, workers=workers) for _ in range(2))
+    assert first.status == "feasible" and first.plan == second.plan and first.cost == recomputed(first)
+    assert first.stats.iterations == pytest.approx(iterations * workers, rel=0.02)
+
+
+def test_a_timed_run_with_pooled_routes_is_valid():
+    result = town(2, 30, 10).solve(1, workers=2)
+    assert result.status == "feasible" and result.cost == recomputed(result)
+
+
+def test_a_tiny_model_ends_early_with_a_proof():
+    result = town(1, 4, 2).solve(600)
+    assert (result.status, result.bound, result.stats.iterations) == ("optimal", result.cost, 0)
+
+
+@pytest.mark.parametrize("search", ["ruin-recreate", "tabu"])
+def test_a_start_is_never_made_worse(search):
+    model = town(2, 60, 20)
+    good = model.solve(iterations=30_000)
+    assert model.solve(iterations=3, initial=good, search=search).cost <= good.cost < model.solve(iterations=3).cost
+
+
+def test_a_partial_or_broken_start_is_mended():
+    model = town(2, 30, 10)
+    for initial in ({"van 3": ["c1"]}, {"van 0": model.visits, "van 1": model.visits[:3]}):
+        result = model.solve(iterations=100, initial=initial)
+        assert result.status == "feasible" and result.cost == recomputed(result)
+
+
+def test_the_callback_sees_ever_better_checked_plans_and_can_stop_the_search():
+    model, seen = town(3, 80, 25), []
+    result = model.solve(iterations=30_000, callback=seen.append)
+    costs = [recomputed(better) for better in seen]
+    assert len(costs) > 1 and costs == sorted(set(costs), reverse=True) and costs[-1] == result.cost
+    assert model.solve(600, callback=lambda better: True).status == "feasible"
+
+
+def test_a_tight_fleet_is_filled_where_a_greedy_plan_leaves_visits_out():
+    rng, model = random.Random(1), town(1, 0, 6, windows=False)
+    for van in range(6):
+        cuts = [0, *sorted(rng.sample(range(10, 90), 3)), 100]
+        for part in range(4):
+            model.add_visit(f"{van}.{part}", rng.randint(0, 100), rng.randint(0, 100), delivery=cuts[part + 1] - cuts[part])
+    assert model.solve(iterations=0).status == "partial"
+    assert model.solve(iterations=100_000).status == "feasible"
+
+
+def coupled_town(size):
+    model, rng = town(4, size, size // 4), random.Random(4)
+    ordered = sorted(model.visits, key=lambda visit: visit.windows[0][0])
+    for at in range(0, size - 40, 8):
+        a, b = ordered[at], ordered[at + rng.randint(33, 39)]
+        model.add([a.end + 5 <= b.start, a.vehicle != b.vehicle, a.end <= b.start][at // 8 % 3])
+    model.add([van.count(model.visits[:size:5]) <= 2 for van in model.vehicles])
+    model.add(hv.no_overlap([(visit.start, visit.end) for visit in ordered[3 :: size // 12]]))
+    return model
+
+
+def test_groups_share_out_every_visit_vehicle_and_rule_once():
+    model = coupled_town(300)
+    problem, routes = Problem(model), dict(model.solve(iterations=0).reading.routes)
+    del routes[next(iter(routes))]
+    groups = Splitter(problem).split(routes, 3, np.random.default_rng(1))
+    assert sorted(visit for group in groups for visit in group.visits) == list(range(300))
+    assert sorted(vehicle for group in groups for vehicle in group.vehicles) == list(range(75))
+    judged = [index for group in groups for index in group.rules + group.owned]
+    assert len(set(judged)) == len(judged)
+    assert all("!=" in rule.name for index, rule in enumerate(problem.rules) if index not in judged)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_rules_that_span_groups_survive_the_merge(monkeypatch, caplog, workers):
+    monkeypatch.setattr(ruin_recreate, "_WHOLE_UP_TO", 100)
+    monkeypatch.setattr(ruin_recreate, "_GROUP_VISITS", 100)
+    result = coupled_town(400).solve(iterations=20_000, workers=workers, callback=lambda better: None)
+    assert result.status == "feasible" and result.cost == recomputed(result)
+    assert all(rule.holds(result.reading) for rule in result.model.rules) and "did not pass" not in caplog.text
+
+
+def test_a_large_problem_builds_no_large_matrix(monkeypatch):
+    model, sizes = town(1, 5000, 700, windows=False), []
+    legs = Travel.legs
+    monkeypatch.setattr(Travel, "legs", lambda *args: (found := legs(*args), sizes.append(found[0].size))[0])
+    result = model.solve(iterations=2000)
+    assert result.status == "feasible" and result.cost == recomputed(result) and max(sizes) < 5000**2 / 10
+    with pytest.raises(hv.InputError, match="more than 3,000 visits"):
+        model.solve(search="gls")
+
+
+def test_kernels_give_the_same_plans_uncompiled():
+    script = (
+        "from generators import town; m = town(1, 12, 4); m.add(m.visits[0].end <= m.visits[5].start);"
+        "m.add(m.vehicles[0].count() <= 3); print(m.solve(iterations=60).plan, m.solve(search='gts', moves=3).plan)"
+    )
+    outputs = [
+        subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tests", env=os.environ | {"NUMBA_DISABLE_JIT": flag}, capture_output=True, check=True).stdout
+        for flag in "01"
+    ]
+    assert outputs[0] == outputs[1] and b"c11" in outputs[0]
+
+
+@pytest.mark.skipif(not jit.COMPILED, reason="nothing is compiled")
+def test_kernels_are_compiled_without_reference_counting():
+    """The option is private to numba, so its effect is tested: without it, allocation would compile."""
+    import numba
+
+    with pytest.raises(Exception, match="NRT"):
+        numba.njit(**jit._OPTIONS)(lambda: np.zeros(3).sum())()
+
+
+def test_the_kernel_cache_is_named_after_every_kernel_source(tmp_path, monkeypatch):
+    (tmp_path / "search").mkdir()
+    (tmp_path / "__pycache__").write_text("not a folder")
+    monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
+    monkeypatch.setattr(jit, "user_cache_path", lambda name: tmp_path / "user")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    folders = []
+    for body in ("1", "2"):
+        (tmp_path / "search" / "callee.py").write_text(f"@kernel\ndef callee(): return {body}")
+        folders.append(jit.cache_folder.__wrapped__())
+    assert folders[0] != folders[1] and folders[0].parent == tmp_path / "user"
