@@ -10,10 +10,9 @@ import oracle
 
 import hybridvrp as hv
 
-FEATURES = (
-    "windows several_windows loads pickups pairs backhauls prizes groups reloads releases breaks setups lateness "
-    "time_cost limits skills mixed_costs depots open profiles forbidden"
-).split()
+FEATURES = ["windows", "several_windows", "loads", "pickups", "pairs", "backhauls", "prizes", "groups", "reloads"]
+FEATURES += ["releases", "breaks", "setups", "lateness", "time_cost", "limits", "skills", "mixed_costs", "depots"]
+FEATURES += ["open", "profiles", "forbidden"]
 
 
 def random_model(seed, size=4, vehicles=2, features=None, shift=60):
@@ -33,7 +32,8 @@ def random_model(seed, size=4, vehicles=2, features=None, shift=60):
         windows = maybe("several_windows", [(opens // 2, opens // 2 + 3), (opens + 8, opens + 14)], windows)
         model.add_visit(
             f"v{index}",
-            delivery=maybe("loads", [rng.randint(0, 6) / 10, rng.randint(0, 3)], None, 0.9) or maybe("reloads", [0.6, 1]),
+            delivery=maybe("loads", [rng.randint(0, 6) / 10, rng.randint(0, 3)], None, 0.9)
+            or maybe("reloads", [0.6, 1]),
             pickup=maybe("pickups", [rng.randint(0, 6) / 10, 1]),
             service=rng.randint(0, 3),
             setup=maybe("setups", rng.randint(1, 5), 0, 0.8),
@@ -71,7 +71,12 @@ def random_model(seed, size=4, vehicles=2, features=None, shift=60):
             max_duration=maybe("limits", rng.randint(12, 30)),
             max_distance=maybe("limits", rng.randint(10, 25)),
             max_stops=maybe("limits", rng.randint(1, 3)),
-            breaks=maybe("breaks", [hv.Break(3, [(rest, rest + 6)]), hv.Break(2, [(rest + 9, rest + 12), (35, 45)])][: rng.randint(1, 2)], [], 0.8),
+            breaks=maybe(
+                "breaks",
+                [hv.Break(3, [(rest, rest + 6)]), hv.Break(2, [(rest + 9, rest + 12), (35, 45)])][: rng.randint(1, 2)],
+                [],
+                0.8,
+            ),
             attrs={"length": rng.choice([4, 6.5]), "colour": rng.choice(["red", "blue"])},
             **maybe("reloads", {"reloads": depots[-1:], "max_reloads": rng.choice([1, 2])}, {}, 0.8),
         )
@@ -162,13 +167,20 @@ class RuleMaker:
             (v.load, lambda f: oracle.loads(model, f.stops(v), 0)[0][v]),
             (k.count(), lambda f: len(f.plan.get(k, []))),
             (k.count(some), lambda f: sum(visit in f.plan.get(k, []) for visit in some)),
-            (k.total(weights), lambda f: sum(oracle.exact(w) for visit, w in weights.items() if visit in f.plan.get(k, []))),
+            (
+                k.total(weights),
+                lambda f: sum(oracle.exact(w) for visit, w in weights.items() if visit in f.plan.get(k, [])),
+            ),
             (k.distance, lambda f: sum(length for length, _ in f.legs(k))),
             (k.driving, lambda f: sum(time for _, time in f.legs(k))),
             (hv.lookup([3, 0.5, 4], v.position, 1), lambda f: {1: half, 2: 4}.get(f.stops(v).index(v) + 1, 1)),
             (
                 self.path[v],
-                lambda f: 2 + half * sum(n for n, _ in f.legs(f.vehicle(v), v)) - 3 * half * sum(u in model.visits[:2] for u in f.stops(v)[: f.stops(v).index(v) + 1]),
+                lambda f: (
+                    2
+                    + half * sum(n for n, _ in f.legs(f.vehicle(v), v))
+                    - 3 * half * sum(u in model.visits[:2] for u in f.stops(v)[: f.stops(v).index(v) + 1])
+                ),
             ),
         ]
         options += [(v.start, lambda f: f.start(v)), (v.end, lambda f: f.start(v) + int(v.service))] * 3 * self.times
@@ -200,7 +212,10 @@ class RuleMaker:
             return [visit for visit in visits if any(visit in stops for stops in facts.plan.values())]
 
         def spans(facts, extra):
-            return [(facts.start(v), facts.start(v) + int(v.service) + extra, visits.index(v) % 2 + 1) for v in served(facts)]
+            return [
+                (facts.start(v), facts.start(v) + int(v.service) + extra, visits.index(v) % 2 + 1)
+                for v in served(facts)
+            ]
 
         def apart(facts):
             found = spans(facts, 0)
@@ -211,11 +226,21 @@ class RuleMaker:
             return all(sum(need for a, b, need in found if a <= now < b) <= capacity for now, _, _ in found)
 
         options = [
-            (hv.all_different(v.vehicle for v in visits[:3]), lambda f: len({f.vehicle(v) for v in served(f)}) == len(served(f))),
-            (hv.all_different([v.position for v in visits]), lambda f: len({f.stops(v).index(v) for v in served(f)}) == len(served(f))),
+            (
+                hv.all_different(v.vehicle for v in visits[:3]),
+                lambda f: len({f.vehicle(v) for v in served(f)}) == len(served(f)),
+            ),
+            (
+                hv.all_different([v.position for v in visits]),
+                lambda f: len({f.stops(v).index(v) for v in served(f)}) == len(served(f)),
+            ),
         ]
         options += [(hv.no_overlap([(v.start, v.end) for v in visits]), apart)] * 2 * self.times
-        options += [(hv.cumulative([(v.start, v.end + 2, at % 2 + 1) for at, v in enumerate(visits)], capacity), within)] * 2 * self.times
+        options += (
+            [(hv.cumulative([(v.start, v.end + 2, at % 2 + 1) for at, v in enumerate(visits)], capacity), within)]
+            * 2
+            * self.times
+        )
         return self.rng.choice(options)
 
     def condition(self, depth):

@@ -47,7 +47,9 @@ def loads(model, stops, key):
         load = carried + sum(exact(visit.delivery.get(key, 0)) for visit in trip)
         peak = max(peak, load)
         for visit in trip:
-            change = sum(exact(p.amount.get(key, 0)) * ((p.pickup is visit) - (p.delivery is visit)) for p in model.pairs)
+            change = sum(
+                exact(p.amount.get(key, 0)) * ((p.pickup is visit) - (p.delivery is visit)) for p in model.pairs
+            )
             carried += change
             load += change + exact(visit.pickup.get(key, 0)) - exact(visit.delivery.get(key, 0))
             aboard[visit], peak = load, max(peak, load)
@@ -82,7 +84,11 @@ def time_cost(vehicle, stops, drives):
         elif driven == drives[at]:
             place, length = places[at + 1], stay(places[at + 1], places[at])
             if is_open(getattr(place, "windows", ()), now) and now + length >= release.get(at + 1, 0):
-                late = exact(place.late_cost) * max(0, now - int(place.due)) if getattr(place, "due", None) is not None else 0
+                late = (
+                    exact(place.late_cost) * max(0, now - int(place.due))
+                    if getattr(place, "due", None) is not None
+                    else 0
+                )
                 options.append(late + vehicle.time_cost * length + onward(at + 1, 0, taken, now + length, deadline))
         return min(options)
 
@@ -105,14 +111,24 @@ def route_cost(vehicle, stops):
     for pair in model.pairs:
         if [stop for stop in stops if stop in (pair.pickup, pair.delivery)] not in ([], [pair.pickup, pair.delivery]):
             return None
-    if vehicle.capacity and any(loads(model, stops, key)[1] > exact(vehicle.capacity.get(key, 0)) for key in model.dimensions):
+    if vehicle.capacity and any(
+        loads(model, stops, key)[1] > exact(vehicle.capacity.get(key, 0)) for key in model.dimensions
+    ):
         return None
     distance, driving = map(sum, zip(*legs))
-    limits = [(distance, vehicle.max_distance), (len(visits), vehicle.max_stops), (len(stops) - len(visits), vehicle.max_reloads)]
+    limits = [
+        (distance, vehicle.max_distance),
+        (len(visits), vehicle.max_stops),
+        (len(stops) - len(visits), vehicle.max_reloads),
+    ]
     if any(limit is not None and value > limit for value, limit in limits):
         return None
     timed = time_cost(vehicle, stops, [time for _, time in legs]) if vehicle.shift[1] < math.inf else 0
-    return None if timed is None else vehicle.fixed_cost + vehicle.distance_cost * distance + vehicle.driving_cost * driving + timed
+    return (
+        None
+        if timed is None
+        else vehicle.fixed_cost + vehicle.distance_cost * distance + vehicle.driving_cost * driving + timed
+    )
 
 
 def all_routes(vehicle, visits):
@@ -125,8 +141,12 @@ def covers(model, served):
     """Whether serving these visits makes a complete plan."""
     bound = {visit for group in model.groups for visit in group.visits}
     counts = [(sum(visit in served for visit in group.visits), group.required) for group in model.groups]
-    optional = {v for p in model.pairs for v in (p.pickup, p.delivery) if not (p.pickup.required and p.delivery.required)}
-    singles = all(visit in served or not visit.required or visit in bound or visit in optional for visit in model.visits)
+    optional = {
+        v for p in model.pairs for v in (p.pickup, p.delivery) if not (p.pickup.required and p.delivery.required)
+    }
+    singles = all(
+        visit in served or not visit.required or visit in bound or visit in optional for visit in model.visits
+    )
     return singles and all(required <= count <= 1 for count, required in counts)
 
 
@@ -147,7 +167,9 @@ def valid_plans(model):
 
     @cache
     def routes(vehicle, visits):
-        return [(stops, cost) for stops in all_routes(vehicle, visits) if (cost := route_cost(vehicle, stops)) is not None]
+        return [
+            (stops, cost) for stops in all_routes(vehicle, visits) if (cost := route_cost(vehicle, stops)) is not None
+        ]
 
     def extend(vehicles, left):
         if not vehicles:

@@ -20,7 +20,11 @@ def assert_solved(model, best, seed):
         assert exact.status == "infeasible" and heuristic.status in ("partial", "infeasible", "unknown"), seed
     else:
         assert (exact.status, exact.cost, exact.bound) == ("optimal", pytest.approx(float(best)), exact.cost), seed
-        assert (heuristic.status, heuristic.cost, heuristic.conflict) == ("feasible", pytest.approx(float(best)), None), seed
+        assert (heuristic.status, heuristic.cost, heuristic.conflict) == (
+            "feasible",
+            pytest.approx(float(best)),
+            None,
+        ), seed
 
 
 @pytest.mark.parametrize("block", range(4))
@@ -43,7 +47,9 @@ def test_random_rules(size, times, models):
 @pytest.mark.parametrize("search", ["descent", "tabu", "gls", "gts"])
 def test_the_papers_searches_return_valid_plans_on_all_that_they_take(search):
     for seed in range(len(PAPER_FEATURES)):
-        model = random_model(seed, 6, 3, features=[PAPER_FEATURES[(seed + step) % len(PAPER_FEATURES)] for step in (0, 3, 7)])
+        model = random_model(
+            seed, 6, 3, features=[PAPER_FEATURES[(seed + step) % len(PAPER_FEATURES)] for step in (0, 3, 7)]
+        )
         result = model.solve(search=search, moves=15)
         assert_accounted_for(model, result)
         assert result.stats.cpsat_refusals == 0 or not result.complete

@@ -48,7 +48,9 @@ def test_core_features_match_plain_recomputation(block):
     assert min(seen.values()) > 60
 
 
-@pytest.mark.parametrize(("times", "own_variable", "models"), [(False, False, 300), (True, False, 230), (True, True, 40)])
+@pytest.mark.parametrize(
+    ("times", "own_variable", "models"), [(False, False, 300), (True, False, 230), (True, True, 40)]
+)
 def test_random_rules_never_split_direct_evaluation_native_and_cpsat(times, own_variable, models):
     """Over 10,000 verdicts in all, on plans that keep the core constraints."""
     seen = Counter()
@@ -76,7 +78,10 @@ def test_rules_on_vehicle_times_agree_between_native_and_cpsat():
     seen = Counter()
     for seed in range(150):
         rng = random.Random(seed)
-        model = random_model(seed, features=rng.sample(["windows", "several_windows", "limits", "setups", "releases", "reloads", "breaks"], 2))
+        model = random_model(
+            seed,
+            features=rng.sample(["windows", "several_windows", "limits", "setups", "releases", "reloads", "breaks"], 2),
+        )
         (a, b), (k, m), lag = rng.sample(model.visits, 2), model.vehicles, rng.randint(0, 25)
         rules = [
             k.duration <= lag,
@@ -93,8 +98,14 @@ def test_rules_on_vehicle_times_agree_between_native_and_cpsat():
         panels = panels_of(model)
         for _ in range(8):
             found = verdicts(panels, random_plan(rng, model))
-            assert len({(verdict.sound, verdict.sound and verdict.cost) for verdict in found.values()}) == 1, (seed, model.rules)
-            assert all(rule.holds(v.reading) for v in found.values() if v.sound for rule in model.rules), (seed, model.rules)
+            assert len({(verdict.sound, verdict.sound and verdict.cost) for verdict in found.values()}) == 1, (
+                seed,
+                model.rules,
+            )
+            assert all(rule.holds(v.reading) for v in found.values() if v.sound for rule in model.rules), (
+                seed,
+                model.rules,
+            )
             seen[found["cpsat"].sound, "native" in found] += 1
     assert min(seen[True, True], seen[False, True]) > 150
 
@@ -113,11 +124,15 @@ def line():
 
 def test_bounds_take_every_rule_into_account(line):
     a, b, c = line.visits
-    plan = {"van": "a b".split(), "truck": ["c"]}
+    plan = {"van": ["a", "b"], "truck": ["c"]}
     assert line.check(plan).bounds(a.start) == (10, 85)
     line.add(c.end + 2.5 <= a.start)
     verdict = line.check(plan)
-    assert (verdict.bounds(a.start), verdict.bounds(c.start), verdict.bounds(b.start - a.start)) == ((37.5, 85), (30, 77.5), (15, 62.5))
+    assert (verdict.bounds(a.start), verdict.bounds(c.start), verdict.bounds(b.start - a.start)) == (
+        (37.5, 85),
+        (30, 77.5),
+        (15, 62.5),
+    )
 
 
 @pytest.mark.parametrize("checker", ["cpsat", "auto", "native"])

@@ -15,7 +15,9 @@ INF = math.inf
 @pytest.fixture(params=["ruin-recreate", "gls", "exact"])
 def solve(request):
     def run(model, **options):
-        result = model.solve(60, search=request.param, iterations=2000 if request.param != "gls" else 30, workers=1, **options)
+        result = model.solve(
+            60, search=request.param, iterations=2000 if request.param != "gls" else 30, workers=1, **options
+        )
         placed = [visit for route in result.routes for visit in route.visits] + result.unserved
         assert sorted(placed, key=lambda visit: visit.index) == model.visits
         return result
@@ -74,7 +76,9 @@ def test_a_tenth_and_two_tenths_fit_in_three_tenths(solve):
 
 def test_times_near_four_billion(solve):
     base = 4_294_967_000
-    model = line(10, 20, shift=(base, base + 900), visit={"windows": [[(base + 500, base + 501)], [(base, base + 100)]]})
+    model = line(
+        10, 20, shift=(base, base + 900), visit={"windows": [[(base + 500, base + 501)], [(base, base + 100)]]}
+    )
     result = solve(model)
     assert (names(result), result.value(model.visits[0].start)) == (["ba"], base + 500)
 
@@ -133,7 +137,9 @@ def test_a_visit_added_after_the_starting_plan_was_made(solve):
 
 
 def test_a_break_never_overlaps_a_visit(solve):
-    model = line(10, shift=(0, 200), breaks=[hv.Break(15, [(20, 25)])], visit={"service": [30], "windows": [[(10, 60)]]})
+    model = line(
+        10, shift=(0, 200), breaks=[hv.Break(15, [(20, 25)])], visit={"service": [30], "windows": [[(10, 60)]]}
+    )
     (route,) = solve(model).routes
     assert (route.breaks[0].start, route.breaks[0].end, route.stops[0].start) == (20, 35, 35)
     model.visits[0].windows = ((10, 30),)
@@ -177,4 +183,6 @@ def test_units_do_not_matter(factor):
     usual, rescaled = town(1, 40, 10), town(1, 40, 10)
     for vehicle in rescaled.vehicles:
         vehicle.distance_cost = Fraction(str(factor))
-    assert rescaled.solve(iterations=20_000).cost == pytest.approx(usual.solve(iterations=20_000).cost * factor, rel=0.005)
+    assert rescaled.solve(iterations=20_000).cost == pytest.approx(
+        usual.solve(iterations=20_000).cost * factor, rel=0.005
+    )

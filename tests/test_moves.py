@@ -54,14 +54,27 @@ def start(model):
     return engine, hood
 
 
-CASES = ["windows", "loads", "pickups", "mixed_costs", "depots", "open", "profiles", "skills", "several_windows", "limits"]
+CASES = [
+    "windows",
+    "loads",
+    "pickups",
+    "mixed_costs",
+    "depots",
+    "open",
+    "profiles",
+    "skills",
+    "several_windows",
+    "limits",
+]
 CASES += ["forbidden", "time_cost", "lateness", "releases", "breaks", "setups", "backhauls"]
 
 
 @pytest.mark.parametrize("seed", range(34))
 def test_the_scan_finds_exactly_the_legal_moves_at_their_true_cost(seed):
     """The matrices are asymmetric. Each move found is banned in turn, until the scan finds no more."""
-    model = random_model(seed, 7, 3, features=[CASES[seed % len(CASES)], random.Random(seed).choice(CASES[:6])], shift=45)
+    model = random_model(
+        seed, 7, 3, features=[CASES[seed % len(CASES)], random.Random(seed).choice(CASES[:6])], shift=45
+    )
     for index, vehicle in enumerate(model.vehicles):
         vehicle.fixed_cost += index
     for visit in model.visits if seed % 2 else ():
@@ -124,8 +137,10 @@ def test_descent_ends_in_a_local_minimum(accept):
     model = random_model(5, 12, 3, features=["mixed_costs"], shift=200)
     for vehicle in model.vehicles:
         vehicle.shift = (0, float("inf"))
-    result = model.solve(search="descent", moves=10_000, options=hv.PaperOptions(accept=accept), initial={"k0": model.visits})
-    plan = dict.fromkeys(model.vehicles, []) | result.plan
+    result = model.solve(
+        search="descent", moves=10_000, options=hv.PaperOptions(accept=accept), initial={"k0": model.visits}
+    )
+    plan = {vehicle: [] for vehicle in model.vehicles} | result.plan
     assert result.stats.trajectory == sorted(result.stats.trajectory, reverse=True) and result.stats.moves_performed > 2
     assert min(oracle.plan_cost(model, plan | change) for change in neighbours(plan)) >= result.cost
 

@@ -91,8 +91,30 @@ def test_values_come_back_in_the_users_terms(model):
     a, b, c, *_ = sorted(model.visits, key=lambda visit: visit.windows[0][1])
     van, idle = model.vehicles[:2]
     verdict = model.check({van: [a, c]})
-    asked = [a.vehicle, a.next, c.next, c.position, a.load, b.served, b.start, idle.departure, idle.duration, np.float64(2) * van.count()]
-    assert [verdict.value(expr) for expr in asked] == [van, c, model.depots[0], 2, c.delivery[0], False, None, None, 0, 4]
+    asked = [
+        a.vehicle,
+        a.next,
+        c.next,
+        c.position,
+        a.load,
+        b.served,
+        b.start,
+        idle.departure,
+        idle.duration,
+        np.float64(2) * van.count(),
+    ]
+    assert [verdict.value(expr) for expr in asked] == [
+        van,
+        c,
+        model.depots[0],
+        2,
+        c.delivery[0],
+        False,
+        None,
+        None,
+        0,
+        4,
+    ]
 
 
 def test_shapes_are_recognised_however_they_are_written(model):
@@ -159,7 +181,10 @@ def test_a_conflict_is_minimal_and_in_the_users_names(model):
     for search, status in (("ruin-recreate", "partial"), ("exact", "infeasible")):
         result = model.solve(iterations=1000, search=search)
         assert (result.status, result.conflict.minimal) == (status, True)
-        assert (set(result.conflict.rules), set(result.conflict.visits)) == ({"a with b", "b with c", "a without c"}, {"c0", "c1", "c2"})
+        assert (set(result.conflict.rules), set(result.conflict.visits)) == (
+            {"a with b", "b with c", "a without c"},
+            {"c0", "c1", "c2"},
+        )
 
 
 def test_a_precedence_cycle_is_found_in_a_large_model():

@@ -79,7 +79,9 @@ def test_a_tight_fleet_is_filled_where_a_greedy_plan_leaves_visits_out():
     for van in range(6):
         cuts = [0, *sorted(rng.sample(range(10, 90), 3)), 100]
         for part in range(4):
-            model.add_visit(f"{van}.{part}", rng.randint(0, 100), rng.randint(0, 100), delivery=cuts[part + 1] - cuts[part])
+            model.add_visit(
+                f"{van}.{part}", rng.randint(0, 100), rng.randint(0, 100), delivery=cuts[part + 1] - cuts[part]
+            )
     assert model.solve(iterations=0).status == "partial"
     assert model.solve(iterations=100_000).status == "feasible"
 
@@ -132,7 +134,13 @@ def test_kernels_give_the_same_plans_uncompiled():
         "m.add(m.vehicles[0].count() <= 3); print(m.solve(iterations=60).plan, m.solve(search='gts', moves=3).plan)"
     )
     outputs = [
-        subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tests", env=os.environ | {"NUMBA_DISABLE_JIT": flag}, capture_output=True, check=True).stdout
+        subprocess.run(
+            [sys.executable, "-c", script],
+            cwd=ROOT / "tests",
+            env=os.environ | {"NUMBA_DISABLE_JIT": flag},
+            capture_output=True,
+            check=True,
+        ).stdout
         for flag in "01"
     ]
     assert outputs[0] == outputs[1] and b"c11" in outputs[0]

@@ -46,18 +46,43 @@ class Comparison:
         return 100 * float(np.mean([a == b for a, b in zip(backend.answers, self.backends[0].answers)]))
 
     def backend_table(self) -> list[list[str]]:
-        rows = [["checker", "agreement %", "valid", "invalid", "undecided", "median us", "final cost", "iterations", "CP-SAT calls"]]
+        rows = [
+            [
+                "checker",
+                "agreement %",
+                "valid",
+                "invalid",
+                "undecided",
+                "median us",
+                "final cost",
+                "iterations",
+                "CP-SAT calls",
+            ]
+        ]
         for backend in self.backends:
             if backend.result is not None:
                 counts = [str(backend.answers.count(answer)) for answer in (True, False, None)]
                 result, latency = backend.result, f"{median(backend.seconds) * 1e6:.0f}"
                 cost = f"{result.cost:.10g}" + f" ({result.status})" * (not result.complete)
-                rows.append([backend.name, f"{self.agreement(backend):.1f}", *counts, latency, cost, str(result.stats.iterations), str(result.stats.cpsat_calls)])
+                rows.append(
+                    [
+                        backend.name,
+                        f"{self.agreement(backend):.1f}",
+                        *counts,
+                        latency,
+                        cost,
+                        str(result.stats.iterations),
+                        str(result.stats.cpsat_calls),
+                    ]
+                )
         return rows
 
     def work_table(self) -> list[list[str]]:
         calls = [count for count, _ in self.work.values()]
-        rows = [[name, str(count), str(before - count), str(stops)] for (name, (count, stops)), before in zip(self.work.items(), calls[:1] + calls)]
+        rows = [
+            [name, str(count), str(before - count), str(stops)]
+            for (name, (count, stops)), before in zip(self.work.items(), calls[:1] + calls)
+        ]
         return [["acceleration", "CP-SAT calls", "calls saved", "stops checked"], *rows]
 
     def draw(self, path: Source) -> None:
@@ -68,13 +93,19 @@ class Comparison:
             agreement.bar_label(agreement.bar(names, [self.agreement(backend) for backend in ran]), fmt="%.1f")
             agreement.set(title="Agreement with CP-SAT", ylabel="% of changes", ylim=(0, 110))
             latency.boxplot([np.array(backend.seconds) * 1e6 for backend in ran], showfliers=False)
-            latency.set(title="Latency of one check, called from Python", ylabel="microseconds", xticklabels=names, ylim=0)
+            latency.set(
+                title="Latency of one check, called from Python", ylabel="microseconds", xticklabels=names, ylim=0
+            )
             calls.bar_label(calls.barh(list(self.work), [count for count, _ in self.work.values()]))
             calls.set(title="CP-SAT calls left as accelerations are added")
             calls.invert_yaxis()
             for backend in ran:
                 if backend.result and (history := backend.result.stats.history):
-                    costs.step(*zip(*history, (backend.result.stats.search_seconds, history[-1][1])), where="post", label=backend.name)
+                    costs.step(
+                        *zip(*history, (backend.result.stats.search_seconds, history[-1][1])),
+                        where="post",
+                        label=backend.name,
+                    )
             costs.set(title="Cost at equal time", xlabel="seconds", ylabel="cost")
             costs.legend()
 
@@ -102,7 +133,9 @@ def _change(problem: Problem, routes: Routes, random: np.random.Generator, point
     return {vehicle: only(route, set(route), problem.size) for vehicle, route in changed.items()}
 
 
-def _stream(problem: Problem, start: Routes, count: int, seed: int) -> tuple[list[list[Candidate]], dict[str, tuple[int, int]]]:
+def _stream(
+    problem: Problem, start: Routes, count: int, seed: int
+) -> tuple[list[list[Candidate]], dict[str, tuple[int, int]]]:
     """Changes to one good plan, as the parts that each touches, and the work that they take."""
     random, points = np.random.default_rng(seed), problem.travel.points()
     changes, in_situ = [], []
@@ -137,14 +170,23 @@ def _stream(problem: Problem, start: Routes, count: int, seed: int) -> tuple[lis
 
 
 def compare_checkers(
-    model: Model, time_limit: float = 5, changes: int = 1000, seed: int = 1, checkers: Mapping[str, Checker] | None = None
+    model: Model,
+    time_limit: float = 5,
+    changes: int = 1000,
+    seed: int = 1,
+    checkers: Mapping[str, Checker] | None = None,
 ) -> Comparison:
     """Compare the built-in checkers, and the user's own `checkers` by name."""
     start, problem = dict(model.solve(time_limit / 2, seed=seed, workers=1).reading.routes), Problem(model)
     if len(problem.vehicle_of(start)) < 2 or changes < 1:
         raise InputError("comparing checkers needs at least one change, and a plan that serves two visits")
     stream, work = _stream(problem, start, changes, seed)
-    contestants = {"cpsat": CpSatChecker(), "auto": AutoChecker(), "native": NativeChecker(), **(checkers or {})}
+    contestants: dict[str, Checker] = {
+        "cpsat": CpSatChecker(),
+        "auto": AutoChecker(),
+        "native": NativeChecker(),
+        **(checkers or {}),
+    }
     backends = [Backend(name) for name in contestants]
     for backend, checker in zip(backends, contestants.values()):
         try:

@@ -35,7 +35,9 @@ def rule_expressions(model: Model, rule: dict[str, Any]) -> list[Expr]:
         "different_vehicles": lambda: [visits[0].vehicle != visits[1].vehicle],
         "incompatible": lambda: [(van.count(first) == 0) | (van.count(second) == 0) for van in fleet],
         "quota": lambda: [van.count(visits) <= rule["most"] for van in fleet],
-        "balance": lambda: [van.used.implies((van.count() >= rule["least"]) & (van.count() <= rule["most"])) for van in fleet],
+        "balance": lambda: [
+            van.used.implies((van.count() >= rule["least"]) & (van.count() <= rule["most"])) for van in fleet
+        ],
         "precedence": lambda: [visits[0].end + rule["lag"] <= visits[1].start],
         "synchronised": lambda: [abs(visits[0].start - visits[1].start) <= rule["within"]],
         "resource": lambda: [no_overlap([(visit.start, visit.end) for visit in visits])],
@@ -52,7 +54,10 @@ def load_case(path: Path, rounding: str | None = None) -> Model:
     """A rules file names its instance relative to the folder above its own."""
     if (document := _rules_document(path)) is None:
         return read(path, rounding)
-    model, walker = read(path.resolve().parent.parent / str(document["instance"]), rounding or document.get("rounding")), Walker(path)
+    model, walker = (
+        read(path.resolve().parent.parent / str(document["instance"]), rounding or document.get("rounding")),
+        Walker(path),
+    )
     for place, rule in walker.items(document, "rules"):
         with walker.at(place):
             model.add(rule_expressions(model, rule))
@@ -76,7 +81,9 @@ def find_cases(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder")
-        inside = sorted(file for file in path.glob("*.*") if file.suffix not in _NOT_INSTANCES) if path.is_dir() else [path]
+        inside = (
+            sorted(file for file in path.glob("*.*") if file.suffix not in _NOT_INSTANCES) if path.is_dir() else [path]
+        )
         if not inside:
             raise InputError(f"{path}: the folder has no instances")
         found += inside

@@ -70,8 +70,14 @@ def speed_table(trials: Sequence[Trial]) -> list[list[str]]:
         own = [trial for trial in trials if trial.search == search]
         stats = [trial.stats for trial in own]
         rate = sum(s.moves_examined for s in stats) / max(1e-9, sum(s.scan_seconds for s in stats)) / 1e6
-        figures = [f"{mean(s.search_seconds for s in stats):.2f}", f"{rate:.0f}", f"{mean(s.cpsat_calls for s in stats):.0f}"]
-        rows.append([search, f"{sum(t.valid for t in own)}/{len(own)}", *figures, str(sum(s.cpsat_refusals for s in stats))])
+        figures = [
+            f"{mean(s.search_seconds for s in stats):.2f}",
+            f"{rate:.0f}",
+            f"{mean(s.cpsat_calls for s in stats):.0f}",
+        ]
+        rows.append(
+            [search, f"{sum(t.valid for t in own)}/{len(own)}", *figures, str(sum(s.cpsat_refusals for s in stats))]
+        )
     return rows
 
 
@@ -86,7 +92,14 @@ def ablation_table(cases: Sequence[Path], rounding: str | None) -> list[list[str
         seconds = sum(s.search_seconds for s in stats)
         slowest = slowest or seconds
         counts = [str(sum(s.moves_performed for s in stats)), str(sum(s.cpsat_calls for s in stats))]
-        rows.append([*("on" if on else "off" for on in (in_situ, touched_only)), *counts, f"{seconds:.2f}", f"{slowest / seconds:.1f}"])
+        rows.append(
+            [
+                *("on" if on else "off" for on in (in_situ, touched_only)),
+                *counts,
+                f"{seconds:.2f}",
+                f"{slowest / seconds:.1f}",
+            ]
+        )
     return rows
 
 
@@ -96,7 +109,10 @@ def _draw_rates(trials: Sequence[Trial], searches: Sequence[str], moves: int, pa
     with picture(path, 4 * columns, 3.2 * -(-len(families) // columns)) as figure:
         for at, family in enumerate(families):
             axes = figure.add_subplot(-(-len(families) // columns), columns, at + 1)
-            curves = {s: np.mean([t.best_so_far(moves) for t in trials if (t.search, t.family) == (s, family)], axis=0) for s in searches}
+            curves = {
+                s: np.mean([t.best_so_far(moves) for t in trials if (t.search, t.family) == (s, family)], axis=0)
+                for s in searches
+            }
             baseline = min(curve[-1] for curve in curves.values())
             for search, curve in curves.items():
                 axes.plot(100 * (curve / baseline - 1), color=_COLOURS[search], label=SEARCHES[search])
@@ -118,5 +134,9 @@ def draw_figures(trials: Sequence[Trial], moves: int, folder: Path) -> None:
     """Figures 5 and 6 trace the paper's two instances, or else the first and the last case."""
     _draw_rates(trials, ("tabu", "gls"), moves, folder / "figure4.png")
     for (number, case), fallback in zip(_TRACED.items(), (trials[0], trials[-1])):
-        _draw_inside(trials, case if any(trial.case == case for trial in trials) else fallback.case, folder / f"figure{number}.png")
+        _draw_inside(
+            trials,
+            case if any(trial.case == case for trial in trials) else fallback.case,
+            folder / f"figure{number}.png",
+        )
     _draw_rates(trials, tuple(SEARCHES), moves, folder / "figure7.png")

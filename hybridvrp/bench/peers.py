@@ -22,7 +22,9 @@ def _require_plain(problem: Problem, **unsupported: object) -> None:
         "rules": problem.rules,
         "several windows": any(len(windows) > 1 for windows in problem.windows),
         "soft windows or set-up": problem.late_rate.any() or problem.setup.any(),
-        "breaks, stop limits or driving costs": any(c.breaks or c.max_stops < UNLIMITED or c.driving_rate for c in cars),
+        "breaks, stop limits or driving costs": any(
+            c.breaks or c.max_stops < UNLIMITED or c.driving_rate for c in cars
+        ),
         "several speeds or profiles": len(problem.travel.modes) > 1,
     }
     if found := [name for name, present in unsupported.items() if present]:
@@ -106,7 +108,10 @@ def pyvrp_routes(problem: Problem, seconds: float, seed: int) -> Routes:
         [barring(distance, barred) for barred in profiles],
         [barring(duration, barred) for barred in profiles],
         [pyvrp.ClientGroup([singles.index(visit) for visit in job.visits], job.required) for job in groups],
-        [pyvrp.Shipment(p, d, *timing(p), *timing(d), (problem.carried[p] * scale).tolist()) for p, d in (j.visits for j in pairs)],
+        [
+            pyvrp.Shipment(p, d, *timing(p), *timing(d), (problem.carried[p] * scale).tolist())
+            for p, d in (j.visits for j in pairs)
+        ],
     )
 
     def stop(step: Any) -> int:
@@ -115,7 +120,9 @@ def pyvrp_routes(problem: Problem, seconds: float, seed: int) -> Routes:
         return singles[step.idx] if step.is_client() else size + step.idx
 
     best, free = pyvrp.solve(data, MaxRuntime(seconds), seed=seed, collect_stats=False).best, list(kinds.values())
-    return {free[route.vehicle_type()].pop(0): tuple(map(stop, list(route.schedule())[1:-1])) for route in best.routes()}
+    return {
+        free[route.vehicle_type()].pop(0): tuple(map(stop, list(route.schedule())[1:-1])) for route in best.routes()
+    }
 
 
 def _require_simple(problem: Problem) -> None:
@@ -143,7 +150,9 @@ def ortools_routes(problem: Problem, seconds: float, seed: int) -> Routes:
 
     _require_simple(problem)
     (distance, duration), cars = _matrices(problem, 0), _enough_vehicles(problem)
-    manager = pywrapcp.RoutingIndexManager(problem.stop_count, len(cars), [c.start for c in cars], [c.end for c in cars])
+    manager = pywrapcp.RoutingIndexManager(
+        problem.stop_count, len(cars), [c.start for c in cars], [c.end for c in cars]
+    )
     routing = pywrapcp.RoutingModel(manager)
     routing.SetArcCostEvaluatorOfAllVehicles(routing.RegisterTransitMatrix(distance.tolist()))
     for stop in set(range(problem.size, problem.stop_count)) - {end for car in cars for end in (car.start, car.end)}:
@@ -188,7 +197,9 @@ def vroom_routes(problem: Problem, seconds: float, seed: int) -> Routes:
     for visit in range(problem.size):
         windows = [vroom.TimeWindow(*problem.windows[visit][0])] if problem.timed else []
         load = {"delivery": problem.delivery[visit].tolist(), "pickup": problem.pickup[visit].tolist()}
-        request.add_job(vroom.Job(visit, visit, default_service=int(problem.service[visit]), time_windows=windows, **load))
+        request.add_job(
+            vroom.Job(visit, visit, default_service=int(problem.service[visit]), time_windows=windows, **load)
+        )
     answer = request.solve(exploration_level=5, nb_threads=1, timeout=dt.timedelta(seconds=seconds)).to_dict()
     return {r["vehicle"]: tuple(step["id"] for step in r["steps"] if step["type"] == "job") for r in answer["routes"]}
 

@@ -54,12 +54,22 @@ def mapper(jobs: int, client: Any) -> Callable[..., Iterator[Any]]:
 
 
 def sweep(
-    cases: Sequence[Path], solvers: Sequence[str], seeds: int, seconds: float, rounding: str | None, run_all: Callable[..., Iterator[Any]]
+    cases: Sequence[Path],
+    solvers: Sequence[str],
+    seeds: int,
+    seconds: float,
+    rounding: str | None,
+    run_all: Callable[..., Iterator[Any]],
 ) -> Iterator[Measurement]:
     check_solvers(solvers)
     models = {str(path): load_case(path, rounding) for path in cases}
     known = {name: best_known(Path(name), model) for name, model in models.items()}
-    runs = [Run(name, solver, seed, seconds, rounding) for name in models for seed in range(1, seeds + 1) for solver in solvers]
+    runs = [
+        Run(name, solver, seed, seconds, rounding)
+        for name in models
+        for seed in range(1, seeds + 1)
+        for solver in solvers
+    ]
     for run, report in zip(runs, run_all(perform, runs)):
         cost, path = None, Path(run.path)
         if "routes" in report:
@@ -83,5 +93,14 @@ def summary(measurements: Sequence[Measurement]) -> list[list[str]]:
     for (family, solver), runs in groups.items():
         valid = f"{sum(run.cost is not None for run in runs)}/{len(runs)}"
         figures = [column(runs, "cost", mean, ".1f"), column(runs, "gap", mean, ".3f"), column(runs, "gap", max, ".2f")]
-        rows.append([family, solver, valid, *figures, column(runs, "used_seconds", max, ".2f"), column(runs, "megabytes", max, ".0f")])
+        rows.append(
+            [
+                family,
+                solver,
+                valid,
+                *figures,
+                column(runs, "used_seconds", max, ".2f"),
+                column(runs, "megabytes", max, ".0f"),
+            ]
+        )
     return rows

@@ -31,7 +31,9 @@ class CpSatChecker:
     def check(self, candidate: Candidate, *, tidy: bool = False, seconds: float | None = None) -> Outcome:
         began = time.perf_counter()
         limit = min(self.seconds, max(0.05, self.budget.remaining())) if seconds is None else seconds
-        outcome = check_routes(candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains, tidy=tidy)
+        outcome = check_routes(
+            candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains, tidy=tidy
+        )
         self.stats.add(
             cpsat_calls=1,
             cpsat_refusals=outcome.valid is False,

@@ -61,8 +61,10 @@ class _Conflict(NamedTuple):
                     return False
             elif any(vehicle_of.get(visit) != vehicle for visit in route):
                 return False
-            elif (cells := [theirs.index(visit) for visit in route]) != sorted(cells):
-                return False
+            else:
+                cells = [theirs.index(visit) for visit in route]
+                if cells != sorted(cells):
+                    return False
         return self.rules.issubset(candidate.rules) and not any(visit in vehicle_of for visit in self.unserved or ())
 
 

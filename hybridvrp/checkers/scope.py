@@ -17,7 +17,9 @@ class Scope:
     def __init__(self, problem: Problem, visits: Iterable[int], vehicles: Iterable[int], rules: Sequence[Rule]) -> None:
         self.problem, self.visits, self.vehicles, self.rules = problem, list(visits), list(vehicles), rules
         cars = [problem.cars[vehicle] for vehicle in self.vehicles]
-        depots = sorted({stop for car in cars for stop in (car.start, car.end, *car.reloads)} | {problem.stop_count - 1})
+        depots = sorted(
+            {stop for car in cars for stop in (car.start, car.end, *car.reloads)} | {problem.stop_count - 1}
+        )
         self.stops = np.array(self.visits + depots, dtype=np.int64)
         """The problem's number for each of the scope's stops."""
         self.modes = list(dict.fromkeys(car.mode for car in cars)) or problem.travel.modes[:1]

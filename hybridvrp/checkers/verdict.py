@@ -55,7 +55,9 @@ class Verdict:
         for vehicle in reading.routes.keys() - ruled if self.sound and reading.problem.timed else ():
             starts, breaks = reading.schedule(vehicle)
             if not breaks or breaks[0][0]:
-                reading.schedules[vehicle] = Schedule((starts[1] - reading.trace(vehicle).drives[0], *starts[1:]), breaks)
+                reading.schedules[vehicle] = Schedule(
+                    (starts[1] - reading.trace(vehicle).drives[0], *starts[1:]), breaks
+                )
 
     def _cost_at_face_value(self, part: Candidate) -> int:
         reading = self.reading
@@ -81,7 +83,9 @@ class Verdict:
         if not self.sound or not own.defined(self.reading):
             return None
         probe = Rule(own, role="cost")
-        part = next(part for part in split(problem, self.reading.routes, [*problem.rules, probe]) if probe in part.rules)
+        part = next(
+            part for part in split(problem, self.reading.routes, [*problem.rules, probe]) if probe in part.rules
+        )
         low, high = extremes(problem, part.stops, part.rules, own, self._seconds)
         return plain(low), plain(high)
 
@@ -95,7 +99,11 @@ class Verdict:
                 found += self._explain(part)
         for part, outcome in self._refusals:
             name, verb = type(self._panel.checker).__name__, "does not decide" if outcome.valid is None else "refuses"
-            found.append(Violation("checker", name, f"{name} {verb} {_names(part)}" + f": {outcome.reason}" * bool(outcome.reason)))
+            found.append(
+                Violation(
+                    "checker", name, f"{name} {verb} {_names(part)}" + f": {outcome.reason}" * bool(outcome.reason)
+                )
+            )
         return found
 
     def _explain(self, part: Candidate) -> Iterator[Violation]:

@@ -34,7 +34,9 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def about(version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False) -> None:
+def about(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
     """Vehicle routing with any rule. Exit 0: a complete, valid plan. 1: none, or a failed check. 2: bad input."""
 
 
@@ -42,8 +44,12 @@ def about(version: Annotated[bool, Option("--version", callback=_print_version, 
 def solve(
     context: typer.Context,
     file: File,
-    output: Annotated[list[Path] | None, Option("--output", "-o", help=".sol .json .csv .xlsx .geojson .png .html")] = None,
-    time_limit: Annotated[float | None, Option(help="Seconds. Default: 10, or none with --moves or --iterations.")] = None,
+    output: Annotated[
+        list[Path] | None, Option("--output", "-o", help=".sol .json .csv .xlsx .geojson .png .html")
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds. Default: 10, or none with --moves or --iterations.")
+    ] = None,
     seed: Seed = 1,
     workers: Annotated[int | None, Option(help="Cores. Default: all, or one with --moves or --iterations.")] = None,
     search: Annotated[str, Option(help="ruin-recreate, descent, tabu, gls, gts or exact.")] = "ruin-recreate",
@@ -109,11 +115,15 @@ def init(target: Annotated[Path, Argument(help="A folder for two CSV files, or a
 def bench(
     context: typer.Context,
     paths: Annotated[list[Path], Argument(help="Instances, rules files, or folders of them.")],
-    solvers: Annotated[str, Option(help="Of hybridvrp, hybridvrp:2 (two workers), pyvrp, ortools, vroom, gls...")] = "hybridvrp",
+    solvers: Annotated[
+        str, Option(help="Of hybridvrp, hybridvrp:2 (two workers), pyvrp, ortools, vroom, gls...")
+    ] = "hybridvrp",
     time_limit: Annotated[float, Option(help="Seconds for each run.", min=0.01)] = 10,
     seeds: Annotated[int, Option(help="Runs of each solver on each case.", min=1)] = 1,
     jobs: Annotated[int, Option(help="Runs at the same time.", min=1)] = 1,
-    paper: Annotated[bool, Option("--paper", help="Run the paper's experiments instead, and draw figures 4 to 7.")] = False,
+    paper: Annotated[
+        bool, Option("--paper", help="Run the paper's experiments instead, and draw figures 4 to 7.")
+    ] = False,
     moves: Annotated[int, Option(help="Forward moves, with --paper.", min=1)] = 1000,
     output: Annotated[Path, Option("--output", "-o", help="The folder for tables and figures.")] = Path("results"),
     rounding: Rounding = None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +46,10 @@ def apply_rules(model: Model, path: str) -> dict[str, Any]:
 
 def load_model(params: Params, reader: Any = read) -> tuple[Model, Any]:
     """The model, and the `checker` that a rules file defines, if any."""
-    model, checker = reader(Path(params["file"]), **{key: params[key] for key in _READING if params.get(key) is not None}), None
+    model, checker = (
+        reader(Path(params["file"]), **{key: params[key] for key in _READING if params.get(key) is not None}),
+        None,
+    )
     for path in params.get("rules") or ():
         checker = apply_rules(model, path).get("checker", checker)
     return model, checker
@@ -68,7 +71,5 @@ def cluster_client(address: str | None) -> Iterator[Any]:
     try:
         yield client
     finally:
-        try:
+        with suppress(OSError, TimeoutError):  # If the scheduler is gone, the plan is still safe.
             client.close(timeout=1)
-        except (OSError, TimeoutError):  # The scheduler is gone, and the plan is safe.
-            pass

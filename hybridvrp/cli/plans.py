@@ -44,7 +44,9 @@ def _progress_bar(seconds: float | None) -> Iterator[Callable[[float], None]]:
         return row
 
     console = Console(stderr=True)
-    with Live(get_renderable=render, console=console, transient=True, auto_refresh=console.is_terminal, redirect_stdout=False):
+    with Live(
+        get_renderable=render, console=console, transient=True, auto_refresh=console.is_terminal, redirect_stdout=False
+    ):
         yield lambda cost: costs.__setitem__(0, cost)
 
 
@@ -72,7 +74,10 @@ def solve(params: Params) -> int:
     off = {one_of(name, switches, "acceleration").replace("-", "_"): False for name in params["without"] or ()}
     paper = {key: params[key] for key in ("accept", "tabu_length", "penalty_factor") if params[key] is not None}
     counted = params["moves"] is not None or params["iterations"] is not None
-    with cluster_client(params["cluster"]) as client, _progress_bar(params["time_limit"] or (None if counted else DEFAULT_SECONDS)) as progress:
+    with (
+        cluster_client(params["cluster"]) as client,
+        _progress_bar(params["time_limit"] or (None if counted else DEFAULT_SECONDS)) as progress,
+    ):
         result = model.solve(
             **{key: params[key] for key in ("time_limit", "seed", "workers", "search", "moves", "iterations")},
             checker=params["checker"] if own_checker is None else own_checker,

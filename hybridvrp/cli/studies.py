@@ -39,11 +39,19 @@ def _show(rows: list[list[str]], path: Path | None = None) -> None:
 def side_by_side(params: Params) -> int:
     (cases, folder), solvers, done = _prepare(params), params["solvers"].split(","), []
     with cluster_client(params["cluster"]) as client:
-        for run in sweep(cases, solvers, params["seeds"], params["time_limit"], params["rounding"], mapper(params["jobs"], client)):
+        for run in sweep(
+            cases, solvers, params["seeds"], params["time_limit"], params["rounding"], mapper(params["jobs"], client)
+        ):
             done.append(run)
-            outcome = run.failure if run.cost is None else figure(run.cost) + ("" if run.gap is None else f" ({run.gap:+.2f}%)")
+            outcome = (
+                run.failure
+                if run.cost is None
+                else figure(run.cost) + ("" if run.gap is None else f" ({run.gap:+.2f}%)")
+            )
             say(f"{run.case} {run.solver} seed {run.seed}: {outcome}")
-            write_atomically(folder / "runs.csv", csv_text([[field.name for field in fields(Measurement)], *map(astuple, done)]))
+            write_atomically(
+                folder / "runs.csv", csv_text([[field.name for field in fields(Measurement)], *map(astuple, done)])
+            )
     _show(summary(done), folder / "summary.csv")
     return 0 if all(run.cost is not None for run in done if run.solver.startswith("hybridvrp")) else 1
 

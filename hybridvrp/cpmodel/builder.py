@@ -93,7 +93,9 @@ class Builder:
     def post(self, body: str, when: Sequence[int] = ()) -> int:
         """Add a constraint in proto text and return its index."""
         when = [literal for literal in when if literal != TRUE]
-        self._constraints.append(f"constraints{{enforcement_literal:{when} {body}}}" if when else f"constraints{{{body}}}")
+        self._constraints.append(
+            f"constraints{{enforcement_literal:{when} {body}}}" if when else f"constraints{{{body}}}"
+        )
         return len(self._constraints) - 1
 
     def bounds(self, term: Lin) -> tuple[int, int]:

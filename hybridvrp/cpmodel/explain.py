@@ -43,11 +43,15 @@ class Conflict:
         def quoted(names: Sequence[str]) -> str:
             return ", ".join(f"'{name}'" for name in names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
 
-        wishes = [f"serves {quoted(self.visits)}"] * bool(self.visits) + [f"keeps {quoted(self.rules)}"] * bool(self.rules)
+        wishes = [f"serves {quoted(self.visits)}"] * bool(self.visits) + [f"keeps {quoted(self.rules)}"] * bool(
+            self.rules
+        )
         return f"no plan {' and '.join(wishes)}" + f": {self.detail}" * bool(self.detail)
 
 
-def shrink(items: Sequence[T], fails: Callable[[list[T]], bool | None], go_on: Callable[[], bool]) -> tuple[list[T], bool]:
+def shrink(
+    items: Sequence[T], fails: Callable[[list[T]], bool | None], go_on: Callable[[], bool]
+) -> tuple[list[T], bool]:
     """Drop items, in ever smaller runs, while `fails` stays True. Also says whether each one left is needed."""
     kept, run, minimal = list(items), max(1, len(items) // 2), True
     while run:
@@ -107,7 +111,10 @@ def _relaxation(problem: Problem, visits: list[int], unserved: Sequence[Job]) ->
     metric = problem.detours_take_time
     for vehicle, (start, end) in graph.ends.items():
         car = problem.cars[vehicle]
-        out, back = travel.legs(car.mode, car.start, visits)[1].tolist(), travel.legs(car.mode, visits, car.end)[1].tolist()
+        out, back = (
+            travel.legs(car.mode, car.start, visits)[1].tolist(),
+            travel.legs(car.mode, visits, car.end)[1].tolist(),
+        )
         for at, visit in enumerate(visits):
             if (on := graph.nodes[node := graph.node_of[visit]].on.get(vehicle)) is not None:
                 model.step(times.start[start], times.start[node], out[at] * metric, False, on)

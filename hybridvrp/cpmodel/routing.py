@@ -143,7 +143,9 @@ class RoutingModel(Builder):
             return self.times.duration(var.index)
         if var.kind in ("departure", "arrival"):
             return Lin.of(self.times.start[start if var.kind == "departure" else end])
-        return Lin.of((self.paths.declared(var.detail) if var.kind == "path_end" else getattr(self.paths, var.kind))[end])
+        return Lin.of(
+            (self.paths.declared(var.detail) if var.kind == "path_end" else getattr(self.paths, var.kind))[end]
+        )
 
     def _tally(self, vehicle: int, weights: Weights | None) -> Lin:
         graph = self.graph

@@ -27,7 +27,7 @@ class Times:
                 cp.step(self.start[last], self.start[first], -car.max_duration, False, TRUE)
         for leg in graph.legs:
             tail, head, stay = self.start[leg.tail], self.start[leg.head], self.stay[leg.tail]
-            if not stay.terms and leg.tail not in rests or leg.idle:
+            if (not stay.terms and leg.tail not in rests) or leg.idle:
                 cp.step(tail, head, stay.constant + leg.duration, leg.idle, leg.literal)
                 continue
             taken = rests.get(leg.tail, [])
@@ -93,7 +93,9 @@ class Times:
             (first, last), car, least = self.graph.ends[vehicle], self.problem.cars[vehicle], 0
             if self.graph.fixed and last > first + 1:
                 # Stated outright, or CP-SAT would find this bound one time step at a time.
-                least = sum(leg.duration + self.stay[leg.tail].constant for leg in self.graph.legs if first <= leg.tail < last)
+                least = sum(
+                    leg.duration + self.stay[leg.tail].constant for leg in self.graph.legs if first <= leg.tail < last
+                )
                 least += sum(duration for duration, _ in car.breaks)
             self._durations[vehicle] = length = Lin.of(self.cp.new(least, max(least, car.close - car.open)))
             self.cp.require(Lin({self.start[last]: 1, self.start[first]: -1}) - length, 0, 0)

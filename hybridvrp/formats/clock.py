@@ -19,7 +19,18 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+", re.IGNORECASE)
 _YEAR_FIRST = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d"]
-_NAMED = ["%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y", "%d-%b-%Y", "%d-%b-%y", "%d.%m.%Y", "%d.%m.%y"]
+_NAMED = [
+    "%d %b %Y",
+    "%d %B %Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+    "%b %d %Y",
+    "%B %d %Y",
+    "%d-%b-%Y",
+    "%d-%b-%y",
+    "%d.%m.%Y",
+    "%d.%m.%y",
+]
 _ORDERED = {"dmy": ["%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y"], "mdy": ["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"]}
 
 
@@ -65,9 +76,16 @@ def _moment(cell: Any) -> Moment | None:
     hours, half, zone = int(time["h"]), (time["half"] or "").lower()[:1], (time["zone"] or "").replace(":", "")
     if (half and not 1 <= hours <= 12) or (days and hours > 24):
         return None
-    minutes = (hours % 12 + 12 * (half == "p") if half else hours) * 60 + int(time["m"] or 0) + float(time["s"] or 0) / 60
+    minutes = (
+        (hours % 12 + 12 * (half == "p") if half else hours) * 60 + int(time["m"] or 0) + float(time["s"] or 0) / 60
+    )
     offset = None if not zone else 0 if zone[0].isalpha() else int(zone[:3]) * 60 + int(zone[0] + (zone[3:] or "0"))
-    pattern = before[len(before.rstrip("T ,")) :] + ("%I:%M" if half else "%H:%M") + ":%S" * bool(time["s"]) + " %p" * bool(half)
+    pattern = (
+        before[len(before.rstrip("T ,")) :]
+        + ("%I:%M" if half else "%H:%M")
+        + ":%S" * bool(time["s"])
+        + " %p" * bool(half)
+    )
     return Moment(days, minutes, offset, pattern + (time["zone"] or ""))
 
 
@@ -102,7 +120,11 @@ class Calendar:
             return to_number(cell, mark)
         if moment.minutes is not None and (moment.zone is None) != (self.zone is None):
             raise ValueError(f"'{text(cell)}' has no time zone, but other times have one: give all or none")
-        days = {day for order, (day, _) in moment.days.items() if self.order in (None, order)} if moment.days else self.dates
+        days = (
+            {day for order, (day, _) in moment.days.items() if self.order in (None, order)}
+            if moment.days
+            else self.dates
+        )
         if moment.days and len(days) != 1:
             cause = "is ambiguous" if days else "does not fit the order"
             raise ValueError(f"'{cell}' {cause} as to day and month: give --date-order dmy or mdy, or write 2026-03-14")
@@ -120,4 +142,6 @@ def write_time(minutes: float, style: Mapping[str, str]) -> str:
     seconds = round(minutes * 60) if "%S" in pattern else round(minutes) * 60
     if "origin" not in style:  # A clock runs on past midnight, as in 25:30.
         pattern = pattern.replace("%H", f"{seconds // 3600:02}")
-    return (dt.datetime.fromisoformat(style.get("origin", "2000-01-01")) + dt.timedelta(seconds=seconds)).strftime(pattern)
+    return (dt.datetime.fromisoformat(style.get("origin", "2000-01-01")) + dt.timedelta(seconds=seconds)).strftime(
+        pattern
+    )

@@ -29,7 +29,9 @@ VEHICLE_COLUMNS = {
     **_PLACE,
     **_WINDOW,
     **{"end_lat": "lat", "end_lon": "lon", "end_x": "signed", "end_y": "signed", "depot": "text", "end_depot": "text"},
-    **dict.fromkeys(("capacity", "length", "speed", "fixed_cost", "distance_cost", "time_cost", "max_distance"), "amount"),
+    **dict.fromkeys(
+        ("capacity", "length", "speed", "fixed_cost", "distance_cost", "time_cost", "max_distance"), "amount"
+    ),
     **dict.fromkeys(("max_duration", "reload_time", "break"), "duration"),
     **dict.fromkeys(("count", "max_stops", "reloads"), "count"),
     **{"break_earliest": "time", "break_latest": "closing", "skills": "words", "open_route": "flag"},
@@ -71,7 +73,9 @@ class Record(dict[str, Any]):
         self.table.problems.add(self.table.sheet.place(self.row, self.table.columns.get(key or "")), cause)
 
     def load(self, name: str) -> dict[str, float] | float | None:
-        named = {key.removeprefix(name + "_"): value for key, value in self.items() if key in self.table.dimensions(name)}
+        named = {
+            key.removeprefix(name + "_"): value for key, value in self.items() if key in self.table.dimensions(name)
+        }
         return named or self.get(name)
 
 
@@ -89,9 +93,13 @@ class Table:
             elif name in _LABELS or name.startswith("note_"):
                 self.label_columns.append(column)
             elif near := self._misspelling(name):
-                problems.add(place, f"is not a known column: did you mean '{near}'? If it is only a remark, start it with note_")
+                problems.add(
+                    place, f"is not a known column: did you mean '{near}'? If it is only a remark, start it with note_"
+                )
             elif name or any(row[column] != "" for _, row in sheet.rows):
-                logging.getLogger("hybridvrp").warning(f"{place}: is not a known column, so the plan takes no account of it")
+                logging.getLogger("hybridvrp").warning(
+                    f"{place}: is not a known column, so the plan takes no account of it"
+                )
                 self.label_columns += [column] * bool(name)
         if "id" not in self.columns:
             problems.add(sheet.place(sheet.header_row), "there is no column 'id': add one with a name for each row")
@@ -126,7 +134,8 @@ class Table:
         return marks
 
     def records(self, calendar: Calendar, decimal: str | None) -> list[Record]:
-        marks, records, ids = self._marks(decimal), [], {}
+        marks, records = self._marks(decimal), []
+        ids: dict[str, int] = {}
         for number, row in self.sheet.rows:
             records.append(record := Record(self, number))
             record.labels = {text(self.sheet.header[at]): text(row[at]) for at in self.label_columns if row[at] != ""}
@@ -153,7 +162,9 @@ def _convert(cell: Any, kind: str, mark: str | None, calendar: Calendar) -> Any:
     elif kind == "duration":
         value, has_unit = cells.to_minutes(cell, mark)
         if has_unit and not calendar.style and calendar.has_times:
-            raise ValueError(f"'{text(cell)}' has a unit, but the times are plain numbers: write a number in their unit")
+            raise ValueError(
+                f"'{text(cell)}' has a unit, but the times are plain numbers: write a number in their unit"
+            )
     else:
         value = cells.to_number(cell, ("," if "," in str(cell) else ".") if kind in _RANGES else mark)
     if abs(value) > _RANGES.get(kind, LARGEST_INPUT):

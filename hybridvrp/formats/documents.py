@@ -24,8 +24,13 @@ def parse_json(path: Source, text: str) -> Any:
         raise InputError(f"{path}: has more than the limit of {MOST_VALUES:,} values or {2 * MOST_CONTAINERS:,} texts")
     signs = np.frombuffer(_STRING.sub("", text).encode(errors="replace"), dtype=np.uint8) | 32
     brackets = signs[(signs == ord("{")) | (signs == ord("}"))]
-    if len(brackets) > 2 * MOST_CONTAINERS or np.where(brackets == ord("{"), 1, -1).cumsum().max(initial=0) > MOST_NESTING:
-        raise InputError(f"{path}: is nested more than {MOST_NESTING} deep, or has over {MOST_CONTAINERS:,} lists and objects")
+    if (
+        len(brackets) > 2 * MOST_CONTAINERS
+        or np.where(brackets == ord("{"), 1, -1).cumsum().max(initial=0) > MOST_NESTING
+    ):
+        raise InputError(
+            f"{path}: is nested more than {MOST_NESTING} deep, or has over {MOST_CONTAINERS:,} lists and objects"
+        )
 
     def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -85,12 +90,18 @@ class Walker:
         yield from ((f"{key}[{at}]", entry) for at, entry in enumerate(entries))
 
 
-def fields(entry: Any, known: Collection[str], required: Collection[str] = (), unsupported: Collection[str] = ()) -> dict[str, Any]:
+def fields(
+    entry: Any, known: Collection[str], required: Collection[str] = (), unsupported: Collection[str] = ()
+) -> dict[str, Any]:
     """An object whose keys are all known."""
     if not isinstance(entry, dict):
         raise InputError(f"must be an object, not {json.dumps(entry)[:40]}")
     problems = [f"the key '{key}' is not supported" for key in entry if key in unsupported]
-    problems += [f"unknown key '{key[:60]}': {suggest(key, known)}" for key in entry if key not in known and key not in unsupported]
+    problems += [
+        f"unknown key '{key[:60]}': {suggest(key, known)}"
+        for key in entry
+        if key not in known and key not in unsupported
+    ]
     problems += [f"the key '{key}' is missing" for key in required if key not in entry]
     if problems:
         raise InputError(*problems)
@@ -102,4 +113,6 @@ def check_version(path: Source, document: dict[str, Any], newest: int) -> None:
     if type(version) is not int or version < 1:
         raise InputError(f"{path}: the key 'version' must be a whole number from 1")
     if version > newest:
-        raise InputError(f"{path}: has format version {version}, but this release reads up to {newest}: upgrade hybridvrp")
+        raise InputError(
+            f"{path}: has format version {version}, but this release reads up to {newest}: upgrade hybridvrp"
+        )

@@ -11,7 +11,21 @@ from hybridvrp.model import functions
 from hybridvrp.model.constraints import AllDifferent, Cumulative, NoOverlap
 from hybridvrp.model.entities import Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
-from hybridvrp.model.expr import All, AnyOf, Compare, Const, Expr, Linear, Lookup, Max, Not, Product, lift, linear, numeric
+from hybridvrp.model.expr import (
+    All,
+    AnyOf,
+    Compare,
+    Const,
+    Expr,
+    Linear,
+    Lookup,
+    Max,
+    Not,
+    Product,
+    lift,
+    linear,
+    numeric,
+)
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.statement import Statement
 from hybridvrp.model.variables import VEHICLE_KINDS, VISIT_KINDS, Attr, Decision, Var
@@ -64,7 +78,12 @@ def dump_expr(expr: Expr) -> Any:
     if type(expr) is Attr:
         return ["attr", *args, expr.attribute, None if expr.missing is None else dump_expr(lift(expr.missing))]
     if type(expr) is Lookup:
-        return ["lookup", *args, [[dump_expr(side) for side in entry] for entry in expr.entries], dump_expr(expr.default)]
+        return [
+            "lookup",
+            *args,
+            [[dump_expr(side) for side in entry] for entry in expr.entries],
+            dump_expr(expr.default),
+        ]
     if type(expr) is Linear:
         return ["sum", dump_number(expr.constant), *([dump_number(f), arg] for f, arg in zip(expr.factors, args))]
     if type(expr) is Compare:

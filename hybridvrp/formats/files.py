@@ -87,7 +87,9 @@ def read_text(path: Source, encoding: str | None = None) -> str:
 
 def _looks_western(text: str) -> bool:
     """Whether Windows-1252 gives ordinary Western European words. Other code pages give odd signs or runs."""
-    unusual = re.search(f"[^\x00-\x7f{_WESTERN_LETTERS}{_WESTERN_SIGNS}]|[{_WESTERN_LETTERS}]{{4}}|\\w[£«§°][a-z]", text)
+    unusual = re.search(
+        f"[^\x00-\x7f{_WESTERN_LETTERS}{_WESTERN_SIGNS}]|[{_WESTERN_LETTERS}]{{4}}|\\w[£«§°][a-z]", text
+    )
     return unusual is None
 
 

@@ -24,7 +24,9 @@ def geojson_text(result: Result) -> str:
     for route in result.routes:
         line = [[place.x, place.y] for place in route.places]
         figures = {key: getattr(route, key) for key in ("distance", "duration", "cost")}
-        features.append(_feature("LineString", line * (2 if len(line) == 1 else 1), {"vehicle": route.vehicle.name, **figures}))
+        features.append(
+            _feature("LineString", line * (2 if len(line) == 1 else 1), {"vehicle": route.vehicle.name, **figures})
+        )
         for number, stop in enumerate(route.stops, 1):
             start = write_time(stop.start, style) if style else stop.start
             kind = "reload" if stop.place in route.vehicle.reloads else "visit"

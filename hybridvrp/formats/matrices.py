@@ -18,10 +18,14 @@ from hybridvrp.model.statement import Statement
 _FORBIDDEN = ("inf", "infinity", "-", "x")
 
 
-def _read(source: Any, title: str, model: Statement, places: Mapping[str, Place], options: ReadOptions, mark: str | None) -> Floats:
+def _read(
+    source: Any, title: str, model: Statement, places: Mapping[str, Place], options: ReadOptions, mark: str | None
+) -> Floats:
     if hasattr(source, "columns") and not any(source.index.names) and source.shape[0] == source.shape[1]:
         source = source.rename_axis("from")
-    sheet = load_sheet(source, (title,), lambda row: sum(text(cell).strip() in places for cell in row[1:]), options.encoding)
+    sheet = load_sheet(
+        source, (title,), lambda row: sum(text(cell).strip() in places for cell in row[1:]), options.encoding
+    )
     problems, found = Problems(), cells.decimal_marks(cell for _, row in sheet.rows for cell in row[1:])
     if not found and sheet.delimiter != ";":
         found = {"."}
@@ -57,5 +61,10 @@ def set_travel(model: Statement, depots: Mapping[str, Depot], options: ReadOptio
     """`depots` has each depot under its name and under the ids of its vehicles. Other ids are passed over."""
     places: dict[str, Place] = {**depots, **{visit.name: visit for visit in model.visits}}
     given = {"distances": options.distances, "durations": options.durations}
-    model.set_travel(*(None if source is None else _read(source, title, model, places, options, mark) for title, source in given.items()))
+    model.set_travel(
+        *(
+            None if source is None else _read(source, title, model, places, options, mark)
+            for title, source in given.items()
+        )
+    )
     model.source["units"] = {}

@@ -26,7 +26,8 @@ FORMAT, VERSION = "hybridvrp-model", 1
 _LOADS = ("delivery", "pickup", "capacity", "amount")
 _PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving")
 _REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
-_TOP = "format version name rounding metric objective dimensions source places vehicles pairs groups paths variables travel rules"
+_SETTINGS = ("name", "rounding", "metric", "objective")
+_LISTS = ("places", "vehicles", "pairs", "groups", "paths", "variables", "travel", "rules")
 
 
 def _parameters(method: Callable[..., Any]) -> dict[str, Any]:
@@ -42,7 +43,11 @@ def _dump(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return np.where(np.isinf(value), None, value).tolist()  # type: ignore[call-overload]
     if isinstance(value, dict):
-        return [_dump(value.get(at, 0)) for at in range(max(value) + 1)] if 0 in value else {_dump(k): _dump(v) for k, v in value.items()}
+        return (
+            [_dump(value.get(at, 0)) for at in range(max(value) + 1)]
+            if 0 in value
+            else {_dump(k): _dump(v) for k, v in value.items()}
+        )
     if isinstance(value, (list, tuple, frozenset)):
         return [_dump(item) for item in (sorted(value) if isinstance(value, frozenset) else value)]
     return dump_number(value) if isinstance(value, Fraction) else None if value == math.inf else value
@@ -67,22 +72,32 @@ def _attrs(owner: str, attrs: dict[str, Any]) -> Any:
             return plain
     except (TypeError, ValueError):
         pass
-    raise InputError(f"the attrs of '{owner}' cannot be saved whole: use texts, numbers, lists and dicts with text keys")
+    raise InputError(
+        f"the attrs of '{owner}' cannot be saved whole: use texts, numbers, lists and dicts with text keys"
+    )
 
 
 def model_text(model: Statement) -> str:
     kinds = {Depot: ("depot", _parameters(Model.add_depot)), Visit: ("visit", _parameters(Model.add_visit))}
     document = {"format": FORMAT, "version": VERSION}
-    document |= {key: getattr(model, key) for key in ("name", "rounding", "metric", "objective", "dimensions", "source")}
+    document |= {key: getattr(model, key) for key in (*_SETTINGS, "dimensions", "source")}
     document["places"] = [{"kind": kinds[type(p)][0], **_entry(p, kinds[type(p)][1])} for p in model.places]
     for key in ("vehicles", "pairs", "groups", "paths"):
         parameters = _parameters(getattr(Model, f"add_{key[:-1]}"))
         document[key] = [_entry(entity, parameters) for entity in getattr(model, key)]
     document["variables"] = [
-        {"name": v.name, "lower": _dump(v.lower), "upper": _dump(v.upper), "step": _dump(v.step), "bool": v.sort == "bool"}
+        {
+            "name": v.name,
+            "lower": _dump(v.lower),
+            "upper": _dump(v.upper),
+            "step": _dump(v.step),
+            "bool": v.sort == "bool",
+        }
         for v in model.variables
     ]
-    document["travel"] = [{"profile": name, "distance": _dump(d), "duration": _dump(t)} for name, (d, t) in model.travel.items()]
+    document["travel"] = [
+        {"profile": name, "distance": _dump(d), "duration": _dump(t)} for name, (d, t) in model.travel.items()
+    ]
     document["rules"] = [
         {"name": rule.label, "role": rule.role, "penalty": dump_number(rule.penalty), "expr": dump_expr(rule.expr)}
         for rule in model.rules
@@ -104,11 +119,16 @@ def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str
             continue
         if key in _REFERENCES:
             kind = _REFERENCES[key]
-            given[key] = [model.named(kind, name) for name in value] if isinstance(value, list) else model.named(kind, value)
+            given[key] = (
+                [model.named(kind, name) for name in value] if isinstance(value, list) else model.named(kind, value)
+            )
         elif key in ("pickup", "delivery") and "amount" in parameters:
             given[key] = model.visit(value)
         elif key in _LOADS:
-            if isinstance(value, (list, dict)) and len({*model.dimensions, *arguments.amounts(_unlimited(value), key, True)}) > MOST_DIMENSIONS:
+            if (
+                isinstance(value, (list, dict))
+                and len({*model.dimensions, *arguments.amounts(_unlimited(value), key, True)}) > MOST_DIMENSIONS
+            ):
                 raise InputError(f"there are more than the limit of {MOST_DIMENSIONS} load dimensions")
             given[key] = _unlimited(value)
         elif key in _PRICES:
@@ -132,7 +152,9 @@ def _read_places(model: Model, walker: Walker, document: dict[str, Any]) -> list
         with walker.at(place):
             rest = dict(entry)
             kind, vehicles = one_of(rest.pop("kind", None), parameters, "kind"), rest.get("vehicles")
-            added = getattr(model, f"add_{kind}")(**_arguments(model, rest | ({} if vehicles is None else {"vehicles": None}), parameters[kind]))
+            added = getattr(model, f"add_{kind}")(
+                **_arguments(model, rest | ({} if vehicles is None else {"vehicles": None}), parameters[kind])
+            )
             waiting += [(place, added, vehicles)] * (vehicles is not None)
     return waiting
 
@@ -141,8 +163,8 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
     check_version(path, document, VERSION)
     walker = Walker(path)
     with walker.at("top level"):
-        fields(document, _TOP.split())
-        model = Model(**{key: document[key] for key in ("name", "rounding", "metric", "objective") if key in document})
+        fields(document, ("format", "version", "dimensions", "source", *_SETTINGS, *_LISTS))
+        model = Model(**{key: document[key] for key in _SETTINGS if key in document})
         model.source = dict(document.get("source", {}))
         model.dimensions = list(dict.fromkeys(document.get("dimensions", [])[:MOST_DIMENSIONS]))
     walker.problems.raise_any()
@@ -169,8 +191,12 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
     for place, entry in walker.items(document, "rules"):
         with walker.at(place):
             fields(entry, ("name", "role", "penalty", "expr"), ["expr"])
-            role = one_of(entry.get("role", "soft" if entry.get("penalty") else "hard"), ("hard", "soft", "cost"), "role")
+            role = one_of(
+                entry.get("role", "soft" if entry.get("penalty") else "hard"), ("hard", "soft", "cost"), "role"
+            )
             expr = (numeric if role == "cost" else condition)(load_expr(model, entry["expr"]))
-            model.add_rules([Rule(expr, entry.get("name"), role, arguments.price(load_number(entry.get("penalty", 0)), "penalty"))])
+            model.add_rules(
+                [Rule(expr, entry.get("name"), role, arguments.price(load_number(entry.get("penalty", 0)), "penalty"))]
+            )
     walker.problems.raise_any()
     return model

@@ -33,10 +33,15 @@ def read_orders(source: Any, options: ReadOptions) -> Model:
         name = "the orders frame" if hasattr(source, "columns") else source
         raise InputError(f"{name}: orders need a table of vehicles too: give --fleet vehicles.csv, or fleet= in Python")
     fleet = source if options.fleet is None else options.fleet
-    wanted = [(source, ("orders", "visits", "jobs"), ORDER_COLUMNS, 0), (fleet, ("vehicles", "fleet"), VEHICLE_COLUMNS, int(fleet is source))]
+    wanted = [
+        (source, ("orders", "visits", "jobs"), ORDER_COLUMNS, 0),
+        (fleet, ("vehicles", "fleet"), VEHICLE_COLUMNS, int(fleet is source)),
+    ]
     for given, names, known, fallback in wanted:
         try:
-            tables.append(Table(load_sheet(given, names, recogniser(known), options.encoding, fallback), known, problems))
+            tables.append(
+                Table(load_sheet(given, names, recogniser(known), options.encoding, fallback), known, problems)
+            )
         except InputError as error:
             problems.found += [message for message in error.problems if message not in problems.found]
     if len(tables) < 2:
@@ -93,7 +98,9 @@ class _Builder:
         options = self.options
         if options.osrm is not None and (self.from_matrix or not self.earth):
             raise InputError(f"{orders.sheet.name}: --osrm needs the columns lat and lon, and no matrix file")
-        if options.speed is not None and (options.osrm or options.durations is not None or not number(options.speed, "speed")):
+        if options.speed is not None and (
+            options.osrm or options.durations is not None or not number(options.speed, "speed")
+        ):
             raise InputError("the speed must be above zero, and does not go with travel times from a file or a server")
         for table, most in ((orders, MOST_PLACES), (fleet, MOST_VEHICLES)):
             header = table.sheet.place(table.sheet.header_row)
@@ -101,12 +108,16 @@ class _Builder:
                 self.problems.add(header, f"there must be from 1 to {most:,} rows below the header")
             absent = [axis for axis in self.axes if axis not in table.columns]
             if absent and not (self.from_matrix and len(absent) == 2):
-                self.problems.add(header, f"there is no column '{absent[-1]}': both tables need lat and lon, or x and y")
+                self.problems.add(
+                    header, f"there is no column '{absent[-1]}': both tables need lat and lon, or x and y"
+                )
         for name in ("demand", "pickup"):
             for key in [key for key in orders.columns if key == name or key in orders.dimensions(name)]:
                 if (needed := key.replace(name, "capacity", 1)) not in fleet.columns:
                     header = fleet.sheet.place(fleet.sheet.header_row)
-                    self.problems.add(header, f"there is no column '{needed}' for the orders' '{key}': add it; empty is no limit")
+                    self.problems.add(
+                        header, f"there is no column '{needed}' for the orders' '{key}': add it; empty is no limit"
+                    )
 
     def _point(self, record: Record, prefix: str = "") -> tuple[float | None, float | None]:
         point = record.get(prefix + self.axes[0]), record.get(prefix + self.axes[1])
@@ -121,7 +132,9 @@ class _Builder:
     def _window(self, record: Record, first: str, last: str) -> tuple[float | None, float | None]:
         earliest, latest = record.get(first), record.get(last)
         if earliest is not None and latest is not None and earliest > latest:
-            record.fault(last, f"is before {first}: swap them, or for the next day write a date or a time such as 25:30")
+            record.fault(
+                last, f"is before {first}: swap them, or for the next day write a date or a time such as 25:30"
+            )
         return earliest, latest
 
     def _depot(self, record: Record, point: tuple[float | None, float | None], name: str | None) -> Depot:
@@ -171,7 +184,9 @@ class _Builder:
                 skills=[skill.casefold() for skill in record.get("skills", ())],
                 reloads=[start] if record.get("reloads") else [],
                 max_reloads=record.get("reloads"),
-                breaks=[Break(record["break"], [(rest[0] or 0, rest[1] or float("inf"))])] if record.get("break") else [],
+                breaks=[Break(record["break"], [(rest[0] or 0, rest[1] or float("inf"))])]
+                if record.get("break")
+                else [],
                 attrs=record.labels | ({"length": record["length"]} if "length" in record else {}),
                 **{key: record[key] for key in _PLAIN_VEHICLE if key in record},
             )
@@ -193,7 +208,9 @@ class _Builder:
                 windows=[window for window in windows if window != (None, None)],
                 required=not record["optional"] if "optional" in record else None,
                 skills=[skill.casefold() for skill in record.get("skills", ())],
-                vehicles=[v for name in record["vehicles"] for v in self.vehicles.get(name, ())] if "vehicles" in record else None,
+                vehicles=[v for name in record["vehicles"] for v in self.vehicles.get(name, ())]
+                if "vehicles" in record
+                else None,
                 attrs=record.labels,
                 **{key: record[key] for key in _PLAIN_VISIT if key in record},
             )
@@ -242,7 +259,9 @@ class _Builder:
             if len(visits) <= _MOST_TIED_IN_PAIRS:  # Every pair, as a chain would come apart at an unserved order.
                 model.add([a.vehicle == b.vehicle for a, b in combinations(visits, 2)], name=f"same vehicle {label}")
             else:
-                model.add(sum_of(vehicle.count(visits) >= 1 for vehicle in model.vehicles) <= 1, name=f"same vehicle {label}")
+                model.add(
+                    sum_of(vehicle.count(visits) >= 1 for vehicle in model.vehicles) <= 1, name=f"same vehicle {label}"
+                )
         for label, members in groups.items():
             with _blamed(members[-1], "group"):
                 visits = [model.visit(record["id"]) for record in members]

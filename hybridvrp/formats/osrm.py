@@ -65,9 +65,13 @@ def _block(server: str, sources: Sequence[Point], targets: Sequence[Point]) -> F
     places = ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in points)
     answer = _get(server, f"{base}/{places}?annotations=distance,duration{query}")
     try:
-        tables = np.array([answer["distances"], answer["durations"]], dtype=float).reshape(2, len(sources), len(targets))
+        tables = np.array([answer["distances"], answer["durations"]], dtype=float).reshape(
+            2, len(sources), len(targets)
+        )
     except (KeyError, TypeError, ValueError):
-        raise InputError(f"the OSRM server {server} did not answer with the distances and durations asked for") from None
+        raise InputError(
+            f"the OSRM server {server} did not answer with the distances and durations asked for"
+        ) from None
     return np.where(np.isnan(tables), np.inf, np.maximum(tables, 0))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -24,10 +25,10 @@ class SavedPlan(dict[Vehicle, list[Place]]):
 
     document: dict[str, Any] | None = None
 
-    def add(self, vehicle: Vehicle, stops: list[Place]) -> None:
+    def add(self, vehicle: Vehicle, stops: Sequence[Place]) -> None:
         if vehicle in self:
             raise InputError(f"vehicle '{vehicle.name}' has a second route")
-        self[vehicle] = stops
+        self[vehicle] = list(stops)
 
 
 def _route(route: Route) -> dict[str, Any]:
@@ -66,8 +67,13 @@ def read_plan_document(path: Source, document: dict[str, Any], model: Statement)
     for place, route in walker.items(document, "routes"):
         with walker.at(place):
             fields(route, ("vehicle", "stops", "breaks", *_ROUTE), ("vehicle", "stops"))
-            stops = [fields(stop, ("visit", "depot", *_STOP), ["depot" if "depot" in stop else "visit"]) for stop in route["stops"]]
-            places = [model.named(Depot, stop["depot"]) if "depot" in stop else model.visit(stop["visit"]) for stop in stops]
+            stops = [
+                fields(stop, ("visit", "depot", *_STOP), ["depot" if "depot" in stop else "visit"])
+                for stop in route["stops"]
+            ]
+            places = [
+                model.named(Depot, stop["depot"]) if "depot" in stop else model.visit(stop["visit"]) for stop in stops
+            ]
             plan.add(model.vehicle(route["vehicle"]), places)
     walker.problems.raise_any()
     return plan

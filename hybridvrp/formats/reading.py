@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats import modelfile, planfile, routesheet, sol, solomon, vrplib, vroom, vroom_answer
+from hybridvrp.formats import modelfile, planfile, routesheet, sol, solomon, vroom, vroom_answer, vrplib
 from hybridvrp.formats.documents import parse_json
 from hybridvrp.formats.files import Source, read_text
 from hybridvrp.formats.lines import split_lines
@@ -55,7 +55,7 @@ def read(
             options.allow_only(path, "speed", "osrm")
             return vroom.read_request(path, document, options)
         if document.get("format") != modelfile.FORMAT:
-            raise InputError(f"{path}: is neither a VROOM request nor a file with \"format\": \"{modelfile.FORMAT}\"")
+            raise InputError(f'{path}: is neither a VROOM request nor a file with "format": "{modelfile.FORMAT}"')
         options.allow_only(path, "rounding")
         return modelfile.read_model(path, document | ({"rounding": rounding} if rounding else {}))
     options.allow_only(path, "rounding")
@@ -77,5 +77,5 @@ def read_plan(path: Source, model: Model, *, encoding: str | None = None) -> Sav
     if document.get("format") == planfile.FORMAT:
         return planfile.read_plan_document(path, document, model)
     if "format" in document or "routes" not in document:
-        raise InputError(f"{path}: is neither a VROOM answer nor a file with \"format\": \"{planfile.FORMAT}\"")
+        raise InputError(f'{path}: is neither a VROOM answer nor a file with "format": "{planfile.FORMAT}"')
     return vroom_answer.read_answer(path, document, model)

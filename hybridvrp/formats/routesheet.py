@@ -43,8 +43,12 @@ def sheet_rows(result: Result, reasons: bool = True) -> list[list[Any]]:
     """A header, a line for each event of each route, and one for each unserved visit."""
     model, style = result.model, result.model.source.get("clock", {})
     loads = ["load" if key == 0 and len(model.dimensions) == 1 else f"load_{key}" for key in model.dimensions]
-    labels = list(dict.fromkeys(key for visit in model.visits for key, value in visit.attrs.items() if isinstance(value, str)))
-    rows: list[list[Any]] = [["vehicle", "stop", "kind", "id", "arrival", "start", "end", *loads, "distance", *labels, "reason"]]
+    labels = list(
+        dict.fromkeys(key for visit in model.visits for key, value in visit.attrs.items() if isinstance(value, str))
+    )
+    rows: list[list[Any]] = [
+        ["vehicle", "stop", "kind", "id", "arrival", "start", "end", *loads, "distance", *labels, "reason"]
+    ]
     for route in result.routes:
         for number, (kind, name, place, times, load, distance) in enumerate(_events(route)):
             clock = [write_time(time, style) if style else time for time in times]
@@ -60,7 +64,9 @@ def sheet_rows(result: Result, reasons: bool = True) -> list[list[Any]]:
 def csv_text(rows: Sequence[Sequence[Any]]) -> str:
     """A text that a spreadsheet would run as a formula gets an apostrophe in front."""
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([_FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(buffer).writerows(
+        [_FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
     content = buffer.getvalue()
     return content if content.isascii() else "\ufeff" + content  # Without the mark, Excel assumes a code page.
 
@@ -76,7 +82,9 @@ def xlsx_bytes(sheets: dict[str, Sequence[Sequence[Any]]]) -> bytes:
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for column, cells in enumerate(zip(*rows[:200]), 1):
-            sheet.column_dimensions[get_column_letter(column)].width = min(60, 3 + max(len(str(cell or "")) for cell in cells))
+            sheet.column_dimensions[get_column_letter(column)].width = min(
+                60, 3 + max(len(str(cell or "")) for cell in cells)
+            )
         for number, row in enumerate(rows):
             line = list(row)
             for column, value in enumerate(row):

@@ -110,7 +110,9 @@ def _csv_rows(name: str, content: str, delimiter: str, strict: bool) -> Iterator
 def _from_csv(path: Any, recognise: Recognise, encoding: str | None) -> Sheet:
     content = read_text(path, encoding)
     if (long := re.search(r"^[^\n]{1000000}", content, re.MULTILINE)) is not None:
-        raise InputError(f"{path}, row {content.count(chr(10), 0, long.start()) + 1}: is over the limit of 1 MB for a row")
+        raise InputError(
+            f"{path}, row {content.count(chr(10), 0, long.start()) + 1}: is over the limit of 1 MB for a row"
+        )
 
     def fit(delimiter: str) -> int:
         start = islice(_csv_rows(str(path), content[:2_000_000], delimiter, strict=False), 10 * _HEADER_WITHIN)
@@ -167,8 +169,14 @@ def _from_workbook(path: Any, names: tuple[str, ...], recognise: Recognise, fall
         raise InputError(f"{path}: is not a readable xlsx workbook ({type(error).__name__}): save it again") from None
 
 
-def load_sheet(source: Any, names: tuple[str, ...], recognise: Recognise, encoding: str | None, fallback: int = 0) -> Sheet:
+def load_sheet(
+    source: Any, names: tuple[str, ...], recognise: Recognise, encoding: str | None, fallback: int = 0
+) -> Sheet:
     """From a workbook, the sheet with one of `names` is taken, or else the one at the index `fallback`."""
     if hasattr(source, "columns"):
         return _from_frame(source, names[0], recognise)
-    return _from_workbook(source, names, recognise, fallback) if is_workbook(source) else _from_csv(source, recognise, encoding)
+    return (
+        _from_workbook(source, names, recognise, fallback)
+        if is_workbook(source)
+        else _from_csv(source, recognise, encoding)
+    )

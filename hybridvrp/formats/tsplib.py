@@ -114,7 +114,9 @@ class Document:
         section, size = self.need("EDGE_WEIGHT_SECTION", "EXPLICIT"), self.size
         layout = self.word("EDGE_WEIGHT_FORMAT", "FULL_MATRIX")
         if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
-            raise self.keys["EDGE_WEIGHT_FORMAT"].error(f"unknown layout: {suggest(layout, ['FULL_MATRIX', *_TRIANGLES])}")
+            raise self.keys["EDGE_WEIGHT_FORMAT"].error(
+                f"unknown layout: {suggest(layout, ['FULL_MATRIX', *_TRIANGLES])}"
+            )
         if size > MOST_MATRIX_ROWS:
             raise self.keys["DIMENSION"].error(f"a matrix may have at most {MOST_MATRIX_ROWS:,} rows")
         values = np.concatenate([np.zeros(0), *map(_weights, section.rows)])

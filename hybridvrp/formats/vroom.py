@@ -25,7 +25,16 @@ _VEHICLE = (
     *("id", "profile", "description", "start", "start_index", "end", "end_index", "capacity", "costs", "skills"),
     *("time_window", "breaks", "speed_factor", "max_tasks", "max_travel_time", "max_distance"),
 )
-_UNSUPPORTED = ("setup_per_type", "service_per_type", "steps", "type", "max_load", "per_task_hour", "per_wait_hour", "options")
+_UNSUPPORTED = (
+    "setup_per_type",
+    "service_per_type",
+    "steps",
+    "type",
+    "max_load",
+    "per_task_hour",
+    "per_wait_hour",
+    "options",
+)
 
 
 def is_request(document: dict[str, Any]) -> bool:
@@ -64,7 +73,9 @@ class _Reader:
             given = {"car": {"durations": request["matrix"]}} if "matrix" in request else request.get("matrices", {})
             for profile, tables in given.items():
                 fields(tables, ("durations", "distances"), ["durations"], ["costs"])
-                self.matrices[profile] = {key: arguments.matrix(table, f"{profile}.{key}") for key, table in tables.items()}
+                self.matrices[profile] = {
+                    key: arguments.matrix(table, f"{profile}.{key}") for key, table in tables.items()
+                }
         walker.problems.raise_any()
         for key, read in (("vehicles", self._vehicle), ("jobs", self._job), ("shipments", self._shipment)):
             for place, entry in walker.items(request, key, MOST_VEHICLES if key == "vehicles" else MOST_MATRIX_ROWS):
@@ -86,7 +97,11 @@ class _Reader:
 
     def _place(self, entry: dict[str, Any], key: str) -> dict[str, Any]:
         """The arguments that say where a place is."""
-        echo = {name: entry[given] for name, given in (("location", key), ("location_index", f"{key}_index")) if given in entry}
+        echo = {
+            name: entry[given]
+            for name, given in (("location", key), ("location_index", f"{key}_index"))
+            if given in entry
+        }
         if self.matrices:
             rows = min(len(table) for tables in self.matrices.values() for table in tables.values())
             if _whole(echo.get("location_index"), f"with matrices, {key}_index") >= rows:
@@ -94,7 +109,12 @@ class _Reader:
         elif "location" not in echo:
             raise InputError(f"without matrices, '{key}' is needed, as [lon, lat]")
         x, y = echo.get("location", (None, None))
-        return {"x": x, "y": y, "site": str(echo["location_index"] if self.matrices else (x, y)), "attrs": {"vroom": echo}}
+        return {
+            "x": x,
+            "y": y,
+            "site": str(echo["location_index"] if self.matrices else (x, y)),
+            "attrs": {"vroom": echo},
+        }
 
     def _depot(self, entry: dict[str, Any], key: str) -> Depot | None:
         if key not in entry and f"{key}_index" not in entry:
@@ -107,19 +127,29 @@ class _Reader:
     def _vehicle(self, entry: Any) -> None:
         fields(entry, _VEHICLE, ["id"], _UNSUPPORTED)
         costs = fields(entry.get("costs", {}), ("fixed", "per_hour", "per_km"), (), _UNSUPPORTED)
-        rests = [fields(rest, ("id", "time_windows", "service", "description"), ["id"], _UNSUPPORTED) for rest in entry.get("breaks", [])]
+        rests = [
+            fields(rest, ("id", "time_windows", "service", "description"), ["id"], _UNSUPPORTED)
+            for rest in entry.get("breaks", [])
+        ]
         start, end, profile = self._depot(entry, "start"), self._depot(entry, "end"), str(entry.get("profile", "car"))
         if start is None and end is None:
             raise InputError("a vehicle needs a start or an end")
         if self.matrices and profile not in self.matrices:
             raise InputError(f"there is no matrix for the profile '{profile}'")
-        if self.matrices and "distances" not in self.matrices[profile] and (costs.get("per_km") or "max_distance" in entry):
+        if (
+            self.matrices
+            and "distances" not in self.matrices[profile]
+            and (costs.get("per_km") or "max_distance" in entry)
+        ):
             raise InputError(f"per_km and max_distance need a 'distances' matrix for the profile '{profile}'")
         if not self.matrices and profile != "car":
             raise InputError(f"the profile '{profile}' needs its own matrices")
         if not 0 < (factor := number(entry.get("speed_factor", 1), "speed_factor")) <= 5:
             raise InputError("speed_factor must be above 0 and at most 5")
-        echo = {"id": _whole(entry["id"], "id"), "breaks": [{k: r[k] for k in ("id", "description") if k in r} for r in rests]}
+        echo = {
+            "id": _whole(entry["id"], "id"),
+            "breaks": [{k: r[k] for k in ("id", "description") if k in r} for r in rests],
+        }
         vehicle = self.model.add_vehicle(
             str(entry["id"]),
             start,
@@ -167,13 +197,18 @@ class _Reader:
 
     def _shipment(self, entry: Any) -> None:
         fields(entry, _SHIPMENT, ("pickup", "delivery"), _UNSUPPORTED)
-        pickup, delivery = (self._task(kind, fields(entry[kind], _STEP, ["id"], _UNSUPPORTED), entry) for kind in _SHIPMENT[:2])
+        pickup, delivery = (
+            self._task(kind, fields(entry[kind], _STEP, ["id"], _UNSUPPORTED), entry) for kind in _SHIPMENT[:2]
+        )
         self.model.add_pair(pickup, delivery, self._amounts(entry, "amount"))
 
     def _travel(self) -> None:
         model, options = self.model, self.options
         has_distances = all("distances" in tables for tables in self.matrices.values())
-        model.source = {"vroom": {"distances": has_distances}, "units": {"distance": "m", "time": "s"} if has_distances else {}}
+        model.source = {
+            "vroom": {"distances": has_distances},
+            "units": {"distance": "m", "time": "s"} if has_distances else {},
+        }
         if len(model.places) > MOST_MATRIX_ROWS or len(model.places) ** 2 * len(self.matrices) > MOST_MATRIX_ROWS**2:
             raise InputError(f"a request may have at most {MOST_MATRIX_ROWS:,} places, and fewer with several profiles")
         if self.matrices and (options.osrm or options.speed):

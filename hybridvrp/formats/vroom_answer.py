@@ -23,7 +23,9 @@ def _steps(route: Route, width: int) -> list[dict[str, Any]]:
     steps: list[dict[str, Any]] = []
     clock, driven = route.departure, 0.0
 
-    def add(echo: dict[str, Any], start: float, end: float, service: float, driving: float, distance: float, load: Any) -> None:
+    def add(
+        echo: dict[str, Any], start: float, end: float, service: float, driving: float, distance: float, load: Any
+    ) -> None:
         nonlocal clock, driven
         arrival, clock, driven = clock + driving - driven, end, driving
         figures = {"setup": end - start - service, "service": service, "arrival": arrival, "duration": driving}
@@ -40,7 +42,9 @@ def _steps(route: Route, width: int) -> list[dict[str, Any]]:
             depot("start", route.vehicle.start, route.departure, 0, 0)
         for rest, echo in zip(route.breaks, route.vehicle.attrs["vroom"]["breaks"]):
             if rest.after == at:
-                add({"type": "break", **echo}, rest.start, rest.end, rest.end - rest.start, rest.driving, distance, load)
+                add(
+                    {"type": "break", **echo}, rest.start, rest.end, rest.end - rest.start, rest.driving, distance, load
+                )
         if stop is not None and isinstance(stop.place, Visit):
             load, distance, echo = stop.load, stop.distance, stop.place.attrs["vroom"]
             add({**echo, "job": echo["id"]}, stop.start, stop.end, stop.place.service, stop.driving, distance, load)
@@ -51,9 +55,17 @@ def _steps(route: Route, width: int) -> list[dict[str, Any]]:
 
 def _route(route: Route, model: Statement) -> dict[str, Any]:
     steps, echo = _steps(route, len(model.dimensions)), route.vehicle.attrs["vroom"]
-    entry = {"vehicle": echo["id"], "cost": _round(route.cost), "duration": _round(route.driving), "distance": _round(route.distance)}
+    entry = {
+        "vehicle": echo["id"],
+        "cost": _round(route.cost),
+        "duration": _round(route.driving),
+        "distance": _round(route.distance),
+    }
     entry |= {key: sum(step[key] for step in steps) for key in ("setup", "service", "waiting_time")}
-    entry |= {"priority": sum(visit.priority for visit in route.visits), **{k: echo[k] for k in ("description",) if k in echo}}
+    entry |= {
+        "priority": sum(visit.priority for visit in route.visits),
+        **{k: echo[k] for k in ("description",) if k in echo},
+    }
     served = set(route.visits)
     carried = [pair.amount for pair in model.pairs if pair.pickup in served]
     for key in ("delivery", "pickup") if model.dimensions else ():

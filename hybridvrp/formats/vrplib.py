@@ -116,7 +116,10 @@ class _Reader:
         if self.size > MOST_MATRIX_ROWS:
             raise document.keys["DIMENSION"].error(f"{self.weights} takes at most {MOST_MATRIX_ROWS:,} nodes")
         cloud, rule = np.array([point for _, point in points]), ROUNDINGS[self.model.rounding or "round"]
-        return rule.apply(np.array([np.linalg.norm(cloud - p, _NORMS_3D[self.weights], axis=1) for p in cloud])) / rule.scale
+        return (
+            rule.apply(np.array([np.linalg.norm(cloud - p, _NORMS_3D[self.weights], axis=1) for p in cloud]))
+            / rule.scale
+        )
 
     def _demands(self) -> None:
         document = self.document
@@ -171,7 +174,9 @@ class _Reader:
                 document.need("DEPOT_SECTION", "a file without EOF")
             return [0]
         if not (depots := document.node_list("DEPOT_SECTION")):
-            raise document.sections["DEPOT_SECTION"].heading.error("DEPOT_SECTION names no depot: is the file cut short?")
+            raise document.sections["DEPOT_SECTION"].heading.error(
+                "DEPOT_SECTION names no depot: is the file cut short?"
+            )
         for depot in depots:
             if np.any(self.nodes[depot].get("delivery", 0)) or np.any(self.nodes[depot].get("pickup", 0)):
                 raise document.sections["DEPOT_SECTION"].rows[0].error(f"node {depot + 1} is a depot, but has a demand")
@@ -246,7 +251,9 @@ class _Reader:
                 model.add_vehicle(str(at), end=None if self.type == "OVRP" else ..., shift=shift, **vehicle)
         if self._has("VEHICLES_ALLOWED_CLIENTS"):
             allowed: dict[Visit, list[Any]] = {visit: [] for visit in model.visits}
-            for vehicle, (_, (line, clients)) in zip(model.vehicles, rows("VEHICLES_ALLOWED_CLIENTS", None, ragged=True)):
+            for vehicle, (_, (line, clients)) in zip(
+                model.vehicles, rows("VEHICLES_ALLOWED_CLIENTS", None, ragged=True)
+            ):
                 for client in clients:
                     allowed[self._visit(line, client)].append(vehicle)
             for visit, vehicles in allowed.items():

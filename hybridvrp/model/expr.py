@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from hybridvrp.model.encoding import Encoder, Lin, Sizes
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.numbers import Number, exact, is_number, show
+from hybridvrp.model.numbers import Number, exact, is_number, show, size_of
 
 if TYPE_CHECKING:
     from hybridvrp.model.variables import Var
@@ -199,7 +199,7 @@ class Const(Expr):
         return self.value.denominator
 
     def magnitude(self, sizes: Sizes) -> float:
-        return float(min(abs(self.value), 10**300))
+        return size_of(self.value)
 
     def __repr__(self) -> str:
         if self.subject is not None:
@@ -233,8 +233,8 @@ class Linear(Expr):
         return math.lcm(self.constant.denominator, *units)
 
     def magnitude(self, sizes: Sizes) -> float:
-        terms = (Const(f).magnitude(sizes) * max(1, a.magnitude(sizes)) for f, a in zip(self.factors, self.args))
-        return Const(self.constant).magnitude(sizes) + sum(terms)
+        terms = (size_of(f) * max(1, a.magnitude(sizes)) for f, a in zip(self.factors, self.args))
+        return size_of(self.constant) + sum(terms)
 
     def trends(self) -> Sequence[int]:
         return [1 if factor > 0 else -1 for factor in self.factors]
@@ -327,7 +327,7 @@ class Lookup(Expr):
         return math.lcm(self.default.value.denominator, *(value.denominator for value in self.table.values()))
 
     def magnitude(self, sizes: Sizes) -> float:
-        return Const(max(map(abs, [self.default.value, *self.table.values()]))).magnitude(sizes)
+        return max(map(size_of, [self.default.value, *self.table.values()]))
 
     def __repr__(self) -> str:
         if self.sort == "bool":

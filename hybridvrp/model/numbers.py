@@ -59,6 +59,11 @@ def _meant(value: float) -> Fraction:
     return Fraction(round(Fraction(value) * 10**decimals), 10**decimals)
 
 
+def size_of(value: Number) -> float:
+    """The absolute value as a float, even of a number too large for one."""
+    return float(min(max(value, -value), 10**300))
+
+
 def _whole(scaled: Floats) -> NDArray[np.bool_]:
     return np.abs(scaled - np.rint(scaled)) <= 1e-15 * np.abs(scaled) + 1e-9
 

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from hybridvrp.model.entities import Amounts, Depot, Path, Place, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import Const, Linear
-from hybridvrp.model.numbers import LARGEST_TOTAL, UNLIMITED, Ints, Number, exact, scale_for, scaled
+from hybridvrp.model.expr import Const, Linear, Lookup
+from hybridvrp.model.numbers import LARGEST_TOTAL, UNLIMITED, Ints, Number, exact, scale_for, scaled, size_of
 from hybridvrp.model.rules import Rule, validate
 from hybridvrp.model.statement import Statement
 from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
-from hybridvrp.model.variables import TIME_KINDS, Var
+from hybridvrp.model.variables import TIME_KINDS, Decision, Var
 
 Route = tuple[int, ...]
 """The stops between a vehicle's start and end: visits, and depots where it reloads."""
@@ -81,7 +81,9 @@ class Problem:
         self.fewest_vehicles = model.objective == "vehicles"
         self.timed = (
             any(visit.windows or visit.release or visit.late_cost for visit in model.visits)
-            or any(v.shift[1] < math.inf or v.max_duration < math.inf or v.time_cost or v.breaks for v in model.vehicles)
+            or any(
+                v.shift[1] < math.inf or v.max_duration < math.inf or v.time_cost or v.breaks for v in model.vehicles
+            )
             or any(rule.timed for rule in self.rules)
         )
 
@@ -95,7 +97,9 @@ class Problem:
         if not windows:
             return ((0, self.horizon),)
         opens, closes = zip(*windows)
-        edges = zip(scaled(opens, self.time_scale, np.ceil).tolist(), scaled(closes, self.time_scale, np.floor).tolist())
+        edges = zip(
+            scaled(opens, self.time_scale, np.ceil).tolist(), scaled(closes, self.time_scale, np.floor).tolist()
+        )
         spans = tuple((first, min(last, self.horizon)) for first, last in edges if first <= last)
         if not spans:
             raise InputError(f"{what}: the window is narrower than the time step, {1 / self.time_scale:g}")
@@ -115,7 +119,9 @@ class Problem:
         rests = sum(rest.duration for vehicle in model.vehicles for rest in vehicle.breaks)
         stated = max((time for time in _times(model) if time < math.inf), default=0)
         work = (2 * self.size + 2) * (self.travel.slowest + int(self.service[self.size :].max()))
-        self.horizon = math.ceil((stated + rests + rule_constants) * scale) + work + int((self.service + self.setup).sum())
+        self.horizon = (
+            math.ceil((stated + rests + rule_constants) * scale) + work + int((self.service + self.setup).sum())
+        )
         if model.vehicles and all(vehicle.shift[1] < math.inf for vehicle in model.vehicles):
             self.horizon = math.ceil(stated * scale)
         if self.horizon >= UNLIMITED // 4:
@@ -159,8 +165,8 @@ class Problem:
                 Fraction(path.per_driving, self.time_scale).denominator,
             )
             step = float(np.abs(table).max(initial=0)) + max(map(abs, path.per_visit.values()), default=0)
-            step += abs(path.per_distance) * self.travel.longest / self.distance_scale
-            step += abs(path.per_driving) * self.travel.slowest / self.time_scale
+            step += size_of(path.per_distance) * self.travel.longest / self.distance_scale
+            step += size_of(path.per_driving) * self.travel.slowest / self.time_scale
             self.path_scales.append(scale)
             self.path_amounts.append(self._column((path.per_visit.get(v, 0) for v in self.model.visits), scale))
             self.path_magnitudes.append(abs(path.initial) + step * (2 * self.size + 2))
@@ -179,8 +185,11 @@ class Problem:
         cars = {signature: self._car(vehicle) for signature, vehicle in twins.items()}
         self.cars = [cars[_signature(vehicle)] for vehicle in model.vehicles]
         legs = 2 * self.size + 2
-        arc = max((c.distance_rate * self.travel.longest + c.driving_rate * self.travel.slowest for c in cars.values()), default=0)
-        worst = legs * arc + sum(car.fixed + car.time_rate * self.horizon for car in self.cars)
+        arc = max(
+            (c.distance_rate * self.travel.longest + c.driving_rate * self.travel.slowest for c in cars.values()),
+            default=0,
+        )
+        worst: float = legs * arc + sum(car.fixed + car.time_rate * self.horizon for car in self.cars)
         worst += scale * sum(visit.prize + visit.late_cost * self.horizon / self.time_scale for visit in model.visits)
         worst += scale * (sum(term.magnitude(self) for term in terms) + sum(rule.penalty for rule in self.rules))
         if worst >= LARGEST_TOTAL or (any(car.driving_rate for car in cars.values()) and legs * arc >= FORBIDDEN // 2):
@@ -241,7 +250,7 @@ class Problem:
         priorities = [max(visit.priority for visit in visits) for visits, _, _ in found]
         # Required jobs outrank optional ones, and among them priority outranks number.
         tier = 1 + sum(priority for priority, (_, _, required) in zip(priorities, found) if not required)
-        self.jobs = []
+        self.jobs: list[Job] = []
         self.job_of = np.zeros(self.size, dtype=np.int64)
         for (visits, kind, required), priority in zip(found, priorities):
             size = 2 if kind == "pair" else 1
@@ -364,17 +373,17 @@ def _times(model: Statement) -> list[float]:
 def _constants(rule: Rule) -> Iterator[float]:
     """The numbers in a rule that may be times. They refine the time step and lengthen the horizon."""
     nodes = list(rule.expr.walk())
-    factors = [abs(factor) for node in nodes if isinstance(node, Linear) for factor in node.factors if factor]
+    factors = [size_of(factor) for node in nodes if isinstance(node, Linear) for factor in node.factors if factor]
     stretch = 1 if rule.role == "cost" else math.ceil(1 / min([1, *factors]))
     for node in nodes:
+        found: Iterable[Number] = ()
         if isinstance(node, Linear):
-            yield float(abs(node.constant)) * stretch
-        elif isinstance(node, Const) and node.sort == "number":
-            yield float(abs(node.value)) * stretch
-        elif node.sort == "number" and hasattr(node, "table"):
-            yield from (float(abs(value)) * stretch for value in set(node.table.values()))
-        elif hasattr(node, "step"):
-            yield from (float(abs(getattr(node, bound))) * stretch for bound in ("lower", "upper", "step"))
+            found = [node.constant]
+        elif isinstance(node, Decision):
+            found = [node.lower, node.upper, node.step]
+        elif isinstance(node, (Const, Lookup)) and node.sort == "number":
+            found = [node.value] if isinstance(node, Const) else set(node.table.values())
+        yield from (size_of(value) * stretch for value in found)
 
 
 def _path_bounds(model: Statement) -> Iterator[Rule]:

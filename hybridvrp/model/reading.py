@@ -191,7 +191,8 @@ def _order_violations(trace: Trace) -> Iterator[Violation]:
 
 def _over(kind: str, vehicle: str, value: int, limit: int, scale: int, label: str = "") -> Violation:
     reached, most, over = (plain(ticks, scale) for ticks in (value, limit, value - limit))
-    text = f"vehicle '{vehicle}' exceeds its {label or 'limit on ' + kind} by {show(over)}: {show(reached)} for {show(most)}"
+    label = label or f"limit on {kind}"
+    text = f"vehicle '{vehicle}' exceeds its {label} by {show(over)}: {show(reached)} for {show(most)}"
     return Violation(kind, vehicle, text, over)
 
 
@@ -213,10 +214,14 @@ def _time_violations(trace: Trace) -> Iterator[Violation]:
                 text = f"vehicle '{vehicle.name}' reaches '{name}' {show(late)} after its window closes"
                 yield Violation("window", name, text, late)
             elif p == len(trace.stops) - 1:
-                yield Violation("shift", vehicle.name, f"vehicle '{vehicle.name}' ends {show(late)} after its shift", late)
+                yield Violation(
+                    "shift", vehicle.name, f"vehicle '{vehicle.name}' ends {show(late)} after its shift", late
+                )
     for rest, (_, spans), (_, start) in zip(vehicle.breaks, car.breaks, table.schedule.breaks):
         if (late := plain(start - spans[-1][1], scale)) > 0:
-            yield Violation("break", vehicle.name, f"vehicle '{vehicle.name}' takes '{rest.name}' {show(late)} too late", late)
+            yield Violation(
+                "break", vehicle.name, f"vehicle '{vehicle.name}' takes '{rest.name}' {show(late)} too late", late
+            )
     if not table.overrun and table.ready - table.schedule.starts[0] > car.max_duration:
         if (duration := trace.shortest_duration()) > car.max_duration:
             yield _over("duration", vehicle.name, duration, car.max_duration, scale)

@@ -101,7 +101,9 @@ class Trace:
                 while True:
                     start, over = _begin(self.windows[p], max(time + drive, floors[p]))
                     schedule = Schedule((*starts, start), breaks)
-                    label = Timetable(overrun + over, late + self.lateness_cost(p, start), start + self.stays[p], schedule)
+                    label = Timetable(
+                        overrun + over, late + self.lateness_cost(p, start), start + self.stays[p], schedule
+                    )
                     reached.setdefault(len(breaks), []).append(label)
                     if len(breaks) == len(rests):
                         break
@@ -130,7 +132,9 @@ class Trace:
     def travel_cost(self) -> int:
         """The part of the cost that does not depend on the schedule."""
         car = self.car
-        return car.fixed * bool(self.route) + car.distance_rate * sum(self.lengths) + car.driving_rate * sum(self.drives)
+        return (
+            car.fixed * bool(self.route) + car.distance_rate * sum(self.lengths) + car.driving_rate * sum(self.drives)
+        )
 
     def cost(self, schedule: Schedule) -> int:
         car, starts, cost = self.car, schedule.starts, self.travel_cost

@@ -59,9 +59,7 @@ class Statement:
         site: str | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Depot:
-        depot = Depot(
-            *self._place(Depot, name, x, y, site, attrs), number(reload_time, f"depot '{name}': reload_time")
-        )
+        depot = Depot(*self._place(Depot, name, x, y, site, attrs), number(reload_time, f"depot '{name}': reload_time"))
         self.places.append(depot)
         return self._enter(depot, self.depots)
 

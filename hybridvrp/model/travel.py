@@ -87,7 +87,9 @@ class Travel:
         tails, heads = np.asarray(tails), np.asarray(heads)
         lengths, times = self._matrices[mode.profile]
         if lengths is None or times is None:
-            rounded = self.rounding.apply(METRICS[self.metric](self.x[tails], self.y[tails], self.x[heads], self.y[heads]))
+            rounded = self.rounding.apply(
+                METRICS[self.metric](self.x[tails], self.y[tails], self.x[heads], self.y[heads])
+            )
             distance = rounded.astype(np.int64) * (self.distance_scale // self.rounding.scale)
             if mode.speed == 1:
                 duration = rounded.astype(np.int64) * (self.time_scale // self.rounding.scale)

@@ -10,7 +10,7 @@ from typing import Any
 from hybridvrp.model.encoding import Encoder, Lin, Sizes
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.expr import Const, Expr, Lookup, Values, alike, constant, listed
-from hybridvrp.model.numbers import Number
+from hybridvrp.model.numbers import Number, size_of
 
 VISIT_KINDS = ("served", "vehicle", "next", "position", "start", "end", "load", "path")
 VEHICLE_KINDS = ("used", "count", "total", "distance", "driving", "departure", "arrival", "duration", "path_end")
@@ -27,7 +27,7 @@ class Weights:
         self.by_index = {visit.index: weight for visit, weight in by_visit.items()}
         self.index = index
         self.unit = math.lcm(*(weight.denominator for weight in by_visit.values()))
-        self.magnitude = float(min(sum(map(abs, by_visit.values())), 10**300))
+        self.magnitude = sum(map(size_of, by_visit.values()))
 
 
 class Var(Expr):
@@ -91,7 +91,7 @@ class Decision(Var):
         return math.lcm(self.lower.denominator, self.step.denominator)
 
     def magnitude(self, sizes: Sizes) -> float:
-        return float(max(abs(self.lower), abs(self.upper)))
+        return max(size_of(self.lower), size_of(self.upper))
 
     def __repr__(self) -> str:
         return self.name

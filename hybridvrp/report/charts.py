@@ -39,7 +39,8 @@ def _ticks(low: float, high: float, steps: Sequence[float] = ()) -> list[float]:
 
 def _box(kind: str, left: float, right: float, top: float, height: float, tip: str = "") -> str:
     title = f"<title>{escape(tip)}</title>" if tip else ""
-    return f'<rect class="{kind}" x="{left}" y="{top}" width="{max(1.0, right - left):.1f}" height="{height}">{title}</rect>'
+    width = round(max(1.0, right - left), 1)
+    return f'<rect class="{kind}" x="{left}" y="{top}" width="{width}" height="{height}">{title}</rect>'
 
 
 def _group(index: int, parts: Sequence[str]) -> str:
@@ -52,17 +53,29 @@ def route_map(result: Result) -> str:
     xs, ys = [place.x * squeeze for place in model.places], [place.y for place in model.places]
     zoom = min((WIDTH - 60) / (max(xs) - min(xs) or 1e-9), 620 / (max(ys) - min(ys) or 1e-9))
     middle, top, radius = (max(xs) + min(xs)) / 2, max(ys), max(1, min(5, 70 / math.sqrt(len(xs))))
-    at = {p: (round(WIDTH / 2 + (x - middle) * zoom, 1), round(30 + (top - y) * zoom, 1)) for p, x, y in zip(model.places, xs, ys)}
+    at = {
+        p: (round(WIDTH / 2 + (x - middle) * zoom, 1), round(30 + (top - y) * zoom, 1))
+        for p, x, y in zip(model.places, xs, ys)
+    }
 
     def dot(place: Visit, kind: str, tip: str) -> str:
-        return f'<circle class="{kind}" cx="{at[place][0]}" cy="{at[place][1]}" r="{radius:.1f}"><title>{escape(tip)}</title></circle>'
+        x, y = at[place]
+        return f'<circle class="{kind}" cx="{x}" cy="{y}" r="{radius:.1f}"><title>{escape(tip)}</title></circle>'
 
     parts = []
     for index, route in enumerate(result.routes):
         inner = [stop.place for stop in route.stops]
-        lines = [f'<polyline class="{kind}" points="{" ".join(f"{at[p][0]},{at[p][1]}" for p in places)}"/>' for kind, places in (("way", route.places), ("tour", inner))]
-        tips = ((s.place, f"{s.place.name}: {route.vehicle.name}, stop {n}, {clock(result, s.start)}") for n, s in enumerate(route.stops, 1))
-        parts.append(_group(index, lines + [dot(place, "visit", tip) for place, tip in tips if isinstance(place, Visit)]))
+        lines = [
+            f'<polyline class="{kind}" points="{" ".join(f"{at[p][0]},{at[p][1]}" for p in places)}"/>'
+            for kind, places in (("way", route.places), ("tour", inner))
+        ]
+        tips = (
+            (s.place, f"{s.place.name}: {route.vehicle.name}, stop {n}, {clock(result, s.start)}")
+            for n, s in enumerate(route.stops, 1)
+        )
+        parts.append(
+            _group(index, lines + [dot(place, "visit", tip) for place, tip in tips if isinstance(place, Visit)])
+        )
     parts += [dot(visit, "missed", f"{visit.name}: unserved") for visit in result.unserved]
     parts += [_box("depot", at[d][0] - 6, at[d][0] + 6, at[d][1] - 6, 12, d.name) for d in model.depots]
     return _svg("map", 60 + (top - min(ys)) * zoom, parts)
@@ -104,7 +117,11 @@ def timeline(result: Result, routes: Sequence[Route]) -> str:
     for route in routes:
         tops.append(tops[-1] + 28 + pitch * len(route.stops) * any(visit.windows for visit in route.visits))
     x, axis = _time_axis(result, routes, tops[-1])
-    return _svg("timeline", tops[-1], axis + [_group(i, list(_lane(result, r, x, tops[i], pitch))) for i, r in enumerate(routes)])
+    return _svg(
+        "timeline",
+        tops[-1],
+        axis + [_group(i, list(_lane(result, r, x, tops[i], pitch))) for i, r in enumerate(routes)],
+    )
 
 
 def loads(result: Result, routes: Sequence[Route], dimension: int) -> str:
@@ -113,7 +130,11 @@ def loads(result: Result, routes: Sequence[Route], dimension: int) -> str:
     x, parts = _time_axis(result, routes, height)
     for index, route in enumerate(routes):
         steps = [(route.departure, route.load[dimension])] + [(stop.end, stop.load[dimension]) for stop in route.stops]
-        peak, capacity, base = max(load for _, load in steps), route.vehicle.capacity.get(key, math.inf), 62 + 44 * index
+        peak, capacity, base = (
+            max(load for _, load in steps),
+            route.vehicle.capacity.get(key, math.inf),
+            62 + 44 * index,
+        )
         y = _scale(0, capacity if capacity < math.inf else peak, base, base - 32)
         outline = "".join(f"H{x(time)}V{y(load)}" for time, load in steps)
         area = f'<path class="load" d="M{x(route.departure)},{base}{outline}H{x(route.arrival)}V{base}Z"/>'
@@ -132,4 +153,6 @@ def convergence(history: Sequence[tuple[float, float]], seconds: float) -> str:
         parts.append(f'<line class="grid" x1="{_LEFT}" x2="{WIDTH - _RIGHT}" y1="{y(cost)}" y2="{y(cost)}"/>')
         parts.append(f'<text x="{_LEFT - 8}" y="{y(cost) + 4}" text-anchor="end">{figure(cost)}</text>')
     steps = "".join(f"H{x(time)}V{y(cost)}" for time, cost in history)
-    return _svg("convergence", 235, [*parts, f'<path class="curve" d="M{x(history[0][0])},{y(costs[0])}{steps}H{x(end)}"/>'])
+    return _svg(
+        "convergence", 235, [*parts, f'<path class="curve" d="M{x(history[0][0])},{y(costs[0])}{steps}H{x(end)}"/>']
+    )

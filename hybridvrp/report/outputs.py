@@ -36,12 +36,16 @@ def write_result(result: Result, path: Source, reasons: bool = True) -> None:
         draw_plan(result, path)
     elif extension in (".csv", ".xlsx"):
         rows = routesheet.sheet_rows(result, reasons)
-        write_atomically(path, routesheet.csv_text(rows) if extension == ".csv" else routesheet.xlsx_bytes({"routes": rows}))
+        write_atomically(
+            path, routesheet.csv_text(rows) if extension == ".csv" else routesheet.xlsx_bytes({"routes": rows})
+        )
     elif extension == ".json":
         answered = "vroom" in result.model.source and not str(path).lower().endswith(".plan.json")
         write_atomically(path, vroom_answer.answer_text(result) if answered else planfile.plan_text(result, reasons))
     else:
-        write_atomically(path, {".sol": sol.sol_text, ".geojson": geojson.geojson_text, ".html": page_text}[extension](result))
+        write_atomically(
+            path, {".sol": sol.sol_text, ".geojson": geojson.geojson_text, ".html": page_text}[extension](result)
+        )
 
 
 def write(thing: Result | Statement, path: Source) -> None:

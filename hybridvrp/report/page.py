@@ -27,15 +27,28 @@ def _table(name: str, header: Sequence[object], rows: Iterable[str]) -> str:
 
 
 def _section(title: str, note: str, body: str) -> str:
-    return f"<section><h2>{escape(title)}</h2>" + f'<p class="faint">{escape(note)}</p>' * bool(note) + f"{body}</section>"
+    return (
+        f"<section><h2>{escape(title)}</h2>" + f'<p class="faint">{escape(note)}</p>' * bool(note) + f"{body}</section>"
+    )
 
 
 def _routes(result: Result) -> str:
-    header = ["", "Vehicle", "Visits", "Leaves", "Ends", "Distance" + unit(result, "distance"), "Duration" + unit(result, "time"), "Cost"]
+    header = [
+        "",
+        "Vehicle",
+        "Visits",
+        "Leaves",
+        "Ends",
+        "Distance" + unit(result, "distance"),
+        "Duration" + unit(result, "time"),
+        "Cost",
+    ]
     rows = []
     for index, route in enumerate(result.routes):
         times = clock(result, route.departure), clock(result, route.arrival)
-        cells = _cells([route.vehicle.name, len(route.visits), *times, route.distance, round(route.duration, 1), route.cost])
+        cells = _cells(
+            [route.vehicle.name, len(route.visits), *times, route.distance, round(route.duration, 1), route.cost]
+        )
         rows.append(f'<tr data-route="{index}"><td><i style="background:{colour(index)}"></i></td>{cells}</tr>')
     return _table("routes", header, rows)
 
@@ -48,20 +61,34 @@ def _sections(result: Result) -> Iterable[str]:
         yield _section("Map", note + " Red rings are unserved." * bool(result.unserved), charts.route_map(result))
     if result.unserved:
         rows = (f"<tr>{_cells([visit.name, reason])}</tr>" for visit, reason in result.reasons.items())
-        yield _section("Unserved visits", f"Proved: {result.conflict}" * bool(result.conflict), _table("unserved", ["Visit", "Reason"], rows))
+        yield _section(
+            "Unserved visits",
+            f"Proved: {result.conflict}" * bool(result.conflict),
+            _table("unserved", ["Visit", "Reason"], rows),
+        )
     if lanes:
         yield _section("Routes", "", _routes(result))
-        note = "Blocks are services, grey is waiting, an outline is a break. Below a route, each pale line is a stop's window."
+        note = "Blocks are services, grey is waiting, an outline is a break. Each pale line is a stop's window."
         yield _section("Timeline", note + cut, charts.timeline(result, lanes))
         for dimension, key in enumerate(model.dimensions):
             title = "Loads" if model.dimensions == [0] else f"Loads: {key}"
-            yield _section(title, "What is aboard; the line is the capacity." + cut, charts.loads(result, lanes, dimension))
+            yield _section(
+                title, "What is aboard; the line is the capacity." + cut, charts.loads(result, lanes, dimension)
+            )
     if result.stats.history:
-        yield _section("Convergence", "The cost of the best plan.", charts.convergence(result.stats.history, result.stats.search_seconds))
+        yield _section(
+            "Convergence",
+            "The cost of the best plan.",
+            charts.convergence(result.stats.history, result.stats.search_seconds),
+        )
     if lanes and len(model.visits) <= _MOST_SHEET_ROWS:
         header, *sheet = (row[:-1] for row in sheet_rows(result) if row[2] != "unserved")
         route_of = {route.vehicle.name: index for index, route in enumerate(result.routes)}
-        yield _section("Stops", "", _table("stops", header, (f'<tr data-route="{route_of[row[0]]}">{_cells(row)}</tr>' for row in sheet)))
+        yield _section(
+            "Stops",
+            "",
+            _table("stops", header, (f'<tr data-route="{route_of[row[0]]}">{_cells(row)}</tr>' for row in sheet)),
+        )
 
 
 def page_text(result: Result) -> str:

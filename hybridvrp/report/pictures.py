@@ -25,7 +25,12 @@ def picture(path: Source, width: float, height: float) -> Iterator[Any]:
     import matplotlib
     from matplotlib.figure import Figure
 
-    style: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+    style: Any = {
+        "text.parse_math": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+    }
     with matplotlib.rc_context(style), warnings.catch_warnings(action="ignore"):
         figure, buffer = Figure(figsize=(width, height), dpi=110, layout="constrained"), io.BytesIO()
         yield figure
@@ -40,18 +45,29 @@ def draw_plan(result: Result, path: Source) -> None:
         axes, lines = figure.subplots(), []
         for index, route in enumerate(result.routes):
             stops = [stop.place for stop in route.stops]
-            lines += axes.plot([p.x for p in stops], [p.y for p in stops], "o-", color=colour(index), ms=dot, lw=dot / 3)
+            lines += axes.plot(
+                [p.x for p in stops], [p.y for p in stops], "o-", color=colour(index), ms=dot, lw=dot / 3
+            )
             if len(result.routes) <= _MOST_WITH_DEPOT_LEGS:
-                axes.plot([p.x for p in route.places], [p.y for p in route.places], color=colour(index), lw=0.8, alpha=0.5)
+                axes.plot(
+                    [p.x for p in route.places], [p.y for p in route.places], color=colour(index), lw=0.8, alpha=0.5
+                )
         names = [printable(route.vehicle.name)[:30] for route in result.routes]
         if len(names) > _MOST_IN_LEGEND:
             lines, names = [], []
-        for places, marker, shade, name in ((model.depots, "s", "black", "depot"), (result.unserved, "x", "crimson", "unserved")):
+        for places, marker, shade, name in (
+            (model.depots, "s", "black", "depot"),
+            (result.unserved, "x", "crimson", "unserved"),
+        ):
             if places:
-                lines += axes.plot([p.x for p in places], [p.y for p in places], marker, color=shade, ms=dot + 3, zorder=3)
+                lines += axes.plot(
+                    [p.x for p in places], [p.y for p in places], marker, color=shade, ms=dot + 3, zorder=3
+                )
                 names.append(name)
         for visit in model.visits if len(model.visits) <= _MOST_LABELS else ():
-            axes.annotate(printable(visit.name)[:20], (visit.x, visit.y), xytext=(4, 4), textcoords="offset points", size=7)
+            axes.annotate(
+                printable(visit.name)[:20], (visit.x, visit.y), xytext=(4, 4), textcoords="offset points", size=7
+            )
         earth = model.metric == "earth" and model.places
         axes.set_aspect(1 / max(0.05, math.cos(math.radians(model.places[0].y))) if earth else 1, adjustable="datalim")
         axes.set(xlabel="longitude" if earth else "x", ylabel="latitude" if earth else "y")

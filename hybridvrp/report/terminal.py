@@ -36,13 +36,18 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: S
 def print_result(result: Result) -> None:
     rows = []
     for route in result.routes[:_MOST_LINES]:
-        names = [stop.place.name if stop.place in route.visits else f"[{stop.place.name}]" for stop in route.stops[:_MOST_STOPS]]
+        names = [
+            stop.place.name if stop.place in route.visits else f"[{stop.place.name}]"
+            for stop in route.stops[:_MOST_STOPS]
+        ]
         peak = map(max, zip(route.load, *(stop.load for stop in route.stops)))
         times = clock(result, route.departure), clock(result, route.arrival)
         stops = " > ".join(names + ["..."] * (len(route.stops) > _MOST_STOPS))
         rows.append([route.vehicle.name, *times, "/".join(map(figure, peak)), figure(route.distance), stops])
     if rows:
-        print_table(["vehicle", "leaves", "ends", "load", "distance" + unit(result, "distance"), "stops"], rows, left=(0, 5))
+        print_table(
+            ["vehicle", "leaves", "ends", "load", "distance" + unit(result, "distance"), "stops"], rows, left=(0, 5)
+        )
     if len(result.routes) > _MOST_LINES:
         say(f"... and {len(result.routes) - _MOST_LINES} more routes: -o plan.csv lists them all")
     unserved = sorted(result.unserved, key=lambda visit: not visit.required)

@@ -28,7 +28,8 @@ def headline(result: Result) -> str:
     served = len(result.reading.cells)
     bound = f", bound {figure(result.bound)}" if result.bound is not None and result.status != "optimal" else ""
     routes = f"{len(result.reading.routes)} route" + "s" * (len(result.reading.routes) != 1)
-    return f"{result.status}: cost {figure(result.cost)}{bound}, {routes}, {served} of {served + len(result.unserved)} visits"
+    visits = f"{served} of {served + len(result.unserved)} visits"
+    return f"{result.status}: cost {figure(result.cost)}{bound}, {routes}, {visits}"
 
 
 def colour(index: int) -> str:

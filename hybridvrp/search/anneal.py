@@ -128,10 +128,14 @@ def _adapt_prices(plan: Plan, work: Work) -> None:
         # Slowly: a price that swings lets the plan melt into overload, and then freezes it.
         work.excess_price *= math.exp((work.overloaded_count - often) / max(work.patience, 3 * work.window_size))
         work.excess_price = max(work.unit_price / 10, min(work.excess_price, highest))
-    work.broken_price *= math.exp(4 * (work.broken_count - work.window_size / 2) / max(work.patience, 10 * work.window_size))
+    work.broken_price *= math.exp(
+        4 * (work.broken_count - work.window_size / 2) / max(work.patience, 10 * work.window_size)
+    )
     work.broken_price = max(work.unit_price / GRADE, min(work.broken_price, highest))
     work.refusal_price *= 0.6 if work.missing and not work.refused_count else 1.3
-    work.refusal_price = max(work.unit_price, min(work.refusal_price, highest if work.refused_count else work.miss_price * 8))
+    work.refusal_price = max(
+        work.unit_price, min(work.refusal_price, highest if work.refused_count else work.miss_price * 8)
+    )
     work.window = work.overloaded_count = work.broken_count = work.refused_count = 0
 
 

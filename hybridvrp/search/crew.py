@@ -25,7 +25,15 @@ from hybridvrp.search.engine import Engine
 
 _POLL_SECONDS = 0.005
 _GRACE_SECONDS = 2.0
-_COUNTS = ("iterations", "moves_examined", "moves_performed", "cpsat_calls", "cpsat_refusals", "cache_hits", "conflict_hits")
+_COUNTS = (
+    "iterations",
+    "moves_examined",
+    "moves_performed",
+    "cpsat_calls",
+    "cpsat_refusals",
+    "cache_hits",
+    "conflict_hits",
+)
 _log = logging.getLogger("hybridvrp")
 
 
@@ -63,7 +71,11 @@ class Crew:
         """None stands for a task that was lost, or that there was no time to start."""
 
         def attempt(slot: int) -> Done | None:
-            return None if tasks[slot].group and tasks[slot].seconds and self.context.budget.out_of_time() else self._run(slot, tasks[slot])
+            return (
+                None
+                if tasks[slot].group and tasks[slot].seconds and self.context.budget.out_of_time()
+                else self._run(slot, tasks[slot])
+            )
 
         if self.size == 1 or len(tasks) == 1:
             return [attempt(slot) for slot in range(len(tasks))]

@@ -36,7 +36,7 @@ class Knobs(NamedTuple):
     """The longest string."""
     split: float = 0.5
     """A string spares some visits in its middle..."""
-    keep: float = 0.7
+    keep: float = 0.95
     """...and spares one more."""
     blink: float = 0.01
     """A position is overlooked."""
@@ -46,17 +46,19 @@ class Knobs(NamedTuple):
     """A ruined route changes to another kind of vehicle."""
     open: float = 0.02
     """A removed visit must start a new route."""
-    everywhere: float = 0.1
+    everywhere: float = 0.25
     """All routes are tried, not only those nearby."""
     stay: float = 0.9
     """The seed is near the last one."""
-    feasible: float = 0.3
+    feasible: float = 0.5
     """The share of iterations without overload that its price aims at."""
     again: float = 0.1
     """A route may lose more than one string."""
 
 
-import os, json  # TUNE
+import json  # TUNE
+import os
+
 TUNE = json.loads(os.environ.get("TUNE", "{}"))  # TUNE
 
 
@@ -109,7 +111,9 @@ class Engine(Board):
         return Work(
             stale=True,
             fewest_vehicles=problem.fewest_vehicles,
-            uneven=problem.travel.has_matrices or inst.forbidden or bool(self.lowering.programs and rules and rules.ordered),
+            uneven=problem.travel.has_matrices
+            or inst.forbidden
+            or bool(self.lowering.programs and rules and rules.ordered),
             symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
             max_routes=count,
             offer_limit=6 if surprises else 1,
@@ -154,7 +158,10 @@ class Engine(Board):
             longest = max(longest, 2.0 * arc + car.fixed + car.time_rate * horizon)
         longest += float(inst.details.late_rate.max()) * horizon + float(inst.nodes.prize.max())
         sizes = self.scope.problem
-        longest += sum(r.expr.magnitude(sizes) if r.role == "cost" else float(r.penalty) for r in self.scope.rules) * sizes.cost_scale
+        longest += (
+            sum(r.expr.magnitude(sizes) if r.role == "cost" else float(r.penalty) for r in self.scope.rules)
+            * sizes.cost_scale
+        )
         work.unit_price = leg or longest / 100 or 1.0
         work.miss_price = 1000 * max(longest, work.unit_price)
         work.broken_price = work.miss_price / GRADE / 100
@@ -195,7 +202,9 @@ class Engine(Board):
             self._overload_price = work.excess_price
         work.soft_loads = wanted and not (self.inst.paired or work.confirming or work.refereed or TUNE.get("hard"))
         per_visit = (self.plan.cost + self.prizes) / self.inst.size
-        work.excess_price = (self._overload_price or TUNE.get("p0", 10) * max(work.unit_price, per_visit)) if work.soft_loads else NEVER
+        work.excess_price = (
+            (self._overload_price or TUNE.get("p0", 10) * max(work.unit_price, per_visit)) if work.soft_loads else NEVER
+        )
 
     def fewest_routes(self) -> int:
         """A lower bound from the required deliveries."""
@@ -239,7 +248,11 @@ class Engine(Board):
 
     def best_rank(self) -> Rank | None:
         work = self.work
-        return None if work.best_missing == _NO_PLAN else Rank(work.best_missing, work.best_used, work.best_cost + self.prizes)
+        return (
+            None
+            if work.best_missing == _NO_PLAN
+            else Rank(work.best_missing, work.best_used, work.best_cost + self.prizes)
+        )
 
     def best_routes(self) -> Routes:
         lasts: Table = self.work.marks.best_last

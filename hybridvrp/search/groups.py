@@ -41,7 +41,9 @@ class Group:
         visits, vehicles = set(self.visits), set(self.vehicles)
 
         def inside(var: Var) -> bool:
-            return var.index in (self.decisions if var.kind == "decision" else visits if var.kind in VISIT_KINDS else vehicles)
+            return var.index in (
+                self.decisions if var.kind == "decision" else visits if var.kind in VISIT_KINDS else vehicles
+            )
 
         def frozen(var: Var) -> Expr:
             value = self.values[var.key]
@@ -49,7 +51,9 @@ class Group:
 
         rules = [problem.rules[index] for index in self.rules]
         for rule in (problem.rules[index] for index in self.owned):
-            rules.append(Rule(rule.expr.replace(lambda v: v if inside(v) else frozen(v)), rule.name, rule.role, rule.penalty))
+            rules.append(
+                Rule(rule.expr.replace(lambda v: v if inside(v) else frozen(v)), rule.name, rule.role, rule.penalty)
+            )
         pins = {var.key: var for index in self.pinned for var in _with_gates(problem.rules[index]) if inside(var)}
         rules += [Rule(Compare("==", var, frozen(var))) for key, var in pins.items() if self.values[key] is not None]
         return Scope(problem, self.visits, self.vehicles, rules)
@@ -98,7 +102,9 @@ class Splitter:
             own[:] = dict.fromkeys(visit for job in problem.job_of[own].tolist() for visit in problem.jobs[job].visits)
         return members | {("job", job.visits[0]): list(job.visits) for job in problem.missed(routes)}
 
-    def _units(self, members: Mapping[Hashable, list[int]], reads: list[list[Hashable]], most: int, random: np.random.Generator) -> list[list[Hashable]]:
+    def _units(
+        self, members: Mapping[Hashable, list[int]], reads: list[list[Hashable]], most: int, random: np.random.Generator
+    ) -> list[list[Hashable]]:
         """Join the nodes of each rule, those with an unserved visit first, unless a unit would pass `most` visits."""
         unit_of = {node: [node] for node in [*members, *(node for nodes in reads for node in nodes)]}
         coupling = [reads[at] for at in random.permutation(len(reads)) if len(reads[at]) > 1 and not self.apart[at]]
@@ -112,14 +118,20 @@ class Splitter:
         problem, members = self.problem, self._members(routes)
         node_of = {visit: node for node, visits in members.items() for visit in visits} if problem.rules else {}
         reads: list[list[Hashable]] = [
-            list(dict.fromkeys([*(node_of[v] for v in rule.visits), *rule.vehicles, *(("decision", d) for d in rule.decisions)]))
+            list(
+                dict.fromkeys(
+                    [*(node_of[v] for v in rule.visits), *rule.vehicles, *(("decision", d) for d in rule.decisions)]
+                )
+            )
             for rule in problem.rules
         ]
         units = self._units(members, reads, problem.size // count // 2 + 1, random)
         visits = [[visit for node in unit for visit in members.get(node, ())] for unit in units]
         located = np.array([at for at, own in enumerate(visits) if own])
         centres = np.array([self.points[own or 0].reshape(-1, self.points.shape[1]).mean(axis=0) for own in visits])
-        shares = [share.tolist() for share in _bisect(located, centres, np.array(list(map(len, visits))), count, random)]
+        shares = [
+            share.tolist() for share in _bisect(located, centres, np.array(list(map(len, visits))), count, random)
+        ]
         for turn, at in enumerate(random.permutation([at for at, own in enumerate(visits) if not own]).tolist()):
             shares[turn % len(shares)].append(at)
 
@@ -144,7 +156,9 @@ class Splitter:
 
     def _deal_idle(self, groups: list[Group], routes: Routes, random: np.random.Generator) -> None:
         """A few idle vehicles of each kind go to every group, and more to those with unserved visits."""
-        needs = np.array([len(group.visits) - sum(len(routes.get(k, ())) for k in group.vehicles) for group in groups]).clip(0)
+        needs = np.array(
+            [len(group.visits) - sum(len(routes.get(k, ())) for k in group.vehicles) for group in groups]
+        ).clip(0)
         wants = _SPARE_VEHICLES + needs + np.array([len(group.vehicles) // 10 for group in groups])
         order = random.permutation(len(groups))
         turns = sorted(((turn + random.random()) / wants[at], at) for at in order.tolist() for turn in range(wants[at]))

@@ -146,7 +146,9 @@ def _within_domains(inst: Instance, plan: Plan, scan: Scan) -> bool:
     times, node = inst.arcs[inst.fleet[move.s].time], inst.nodes[visit]
     ready = scan.domains[before, 0] + inst.nodes[before].service if move.q else plan.cells[move.s, 0].ready
     start = max(node.open, ready + times[before, visit])
-    return start <= node.close and (after >= inst.size or start + node.service + times[visit, after] <= scan.domains[after, 1])
+    return start <= node.close and (
+        after >= inst.size or start + node.service + times[visit, after] <= scan.domains[after, 1]
+    )
 
 
 @kernel

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-
-
 import numpy as np
 
 from hybridvrp.checkers.native.jit import now
@@ -26,7 +24,11 @@ class Neighbourhood:
         """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
         self.scan = Scan(
             in_situ=engine.context.panel.accelerations.in_situ,
-            on_trial=inst.intricate or inst.limited or inst.forbidden or not inst.plain_load or engine.rules is not None,
+            on_trial=inst.intricate
+            or inst.limited
+            or inst.forbidden
+            or not inst.plain_load
+            or engine.rules is not None,
             moves=table(MOVE, 2),
             banned=table(MOVE, _MOST_BANS),
             weights=np.array([self.plain_weights] * 2),

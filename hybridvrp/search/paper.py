@@ -118,7 +118,9 @@ class _Run:
 
     def guided(self) -> None:
         idle_rounds = 0
-        while self.going() and not self.context.budget.out_of_time() and idle_rounds < 100 * self.engine.inst.size + 1000:
+        while (
+            self.going() and not self.context.budget.out_of_time() and idle_rounds < 100 * self.engine.inst.size + 1000
+        ):
             self.penalise()
             idle_rounds = 0 if self.descend() else idle_rounds + 1
             if idle_rounds == 10 and not self.hood.has_move():
@@ -163,7 +165,9 @@ def _start(engine: Engine, initial: Routes | None) -> bool:
     return True
 
 
-def run(context: Context, search: str, options: PaperOptions, moves: int | None, seed: int, initial: Routes | None) -> None:
+def run(
+    context: Context, search: str, options: PaperOptions, moves: int | None, seed: int, initial: Routes | None
+) -> None:
     """`moves` counts the forward moves between the first descent and the final one. For `descent` it is a cap."""
     engine = Engine(Scope.whole(context.problem), context)
     engine.reseed(seed)

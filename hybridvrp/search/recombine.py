@@ -40,7 +40,10 @@ def cross(engine: Engine, base: Mapping[int, Route], donor: Mapping[int, Route],
     fresh = {vehicle: route for vehicle, route in donor.items() if frozenset(route) not in known} or donor
     if not fresh:
         return dict(base)
-    jobs = {vehicle: set(problem.job_of[[s for s in route if s < problem.size]].tolist()) for vehicle, route in [*fresh.items(), *((~k, r) for k, r in base.items())]}
+    jobs = {
+        vehicle: set(problem.job_of[[s for s in route if s < problem.size]].tolist())
+        for vehicle, route in [*fresh.items(), *((~k, r) for k, r in base.items())]
+    }
     local = {vehicle: [scope.local_stop[s] for s in route if s < problem.size] for vehicle, route in fresh.items()}
     distances = engine.inst.arcs[0, random.choice(local[list(fresh)[random.integers(len(fresh))]])]
     nearest = sorted(fresh, key=lambda vehicle: distances[local[vehicle]].min())
@@ -48,7 +51,10 @@ def cross(engine: Engine, base: Mapping[int, Route], donor: Mapping[int, Route],
     taken = set().union(*(jobs[vehicle] for vehicle in chosen))
     overlap = sorted(base, key=lambda vehicle: -len(jobs[~vehicle] & taken) / len(jobs[~vehicle]))
     kept = [(vehicle, base[vehicle]) for vehicle in overlap[len(chosen) :]]
-    kept = [(k, only(route, {s for s in route if s < problem.size and problem.job_of[s] not in taken}, problem.size)) for k, route in kept]
+    kept = [
+        (k, only(route, {s for s in route if s < problem.size and problem.job_of[s] not in taken}, problem.size))
+        for k, route in kept
+    ]
     return _seat(engine, [(vehicle, donor[vehicle]) for vehicle in chosen] + [pair for pair in kept if pair[1]])
 
 
@@ -58,7 +64,9 @@ def pool_routes(engine: Engine, pool: Pooled) -> None:
     kinds, costs = np.asarray(engine.inst.fleet)["kind"].tolist(), records["cost"].tolist()
     valid = np.flatnonzero((engine.lasts > 1) & (records["excess"] == 0) & (records["broken"] == 0)).tolist()
     routes = {r: engine.route(r) for r in valid}
-    merge_pools(pool, {(kinds[r], frozenset(route)): (costs[r], engine.scope.vehicles[r], route) for r, route in routes.items()})
+    merge_pools(
+        pool, {(kinds[r], frozenset(route)): (costs[r], engine.scope.vehicles[r], route) for r, route in routes.items()}
+    )
 
 
 def merge_pools(pool: Pooled, more: Pooled) -> None:
@@ -90,6 +98,9 @@ def partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> R
     keep = keep[reduced[keep] < slack]
     if slack < 1e-6 or not len(keep):
         return None
-    limits, options = LinearConstraint(matrix[:, keep], needed.astype(float), upper), {"time_limit": seconds / 2, "mip_rel_gap": 1e-5}
+    limits, options = (
+        LinearConstraint(matrix[:, keep], needed.astype(float), upper),
+        {"time_limit": seconds / 2, "mip_rel_gap": 1e-5},
+    )
     found = milp(costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)
     return None if found.x is None else _seat(engine, [entries[at][1][1:] for at in keep[found.x > 0.5]])

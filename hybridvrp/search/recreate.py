@@ -85,7 +85,9 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, v
 
 
 @kernel
-def _gather(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, visit: int, wide: bool, fresh: bool) -> None:
+def _gather(
+    inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, visit: int, wide: bool, fresh: bool
+) -> None:
     """Gather offers from the neighbours' routes, from idle vehicles, and if `wide` from all other routes."""
     work.earliest, work.latest = inst.nodes[visit].open, inst.nodes[visit].close
     if rules is not None:

@@ -41,6 +41,7 @@ def _remove_string(inst: Instance, plan: Plan, work: Work, visit: int, length: i
     gap = first + 1 + below(work, length - 1) if kept else 0
     work.anchors[work.anchor_count, 0], work.anchors[work.anchor_count, 1] = r, plan.stops[r, first - 1]
     work.anchor_count += 1
+    touch(plan, work, r)
     for q in range(first, first + length + kept):
         if not gap <= q < gap + kept:
             _remove(inst, plan, work, plan.stops[r, q])

@@ -24,7 +24,7 @@ from hybridvrp.search.pace import Pace
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
 from hybridvrp.search.savings import savings
 
-HOT, WARM, COLD = 1.0, 0.3, 0.03
+HOT, WARM, COLD = 1.5, 0.3, 0.03
 """Temperatures, in legs between near neighbours."""
 _WHOLE_UP_TO = DENSE_LIMIT // 2
 _GROUP_VISITS = 600
@@ -87,7 +87,11 @@ class _Search:
 
     def cool_whole(self, hot: float) -> None:
         began = self.pace.progress()
-        stages = max(1, math.ceil(min(self.context.budget.remaining(), 1e6) / self.crew.longest_task)) if self.pace.iterations is None else 1
+        stages = (
+            max(1, math.ceil(min(self.context.budget.remaining(), 1e6) / self.crew.longest_task))
+            if self.pace.iterations is None
+            else 1
+        )
         for stage in range(stages):
             heat = [hot * (TUNE.get("cold", COLD) / hot) ** (step / stages) for step in (stage, stage + 1)]
             self._on_every_worker(began + (1 - began) * (stage + 1) / stages, *heat)
@@ -100,7 +104,9 @@ class _Search:
         step = min(share * (1 - pace.progress()) / waves, crew.longest_task / self.context.budget.seconds or 1)
         population: dict[Rank, Routes] = {}
         pool: Pooled = {}
-        pooling = pace.iterations is None and not self.problem.rules and not self.context.panel.custom and TUNE.get("sp", 1)
+        pooling = (
+            pace.iterations is None and not self.problem.rules and not self.context.panel.custom and TUNE.get("sp", 1)
+        )
         cold = TUNE.get("cold", COLD)
 
         def run(tasks: list[Task]) -> None:
@@ -109,10 +115,19 @@ class _Search:
                 merge_pools(pool, done.pooled)
 
         for _ in range(waves):
-            prices = random.choice(TUNE.get("rp", [0, 0, -1, -2, 2]), crew.size) * TUNE.get("rps", 1)
+            prices = random.choice(TUNE.get("rp", [0, 0, -1, -2, 2]), crew.size) * TUNE.get("rps", 2)
             extra = {"pooling": pooling, "forget_until": 0.3}
-            run([self._task(self.routes, pace.progress() + step, TUNE.get("hot", HOT), cold, route_price=p, **extra) for p in prices])
-        founded, most, partitions = pace.progress(), len(population), list(TUNE.get("at", [0.0, 0.5, 0.9])) if pooling else []
+            run(
+                [
+                    self._task(self.routes, pace.progress() + step, TUNE.get("hot", HOT), cold, route_price=p, **extra)
+                    for p in prices
+                ]
+            )
+        founded, most, partitions = (
+            pace.progress(),
+            len(population),
+            list(TUNE.get("at", [0.0, 0.5, 0.9])) if pooling else [],
+        )
         while (progress := pace.progress()) < 1 and population:
             stage = (progress - founded) / (1 - founded)
             ranks = sorted(population)[: max(2, round(most * (1 - stage / 2)))]
@@ -124,16 +139,21 @@ class _Search:
                 children = [plan] if (plan := partition(crew.engine(), pool, ranks[0].cost, seconds)) else []
             while len(children) < crew.size:
                 parents = sorted(random.choice(len(ranks), 2, replace=len(ranks) < 2))
-                children.append(cross(crew.engine(), population[ranks[parents[0]]], population[ranks[parents[1]]], random))
-            until = pace.progress() + step / TUNE.get("kid", 3)
-            run([self._task(child, until, TUNE.get("warm", WARM), cold, pooling=pooling) for child in children])
+                children.append(
+                    cross(crew.engine(), population[ranks[parents[0]]], population[ranks[parents[1]]], random)
+                )
+            until = pace.progress() + step / TUNE.get("kid", 6)
+            run([self._task(child, until, TUNE.get("warm", 0.15), cold, pooling=pooling) for child in children])
 
     def group_count(self) -> int:
         """A multiple of the workers, unless groups would then be too small to improve."""
         size, workers = self.problem.size, self.crew.size
         most = size // _LEAST_GROUP_VISITS
         if self.routes and not (self.rank is None or self.rank.missing):
-            most = min(most, max(len(self.routes) // _LEAST_GROUP_ROUTES, math.ceil(size / _WHOLE_UP_TO) * (size > _WHOLE_UP_TO)))
+            most = min(
+                most,
+                max(len(self.routes) // _LEAST_GROUP_ROUTES, math.ceil(size / _WHOLE_UP_TO) * (size > _WHOLE_UP_TO)),
+            )
         return max(1, min(most, math.ceil(size / TUNE.get("gv", _GROUP_VISITS) / workers) * workers))
 
     def cool_groups(self, hot: float, opened: bool) -> None:
@@ -144,12 +164,21 @@ class _Search:
         while (progress := pace.progress()) < 1:
             count = self.group_count()
             waves = math.ceil(count / self.crew.size)
-            span = 0.1 if pace.iterations is not None else max(waves * TUNE.get("ts", _TASK_SECONDS) / budget.seconds, 0.01)
+            span = (
+                0.1
+                if pace.iterations is not None
+                else max(waves * TUNE.get("ts", _TASK_SECONDS) / budget.seconds, 0.01)
+            )
             span = min(span, 0.25) if progress + 1.4 * min(span, 0.25) < 1 else 1 - progress
-            heat = [hot * (TUNE.get("cold", COLD) / hot) ** ((at - began) / (1 - began)) for at in (progress, progress + span)]
+            heat = [
+                hot * (TUNE.get("cold", COLD) / hot) ** ((at - began) / (1 - began))
+                for at in (progress, progress + span)
+            ]
             self._round(splitter, count, progress + span, *heat)
 
-    def _round(self, splitter: Splitter, count: int, until: float, hot: float, cold: float, building: bool = False) -> None:
+    def _round(
+        self, splitter: Splitter, count: int, until: float, hot: float, cold: float, building: bool = False
+    ) -> None:
         groups = splitter.split(self.routes, count, self.random)
         if any(group.owned for group in groups):
             freeze(groups, self._reading(groups))
@@ -157,11 +186,16 @@ class _Search:
         waves, tasks = math.ceil(len(groups) / self.crew.size), []
         for group in groups:
             weight = len(group.visits) / self.problem.size
-            task = self._task({k: self.routes[k] for k in group.vehicles if k in self.routes}, until, hot, cold, group=group)
+            task = self._task(
+                {k: self.routes[k] for k in group.vehicles if k in self.routes}, until, hot, cold, group=group
+            )
             task.iterations = None if iterations is None else math.ceil(iterations * self.crew.size * weight)
             task.seconds = seconds if iterations is not None else seconds / waves
             task.serve_all, task.soft_loads = task.serve_all or until < 0.6, True
-            task.forget_until, task.trim = 0.8 * (until < 1), self.problem.fewest_vehicles and until < 0.6 and not building
+            task.forget_until, task.trim = (
+                0.8 * (until < 1),
+                self.problem.fewest_vehicles and until < 0.6 and not building,
+            )
             tasks.append(task)
         results = list(self.crew.run(tasks))
         self.pace.done += iterations or 0
@@ -208,7 +242,9 @@ def run(context: Context, iterations: int | None, seed: int, workers: int, initi
     problem = context.problem
     crew = Crew(context, workers) if client is None else ClusterCrew(context, workers, client)
     large = problem.size > TUNE.get("whole", _WHOLE_UP_TO)
-    start = initial if initial is not None else _without_coupled(problem, savings(problem)) if large else savings(problem)
+    start = (
+        initial if initial is not None else _without_coupled(problem, savings(problem)) if large else savings(problem)
+    )
     search = _Search(context, crew, iterations, seed, start)
     if large:
         search.cool_groups(TUNE.get("hot", WARM), opened=False)

@@ -66,7 +66,13 @@ def _merge(state: Chains, arcs: Table) -> None:
             state.loads[first, d] = state.loads[last, d] = state.loads[tail, d] + state.loads[head, d]
         for end, other in ((first, last), (last, first)):
             chain = chains[end]
-            chain.other_end, chain.visits, chain.work, chain.earliest, chain.latest = other, count, work, earliest, latest
+            chain.other_end, chain.visits, chain.work, chain.earliest, chain.latest = (
+                other,
+                count,
+                work,
+                earliest,
+                latest,
+            )
 
 
 def _candidates(problem: Problem, visits: Ints) -> tuple[Ints, Ints]:
@@ -82,7 +88,10 @@ def _candidates(problem: Problem, visits: Ints) -> tuple[Ints, Ints]:
 
 def _chains(problem: Problem, car: Car, visits: Ints) -> list[Route]:
     travel = problem.travel
-    (outward, leave), (homeward, back) = travel.legs(car.mode, car.start, visits), travel.legs(car.mode, visits, car.end)
+    (outward, leave), (homeward, back) = (
+        travel.legs(car.mode, car.start, visits),
+        travel.legs(car.mode, visits, car.end),
+    )
     tails, heads = _candidates(problem, visits)
     between, times = travel.legs(car.mode, visits[tails], visits[heads])
     saving = homeward[tails] + outward[heads] - between
@@ -122,9 +131,11 @@ def _chains(problem: Problem, car: Car, visits: Ints) -> list[Route]:
 
 
 def savings(problem: Problem) -> Routes:
-    """Routes for the jobs that are one required visit. They stay within the fleet, so some jobs may be left out,
+    """Routes for the jobs that are one visit. They stay within the fleet, so some jobs may be left out,
     and they ignore rules, so an engine must `adopt` them."""
-    visits = np.array([job.visits[0] for job in problem.jobs if job.kind == "visit" and job.required], dtype=np.int64)
+    # Prizes are in too: a search easily drops a visit that does not pay, but seldom opens a route that does.
+    singles = (job for job in problem.jobs if job.kind == "visit")
+    visits = np.array([job.visits[0] for job in singles if job.weight or problem.prize[job.visits[0]]], dtype=np.int64)
     bases: dict[tuple[int, int], list[int]] = {}
     for vehicle in sorted(range(len(problem.cars)), key=lambda k: problem.cars[k].capacity, reverse=True):
         bases.setdefault((problem.cars[vehicle].start, problem.cars[vehicle].end), []).append(vehicle)

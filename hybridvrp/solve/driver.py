@@ -110,7 +110,9 @@ def _refuse_misfits(problem: Problem, panel: Panel, search: str) -> None:
     if search == "exact" and panel.name not in ("cpsat", "auto"):
         raise InputError("the search 'exact' is CP-SAT's own, so it takes neither the native checker nor a custom one")
     if search == "exact" and complete.arc_count(problem) > complete.MOST_ARCS:
-        raise InputError(f"the search 'exact' takes up to {complete.MOST_ARCS:,} arcs, or about 200 visits: use ruin-recreate")
+        raise InputError(
+            f"the search 'exact' takes up to {complete.MOST_ARCS:,} arcs, or about 200 visits: use ruin-recreate"
+        )
     if panel.name == "native":
         refuse_natively(native_obstacle(Lowering(Scope.whole(problem), exact=True)))
 

@@ -63,7 +63,9 @@ class Incumbent:
         """Check a plan from elsewhere, and keep it if it is the best. False if the checker does not pass it."""
         with self._lock:
             began, budget = self.budget.elapsed(), self.budget
-            verdict = Verdict(self.panel, routes, min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began)), authority=True)
+            verdict = Verdict(
+                self.panel, routes, min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began)), authority=True
+            )
             self._slowest = max(self._slowest, budget.elapsed() - began)
             if not verdict.sound:
                 return False
@@ -87,9 +89,11 @@ class Incumbent:
         """Check the best claim, if that is not done yet."""
         with self._lock:
             routes, self._unchecked = self._unchecked, None
-            if routes is not None and not self.offer(routes):
-                logging.getLogger("hybridvrp").warning("The checker did not pass a plan of the search, which is dropped.")
-                self._claimed = self._passed
+            if routes is not None:
+                self.offer(routes)
+                if self._claimed != self._passed:
+                    logging.getLogger("hybridvrp").warning("The checker did not pass a plan as the search reported it.")
+                    self._claimed = self._passed
 
     def result(self) -> Result:
         reading = self.verdict.reading if self.verdict else Reading(self.panel.problem, {})

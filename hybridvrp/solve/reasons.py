@@ -95,5 +95,7 @@ def find_reasons(
             prize = show(plain(int(problem.prize[visit.index]), problem.cost_scale))
             reasons[visit] = f"it is optional, and no place was found that is worth its prize of {prize}"
         else:
-            reasons[visit] = "no route has room for it" if late else _in_this_plan(reading, verdict, job, stops, deadline)
+            reasons[visit] = (
+                "no route has room for it" if late else _in_this_plan(reading, verdict, job, stops, deadline)
+            )
     return {visit: reasons[visit] for visit in unserved}

@@ -162,4 +162,6 @@ class Result:
         return self.reading.value(expr)
 
     def __repr__(self) -> str:
-        return f"Result({self.status}, cost={self.cost}, {len(self.reading.routes)} routes, {len(self.unserved)} unserved)"
+        return (
+            f"Result({self.status}, cost={self.cost}, {len(self.reading.routes)} routes, {len(self.unserved)} unserved)"
+        )

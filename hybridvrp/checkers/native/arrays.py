@@ -41,7 +41,13 @@ class _Matrices:
             price = distance
             if blend:
                 price = np.where(distance < FORBIDDEN, distance % FORBIDDEN * blend[0] + duration * blend[1], FORBIDDEN)
-            matrices = {"price": price, "price_in": price.T, "time": duration, "time_in": duration.T, "length": distance}
+            matrices = {
+                "price": price,
+                "price_in": price.T,
+                "time": duration,
+                "time_in": duration.T,
+                "length": distance,
+            }
             self._known[car.mode, blend] = {field: self._index(matrix) for field, matrix in matrices.items()}
         return {"rate": rate, **self._known[car.mode, blend]}
 
@@ -139,7 +145,9 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
         timed=problem.timed,
         intricate=problem.timed and bool(rare_times or several_windows or breaks or cars.clocked.any() or timed_rules),
         plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in lowering.kinds),
-        limited=bool(paired or reloading or capped or not access[:, :size].all() or lowering.programs or lowering.links),
+        limited=bool(
+            paired or reloading or capped or not access[:, :size].all() or lowering.programs or lowering.links
+        ),
         forbidden=problem.travel.has_forbidden,
         paired=paired,
         several_windows=several_windows,
@@ -164,7 +172,9 @@ def route_width(inst: Instance) -> int:
     """Cells for the longest route that the capacities allow, with room for an overloaded one."""
     if inst.fleet.max_reloads.any():
         return 2 * inst.size + 6
-    fitting = np.searchsorted(np.cumsum(np.sort(inst.delivery[: inst.size, 0])), inst.fleet.capacity.max(initial=0), "right")
+    fitting = np.searchsorted(
+        np.cumsum(np.sort(inst.delivery[: inst.size, 0])), inst.fleet.capacity.max(initial=0), "right"
+    )
     return min(inst.size, int(fitting * 1.25) + 4) + 6
 
 

@@ -19,6 +19,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import event
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload
 from platformdirs import user_cache_path
 
@@ -36,7 +37,7 @@ def cache_folder() -> Path:
         text = source.read_bytes()
         if b"@kernel" in text or b"@entry" in text or b"Struct" in text:
             digest.update(text)
-    roots = [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", user_cache_path("hybridvrp")]
+    roots: list[Any] = [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", user_cache_path("hybridvrp")]
     for root in filter(None, roots):
         folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
         try:
@@ -126,6 +127,8 @@ class _Compilation(event.Listener):
 
 _compilation = _Compilation()
 event.register("numba:compile", _compilation)
+# numba loads its registries at the first call, which would take a third of a second out of a time limit.
+cpu_target.target_context.refresh()
 
 
 def now() -> float:

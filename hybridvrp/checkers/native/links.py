@@ -274,6 +274,8 @@ def window(inst: Instance, plan: Plan, rules: Rulebook, visit: int) -> tuple[int
                 if side == 0:
                     latest = min(latest, _latest(plan, links, cell) + gap)
                 elif cell < len(links.times) - 1:
-                    start = plan.cells[cell // width, cell % width].ready - plan.timing[cell // width, cell % width].stay
+                    start = (
+                        plan.cells[cell // width, cell % width].ready - plan.timing[cell // width, cell % width].stay
+                    )
                     earliest = max(earliest, start + gap - inst.details[visit].setup)
     return earliest, latest

@@ -14,7 +14,7 @@ from hybridvrp.checkers.native.state import Links, Rulebook
 from hybridvrp.checkers.native.struct import ints, ragged, rows, table
 from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.expr import All, Compare, Const, Expr, Linear, Not
-from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.model.numbers import UNLIMITED, size_of
 from hybridvrp.model.rules import Rule
 from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var
 
@@ -260,7 +260,7 @@ class Lowering:
         if expr.sort == "bool" or not expr.variables:
             return 1
         if isinstance(expr, Linear):
-            return max(float(abs(factor)) * self._grain(arg) for factor, arg in expr.terms())
+            return max(size_of(factor) * self._grain(arg) for factor, arg in expr.terms())
         if not isinstance(expr, Var):
             return max(self._grain(arg) for arg in expr.args if arg.variables)
         if expr.kind == "total":

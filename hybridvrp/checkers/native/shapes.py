@@ -134,7 +134,7 @@ def _difference(gap: Linear) -> tuple[Var | None, Var | None, Number]:
     """Read a sum as size * (rising - falling) + constant."""
     rising = [arg for factor, arg in gap.terms() if factor > 0]
     falling = [arg for factor, arg in gap.terms() if factor < 0]
-    sizes = {abs(factor) for factor in gap.factors}
+    sizes = {max(factor, -factor) for factor in gap.factors}
     if len(rising) > 1 or len(falling) > 1 or len(sizes) > 1 or 0 in sizes:
         raise Unsupported
     return _time_var(rising), _time_var(falling), sizes.pop() if sizes else 1

@@ -1,0 +1,70 @@
+"""Dask, with a real scheduler and real worker processes on loopback."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+from conftest import DATA
+from generators import town
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The client, the scheduler's process and the two workers'."""
+    town(1, 5, 2).solve(iterations=1)  # Compile here once, not in each worker.
+    note, quiet = tmp_path / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    common = ["--host", "127.0.0.1", "--scheduler-file", note, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes = [subprocess.Popen([sys.executable, "-m", "dask", "scheduler", "--port", "0", *common], **quiet)]
+    processes += [
+        subprocess.Popen([sys.executable, "-m", "dask", "worker", "--nthreads", "1", "--no-nanny", *common], **quiet)
+        for _ in "ab"
+    ]
+    try:
+        for _ in range(600):
+            if note.exists() and note.read_text().endswith("}"):
+                break
+            time.sleep(0.1)
+        client = distributed.Client(json.loads(note.read_text())["address"], set_as_default=False)
+        client.wait_for_workers(2, timeout=60)
+        yield client, *processes
+        client.close(timeout=5)
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_groups_and_seeds_run_on_the_workers(cluster):
+    client = cluster[0]
+    for size in (30, 1800):
+        with distributed.get_task_stream(client) as stream:
+            result = town(1, size, size // 4).solve(iterations=4000, client=client)
+        assert result.status == "feasible" and result.stats.iterations == pytest.approx(8000, rel=0.05)
+        assert len({task["worker"] for task in stream.data}) == 2
+
+
+@pytest.mark.parametrize("victim", ["a worker", "the scheduler"])
+def test_a_process_killed_in_mid_run_still_leaves_a_valid_plan(cluster, victim):
+    (client, scheduler, worker, _), model, seen = cluster, town(2, 1800, 450), []
+
+    def kill(better):
+        seen.append(better.cost)
+        (worker if victim == "a worker" else scheduler).kill()
+
+    result = model.solve(iterations=20_000, client=client, callback=kill)
+    assert result.status == "feasible" and model.check(result).cost == result.cost < seen[0]
+
+
+def test_the_command_line_solves_and_sweeps_on_a_cluster(cluster, cli, tmp_path):
+    address = cluster[0].scheduler.address
+    assert cli("solve", DATA / "town.vrp", "--iterations", 200, "--cluster", address).returncode == 0
+    assert cli("bench", DATA / "town.vrp", "--seeds", 2, "--time-limit", 0.2, "--cluster", address).returncode == 0
+    assert [row["seed"] for row in csv.DictReader((tmp_path / "results" / "runs.csv").read_text().splitlines())] == [
+        "1",
+        "2",
+    ]

@@ -1,0 +1,127 @@
+"""Road travel, from a mock on loopback and from a real osrm-routed with a tiny map of our own."""
+
+import importlib.util
+import json
+import socket
+import subprocess
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+import pytest
+
+import hybridvrp as hv
+from hybridvrp.formats import osrm
+
+POINTS = [(5 + step / 100, 52.0) for step in range(7)]
+
+
+@pytest.fixture
+def mock(monkeypatch):
+    """A server that takes three by three, first gives the answers in `script`, and knows no road from 5.06."""
+    monkeypatch.setattr(osrm, "PAUSES", (0, 0))
+    monkeypatch.setattr(osrm, "TIMEOUT_SECONDS", 0.3)
+    script = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            url = urlsplit(self.path)
+            lons = [float(place.split(",")[0]) for place in url.path.rsplit("/", 1)[1].split(";")]
+            sources, targets = (
+                [lons[int(at)] for at in parse_qs(url.query)[side][0].split(";")]
+                for side in ("sources", "destinations")
+            )
+            table = [[None if a == 5.06 != b else round(abs(a - b) * 1000) + (a > b) for b in targets] for a in sources]
+            status, body = (
+                (200, {"distances": table, "durations": table})
+                if len(sources) * len(targets) <= 9
+                else (400, {"code": "TooBig"})
+            )
+            status = script.pop(0) if script else status
+            if status == "stall":
+                return time.sleep(0.6)
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(body).encode())
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", script
+        server.shutdown()
+
+
+def test_requests_are_split_and_retried_and_unreachable_pairs_forbidden(mock):
+    url, script = mock
+    script += [503, "stall"]
+    expected = [[np.inf if a == 6 != b else 10 * abs(a - b) + (a > b) for b in range(7)] for a in range(7)]
+    assert osrm.fetch(url, POINTS)[0].tolist() == expected
+
+
+def test_a_server_that_keeps_failing_is_named(mock):
+    url, script = mock
+    script += [500] * 3
+    with pytest.raises(hv.InputError, match=f"{url} gave no table: it answered 500"):
+        osrm.fetch(url, POINTS[:2])
+
+
+PROFILE = """
+api_version = 4
+function setup() return {properties = {weight_name = 'duration'}, default_mode = mode.driving, default_speed = 36} end
+function process_way(profile, way, result)
+  result.forward_mode, result.forward_speed = mode.driving, 36
+  if way:get_value_by_key('oneway') ~= 'yes' then result.backward_mode, result.backward_speed = mode.driving, 36 end
+end
+return {setup = setup, process_way = process_way, process_node = function() end, process_turn = function() end}
+"""
+CORNERS = [(0, 0), (0.01, 0), (0.01, 0.01), (0, 0.01)]
+
+
+@pytest.fixture
+def real_server(tmp_path):
+    """A one-way ring with sides of 1.11 km at 36 km/h, and a road that it does not reach."""
+    if importlib.util.find_spec("osrm") is None:
+        pytest.skip("osrm-bindings needs Python 3.12")
+    nodes = [
+        f'<node id="{n}" version="1" lon="{x + 5}" lat="{y}"/>'
+        for n, (x, y) in enumerate([*CORNERS, (0.1, 0), (0.11, 0)], 1)
+    ]
+    ways = [(1, 2, "yes"), (2, 3, "yes"), (3, 4, "yes"), (4, 1, "yes"), (5, 6, "no")]
+    roads = [
+        f'<way id="{a}" version="1"><nd ref="{a}"/><nd ref="{b}"/><tag k="oneway" v="{one}"/></way>'
+        for a, b, one in ways
+    ]
+    (tmp_path / "ring.osm").write_text(f'<?xml version="1.0"?><osm version="0.6">{"".join(nodes + roads)}</osm>')
+    (tmp_path / "ring.lua").write_text(PROFILE)
+    tools = {
+        path.name: path
+        for path in [
+            *Path(sys.executable).parent.glob("osrm-*"),
+            *Path(importlib.util.find_spec("osrm").origin).parents[1].glob("**/bin/osrm-*"),
+        ]
+    }
+    for step in (["osrm-extract", "-p", "ring.lua", "ring.osm"], ["osrm-contract", "ring.osrm"]):
+        subprocess.run([tools[step[0]], *step[1:]], cwd=tmp_path, check=True, capture_output=True, timeout=120)
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = ["--ip", "127.0.0.1", "--port", str(port), "--max-table-size", "3", "--threads", "1"]
+    with subprocess.Popen(
+        [tools["osrm-routed"], *options, "ring.osrm"], cwd=tmp_path, stdout=subprocess.DEVNULL
+    ) as server:
+        yield f"http://127.0.0.1:{port}"
+        server.kill()
+
+
+def test_a_real_osrm_server(real_server, tmp_path):
+    (tmp_path / "orders.csv").write_text("id,lon,lat\nc,5.005,0.01\nisland,5.105,0\nb,5.01,0.005\nd,5,0.005\n")
+    (tmp_path / "vehicles.csv").write_text("id,lon,lat\nvan,5.005,0\n")
+    result = hv.read(tmp_path / "orders.csv", fleet=tmp_path / "vehicles.csv", osrm=real_server).solve(iterations=2000)
+    (route,) = result.routes
+    assert [visit.name for visit in route.visits + result.unserved] == ["b", "c", "d", "island"]
+    assert (route.distance, route.duration) == (pytest.approx(4.44, abs=0.02), pytest.approx(7.4, abs=0.05))

@@ -1,0 +1,74 @@
+"""The examples, the manual's code and the layout."""
+
+import ast
+import re
+import runpy
+import shlex
+
+import pytest
+from conftest import DATA, ROOT
+
+import hybridvrp as hv
+from hybridvrp.cli.app import app
+
+LAYERS = ["model", "cpmodel", "checkers", "search", "solve", "formats", "report", "bench", "cli"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.stem != "rules_file"]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    for path in (ROOT / "hybridvrp" / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, (ast.Import, ast.ImportFrom)):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                names = [
+                    f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
+                    for alias in node.names
+                ]
+                used = {name.split(".")[1] for name in names if name.startswith("hybridvrp.")} - {"__version__"}
+                assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), f"{path} imports {used}"
+
+
+def test_every_package_is_a_layer():
+    assert {path.parent.name for path in (ROOT / "hybridvrp").glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_runs_and_its_plan_keeps_its_rules(path, capsys):
+    names = runpy.run_path(str(path), run_name="__main__")
+    result = names["result"]
+    assert result.complete != (path.stem == "why_impossible") and len(capsys.readouterr().out.splitlines()) > 1
+    assert all(rule.holds(result.reading) for rule in result.reading.problem.rules)
+    assert path.name in (ROOT / "docs" / "rules.md").read_text()
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, cli):
+    """Python blocks run in order in one namespace, and so do the `$ hybridvrp` lines of console blocks."""
+    for folder in (DATA, ROOT / "examples"):
+        (tmp_path / folder.name).symlink_to(folder)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+    for line in re.findall(r"^\$ hybridvrp (.*)", "".join(blocks(page, "console")), re.MULTILINE):
+        ran = cli(*shlex.split(line))
+        assert ran.returncode == 0, (line, ran.stdout, ran.stderr)
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_manual_names_every_option_and_public_name():
+    import typer
+
+    manual = "".join(page.read_text() for page in PAGES)
+    commands = typer.main.get_command(app).commands.values()
+    options = {
+        name for command in commands for parameter in command.params for name in parameter.opts if name.startswith("--")
+    }
+    assert [name for name in [*options, *hv.__all__] if name not in manual] == []
