@@ -39,13 +39,17 @@ def cluster(tmp_path):
             process.wait()
 
 
+def executed(client):
+    return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
 def test_groups_and_seeds_run_on_the_workers(cluster):
     client = cluster[0]
     for size in (30, 1800):
-        with distributed.get_task_stream(client) as stream:
-            result = town(1, size, size // 4).solve(iterations=4000, client=client)
+        before = executed(client)
+        result = town(1, size, size // 4).solve(iterations=4000, client=client)
         assert result.status == "feasible" and result.stats.iterations == pytest.approx(8000, rel=0.05)
-        assert len({task["worker"] for task in stream.data}) == 2
+        assert all(count > before[worker] for worker, count in executed(client).items())
 
 
 @pytest.mark.parametrize("victim", ["a worker", "the scheduler"])

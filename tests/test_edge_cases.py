@@ -152,6 +152,13 @@ def test_an_idle_vehicle_costs_nothing_and_open_routes_do_not_return(solve):
     assert solve(model).cost == 11
 
 
+def test_a_backhaul_needs_a_delivery_before_it_unless_the_model_says_otherwise(solve):
+    model = line(5, visit={"backhaul": [True]})
+    assert not solve(model).complete
+    model.backhauls_alone = True
+    assert solve(model).cost == 10
+
+
 def test_speed_scales_time_and_not_distance(solve):
     model = line(10, speed=4, time_cost=2, visit={"service": [1]})
     (route,) = solve(model).routes

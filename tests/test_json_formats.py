@@ -19,9 +19,8 @@ def test_a_model_reads_back_whole(tmp_path, seed):
     model = random_model(seed) if seed % 2 else ruled_model(seed, times=seed % 4 == 0, own_variable=seed % 3 == 0)[0]
     hv.write(model, tmp_path / "model.json")
     again, rng = hv.read(tmp_path / "model.json"), random.Random(seed)
-    assert model_text(again) == model_text(model) and [rule.name for rule in again.rules] == [
-        rule.name for rule in model.rules
-    ]
+    assert json.loads(model_text(again)) == json.loads(model_text(model))
+    assert [rule.name for rule in again.rules] == [rule.name for rule in model.rules]
     for plan in (random_plan(rng, model) for _ in range(5)):
         ours, theirs = model.check(plan), again.check(plan)
         assert (ours.valid, ours.cost) == (theirs.valid, theirs.cost)

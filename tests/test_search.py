@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from conftest import ROOT
-from generators import town
+from generators import FEATURES, random_model, town
 
 import hybridvrp as hv
 from hybridvrp.checkers.native import jit
@@ -45,6 +45,14 @@ def test_the_same_seed_and_count_give_the_same_valid_plan(size, iterations, work
 def test_a_timed_run_with_pooled_routes_is_valid():
     result = town(2, 30, 10).solve(1, workers=2)
     assert result.status == "feasible" and result.cost == recomputed(result)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_what_the_search_reports_is_what_the_checker_finds(seed, caplog):
+    """On larger mixes of features, a visit lost or a cost gone astray in the kernels shows here."""
+    model = random_model(seed, 25, 5, random.Random(seed).sample(FEATURES, 6) + ["reloads"] * (seed % 2), shift=150)
+    model.solve(iterations=6000, callback=lambda better: None)
+    assert "did not pass" not in caplog.text
 
 
 def test_a_tiny_model_ends_early_with_a_proof():
@@ -130,7 +138,7 @@ def test_a_large_problem_builds_no_large_matrix(monkeypatch):
 
 def test_kernels_give_the_same_plans_uncompiled():
     script = (
-        "from generators import town; m = town(1, 12, 4); m.add(m.visits[0].end <= m.visits[5].start);"
+        "from generators import FEATURES, random_model, town; m = town(1, 12, 4); m.add(m.visits[0].end <= m.visits[5].start);"
         "m.add(m.vehicles[0].count() <= 3); print(m.solve(iterations=60).plan, m.solve(search='gts', moves=3).plan)"
     )
     outputs = [

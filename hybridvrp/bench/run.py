@@ -52,7 +52,7 @@ def _perform(run: Run) -> dict[str, Any]:
 
 def perform(run: Run) -> dict[str, Any]:
     """What the process reported, or a `failure`. It is killed well after its time is up."""
-    timeout = 2 * run.seconds + (30 if run.solver in PEERS else 120)  # Ours may have to compile first.
+    timeout = 2 * run.seconds + (15 if run.solver in PEERS else 120)  # Ours may have to compile first.
     command = [sys.executable, "-m", __name__]
     try:
         done = subprocess.run(command, input=json.dumps(asdict(run)), capture_output=True, text=True, timeout=timeout)

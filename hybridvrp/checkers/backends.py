@@ -34,11 +34,12 @@ class CpSatChecker:
         outcome = check_routes(
             candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains, tidy=tidy
         )
+        outcome.seconds = time.perf_counter() - began
         self.stats.add(
             cpsat_calls=1,
             cpsat_refusals=outcome.valid is False,
             undecided=outcome.valid is None,
-            cpsat_seconds=time.perf_counter() - began,
+            cpsat_seconds=outcome.seconds,
         )
         return outcome
 

@@ -39,6 +39,8 @@ class Verdict:
         self.valid = self.sound and not self._coverage
         self.undecided = None in answers and False not in answers and not self._coverage
         """A check ran out of time. The plan is then not valid, and not known to be invalid."""
+        self.seconds = sum(outcome.seconds for _, outcome in self._parts)
+        """What CP-SAT took for these routes, now or earlier."""
         self.scaled_cost = int(problem.prize.sum() - problem.prize[list(reading.cells)].sum())
         for _, outcome in self._parts:
             reading.schedules.update(outcome.schedules)

@@ -30,6 +30,8 @@ class Outcome:
     decisions: dict[int, Number] = field(default_factory=dict)
     domains: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
     """For each cell of each route, the scaled bounds on its start that propagation left."""
+    seconds: float = 0
+    """What the check took."""
     tidy: bool = True
     """False if the schedule may wait for no reason."""
 

@@ -69,7 +69,7 @@ class Paths:
         cp, nodes, changes = self.cp, self.graph.nodes, (-amounts if delivering else amounts).tolist()
         empty = (END,) if delivering else (START, RELOAD, END)
         values = [cp.new(0, 0 if node.kind in empty else most) for node in nodes]
-        for leg in self.graph.legs:
+        for leg in reversed(self.graph.legs) if delivering else self.graph.legs:  # The order in which it propagates.
             if nodes[leg.head].kind == VISIT:
                 cp.step(values[leg.tail], values[leg.head], changes[leg.head], True, leg.literal)
             elif delivering:

@@ -26,7 +26,7 @@ FORMAT, VERSION = "hybridvrp-model", 1
 _LOADS = ("delivery", "pickup", "capacity", "amount")
 _PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving")
 _REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
-_SETTINGS = ("name", "rounding", "metric", "objective")
+_SETTINGS = ("name", "rounding", "metric", "objective", "backhauls_alone")
 _LISTS = ("places", "vehicles", "pairs", "groups", "paths", "variables", "travel", "rules")
 
 

@@ -69,6 +69,7 @@ class _Reader:
             raise document.keys["EDGE_WEIGHT_TYPE"].error("there is an EDGE_WEIGHT_SECTION, so this must be EXPLICIT")
         name = document.keys["NAME"].text if "NAME" in document.keys else ""
         self.model = Model(name, rounding=rounding or self._rounding(), metric=_METRICS.get(self.weights, "euclidean"))
+        self.model.backhauls_alone = self.type == "VRPBTW"
         self.nodes: list[dict[str, Any]] = [{} for _ in range(self.size)]
         self.lines = [document.keys["DIMENSION"]] * self.size
         self.pairs: list[tuple[Line, int, int, float]] = []

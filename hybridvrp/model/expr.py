@@ -307,6 +307,11 @@ class Lookup(Expr):
     def table(self) -> dict[Number, Number]:
         return {key.value: value.value for key, value in self.entries}
 
+    @cached_property
+    def _extent(self) -> tuple[int, float]:
+        values = {self.default.value, *self.table.values()}
+        return math.lcm(*(value.denominator for value in values)), max(map(size_of, values))
+
     def scaled_table(self, sizes: Sizes) -> dict[int, int]:
         """The table in the units of the index and of the result, without keys that the index cannot take."""
         inner, outer = self.args[0].unit(sizes), self.unit(sizes)
@@ -317,6 +322,10 @@ class Lookup(Expr):
 
     def encode(self, cp: Encoder) -> Lin:
         index = cp.value(self.args[0], self.args[0].unit(cp.sizes))
+        low, high = cp.bounds(index)
+        if low == high:
+            value = self.table.get(Fraction(low, self.args[0].unit(cp.sizes)), self.default.value)
+            return Lin(constant=int(value * self.unit(cp.sizes)))
         default = int(self.default.value * self.unit(cp.sizes))
         keys: dict[int, list[tuple[int, int]]] = {}
         for key, value in sorted(self.scaled_table(cp.sizes).items()):
@@ -324,10 +333,10 @@ class Lookup(Expr):
         return Lin.sum(Lin.of(cp.within(index, ranges)) * step for step, ranges in keys.items() if step) + default
 
     def unit(self, sizes: Sizes) -> int:
-        return math.lcm(self.default.value.denominator, *(value.denominator for value in self.table.values()))
+        return self._extent[0]
 
     def magnitude(self, sizes: Sizes) -> float:
-        return max(map(size_of, [self.default.value, *self.table.values()]))
+        return self._extent[1]
 
     def __repr__(self) -> str:
         if self.sort == "bool":

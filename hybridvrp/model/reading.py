@@ -161,7 +161,7 @@ def _order_violations(trace: Trace) -> Iterator[Violation]:
     for p in trace.closed:
         tail, head = (problem.stop_name(stop) for stop in trace.stops[p : p + 2])
         backhaul = problem.travel.backhaul[trace.stops[p : p + 2]].any()
-        advice = " (backhauls come after at least one other visit, and last)" * bool(backhaul)
+        advice = " (backhauls come after other visits)" * bool(backhaul)
         yield Violation("arc", name, f"vehicle '{name}' takes the forbidden arc from '{tail}' to '{head}'{advice}")
     for p, stop in enumerate(trace.route):
         place = problem.stop_name(stop)

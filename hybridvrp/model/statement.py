@@ -26,8 +26,15 @@ class Statement:
     """Everything that a user states. `hybridvrp.Model` adds `solve` and `check` to it."""
 
     def __init__(
-        self, name: str = "", *, rounding: str | None = None, metric: str = "euclidean", objective: str = "cost"
+        self,
+        name: str = "",
+        *,
+        rounding: str | None = None,
+        metric: str = "euclidean",
+        objective: str = "cost",
+        backhauls_alone: bool = False,
     ) -> None:
+        self.backhauls_alone = bool(backhauls_alone)
         self.name = name
         self.rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")
         self.metric = one_of(metric, METRICS, "metric")

@@ -36,7 +36,7 @@ class Travel:
         self.located = not np.isnan(self.x).any()
         self.backhaul = np.zeros(len(places) + 1, dtype=bool)
         self.backhaul[: self.visit_count] = [visit.backhaul for visit in model.visits]
-        self.has_backhauls = bool(self.backhaul.any())
+        self.has_backhauls, self._backhauls_alone = bool(self.backhaul.any()), model.backhauls_alone
         self.metric, self.rounding = model.metric, ROUNDINGS[model.rounding or "exact"]
         self.modes = list(dict.fromkeys(Mode(v.profile, v.speed) for v in model.vehicles)) or [Mode(None, 1)]
         self._matrices = {mode.profile: self._given(model, mode.profile) for mode in self.modes}
@@ -104,7 +104,7 @@ class Travel:
         if self.has_forbidden:
             closed = (distance >= FORBIDDEN) | (duration >= FORBIDDEN)
             closed |= self.backhaul[tails] & ~self.backhaul[heads] & (heads < self.visit_count)
-            closed |= self.backhaul[heads] & (tails >= self.visit_count)
+            closed |= self.backhaul[heads] & (tails >= self.visit_count) & (not self._backhauls_alone)
             distance[closed], duration[closed] = FORBIDDEN, 0
         return distance, duration
 

@@ -119,7 +119,8 @@ class Attr(Lookup):
         self.entries = [(vehicle.as_constant(), known[value]) for vehicle, value in zip(self.model.vehicles, found)]
         self.sort = first.sort if all(value.sort == first.sort for value in known.values()) else "number"
         self.default = Const(0, self.sort)
-        vars(self).pop("table", None)
+        for name in ("table", "_extent"):
+            vars(self).pop(name, None)
 
     def __repr__(self) -> str:
         return f"{self.args[0]}.attr({self.attribute!r})"

@@ -17,6 +17,7 @@ _BURSTS = 40
 """At least so many to a run, as the temperature is set between them."""
 _COUNTED_BURST = 1000
 _PRESSURE = 0.01
+_EJECTION_PRICE, _EJECTION_PRESSURE = 5, 0.1
 _TRIMMING_SHARE = 0.8
 
 
@@ -37,6 +38,8 @@ class Task:
     soft_loads: bool = True
     trim: bool = False
     """Try to do with fewer vehicles."""
+    ejecting: bool = False
+    """While it is hot, and windows leave no vehicle to spare, let a visit wait outside the plan at a price."""
     route_price: float = 0
     """Added to each route in use while it is hot, to reach plans with another number of routes."""
     forget_until: float = 0
@@ -100,9 +103,13 @@ class _Run:
     def cool(self) -> None:
         engine, task, work = self.engine, self.task, self.work
         since, forgotten, price = self.pace.progress(), not task.forget_until, None
+        usual = work.miss_price, work.pressure
+        crowded = engine.inst.timed and engine.plan.used == len(engine.scope.vehicles) and not work.missing
+        ejecting = (_EJECTION_PRICE * work.unit_price, _EJECTION_PRESSURE) if task.ejecting and crowded else usual
         while (progress := self.pace.progress()) < 1:
             stage = (progress - since) / (1 - since)
             work.route_price = task.route_price * work.unit_price * (stage < 0.4)
+            work.miss_price, work.pressure = ejecting if stage < 0.7 else usual
             if stage > task.forget_until and not forgotten:
                 forgotten = True
                 engine.forget_best()
@@ -113,7 +120,7 @@ class _Run:
             self.burst(task.hot * (task.cold / task.hot) ** stage)
             if task.pooling and stage > 0.4:
                 pool_routes(engine, self.pooled)
-        work.excess_price = price or work.excess_price
+        work.excess_price, (work.miss_price, work.pressure) = price or work.excess_price, usual
 
 
 def perform(engine: Engine, task: Task) -> Done:

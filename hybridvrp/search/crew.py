@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from itertools import cycle
 from typing import Any
 
 from hybridvrp.checkers.budget import Budget
@@ -56,7 +57,7 @@ class Crew:
     longest_task = float("inf")
 
     def __init__(self, context: Context, workers: int) -> None:
-        self.context, self.size = context, workers
+        self.context, self.size, self._cores = context, workers, workers
         self._engines: dict[int, Engine] = {}
 
     def engine(self, slot: int = 0) -> Engine:
@@ -77,9 +78,9 @@ class Crew:
                 else self._run(slot, tasks[slot])
             )
 
-        if self.size == 1 or len(tasks) == 1:
+        if self._cores == 1 or len(tasks) == 1:
             return [attempt(slot) for slot in range(len(tasks))]
-        with ThreadPoolExecutor(self.size) as pool:
+        with ThreadPoolExecutor(self._cores) as pool:
             futures = [pool.submit(attempt, slot) for slot in range(len(tasks))]
             try:
                 while (waited := wait(futures, 0.05, "FIRST_EXCEPTION")).not_done:
@@ -100,34 +101,39 @@ class ClusterCrew(Crew):
 
     def __init__(self, context: Context, workers: int, client: Any) -> None:
         super().__init__(context, workers)
-        self.client, self._cores, self._setting, self._warm = client, workers, None, False
+        self.client, self._setting, self._warm = client, None, False
         self._count_threads()
 
     def _count_threads(self) -> None:
         try:
-            threads = sum(self.client.sync(self.client.scheduler.ncores, callback_timeout=1).values())
+            threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=1)
         except Exception:  # Dask reports a lost scheduler in many ways.
-            threads = 0
-        if not threads:
+            threads = {}
+        self._seats = [worker for worker, count in threads.items() for _ in range(count)]
+        if not self._seats:
             _log.warning("The cluster has no workers or does not answer: going on with local cores.")
             self.client = None
-        self.size = threads or self._cores
+        self.size = len(self._seats) or self._cores
 
     def _submit(self, tasks: Sequence[Task]) -> list[Any]:
         panel = self.context.panel
         if self._setting is None or self._setting.status != "finished":
             setting = (panel.problem, panel.checker if panel.custom else panel.name, panel.accelerations)
             (self._setting,) = self.client.scatter([setting], broadcast=True, hash=False, timeout=2)
-        return [self.client.submit(_run_remotely, self._setting, task, pure=False) for task in tasks]
+        # Left alone, Dask queues tasks at whichever worker holds the problem.
+        return [
+            self.client.submit(_run_remotely, self._setting, task, workers=seat, allow_other_workers=True, pure=False)
+            for task, seat in zip(tasks, cycle(self._seats))
+        ]
 
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
         if self.client is None or not tasks[0].seconds:
-            return [done for at in range(0, len(tasks), self.size) for done in super().run(tasks[at : at + self.size])]
+            return super().run(tasks)
         budget, results = self.context.budget, []
         try:
             futures = self._submit(tasks)
         except Exception:
-            self.client = None
+            self.client, self.size = None, self._cores
             _log.warning("The cluster cannot be reached: going on with local cores.")
             return self.run(tasks)
         # A worker's first task may have to import and compile, so it gets all the time there is.

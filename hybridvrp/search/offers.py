@@ -196,7 +196,7 @@ def scan_pair(inst: Instance, plan: Plan, work: Work, pickup: int, r: int, extra
             time += inst.nodes[pickup].service
         reach = inst.arcs[car.price_in, pickup, stops[p]] - cells[p].leg
         first_detour = reach + prices[pickup, stops[p + 1]]
-        if first_detour >= limit and not work.uneven:
+        if first_detour >= limit and not work.thorough:
             continue
         before = pickup
         for q in range(p, last):

@@ -53,7 +53,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, v
     extra = (car.fixed + work.route_price if route.last == 1 else 0.0) - node.prize
     if inst.plain_load and route.load + node.amount > car.capacity:
         extra += min(node.amount, route.load + node.amount - car.capacity) * inst.load_weight[0] * work.excess_price
-    if (extra >= work.bar and not work.uneven) or route.last + 4 > plan.stops.shape[1]:
+    if (extra >= work.bar and not work.thorough) or route.last + 4 > plan.stops.shape[1]:
         return
     if inst.limited and (not inst.allowed[visit, car.kind] or route.visits >= car.max_stops):
         return
@@ -225,7 +225,8 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, lim
     if opening > 0:
         work.pending[0], work.pending[opening] = work.pending[opening], work.pending[0]
     generosity = uniform(work) if opening >= 0 or uniform(work) < 0.3 else 0.0
-    if work.uneven and uniform(work) < 0.3:
+    work.thorough = work.uneven and (work.building or uniform(work) < (0.5 if work.missing or plan.broken else 0.05))
+    if work.thorough:
         limit = NEVER
     if rules is not None:
         if rules.unbounded:

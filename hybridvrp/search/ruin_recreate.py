@@ -18,27 +18,36 @@ from hybridvrp.model.reading import Reading
 from hybridvrp.search.annealer import Done, Task
 from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.crew import ClusterCrew, Crew
-from hybridvrp.search.engine import TUNE
 from hybridvrp.search.groups import Group, Splitter, freeze
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
 from hybridvrp.search.savings import savings
 
-HOT, WARM, COLD = 1.5, 0.3, 0.03
-"""Temperatures, in legs between near neighbours."""
+HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
+"""Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""
 _WHOLE_UP_TO = DENSE_LIMIT // 2
 _GROUP_VISITS = 600
 _LEAST_GROUP_VISITS = 100
 _LEAST_GROUP_ROUTES = 4
 _TASK_SECONDS = 0.3
 _MOST_RUNS = 12
+_RUN_PER_SQUARED_JOB = 4
+_CHILDREN_PER_RUN = 6
+_ROUTE_PRICES = (0, 0, -2, -4, 4)
+_PARTITION_STAGES = (0, 0.5, 0.85)
+_LONGEST_POOLED = 20
+"""Routes with more stops, on average, seldom fit together anew."""
+_USUAL_RATE = 100_000
+"""Iterations a second, roughly."""
+_EFFORT_PER_HEAT = 1000
+"""Iterations for each visit that it takes to cool from one leg hotter."""
 
 
 class _Search:
     def __init__(self, context: Context, crew: Crew, iterations: int | None, seed: int, start: Routes) -> None:
         self.context, self.problem, self.crew = context, context.problem, crew
         self.pace, self.random = Pace(context.budget, iterations), np.random.default_rng(seed)
-        self.routes = start
+        self.routes, self.hot = start, HOT_WITH_WINDOWS if self.problem.timed else HOT
         self.rank: Rank | None = None
         """Of `routes`, if they are valid."""
         self.rate = 0.0
@@ -75,14 +84,14 @@ class _Search:
         self.rate = max((done.iterations for done in results), default=0) / max(self.pace.progress() - began, 1e-9)
         turn = 0
         while (self.rank is None or self.rank.missing) and (at := self.pace.progress()) < (0.4 if self.rank else 1):
-            self._on_every_worker(at + 0.02 * (1 + turn), HOT, WARM, serve_all=True, soft_loads=turn % 2 == 1)
+            self._on_every_worker(at + 0.02 * (1 + turn), self.hot, WARM, serve_all=True, soft_loads=turn % 2 == 1)
             turn += 1
         if self.problem.fewest_vehicles:
-            self._on_every_worker(self.pace.progress() + 0.5, HOT, WARM, trim=True)
+            self._on_every_worker(self.pace.progress() + 0.5, self.hot, WARM, trim=True)
 
     def affordable_runs(self) -> int:
         """How many runs fit in half the time. A run that finds a good basin grows with the square of the jobs."""
-        length = TUNE.get("len", 4) * max(30, len(self.problem.jobs)) ** 2
+        length = _RUN_PER_SQUARED_JOB * max(30, len(self.problem.jobs)) ** 2
         return int(self.rate * self.crew.size * (1 - self.pace.progress()) / 2 / length)
 
     def cool_whole(self, hot: float) -> None:
@@ -93,21 +102,20 @@ class _Search:
             else 1
         )
         for stage in range(stages):
-            heat = [hot * (TUNE.get("cold", COLD) / hot) ** (step / stages) for step in (stage, stage + 1)]
-            self._on_every_worker(began + (1 - began) * (stage + 1) / stages, *heat)
+            heat = [hot * (COLD / hot) ** (step / stages) for step in (stage, stage + 1)]
+            self._on_every_worker(began + (1 - began) * (stage + 1) / stages, *heat, ejecting=stage == 0)
 
     def breed(self, runs: int) -> None:
-        """Independent runs, then short warm runs from their crossings and from the best plan of pooled routes."""
-        pace, crew, random = self.pace, self.crew, self.random
-        waves = math.ceil(min(runs, TUNE.get("most", _MOST_RUNS)) / crew.size)
-        share = TUNE.get("share", 0.5)
-        step = min(share * (1 - pace.progress()) / waves, crew.longest_task / self.context.budget.seconds or 1)
+        """Independent runs, then short runs from their crossings and from the best plan of pooled routes."""
+        pace, crew, random, problem = self.pace, self.crew, self.random, self.problem
+        waves = math.ceil(min(runs, _MOST_RUNS) / crew.size)
+        step = (1 - pace.progress()) / 2 / waves
+        if pace.iterations is None:
+            step = min(step, crew.longest_task / pace.budget.seconds)
+        short = sum(map(len, self.routes.values())) <= _LONGEST_POOLED * len(self.routes)
+        pooling = short and pace.iterations is None and not problem.rules and self.context.panel.custom is None
         population: dict[Rank, Routes] = {}
         pool: Pooled = {}
-        pooling = (
-            pace.iterations is None and not self.problem.rules and not self.context.panel.custom and TUNE.get("sp", 1)
-        )
-        cold = TUNE.get("cold", COLD)
 
         def run(tasks: list[Task]) -> None:
             for done in self._run_whole(tasks):
@@ -115,19 +123,10 @@ class _Search:
                 merge_pools(pool, done.pooled)
 
         for _ in range(waves):
-            prices = random.choice(TUNE.get("rp", [0, 0, -1, -2, 2]), crew.size) * TUNE.get("rps", 2)
-            extra = {"pooling": pooling, "forget_until": 0.3}
-            run(
-                [
-                    self._task(self.routes, pace.progress() + step, TUNE.get("hot", HOT), cold, route_price=p, **extra)
-                    for p in prices
-                ]
-            )
-        founded, most, partitions = (
-            pace.progress(),
-            len(population),
-            list(TUNE.get("at", [0.0, 0.5, 0.9])) if pooling else [],
-        )
+            extra = {"pooling": pooling, "forget_until": 0.3, "ejecting": True}
+            prices, until = random.choice(_ROUTE_PRICES, crew.size).tolist(), pace.progress() + step
+            run([self._task(self.routes, until, self.hot, COLD, route_price=price, **extra) for price in prices])
+        founded, most, partitions = pace.progress(), len(population), list(_PARTITION_STAGES) * pooling
         while (progress := pace.progress()) < 1 and population:
             stage = (progress - founded) / (1 - founded)
             ranks = sorted(population)[: max(2, round(most * (1 - stage / 2)))]
@@ -138,12 +137,10 @@ class _Search:
                 seconds = min(pace.share(progress + 0.05)[1], 10)
                 children = [plan] if (plan := partition(crew.engine(), pool, ranks[0].cost, seconds)) else []
             while len(children) < crew.size:
-                parents = sorted(random.choice(len(ranks), 2, replace=len(ranks) < 2))
-                children.append(
-                    cross(crew.engine(), population[ranks[parents[0]]], population[ranks[parents[1]]], random)
-                )
-            until = pace.progress() + step / TUNE.get("kid", 6)
-            run([self._task(child, until, TUNE.get("warm", 0.15), cold, pooling=pooling) for child in children])
+                better, other = (ranks[at] for at in sorted(random.choice(len(ranks), 2, replace=len(ranks) < 2)))
+                children.append(cross(crew.engine(), population[better], population[other], random))
+            until = pace.progress() + step / _CHILDREN_PER_RUN
+            run([self._task(child, until, MILD, COLD, pooling=pooling) for child in children])
 
     def group_count(self) -> int:
         """A multiple of the workers, unless groups would then be too small to improve."""
@@ -154,26 +151,29 @@ class _Search:
                 most,
                 max(len(self.routes) // _LEAST_GROUP_ROUTES, math.ceil(size / _WHOLE_UP_TO) * (size > _WHOLE_UP_TO)),
             )
-        return max(1, min(most, math.ceil(size / TUNE.get("gv", _GROUP_VISITS) / workers) * workers))
+        return max(1, min(most, math.ceil(size / _GROUP_VISITS / workers) * workers))
 
-    def cool_groups(self, hot: float, opened: bool) -> None:
+    def open_groups(self) -> float:
+        """A first plan for a large problem. Returns the heat that the effort there is can cool down from."""
+        problem, pace = self.problem, self.pace
+        ready = not problem.rules and not any(job.weight for job in problem.missed(self.routes))
+        if ready and (verdict := Verdict(self.context.panel, self.routes, authority=True)).valid:
+            self.rank = Rank(0, len(self.routes) * problem.fewest_vehicles, verdict.scaled_cost)
+            self._report()
+        else:
+            self._round(Splitter(problem), self.group_count(), pace.progress(), WARM, WARM, building=True)
+        iterations = _USUAL_RATE * pace.budget.remaining() if pace.iterations is None else pace.iterations
+        return min(self.hot, WARM + iterations * self.crew.size / problem.size / _EFFORT_PER_HEAT)
+
+    def cool_groups(self, hot: float) -> None:
         splitter, pace, budget = Splitter(self.problem), self.pace, self.context.budget
-        if not opened:
-            self._round(splitter, self.group_count(), pace.progress(), hot, hot, building=True)
         began = pace.progress()
         while (progress := pace.progress()) < 1:
             count = self.group_count()
             waves = math.ceil(count / self.crew.size)
-            span = (
-                0.1
-                if pace.iterations is not None
-                else max(waves * TUNE.get("ts", _TASK_SECONDS) / budget.seconds, 0.01)
-            )
+            span = 0.1 if pace.iterations is not None else max(waves * _TASK_SECONDS / budget.seconds, 0.01)
             span = min(span, 0.25) if progress + 1.4 * min(span, 0.25) < 1 else 1 - progress
-            heat = [
-                hot * (TUNE.get("cold", COLD) / hot) ** ((at - began) / (1 - began))
-                for at in (progress, progress + span)
-            ]
+            heat = [hot * (COLD / hot) ** ((at - began) / (1 - began)) for at in (progress, progress + span)]
             self._round(splitter, count, progress + span, *heat)
 
     def _round(
@@ -241,18 +241,20 @@ def _without_coupled(problem: Problem, routes: Routes) -> Routes:
 def run(context: Context, iterations: int | None, seed: int, workers: int, initial: Routes | None, client: Any) -> None:
     problem = context.problem
     crew = Crew(context, workers) if client is None else ClusterCrew(context, workers, client)
-    large = problem.size > TUNE.get("whole", _WHOLE_UP_TO)
+    large = problem.size > _WHOLE_UP_TO
     start = (
         initial if initial is not None else _without_coupled(problem, savings(problem)) if large else savings(problem)
     )
     search = _Search(context, crew, iterations, seed, start)
+    hottest = search.hot if initial is None else 2 * WARM
     if large:
-        search.cool_groups(TUNE.get("hot", WARM), opened=False)
+        hot = min(hottest, search.open_groups())
+        search.cool_groups(hot)
         return
     search.open_whole()
     if (runs := search.affordable_runs()) > 1:
         search.breed(runs)
     elif crew.size > 1 and search.group_count() > 1 and search.rank is not None:
-        search.cool_groups(TUNE.get("hot", HOT), opened=True)
+        search.cool_groups(hottest)
     else:
-        search.cool_whole(TUNE.get("hot", HOT))
+        search.cool_whole(hottest)

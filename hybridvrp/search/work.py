@@ -19,7 +19,7 @@ is not -1, and comes after the visit if `second` is 1 and before it if 0."""
 MARK = record("touched seen last dirty best_last concerned")
 """For a route. `touched` and `seen` hold stamps; `last` is that of its backup."""
 KNOBS = record("", "removed longest split keep blink cross refit open everywhere stay feasible again")
-"""The settings of ruin and recreate, explained at annealer.Knobs."""
+"""The settings of ruin and recreate, explained at workspace.Knobs."""
 
 
 class Work(Struct):
@@ -31,6 +31,8 @@ class Work(Struct):
     fewest_vehicles: bool
     uneven: bool
     """A detour may be negative, or an offer's price too high."""
+    thorough: bool
+    """For this iteration, the short cuts that assume otherwise are off."""
     symmetric: bool
     max_routes: int
     offer_limit: int

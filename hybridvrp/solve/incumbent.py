@@ -66,7 +66,7 @@ class Incumbent:
             verdict = Verdict(
                 self.panel, routes, min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began)), authority=True
             )
-            self._slowest = max(self._slowest, budget.elapsed() - began)
+            self._slowest = max(self._slowest, budget.elapsed() - began, verdict.seconds)
             if not verdict.sound:
                 return False
             problem = self.panel.problem

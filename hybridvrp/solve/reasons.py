@@ -15,7 +15,7 @@ from hybridvrp.model.numbers import plain, show
 from hybridvrp.model.problem import Job, Problem, Route
 from hybridvrp.model.reading import Reading, Violation
 
-_SECONDS = 2.0
+_SECONDS = 1.0
 _PLACES_TRIED = 60
 _PLACES_CHECKED = 4
 _WORDS = {"window": "time windows", "shift": "shifts", "arc": "forbidden arcs", "access": "skills or access"}

@@ -36,6 +36,11 @@ class StructType(types.Type):
 _struct_type = cache(StructType)
 
 
+@cache
+def _array_type(kind: np.dtype[Any], dimensions: int) -> Any:
+    return types.Array(numba.from_dtype(kind), dimensions, "C")
+
+
 def _scalar(view: str, offset: int) -> property:
     return property(
         lambda self: getattr(self, view)[offset].item(),
@@ -66,7 +71,7 @@ class Struct:
                 words.append(value._address)
             else:
                 value = values[field] = np.require(value, requirements=["C", "W"])
-                layout.append((field, numba.typeof(value), len(words)))
+                layout.append((field, _array_type(value.dtype, value.ndim), len(words)))
                 words += [0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides]
         self._words = np.array(words, dtype=np.int64)
         self._floats = self._words.view(np.float64)
