@@ -8,6 +8,7 @@ from hybridvrp.checkers.backends import native_obstacle, refuse_natively
 from hybridvrp.checkers.native.board import Board
 from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.checkers.witness import Witness
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.problem import Routes, only
 
@@ -24,6 +25,7 @@ class Referee:
         """Whether the native tier alone cannot tell what a plan is worth."""
         self.confirmed: list[tuple[Candidate, Outcome]] = []
         self._residual = set(lowering.residual)
+        self._witness = Witness(scope.problem)
         self._refused: list[Candidate] = []
         self.concerned_stops = np.zeros(len(scope.stops), dtype=np.uint8)
         self.concerned_vehicles = np.zeros(len(scope.vehicles), dtype=np.int64)
@@ -38,7 +40,7 @@ class Referee:
         extra, self._refused = 0, [part for part, _ in panel.custom_refusals(routes, board.scope.rules)]
         parts = panel.parts(routes, board.lowering.outside) if self._residual and not board.plan.overloaded else []
         for part in parts:
-            if not self._residual.isdisjoint(part.rules):
+            if not self._residual.isdisjoint(part.rules) and (self.confirms or not self._witness.passes(part)):
                 if (outcome := panel.cpsat(part)).valid:
                     extra += outcome.cost - board.route_cost(part.stops)
                 else:

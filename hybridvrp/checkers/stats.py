@@ -27,7 +27,7 @@ class Stats:
     cpsat_seconds: float = 0
     first_plan_seconds: float = 0
     history: list[tuple[float, float]] = field(default_factory=list)
-    """(seconds, cost) of each better plan."""
+    """(seconds, cost) of each better plan that serves as many visits as the last."""
     trajectory: list[float] = field(default_factory=list)
     """The cost after each move of one of the paper's searches."""
 

@@ -54,6 +54,8 @@ class Incumbent:
             self.settle()
 
     def _note(self, rank: Rank) -> None:
+        if self._claimed is not None and rank.missing < self._claimed.missing:
+            self.panel.stats.history.clear()  # Plans that served fewer visits are no comparison.
         self._claimed, cost = rank, plain(rank.cost, self.panel.problem.cost_scale)
         self.panel.stats.history.append((self.budget.elapsed(), cost))
         if self.progress:
