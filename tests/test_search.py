@@ -137,11 +137,12 @@ def test_a_large_problem_builds_no_large_matrix(monkeypatch):
 
 
 def test_kernels_give_the_same_plans_uncompiled():
-    script = (
-        "from generators import FEATURES, random_model, town; m = town(1, 12, 4); m.add(m.visits[0].end <= m.visits[5].start);"
-        "m.add(m.vehicles[0].count() <= 3);"
-        "print(m.solve(iterations=60).plan, m.solve(search='gts', moves=3).plan)"
-    )
+    script = """
+from generators import town
+model = town(1, 12, 4)
+model.add([model.visits[0].end <= model.visits[5].start, model.vehicles[0].count() <= 3])
+print(model.solve(iterations=60).plan, model.solve(search="gts", moves=3).plan)
+"""
     outputs = [
         subprocess.run(
             [sys.executable, "-c", script],

@@ -181,7 +181,7 @@ def test_travel_from_a_speed_or_a_matrix(tmp_path):
     model = read(tmp_path, "id,lat,lon\na,1,0\n", "id,lat,lon\nv,0,0\n", speed=60)
     (route,) = model.solve(iterations=5).routes
     assert (route.distance, route.duration) == (222.39, 222.39)
-    (tmp_path / "minutes.csv").write_text(";b;van;a\na;2,5;9;0\nvan;inf;0;4\nb;0;1;9\n")
+    (tmp_path / "minutes.csv").write_text(";B;van;a\na;2,5;9;0\nvan;inf;0;4\nb;0;1;9\n")
     model = read(tmp_path, "id,service\na,1\nb,1\n", "id,speed\nvan,\n", durations=tmp_path / "minutes.csv")
     assert model.solve(iterations=50).routes[0].duration == 9.5
 

@@ -18,7 +18,7 @@ from hybridvrp.checkers.native.jit import now
 from hybridvrp.checkers.panel import Accelerations
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.formats.reading import read_plan
-from hybridvrp.formats.vroom_answer import answer_text
+from hybridvrp.formats.vroom_answer import answer_text, is_answerable
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.statement import OBJECTIVES
 from hybridvrp.report.outputs import RESUMABLE, check_output, write_result
@@ -91,7 +91,7 @@ def solve(params: Params) -> int:
         problems = _save(result, outputs, final=True) if result.verdict is not None else []
     if result.interrupted:
         _log.warning("Interrupted: this is the best plan so far.")
-    if "vroom" in model.source and not outputs:
+    if is_answerable(model) and not outputs:
         print(answer_text(result), end="")
     else:
         print_result(result)

@@ -23,9 +23,13 @@ def _read(
 ) -> Floats:
     if hasattr(source, "columns") and not any(source.index.names) and source.shape[0] == source.shape[1]:
         source = source.rename_axis("from")
-    sheet = load_sheet(
-        source, (title,), lambda row: sum(text(cell).strip() in places for cell in row[1:]), options.encoding
-    )
+    caseless = {name.casefold(): place for name, place in places.items()}
+
+    def find(name: str) -> Place | None:
+        """Letter case counts only if some ids differ in nothing else."""
+        return places.get(name) if len(caseless) < len(places) else caseless.get(name.strip().casefold())
+
+    sheet = load_sheet(source, (title,), lambda row: sum(bool(find(text(cell))) for cell in row[1:]), options.encoding)
     problems, found = Problems(), cells.decimal_marks(cell for _, row in sheet.rows for cell in row[1:])
     if not found and sheet.delimiter != ";":
         found = {"."}
@@ -33,12 +37,12 @@ def _read(
     sides = {"column": [text(cell) for cell in sheet.header[1:]], "row": [text(row[0]) for _, row in sheet.rows]}
     picks: dict[str, dict[int, int]] = {}
     for side, names in sides.items():
-        picks[side] = {places[name].row: at for at, name in enumerate(names) if name in places}
+        picks[side] = {place.row: at for at, name in enumerate(names) if (place := find(name))}
         if len(set(names)) < len(names):
             problems.add(sheet.place(sheet.header_row), f"an id has more than one {side}: keep one")
-        for place in model.places:
-            if place.row not in picks[side]:
-                problems.add(sheet.place(sheet.header_row), f"there is no {side} for '{place.name}': add it")
+        for needed in model.places:
+            if needed.row not in picks[side]:
+                problems.add(sheet.place(sheet.header_row), f"there is no {side} for '{needed.name}': add it")
     problems.raise_any()
     matrix = np.zeros((len(model.places), len(model.places)))
     known: dict[Any, float] = {}

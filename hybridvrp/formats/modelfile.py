@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.formats.clock import write_time
 from hybridvrp.formats.documents import Walker, check_version, dump_json, fields
 from hybridvrp.formats.expressions import dump_expr, dump_number, load_expr, load_number
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_PLACES, MOST_VEHICLES, Source
@@ -144,6 +145,15 @@ def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str
     return given
 
 
+def _source(entry: Any) -> dict[str, Any]:
+    """Checked now, so that it cannot fail when the plan is written."""
+    source = fields(entry, ("clock", "units", "vroom", "travel"))
+    write_time(0, fields(source.get("clock", {}), ("pattern", "origin")))
+    fields(source.get("units", {}), ("distance", "time"))
+    fields(source.get("vroom", {"distances": False}), ["distances"], ["distances"])
+    return source
+
+
 def _read_places(model: Model, walker: Walker, document: dict[str, Any]) -> list[tuple[str, Visit, Any]]:
     """Returns the visits that name vehicles, which do not exist yet."""
     parameters = {"depot": _parameters(Model.add_depot), "visit": _parameters(Model.add_visit)}
@@ -165,7 +175,7 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
     with walker.at("top level"):
         fields(document, ("format", "version", "dimensions", "source", *_SETTINGS, *_LISTS))
         model = Model(**{key: document[key] for key in _SETTINGS if key in document})
-        model.source = dict(document.get("source", {}))
+        model.source = _source(document.get("source", {}))
         model.dimensions = list(dict.fromkeys(document.get("dimensions", [])[:MOST_DIMENSIONS]))
     walker.problems.raise_any()
     waiting = _read_places(model, walker, document)

@@ -17,7 +17,7 @@ from hybridvrp.formats.sheets import is_workbook, load_sheet
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of, suggest
 from hybridvrp.model.functions import sum_of
-from hybridvrp.model.numbers import number
+from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 
 DEFAULT_KM_PER_HOUR = 40
@@ -93,6 +93,10 @@ class _Builder:
             osrm.set_travel(self.model, options.osrm, metres=1000, seconds=60)
         elif self.from_matrix:
             matrices.set_travel(self.model, self.labels, options, mark)
+        else:
+            speeds = sorted({round(vehicle.speed * (60 if self.earth else 1), 6) for vehicle in self.model.vehicles})
+            unit = " km/h" if self.earth else " per unit of time"
+            self.model.source["travel"] = f"straight lines at {' or '.join(map(show, speeds))}{unit}"
 
     def _check_headers(self, orders: Table, fleet: Table) -> None:
         options = self.options

@@ -112,7 +112,7 @@ class _Reader:
         return {
             "x": x,
             "y": y,
-            "site": str(echo["location_index"] if self.matrices else (x, y)),
+            "site": str(int(echo["location_index"]) if self.matrices else (x, y)),
             "attrs": {"vroom": echo},
         }
 
@@ -214,7 +214,7 @@ class _Reader:
         if self.matrices and (options.osrm or options.speed):
             raise InputError("the request has its own matrices, so --osrm and --speed do not apply")
         if self.matrices:
-            rows = [place.attrs["vroom"]["location_index"] for place in model.places]
+            rows = [int(place.attrs["vroom"]["location_index"]) for place in model.places]
             for profile, tables in self.matrices.items():
                 picked = {key: table[np.ix_(rows, rows)] for key, table in tables.items()}
                 model.set_travel(picked.get("distances"), picked["durations"], profile=profile)

@@ -74,6 +74,11 @@ def _route(route: Route, model: Statement) -> dict[str, Any]:
     return {**entry, "steps": steps, "violations": []}
 
 
+def is_answerable(model: Statement) -> bool:
+    """Whether the model came from a request, with nothing added that VROOM's ids cannot name."""
+    return "vroom" in model.source and all("vroom" in each.attrs for each in (*model.places, *model.vehicles))
+
+
 def answer_text(result: Result) -> str:
     model = result.model
     routes = [_route(route, model) for route in result.routes]

@@ -40,7 +40,7 @@ def write_result(result: Result, path: Source, reasons: bool = True) -> None:
             path, routesheet.csv_text(rows) if extension == ".csv" else routesheet.xlsx_bytes({"routes": rows})
         )
     elif extension == ".json":
-        answered = "vroom" in result.model.source and not str(path).lower().endswith(".plan.json")
+        answered = vroom_answer.is_answerable(result.model) and not str(path).lower().endswith(".plan.json")
         write_atomically(path, vroom_answer.answer_text(result) if answered else planfile.plan_text(result, reasons))
     else:
         write_atomically(

@@ -56,4 +56,6 @@ def print_result(result: Result) -> None:
         say(f"... and {len(unserved) - _MOST_LINES} more unserved visits")
     if result.conflict is not None:
         say(f"conflict: {result.conflict}")
+    if "travel" in result.model.source:
+        say(f"travel: {result.model.source['travel']}")
     say(headline(result))
