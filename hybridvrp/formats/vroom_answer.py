@@ -76,7 +76,8 @@ def _route(route: Route, model: Statement) -> dict[str, Any]:
 
 def is_answerable(model: Statement) -> bool:
     """Whether the model came from a request, with nothing added that VROOM's ids cannot name."""
-    return "vroom" in model.source and all("vroom" in each.attrs for each in (*model.places, *model.vehicles))
+    attrs = [place.attrs for place in model.places] + [vehicle.attrs for vehicle in model.vehicles]
+    return "vroom" in model.source and all("vroom" in own for own in attrs)
 
 
 def answer_text(result: Result) -> str:
