@@ -15,7 +15,7 @@ from hybridvrp.cpmodel.fixed import Outcome, check_routes
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.schedule import Schedule
+from hybridvrp.model.schedule import Schedule, Trace
 
 _KEPT_BOARD_UP_TO = 400
 
@@ -119,8 +119,10 @@ class NativeChecker:
             if board.rules is not None and linked:
                 starts = board.rules.links.times[r * board.width : r * board.width + len(route) + 2]
                 outcome.schedules[vehicle] = Schedule(tuple(starts.tolist()))
-            elif problem.cars[vehicle].breaks or floors[0] > problem.cars[vehicle].open:
-                outcome.schedules[vehicle] = candidate.reading.trace(vehicle).timetable(floors).schedule
+            elif floors[0] > problem.cars[vehicle].open or board.lowering.bounds:
+                trace = Trace(problem, vehicle, route)
+                trace.windows = list(map(board.lowering.narrowed, trace.stops, trace.windows))
+                outcome.schedules[vehicle] = trace.timetable(floors).schedule
         if board.rules is not None:
             asked = set(candidate.rules)
             for program, value in zip(board.lowering.programs, board.rules.programs["value"].tolist()):

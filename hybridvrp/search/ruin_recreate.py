@@ -82,9 +82,13 @@ class _Search:
         began = self.pace.progress()
         results = self._on_every_worker(began + 0.02, WARM, COLD, serve_all=True)
         self.rate = max((done.iterations for done in results), default=0) / max(self.pace.progress() - began, 1e-9)
-        turn = 0
-        while (self.rank is None or self.rank.missing) and (at := self.pace.progress()) < (0.4 if self.rank else 1):
-            self._on_every_worker(at + 0.02 * (1 + turn), self.hot, WARM, serve_all=True, soft_loads=turn % 2 == 1)
+        turn, patience = 0, 0.3 if self.crew.engine().fewest_routes() > len(self.problem.cars) else 0.7
+        while (self.rank is None or self.rank.missing) and (at := self.pace.progress()) < (
+            patience if self.rank else 1
+        ):
+            self._on_every_worker(
+                at + 0.02 * min(1 + turn, 4), self.hot, WARM, serve_all=True, soft_loads=turn % 2 == 1
+            )
             turn += 1
         if self.problem.fewest_vehicles:
             self._on_every_worker(self.pace.progress() + 0.5, self.hot, WARM, trim=True)

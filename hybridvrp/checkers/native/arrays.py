@@ -64,8 +64,7 @@ def _stops(scope: Scope, lowering: Lowering, spans: list[tuple[int, int]]) -> tu
     for at, stop in enumerate(stops.tolist()):
         windows: Spans = problem.windows[stop] if stop < problem.size else ((0, problem.horizon),)
         if stop in lowering.bounds:
-            low, high = lowering.bounds[stop]
-            narrowed = tuple((max(a, low), min(b, high)) for a, b in windows if max(a, low) <= min(b, high))
+            narrowed = lowering.narrowed(stop, windows)
             timeless += [at] * (not narrowed)
             windows = narrowed or windows
         hulls.append((windows[0][0], windows[-1][1], len(spans), len(spans) + len(windows)))

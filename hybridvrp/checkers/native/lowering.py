@@ -15,6 +15,7 @@ from hybridvrp.checkers.native.struct import ints, ragged, rows, table
 from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.expr import All, Compare, Const, Expr, Linear, Not
 from hybridvrp.model.numbers import UNLIMITED, size_of
+from hybridvrp.model.problem import Spans
 from hybridvrp.model.rules import Rule
 from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var
 
@@ -181,6 +182,11 @@ class Lowering:
             else:
                 self.links.append(Link(points))
         return True
+
+    def narrowed(self, stop: int, windows: Spans) -> Spans:
+        """What the rules on one stop's time leave of its windows."""
+        low, high = self.bounds.get(stop, (0, UNLIMITED))
+        return tuple((max(a, low), min(b, high)) for a, b in windows if max(a, low) <= min(b, high))
 
     def needs_rulebook(self) -> bool:
         return bool(self.programs or self.links or self.pairs[True] or self.pairs[False])
