@@ -136,6 +136,12 @@ def test_a_large_problem_builds_no_large_matrix(monkeypatch):
         model.solve(search="gls")
 
 
+@pytest.mark.parametrize("vehicles", [1, 8])
+def test_a_large_problem_with_a_small_fleet_serves_what_fits(vehicles):
+    result = town(1, 1700, vehicles, windows=False).solve(iterations=3000)
+    assert (result.status, len(result.routes)) == ("partial", vehicles) and result.cost == recomputed(result)
+
+
 def test_kernels_give_the_same_plans_uncompiled():
     script = """
 from generators import town

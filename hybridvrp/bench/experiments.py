@@ -18,7 +18,8 @@ from hybridvrp.report.pictures import picture
 SEARCHES = {"tabu": "Tabu Search", "gls": "GLS", "gts": "Guided Tabu Search"}
 _COLOURS = {"tabu": "#c8552b", "gls": "#1f6fad", "gts": "#2e8b57"}
 _TRACED = {5: "RC107", 6: "C106"}
-_ABLATION_MOVES = 30
+_ABLATION_MOVES = 3
+"""Few, as without in situ checks one move takes thousands of CP-SAT calls."""
 
 
 def _class_of(case: str) -> str:

@@ -32,7 +32,7 @@ def apply_rules(model: Model, path: str) -> dict[str, Any]:
     source, before = read_text(path), (len(model.rules), len(model.paths))
     try:
         exec(compile(source, path, "exec"), names)
-        function = next((names[name] for name in ("rules", "add_rules", "apply") if callable(names.get(name))), None)
+        function = names.get("rules") if callable(names.get("rules")) else None
         if function is not None and (len(model.rules), len(model.paths)) == before:
             function(model)
     except Exception as error:

@@ -18,6 +18,10 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
+class NoTruthValue(InputError, TypeError):
+    """An expression was used where Python wants True or False."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """Advice for an unknown word: the nearest known one, or else the choices."""
     choices = list(known)

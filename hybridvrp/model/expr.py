@@ -16,7 +16,7 @@ from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from hybridvrp.model.encoding import Encoder, Lin, Sizes
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, NoTruthValue
 from hybridvrp.model.numbers import Number, exact, is_number, show, size_of
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Expr:
         return id(self)
 
     def __bool__(self) -> NoReturn:
-        raise InputError(
+        raise NoTruthValue(
             f"'{self}' has no truth value until there is a plan. Write & | ~ for and, or, not; (x <= y) & (y <= z) "
             "for x <= y <= z; hv.min and hv.max for min and max; .is_in() for in; and .implies() for if"
         )

@@ -25,7 +25,7 @@ _SPARE_VEHICLES = 3
 Key = tuple[Any, ...]
 
 
-@dataclass
+@dataclass(eq=False)
 class Group:
     """Rules are indexes into the problem's. `values` has the variables of rules that span groups."""
 
@@ -143,8 +143,14 @@ class Splitter:
             group.vehicles = [node for node in nodes if isinstance(node, int)]
             group.decisions = {node[1] for node in nodes if isinstance(node, tuple) and node[0] == "decision"}
         self._deal_idle(groups, routes, random)
+        for group in [group for group in groups if not group.vehicles]:
+            del groups[(at := groups.index(group))]
+            host = next(other for other in groups[at:] + groups[:at] if other.vehicles)
+            host.visits += group.visits
+            host.decisions |= group.decisions
+            group_of.update({node: host for node, home in group_of.items() if home is group})
         for index, nodes in enumerate(reads):
-            homes = list({id(group_of[node]): group_of[node] for node in nodes}.values()) or groups[:1]
+            homes = list(dict.fromkeys(group_of[node] for node in nodes)) or groups[:1]
             if len(homes) == 1:
                 homes[0].rules.append(index)
             elif not self.apart[index]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import islice
 
 import numpy as np
@@ -102,5 +103,12 @@ def partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> R
         LinearConstraint(matrix[:, keep], needed.astype(float), upper),
         {"time_limit": seconds / 2, "mip_rel_gap": 1e-5},
     )
-    found = milp(costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)
+    # HiGHS can overrun its own limit by seconds, so it runs on a thread that we can walk away from.
+    thread = ThreadPoolExecutor(1)
+    running = thread.submit(milp, costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)
+    thread.shutdown(wait=False)
+    while wait([running], 0.01).not_done:
+        if engine.context.budget.out_of_time():
+            return None
+    found = running.result()
     return None if found.x is None else _seat(engine, [entries[at][1][1:] for at in keep[found.x > 0.5]])

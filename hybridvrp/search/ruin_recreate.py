@@ -149,7 +149,7 @@ class _Search:
     def group_count(self) -> int:
         """A multiple of the workers, unless groups would then be too small to improve."""
         size, workers = self.problem.size, self.crew.size
-        most = size // _LEAST_GROUP_VISITS
+        most = min(size // _LEAST_GROUP_VISITS, len(self.problem.cars))
         if self.routes and not (self.rank is None or self.rank.missing):
             most = min(
                 most,
@@ -245,7 +245,9 @@ def _without_coupled(problem: Problem, routes: Routes) -> Routes:
 def run(context: Context, iterations: int | None, seed: int, workers: int, initial: Routes | None, client: Any) -> None:
     problem = context.problem
     crew = Crew(context, workers) if client is None else ClusterCrew(context, workers, client)
-    large = problem.size > _WHOLE_UP_TO
+    # A few long routes make poor groups, so they stay together while their matrices are bearable.
+    fewest_vehicles = 2 if problem.size > 2 * DENSE_LIMIT else 2 * _LEAST_GROUP_ROUTES
+    large = problem.size > _WHOLE_UP_TO and len(problem.cars) >= fewest_vehicles
     start = (
         initial if initial is not None else _without_coupled(problem, savings(problem)) if large else savings(problem)
     )
