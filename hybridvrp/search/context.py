@@ -19,6 +19,10 @@ class Rank(NamedTuple):
     vehicles: int
     cost: int
 
+    @staticmethod
+    def of(problem: Problem, routes: Routes, cost: int) -> Rank:
+        return Rank(sum(job.weight for job in problem.missed(routes)), len(routes) * problem.fewest_vehicles, cost)
+
 
 @dataclass
 class Context:

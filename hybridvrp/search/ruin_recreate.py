@@ -162,7 +162,7 @@ class _Search:
         problem, pace = self.problem, self.pace
         ready = not problem.rules and not any(job.weight for job in problem.missed(self.routes))
         if ready and (verdict := Verdict(self.context.panel, self.routes, authority=True)).valid:
-            self.rank = Rank(0, len(self.routes) * problem.fewest_vehicles, verdict.scaled_cost)
+            self.rank = Rank.of(problem, self.routes, verdict.scaled_cost)
             self._report()
         else:
             self._round(Splitter(problem), self.group_count(), pace.progress(), WARM, WARM, building=True)
@@ -214,8 +214,7 @@ class _Search:
         if len(ranks) == len(tasks):
             self.rank = Rank(*map(sum, zip(*ranks)))
         elif self.rank is not None and len(ranks) + results.count(None) == len(tasks):
-            missing = sum(job.weight for job in self.problem.missed(self.routes))
-            self.rank = Rank(missing, len(self.routes) * self.problem.fewest_vehicles, self._rough_cost())
+            self.rank = Rank.of(self.problem, self.routes, self._rough_cost())
         else:
             self.rank = None
         self._report()

@@ -71,9 +71,7 @@ class Incumbent:
             self._slowest = max(self._slowest, budget.elapsed() - began, verdict.seconds)
             if not verdict.sound:
                 return False
-            problem = self.panel.problem
-            missing = sum(job.weight for job in problem.missed(routes))
-            rank = Rank(missing, len(routes) * problem.fewest_vehicles, verdict.scaled_cost)
+            rank = Rank.of(self.panel.problem, routes, verdict.scaled_cost)
             if self._passed is None or rank < self._passed:
                 if self._passed is None or (verdict.valid and not (self.verdict and self.verdict.valid)):
                     self.panel.stats.first_plan_seconds = budget.elapsed()
