@@ -14,7 +14,7 @@ import hybridvrp as hv
 from hybridvrp.checkers.native import jit
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.travel import Travel
-from hybridvrp.search import ruin_recreate
+from hybridvrp.search import rounds
 from hybridvrp.search.groups import Splitter
 
 
@@ -119,8 +119,8 @@ def test_groups_share_out_every_visit_vehicle_and_rule_once():
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_rules_that_span_groups_survive_the_merge(monkeypatch, caplog, workers):
-    monkeypatch.setattr(ruin_recreate, "_WHOLE_UP_TO", 100)
-    monkeypatch.setattr(ruin_recreate, "_GROUP_VISITS", 100)
+    monkeypatch.setattr(rounds, "_WHOLE_UP_TO", 100)
+    monkeypatch.setattr(rounds, "_GROUP_VISITS", 100)
     result = coupled_town(400).solve(iterations=20_000, workers=workers, callback=lambda better: None)
     assert result.status == "feasible" and result.cost == recomputed(result)
     assert all(rule.holds(result.reading) for rule in result.model.rules) and "did not pass" not in caplog.text

@@ -41,7 +41,7 @@ class Verdict:
         """A check ran out of time. The plan is then not valid, and not known to be invalid."""
         self.seconds = sum(outcome.seconds for _, outcome in self._parts)
         """What CP-SAT took for these routes, now or earlier."""
-        self.scaled_cost = int(problem.prize.sum() - problem.prize[list(reading.cells)].sum())
+        self.scaled_cost = reading.missed_prizes
         for _, outcome in self._parts:
             reading.schedules.update(outcome.schedules)
             reading.decisions.update(outcome.decisions)
@@ -57,9 +57,8 @@ class Verdict:
         for vehicle in reading.routes.keys() - ruled if self.sound and reading.problem.timed else ():
             starts, breaks = reading.schedule(vehicle)
             if not breaks or breaks[0][0]:
-                reading.schedules[vehicle] = Schedule(
-                    (starts[1] - reading.trace(vehicle).drives[0], *starts[1:]), breaks
-                )
+                departure = starts[1] - reading.trace(vehicle).drives[0]
+                reading.schedules[vehicle] = Schedule((departure, *starts[1:]), breaks)
 
     def _cost_at_face_value(self, part: Candidate) -> int:
         reading = self.reading
@@ -101,11 +100,8 @@ class Verdict:
                 found += self._explain(part)
         for part, outcome in self._refusals:
             name, verb = type(self._panel.checker).__name__, "does not decide" if outcome.valid is None else "refuses"
-            found.append(
-                Violation(
-                    "checker", name, f"{name} {verb} {_names(part)}" + f": {outcome.reason}" * bool(outcome.reason)
-                )
-            )
+            reason = f": {outcome.reason}" if outcome.reason else ""
+            found.append(Violation("checker", name, f"{name} {verb} {_names(part)}{reason}"))
         return found
 
     def _explain(self, part: Candidate) -> Iterator[Violation]:

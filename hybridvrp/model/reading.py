@@ -53,6 +53,10 @@ class Reading:
         size = self.problem.size
         return {stop: (k, p) for k, route in self.routes.items() for p, stop in enumerate(route, 1) if stop < size}
 
+    @property
+    def missed_prizes(self) -> int:
+        return int(self.problem.prize.sum() - self.problem.prize[list(self.cells)].sum())
+
     def trace(self, vehicle: int) -> Trace:
         if vehicle not in self._traces:
             self._traces[vehicle] = Trace(self.problem, vehicle, self.routes.get(vehicle, ()))

@@ -1,0 +1,62 @@
+"""What the stages of the default search share: the workers, the pace, and the plan to go on from."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.model.problem import Routes
+from hybridvrp.search.annealer import Done, Task
+from hybridvrp.search.context import Context, Rank
+from hybridvrp.search.crew import Crew
+from hybridvrp.search.pace import Pace
+
+HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
+"""Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""
+
+
+def cooled(hot: float, share: float) -> float:
+    """The temperature after this share of a cooling from `hot`."""
+    return hot * (COLD / hot) ** share
+
+
+class Campaign:
+    def __init__(self, context: Context, crew: Crew, iterations: int | None, seed: int, start: Routes) -> None:
+        self.context, self.problem, self.crew = context, context.problem, crew
+        self.pace, self.random = Pace(context.budget, iterations), np.random.default_rng(seed)
+        self.hot = HOT_WITH_WINDOWS if self.problem.timed else HOT
+        self.routes = start
+        self.rank: Rank | None = None
+        """Of `routes`, if they are valid."""
+
+    @property
+    def complete(self) -> bool:
+        return self.rank is not None and not self.rank.missing
+
+    def next_seed(self) -> int:
+        return int(self.random.integers(2**63))
+
+    def task(self, routes: Routes, until: float, hot: float, cold: float, **settings: Any) -> Task:
+        """A task that lasts from now until that progress."""
+        settings = {"serve_all": self.complete, "soft_loads": self.complete, **settings}
+        return Task(routes, *self.pace.share(until), hot, cold, self.next_seed(), **settings)
+
+    def run_whole(self, tasks: list[Task]) -> list[Done]:
+        """Run tasks on the whole problem, at most one for each worker, and keep the best plan."""
+        for slot, task in enumerate(tasks):  # With a count, which of two equal plans is kept must not be a race.
+            task.reporting = slot == 0 or task.iterations is None
+        results = [done for done in self.crew.run(tasks) if done is not None]
+        self.pace.done += tasks[0].iterations or 0
+        for done in results:
+            if self.rank is None or (done.rank is not None and done.rank < self.rank):
+                self.routes, self.rank = done.routes, done.rank
+        self.report()
+        return results
+
+    def on_every_worker(self, until: float, hot: float, cold: float, **settings: Any) -> list[Done]:
+        return self.run_whole([self.task(self.routes, until, hot, cold, **settings) for _ in range(self.crew.size)])
+
+    def report(self) -> None:
+        if self.rank is not None:
+            self.context.report(self.routes.copy, self.rank)

@@ -1,0 +1,133 @@
+"""One cooling in rounds: each splits the plan into groups of routes, improves them apart, and merges them."""
+
+from __future__ import annotations
+
+import math
+
+from hybridvrp.checkers.scope import DENSE_LIMIT
+from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.reading import Reading
+from hybridvrp.search.annealer import Done, Task
+from hybridvrp.search.campaign import WARM, Campaign, cooled
+from hybridvrp.search.context import Rank
+from hybridvrp.search.groups import Group, Splitter, freeze
+
+_WHOLE_UP_TO = DENSE_LIMIT // 2
+_GROUP_VISITS = 600
+_LEAST_GROUP_VISITS = 100
+_LEAST_GROUP_ROUTES = 4
+_TASK_SECONDS = 0.3
+_PRESSING_UNTIL = 0.6
+"""Up to this progress, rounds press for missed jobs and for fewer vehicles."""
+_USUAL_RATE = 100_000
+"""Iterations a second, roughly."""
+_EFFORT_PER_HEAT = 1000
+"""Iterations for each visit that it takes to cool from one leg hotter."""
+
+
+def needs_groups(problem: Problem) -> bool:
+    """A few long routes make poor groups, so they stay together while their matrices are bearable."""
+    least_fleet = 2 if problem.size > 2 * DENSE_LIMIT else 2 * _LEAST_GROUP_ROUTES
+    return problem.size > _WHOLE_UP_TO and len(problem.cars) >= least_fleet
+
+
+def group_count(campaign: Campaign) -> int:
+    """A multiple of the workers, unless groups would then be too small to improve."""
+    size, workers = campaign.problem.size, campaign.crew.size
+    most = min(size // _LEAST_GROUP_VISITS, len(campaign.problem.cars))
+    if campaign.routes and campaign.complete:
+        needed = math.ceil(size / _WHOLE_UP_TO) if size > _WHOLE_UP_TO else 0
+        most = min(most, max(len(campaign.routes) // _LEAST_GROUP_ROUTES, needed))
+    return max(1, min(most, math.ceil(size / _GROUP_VISITS / workers) * workers))
+
+
+class Rounds:
+    def __init__(self, campaign: Campaign) -> None:
+        self.campaign, self.problem, self.pace = campaign, campaign.problem, campaign.pace
+        self.splitter = Splitter(self.problem)
+
+    def open(self) -> None:
+        """A first plan, without an engine for the whole problem."""
+        campaign, problem = self.campaign, self.problem
+        ready = not problem.rules and not any(job.weight for job in problem.missed(campaign.routes))
+        if ready and (verdict := self._verdict()).valid:
+            campaign.rank = Rank.of(problem, campaign.routes, verdict.scaled_cost)
+            campaign.report()
+        else:
+            self._round(group_count(campaign), self.pace.progress(), WARM, WARM, building=True)
+
+    def affordable_heat(self) -> float:
+        """The temperature that the effort which is left can cool down from."""
+        pace = self.pace
+        iterations = _USUAL_RATE * pace.budget.remaining() if pace.iterations is None else pace.iterations
+        return WARM + iterations * self.campaign.crew.size / self.problem.size / _EFFORT_PER_HEAT
+
+    def cool(self, hot: float) -> None:
+        began = self.pace.progress()
+        while (progress := self.pace.progress()) < 1:
+            count = group_count(self.campaign)
+            until = progress + self._span(count, progress)
+            self._round(count, until, *(cooled(hot, (at - began) / (1 - began)) for at in (progress, until)))
+
+    def _span(self, count: int, progress: float) -> float:
+        """The share of the time for a round of so many groups. The last one takes what a round would leave over."""
+        span = 0.1
+        if self.pace.iterations is None:
+            seconds = math.ceil(count / self.campaign.crew.size) * _TASK_SECONDS
+            span = min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
+        return span if progress + 1.4 * span < 1 else 1 - progress
+
+    def _round(self, count: int, until: float, hot: float, cold: float, building: bool = False) -> None:
+        campaign, crew = self.campaign, self.campaign.crew
+        groups = self.splitter.split(campaign.routes, count, campaign.random)
+        if any(group.owned for group in groups):
+            freeze(groups, self._reading(groups))
+        iterations, seconds = (0, 0.0) if building else self.pace.share(until)
+        pressing, tasks = until < _PRESSING_UNTIL, []
+        for group in groups:
+            routes = {vehicle: campaign.routes[vehicle] for vehicle in group.vehicles if vehicle in campaign.routes}
+            task = Task(routes, None, seconds, hot, cold, campaign.next_seed(), group)
+            if iterations is None:
+                task.seconds /= math.ceil(len(groups) / crew.size)
+            else:
+                task.iterations = math.ceil(iterations * crew.size * (len(group.visits) / self.problem.size))
+            task.serve_all = campaign.complete or pressing
+            task.trim = self.problem.fewest_vehicles and pressing and not building
+            task.forget_until = 0.8 if until < 1 else 0
+            tasks.append(task)
+        results = list(crew.run(tasks))
+        self.pace.done += iterations or 0
+        self._merge(tasks, results)
+
+    def _merge(self, tasks: list[Task], results: list[Done | None]) -> None:
+        """A group whose task was lost keeps its routes, which are then priced directly."""
+        campaign = self.campaign
+        if not any(results):
+            return
+        campaign.routes = {k: r for task, done in zip(tasks, results) for k, r in (done or task).routes.items()}
+        ranks = [done.rank for done in results if done is not None and done.rank is not None]
+        if len(ranks) == len(tasks):
+            campaign.rank = Rank(*map(sum, zip(*ranks)))
+        elif campaign.rank is not None and len(ranks) + results.count(None) == len(tasks):
+            campaign.rank = Rank.of(self.problem, campaign.routes, self._cost())
+        else:
+            campaign.rank = None
+        campaign.report()
+
+    def _verdict(self) -> Verdict:
+        return Verdict(self.campaign.context.panel, self.campaign.routes, authority=True)
+
+    def _cost(self) -> int:
+        problem, routes = self.problem, self.campaign.routes
+        if problem.rules or problem.late_rate.any() or any(car.time_rate for car in problem.cars):
+            return self._verdict().scaled_cost
+        reading = Reading(problem, routes)
+        return reading.missed_prizes + sum(reading.trace(vehicle).travel_cost for vehicle in routes)
+
+    def _reading(self, groups: list[Group]) -> Reading:
+        """The plan's values for the rules that span groups. Times and decisions take a checker."""
+        spanning = [self.problem.rules[index] for group in groups for index in group.owned]
+        if any(rule.timed or rule.decisions for rule in spanning):
+            return self._verdict().reading
+        return Reading(self.problem, self.campaign.routes)
