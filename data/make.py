@@ -42,10 +42,8 @@ def day() -> None:
     slots = [("07:30", "10:00"), ("08:00", "12:00"), ("09:00", "13:00"), ("12:00", "16:00"), ("08:00", "17:00")]
     orders = []
     for number in range(1, 61):
-        area, trade = (
-            rng.choice([*areas, "Centre"]),
-            rng.choice(["Café", "Bakery", "Grocer", "Canteen", "Hotel", "Workshop"]),
-        )
+        area = rng.choice([*areas, "Centre"])
+        trade = rng.choice(["Café", "Bakery", "Grocer", "Canteen", "Hotel", "Workshop"])
         lat, lon = (round(middle + rng.gauss(0, spread), 5) for middle, spread in zip(areas[area], (0.008, 0.014)))
         earliest, latest = rng.choice(slots)
         order = {"id": f"{number:03}", "name": f"{trade} {area} {number}", "lat": lat, "lon": lon}

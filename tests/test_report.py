@@ -22,11 +22,8 @@ def test_the_report_works_offline_and_keeps_text_as_text(tmp_path):
     hv.write(result, tmp_path / "plan.html")
     hv.write(result, tmp_path / "plan.png")
     with playwright.sync_playwright() as driver:
-        page, requests, errors = (
-            driver.chromium.launch(executable_path=chromium, args=QUIET).new_page(offline=True),
-            [],
-            [],
-        )
+        page = driver.chromium.launch(executable_path=chromium, args=QUIET).new_page(offline=True)
+        requests, errors = [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: errors.append(message.text))
         page.goto((tmp_path / "plan.html").as_uri())

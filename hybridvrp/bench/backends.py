@@ -46,35 +46,14 @@ class Comparison:
         return 100 * float(np.mean([a == b for a, b in zip(backend.answers, self.backends[0].answers)]))
 
     def backend_table(self) -> list[list[str]]:
-        rows = [
-            [
-                "checker",
-                "agreement %",
-                "valid",
-                "invalid",
-                "undecided",
-                "median us",
-                "final cost",
-                "iterations",
-                "CP-SAT calls",
-            ]
-        ]
+        answers = ["agreement %", "valid", "invalid", "undecided", "median us"]
+        rows = [["checker", *answers, "final cost", "iterations", "CP-SAT calls"]]
         for backend in self.backends:
-            if backend.result is not None:
+            if (result := backend.result) is not None:
                 counts = [str(backend.answers.count(answer)) for answer in (True, False, None)]
-                result, latency = backend.result, f"{median(backend.seconds) * 1e6:.0f}"
-                cost = f"{result.cost:.10g}" + f" ({result.status})" * (not result.complete)
-                rows.append(
-                    [
-                        backend.name,
-                        f"{self.agreement(backend):.1f}",
-                        *counts,
-                        latency,
-                        cost,
-                        str(result.stats.iterations),
-                        str(result.stats.cpsat_calls),
-                    ]
-                )
+                replay = [f"{self.agreement(backend):.1f}", *counts, f"{median(backend.seconds) * 1e6:.0f}"]
+                cost = f"{result.cost:.10g}" if result.complete else f"{result.cost:.10g} ({result.status})"
+                rows.append([backend.name, *replay, cost, str(result.stats.iterations), str(result.stats.cpsat_calls)])
         return rows
 
     def work_table(self) -> list[list[str]]:
@@ -133,6 +112,33 @@ def _change(problem: Problem, routes: Routes, random: np.random.Generator, point
     return {vehicle: only(route, set(route), problem.size) for vehicle, route in changed.items()}
 
 
+def _work(changes: list[list[Candidate]]) -> tuple[int, int]:
+    """The changes that CP-SAT must see, and the stops in them."""
+    asked = [parts for parts in changes if parts]
+    return len(asked), sum(len(route) for parts in asked for part in parts for route in part.stops.values())
+
+
+def _savings(problem: Problem, changes: list[list[Candidate]]) -> dict[str, tuple[int, int]]:
+    """The work that is left as the cache, learnt conflicts and the native tier take their share in turn."""
+    panel, auto = Panel(problem, "cpsat"), AutoChecker()
+
+    def hurdles_passed(part: Candidate) -> int:
+        hits, learnt, calls = panel.stats.cache_hits, panel.stats.conflict_hits, auto.cpsat.stats.cpsat_calls
+        panel.cpsat(part)
+        auto.check(part)
+        if panel.stats.cache_hits > hits:
+            return 0
+        if panel.stats.conflict_hits > learnt:
+            return 1
+        return 3 if auto.cpsat.stats.cpsat_calls > calls else 2
+
+    passed = [[(part, hurdles_passed(part)) for part in parts] for parts in changes]
+    return {
+        name: _work([[part for part, count in parts if count > hurdle] for parts in passed])
+        for hurdle, name in enumerate(("cache", "conflicts", "native tier"))
+    }
+
+
 def _stream(
     problem: Problem, start: Routes, count: int, seed: int
 ) -> tuple[list[list[Candidate]], dict[str, tuple[int, int]]]:
@@ -145,28 +151,12 @@ def _stream(
         changes.append(split(problem, routes, problem.rules, changed))
         if not any(Reading(problem, routes).route_violations(vehicle) for vehicle in changed):
             in_situ.append(changes[-1])
-
-    def size(parts: list[Candidate]) -> int:
-        return sum(len(route) for part in parts for route in part.stops.values())
-
     work = {
         "none": (count, count * sum(map(len, start.values()))),
-        "touched routes only": (count, sum(map(size, changes))),
-        "in situ checks": (len(in_situ), sum(map(size, in_situ))),
+        "touched routes only": _work(changes),
+        "in situ checks": _work(in_situ),
     }
-    panel, auto, asked = Panel(problem, "cpsat"), AutoChecker(), {"cache": [], "conflicts": [], "native tier": []}  # type: ignore[var-annotated]
-    for parts in in_situ:
-        unseen, unrefuted, undecided = [], [], []
-        for part in parts:
-            hits, learnt, calls = panel.stats.cache_hits, panel.stats.conflict_hits, auto.cpsat.stats.cpsat_calls
-            panel.cpsat(part)
-            auto.check(part)
-            unseen += [part] * (panel.stats.cache_hits == hits)
-            unrefuted += [part] * (panel.stats.cache_hits == hits and panel.stats.conflict_hits == learnt)
-            undecided += [part] * (part in unrefuted and auto.cpsat.stats.cpsat_calls > calls)
-        for name, left in zip(asked, (unseen, unrefuted, undecided)):
-            asked[name] += [left] * bool(left)
-    return changes, work | {name: (len(calls), sum(map(size, calls))) for name, calls in asked.items()}
+    return changes, work | _savings(problem, in_situ)
 
 
 def compare_checkers(

@@ -54,10 +54,8 @@ def load_case(path: Path, rounding: str | None = None) -> Model:
     """A rules file names its instance relative to the folder above its own."""
     if (document := _rules_document(path)) is None:
         return read(path, rounding)
-    model, walker = (
-        read(path.resolve().parent.parent / str(document["instance"]), rounding or document.get("rounding")),
-        Walker(path),
-    )
+    model = read(path.resolve().parent.parent / str(document["instance"]), rounding or document.get("rounding"))
+    walker = Walker(path)
     for place, rule in walker.items(document, "rules"):
         with walker.at(place):
             model.add(rule_expressions(model, rule))
@@ -81,9 +79,9 @@ def find_cases(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder")
-        inside = (
-            sorted(file for file in path.glob("*.*") if file.suffix not in _NOT_INSTANCES) if path.is_dir() else [path]
-        )
+        inside = [path]
+        if path.is_dir():
+            inside = sorted(file for file in path.glob("*.*") if file.suffix not in _NOT_INSTANCES)
         if not inside:
             raise InputError(f"{path}: the folder has no instances")
         found += inside

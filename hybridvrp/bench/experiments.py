@@ -71,14 +71,10 @@ def speed_table(trials: Sequence[Trial]) -> list[list[str]]:
         own = [trial for trial in trials if trial.search == search]
         stats = [trial.stats for trial in own]
         rate = sum(s.moves_examined for s in stats) / max(1e-9, sum(s.scan_seconds for s in stats)) / 1e6
-        figures = [
-            f"{mean(s.search_seconds for s in stats):.2f}",
-            f"{rate:.0f}",
-            f"{mean(s.cpsat_calls for s in stats):.0f}",
-        ]
-        rows.append(
-            [search, f"{sum(t.valid for t in own)}/{len(own)}", *figures, str(sum(s.cpsat_refusals for s in stats))]
-        )
+        valid = f"{sum(trial.valid for trial in own)}/{len(own)}"
+        seconds, calls = mean(s.search_seconds for s in stats), mean(s.cpsat_calls for s in stats)
+        refusals = sum(s.cpsat_refusals for s in stats)
+        rows.append([search, valid, f"{seconds:.2f}", f"{rate:.0f}", f"{calls:.0f}", str(refusals)])
     return rows
 
 
@@ -93,14 +89,8 @@ def ablation_table(cases: Sequence[Path], rounding: str | None) -> list[list[str
         seconds = sum(s.search_seconds for s in stats)
         slowest = slowest or seconds
         counts = [str(sum(s.moves_performed for s in stats)), str(sum(s.cpsat_calls for s in stats))]
-        rows.append(
-            [
-                *("on" if on else "off" for on in (in_situ, touched_only)),
-                *counts,
-                f"{seconds:.2f}",
-                f"{slowest / seconds:.1f}",
-            ]
-        )
+        states = ["on" if on else "off" for on in (in_situ, touched_only)]
+        rows.append([*states, *counts, f"{seconds:.2f}", f"{slowest / seconds:.1f}"])
     return rows
 
 
@@ -128,6 +118,7 @@ def _draw_inside(trials: Sequence[Trial], case: str, path: Path) -> None:
             axes.plot(costs, color=_COLOURS[search], lw=0.8, label="current")
             axes.plot(np.minimum.accumulate(costs), color="black", label="best")
             axes.set(title=f"{SEARCHES[search]} on {case}", xlabel="moves", ylabel="cost")
+            axes.margins(y=0.15)  # Room for the legend.
             axes.legend(loc="upper left", ncols=2)
 
 
@@ -135,9 +126,6 @@ def draw_figures(trials: Sequence[Trial], moves: int, folder: Path) -> None:
     """Figures 5 and 6 trace the paper's two instances, or else the first and the last case."""
     _draw_rates(trials, ("tabu", "gls"), moves, folder / "figure4.png")
     for (number, case), fallback in zip(_TRACED.items(), (trials[0], trials[-1])):
-        _draw_inside(
-            trials,
-            case if any(trial.case == case for trial in trials) else fallback.case,
-            folder / f"figure{number}.png",
-        )
+        traced = case if any(trial.case == case for trial in trials) else fallback.case
+        _draw_inside(trials, traced, folder / f"figure{number}.png")
     _draw_rates(trials, tuple(SEARCHES), moves, folder / "figure7.png")

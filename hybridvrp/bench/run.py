@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import asdict, dataclass
@@ -17,6 +18,8 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.solve.driver import SEARCHES
 
 SOLVERS = ("hybridvrp", *SEARCHES[1:], *PEERS)
+_CELLS_A_SECOND = 1_000_000
+_PEERS_SHARE_OF_MEMORY = 0.8
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,17 @@ class Run:
     """`solver` is one of SOLVERS. As in `hybridvrp:2`, ours may name a number of workers."""
 
     path: str
+    places: int
     solver: str
     seed: int
     seconds: float
     rounding: str | None = None
+
+    @property
+    def timeout(self) -> float:
+        """Ours may have to compile first, and a peer to build its matrices."""
+        preparing = 15 + self.places**2 // _CELLS_A_SECOND if self.solver in PEERS else 120
+        return 2 * self.seconds + preparing
 
 
 def _peak_megabytes() -> float | None:
@@ -37,10 +47,21 @@ def _peak_megabytes() -> float | None:
     return next((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), None)
 
 
+def _limit_memory() -> None:
+    """A peer whose matrices do not fit then fails alone, and does not take the machine with it."""
+    if sys.platform == "linux":
+        import resource
+
+        most = int(_PEERS_SHARE_OF_MEMORY * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        present, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        resource.setrlimit(resource.RLIMIT_DATA, (most if present < 0 else min(most, present), hard))
+
+
 def _perform(run: Run) -> dict[str, Any]:
     model, (solver, _, workers) = load_case(Path(run.path), run.rounding), run.solver.partition(":")
     began, report = now(), {}
     if solver in PEERS:
+        _limit_memory()
         routes = PEERS[solver](Problem(model), run.seconds, run.seed)
     else:
         search = SEARCHES[0] if solver == "hybridvrp" else solver
@@ -52,8 +73,7 @@ def _perform(run: Run) -> dict[str, Any]:
 
 def perform(run: Run) -> dict[str, Any]:
     """What the process reported, or a `failure`. It is killed well after its time is up."""
-    timeout = 2 * run.seconds + (15 if run.solver in PEERS else 120)  # Ours may have to compile first.
-    command = [sys.executable, "-m", __name__]
+    command, timeout = [sys.executable, "-m", __name__], run.timeout
     try:
         done = subprocess.run(command, input=json.dumps(asdict(run)), capture_output=True, text=True, timeout=timeout)
     except subprocess.TimeoutExpired:
@@ -68,3 +88,5 @@ if __name__ == "__main__":
         print(json.dumps(_perform(Run(**json.load(sys.stdin)))))
     except (Unsupported, InputError) as error:
         print(json.dumps({"failure": f"unsupported: {error}"}))
+    except MemoryError:
+        print(json.dumps({"failure": "out of memory"}))

@@ -65,8 +65,8 @@ def sweep(
     models = {str(path): load_case(path, rounding) for path in cases}
     known = {name: best_known(Path(name), model) for name, model in models.items()}
     runs = [
-        Run(name, solver, seed, seconds, rounding)
-        for name in models
+        Run(name, len(model.places), solver, seed, seconds, rounding)
+        for name, model in models.items()
         for seed in range(1, seeds + 1)
         for solver in solvers
     ]
@@ -92,15 +92,7 @@ def summary(measurements: Sequence[Measurement]) -> list[list[str]]:
     rows = [["set", "solver", "valid", "mean cost", "mean gap %", "worst gap %", "longest s", "peak MB"]]
     for (family, solver), runs in groups.items():
         valid = f"{sum(run.cost is not None for run in runs)}/{len(runs)}"
-        figures = [column(runs, "cost", mean, ".1f"), column(runs, "gap", mean, ".3f"), column(runs, "gap", max, ".2f")]
-        rows.append(
-            [
-                family,
-                solver,
-                valid,
-                *figures,
-                column(runs, "used_seconds", max, ".2f"),
-                column(runs, "megabytes", max, ".0f"),
-            ]
-        )
+        quality = [column(runs, "cost", mean, ".1f"), column(runs, "gap", mean, ".3f"), column(runs, "gap", max, ".2f")]
+        effort = [column(runs, "used_seconds", max, ".2f"), column(runs, "megabytes", max, ".0f")]
+        rows.append([family, solver, valid, *quality, *effort])
     return rows

@@ -20,7 +20,7 @@ _READING = ("rounding", "fleet", "speed", "distances", "durations", "osrm", "enc
 
 
 def input_files(params: Params) -> list[str]:
-    named = [params.get(key) for key in ("file", "fleet", "distances", "durations")]
+    named = [params.get(key) for key in ("file", "fleet", "distances", "durations", "initial")]
     return [path for path in [*named, *(params.get("rules") or ())] if path]
 
 
@@ -46,10 +46,8 @@ def apply_rules(model: Model, path: str) -> dict[str, Any]:
 
 def load_model(params: Params, reader: Any = read) -> tuple[Model, Any]:
     """The model, and the `checker` that a rules file defines, if any."""
-    model, checker = (
-        reader(Path(params["file"]), **{key: params[key] for key in _READING if params.get(key) is not None}),
-        None,
-    )
+    options = {key: params[key] for key in _READING if params.get(key) is not None}
+    model, checker = reader(Path(params["file"]), **options), None
     for path in params.get("rules") or ():
         checker = apply_rules(model, path).get("checker", checker)
     return model, checker

@@ -68,7 +68,7 @@ def solve(params: Params) -> int:
     initial = params["initial"] and read_plan(params["initial"], model, encoding=params["encoding"])
     outputs = [Path(path) for path in params["output"] or ()]
     for path in outputs:
-        check_output(model, path, input_files(params) + [params["initial"]] * bool(params["initial"]))
+        check_output(model, path, input_files(params))
     resumable = [path for path in outputs if path.suffix.lower() in RESUMABLE]
     switches = [field.name.replace("_", "-") for field in fields(Accelerations)]
     off = {one_of(name, switches, "acceleration").replace("-", "_"): False for name in params["without"] or ()}

@@ -43,10 +43,11 @@ class Conflict:
         def quoted(names: Sequence[str]) -> str:
             return ", ".join(f"'{name}'" for name in names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
 
-        wishes = [f"serves {quoted(self.visits)}"] * bool(self.visits) + [f"keeps {quoted(self.rules)}"] * bool(
-            self.rules
-        )
-        return f"no plan {' and '.join(wishes)}" + f": {self.detail}" * bool(self.detail)
+        wishes = [
+            f"{verb} {quoted(names)}" for verb, names in (("serves", self.visits), ("keeps", self.rules)) if names
+        ]
+        claim = f"no plan {' and '.join(wishes)}"
+        return f"{claim}: {self.detail}" if self.detail else claim
 
 
 def shrink(
@@ -111,10 +112,8 @@ def _relaxation(problem: Problem, visits: list[int], unserved: Sequence[Job]) ->
     metric = problem.detours_take_time
     for vehicle, (start, end) in graph.ends.items():
         car = problem.cars[vehicle]
-        out, back = (
-            travel.legs(car.mode, car.start, visits)[1].tolist(),
-            travel.legs(car.mode, visits, car.end)[1].tolist(),
-        )
+        out = travel.legs(car.mode, car.start, visits)[1].tolist()
+        back = travel.legs(car.mode, visits, car.end)[1].tolist()
         for at, visit in enumerate(visits):
             if (on := graph.nodes[node := graph.node_of[visit]].on.get(vehicle)) is not None:
                 model.step(times.start[start], times.start[node], out[at] * metric, False, on)

@@ -100,7 +100,8 @@ class Table:
                 logging.getLogger("hybridvrp").warning(
                     f"{place}: is not a known column, so the plan takes no account of it"
                 )
-                self.label_columns += [column] * bool(name)
+                if name:
+                    self.label_columns.append(column)
         if "id" not in self.columns:
             problems.add(sheet.place(sheet.header_row), "there is no column 'id': add one with a name for each row")
 

@@ -165,7 +165,8 @@ def _read_places(model: Model, walker: Walker, document: dict[str, Any]) -> list
             added = getattr(model, f"add_{kind}")(
                 **_arguments(model, rest | ({} if vehicles is None else {"vehicles": None}), parameters[kind])
             )
-            waiting += [(place, added, vehicles)] * (vehicles is not None)
+            if vehicles is not None:
+                waiting.append((place, added, vehicles))
     return waiting
 
 

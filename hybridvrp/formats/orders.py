@@ -177,6 +177,7 @@ class _Builder:
             end = self._depot(record, away, record.get("end_depot"))
         unlimited = {key.removeprefix("capacity_"): float("inf") for key in table.dimensions("capacity")}
         capacity = record.load("capacity")
+        breaks = [Break(record["break"], [(rest[0] or 0, rest[1] or float("inf"))])] if record.get("break") else []
         self.vehicles[record["id"]] = [
             self.model.add_vehicle(
                 record["id"] + f"-{copy + 1}" * (count > 1),
@@ -188,9 +189,7 @@ class _Builder:
                 skills=[skill.casefold() for skill in record.get("skills", ())],
                 reloads=[start] if record.get("reloads") else [],
                 max_reloads=record.get("reloads"),
-                breaks=[Break(record["break"], [(rest[0] or 0, rest[1] or float("inf"))])]
-                if record.get("break")
-                else [],
+                breaks=breaks,
                 attrs=record.labels | ({"length": record["length"]} if "length" in record else {}),
                 **{key: record[key] for key in _PLAIN_VEHICLE if key in record},
             )
@@ -204,6 +203,7 @@ class _Builder:
             if name not in self.fleet_ids:
                 record.fault("vehicles", f"there is no vehicle '{name}': {suggest(name, self.fleet_ids)}")
         if record.sound:
+            named = [vehicle for name in record.get("vehicles", ()) for vehicle in self.vehicles.get(name, ())]
             self.model.add_visit(
                 record["id"],
                 *point,
@@ -212,9 +212,7 @@ class _Builder:
                 windows=[window for window in windows if window != (None, None)],
                 required=not record["optional"] if "optional" in record else None,
                 skills=[skill.casefold() for skill in record.get("skills", ())],
-                vehicles=[v for name in record["vehicles"] for v in self.vehicles.get(name, ())]
-                if "vehicles" in record
-                else None,
+                vehicles=named if "vehicles" in record else None,
                 attrs=record.labels,
                 **{key: record[key] for key in _PLAIN_VISIT if key in record},
             )

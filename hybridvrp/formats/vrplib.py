@@ -153,7 +153,8 @@ class _Reader:
                 other = line.whole(pickup or delivery, "its other node", 1, self.size) - 1
                 if tasks[other][1][5 if pickup else 4] != at + 1 or tasks[other][1][0] != -demand:
                     raise line.error(f"node {other + 1} must name node {at + 1} in turn, with the opposite demand")
-                self.pairs += [(line, at, other, demand)] * bool(delivery)
+                if delivery:
+                    self.pairs.append((line, at, other, demand))
             elif demand:
                 self.nodes[at]["delivery"] = demand
 

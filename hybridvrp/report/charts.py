@@ -130,11 +130,8 @@ def loads(result: Result, routes: Sequence[Route], dimension: int) -> str:
     x, parts = _time_axis(result, routes, height)
     for index, route in enumerate(routes):
         steps = [(route.departure, route.load[dimension])] + [(stop.end, stop.load[dimension]) for stop in route.stops]
-        peak, capacity, base = (
-            max(load for _, load in steps),
-            route.vehicle.capacity.get(key, math.inf),
-            62 + 44 * index,
-        )
+        peak, capacity = max(load for _, load in steps), route.vehicle.capacity.get(key, math.inf)
+        base = 62 + 44 * index
         y = _scale(0, capacity if capacity < math.inf else peak, base, base - 32)
         outline = "".join(f"H{x(time)}V{y(load)}" for time, load in steps)
         area = f'<path class="load" d="M{x(route.departure)},{base}{outline}H{x(route.arrival)}V{base}Z"/>'

@@ -65,18 +65,14 @@ class Crew:
             self._engines[slot] = Engine(Scope.whole(self.context.problem), self.context)
         return self._engines[slot]
 
-    def _run(self, slot: int, task: Task) -> Done:
-        return perform(self.engine(slot), task) if task.group is None else _run_fresh(self.context, task)
-
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
         """None stands for a task that was lost, or that there was no time to start."""
 
         def attempt(slot: int) -> Done | None:
-            return (
-                None
-                if tasks[slot].group and tasks[slot].seconds and self.context.budget.out_of_time()
-                else self._run(slot, tasks[slot])
-            )
+            task = tasks[slot]
+            if task.group is None:
+                return perform(self.engine(slot), task)
+            return None if task.seconds and self.context.budget.out_of_time() else _run_fresh(self.context, task)
 
         if self._cores == 1 or len(tasks) == 1:
             return [attempt(slot) for slot in range(len(tasks))]
@@ -129,7 +125,7 @@ class ClusterCrew(Crew):
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
         if self.client is None or not tasks[0].seconds:
             return super().run(tasks)
-        budget, results = self.context.budget, []
+        budget = self.context.budget
         try:
             futures = self._submit(tasks)
         except Exception:
@@ -143,8 +139,7 @@ class ClusterCrew(Crew):
             if budget.stop.is_set() or budget.remaining() < -budget.reserve / 4 - 0.1:
                 break
             time.sleep(_POLL_SECONDS)
-        for future in futures:
-            results.append(self._collect(future))
+        results = [self._collect(future) for future in futures]
         self._warm = self._warm or any(results)
         if not all(results) and not budget.out_of_time():
             self.context.stats.add(lost_tasks=results.count(None))

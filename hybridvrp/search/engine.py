@@ -130,11 +130,9 @@ class Engine(Board):
 
     def best_rank(self) -> Rank | None:
         work = self.work
-        return (
-            None
-            if work.best_missing == _NO_PLAN
-            else Rank(work.best_missing, work.best_used, work.best_cost + self.prizes)
-        )
+        if work.best_missing == _NO_PLAN:
+            return None
+        return Rank(work.best_missing, work.best_used, work.best_cost + self.prizes)
 
     def best_routes(self) -> Routes:
         lasts: Table = self.work.marks.best_last

@@ -41,9 +41,9 @@ class Group:
         visits, vehicles = set(self.visits), set(self.vehicles)
 
         def inside(var: Var) -> bool:
-            return var.index in (
-                self.decisions if var.kind == "decision" else visits if var.kind in VISIT_KINDS else vehicles
-            )
+            if var.kind == "decision":
+                return var.index in self.decisions
+            return var.index in (visits if var.kind in VISIT_KINDS else vehicles)
 
         def frozen(var: Var) -> Expr:
             value = self.values[var.key]
@@ -63,7 +63,12 @@ def _with_gates(rule: Rule) -> list[Var]:
     return [read for var in rule.expr.variables for expr in (var, *var.gates) for read in expr.variables]
 
 
-def keeps_apart(rule: Rule) -> bool:
+def _nodes_read(rule: Rule, node_of: Mapping[int, Hashable]) -> list[Hashable]:
+    decisions = [("decision", index) for index in rule.decisions]
+    return list(dict.fromkeys([*(node_of[visit] for visit in rule.visits), *rule.vehicles, *decisions]))
+
+
+def _keeps_apart(rule: Rule) -> bool:
     """Such a rule cannot be broken by visits of different groups."""
     found = tag_pairs(rule.expr) if isinstance(rule.expr, Compare) and rule.role == "hard" else None
     return found is not None and not found[0]
@@ -86,7 +91,7 @@ class Splitter:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.points = problem, problem.travel.points()
-        self.apart = [keeps_apart(rule) for rule in problem.rules]
+        self.apart = [_keeps_apart(rule) for rule in problem.rules]
         self.read_vehicles = {vehicle for rule in problem.rules for vehicle in rule.vehicles}
         flags = list({id(flags): flags for flags in problem.access.values()}.values())
         named = any("vehicle" in rule.kinds and len(rule.visits) == 1 for rule in problem.rules)
@@ -117,14 +122,7 @@ class Splitter:
     def split(self, routes: Routes, count: int, random: np.random.Generator) -> list[Group]:
         problem, members = self.problem, self._members(routes)
         node_of = {visit: node for node, visits in members.items() for visit in visits} if problem.rules else {}
-        reads: list[list[Hashable]] = [
-            list(
-                dict.fromkeys(
-                    [*(node_of[v] for v in rule.visits), *rule.vehicles, *(("decision", d) for d in rule.decisions)]
-                )
-            )
-            for rule in problem.rules
-        ]
+        reads = [_nodes_read(rule, node_of) for rule in problem.rules]
         units = self._units(members, reads, problem.size // count // 2 + 1, random)
         visits = [[visit for node in unit for visit in members.get(node, ())] for unit in units]
         located = np.array([at for at, own in enumerate(visits) if own])
@@ -149,6 +147,18 @@ class Splitter:
             host.visits += group.visits
             host.decisions |= group.decisions
             group_of.update({node: host for node, home in group_of.items() if home is group})
+        self._deal_rules(groups, group_of, reads, members, random)
+        return groups
+
+    def _deal_rules(
+        self,
+        groups: list[Group],
+        group_of: Mapping[Hashable, Group],
+        reads: list[list[Hashable]],
+        members: Mapping[Hashable, list[int]],
+        random: np.random.Generator,
+    ) -> None:
+        """A rule that spans groups goes to one with an unserved visit of it, if there is one."""
         for index, nodes in enumerate(reads):
             homes = list(dict.fromkeys(group_of[node] for node in nodes)) or groups[:1]
             if len(homes) == 1:
@@ -158,7 +168,6 @@ class Splitter:
                 owner = group_of[claimants[random.integers(len(claimants))]]
                 for home in homes:
                     (home.owned if home is owner else home.pinned).append(index)
-        return groups
 
     def _deal_idle(self, groups: list[Group], routes: Routes, random: np.random.Generator) -> None:
         """A few idle vehicles of each kind go to every group, and more to those with unserved visits."""

@@ -22,13 +22,10 @@ class Neighbourhood:
         inst, count, width = engine.inst, len(engine.scope.vehicles), engine.width
         self.plain_weights = np.where(inst.arcs < FORBIDDEN, inst.arcs, 0).astype(float)
         """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
+        slack_tells_all = inst.plain_load and not (inst.intricate or inst.limited or inst.forbidden)
         self.scan = Scan(
             in_situ=engine.context.panel.accelerations.in_situ,
-            on_trial=inst.intricate
-            or inst.limited
-            or inst.forbidden
-            or not inst.plain_load
-            or engine.rules is not None,
+            on_trial=not slack_tells_all or engine.rules is not None,
             moves=table(MOVE, 2),
             banned=table(MOVE, _MOST_BANS),
             weights=np.array([self.plain_weights] * 2),

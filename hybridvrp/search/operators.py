@@ -122,11 +122,8 @@ def _relocate(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, sc
         change += _idle_saving(inst, scan, s) if last == 1 else 0.0
         change -= _idle_saving(inst, scan, r) if plan.routes[r].last == 2 else 0.0
         heavy = r != s and _too_heavy(inst, plan, scan, s, inst.nodes[visit].amount)
-        into, out, bar = (
-            scan.weights[1, theirs.price_in, visit],
-            scan.weights[0, theirs.price, visit],
-            scan.bar + scan.hope,
-        )
+        into, out = scan.weights[1, theirs.price_in, visit], scan.weights[0, theirs.price, visit]
+        bar = scan.bar + scan.hope
         scan.examined += last - (2 if r == s else 0)
         for q in range(last):
             delta = change + rate * (into[target[q]] + out[target[q + 1]] - (sums[q + 1] - sums[q]))

@@ -21,6 +21,7 @@ from hybridvrp.search.savings import savings
 PAPER_SEARCHES = ("descent", "tabu", "gls", "gts")
 _MOST_REPAIR_ROUNDS = 300
 _FINAL_SHARE = 0.95
+_TABLE_1 = {"2-opt": 3, "relocate": 5, "exchange": 6, "cross": 3}
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,6 @@ class PaperOptions:
             arguments.whole(threshold, f"the threshold of {one_of(operator, OPERATORS, 'operator')}", 1)
         if self.penalty_factor is not None and number(self.penalty_factor, "penalty_factor") == 0:
             raise InputError("penalty_factor must be above zero")
-
-
-_TABLE_1 = {"2-opt": 3, "relocate": 5, "exchange": 6, "cross": 3}
 
 
 def refuse_unmovable(problem: Problem, search: str) -> None:
@@ -117,10 +115,8 @@ class _Run:
                 self.scan.weights[side, index, *at] = weights[index, *at] * stretch
 
     def guided(self) -> None:
-        idle_rounds = 0
-        while (
-            self.going() and not self.context.budget.out_of_time() and idle_rounds < 100 * self.engine.inst.size + 1000
-        ):
+        idle_rounds, most_idle_rounds = 0, 100 * self.engine.inst.size + 1000
+        while self.going() and not self.context.budget.out_of_time() and idle_rounds < most_idle_rounds:
             self.penalise()
             idle_rounds = 0 if self.descend() else idle_rounds + 1
             if idle_rounds == 10 and not self.hood.has_move():

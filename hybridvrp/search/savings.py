@@ -66,13 +66,8 @@ def _merge(state: Chains, arcs: Table) -> None:
             state.loads[first, d] = state.loads[last, d] = state.loads[tail, d] + state.loads[head, d]
         for end, other in ((first, last), (last, first)):
             chain = chains[end]
-            chain.other_end, chain.visits, chain.work, chain.earliest, chain.latest = (
-                other,
-                count,
-                work,
-                earliest,
-                latest,
-            )
+            chain.other_end, chain.visits = other, count
+            chain.work, chain.earliest, chain.latest = work, earliest, latest
 
 
 def _candidates(problem: Problem, visits: Ints) -> tuple[Ints, Ints]:
@@ -88,10 +83,8 @@ def _candidates(problem: Problem, visits: Ints) -> tuple[Ints, Ints]:
 
 def _chains(problem: Problem, car: Car, visits: Ints) -> list[Route]:
     travel = problem.travel
-    (outward, leave), (homeward, back) = (
-        travel.legs(car.mode, car.start, visits),
-        travel.legs(car.mode, visits, car.end),
-    )
+    outward, leave = travel.legs(car.mode, car.start, visits)
+    homeward, back = travel.legs(car.mode, visits, car.end)
     tails, heads = _candidates(problem, visits)
     between, times = travel.legs(car.mode, visits[tails], visits[heads])
     saving = homeward[tails] + outward[heads] - between

@@ -61,7 +61,8 @@ def startable(problem: Problem, routes: Routes) -> Routes:
         stops = []
         for stop in route:
             if stop >= problem.size:
-                stops += [stop] * (stop in problem.cars[vehicle].reloads)
+                if stop in problem.cars[vehicle].reloads:
+                    stops.append(stop)
             elif stop not in stops:
                 index = int(problem.job_of[stop])
                 job = problem.jobs[index]

@@ -65,7 +65,8 @@ def _stops(scope: Scope, lowering: Lowering, spans: list[tuple[int, int]]) -> tu
         windows: Spans = problem.windows[stop] if stop < problem.size else ((0, problem.horizon),)
         if stop in lowering.bounds:
             narrowed = lowering.narrowed(stop, windows)
-            timeless += [at] * (not narrowed)
+            if not narrowed:
+                timeless.append(at)
             windows = narrowed or windows
         hulls.append((windows[0][0], windows[-1][1], len(spans), len(spans) + len(windows)))
         spans += windows
