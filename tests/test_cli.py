@@ -101,6 +101,22 @@ def test_bench_prices_every_solver_with_one_check(cli, tmp_path):
     assert len(costs) == 4 and max(costs) < 1.3 * min(costs)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is set on Linux only")
+def test_a_peer_cannot_take_all_the_memory():
+    script = """
+import mmap, os
+from hybridvrp.bench.run import _limit_memory
+_limit_memory()
+memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+for tenths in (1, 9):
+    try:
+        mmap.mmap(-1, memory * tenths // 10, flags=mmap.MAP_PRIVATE).close()
+    except OSError:
+        print("refused", tenths)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120) == "refused 9\n"
+
+
 def test_the_papers_experiments_draw_four_figures(cli, tmp_path):
     ran = cli("bench", TOWN, "--paper", "--moves", 10)
     assert (

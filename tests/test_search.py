@@ -12,9 +12,13 @@ from generators import FEATURES, random_model, town
 
 import hybridvrp as hv
 from hybridvrp.checkers.native import jit
+from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.travel import Travel
-from hybridvrp.search import rounds
+from hybridvrp.search import campaign, rounds
+from hybridvrp.search.context import Context
+from hybridvrp.search.engine import Engine
 from hybridvrp.search.groups import Splitter
 
 
@@ -92,6 +96,49 @@ def test_a_tight_fleet_is_filled_where_a_greedy_plan_leaves_visits_out():
             )
     assert model.solve(iterations=0).status == "partial"
     assert model.solve(iterations=100_000).status == "feasible"
+
+
+def warp(problem, route):
+    car, clock, total = problem.cars[0], 0, 0
+    for tail, head in zip((car.start, *route), (*route, car.end)):
+        ((opens, closes),) = problem.windows[head] if head < problem.size else [(car.open, car.close)]
+        clock = max(opens, clock + problem.service[tail] + problem.travel.legs(car.mode, [tail], [head])[1][0])
+        total, clock = total + max(0, clock - closes), min(clock, closes)
+    return total
+
+
+@pytest.mark.parametrize("spare", [0, 1])
+def test_only_a_full_fleet_passes_through_late_plans_and_it_keeps_none_of_them(spare):
+    model = town(3, 40, 20)
+    model.objective = "vehicles"
+    start = list(model.solve(iterations=5000).reading.routes.values())
+    problem = Problem(town(3, 40, len(start) + spare))
+    engine = Engine(Scope.whole(problem), Context(problem, Panel(problem, "auto")))
+    engine.adopt(dict(enumerate(start)))
+    engine.relax()
+    warps = []
+    for _ in range(100):
+        engine.run(200, 1)
+        warps.append(engine.plan.warp)
+        assert warps[-1] == sum(warp(problem, route) for route in engine.routes().values())
+        assert not any(warp(problem, route) for route in engine.best_routes().values())
+    assert any(warps) == (not spare) and not all(warps)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_renewing_regions_improves_the_best_plan_and_never_spoils_it(monkeypatch, caplog, workers):
+    monkeypatch.setattr(campaign, "_RUN_PER_SQUARED_JOB", 0.02)
+    renew, gains = rounds.Rounds.renew_regions, []
+
+    def watched(self):
+        before = self.campaign.rank.cost
+        renew(self)
+        gains.append(before - self.campaign.rank.cost)
+
+    monkeypatch.setattr(rounds.Rounds, "renew_regions", watched)
+    result = town(5, 350, 120).solve(iterations=20_000, workers=workers)
+    assert min(gains) >= 0 < max(gains)
+    assert result.status == "feasible" and result.cost == recomputed(result) and "did not pass" not in caplog.text
 
 
 def coupled_town(size):

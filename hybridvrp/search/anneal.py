@@ -36,7 +36,7 @@ def _mark_dirty(work: Work, r: int) -> None:
 
 @inlined
 def _valid(plan: Plan, work: Work) -> bool:
-    return plan.overloaded == 0 and plan.broken == 0 and work.outside_broken == 0
+    return plan.overloaded == 0 and plan.warp == 0 and plan.broken == 0 and work.outside_broken == 0
 
 
 @kernel
@@ -118,16 +118,21 @@ def _adapt_prices(plan: Plan, work: Work) -> None:
     """Raise the price of what was wrong for most of the last window of iterations, and lower the others."""
     work.window += 1
     work.overloaded_count += plan.overloaded > 0
+    work.warped_count += plan.warp > 0
     work.broken_count += plan.broken > 0
     work.refused_count += work.outside_broken > 0
     if work.window < work.window_size:
         return
     often = work.window_size * (1 - work.knobs[0].feasible)
     highest = work.miss_price * 1e9
+    # Slowly: a price that swings lets the plan melt into overload, and then freezes it.
+    inertia = max(work.patience, 3 * work.window_size)
     if work.soft_loads:
-        # Slowly: a price that swings lets the plan melt into overload, and then freezes it.
-        work.excess_price *= math.exp((work.overloaded_count - often) / max(work.patience, 3 * work.window_size))
+        work.excess_price *= math.exp((work.overloaded_count - often) / inertia)
         work.excess_price = max(work.unit_price / 10, min(work.excess_price, highest))
+    if plan.warping:
+        work.warp_price *= math.exp((work.warped_count - often) / inertia)
+        work.warp_price = max(work.tick_price / 10, min(work.warp_price, highest))
     work.broken_price *= math.exp(
         4 * (work.broken_count - work.window_size / 2) / max(work.patience, 10 * work.window_size)
     )
@@ -136,7 +141,7 @@ def _adapt_prices(plan: Plan, work: Work) -> None:
     work.refusal_price = max(
         work.unit_price, min(work.refusal_price, highest if work.refused_count else work.miss_price * 8)
     )
-    work.window = work.overloaded_count = work.broken_count = work.refused_count = 0
+    work.window = work.overloaded_count = work.warped_count = work.broken_count = work.refused_count = 0
 
 
 @entry

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from hybridvrp.checkers.native.jit import now
 from hybridvrp.model.problem import Routes
@@ -17,7 +17,6 @@ _BURSTS = 40
 """At least so many to a run, as the temperature is set between them."""
 _COUNTED_BURST = 1000
 _PRESSURE = 0.01
-_EJECTION_PRICE, _EJECTION_PRESSURE = 5, 0.1
 _TRIMMING_SHARE = 0.8
 
 
@@ -35,11 +34,10 @@ class Task:
     """None for the whole problem."""
     serve_all: bool = True
     """Press harder and harder for missed jobs. Otherwise some are taken to be out of reach."""
-    soft_loads: bool = True
+    lenient: bool = True
+    """Pass through plans that are overloaded or late, at a price."""
     trim: bool = False
     """Try to do with fewer vehicles."""
-    ejecting: bool = False
-    """While it is hot, and windows leave no vehicle to spare, let a visit wait outside the plan at a price."""
     route_price: float = 0
     """Added to each route in use while it is hot, to reach plans with another number of routes."""
     forget_until: float = 0
@@ -56,7 +54,7 @@ class Done:
     routes: Routes
     rank: Rank | None
     iterations: int
-    pooled: Pooled = field(default_factory=dict)
+    pooled: Pooled
 
 
 class _Run:
@@ -101,26 +99,24 @@ class _Run:
             engine.restore(engine.best_routes())
 
     def cool(self) -> None:
-        engine, task, work = self.engine, self.task, self.work
-        since, forgotten, price = self.pace.progress(), not task.forget_until, None
-        usual = work.miss_price, work.pressure
-        crowded = engine.inst.timed and engine.plan.used == len(engine.scope.vehicles) and not work.missing
-        ejecting = (_EJECTION_PRICE * work.unit_price, _EJECTION_PRESSURE) if task.ejecting and crowded else usual
+        engine, task, work, plan = self.engine, self.task, self.work, self.engine.plan
+        since, forgotten, prices = self.pace.progress(), not task.forget_until, None
         while (progress := self.pace.progress()) < 1:
             stage = (progress - since) / (1 - since)
             work.route_price = task.route_price * work.unit_price * (stage < 0.4)
-            work.miss_price, work.pressure = ejecting if stage < 0.7 else usual
             if stage > task.forget_until and not forgotten:
                 forgotten = True
                 engine.forget_best()
                 work.stale = True
             if stage > 0.9 and work.soft_loads:  # The run should end on a valid plan.
-                price = price or work.excess_price
-                work.excess_price *= 1.5 if engine.plan.overloaded else 1
+                prices = prices or engine.present_prices()
+                work.excess_price *= 1.5 if plan.overloaded else 1
+                work.warp_price *= 1.5 if plan.warp else 1
             self.burst(task.hot * (task.cold / task.hot) ** stage)
             if task.pooling and stage > 0.4:
                 pool_routes(engine, self.pooled)
-        work.excess_price, (work.miss_price, work.pressure) = price or work.excess_price, usual
+        if work.soft_loads:
+            engine.prices = prices or engine.present_prices()
 
 
 def perform(engine: Engine, task: Task) -> Done:
@@ -132,12 +128,13 @@ def perform(engine: Engine, task: Task) -> Done:
     work.max_routes = len(engine.scope.vehicles)
     engine.adopt(task.routes)
     start, start_rank = engine.routes(), engine.best_rank()
-    engine.allow_overload(task.soft_loads and (task.group is None or not work.missing) and not task.trim)
     run.report()
     if task.trim:
         run.trim()
     if work.fewest_vehicles:
         work.max_routes = len(engine.scope.vehicles) if work.missing else engine.plan.used
+    if task.lenient and (task.group is None or not work.missing) and not task.trim:
+        engine.relax()
     run.cool()
     rank = engine.best_rank()
     if start_rank is not None and (rank is None or rank[:2] > start_rank[:2]):

@@ -9,30 +9,30 @@ from hybridvrp.search.annealer import Task
 from hybridvrp.search.campaign import COLD, MILD, Campaign
 from hybridvrp.search.context import Rank
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
+from hybridvrp.search.rounds import Rounds, has_regions
 
 _MOST_RUNS = 12
-_RUN_PER_SQUARED_JOB = 4
 _CHILDREN_PER_RUN = 6
-_ROUTE_PRICES = (0, 0, -2, -4, 4)
+_RENEWING_SHARE = 0.5
 _PARTITION_STAGES = (0, 0.5, 0.85)
 _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.05, 10
 _LONGEST_POOLED = 20
 """Routes with more stops, on average, seldom fit together anew."""
 
 
-def affordable_runs(campaign: Campaign, effort: float) -> int:
-    """How many runs fit in half the time that is left, if one worker makes `effort` iterations in all the time.
+def affordable_runs(campaign: Campaign) -> int:
+    """How many runs fit in half of the time that is left.
 
-    A run that finds a good basin grows with the square of the jobs."""
-    length = _RUN_PER_SQUARED_JOB * max(30, len(campaign.problem.jobs)) ** 2
-    return int(effort * campaign.crew.size * (1 - campaign.pace.progress()) / 2 / length)
+    Renewing regions does much of what more runs would do, so a plan that has them gets fewer and longer runs."""
+    runs = int(campaign.crew.size * (1 - campaign.pace.progress()) / 2 / campaign.run_share(len(campaign.problem.jobs)))
+    return max(2, math.isqrt(runs)) if runs > 2 and has_regions(campaign) else runs
 
 
 def _pooling_pays(campaign: Campaign) -> bool:
     """Set partitioning knows nothing of rules, and runs by the clock."""
-    routes, context = campaign.routes, campaign.context
+    routes = campaign.routes
     short = sum(map(len, routes.values())) <= _LONGEST_POOLED * len(routes)
-    return short and campaign.pace.iterations is None and not context.problem.rules and context.panel.custom is None
+    return short and campaign.pace.iterations is None and campaign.routes_stand_alone
 
 
 class Population:
@@ -56,11 +56,11 @@ class Population:
     def found(self) -> None:
         campaign = self.campaign
         for _ in range(self.waves):
-            prices = campaign.random.choice(_ROUTE_PRICES, campaign.crew.size).tolist()
             until = campaign.pace.progress() + self.step
-            tasks = [campaign.task(campaign.routes, until, campaign.hot, COLD, route_price=price) for price in prices]
+            tasks = [campaign.task(campaign.routes, until, campaign.hot, COLD) for _ in range(campaign.crew.size)]
             for task in tasks:
-                task.pooling, task.forget_until, task.ejecting = self.pooling, 0.3, True
+                task.route_price = campaign.route_price()
+                task.pooling, task.forget_until = self.pooling, 0.3
             self._run(tasks)
 
     def _crossing(self, ranks: list[Rank]) -> Routes:
@@ -73,12 +73,25 @@ class Population:
         seconds = min(pace.share(pace.progress() + _PARTITION_SHARE)[1], _MOST_PARTITION_SECONDS)
         return partition(self.campaign.crew.engine(), self.pool, best.cost, seconds)
 
+    def _renew_best(self, rounds: Rounds) -> None:
+        campaign, before = self.campaign, self.campaign.rank
+        rounds.renew_regions()
+        if before is not None and campaign.rank is not None:
+            self.members.pop(before, None)
+            self.members[campaign.rank] = campaign.routes
+
     def breed(self) -> None:
-        """Until the time is up. The population shrinks to half as it goes."""
+        """Until the time is up. The population shrinks to half as it goes. Where the plan has regions, half of
+        the time goes to renewing those of the best member."""
         campaign, pace = self.campaign, self.campaign.pace
         began, founders = pace.progress(), len(self.members)
         partitions = list(_PARTITION_STAGES) if self.pooling else []
+        rounds, renewing = Rounds(campaign) if has_regions(campaign) else None, 0.0
         while (progress := pace.progress()) < 1 and self.members:
+            if rounds is not None and renewing < (progress - began) * _RENEWING_SHARE:
+                self._renew_best(rounds)
+                renewing += pace.progress() - progress
+                continue
             stage = (progress - began) / (1 - began)
             ranks = sorted(self.members)[: max(2, round(founders * (1 - stage / 2)))]
             self.members = {rank: self.members[rank] for rank in ranks}

@@ -14,6 +14,8 @@ from hybridvrp.search.pace import Pace
 
 HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
 """Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""
+_RUN_PER_SQUARED_JOB = 4
+_ROUTE_PRICES = (0, 0, -2, -4, 4)
 
 
 def cooled(hot: float, share: float) -> float:
@@ -29,17 +31,31 @@ class Campaign:
         self.routes = start
         self.rank: Rank | None = None
         """Of `routes`, if they are valid."""
+        self.effort = 1.0
+        """The iterations that one worker makes in all the time, once that is measured."""
 
     @property
     def complete(self) -> bool:
         return self.rank is not None and not self.rank.missing
 
+    @property
+    def routes_stand_alone(self) -> bool:
+        """Whether the core constraints are all that a route must keep."""
+        return not self.problem.rules and self.context.panel.custom is None
+
     def next_seed(self) -> int:
         return int(self.random.integers(2**63))
 
+    def route_price(self) -> float:
+        return float(self.random.choice(_ROUTE_PRICES))
+
+    def run_share(self, jobs: float) -> float:
+        """The share of the time that a run takes to find a good basin. It grows with the square of the jobs."""
+        return _RUN_PER_SQUARED_JOB * max(30, jobs) ** 2 / max(1, self.effort)
+
     def task(self, routes: Routes, until: float, hot: float, cold: float, **settings: Any) -> Task:
         """A task that lasts from now until that progress."""
-        settings = {"serve_all": self.complete, "soft_loads": self.complete, **settings}
+        settings = {"serve_all": self.complete, "lenient": self.complete, **settings}
         return Task(routes, *self.pace.share(until), hot, cold, self.next_seed(), **settings)
 
     def run_whole(self, tasks: list[Task]) -> list[Done]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,13 @@ from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.workspace import build_work
 
 _NO_PLAN = 2**62
-_FIRST_OVERLOAD_PRICE = 10
-"""For a visit's worth of excess, in costs of a visit."""
+_FIRST_PRICE = 10
+"""For a visit's worth of excess, in costs of a visit; and for warp, in costs of driving that long."""
+
+
+class Prices(NamedTuple):
+    excess: float
+    warp: float
 
 
 class Engine(Board):
@@ -37,7 +43,8 @@ class Engine(Board):
         self.work.referee = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         self.rate = 2000.0
         """Iterations a second, as last measured."""
-        self._overload_price = 0.0
+        self.prices: Prices | None = None
+        """Where the last relaxed run left them."""
         self.forget_best()
 
     def _answer(self, question: int) -> None:
@@ -65,15 +72,21 @@ class Engine(Board):
     def reseed(self, seed: int) -> None:
         self.work.random[:] = np.random.SeedSequence(seed).generate_state(1, np.uint64) | np.uint64(1)
 
-    def allow_overload(self, wanted: bool) -> None:
-        """Let routes be overloaded at a price, unless a checker must see every plan. The price is remembered."""
-        work = self.work
-        if work.soft_loads:
-            self._overload_price = work.excess_price
-        work.soft_loads = wanted and not (self.inst.paired or work.confirming or work.refereed)
-        per_visit = (self.plan.cost + self.prizes) / self.inst.size
-        first_price = _FIRST_OVERLOAD_PRICE * max(work.unit_price, per_visit)
-        work.excess_price = (self._overload_price or first_price) if work.soft_loads else NEVER
+    def relax(self) -> None:
+        """Until the next `adopt`, let routes be overloaded at a price, unless a checker must see every plan.
+
+        With no vehicle to spare, they may be late too. Otherwise a new route is the cheaper way round a window."""
+        work, inst = self.work, self.inst
+        if inst.paired or work.confirming or work.refereed:
+            return
+        per_visit = max(work.unit_price, (self.plan.cost + self.prizes) / inst.size)
+        first = Prices(_FIRST_PRICE * per_visit, _FIRST_PRICE * work.tick_price)
+        work.excess_price, work.warp_price = self.prices or first
+        work.soft_loads, crowded = True, self.plan.used >= work.max_routes and not work.missing
+        self.plan.warping = crowded and inst.timed and not inst.intricate
+
+    def present_prices(self) -> Prices:
+        return Prices(self.work.excess_price, self.work.warp_price)
 
     def fewest_routes(self) -> int:
         """A lower bound from the required deliveries."""
@@ -90,6 +103,7 @@ class Engine(Board):
 
     def adopt(self, routes: Mapping[int, Route]) -> None:
         """Start from any routes: keep what is valid of them, and insert the other jobs where they fit."""
+        self.work.soft_loads, self.work.excess_price, self.plan.warping = False, NEVER, False
         self.load({})
         problem = self.scope.problem
         for vehicle, route in routes.items():
@@ -121,9 +135,8 @@ class Engine(Board):
     def _build(self, inquiring: bool) -> None:
         work = self.work
         work.stale, work.building, work.inquiring = True, True, inquiring
-        price, work.excess_price = work.excess_price, NEVER
         self.run(1)
-        work.building, work.excess_price = False, price
+        work.building = False
 
     def forget_best(self) -> None:
         self.work.best_missing = _NO_PLAN

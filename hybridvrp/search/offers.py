@@ -44,6 +44,12 @@ def _detour_limit(inst: Instance, plan: Plan, work: Work, r: int, extra: float) 
 
 
 @inlined
+def _warp_limit(plan: Plan, work: Work, r: int, extra: float) -> int:
+    """More warp than this at one place cannot beat the bar."""
+    return int(max(0, min((work.bar - extra) / work.warp_price, UNLIMITED // 8))) + plan.routes[r].warp
+
+
+@inlined
 def detour_price(inst: Instance, work: Work, r: int, detour: int) -> float:
     closed = (detour + FORBIDDEN // 2) >> FORBIDDEN_BIT
     return float(inst.fleet[r].rate) * (detour - (closed << FORBIDDEN_BIT)) + closed * GRADE * work.broken_price
@@ -116,20 +122,27 @@ def scan(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: floa
     limit = _detour_limit(inst, plan, work, r, extra)
     earliest, latest, service, timed = work.earliest, work.latest, inst.nodes[visit].service, inst.timed
     work.examined += end - first
+    give = _warp_limit(plan, work, r, extra) if plan.warping else 0
     for p in range(max(0, first), end):
         if timed:
-            if cells[p].ready > latest:
+            if cells[p].ready > latest + give:
                 break
-            if cells[p + 1].latest < earliest + service:
+            if cells[p + 1].latest + give < earliest + service:
                 continue
         before, after = stops[p], stops[p + 1]
         detour = into[before] + out[after] - cells[p].leg
         if detour < limit:
+            warp = 0
             if timed:
                 start = max(cells[p].ready + inst.arcs[car.time_in, visit, before], earliest)
-                if start > latest or start + service + inst.arcs[car.time, visit, after] > cells[p + 1].latest:
+                arrival = min(start, latest) + service + inst.arcs[car.time, visit, after]
+                warp = max(0, start - latest) + max(0, arrival - cells[p + 1].latest)
+                if warp > give:
                     continue
-            _consider(inst, plan, work, visit, r, p, extra + detour_price(inst, work, r, detour))
+                if plan.routes[r].warp:  # What the arc that gives way had of it is counted already.
+                    warp -= max(0, cells[p].ready + cells[p].drive - cells[p + 1].latest)
+            price = extra + detour_price(inst, work, r, detour) + warp * work.warp_price
+            _consider(inst, plan, work, visit, r, p, price)
             limit = _detour_limit(inst, plan, work, r, extra)
 
 

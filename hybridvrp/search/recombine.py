@@ -24,9 +24,10 @@ def _seat(engine: Engine, routes: list[tuple[int, Route]]) -> Routes:
     """Give each (vehicle, route) its own vehicle if that is free, or else another of its kind, or else none."""
     scope, kinds = engine.scope, engine.inst.fleet["kind"].tolist()
     seated = dict(reversed(routes))
-    free: dict[int, list[int]] = {}
+    free: dict[int, list[int]] = {kind: [] for kind in kinds}
     for vehicle, kind in zip(scope.vehicles, kinds):
-        free.setdefault(kind, []).extend([vehicle] * (vehicle not in seated))
+        if vehicle not in seated:
+            free[kind].append(vehicle)
     for vehicle, route in routes:
         if seated[vehicle] is not route and (twins := free[kinds[scope.local_vehicle[vehicle]]]):
             seated[twins.pop(0)] = route
@@ -41,33 +42,31 @@ def cross(engine: Engine, base: Mapping[int, Route], donor: Mapping[int, Route],
     fresh = {vehicle: route for vehicle, route in donor.items() if frozenset(route) not in known} or donor
     if not fresh:
         return dict(base)
-    jobs = {
-        vehicle: set(problem.job_of[[s for s in route if s < problem.size]].tolist())
-        for vehicle, route in [*fresh.items(), *((~k, r) for k, r in base.items())]
-    }
+
+    def jobs_of(route: Route) -> set[int]:
+        return set(problem.job_of[[stop for stop in route if stop < problem.size]].tolist())
+
     local = {vehicle: [scope.local_stop[s] for s in route if s < problem.size] for vehicle, route in fresh.items()}
     distances = engine.inst.arcs[0, random.choice(local[list(fresh)[random.integers(len(fresh))]])]
     nearest = sorted(fresh, key=lambda vehicle: distances[local[vehicle]].min())
     chosen = nearest[: random.integers(1, max(1, min(len(nearest) - 1, 15)) + 1)]
-    taken = set().union(*(jobs[vehicle] for vehicle in chosen))
-    overlap = sorted(base, key=lambda vehicle: -len(jobs[~vehicle] & taken) / len(jobs[~vehicle]))
-    kept = [(vehicle, base[vehicle]) for vehicle in overlap[len(chosen) :]]
-    kept = [
-        (k, only(route, {s for s in route if s < problem.size and problem.job_of[s] not in taken}, problem.size))
-        for k, route in kept
-    ]
-    return _seat(engine, [(vehicle, donor[vehicle]) for vehicle in chosen] + [pair for pair in kept if pair[1]])
+    taken = set().union(*(jobs_of(donor[vehicle]) for vehicle in chosen))
+    jobs = {vehicle: jobs_of(route) for vehicle, route in base.items()}
+    routes = [(vehicle, donor[vehicle]) for vehicle in chosen]
+    for vehicle in sorted(base, key=lambda k: -len(jobs[k] & taken) / len(jobs[k]))[len(chosen) :]:
+        visits = {visit for job in jobs[vehicle] - taken for visit in problem.jobs[job].visits}
+        if route := only(base[vehicle], visits, problem.size):
+            routes.append((vehicle, route))
+    return _seat(engine, routes)
 
 
 def pool_routes(engine: Engine, pool: Pooled) -> None:
     """Add the valid routes of the engine's present plan."""
     records = np.asarray(engine.plan.routes)
     kinds, costs = np.asarray(engine.inst.fleet)["kind"].tolist(), records["cost"].tolist()
-    valid = np.flatnonzero((engine.lasts > 1) & (records["excess"] == 0) & (records["broken"] == 0)).tolist()
-    routes = {r: engine.route(r) for r in valid}
-    merge_pools(
-        pool, {(kinds[r], frozenset(route)): (costs[r], engine.scope.vehicles[r], route) for r, route in routes.items()}
-    )
+    valid = (engine.lasts > 1) & (records["excess"] == 0) & (records["warp"] == 0) & (records["broken"] == 0)
+    routes, vehicles = {r: engine.route(r) for r in np.flatnonzero(valid).tolist()}, engine.scope.vehicles
+    merge_pools(pool, {(kinds[r], frozenset(route)): (costs[r], vehicles[r], route) for r, route in routes.items()})
 
 
 def merge_pools(pool: Pooled, more: Pooled) -> None:
@@ -99,10 +98,8 @@ def partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> R
     keep = keep[reduced[keep] < slack]
     if slack < 1e-6 or not len(keep):
         return None
-    limits, options = (
-        LinearConstraint(matrix[:, keep], needed.astype(float), upper),
-        {"time_limit": seconds / 2, "mip_rel_gap": 1e-5},
-    )
+    limits = LinearConstraint(matrix[:, keep], needed.astype(float), upper)
+    options = {"time_limit": seconds / 2, "mip_rel_gap": 1e-5}
     # HiGHS can overrun its own limit by seconds, so it runs on a thread that we can walk away from.
     thread = ThreadPoolExecutor(1)
     running = thread.submit(milp, costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)

@@ -1,15 +1,16 @@
-"""One cooling in rounds: each splits the plan into groups of routes, improves them apart, and merges them."""
+"""Rounds: each splits the plan into groups of routes, improves them apart, and merges them."""
 
 from __future__ import annotations
 
 import math
+from statistics import mean
 
 from hybridvrp.checkers.scope import DENSE_LIMIT
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.search.annealer import Done, Task
-from hybridvrp.search.campaign import WARM, Campaign, cooled
+from hybridvrp.search.campaign import COLD, WARM, Campaign, cooled
 from hybridvrp.search.context import Rank
 from hybridvrp.search.groups import Group, Splitter, freeze
 
@@ -17,6 +18,9 @@ _WHOLE_UP_TO = DENSE_LIMIT // 2
 _GROUP_VISITS = 600
 _LEAST_GROUP_VISITS = 100
 _LEAST_GROUP_ROUTES = 4
+_REGION_VISITS, _LEAST_REGION_ROUTES = (70, 140), 6
+_REGION_HEAT = (0.2, 0.8)
+"""As a share of the heat of a run on the whole plan."""
 _TASK_SECONDS = 0.3
 _PRESSING_UNTIL = 0.6
 """Up to this progress, rounds press for missed jobs and for fewer vehicles."""
@@ -42,6 +46,13 @@ def group_count(campaign: Campaign) -> int:
     return max(1, min(most, math.ceil(size / _GROUP_VISITS / workers) * workers))
 
 
+def has_regions(campaign: Campaign) -> bool:
+    """With fewer than three, a run on the whole plan does as well. With rules or a user's checker, the borders
+    between them would pin variables or hide routes."""
+    regions = min(campaign.problem.size / mean(_REGION_VISITS), len(campaign.routes) / _LEAST_REGION_ROUTES)
+    return regions >= 3 and campaign.complete and campaign.routes_stand_alone
+
+
 class Rounds:
     def __init__(self, campaign: Campaign) -> None:
         self.campaign, self.problem, self.pace = campaign, campaign.problem, campaign.pace
@@ -55,7 +66,10 @@ class Rounds:
             campaign.rank = Rank.of(problem, campaign.routes, verdict.scaled_cost)
             campaign.report()
         else:
-            self._round(group_count(campaign), self.pace.progress(), WARM, WARM, building=True)
+            tasks = self._tasks(group_count(campaign), self.pace.progress(), WARM, WARM)
+            for task in tasks:
+                task.iterations, task.seconds = 0, 0
+            self._run(tasks)
 
     def affordable_heat(self) -> float:
         """The temperature that the effort which is left can cool down from."""
@@ -64,40 +78,57 @@ class Rounds:
         return WARM + iterations * self.campaign.crew.size / self.problem.size / _EFFORT_PER_HEAT
 
     def cool(self, hot: float) -> None:
-        began = self.pace.progress()
+        """Until the time is up. Each round goes on from where the last one stood, better or not."""
+        campaign, began = self.campaign, self.pace.progress()
         while (progress := self.pace.progress()) < 1:
-            count = group_count(self.campaign)
-            until = progress + self._span(count, progress)
-            self._round(count, until, *(cooled(hot, (at - began) / (1 - began)) for at in (progress, until)))
+            span = self._span(count := group_count(campaign))
+            until = progress + span if progress + 1.4 * span < 1 else 1
+            heat = (cooled(hot, (at - began) / (1 - began)) for at in (progress, until))
+            tasks, pressing = self._tasks(count, until, *heat), until < _PRESSING_UNTIL
+            for task in tasks:
+                task.serve_all = campaign.complete or pressing
+                task.trim = self.problem.fewest_vehicles and pressing
+                task.forget_until = 0.8 if until < 1 else 0
+            self._run(tasks)
 
-    def _span(self, count: int, progress: float) -> float:
-        """The share of the time for a round of so many groups. The last one takes what a round would leave over."""
-        span = 0.1
-        if self.pace.iterations is None:
-            seconds = math.ceil(count / self.campaign.crew.size) * _TASK_SECONDS
-            span = min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
-        return span if progress + 1.4 * span < 1 else 1 - progress
+    def _span(self, count: int) -> float:
+        """The share of the time for a round of so many groups."""
+        if self.pace.iterations is not None:
+            return 0.1
+        seconds = math.ceil(count / self.campaign.crew.size) * _TASK_SECONDS
+        return min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
 
-    def _round(self, count: int, until: float, hot: float, cold: float, building: bool = False) -> None:
-        campaign, crew = self.campaign, self.campaign.crew
+    def renew_regions(self) -> None:
+        """Cool small groups anew from hot, and keep each that comes out better. Their gains add up, where a new
+        run on the whole plan would win in some regions and lose in others."""
+        campaign, random, size = self.campaign, self.campaign.random, self.problem.size
+        count = max(1, min(round(size / random.uniform(*_REGION_VISITS)), len(campaign.routes) // _LEAST_REGION_ROUTES))
+        span = math.ceil(count / campaign.crew.size) * campaign.run_share(size / count)
+        tasks = self._tasks(count, self.pace.progress() + span, campaign.hot, COLD)
+        for task in tasks:
+            task.hot, task.route_price = campaign.hot * random.uniform(*_REGION_HEAT), campaign.route_price()
+        self._run(tasks)
+
+    def _tasks(self, count: int, until: float, hot: float, cold: float) -> list[Task]:
+        """One for each of about `count` groups. Together they last from now until that progress."""
+        campaign, workers = self.campaign, self.campaign.crew.size
         groups = self.splitter.split(campaign.routes, count, campaign.random)
         if any(group.owned for group in groups):
             freeze(groups, self._reading(groups))
-        iterations, seconds = (0, 0.0) if building else self.pace.share(until)
-        pressing, tasks = until < _PRESSING_UNTIL, []
+        (iterations, seconds), tasks = self.pace.share(until), []
         for group in groups:
             routes = {vehicle: campaign.routes[vehicle] for vehicle in group.vehicles if vehicle in campaign.routes}
             task = Task(routes, None, seconds, hot, cold, campaign.next_seed(), group)
             if iterations is None:
-                task.seconds /= math.ceil(len(groups) / crew.size)
+                task.seconds /= math.ceil(len(groups) / workers)
             else:
-                task.iterations = math.ceil(iterations * crew.size * (len(group.visits) / self.problem.size))
-            task.serve_all = campaign.complete or pressing
-            task.trim = self.problem.fewest_vehicles and pressing and not building
-            task.forget_until = 0.8 if until < 1 else 0
+                task.iterations = math.ceil(iterations * workers * len(group.visits) / self.problem.size)
             tasks.append(task)
-        results = list(crew.run(tasks))
-        self.pace.done += iterations or 0
+        return tasks
+
+    def _run(self, tasks: list[Task]) -> None:
+        results = list(self.campaign.crew.run(tasks))
+        self.pace.done += math.ceil(sum(task.iterations or 0 for task in tasks) / self.campaign.crew.size)
         self._merge(tasks, results)
 
     def _merge(self, tasks: list[Task], results: list[Done | None]) -> None:

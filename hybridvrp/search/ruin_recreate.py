@@ -21,13 +21,13 @@ from hybridvrp.search.savings import savings
 _SHORT_SHARE = 0.02
 
 
-def _open_whole(campaign: Campaign) -> float:
-    """A first plan and a short run. Returns the iterations that one worker would make in all the time."""
+def _open_whole(campaign: Campaign) -> None:
+    """A first plan, and a short run that measures the pace."""
     pace = campaign.pace
     campaign.run_whole([Task(campaign.routes, 0, 0, WARM, WARM, campaign.next_seed())])
     began = pace.progress()
     results = campaign.on_every_worker(began + _SHORT_SHARE, WARM, COLD, serve_all=True)
-    return max((done.iterations for done in results), default=0) / max(pace.progress() - began, 1e-9)
+    campaign.effort = max((done.iterations for done in results), default=0) / max(pace.progress() - began, 1e-9)
 
 
 def _serve_all(campaign: Campaign) -> None:
@@ -36,7 +36,7 @@ def _serve_all(campaign: Campaign) -> None:
     patience, turn = 0.3 if hopeless else 0.7, 0
     while not campaign.complete and (progress := campaign.pace.progress()) < (patience if campaign.rank else 1):
         until = progress + _SHORT_SHARE * min(1 + turn, 4)
-        campaign.on_every_worker(until, campaign.hot, WARM, serve_all=True, soft_loads=turn % 2 == 1)
+        campaign.on_every_worker(until, campaign.hot, WARM, serve_all=True, lenient=turn % 2 == 1)
         turn += 1
 
 
@@ -49,7 +49,7 @@ def _cool_whole(campaign: Campaign, hot: float) -> None:
     for stage in range(stages):
         since, until = stage / stages, (stage + 1) / stages
         heat = cooled(hot, since), cooled(hot, until)
-        campaign.on_every_worker(began + (1 - began) * until, *heat, ejecting=stage == 0)
+        campaign.on_every_worker(began + (1 - began) * until, *heat)
 
 
 def _without_coupled(problem: Problem, routes: Routes) -> Routes:
@@ -72,11 +72,11 @@ def run(context: Context, iterations: int | None, seed: int, workers: int, initi
         rounds.open()
         rounds.cool(min(hot, rounds.affordable_heat()))
         return
-    effort = _open_whole(campaign)
+    _open_whole(campaign)
     _serve_all(campaign)
     if problem.fewest_vehicles:
         campaign.on_every_worker(campaign.pace.progress() + 0.5, campaign.hot, WARM, trim=True)
-    if (runs := affordable_runs(campaign, effort)) > 1:
+    if (runs := affordable_runs(campaign)) > 1:
         population = Population(campaign, runs)
         population.found()
         population.breed()

@@ -40,20 +40,24 @@ class Work(Struct):
     """How many neighbours name the routes to try."""
 
     excess_price: float
+    warp_price: float
     broken_price: float
     refusal_price: float
     miss_price: float
     unit_price: float
     """What a leg between near neighbours costs."""
+    tick_price: float
+    """The same, for each unit of the time that it takes."""
     pressure: float
     """How fast the price of a missed job grows while it is missed."""
     soft_loads: bool
     window: int
     window_size: int
     patience: int
-    """The iterations over which the price of overload can change by a factor of about e."""
+    """The iterations over which the prices of overload and warp can change by a factor of about e."""
     route_price: float
     overloaded_count: int
+    warped_count: int
     broken_count: int
     refused_count: int
 
@@ -133,7 +137,8 @@ def below(work: Work, count: int) -> int:
 @inlined
 def score(plan: Plan, work: Work) -> float:
     """The cost of the routes, with the price of all that is wrong with them."""
-    wrong = plan.excess * work.excess_price + plan.broken * work.broken_price + work.outside_broken * work.refusal_price
+    wrong = plan.excess * work.excess_price + plan.warp * work.warp_price
+    wrong += plan.broken * work.broken_price + work.outside_broken * work.refusal_price
     return plan.cost + work.outside_cost + plan.used * work.route_price + wrong
 
 

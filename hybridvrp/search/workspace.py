@@ -45,7 +45,7 @@ class Knobs(NamedTuple):
     stay: float = 0.9
     """The seed is near the last one."""
     feasible: float = 0.5
-    """The share of iterations without overload that its price aims at."""
+    """The share of iterations without overload, or without warp, that its price aims at."""
     again: float = 0.1
     """A route may lose more than one string."""
 
@@ -86,11 +86,15 @@ def _offers_are_exact(board: Board) -> bool:
     return rules is None or not (rules.linked or rules.ordered)
 
 
-def _typical_leg(board: Board, work: Work) -> float:
-    """The mean cost of going to the tenth nearest job, with outliers cut."""
-    inst, means = board.inst, []
+def _near_arcs(inst: Instance, work: Work) -> tuple[Table, Table]:
+    """From each visit to about its tenth nearest job."""
     rank = min(10 * inst.size // len(work.jobs), work.neighbours.shape[1] - 1)
-    arcs = np.arange(inst.size), work.neighbours[:, rank]
+    return np.arange(inst.size), work.neighbours[:, rank]
+
+
+def _typical_leg(board: Board, work: Work) -> float:
+    """The mean cost of the near arcs, with outliers cut."""
+    inst, arcs, means = board.inst, _near_arcs(board.inst, work), []
     for car in inst.fleet[board.plan.roster[inst.kinds[:-1]]]:
         legs = float(car.rate) * (inst.arcs[car.price][arcs] % FORBIDDEN) + car.time_rate * inst.arcs[car.time][arcs]
         means.append(np.minimum(legs, 10 * np.median(legs) or np.inf).mean())
@@ -151,6 +155,7 @@ def build_work(board: Board, referee: Referee) -> Work:
     )
     dearest = _dearest_visit(board)
     work.unit_price = _typical_leg(board, work) or dearest / 100 or 1.0
+    work.tick_price = work.unit_price / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][_near_arcs(inst, work)]))
     work.miss_price = 1000 * max(dearest, work.unit_price)
     work.broken_price = work.miss_price / GRADE / 100
     work.refusal_price = 8 * work.miss_price * max(1, int(jobs.weight.max()))

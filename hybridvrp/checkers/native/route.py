@@ -7,23 +7,23 @@ from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
 
 
 @inlined
-def _time_single_windows(inst: Instance, plan: Plan, r: int) -> bool:
+def _time_single_windows(inst: Instance, plan: Plan, r: int) -> int:
+    """Returns the warp: how far the clock must be turned back, in all, to keep every window."""
     car, last = inst.fleet[r], plan.routes[r].last
     stops, cells, nodes, times = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[car.time]
-    time, on_time = car.open, True
+    time, warp = car.open, 0
     cells[0].ready = time
     for p in range(last):
         node = nodes[stops[p + 1]]
         cells[p].drive = times[stops[p], stops[p + 1]]
         time = max(time + cells[p].drive, node.open)
-        on_time &= time <= node.close
-        time += node.service
-        cells[p + 1].ready = time
+        warp += max(0, time - node.close)
+        time = cells[p + 1].ready = min(time, node.close) + node.service
     time = cells[last].latest = car.close
     for p in range(last - 1, -1, -1):
         node = nodes[stops[p]]
-        time = cells[p].latest = min(node.close, time - cells[p].drive - node.service)
-    return last == 1 or (on_time and cells[last].ready <= car.close)
+        time = cells[p].latest = max(node.open, min(node.close, time - cells[p].drive - node.service))
+    return warp + max(0, cells[last].ready - car.close) if last > 1 else 0
 
 
 @kernel
@@ -112,7 +112,9 @@ def refresh(inst: Instance, plan: Plan, r: int) -> bool:
     if inst.intricate:
         ok = time_route(inst, plan, r)
     elif inst.timed:
-        ok = _time_single_windows(inst, plan, r)
+        warp = _time_single_windows(inst, plan, r)
+        plan.warp += warp - route.warp
+        route.warp, ok = warp, warp == 0 or plan.warping
     if inst.limited:
         ok &= _within_limits(inst, plan, r)
     excess = max(0, load - car.capacity) * inst.load_weight[0] if inst.plain_load else _profile_loads(inst, plan, r)

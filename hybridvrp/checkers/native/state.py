@@ -22,7 +22,7 @@ CAR = record(
 )
 """An arc costs `rate` times its entry in arcs[price]. `_in` matrices are transposed. `rest` sums the breaks."""
 BREAK = record("duration first_span end_span")
-ROUTE = record("last ok cost load broken visits distance driving duration departure surcharge slot", "excess")
+ROUTE = record("last ok cost load broken visits distance driving duration departure surcharge slot warp", "excess")
 """`surcharge` is the part of `cost` due to time and lateness. `slot` is the vehicle's place in the roster."""
 CELL = record("leg drive ready latest")
 """Price and time to the next cell; the earliest time to leave this one; the latest time to start it."""
@@ -79,6 +79,10 @@ class Plan(Struct):
     """Forbidden arcs and broken hard rules, graded. Only a search in progress has any."""
     excess: float
     overloaded: int
+    warp: int
+    """How far the routes must turn the clock back, in all, to keep single windows."""
+    warping: bool
+    """Warp is counted and not refused. The times of a cell are those after the clock is turned back."""
     used: int
     stops: Table
     """[route, cell]"""
