@@ -96,9 +96,10 @@ def test_a_stopped_run_leaves_a_plan_to_resume_from(cli, tmp_path, number):
 def test_bench_prices_every_solver_with_one_check(cli, tmp_path):
     pytest.importorskip("pyvrp")
     pytest.importorskip("vroom")
-    assert cli("bench", TOWN, "--solvers", "hybridvrp,pyvrp,ortools,vroom", "--time-limit", 0.5).returncode == 0
+    ran = cli("bench", TOWN, "--solvers", "hybridvrp,pyvrp,ortools,vroom", "--time-limit", 0.5, "--seeds", 2)
+    assert ran.returncode == 0
     costs = [float(row["cost"]) for row in csv.DictReader((tmp_path / "results" / "runs.csv").read_text().splitlines())]
-    assert len(costs) == 4 and max(costs) < 1.3 * min(costs)
+    assert len(costs) == 2 + 2 + 1 + 1 and max(costs) < 1.3 * min(costs)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit is set on Linux only")

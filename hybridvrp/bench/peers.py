@@ -145,7 +145,7 @@ def _enough_vehicles(problem: Problem) -> list[Car]:
 
 
 def ortools_routes(problem: Problem, seconds: float, seed: int) -> Routes:
-    """OR-Tools' routing library with guided local search. It takes no seed."""
+    """OR-Tools' routing library with guided local search."""
     from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
     _require_simple(problem)
@@ -184,7 +184,7 @@ def ortools_routes(problem: Problem, seconds: float, seed: int) -> Routes:
 
 
 def vroom_routes(problem: Problem, seconds: float, seed: int) -> Routes:
-    """VROOM at its highest exploration level. It takes no seed, and may finish early."""
+    """VROOM at its highest exploration level. It may finish early."""
     import vroom
 
     _require_simple(problem)
@@ -205,3 +205,4 @@ def vroom_routes(problem: Problem, seconds: float, seed: int) -> Routes:
 
 
 PEERS = {"pyvrp": pyvrp_routes, "ortools": ortools_routes, "vroom": vroom_routes}
+SEEDLESS = ("ortools", "vroom")

@@ -12,7 +12,7 @@ from statistics import mean
 from typing import Any
 
 from hybridvrp.bench.cases import best_known, load_case
-from hybridvrp.bench.peers import PEERS
+from hybridvrp.bench.peers import PEERS, SEEDLESS
 from hybridvrp.bench.run import SOLVERS, Run, perform
 from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.verdict import Verdict
@@ -69,6 +69,7 @@ def sweep(
         for name, model in models.items()
         for seed in range(1, seeds + 1)
         for solver in solvers
+        if seed == 1 or solver not in SEEDLESS
     ]
     for run, report in zip(runs, run_all(perform, runs)):
         cost, path = None, Path(run.path)
