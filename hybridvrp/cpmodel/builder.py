@@ -123,10 +123,10 @@ class Builder:
         inside: list[int] = []
         for first, last in ranges:
             first, last = low if first is None else max(low, first), high if last is None else min(high, last)
-            if first <= last:
-                inside[len(inside) - (bool(inside) and inside[-1] + 1 == first) :] = (
-                    [last] if inside and inside[-1] + 1 == first else [first, last]
-                )
+            if first <= last and inside and inside[-1] + 1 == first:
+                inside[-1] = last
+            elif first <= last:
+                inside += [first, last]
         if not inside or inside == [low, high]:
             return TRUE if inside else FALSE
         gaps = [low, *(edge + (1 if at % 2 else -1) for at, edge in enumerate(inside)), high]

@@ -43,12 +43,10 @@ def _dump(value: Any) -> Any:
         return {"duration": value.duration, "windows": _dump(value.windows), "name": value.name}
     if isinstance(value, np.ndarray):
         return np.where(np.isinf(value), None, value).tolist()  # type: ignore[call-overload]
+    if isinstance(value, dict) and 0 in value:
+        return [_dump(value.get(at, 0)) for at in range(max(value) + 1)]
     if isinstance(value, dict):
-        return (
-            [_dump(value.get(at, 0)) for at in range(max(value) + 1)]
-            if 0 in value
-            else {_dump(k): _dump(v) for k, v in value.items()}
-        )
+        return {_dump(key): _dump(item) for key, item in value.items()}
     if isinstance(value, (list, tuple, frozenset)):
         return [_dump(item) for item in (sorted(value) if isinstance(value, frozenset) else value)]
     return dump_number(value) if isinstance(value, Fraction) else None if value == math.inf else value
@@ -193,7 +191,10 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
         with walker.at(place):
             fields(entry, ("name", "lower", "upper", "step", "bool"), ("name", "lower", "upper"))
             bounds: list[Any] = [load_number(entry.get(key, 1)) for key in ("lower", "upper", "step")]
-            _ = model.add_bool(entry["name"]) if entry.get("bool") else model.add_variable(entry["name"], *bounds)
+            if entry.get("bool"):
+                model.add_bool(entry["name"])
+            else:
+                model.add_variable(entry["name"], *bounds)
     for place, entry in walker.items(document, "travel"):
         with walker.at(place):
             fields(entry, ("profile", "distance", "duration"))
@@ -202,12 +203,10 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
     for place, entry in walker.items(document, "rules"):
         with walker.at(place):
             fields(entry, ("name", "role", "penalty", "expr"), ["expr"])
-            role = one_of(
-                entry.get("role", "soft" if entry.get("penalty") else "hard"), ("hard", "soft", "cost"), "role"
-            )
+            role = entry.get("role", "soft" if entry.get("penalty") else "hard")
+            one_of(role, ("hard", "soft", "cost"), "role")
             expr = (numeric if role == "cost" else condition)(load_expr(model, entry["expr"]))
-            model.add_rules(
-                [Rule(expr, entry.get("name"), role, arguments.price(load_number(entry.get("penalty", 0)), "penalty"))]
-            )
+            penalty = arguments.price(load_number(entry.get("penalty", 0)), "penalty")
+            model.add_rules([Rule(expr, entry.get("name"), role, penalty)])
     walker.problems.raise_any()
     return model

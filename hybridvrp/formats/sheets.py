@@ -175,8 +175,6 @@ def load_sheet(
     """From a workbook, the sheet with one of `names` is taken, or else the one at the index `fallback`."""
     if hasattr(source, "columns"):
         return _from_frame(source, names[0], recognise)
-    return (
-        _from_workbook(source, names, recognise, fallback)
-        if is_workbook(source)
-        else _from_csv(source, recognise, encoding)
-    )
+    if is_workbook(source):
+        return _from_workbook(source, names, recognise, fallback)
+    return _from_csv(source, recognise, encoding)

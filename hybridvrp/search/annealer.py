@@ -35,7 +35,7 @@ class Task:
     serve_all: bool = True
     """Press harder and harder for missed jobs. Otherwise some are taken to be out of reach."""
     lenient: bool = True
-    """Pass through plans that are overloaded or late, at a price."""
+    """Pass through plans that are overloaded or late, at a price: see `Engine.relax`."""
     trim: bool = False
     """Try to do with fewer vehicles."""
     route_price: float = 0
