@@ -82,7 +82,8 @@ class Engine(Board):
         per_visit = max(work.unit_price, (self.plan.cost + self.prizes) / inst.size)
         first = Prices(_FIRST_PRICE * per_visit, _FIRST_PRICE * work.tick_price)
         work.excess_price, work.warp_price = self.prices or first
-        work.soft_loads, crowded = True, self.plan.used >= work.max_routes and not work.missing
+        work.soft_loads = True
+        crowded = self.plan.used == len(self.scope.vehicles) and not work.missing
         self.plan.warping = crowded and inst.timed and not inst.intricate
 
     def present_prices(self) -> Prices:
