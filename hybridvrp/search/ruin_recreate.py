@@ -19,6 +19,8 @@ from hybridvrp.search.rounds import Rounds, group_count, needs_groups
 from hybridvrp.search.savings import savings
 
 _SHORT_SHARE = 0.02
+_SHARED_FROM = 400
+"""With fewer visits, workers that each cool the whole plan do better than workers that share it out."""
 
 
 def _open_whole(campaign: Campaign) -> None:
@@ -80,7 +82,7 @@ def run(context: Context, iterations: int | None, seed: int, workers: int, initi
         population = Population(campaign, runs)
         population.found()
         population.breed()
-    elif crew.size > 1 and group_count(campaign) > 1 and campaign.rank is not None:
+    elif crew.size > 1 and problem.size >= _SHARED_FROM and group_count(campaign) > 1 and campaign.rank is not None:
         Rounds(campaign).cool(hot)
     else:
         _cool_whole(campaign, hot)
