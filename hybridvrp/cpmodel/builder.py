@@ -3,60 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
 from typing import Any
 
 from ortools.sat.python import cp_model_helper as sat
 
+from hybridvrp.cpmodel import solver
+from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.model.encoding import Lin, Sizes
-from hybridvrp.model.errors import InputError
 from hybridvrp.model.expr import Expr
 from hybridvrp.model.variables import Var
 
 TRUE, FALSE = 0, ~0
 """Variable 0 is fixed to one."""
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
-
-LIGHT = "num_workers:1 cp_model_presolve:false cp_model_probing_level:0 symmetry_level:0 linearization_level:0"
-"""For fixed routes, which propagation nearly decides."""
-LIGHT_WITH_LP = LIGHT + " linearization_level:1"
-DOMAINS = " fill_tightened_domains_in_response:true keep_all_feasible_solutions_in_presolve:true"
-
-
-@cache
-def _parameters(text: str) -> Any:
-    parameters = sat.SatParameters()
-    parameters.catch_sigint_signal = False  # Otherwise CP-SAT removes Python's handler for Ctrl-C.
-    for setting in text.split():
-        if not parameters.merge_text_format(setting):
-            raise ValueError(f"CP-SAT has no setting {setting}")
-    return parameters
-
-
-class Answer:
-    """`status` is optimal, feasible, infeasible or unknown."""
-
-    def __init__(self, response: Any) -> None:
-        self.response = response
-        self.status: str = response.status.name.lower()
-        self.found = self.status in ("optimal", "feasible")
-        self.solution: list[int] = list(response.solution) if self.found else []
-
-    def value(self, term: Lin) -> int:
-        return term.constant + sum(factor * self.solution[index] for index, factor in term.terms.items())
-
-    def holds(self, literal: int) -> bool:
-        return bool(self.solution[literal]) if literal >= 0 else not self.solution[~literal]
-
-
-class _Progress(sat.SolutionCallback):
-    def __init__(self, notify: Callable[[Answer], None]) -> None:
-        super().__init__()
-        self.notify = notify
-
-    def OnSolutionCallback(self) -> None:
-        self.notify(Answer(self.Response()))
 
 
 def _affine(term: Lin) -> str:
@@ -214,9 +173,7 @@ class Builder:
     def _proto(self, extra: str) -> Any:
         text = "".join([*self._variables, *self._constraints, extra])
         if not self._hooks:
-            proto = sat.CpModelProto()
-            proto.parse_text_format(text)
-            return proto
+            return solver.parse(text, sat.CpModelProto())
         from hybridvrp.cpmodel.hooks import with_hooks  # The wrappers import pandas, which takes a while.
 
         return with_hooks(text, self._hooks)
@@ -237,28 +194,8 @@ class Builder:
         extra = f"assumptions:{list(assumed)} " if assumed else ""
         if literals := list(fixed):
             extra += f"constraints{{bool_and{{literals:{literals}}}}}"
-        if minimise is not None and minimise.terms:
-            extra += f"objective{{vars:{list(minimise.terms)} coeffs:{list(minimise.terms.values())}}}"
         if hint:
             extra += f"solution_hint{{vars:{list(hint)} values:{list(hint.values())}}}"
-        proto, parameters, solver = self._proto(extra), sat.SatParameters(), sat.SolveWrapper()
-        parameters.copy_from(_parameters(settings))
-        parameters.max_time_in_seconds = max(seconds, 1e-3)
-        solver.set_parameters(parameters)
-        if on_solution:
-            progress = _Progress(on_solution)
-            solver.add_solution_callback(progress)
-        if stopped is None:
-            response = solver.solve(proto)
-        else:
-            with ThreadPoolExecutor(1) as pool:
-                running = pool.submit(solver.solve, proto)
-                try:
-                    while wait([running], 0.02).not_done and not stopped():
-                        pass
-                finally:
-                    solver.stop_search()
-                response = running.result()
-        if response.status == sat.CpSolverStatus.MODEL_INVALID:
-            raise InputError(f"CP-SAT cannot take this model: {response.solution_info.strip()[:300]}")
-        return Answer(response)
+        if minimise is not None and minimise.terms:
+            return solver.minimise(self._proto(extra), minimise, settings, seconds, stopped, on_solution)
+        return solver.run(self._proto(extra), settings, seconds, stopped)

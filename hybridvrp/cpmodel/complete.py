@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from hybridvrp.cpmodel.builder import Answer
 from hybridvrp.cpmodel.graph import complete_graph
 from hybridvrp.cpmodel.routing import RoutingModel
+from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.model.encoding import Lin
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem, Route, Routes
@@ -103,5 +103,5 @@ def search(
         found(answer)
         model.require(goal, None, answer.value(goal))
         hint, proved = dict(enumerate(answer.solution)), proved and answer.status == "optimal"
-    bound = goal.constant + (answer.response.inner_objective_lower_bound if goal.terms else 0)
+    bound = goal.constant + (answer.bound if goal.terms else 0)
     return Proof("optimal" if proved else "feasible", answer.value(goal) if answer.status == "optimal" else bound)

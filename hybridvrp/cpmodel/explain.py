@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TypeVar
 
-from hybridvrp.cpmodel.builder import LIGHT_WITH_LP
 from hybridvrp.cpmodel.complete import arc_count, complete_model, post_vehicle_loads
 from hybridvrp.cpmodel.graph import assignment_graph
 from hybridvrp.cpmodel.routing import RoutingModel
+from hybridvrp.cpmodel.solver import LIGHT_WITH_LP
 from hybridvrp.model.encoding import Lin
 from hybridvrp.model.numbers import plain, show
 from hybridvrp.model.problem import Job, Problem

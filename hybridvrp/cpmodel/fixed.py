@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from hybridvrp.cpmodel.builder import DOMAINS, LIGHT, LIGHT_WITH_LP, Answer
 from hybridvrp.cpmodel.graph import fixed_graph
 from hybridvrp.cpmodel.routing import RoutingModel
+from hybridvrp.cpmodel.solver import DOMAINS, LIGHT, LIGHT_WITH_LP, Answer
 from hybridvrp.model.encoding import Lin
 from hybridvrp.model.expr import Expr
 from hybridvrp.model.numbers import Number

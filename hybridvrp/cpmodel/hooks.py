@@ -5,6 +5,8 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
+from hybridvrp.cpmodel.solver import parse
+
 
 class HookModel(cp_model.CpModel):
     """The CpModel that a hook receives."""
@@ -19,7 +21,7 @@ class HookModel(cp_model.CpModel):
 def with_hooks(text: str, hooks: Sequence[tuple[Callable[..., object], list[int], list[int], list[int]]]) -> Any:
     """The proto of `text` with what each (hook, variables, their scales, enforcing literals) posts."""
     model = HookModel()
-    model.proto.parse_text_format(text)
+    parse(text, model.proto)
     for hook, indexes, scales, when in hooks:
         model.scales = dict(zip(indexes, scales))
         first = len(model.proto.constraints)

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
-from hybridvrp.cpmodel.builder import FALSE, TRUE, Answer, Builder
+from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
 from hybridvrp.cpmodel.graph import RELOAD, Graph
 from hybridvrp.cpmodel.paths import Paths
+from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.cpmodel.times import Times
 from hybridvrp.model.encoding import Lin
 from hybridvrp.model.expr import All, Expr
