@@ -68,6 +68,15 @@ def _hint(model: RoutingModel, routes: Mapping[int, Route]) -> dict[int, int]:
     return {leg.literal: 0 for leg in between if (graph.nodes[leg.tail].stop, graph.nodes[leg.head].stop) not in arcs}
 
 
+def _presses_on_horizon(model: RoutingModel, answer: Answer) -> bool:
+    """Whether a later schedule might be cheaper still, as when a start is maximised and the shift has no end."""
+    problem, graph = model.problem, model.graph
+    if not problem.open_ended or not any(rule.timed and rule.role == "cost" for rule in problem.rules):
+        return False
+    ends = (end for vehicle, (_, end) in graph.ends.items() if answer.holds(graph.used[vehicle]))
+    return any(answer.solution[model.times.start[end]] >= problem.horizon for end in ends)
+
+
 def search(
     problem: Problem,
     seconds: float,
@@ -99,9 +108,11 @@ def search(
         share = (deadline - time.perf_counter()) / (len(goals) - stage)
         answer = model.solve(settings, share, minimise=goal, hint=hint, stopped=stopped, on_solution=found)
         if not answer.found:
-            return Proof("feasible" if stage else answer.status)
+            return Proof("feasible" if stage else answer.status if problem.provable else "unknown")
         found(answer)
         model.require(goal, None, answer.value(goal))
         hint, proved = dict(enumerate(answer.solution)), proved and answer.status == "optimal"
+    if not problem.provable or _presses_on_horizon(model, answer):
+        return Proof("feasible")
     bound = goal.constant + (answer.bound if goal.terms else 0)
     return Proof("optimal" if proved else "feasible", answer.value(goal) if answer.status == "optimal" else bound)

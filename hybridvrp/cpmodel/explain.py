@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TypeVar
@@ -13,6 +14,7 @@ from hybridvrp.cpmodel.graph import assignment_graph
 from hybridvrp.cpmodel.routing import RoutingModel
 from hybridvrp.cpmodel.solver import LIGHT_WITH_LP
 from hybridvrp.model.encoding import Lin
+from hybridvrp.model.errors import TooLarge
 from hybridvrp.model.numbers import plain, show
 from hybridvrp.model.problem import Job, Problem
 from hybridvrp.model.rules import Rule
@@ -171,16 +173,17 @@ def find_conflict(problem: Problem, unserved: Sequence[Job], seconds: float) -> 
         return deadline - time.perf_counter()
 
     overload, small = _overload(problem), arc_count(problem) <= _MOST_ARCS
-    if overload and not small:
+    if (overload and not small) or not problem.provable:
         return overload
-    trial = _Trial(_relaxation(problem, _suspects(problem, unserved), unserved))
-    core, minimal = trial.core(left() / 2), False
-    if core is not None:
-        core = shrink(core, lambda wishes: trial.fails(wishes, left() / 4), lambda: left() > 0)[0]
-    if small and left() > 0:
-        trial = _Trial(complete_model(problem))
-        if (core := core or trial.core(left() * 0.8)) is not None:
-            core, minimal = shrink(core, lambda wishes: trial.fails(wishes, left() / 2), lambda: left() > 0)
+    core, minimal = None, False
+    with suppress(TooLarge):
+        trial = _Trial(_relaxation(problem, _suspects(problem, unserved), unserved))
+        if (core := trial.core(left() / 2)) is not None:
+            core = shrink(core, lambda wishes: trial.fails(wishes, left() / 4), lambda: left() > 0)[0]
+        if small and left() > 0:
+            trial = _Trial(complete_model(problem))
+            if (core := core or trial.core(left() * 0.8)) is not None:
+                core, minimal = shrink(core, lambda wishes: trial.fails(wishes, left() / 2), lambda: left() > 0)
     if core is None:
         return overload
     rules = tuple(dict.fromkeys(wish.name for wish in core if isinstance(wish, Rule)))

@@ -11,7 +11,7 @@ from typing import Any
 from ortools.sat.python import cp_model_helper as sat
 
 from hybridvrp.model.encoding import Lin
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, TooLarge
 
 LIGHT = "num_workers:1 cp_model_probing_level:0 symmetry_level:0 linearization_level:0"
 """For fixed routes, which propagation nearly decides."""
@@ -43,7 +43,7 @@ def _parameters(text: str) -> Any:
 def parse(text: str, proto: Any) -> Any:
     """Fill the proto from its text. After a fault, the parser leaves the part before it: a model with fewer rules."""
     if not proto.parse_text_format(text):
-        raise InputError("CP-SAT cannot take this model: a number in it is not a whole number within 64 bits")
+        raise TooLarge("CP-SAT cannot take this model: a number in it is not a whole number within 64 bits")
     return proto
 
 
@@ -111,7 +111,10 @@ def run(
                 solver.stop_search()
             response = running.result()
     if response.status == sat.CpSolverStatus.MODEL_INVALID:
-        raise InputError(f"CP-SAT cannot take this model: {response.solution_info.strip()[:300]}")
+        cause = response.solution_info.strip()[:300]
+        raise (TooLarge if "overflow" in cause or "int64" in cause else InputError)(
+            f"CP-SAT cannot take this model: {cause}"
+        )
     return Answer(response)
 
 

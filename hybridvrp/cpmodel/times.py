@@ -108,8 +108,9 @@ class Times:
         visits = list(graph.node_of)
         for visit, rate in zip(visits, problem.late_rate[visits].tolist()):
             if rate:
-                late, node = Lin.of(cp.new(0, problem.horizon)), graph.node_of[visit]
-                cp.require(Lin.of(self.start[node]) - late, None, int(problem.due[visit]), [graph.nodes[node].present])
+                node, due = graph.node_of[visit], int(problem.due[visit])
+                late = Lin.of(cp.new(0, max(0, problem.horizon - due)))
+                cp.require(Lin.of(self.start[node]) - late, None, due, [graph.nodes[node].present])
                 terms.append(late * rate)
         return Lin.sum(terms)
 

@@ -18,6 +18,10 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
+class TooLarge(InputError):
+    """The model's scaled numbers do not fit in 64-bit integers."""
+
+
 class NoTruthValue(InputError, TypeError):
     """An expression was used where Python wants True or False."""
 

@@ -68,15 +68,22 @@ def _whole(scaled: Floats) -> NDArray[np.bool_]:
     return np.abs(scaled - np.rint(scaled)) <= 1e-15 * np.abs(scaled) + 1e-9
 
 
-def scale_for(*groups: Any, at_least: int = 1) -> int:
-    """The smallest power of ten that makes all finite values whole, within the limits above."""
+def scale_for(*groups: Any, at_least: int = 1, decimals: int = MOST_DECIMALS) -> int:
+    """The smallest power of ten that makes all finite values whole, within the limits above. A group that no such
+    power makes whole keeps `decimals`."""
     arrays = [np.asarray(group, dtype=float).ravel() for group in groups]
     arrays = [values[np.isfinite(values)] for values in arrays]
     largest = max((float(np.abs(values).max(initial=0)) for values in arrays), default=0)
     scale = at_least
     for values in arrays:
-        while scale < 10**MOST_DECIMALS and largest * scale * 10 < LARGEST_SCALED and not _whole(values * scale).all():
-            scale *= 10
+        own = scale
+        while (
+            not (whole := _whole(values * own).all())
+            and own < 10**MOST_DECIMALS
+            and largest * own * 10 < LARGEST_SCALED
+        ):
+            own *= 10
+        scale = own if whole else max(scale, min(own, 10**decimals))
     return scale
 
 

@@ -12,19 +12,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridvrp.model.entities import Amounts, Depot, Path, Place, Vehicle, Visit, Window
-from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import Const, Linear, Lookup
-from hybridvrp.model.numbers import LARGEST_TOTAL, UNLIMITED, Ints, Number, exact, scale_for, scaled, size_of
+from hybridvrp.model.errors import InputError, TooLarge
+from hybridvrp.model.horizon import constants, reach
+from hybridvrp.model.numbers import (
+    LARGEST_TOTAL,
+    MOST_DECIMALS,
+    UNLIMITED,
+    Ints,
+    Number,
+    exact,
+    scale_for,
+    scaled,
+    size_of,
+)
 from hybridvrp.model.rules import Rule, validate
 from hybridvrp.model.statement import Statement
 from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
-from hybridvrp.model.variables import TIME_KINDS, Decision, Var
+from hybridvrp.model.variables import TIME_KINDS, Var
 
 Route = tuple[int, ...]
 """The stops between a vehicle's start and end: visits, and depots where it reloads."""
 Routes = dict[int, Route]
 """A plan: the route of each vehicle in use."""
 Spans = tuple[tuple[int, int], ...]
+_LEAST_DECIMALS = 2
 
 
 class Car(NamedTuple):
@@ -67,15 +78,13 @@ class Problem:
         self.places: list[Place] = [*model.visits, *model.depots]
         self.stop_count = len(self.places) + 1
         self.rules = [*model.rules, *_path_bounds(model)]
-        constants = [value for rule in self.rules if rule.timed for value in _constants(rule)]
-        self.travel = Travel(model, _times(model) + [value for value in constants if value < 1e9])
-        self.time_scale, self.distance_scale = self.travel.time_scale, self.travel.distance_scale
-        self._freeze_times(sum(constants))
-        self._freeze_loads()
-        self._freeze_paths()
-        for rule in self.rules:
-            validate(rule, model, self)
-        self._freeze_costs()
+        for decimals in range(MOST_DECIMALS, _LEAST_DECIMALS - 1, -1):
+            try:
+                self._freeze_numbers(decimals)
+                break
+            except TooLarge:
+                if decimals == _LEAST_DECIMALS:
+                    raise
         self._freeze_jobs()
         self._freeze_access()
         self.fewest_vehicles = model.objective == "vehicles"
@@ -86,6 +95,18 @@ class Problem:
             )
             or any(rule.timed for rule in self.rules)
         )
+
+    def _freeze_numbers(self, decimals: int) -> None:
+        """Travel and times with more digits than can be kept exactly are rounded to `decimals`."""
+        times = [value for rule in self.rules if rule.timed for value in constants(rule) if value < 1e9]
+        self.travel = Travel(self.model, _times(self.model) + times, decimals)
+        self.time_scale, self.distance_scale = self.travel.time_scale, self.travel.distance_scale
+        self._freeze_loads()
+        self._freeze_paths()
+        self._freeze_times()
+        for rule in self.rules:
+            validate(rule, self.model, self)
+        self._freeze_costs()
 
     def _column(self, values: Iterable[float], scale: int, direction: np.ufunc = np.rint) -> Ints:
         column = np.zeros(self.stop_count, dtype=np.int64)
@@ -105,7 +126,7 @@ class Problem:
             raise InputError(f"{what}: the window is narrower than the time step, {1 / self.time_scale:g}")
         return spans
 
-    def _freeze_times(self, rule_constants: float) -> None:
+    def _freeze_times(self) -> None:
         model, scale = self.model, self.time_scale
         stays = [visit.service for visit in model.visits] + [depot.reload_time for depot in model.depots]
         self.service = self._column(stays, scale, np.ceil)
@@ -119,13 +140,15 @@ class Problem:
         rests = sum(rest.duration for vehicle in model.vehicles for rest in vehicle.breaks)
         stated = max((time for time in _times(model) if time < math.inf), default=0)
         work = (2 * self.size + 2) * (self.travel.slowest + int(self.service[self.size :].max()))
-        self.horizon = (
-            math.ceil((stated + rests + rule_constants) * scale) + work + int((self.service + self.setup).sum())
-        )
-        if model.vehicles and all(vehicle.shift[1] < math.inf for vehicle in model.vehicles):
-            self.horizon = math.ceil(stated * scale)
+        self.open_ended = not model.vehicles or any(vehicle.shift[1] == math.inf for vehicle in model.vehicles)
+        self.horizon, self.provable = math.ceil(stated * scale), True
+        """`provable` says that no plan is lost to the horizon, so that a search within it can prove something."""
+        if self.open_ended:
+            delay, gain, self.provable = reach(self.rules, self)
+            work += math.ceil((stated + rests + delay) * scale) + int((self.service + self.setup).sum())
+            self.horizon = work * math.ceil(gain)
         if self.horizon >= UNLIMITED // 4:
-            raise InputError("the model's times, or those in a rule, overflow 64-bit integers: use a coarser unit")
+            raise TooLarge("the model's times, or those in a rule, overflow 64-bit integers: use a coarser unit")
         self.windows = [self._spans(visit.windows, f"visit '{visit.name}'") for visit in model.visits]
 
     def _freeze_loads(self) -> None:
@@ -189,11 +212,14 @@ class Problem:
             (c.distance_rate * self.travel.longest + c.driving_rate * self.travel.slowest for c in cars.values()),
             default=0,
         )
-        worst: float = legs * arc + sum(car.fixed + car.time_rate * self.horizon for car in self.cars)
-        worst += scale * sum(visit.prize + visit.late_cost * self.horizon / self.time_scale for visit in model.visits)
+        worst: float = legs * arc + sum(car.fixed + car.time_rate * (car.close - car.open) for car in self.cars)
+        last = self.horizon / self.time_scale
+        worst += scale * sum(visit.prize + visit.late_cost * (last - (visit.due or 0)) for visit in model.visits)
         worst += scale * (sum(term.magnitude(self) for term in terms) + sum(rule.penalty for rule in self.rules))
-        if worst >= LARGEST_TOTAL or (any(car.driving_rate for car in cars.values()) and legs * arc >= FORBIDDEN // 2):
-            raise InputError("the costs overflow 64-bit integers: use smaller rates, or rates with fewer decimals")
+        # The kernels add up arcs that blend distance and time in whole shares, before they apply the common rate.
+        shares = [math.gcd(car.distance_rate, car.driving_rate) for car in cars.values() if car.driving_rate]
+        if worst >= LARGEST_TOTAL or (shares and legs * arc // min(shares) >= FORBIDDEN // 2):
+            raise TooLarge("the costs overflow 64-bit integers: use smaller rates, or rates with fewer decimals")
         self.prize, self.late_rate = (np.zeros(self.stop_count, dtype=np.int64) for _ in range(2))
         self.prize[: self.size] = [int(prizes[visit.prize] * scale) for visit in model.visits]
         self.late_rate[: self.size] = [late[visit.late_cost] * scale // self.time_scale for visit in model.visits]
@@ -320,8 +346,10 @@ class Problem:
         return self.distance_scale if var.kind == "distance" else var.detail.unit if var.kind == "total" else 1
 
     def magnitude_of(self, var: Var) -> float:
-        if var.kind in TIME_KINDS or var.kind == "driving":
+        if var.kind in TIME_KINDS:
             return self.horizon / self.time_scale
+        if var.kind == "driving":
+            return self.travel.slowest * (2 * self.size + 2) / self.time_scale
         if var.kind == "load":
             return self.total_load[self.dimension_of(var)] / self.unit_of(var)
         if var.kind in ("path", "path_end"):
@@ -368,22 +396,6 @@ def _times(model: Statement) -> list[float]:
         for rest in vehicle.breaks:
             times.update([rest.duration], *rest.windows)
     return list(times)
-
-
-def _constants(rule: Rule) -> Iterator[float]:
-    """The numbers in a rule that may be times. They refine the time step and lengthen the horizon."""
-    nodes = list(rule.expr.walk())
-    factors = [size_of(factor) for node in nodes if isinstance(node, Linear) for factor in node.factors if factor]
-    stretch = 1 if rule.role == "cost" else math.ceil(1 / min([1, *factors]))
-    for node in nodes:
-        found: Iterable[Number] = ()
-        if isinstance(node, Linear):
-            found = [node.constant]
-        elif isinstance(node, Decision):
-            found = [node.lower, node.upper, node.step]
-        elif isinstance(node, (Const, Lookup)) and node.sort == "number":
-            found = [node.value] if isinstance(node, Const) else set(node.table.values())
-        yield from (size_of(value) * stretch for value in found)
 
 
 def _path_bounds(model: Statement) -> Iterator[Rule]:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from hybridvrp.model.encoding import Sizes
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.expr import Const, Expr, Lookup, Values
 from hybridvrp.model.numbers import LARGEST_TOTAL, Number
 from hybridvrp.model.variables import TIME_KINDS, VEHICLE_KINDS, VISIT_KINDS, Attr
@@ -81,4 +81,4 @@ def validate(rule: Rule, model: Any, sizes: Sizes) -> None:
         unit = min(max(node.unit(sizes), node.common_unit(sizes)), LARGEST_TOTAL)
         largest = max(part.magnitude(sizes) for part in (node, *node.args))
         if not max(1, largest) * unit < LARGEST_TOTAL / 4:
-            raise InputError(f"rule '{rule.name}' overflows 64-bit integers: use smaller numbers or fewer decimals")
+            raise TooLarge(f"rule '{rule.name}' overflows 64-bit integers: use smaller numbers or fewer decimals")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.errors import InputError, TooLarge, suggest
 from hybridvrp.model.metrics import METRICS, ROUNDINGS
 from hybridvrp.model.numbers import LARGEST_SCALED, Floats, Ints, scale_for, scaled
 from hybridvrp.model.statement import Statement
@@ -26,8 +26,8 @@ class Mode(NamedTuple):
 class Travel:
     """Stops are numbered: the visits, then the depots, then `nowhere`, the free end of an open route."""
 
-    def __init__(self, model: Statement, times: list[float]) -> None:
-        """`times` holds the model's other times, which share the time scale."""
+    def __init__(self, model: Statement, times: list[float], decimals: int) -> None:
+        """`times` holds the model's other times, which share the time scale. `decimals` is as for `scale_for`."""
         places = [*model.visits, *model.depots]
         self.visit_count, self.nowhere = len(model.visits), len(places)
         self.rows = np.array([place.row for place in places] + [-1], dtype=np.int64)
@@ -48,9 +48,9 @@ class Travel:
         all_lengths = [lengths for lengths, _ in self._matrices.values() if lengths is not None]
         all_times = [given for _, given in self._matrices.values() if given is not None]
         coarsest = self.rounding.scale if from_coordinates else 1
-        self.distance_scale = scale_for(*all_lengths, at_least=coarsest)
+        self.distance_scale = scale_for(*all_lengths, at_least=coarsest, decimals=decimals)
         finest = 1000 if any(mode.speed != 1 for mode in self.modes) else coarsest
-        self.time_scale = scale_for(times, *all_times, at_least=finest)
+        self.time_scale = scale_for(times, *all_times, at_least=finest, decimals=decimals)
         self.has_forbidden = self.has_backhauls or any(np.isinf(m).any() for m in all_lengths + all_times)
         self.symmetric = not self.has_backhauls and all(np.array_equal(m, m.T) for m in all_lengths + all_times)
         self.has_matrices = bool(all_lengths)
@@ -61,7 +61,7 @@ class Travel:
         self.longest = int(longest * self.distance_scale) + 1
         self.slowest = int(slowest * self.time_scale / min(mode.speed for mode in self.modes)) + 2
         if max(self.longest, self.slowest) > LARGEST_SCALED or self.longest * (len(places) + 1) >= FORBIDDEN // 2:
-            raise InputError(f"an arc of {max(longest, slowest):g} is too long to add up: use inf to forbid an arc")
+            raise TooLarge(f"an arc of {max(longest, slowest):g} is too long to add up: use inf to forbid an arc")
 
     def _given(self, model: Statement, profile: str | None) -> tuple[Floats | None, Floats | None]:
         if profile is not None and profile not in model.travel:

@@ -19,6 +19,10 @@ TIME_KINDS = ("start", "end", "departure", "arrival", "duration")
 _SORTS = {"served": "bool", "used": "bool", "vehicle": "vehicle", "next": "place"}
 
 
+def reads_time(expr: Expr) -> bool:
+    return any(var.kind in TIME_KINDS for var in expr.variables)
+
+
 class Weights:
     """A weight for some visits. A model keeps one object for equal weights, so identity compares them."""
 

@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.scope import Scope
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.search import paper, ruin_recreate
@@ -97,9 +97,10 @@ def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof 
         paper.run(context, order.search, order.options, order.effort, order.seed, initial)
         return None
     if order.effort is None and panel.name in ("auto", "cpsat") and complete.arc_count(problem) <= _PROVABLE_ARCS:
-        proof = _complete_search(incumbent, order, min(1.0, budget.remaining() / 4))
-        if proof.status == "optimal":
-            return proof
+        with suppress(TooLarge):  # The sum of all arcs may overflow where no plan's cost does.
+            proof = _complete_search(incumbent, order, min(1.0, budget.remaining() / 4))
+            if proof.status == "optimal":
+                return proof
     ruin_recreate.run(context, order.effort, order.seed, order.workers, initial, order.client)
     return None
 

@@ -17,7 +17,7 @@ from hybridvrp.model.expr import All, Compare, Const, Expr, Linear, Not
 from hybridvrp.model.numbers import UNLIMITED, size_of
 from hybridvrp.model.problem import Spans
 from hybridvrp.model.rules import Rule
-from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var
+from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var, reads_time
 
 _ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total"}
 _POINT_CODES = {"start": state.START, "end": state.END, "departure": state.DEPARTURE, "arrival": state.ARRIVAL}
@@ -86,7 +86,7 @@ class Lowering:
             gates = part.gates if loose else rule.expr.gates
             if rule.role == "hard" and len(gates) == len(part.gates) and self._absorb(part):
                 continue
-            if shapes.reads_time(part):
+            if reads_time(part):
                 self._timed.append((rule, part, gates))
             elif translatable(part):
                 self._add_program(rule, part, gates)

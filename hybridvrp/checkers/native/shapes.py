@@ -11,7 +11,7 @@ from hybridvrp.model.constraints import AllDifferent, Cumulative, Global, NoOver
 from hybridvrp.model.expr import All, Compare, Const, Expr, Junction, Linear, Max, Missing, Not, linear
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.variables import TIME_KINDS, Var
+from hybridvrp.model.variables import TIME_KINDS, Var, reads_time
 
 _MOST_CLAUSES = 4096
 _POINT_KINDS = ("start", "end", "departure", "arrival")
@@ -42,10 +42,6 @@ class Resource(NamedTuple):
 
 Clause = list[Order | Expr]
 """Alternatives: orders, and conditions that do not read time."""
-
-
-def reads_time(expr: Expr) -> bool:
-    return any(var.kind in TIME_KINDS for var in expr.variables)
 
 
 def conjuncts(expr: Expr) -> Iterator[Expr]:
