@@ -11,6 +11,7 @@ from hybridvrp.checkers.native.lowering import Lowering
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.scope import Scope
 from hybridvrp.checkers.stats import Stats
+from hybridvrp.checkers.tidying import tidied
 from hybridvrp.cpmodel.fixed import Outcome, check_routes
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
@@ -31,9 +32,7 @@ class CpSatChecker:
     def check(self, candidate: Candidate, *, tidy: bool = False, seconds: float | None = None) -> Outcome:
         began = time.perf_counter()
         limit = min(self.seconds, max(0.05, self.budget.remaining())) if seconds is None else seconds
-        outcome = check_routes(
-            candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains, tidy=tidy
-        )
+        outcome = check_routes(candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains)
         outcome.seconds = time.perf_counter() - began
         self.stats.add(
             cpsat_calls=1,
@@ -41,7 +40,7 @@ class CpSatChecker:
             undecided=outcome.valid is None,
             cpsat_seconds=outcome.seconds,
         )
-        return outcome
+        return tidied(candidate, outcome) if tidy else outcome
 
 
 def native_obstacle(lowering: Lowering) -> str | None:
@@ -112,7 +111,7 @@ class NativeChecker:
         for vehicle, route in routes.items() if linked else ():
             if (verdict := board.assign(vehicle, route)) != links.SCHEDULED:
                 return Outcome(None if verdict == links.UNDECIDED else False)
-        outcome = Outcome(True, cost=board.route_cost(routes))
+        outcome = Outcome(True, cost=board.route_cost(routes), tidy=False)
         for vehicle, route in routes.items():
             r = board.scope.local_vehicle[vehicle]
             floors = [int(board.plan.routes["departure"][r])]

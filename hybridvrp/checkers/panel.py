@@ -44,6 +44,8 @@ class Panel:
         self.accelerations = accelerations or Accelerations()
         self.backend = CpSatChecker(stats=self.stats, budget=self.budget)
         self.custom: Check | None = None
+        self.custom_reads_times = False
+        """The user's checker judges times on the earliest schedule, so the plan must keep to that."""
         if isinstance(checker, str):
             self.name = one_of(checker, CHECKERS, "checker")
         elif isinstance(checker, type) or not isinstance(checker, Checker):
@@ -65,6 +67,7 @@ class Panel:
     def _ask_custom(self, candidate: Candidate) -> Outcome:
         assert not isinstance(self.checker, str)
         answer = self.checker.check(candidate)
+        self.custom_reads_times |= bool(candidate.reading.schedules)
         return answer if isinstance(answer, Outcome) else Outcome(None if answer is None else bool(answer))
 
     def parts(
@@ -97,9 +100,9 @@ class Panel:
         if self.name == "auto" and not authority:
             return self.auto.check(candidate)
         known = self.cache.known.get(candidate.key)
-        if known is not None and known.tidy:
+        if known is not None and known.cheapest:
             return known
-        outcome = self.backend.check(candidate, tidy=True, seconds=seconds)
+        outcome = self.backend.check(candidate, seconds=seconds)
         if known is not None and (not outcome.valid or outcome.cost > known.cost):
             return known
         return self.cache.remember(candidate, outcome)

@@ -9,6 +9,7 @@ from typing import Any
 from hybridvrp.checkers.coupling import split
 from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.checkers.tidying import TidyReading
 from hybridvrp.cpmodel.fixed import Outcome, check_routes, extremes
 from hybridvrp.model.constraints import Raw
 from hybridvrp.model.errors import InputError
@@ -16,7 +17,6 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Route
 from hybridvrp.model.reading import Reading, Violation
 from hybridvrp.model.rules import Rule
-from hybridvrp.model.schedule import Schedule
 
 
 class Verdict:
@@ -24,7 +24,8 @@ class Verdict:
 
     def __init__(self, panel: Panel, routes: Mapping[int, Route], seconds: float = 30, authority: bool = False) -> None:
         self._panel, self._seconds, problem = panel, seconds, panel.problem
-        self.reading = reading = Reading(problem, routes)
+        self.checked = reading = Reading(problem, routes)
+        """The plan on the schedule that the checker found. `reading` has the natural one."""
         self._coverage = list(reading.coverage_violations())
         if any(violation.kind == "duplicate" for violation in self._coverage):
             self._parts = [(Candidate(problem, {k: route}), Outcome(False)) for k, route in routes.items()]
@@ -47,21 +48,11 @@ class Verdict:
             reading.decisions.update(outcome.decisions)
         for part, outcome in self._parts:
             self.scaled_cost += outcome.cost if outcome.valid else self._cost_at_face_value(part)
-        self._leave_late()
         self.cost: float = plain(self.scaled_cost, problem.cost_scale)
-
-    def _leave_late(self) -> None:
-        """A vehicle waits at its start, not at its first stop, unless a rule or a break has a say."""
-        reading = self.reading
-        ruled = {k for rule in reading.problem.rules if rule.kinds & {"departure", "duration"} for k in rule.vehicles}
-        for vehicle in reading.routes.keys() - ruled if self.sound and reading.problem.timed else ():
-            starts, breaks = reading.schedule(vehicle)
-            if not breaks or breaks[0][0]:
-                departure = starts[1] - reading.trace(vehicle).drives[0]
-                reading.schedules[vehicle] = Schedule((departure, *starts[1:]), breaks)
+        self.reading: Reading = TidyReading(problem, routes, self._parts, panel.custom_reads_times)
 
     def _cost_at_face_value(self, part: Candidate) -> int:
-        reading = self.reading
+        reading = self.checked
         routes = sum(reading.trace(vehicle).cost(reading.schedule(vehicle)) for vehicle in part.stops)
         return routes + int(sum(rule.cost(reading) for rule in part.rules) * reading.problem.cost_scale)
 
@@ -106,7 +97,7 @@ class Verdict:
 
     def _explain(self, part: Candidate) -> Iterator[Violation]:
         """Core constraints and rules that routes decide are evaluated; the other rules are put to the checker."""
-        reading = self.reading
+        reading = self.checked
         core = [violation for vehicle in part.stops for violation in reading.route_violations(vehicle)]
         yield from core
         open_rules = []

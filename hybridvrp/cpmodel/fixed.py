@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from hybridvrp.cpmodel.graph import fixed_graph
@@ -12,8 +12,10 @@ from hybridvrp.cpmodel.routing import RoutingModel
 from hybridvrp.cpmodel.solver import DOMAINS, LIGHT, LIGHT_WITH_LP, Answer
 from hybridvrp.model.encoding import Lin
 from hybridvrp.model.expr import Expr
+from hybridvrp.model.natural import waiting_weights, with_early_breaks
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.reading import Reading
 from hybridvrp.model.rules import Rule
 from hybridvrp.model.schedule import Schedule
 
@@ -34,6 +36,8 @@ class Outcome:
     """What the check took."""
     tidy: bool = True
     """False if the schedule may wait for no reason."""
+    cheapest: bool = True
+    """False if time ran out before the schedule was proved to be among the cheapest."""
 
 
 def _model(problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule]) -> RoutingModel:
@@ -42,12 +46,13 @@ def _model(problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule])
     return model
 
 
-def _outcome(model: RoutingModel, answer: Answer, tidy: bool) -> Outcome:
+def _outcome(model: RoutingModel, answer: Answer) -> Outcome:
     if not answer.found:
         return Outcome(False if answer.status == "infeasible" else None)
     used = [vehicle for vehicle, (first, last) in model.graph.ends.items() if last > first + 1 and model.problem.timed]
     schedules = {vehicle: model.times.schedule(vehicle, answer) for vehicle in used}
-    return Outcome(True, "", answer.value(model.cost), schedules, model.chosen(answer), tidy=tidy)
+    cost, cheapest = answer.value(model.cost), answer.status == "optimal"
+    return Outcome(True, "", cost, schedules, model.chosen(answer), tidy=False, cheapest=cheapest)
 
 
 def check_routes(
@@ -57,30 +62,50 @@ def check_routes(
     seconds: float,
     *,
     domains: bool = False,
-    tidy: bool = False,
     goal: Sequence[Expr] = (),
 ) -> Outcome:
     """Find the cheapest schedule, or the one with the least sum of `goal`. Visits not in `routes` are unserved."""
-    began, model = time.perf_counter(), _model(problem, routes, rules)
+    model = _model(problem, routes, rules)
     objective = Lin.sum(model.value(expr, expr.unit(problem)) for expr in goal) if goal else model.cost
     low, high = model.bounds(objective)
     if low < high:
-        answer = model.solve(LIGHT_WITH_LP, seconds, minimise=objective)
-        if answer.found and tidy and problem.timed:
-            model.require(objective, None, answer.value(objective))
-            starts = Lin(dict.fromkeys(model.times.start, 1))
-            left = min(seconds - (time.perf_counter() - began), 2 * (time.perf_counter() - began) + 0.02)
-            early = model.solve(LIGHT_WITH_LP, left, minimise=starts, hint=dict(enumerate(answer.solution)))
-            answer = early if early.found else answer
-        return _outcome(model, answer, tidy)
+        return _outcome(model, model.solve(LIGHT_WITH_LP, seconds, minimise=objective))
     domains = domains and problem.timed
     answer = model.solve(LIGHT + DOMAINS * domains, seconds)
-    outcome = _outcome(model, answer, True)
+    outcome = _outcome(model, answer)
     if domains and answer.found and len(tightened := answer.response.tightened_variables):
         for vehicle, (first, last) in model.graph.ends.items():
             edges = (list(tightened[index].domain) for index in model.times.start[first : last + 1])
             outcome.domains[vehicle] = [(domain[0], domain[-1]) for domain in edges]
     return outcome
+
+
+def tidy_routes(reading: Reading, rules: Sequence[Rule], known: Outcome, seconds: float, early: bool) -> Outcome:
+    """Among the schedules that cost no more than a known one, minimise each aim of the natural schedule in turn.
+    If time runs out, the best so far is kept."""
+    deadline, model = time.perf_counter() + seconds, _model(reading.problem, reading.routes, rules)
+    times, used = model.times, {k: ends for k, ends in model.graph.ends.items() if reading.routes[k]}
+    weighted = [pair for k in used for pair in zip(times.waits(k), waiting_weights(reading.trace(k)))]
+    waiting, laden = Lin.sum(wait for wait, _ in weighted), Lin.sum(wait * weight for wait, weight in weighted)
+    arrivals = Lin({times.start[last]: 1 for _, last in used.values()})
+    starts = Lin({index: 1 for first, last in used.values() for index in times.start[first + 1 : last]})
+    goals = [starts, arrivals, waiting] if early else [waiting, laden, arrivals, starts]
+    model.require(model.cost, None, known.cost)
+    hint = {i: start for k in used for i, start in zip(times.start[used[k][0] :], known.schedules.get(k, [()])[0])}
+    best = None
+    for stage, goal in enumerate(goals):
+        if best is None or best.value(goal) > model.bounds(goal)[0]:
+            share = (deadline - time.perf_counter()) / min(2, len(goals) - stage)
+            answer = model.solve(LIGHT_WITH_LP, share, minimise=goal, hint=hint)
+            best = answer if answer.found else best
+        if best is None:
+            return known
+        model.require(goal, None, best.value(goal))
+        hint = dict(enumerate(best.solution))
+    assert best is not None
+    found = _outcome(model, best)
+    schedules = {k: with_early_breaks(reading.trace(k), schedule) for k, schedule in found.schedules.items()}
+    return replace(known, schedules=schedules, decisions=found.decisions, tidy=True)
 
 
 def extremes(

@@ -114,6 +114,18 @@ class Times:
                 terms.append(late * rate)
         return Lin.sum(terms)
 
+    def waits(self, vehicle: int) -> list[Lin]:
+        """For each leg of a fixed route: the time that is spent neither driving nor on a break."""
+        (first, last), rests = self.graph.ends[vehicle], self.problem.cars[vehicle].breaks
+        waits = []
+        for leg in (leg for leg in self.graph.legs if first <= leg.tail < last):
+            resting = Lin({after[leg.tail]: rest[0] for rest, (_, after) in zip(rests, self._breaks.get(vehicle, ()))})
+            waits.append(wait := Lin.of(self.cp.new(0, self.problem.horizon)))
+            self.cp.require(
+                Lin.of(self.start[leg.head]) - self.end(leg.tail) - resting - wait, leg.duration, leg.duration
+            )
+        return waits
+
     def schedule(self, vehicle: int, answer: Answer) -> Schedule:
         """For a fixed route, whose nodes are numbered in order."""
         first, last = self.graph.ends[vehicle]

@@ -28,7 +28,7 @@ class Timetable(NamedTuple):
     schedule: Schedule
 
 
-def _begin(spans: Spans, time: int) -> tuple[int, int]:
+def first_moment(spans: Spans, time: int) -> tuple[int, int]:
     """The first moment from `time` within the spans, and by how much it is too late if there is none."""
     return next(((max(time, first), 0) for first, last in spans if time <= last), (time, time - spans[-1][1]))
 
@@ -92,14 +92,14 @@ class Trace:
         """The earliest schedule in which the first cells start no sooner than `floors`. It goes on when late."""
         floors = [*floors, *[0] * (len(self.stops) - len(floors))]
         rests = self.car.breaks if self.route else ()
-        departure, overrun = _begin(self.windows[0], floors[0])
+        departure, overrun = first_moment(self.windows[0], floors[0])
         labels = [Timetable(overrun, 0, departure, Schedule((departure,)))]
         for p in range(1, len(self.stops)):
             reached: dict[int, list[Timetable]] = {}
             for overrun, late, time, (starts, breaks) in labels:
                 drive = self.drives[p - 1]
                 while True:
-                    start, over = _begin(self.windows[p], max(time + drive, floors[p]))
+                    start, over = first_moment(self.windows[p], max(time + drive, floors[p]))
                     schedule = Schedule((*starts, start), breaks)
                     label = Timetable(
                         overrun + over, late + self.lateness_cost(p, start), start + self.stays[p], schedule
@@ -108,7 +108,7 @@ class Trace:
                     if len(breaks) == len(rests):
                         break
                     duration, spans = rests[len(breaks)]
-                    begin, over = _begin(spans, time)
+                    begin, over = first_moment(spans, time)
                     drive, time = max(0, drive - (begin - time)), begin + duration
                     overrun, breaks = overrun + over, (*breaks, (p - 1, begin))
             labels = [label for rivals in reached.values() for label in _undominated(rivals)]

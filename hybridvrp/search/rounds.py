@@ -160,5 +160,5 @@ class Rounds:
         """The plan's values for the rules that span groups. Times and decisions take a checker."""
         spanning = [self.problem.rules[index] for group in groups for index in group.owned]
         if any(rule.timed or rule.decisions for rule in spanning):
-            return self._verdict().reading
+            return self._verdict().checked
         return Reading(self.problem, self.campaign.routes)

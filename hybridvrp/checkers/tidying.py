@@ -1,0 +1,60 @@
+"""Gives checked routes their natural schedule."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.cpmodel.fixed import Outcome, tidy_routes
+from hybridvrp.model.constraints import Raw
+from hybridvrp.model.natural import natural_schedule
+from hybridvrp.model.numbers import Number
+from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.reading import Reading
+from hybridvrp.model.schedule import Schedule
+from hybridvrp.model.variables import Var
+
+_LEAST_SECONDS, _MOST_SECONDS = 2.0, 10.0
+
+
+def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outcome:
+    """The outcome with the natural schedule. With `early`, that no stop is later than it must be comes first."""
+    if outcome.tidy or not outcome.valid or not candidate.problem.timed:
+        return outcome
+    reading, rules = Reading(candidate.problem, candidate.stops), [rule for rule in candidate.rules if rule.timed]
+    if not early and all(rule.role == "hard" and not rule.decisions and type(rule.expr) is not Raw for rule in rules):
+        found = {k: natural_schedule(reading.trace(k)) for k, route in candidate.stops.items() if route}
+        reading.schedules.update({vehicle: schedule for vehicle, schedule in found.items() if schedule})
+        if all(found.values()) and all(rule.holds(reading) for rule in rules):
+            return replace(outcome, schedules=reading.schedules, tidy=True)
+    seconds = min(max(_LEAST_SECONDS, 10 * outcome.seconds), _MOST_SECONDS)
+    return tidy_routes(reading, candidate.rules, outcome, seconds, early)
+
+
+class TidyReading(Reading):
+    """A reading of checked routes that finds a natural schedule when its times are first asked for. A search never
+    asks, so this takes none of its time."""
+
+    def __init__(
+        self, problem: Problem, routes: Mapping[int, Route], parts: Sequence[tuple[Candidate, Outcome]], early: bool
+    ) -> None:
+        super().__init__(problem, routes)
+        self._early = early
+        self._by_vehicle = {vehicle: part for part in parts for vehicle in part[0].stops}
+        self._by_decision = {index: part for part in parts for index in part[1].decisions}
+
+    def _tidy(self, part: tuple[Candidate, Outcome]) -> None:
+        outcome = tidied(*part, self._early)
+        self.schedules.update(outcome.schedules)
+        self.decisions.update(outcome.decisions)
+
+    def schedule(self, vehicle: int) -> Schedule:
+        if vehicle not in self.schedules and vehicle in self._by_vehicle:
+            self._tidy(self._by_vehicle[vehicle])
+        return super().schedule(vehicle)
+
+    def __call__(self, var: Var) -> Number:
+        if var.kind == "decision" and var.index not in self.decisions and var.index in self._by_decision:
+            self._tidy(self._by_decision[var.index])
+        return super().__call__(var)
