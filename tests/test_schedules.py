@@ -65,11 +65,13 @@ def all_ranks(vehicle, stops):
 
 def test_no_schedule_ranks_better_than_the_one_given_out():
     waited = 0
-    for seed in range(220):
+    for seed in range(300):
         rng = random.Random(seed)
-        model = random_model(seed, 3, 1, features=["windows", *rng.sample(TIMES, 4)], shift=32)
+        model = random_model(seed, 3, 1, features=rng.sample(TIMES, 4), shift=34)
         ((vehicle, stops),) = random_plan(rng, model, drop=0).items()
-        if oracle.route_cost(vehicle, stops) is None:
+        if seed % 4:  # An early and a late stop, so that it must wait somewhere.
+            stops[0].windows, stops[-1].windows = ((3, rng.randint(6, 10)),), ((rng.randint(22, 26), 27),)
+        if not model.visits[0].windows + model.visits[1].windows or oracle.route_cost(vehicle, stops) is None:
             continue
         best = min(all_ranks(vehicle, stops))
         waited += best[1] > 0
@@ -77,7 +79,7 @@ def test_no_schedule_ranks_better_than_the_one_given_out():
             (route,) = hv.Result(verdict.reading, verdict, hv.Stats()).routes
             starts, legs = [*(stop.start for stop in route.stops), route.arrival], [rest.after for rest in route.breaks]
             assert rank(vehicle, stops, route.departure, starts, legs) == best, seed
-    assert waited >= 5
+    assert waited >= 40
 
 
 def day(**vehicle):

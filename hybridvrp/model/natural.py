@@ -17,8 +17,8 @@ def waiting_weights(trace: Trace) -> list[int]:
     one for each consignment aboard."""
     problem, stops = trace.problem, trace.stops
     brought, taken = (amounts[stops].any(axis=1).tolist() for amounts in (problem.delivery, problem.pickup))
-    changes = {visit.index: sign for p in problem.pairs_of(stops) for visit, sign in ((p.pickup, 1), (p.delivery, -1))}
-    riding, weights = list(accumulate(changes.get(stop, 0) for stop in stops)), []
+    changes = (0 if stop not in problem.pair_of else 1 if problem.pair_of[stop][0] == stop else -1 for stop in stops)
+    riding, weights = list(accumulate(changes)), []
     for trip in trace.trips:
         aboard = sum(brought[p] for p in trip)
         for p in trip:

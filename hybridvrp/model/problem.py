@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridvrp.model.entities import Amounts, Depot, Pair, Path, Place, Vehicle, Visit, Window
+from hybridvrp.model.entities import Amounts, Depot, Path, Place, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.horizon import constants, reach
 from hybridvrp.model.numbers import (
@@ -277,7 +277,8 @@ class Problem:
         # Required jobs outrank optional ones, and among them priority outranks number.
         tier = 1 + sum(priority for priority, (_, _, required) in zip(priorities, found) if not required)
         self.jobs: list[Job] = []
-        self._pair_from = {pair.pickup.index: pair for pair in model.pairs}
+        ends = [(pair.pickup.index, pair.delivery.index) for pair in model.pairs]
+        self.pair_of = {visit: pair for pair in ends for visit in pair}
         self.job_of = np.zeros(self.size, dtype=np.int64)
         for (visits, kind, required), priority in zip(found, priorities):
             size = 2 if kind == "pair" else 1
@@ -314,9 +315,9 @@ class Problem:
         tables = [travel.legs(mode, stops[:, None], stops)[1] for mode in travel.modes]
         return all((t[:, [v]] + self.service[v] + t[v] >= t).all() for t in tables for v in range(self.size))
 
-    def pairs_of(self, stops: Iterable[int]) -> list[Pair]:
-        """The pairs that are picked up at these stops."""
-        return [self._pair_from[stop] for stop in stops if stop in self._pair_from]
+    def served_with(self, visit: int) -> Route:
+        """The pickup and the delivery of a visit's pair, or just the visit."""
+        return self.pair_of.get(visit, (visit,))
 
     def allows(self, vehicle: int, visit: int) -> bool:
         return visit not in self.access or bool(self.access[visit][vehicle])

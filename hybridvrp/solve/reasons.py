@@ -1,10 +1,13 @@
-"""Why a visit is in no route."""
+"""Why a visit is in no route. Each reason says only what was checked."""
 
 from __future__ import annotations
 
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -12,90 +15,151 @@ from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel.explain import Conflict
 from hybridvrp.model.entities import Visit
 from hybridvrp.model.numbers import plain, show
-from hybridvrp.model.problem import Job, Problem, Route
+from hybridvrp.model.problem import Problem, Route
 from hybridvrp.model.reading import Reading, Violation
+from hybridvrp.search.context import Rank
 
 _SECONDS = 1.0
-_PLACES_TRIED = 60
-_PLACES_CHECKED = 4
+"""For each of the two passes."""
 _WORDS = {"window": "time windows", "shift": "shifts", "arc": "forbidden arcs", "access": "skills or access"}
+_WORDS |= {"checker": "your checker"}
 
 
 def _core(problem: Problem, vehicle: int, route: Route) -> list[Violation]:
     return Reading(problem, {vehicle: route}).route_violations(vehicle)
 
 
-def _alone(problem: Problem, stops: Route) -> str | None:
-    """The reason, if no vehicle could serve these stops even with nothing else to do."""
-    if not problem.cars:
-        return "the model has no vehicles"
-    allowed = {car: k for k, car in enumerate(problem.cars) if all(problem.allows(k, stop) for stop in stops)}
-    if not allowed:
-        return "no vehicle has the skills or the permission for it"
-    refusals = [_core(problem, vehicle, stops) for vehicle in list(allowed.values())[:_PLACES_TRIED]]
-    if not all(refusals) or problem.travel.backhaul[stops[0]]:
-        return None
-    return f"no vehicle can serve it even alone: {min(refusals, key=lambda found: (len(found), found[0].amount))[0]}"
+class _OutOfTime(Exception):
+    pass
 
 
-def _places(reading: Reading, stops: Route) -> Iterator[tuple[int, Route]]:
-    """Routes with the stops put in, the shortest detours first."""
-    problem, options = reading.problem, []
-    idle = {car: k for k, car in enumerate(problem.cars) if k not in reading.routes and problem.allows(k, stops[0])}
-    for vehicle in [*reading.routes, *idle.values()]:
-        if problem.allows(vehicle, stops[0]):
-            trace = reading.trace(vehicle)
-            there = problem.travel.legs(trace.car.mode, trace.stops, stops[0])[0]
-            detours = there[:-1] + there[1:] - np.array(trace.lengths)
-            options += [(detour, vehicle, p) for p, detour in enumerate(detours.tolist())]
-    options.sort()
-    for _, vehicle, p in options[:_PLACES_TRIED] + [o for o in options[_PLACES_TRIED:] if o[1] not in reading.routes]:
-        route = reading.routes.get(vehicle, ())
-        yield vehicle, (*route[:p], *stops, *route[p:])
+class _Trials:
+    """Tries unserved visits in a plan."""
 
+    def __init__(self, reading: Reading, verdict: Verdict | None) -> None:
+        self.problem, self.reading, self.verdict = reading.problem, reading, verdict
+        self.deadline = time.perf_counter() + _SECONDS
 
-def _in_this_plan(reading: Reading, verdict: Verdict, job: Job, stops: Route, deadline: float) -> str:
-    problem = reading.problem
-    obstacles: Counter[str] = Counter()
-    checked = 0
-    for vehicle, route in _places(reading, stops):
-        if time.perf_counter() > deadline:
-            break
-        found = _core(problem, vehicle, route)
-        if not found and checked < _PLACES_CHECKED:
-            checked += 1
-            trial = verdict.of({**reading.routes, vehicle: route})
-            if trial.sound and not job.weight:
-                return "it is optional, and serving it would cost more than its prize"
-            if trial.sound:
-                return "the search ended before it found a place for it"
-            found = [violation for violation in trial.violations if violation.kind != "unserved"]
-        obstacles.update({f"rule '{v.name}'" if v.kind == "rule" else _WORDS.get(v.kind, v.kind) for v in found})
-    ranked = sorted(obstacles, key=lambda word: (not word.startswith("rule"), -obstacles[word]))
-    return "no route has room for it" + f": the nearest places break {', '.join(ranked[:4])}" * bool(ranked)
+    def _mind_the_time(self) -> None:
+        if time.perf_counter() > self.deadline:
+            raise _OutOfTime
+
+    @cached_property
+    def _kinds(self) -> list[list[int]]:
+        """The vehicles that no core constraint tells apart, idle ones first."""
+        problem, kinds = self.problem, dict[object, list[int]]()
+        access = list({id(flags): flags for flags in problem.access.values()}.values())
+        for vehicle in sorted(range(len(problem.cars)), key=self.reading.routes.__contains__):
+            kinds.setdefault((problem.cars[vehicle], *(flags[vehicle] for flags in access)), []).append(vehicle)
+        return list(kinds.values())
+
+    def _allowed(self, stops: Route) -> list[list[int]]:
+        return [kind for kind in self._kinds if all(self.problem.allows(kind[0], stop) for stop in stops)]
+
+    def alone(self, stops: Route) -> str | None:
+        """The reason, if no vehicle could serve these stops even with nothing else to do."""
+        if not self.problem.cars:
+            return "the model has no vehicles"
+        if not (kinds := self._allowed(stops)):
+            return "no vehicle has the skills or the permission for it"
+        refusals = []
+        for kind in kinds:
+            self._mind_the_time()
+            refusals.append(_core(self.problem, kind[0], stops))
+            if not refusals[-1] or self.problem.travel.backhaul[stops[0]]:
+                return None
+        return (
+            f"no vehicle can serve it even alone: {min(refusals, key=lambda found: (len(found), found[0].amount))[0]}"
+        )
+
+    def _vehicles(self, stops: Route) -> list[int]:
+        """Those that may serve the stops: the idle ones, and then those that pass nearest."""
+        problem, routes = self.problem, self.reading.routes
+        twins_differ = any(rule.vehicles or "vehicle" in rule.kinds for rule in problem.rules)
+        kinds = self._allowed(stops)
+        idle = [k for kind in kinds for k in (kind if twins_differ else kind[:1]) if k not in routes]
+        away = problem.travel.legs(problem.travel.modes[0], np.arange(problem.stop_count), stops[0])[0].tolist()
+        used = (k for kind in kinds for k in kind if k in routes)
+        return idle + sorted(used, key=lambda vehicle: min(map(away.__getitem__, routes[vehicle])))
+
+    def _is_full(self, vehicle: int, stops: Route) -> bool:
+        """Whether the loads show at once that no place in the route will do."""
+        problem, car = self.problem, self.problem.cars[vehicle]
+        served = [*self.reading.routes.get(vehicle, ()), *stops]
+        totals = np.maximum(problem.delivery[served].sum(axis=0), problem.pickup[served].sum(axis=0))
+        return not car.max_reloads and bool((totals > car.capacity).any())
+
+    def _routes_with(self, vehicle: int, stops: Route) -> Iterator[Route]:
+        """The vehicle's route with the stops at each place, and with a new reload before or after them too."""
+        route, reloads = self.reading.routes.get(vehicle, ()), self.problem.cars[vehicle].reloads
+        ends: list[Route] = [(), *((depot,) for depot in reloads if route)]
+        for before, after in product(ends, ends):
+            for cells in combinations_with_replacement(range(len(route) + 1), len(stops)):
+                first, last = cells[0], cells[-1]
+                if (not before or first) and (not after or last < len(route)):
+                    yield (*route[:first], *before, *stops[:1], *route[first:last], *stops[1:], *after, *route[last:])
+
+    def in_this_plan(self, stops: Route) -> tuple[bool, str]:
+        """Whether the stops have a valid place in the plan, and the reason."""
+        assert self.verdict is not None
+        self._mind_the_time()
+        problem, routes = self.problem, self.reading.routes
+        rank, obstacles = Rank.of(problem, dict(routes), self.verdict.scaled_cost), Counter[str]()
+        room = valid = False
+        for vehicle in self._vehicles(stops):
+            if self._is_full(vehicle, stops):
+                obstacles["capacity"] += 1
+                continue
+            for route in self._routes_with(vehicle, stops):
+                self._mind_the_time()
+                if not (found := _core(problem, vehicle, route)):
+                    room, trial = True, self.verdict.of(plan := {**routes, vehicle: route})
+                    if trial.sound and Rank.of(problem, plan, trial.scaled_cost) < rank:
+                        name = problem.model.vehicles[vehicle].name
+                        return True, f"the search ended before it found a place for it: vehicle '{name}' has one"
+                    valid |= trial.sound
+                    found = [violation for violation in trial.violations if violation.kind != "unserved"]
+                    if any(violation.kind == "undecided" for violation in found):
+                        raise _OutOfTime
+                obstacles.update(
+                    {f"rule '{v.name}'" if v.kind == "rule" else _WORDS.get(v.kind, v.kind) for v in found}
+                )
+        if valid:
+            more = "take another vehicle or " * problem.fewest_vehicles
+            return True, f"it is optional, and serving it would {more}cost more than its prize"
+        broken = ", ".join(sorted(obstacles, key=lambda word: (not word.startswith("rule"), -obstacles[word]))[:4])
+        if room:
+            return False, f"every place for it in this plan breaks something: {broken}"
+        return False, f"no route has room for it: its places break {broken}"
+
+    def reason(self, visit: Visit, alone: str | None, conflict: Conflict | None) -> str:
+        problem = self.problem
+        job, stops = problem.jobs[problem.job_of[visit.index]], problem.served_with(visit.index)
+        if chosen := [other for other in job.visits if other in self.reading.cells]:
+            return f"'{problem.stop_name(chosen[0])}' is served for its group"
+        if not alone and conflict and (self.verdict is None or (conflict.rules and visit.name in conflict.visits)):
+            return str(conflict)
+        # With a matrix, a way round by other stops may be open, or quicker, where the direct one is not.
+        if self.verdict is None or (alone and not (problem.travel.has_matrices and self._allowed(stops))):
+            return alone or "no valid plan was found in time"
+        with suppress(_OutOfTime):
+            placed, reason = self.in_this_plan(stops)
+            return reason if placed else alone or reason
+        if alone or job.weight:
+            return alone or "the search ran out of time before it found a place for it, and there may be none"
+        prize = show(plain(int(problem.prize[list(stops)].sum()), problem.cost_scale))
+        return f"it is optional, and the search found no place that is worth its prize of {prize}"
 
 
 def find_reasons(
     reading: Reading, unserved: Sequence[Visit], conflict: Conflict | None, verdict: Verdict | None
 ) -> dict[Visit, str]:
-    problem, deadline, reasons = reading.problem, time.perf_counter() + _SECONDS, {}
-    for visit in sorted(unserved, key=lambda visit: not visit.required):
-        job = problem.jobs[problem.job_of[visit.index]]
-        stops = job.visits if job.kind == "pair" else (visit.index,)
-        late = time.perf_counter() > deadline
-        if chosen := [other for other in job.visits if other in reading.cells]:
-            reasons[visit] = f"'{problem.stop_name(chosen[0])}' is served for its group"
-        elif not late and (alone := _alone(problem, stops)):
-            reasons[visit] = alone
-        elif conflict and (verdict is None or (conflict.rules and visit.name in conflict.visits)):
-            reasons[visit] = str(conflict)
-        elif verdict is None:
-            reasons[visit] = "no valid plan was found in time"
-        elif late and not job.weight:
-            prize = show(plain(int(problem.prize[visit.index]), problem.cost_scale))
-            reasons[visit] = f"it is optional, and no place was found that is worth its prize of {prize}"
-        else:
-            reasons[visit] = (
-                "no route has room for it" if late else _in_this_plan(reading, verdict, job, stops, deadline)
-            )
+    """The quick test comes first for all visits, and required visits come first in each pass."""
+    trials, urgent = _Trials(reading, verdict), sorted(unserved, key=lambda visit: not visit.required)
+    alone: dict[Visit, str | None] = {}
+    for visit in urgent:
+        with suppress(_OutOfTime):
+            alone[visit] = trials.alone(reading.problem.served_with(visit.index))
+    trials.deadline += _SECONDS
+    reasons = {visit: trials.reason(visit, alone.get(visit), conflict) for visit in urgent}
     return {visit: reasons[visit] for visit in unserved}
