@@ -23,6 +23,7 @@ Osrm = Annotated[str | None, Option(metavar="URL", help="Take road travel from t
 Encoding = Annotated[str | None, Option(help="The encoding of text files, where it is ambiguous.")]
 Decimal = Annotated[str | None, Option(help="point or comma: the decimal mark, where it is ambiguous.")]
 DateOrder = Annotated[str | None, Option(help="dmy or mdy, where dates are ambiguous.")]
+TimeFormat = Annotated[str | None, Option(help="number, hhmm, h.mm, hours or days, where times are ambiguous.")]
 Seed = Annotated[int, Option(help="Seeds the random choices.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 
@@ -68,6 +69,7 @@ def solve(
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
+    time_format: TimeFormat = None,
     cluster: Cluster = None,
     accept: Annotated[str | None, Option(help="The paper's descent: best or first.")] = None,
     tabu_length: Annotated[int | None, Option(help="Arcs in each tabu list. Default: 100.")] = None,
@@ -96,6 +98,7 @@ def check(
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
+    time_format: TimeFormat = None,
 ) -> None:
     """Price a plan, and name all that it breaks."""
     from hybridvrp.cli import plans

@@ -5,18 +5,19 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import hybridvrp
 from hybridvrp.formats.files import read_text
+from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.reading import read
 from hybridvrp.model.errors import InputError
 from hybridvrp.solve.api import Model
 
 Params = Mapping[str, Any]
 """A command's arguments and options by name."""
-_READING = ("rounding", "fleet", "speed", "distances", "durations", "osrm", "encoding", "decimal", "date_order")
 
 
 def input_files(params: Params) -> list[str]:
@@ -46,7 +47,7 @@ def apply_rules(model: Model, path: str) -> dict[str, Any]:
 
 def load_model(params: Params, reader: Any = read) -> tuple[Model, Any]:
     """The model, and the `checker` that a rules file defines, if any."""
-    options = {key: params[key] for key in _READING if params.get(key) is not None}
+    options = {field.name: params[field.name] for field in fields(ReadOptions) if params.get(field.name) is not None}
     model, checker = reader(Path(params["file"]), **options), None
     for path in params.get("rules") or ():
         checker = apply_rules(model, path).get("checker", checker)

@@ -6,6 +6,7 @@ import datetime as dt
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from hybridvrp.formats.lines import NUMBER
@@ -27,12 +28,17 @@ _FLAGS = {
     "false": False,
     "0": False,
 }
+_PLACEHOLDER = re.compile(r"[-\u2010-\u2015\u2212]+|[./]|n[./]?a\.?|none|null|nil|nan|nat|\(?(blank|empty)\)?", re.I)
+_UNDECIDED = re.compile(r"\?+|tb[acd]|unknown", re.IGNORECASE)
+_WIDE = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+"""From the full-width characters of East Asian keyboards."""
 _NAMES = {".": "point", ",": "comma"}
 
 
+@lru_cache(100_000)
 def _readings(cell: str) -> dict[str, float]:
     """What the text means for each decimal mark under which it is a number."""
-    cell = cell.replace("\u2212", "-")
+    cell = cell.translate(_WIDE).replace("\u2212", "-")
     if _SPACED.fullmatch(cell):
         cell = re.sub(r"[\s'’]", "", cell)  # noqa: RUF001
     found = {}
@@ -41,6 +47,34 @@ def _readings(cell: str) -> dict[str, float]:
         if other not in plain and NUMBER.fullmatch(plain := plain.replace(mark, ".")):
             found[mark] = float(plain)
     return found
+
+
+def is_placeholder(cell: Any) -> bool:
+    """Whether the cell is a way to write nothing, such as N/A or a dash."""
+    return isinstance(cell, str) and _PLACEHOLDER.fullmatch(cell) is not None
+
+
+def is_undecided(cell: Any) -> bool:
+    return isinstance(cell, str) and _UNDECIDED.fullmatch(cell) is not None
+
+
+def is_numeral(cell: Any) -> bool:
+    return bool(_readings(cell)) if isinstance(cell, str) else is_number(cell) and not isinstance(cell, bool)
+
+
+def is_quantity(cell: Any) -> bool:
+    """A number, perhaps with a unit after it."""
+    return is_numeral(
+        re.sub(r"(?<=\d)\s*(m3|m³|[a-z]{1,7})\.?$", "", cell, flags=re.I) if isinstance(cell, str) else cell
+    )
+
+
+def is_padded_time(cell: Any) -> bool:
+    return isinstance(cell, str) and re.fullmatch(r"[0-2]\d[0-5]\d", cell) is not None
+
+
+def is_ambiguous(cell: Any) -> bool:
+    return isinstance(cell, str) and len(set(_readings(cell).values())) > 1
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
@@ -86,3 +120,8 @@ def to_flag(cell: Any) -> bool:
 
 def to_words(cell: Any) -> list[str]:
     return [word.strip() for word in re.split(r"[,;|\n]", text(cell)) if word.strip()]
+
+
+def to_skills(cell: Any) -> list[str]:
+    """Skills are compared without regard to letter case, width or a closing full stop."""
+    return [word.translate(_WIDE).casefold().rstrip(".") or word for word in to_words(cell)]

@@ -61,9 +61,20 @@ def read_bytes(path: Source) -> bytes:
     return data
 
 
+def refuse_other_workbooks(path: Source, data: bytes) -> None:
+    """Name a workbook that stands where it cannot be read, whatever the file is called."""
+    if data.startswith(bytes.fromhex("d0cf11e0a1b11ae1")):
+        raise InputError(
+            f"{path}: is an old .xls workbook, or one with a password: save it as xlsx or CSV, without one"
+        )
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path}: is a workbook or an archive, not text: save it as xlsx or CSV, with that ending")
+
+
 def read_text(path: Source, encoding: str | None = None) -> str:
     """The text with plain line ends. A byte-order mark decides the encoding, then `encoding`, then the bytes."""
     data = read_bytes(path)
+    refuse_other_workbooks(path, data)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     if encoding is None and b"\0" in data[:4]:
         encoding = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from hybridvrp.formats.clock import write_time
 from hybridvrp.formats.documents import dump_json
+from hybridvrp.formats.moments import write_time
 from hybridvrp.model.entities import Place
 from hybridvrp.solve.result import Result
 

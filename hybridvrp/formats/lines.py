@@ -13,7 +13,7 @@ from hybridvrp.formats.files import LocatedError, Source
 from hybridvrp.model.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_MOST_LINES = 2_000_000
+_MOST_LINES = 5_000_000
 _MOST_LINE_LENGTH = 20_000_000
 
 

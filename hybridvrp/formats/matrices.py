@@ -8,14 +8,22 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.formats import cells
-from hybridvrp.formats.files import Problems
+from hybridvrp.formats.files import MOST_MATRIX_ROWS, Problems
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.sheets import load_sheet, text
+from hybridvrp.formats.sheets import Wanted, load_sheet, require_value, text
 from hybridvrp.model.entities import Depot, Place
+from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.statement import Statement
 
 _FORBIDDEN = ("inf", "infinity", "-", "x")
+
+
+def _entry(cell: Any, mark: str | None) -> float:
+    require_value(cell)
+    if (value := np.inf if text(cell).lower() in _FORBIDDEN else cells.to_minutes(cell, mark)[0]) < 0:
+        raise ValueError(f"{cell} is negative")
+    return value
 
 
 def _read(
@@ -29,8 +37,9 @@ def _read(
         """Letter case counts only if some ids differ in nothing else."""
         return places.get(name) if len(caseless) < len(places) else caseless.get(name.strip().casefold())
 
-    sheet = load_sheet(source, (title,), lambda row: sum(bool(find(text(cell))) for cell in row[1:]), options.encoding)
-    problems, found = Problems(), cells.decimal_marks(cell for _, row in sheet.rows for cell in row[1:])
+    sheet = load_sheet(source, Wanted(title, lambda row: sum(bool(find(text(c))) for c in row[1:])), options.encoding)
+    distinct = set().union(*(row[1:] for _, row in sheet.rows))
+    problems, found = Problems(), cells.decimal_marks(distinct)
     if not found and sheet.delimiter != ";":
         found = {"."}
     mark = mark or (found.pop() if len(found) == 1 else None)
@@ -44,19 +53,19 @@ def _read(
             if needed.row not in picks[side]:
                 problems.add(sheet.place(sheet.header_row), f"there is no {side} for '{needed.name}': add it")
     problems.raise_any()
-    matrix = np.zeros((len(model.places), len(model.places)))
-    known: dict[Any, float] = {}
+    values, faults = {}, {}
+    for cell in distinct:
+        try:
+            values[cell] = _entry(cell, mark)
+        except ValueError as cause:
+            faults[cell] = cause
+    matrix, columns = np.zeros((len(model.places),) * 2), [picks["column"][place.row] + 1 for place in model.places]
     for tail, at in picks["row"].items():
         number, row = sheet.rows[at]
-        for head, column in picks["column"].items():
-            try:
-                if (cell := row[column + 1]) not in known and tail != head:
-                    known[cell] = np.inf if text(cell).lower() in _FORBIDDEN else cells.to_minutes(cell, mark)[0]
-                matrix[tail, head] = known[cell] if tail != head else 0
-                if matrix[tail, head] < 0:
-                    raise ValueError(f"{cell} is negative")
-            except ValueError as cause:
-                problems.add(sheet.place(number, column + 1), f"{cause}; inf forbids an arc")
+        matrix[tail] = [values.get(row[column], np.nan) for column in columns]
+        matrix[tail, tail] = 0
+        for head in np.flatnonzero(np.isnan(matrix[tail])).tolist():
+            problems.add(sheet.place(number, columns[head]), f"{faults[row[columns[head]]]}; inf forbids an arc")
     problems.raise_any()
     return matrix
 
@@ -64,6 +73,8 @@ def _read(
 def set_travel(model: Statement, depots: Mapping[str, Depot], options: ReadOptions, mark: str | None) -> None:
     """`depots` has each depot under its name and under the ids of its vehicles. Other ids are passed over."""
     places: dict[str, Place] = {**depots, **{visit.name: visit for visit in model.visits}}
+    if len(model.places) > MOST_MATRIX_ROWS:
+        raise InputError(f"a matrix takes at most {MOST_MATRIX_ROWS:,} places, but there are {len(model.places):,}")
     given = {"distances": options.distances, "durations": options.durations}
     model.set_travel(
         *(

@@ -1,14 +1,13 @@
-"""Times as people type them: numbers, clock times or dates. Clock times and dates become minutes."""
+"""One clock time or date as people type it, and the way to write it back."""
 
 from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from hybridvrp.formats.cells import to_number
-from hybridvrp.formats.sheets import text
 from hybridvrp.model.numbers import show
 
 DATE_ORDERS = ("dmy", "mdy")
@@ -56,20 +55,25 @@ def _days(words: str) -> dict[str, tuple[dt.date, str]]:
     return found
 
 
-def _moment(cell: Any) -> Moment | None:
+def moment_of(cell: Any) -> Moment | None:
     """None for what is neither a clock time nor a date."""
     if isinstance(cell, dt.timedelta):
         return Moment({}, cell.total_seconds() / 60, None, "%H:%M")
     if isinstance(cell, (dt.date, dt.time)):
         cell = cell.isoformat().replace("T", " ")
         cell = cell.removesuffix(":00") if len(cell) in (8, 19) else cell
-    if not isinstance(cell, str):
-        return None
+    return _typed_moment(cell) if isinstance(cell, str) and re.search(r"\d", cell[:40]) else None
+
+
+@lru_cache(100_000)
+def _typed_moment(cell: str) -> Moment | None:
+    cell = re.sub(r"^(\d\d?)\.(\d\d)(?=\s*([ap]\.?m|uhr|h))", r"\1:\2", cell, flags=re.IGNORECASE)
+    cell = re.sub(r"^(\d\d?)(:\d\d)?\s*(uhr|hrs|h)$", lambda it: it[1] + (it[2] or ":00"), cell, flags=re.IGNORECASE)
     time = _TIME.search(cell)
     before = cell[: time.start()] if time else cell
     words = _WEEKDAY.sub("", before.rstrip("T ,"))
     days = _days(words) if words else {}
-    if words and not days:
+    if not days and (words or not time):
         return None
     if not time:
         return Moment(days, None, None, " %H:%M")
@@ -87,51 +91,6 @@ def _moment(cell: Any) -> Moment | None:
         + " %p" * bool(half)
     )
     return Moment(days, minutes, offset, pattern + (time["zone"] or ""))
-
-
-class Calendar:
-    """Reads the times of one problem, which must all be numbers, or all be clock times and dates."""
-
-    def __init__(self, cells: Iterable[Any], date_order: str | None) -> None:
-        self._moments = {cell: _moment(cell) for cell in dict.fromkeys(cells)}
-        self.has_times = bool(self._moments)
-        moments = [moment for moment in self._moments.values() if moment]
-        dated = [moment for moment in moments if moment.days]
-        proved = {order for moment in dated if len(moment.days) == 1 for order in moment.days}
-        self.order = date_order or (proved.pop() if len(proved) == 1 else None)
-        self.zone = next((moment.zone for moment in moments if moment.zone is not None), None)
-        self.dates = {moment.days[order][0] for moment in dated for order in moment.days if self.order in (None, order)}
-        self.origin = min(self.dates, default=dt.date.min) - dt.timedelta(bool(self.dates) and self.zone is not None)
-        self.style: dict[str, str] = {}
-        """How to write times back: see `write_time`."""
-        if dated:
-            days = dated[0].days
-            pattern = days.get(self.order or "", next(iter(days.values())))[1] + dated[0].pattern
-            self.style = {"pattern": pattern, "origin": self.origin.isoformat()}
-        elif moments:
-            self.style = {"pattern": moments[0].pattern}
-
-    def minutes(self, cell: Any, mark: str | None, closing: bool) -> float:
-        """A date without a time means its start, or its end if it is `closing` a window."""
-        moment = self._moments[cell]
-        if moment is None:
-            if self.style or re.search(r"[:/]|\d-\d", text(cell)):
-                raise ValueError(f"'{text(cell)[:40]}' is not a clock time or a date: write 08:30 or 2026-03-14 08:30")
-            return to_number(cell, mark)
-        if moment.minutes is not None and (moment.zone is None) != (self.zone is None):
-            raise ValueError(f"'{text(cell)}' has no time zone, but other times have one: give all or none")
-        days = (
-            {day for order, (day, _) in moment.days.items() if self.order in (None, order)}
-            if moment.days
-            else self.dates
-        )
-        if moment.days and len(days) != 1:
-            cause = "is ambiguous" if days else "does not fit the order"
-            raise ValueError(f"'{cell}' {cause} as to day and month: give --date-order dmy or mdy, or write 2026-03-14")
-        if len(days) > 1:
-            raise ValueError(f"'{text(cell)}' has no date, and the other times are on several days: add the date")
-        minutes = 1440 * closing if moment.minutes is None else moment.minutes + (self.zone or 0) - (moment.zone or 0)
-        return minutes + 1440 * (next(iter(days), self.origin) - self.origin).days
 
 
 def write_time(minutes: float, style: Mapping[str, str]) -> str:

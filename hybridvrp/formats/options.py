@@ -17,6 +17,7 @@ class ReadOptions:
     osrm: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    time_format: str | None = None
 
     def allow_only(self, source: object, *names: str) -> None:
         """An option that does not apply to a format is refused, not ignored."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import combinations
@@ -9,12 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from hybridvrp.formats import matrices, osrm
-from hybridvrp.formats.clock import DATE_ORDERS, Calendar
-from hybridvrp.formats.columns import ORDER_COLUMNS, VEHICLE_COLUMNS, Record, Table, recogniser
+from hybridvrp.formats.calendar import Calendar
+from hybridvrp.formats.columns import TIMES, Record, Table
 from hybridvrp.formats.files import MOST_PLACES, MOST_VEHICLES, LocatedError, Problems
+from hybridvrp.formats.geocodes import check_geocodes
+from hybridvrp.formats.headings import ORDER_COLUMNS, VEHICLE_COLUMNS, recogniser
+from hybridvrp.formats.moments import DATE_ORDERS
+from hybridvrp.formats.notations import TIME_FORMATS
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.sheets import is_workbook, load_sheet
-from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
+from hybridvrp.formats.sheets import Wanted, is_workbook, load_sheet, text
+from hybridvrp.formats.windows import DAY, Nights, Span, crosses_midnight
+from hybridvrp.model.entities import Break, Depot, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, one_of, suggest
 from hybridvrp.model.functions import sum_of
 from hybridvrp.model.numbers import number, show
@@ -23,6 +29,8 @@ from hybridvrp.solve.api import Model
 DEFAULT_KM_PER_HOUR = 40
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _MOST_TIED_IN_PAIRS = 60
+_NO = ("no", "false")
+"""As a label, these tie nothing together."""
 _PLAIN_VISIT = ("service", "setup", "site", "due", "late_cost", "release", "prize", "priority", "backhaul")
 _PLAIN_VEHICLE = ("fixed_cost", "distance_cost", "time_cost", "max_duration", "max_distance", "max_stops")
 
@@ -33,15 +41,13 @@ def read_orders(source: Any, options: ReadOptions) -> Model:
         name = "the orders frame" if hasattr(source, "columns") else source
         raise InputError(f"{name}: orders need a table of vehicles too: give --fleet vehicles.csv, or fleet= in Python")
     fleet = source if options.fleet is None else options.fleet
-    wanted = [
-        (source, ("orders", "visits", "jobs"), ORDER_COLUMNS, 0),
-        (fleet, ("vehicles", "fleet"), VEHICLE_COLUMNS, int(fleet is source)),
-    ]
-    for given, names, known, fallback in wanted:
+    orders, vehicles, shared = recogniser(ORDER_COLUMNS), recogniser(VEHICLE_COLUMNS), fleet is source
+    for given, wanted, known in (
+        (source, Wanted("orders", orders, vehicles, 0 if shared else None), ORDER_COLUMNS),
+        (fleet, Wanted("vehicles", vehicles, orders, 1 if shared else None), VEHICLE_COLUMNS),
+    ):
         try:
-            tables.append(
-                Table(load_sheet(given, names, recogniser(known), options.encoding, fallback), known, problems)
-            )
+            tables.append(Table(load_sheet(given, wanted, options.encoding), known, problems))
         except InputError as error:
             problems.found += [message for message in error.problems if message not in problems.found]
     if len(tables) < 2:
@@ -64,22 +70,25 @@ def _blamed(record: Record, key: str | None = None) -> Iterator[None]:
 class _Builder:
     def __init__(self, orders: Table, fleet: Table, options: ReadOptions) -> None:
         self.options, self.problems = options, orders.problems
-        order = options.date_order and one_of(options.date_order, DATE_ORDERS, "date order")
         mark = options.decimal and _MARKS[one_of(options.decimal, _MARKS, "decimal mark")]
-        calendar = Calendar([cell for table in (orders, fleet) for cell in table.cells("time", "closing")], order)
         self.from_matrix = options.distances is not None or options.durations is not None
         self.earth = "lat" in orders.columns or "lon" in orders.columns
         self.axes = ("lon", "lat") if self.earth else ("x", "y")
         self._check_headers(orders, fleet)
+        self.calendar = calendar = self._calendar(orders, fleet)
         self.model = Model(rounding=options.rounding, metric="earth" if self.earth else "euclidean")
         self.model.source = {"clock": calendar.style, "units": {"distance": "km", "time": "min"} if self.earth else {}}
         self.depots: dict[object, Depot] = {}
         self.vehicles: dict[str, list[Vehicle]] = {}
         self.labels: dict[str, Depot] = {}
-        vehicles, visits = fleet.records(calendar, mark), orders.records(calendar, mark)
+        names = {text(row[t.columns["id"]]) for t in (orders, fleet) if "id" in t.columns for _, row in t.sheet.rows}
+        vehicles, visits = fleet.records(calendar, mark, names), orders.records(calendar, mark, names)
+        if self.earth:
+            check_geocodes(visits, vehicles, drawn_only=self.from_matrix)
         for record in vehicles:
             with _blamed(record):
                 self._add_vehicles(record)
+        self.nights = self._nights([vehicle.shift for vehicle in self.model.vehicles])
         self.ids = {record["id"]: record for record in visits if "id" in record}
         self.fleet_ids = [record["id"] for record in vehicles if "id" in record]
         for record in visits:
@@ -98,6 +107,27 @@ class _Builder:
             unit = " km/h" if self.earth else " per unit of time"
             self.model.source["travel"] = f"straight lines at {' or '.join(map(show, speeds))}{unit}"
 
+    def _calendar(self, orders: Table, fleet: Table) -> Calendar:
+        options, tables = self.options, (orders, fleet)
+        calendar = Calendar(
+            [cell for table in tables for cell in table.cells(*TIMES)],
+            options.date_order and one_of(options.date_order, DATE_ORDERS, "date order"),
+            options.time_format and one_of(options.time_format, TIME_FORMATS, "time format"),
+            self.earth,
+            any(table.shows_time_zones() for table in tables),
+        )
+        if doubt := calendar.doubt:
+            cell = calendar.holder_of(doubt.cell)
+            table, (row, column) = next((table, at) for table in tables if (at := table.find(cell, *TIMES)))
+            if doubt.serious:
+                self.problems.add(table.sheet.place(row, column), doubt.cause)
+            else:
+                table.warn(row, column, doubt.cause)
+        return calendar
+
+    def _nights(self, shifts: list[Window]) -> Nights:
+        return Nights(shifts if self.calendar.by_the_clock else [])
+
     def _check_headers(self, orders: Table, fleet: Table) -> None:
         options = self.options
         if options.osrm is not None and (self.from_matrix or not self.earth):
@@ -115,13 +145,18 @@ class _Builder:
                 self.problems.add(
                     header, f"there is no column '{absent[-1]}': both tables need lat and lon, or x and y"
                 )
+        spare = {*fleet.dimensions("capacity"), "capacity"} & fleet.columns.keys()
         for name in ("demand", "pickup"):
             for key in [key for key in orders.columns if key == name or key in orders.dimensions(name)]:
-                if (needed := key.replace(name, "capacity", 1)) not in fleet.columns:
+                spare.discard(needed := key.replace(name, "capacity", 1))
+                if needed not in fleet.columns:
                     header = fleet.sheet.place(fleet.sheet.header_row)
                     self.problems.add(
                         header, f"there is no column '{needed}' for the orders' '{key}': add it; empty is no limit"
                     )
+
+        orders.judge_unknown_columns(loads_matter=bool(spare))
+        fleet.judge_unknown_columns(loads_matter=True)
 
     def _point(self, record: Record, prefix: str = "") -> tuple[float | None, float | None]:
         point = record.get(prefix + self.axes[0]), record.get(prefix + self.axes[1])
@@ -133,13 +168,32 @@ class _Builder:
                 record.sound = False
         return point
 
-    def _window(self, record: Record, first: str, last: str) -> tuple[float | None, float | None]:
-        earliest, latest = record.get(first), record.get(last)
-        if earliest is not None and latest is not None and earliest > latest:
-            record.fault(
-                last, f"is before {first}: swap them, or for the next day write a date or a time such as 25:30"
-            )
-        return earliest, latest
+    def _windows(self, record: Record, first: str, last: str, at_night: bool) -> list[Span]:
+        """From two cells, or from the ranges in one of them."""
+        earliest, latest, found = record.get(first), record.get(last), []
+        spans: Any = [(earliest, latest)] if earliest is not None or latest is not None else []
+        if isinstance(earliest, list) or isinstance(latest, list):
+            spans, last = (earliest, first) if isinstance(earliest, list) else (latest, last)
+            if None not in (earliest, latest) and earliest != latest:
+                record.fault(last, "is a range, but the window's other cell is filled too: keep one of them")
+        for opens, closes in spans:
+            if opens is not None and closes is not None and opens > closes:
+                if self.calendar.by_the_clock and crosses_midnight(opens, closes, at_night):
+                    closes += DAY
+                else:
+                    advice = "swap them, or for the next day write a date or a time such as 25:30"
+                    record.fault(
+                        last, f"{'ends before it starts' if last == first else f'is before {first}'}: {advice}"
+                    )
+            found.append((opens, closes))
+        return found
+
+    def _all_windows(self, record: Record, at_night: bool) -> list[Span]:
+        found = [one for keys in record.table.window_keys() for one in self._windows(record, *keys, at_night)]
+        ranges = self._windows(record, "window", "window", at_night)
+        if found and ranges and found != ranges:
+            record.fault("window", "differs from earliest and latest: keep one of them")
+        return found or ranges
 
     def _depot(self, record: Record, point: tuple[float | None, float | None], name: str | None) -> Depot:
         key = name or (point if point[0] is not None else record["id"], record.get("reload_time", 0))
@@ -149,6 +203,12 @@ class _Builder:
         depot = self.labels[self.depots[key].name] = self.depots[key]
         if point[0] is not None and (depot.x, depot.y) != point:
             record.fault("depot", f"'{name}' has other coordinates in an earlier row: make them equal, or rename it")
+        if (
+            record.get("reloads")
+            and record.get("reload_time", depot.reload_time) != depot.reload_time
+            and name == record.get("depot")
+        ):
+            record.fault("reload_time", f"'{name}' has another one in an earlier row: make them equal, or rename it")
         return depot
 
     def _speed(self, record: Record) -> float:
@@ -161,12 +221,20 @@ class _Builder:
 
     def _add_vehicles(self, record: Record) -> None:
         home, away = self._point(record), self._point(record, "end_")
-        shift, rest = self._window(record, "earliest", "latest"), self._window(record, "break_earliest", "break_latest")
+        shift, *more = self._all_windows(record, at_night=True) or [(None, None)]
+        if more:
+            record.fault(
+                "window" if "window" in record else "earliest", "is several shifts: give each a row of its own"
+            )
+        nights = self._nights([(shift[0] or 0, shift[1] or math.inf)])
+        rests = self._windows(record, "break_earliest", "break_latest", bool(nights.nights))
         count, speed, table = record.get("count", 1), self._speed(record), record.table
         if len(self.model.vehicles) + count > MOST_VEHICLES:
             record.fault("count", f"brings the fleet above the limit of {MOST_VEHICLES:,} vehicles")
-        if rest != (None, None) and "break" not in record and record.sound:
+        if rests and "break" not in record and record.sound:
             record.fault("break", "is empty, but the break has a window: give its length")
+        if record.get("open_route") and (away[0] is not None or "end_depot" in record):
+            record.warn("open_route", "is yes, so the vehicle does not go to the end that its row gives")
         if not record.sound:
             return
         end: Depot | None = (start := self._depot(record, home, record.get("depot")))
@@ -177,7 +245,8 @@ class _Builder:
             end = self._depot(record, away, record.get("end_depot"))
         unlimited = {key.removeprefix("capacity_"): float("inf") for key in table.dimensions("capacity")}
         capacity = record.load("capacity")
-        breaks = [Break(record["break"], [(rest[0] or 0, rest[1] or float("inf"))])] if record.get("break") else []
+        spans = [(a or 0, math.inf if b is None else b) for rest in rests for a, b in nights.windows(rest)]
+        breaks = [Break(record["break"], spans or [(0, math.inf)])] if record.get("break") else []
         self.vehicles[record["id"]] = [
             self.model.add_vehicle(
                 record["id"] + f"-{copy + 1}" * (count > 1),
@@ -186,7 +255,7 @@ class _Builder:
                 capacity=unlimited | capacity if isinstance(capacity, dict) else capacity,
                 shift=shift,
                 speed=speed,
-                skills=[skill.casefold() for skill in record.get("skills", ())],
+                skills=record.get("skills", ()),
                 reloads=[start] if record.get("reloads") else [],
                 max_reloads=record.get("reloads"),
                 breaks=breaks,
@@ -198,7 +267,9 @@ class _Builder:
 
     def _add_visit(self, record: Record) -> None:
         point = self._point(record)
-        windows = [self._window(record, f"earliest{n}", f"latest{n}") for n in ("", "2", "3", "4")]
+        written = self._all_windows(record, at_night=bool(self.nights.nights))
+        for key in {"due", "release"} & record.keys():
+            record[key] = self.nights.time(record[key], closing=key == "due")
         for name in record.get("vehicles", ()):
             if name not in self.fleet_ids:
                 record.fault("vehicles", f"there is no vehicle '{name}': {suggest(name, self.fleet_ids)}")
@@ -209,9 +280,9 @@ class _Builder:
                 *point,
                 delivery=None if "pickup_from" in record else record.load("demand"),
                 pickup=record.load("pickup"),
-                windows=[window for window in windows if window != (None, None)],
+                windows=[window for one in written for window in self.nights.windows(one)],
                 required=not record["optional"] if "optional" in record else None,
-                skills=[skill.casefold() for skill in record.get("skills", ())],
+                skills=record.get("skills", ()),
                 vehicles=named if "vehicles" in record else None,
                 attrs=record.labels,
                 **{key: record[key] for key in _PLAIN_VISIT if key in record},
@@ -223,7 +294,7 @@ class _Builder:
         for record in records:
             for key in ("after", "different_vehicle", "pickup_from", "same_vehicle"):
                 for name in [record[key]] if isinstance(record.get(key), str) else record.get(key, ()):
-                    if key == "same_vehicle" and name in shared:
+                    if key == "same_vehicle" and (name in shared or name.casefold() in _NO):
                         continue
                     if name not in self.ids:
                         record.fault(key, f"there is no order '{name}': {suggest(name, [*self.ids, *shared])}")
@@ -246,9 +317,9 @@ class _Builder:
                 model.add(model.visit(other).end + record.get("lag", 0) <= visit.start, name=f"{name} after {other}")
             for other in record.get("different_vehicle", ()):
                 model.add(visit.vehicle != model.visit(other).vehicle, name=f"{name} apart from {other}")
-            if (label := record.get("same_vehicle")) is not None:
+            if (label := record.get("same_vehicle")) is not None and (label in self.ids or label.casefold() not in _NO):
                 together.setdefault(label, [model.visit(label)] if label in self.ids else []).append(visit)
-            if "group" in record:
+            if record.get("group", "no").casefold() not in _NO:
                 groups.setdefault(record["group"], []).append(record)
             if "pickup_from" in record:
                 with _blamed(record, "pickup_from"):

@@ -8,11 +8,11 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from hybridvrp.formats.clock import write_time
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import Source
+from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.planfile import SavedPlan
-from hybridvrp.formats.sheets import heading, load_sheet, text
+from hybridvrp.formats.sheets import Wanted, heading, load_sheet, text
 from hybridvrp.model.entities import Depot, Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
@@ -101,7 +101,7 @@ def xlsx_bytes(sheets: dict[str, Sequence[Sequence[Any]]]) -> bytes:
 
 def read_route_sheet(path: Source, model: Statement, encoding: str | None) -> SavedPlan:
     """The order of the rows is the order of the visits, so a planner can move rows and check the result."""
-    sheet = load_sheet(path, ("routes",), lambda row: sum(heading(cell) in _NEEDED for cell in row), encoding)
+    sheet = load_sheet(path, Wanted("routes", lambda row: sum(heading(cell) in _NEEDED for cell in row)), encoding)
     names, walker, plan = [heading(cell) for cell in sheet.header], Walker(sheet.name), SavedPlan()
     if absent := [name for name in _NEEDED if name not in names]:
         raise InputError(f"{sheet.place(sheet.header_row)}: a route sheet needs the column '{absent[0]}'")

@@ -3,30 +3,51 @@
 from __future__ import annotations
 
 import csv
+import datetime as dt
 import io
+import logging
 import re
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from functools import lru_cache
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from hybridvrp.formats.files import LocatedError, Problems, read_bytes, read_text
+from hybridvrp.formats.files import MOST_MATRIX_ROWS, LocatedError, Problems, read_text
+from hybridvrp.formats.workbooks import Merge, Uncomputed, Worksheet, open_workbook
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.numbers import is_number
 
 MOST_ROWS = 200_000
-MOST_COLUMNS = 5_001
-MOST_CELLS = 10_000_000
-MOST_UNPACKED_BYTES = 100_000_000
+MOST_COLUMNS = MOST_MATRIX_ROWS + 1
+MOST_CELLS = (MOST_COLUMNS + 30) * MOST_COLUMNS
+SHEET_TITLES = {
+    "orders": ("orders", "visits", "jobs"),
+    "vehicles": ("vehicles", "fleet"),
+    "routes": ("routes",),
+    "distances": ("distances",),
+    "durations": ("durations",),
+}
 _HEADER_WITHIN = 30
 _DELIMITERS = ",;\t|"
+_ERROR = re.compile(r"#(N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|ERROR!|NV|WERT!|BEZUG!|#+)")
+_log = logging.getLogger("hybridvrp")
 
 Row = tuple[int, list[Any]]
 Recognise = Callable[[list[Any]], int]
 """Counts the cells of a row that look like known headings."""
+
+
+class Wanted(NamedTuple):
+    """A kind of table. `rival` recognises the other table that the same workbook may hold."""
+
+    role: str
+    recognise: Recognise
+    rival: Recognise | None = None
+    turn: int | None = None
+    """Where one workbook holds both tables and nothing else tells them apart, which of its two sheets this is."""
 
 
 @dataclass
@@ -40,7 +61,10 @@ class Sheet:
     delimiter: str = ""
 
     def place(self, row: int, column: int | None = None) -> str:
-        return f"{self.name}, row {row}" + ("" if column is None else f", column '{text(self.header[column])}'")
+        if column is None:
+            return f"{self.name}, row {row}"
+        title = text(self.header[column])
+        return f"{self.name}, row {row}, column " + (f"'{title}'" if title else str(column + 1))
 
 
 def text(cell: Any) -> str:
@@ -52,27 +76,63 @@ def heading(cell: Any) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text(cell)).strip().strip("#:* ").lower())
 
 
+def require_value(cell: Any) -> None:
+    """Refuse a cell in which a spreadsheet left no value."""
+    if isinstance(cell, Uncomputed):
+        raise LocatedError(str(cell))
+    if isinstance(cell, str) and _ERROR.fullmatch(cell):
+        raise ValueError(f"holds the spreadsheet error {cell}: mend its formula, or empty it")
+
+
 def is_workbook(source: Any) -> bool:
     return not hasattr(source, "columns") and Path(source).suffix.lower() in (".xlsx", ".xlsm")
 
 
-def _tidy(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return "" if cell is None else cell
+@lru_cache(100_000)  # A matrix repeats its cells, which then share their memory too.
+def _tidy_text(cell: str) -> str:
     cell = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell  # How spreadsheets are made to keep 007.
 
 
+def _filled_rows(name: str, numbered: Iterable[Row]) -> Iterator[Row]:
+    """Empty rows and columns count towards no limit, however many of them a spreadsheet saves."""
+    count = cells = 0
+    for number, row in numbered:
+        tidied = [
+            ""
+            if cell is None
+            else cell
+            if isinstance(cell, Uncomputed) or not isinstance(cell, str)
+            else _tidy_text(cell)
+            for cell in row
+        ]
+        if width := next((at for at in range(len(tidied), 0, -1) if tidied[at - 1] != ""), 0):
+            count, cells = count + 1, cells + width
+            if count > MOST_ROWS + 1 or width > MOST_COLUMNS or cells > MOST_CELLS:
+                limits = f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {MOST_CELLS // 10**6} million cells"
+                raise LocatedError(f"{name}, row {number}: the table is larger than the limit of {limits}")
+            yield number, tidied
+
+
+def _is_comment(row: list[Any]) -> bool:
+    """Words after '# ', and no number in another cell. '# 1001' is an id."""
+    if not isinstance(row[0], str) or not re.match(r"# (?!\S*\d\S*$)", row[0]):
+        return False
+    return not any(is_number(cell) or re.fullmatch(r"[-+]?[\d.,:]+", text(cell)) for cell in row[1:])
+
+
+def _spread(body: list[Row], header: list[Any], merges: Sequence[Merge]) -> None:
+    """A merged cell shows its value in each of its rows, and under each of its headings."""
+    rows = dict(body)
+    for merge in (merge for merge in merges if merge.rows[0] in rows and merge.columns[0] < len(header)):
+        columns = [column for column in merge.columns[: len(header)] if column < len(header) and header[column] != ""]
+        for row in (rows[number] for number in merge.rows[: body[-1][0]] if number in rows):
+            for column in columns:
+                row[column] = rows[merge.rows[0]][merge.columns[0]]
+
+
 def _sheet(name: str, numbered: Iterable[Row], recognise: Recognise, delimiter: str = "") -> Sheet:
-    rows, cells = [], 0
-    for count, (number, row) in enumerate(numbered):
-        cells += len(row)
-        if count > MOST_ROWS or len(row) > MOST_COLUMNS or cells > MOST_CELLS:
-            limits = f"{MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells"
-            raise LocatedError(f"{name}, row {number}: the table is larger than the limit of {limits}")
-        tidied = [_tidy(cell) for cell in row]
-        if any(cell != "" for cell in tidied):
-            rows.append((number, tidied))
+    rows = list(_filled_rows(name, numbered))
     scores = [recognise(row) for _, row in rows[:_HEADER_WITHIN]]
     if not any(scores):
         raise LocatedError(f"{name}, row {rows[0][0] if rows else 1}: no header was found: `hybridvrp init` writes one")
@@ -80,7 +140,10 @@ def _sheet(name: str, numbered: Iterable[Row], recognise: Recognise, delimiter: 
     (number, header), body, problems = rows[at], [], Problems()
     named = max(column for column, cell in enumerate(header) if cell != "") + 1
     for row_number, row in rows[at + 1 :]:
-        if row == header or (isinstance(row[0], str) and row[0].startswith("# ") and not any(row[named - 1 :])):
+        if row[:named] == header[:named]:
+            continue
+        if _is_comment(row) and not any(row[named - 1 :]):
+            _log.warning(f"{name}, row {row_number}: starts with '# ', so it is taken for a comment")
             continue
         if any(cell != "" for cell in row[named:]):
             advice = f": put quotes round a value with '{delimiter}' in it" if delimiter else ": add one"
@@ -88,7 +151,7 @@ def _sheet(name: str, numbered: Iterable[Row], recognise: Recognise, delimiter: 
         elif delimiter and len(row) < named:
             cause = f"has {len(row)} cells for {named} headings: add the missing ones, even if empty, or delete the row"
             problems.add(f"{name}, row {row_number}", cause)
-        body.append((row_number, (row + [""] * named)[:named]))
+        body.append((row_number, row if len(row) == named else (row + [""] * named)[:named]))
     problems.raise_any()
     return Sheet(name, number, header[:named], body, delimiter)
 
@@ -126,55 +189,54 @@ def _from_frame(frame: Any, name: str, recognise: Recognise) -> Sheet:
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    # pandas has no type for a date, and gives one as its midnight.
+    if all(
+        cell.time() == dt.time() for row in cells for cell in row if isinstance(cell, dt.datetime) and cell.year > 1900
+    ):
+        cells = [[c.date() if isinstance(c, dt.datetime) and c.year > 1900 else c for c in row] for row in cells]
     return _sheet(f"the {name} frame", enumerate([list(frame.columns), *cells]), recognise)
 
 
-def _workbook_rows(name: str, values: Any, formulas: Any) -> Iterator[Row]:
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()  # The size that a file claims is not to be trusted.
-    for number, (row, sources) in enumerate(zip(values.iter_rows(), formulas.iter_rows()), 1):
-        cells = []
-        for cell, source in zip_longest(row, sources):
-            value = cell.value
-            if value is None and source.data_type == "f" and cell.data_type not in ("s", "str"):
-                cause = "has a formula without a result: open the workbook in a spreadsheet program and save it"
-                raise LocatedError(f"{name}, row {number}, column {source.column_letter}: {cause}")
-            if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
-                value = str(value).zfill(len(cell.number_format))
-            cells.append(value)
-        while cells and cells[-1] is None:
-            cells.pop()
-        yield number, cells
+def _choose(path: Any, sheets: list[Worksheet], wanted: Wanted) -> Worksheet:
+    """The sheet with the table's name, or else the one visible sheet that has its headings."""
+    named = [sheet for sheet in sheets if heading(sheet.title) in SHEET_TITLES[wanted.role]]
+    if visible := [sheet for sheet in named if not sheet.hidden]:
+        return visible[0]
+    taken = {title for titles in SHEET_TITLES.values() for title in titles}
+    others = [sheet for sheet in sheets if not sheet.hidden and heading(sheet.title) not in taken]
+    leanings: dict[Worksheet, int] = {}
+    for sheet in others:
+        start = (row for _, row in islice(_filled_rows(sheet.name, sheet.rows()), _HEADER_WITHIN))
+        header = max(start, key=wanted.recognise, default=[])
+        leaning = wanted.recognise(header) - (wanted.rival or wanted.recognise)(header)
+        if wanted.recognise(header) >= min(2, len([cell for cell in header if cell != ""]) or 1) and leaning >= 0:
+            leanings[sheet] = leaning
+    fitting = [sheet for sheet in leanings if leanings[sheet]] or list(leanings)
+    if len(fitting) == 2 and wanted.turn is not None and not any(leanings.values()):
+        if not any(heading(sheet.title) in taken for sheet in sheets):
+            return fitting[wanted.turn]
+    if len(found := fitting + named) > 1:
+        titles = " or ".join(f"'{sheet.title}'" + " (hidden)" * sheet.hidden for sheet in found)
+        raise LocatedError(
+            f"{path}: the {wanted.role} may be on the sheet {titles}: call a visible one '{wanted.role}'"
+        )
+    if not found and (len(sheets) > 1 or wanted.turn):
+        advice = ", or give a file with --fleet" * bool(wanted.turn)
+        raise LocatedError(f"{path}: has no sheet called '{wanted.role}', nor one with their headings: add one{advice}")
+    return (found or sheets)[0]
 
 
-def _from_workbook(path: Any, names: tuple[str, ...], recognise: Recognise, fallback: int) -> Sheet:
-    import openpyxl
-
-    data = read_bytes(path)
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_UNPACKED_BYTES:
-            raise LocatedError(f"{path}: unpacks to more than the limit of {MOST_UNPACKED_BYTES // 10**6} MB")
-        with warnings.catch_warnings(action="ignore"):
-            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
-            titles = books[0].sheetnames
-            title = next((title for title in titles if heading(title) in names), None)
-            if title is None and fallback >= len(titles):
-                raise LocatedError(f"{path}: has no sheet called '{names[0]}': add one, or give a file with --fleet")
-            title = title or titles[fallback]
-            name = f"{path}, sheet '{title}'"
-            return _sheet(name, _workbook_rows(name, books[0][title], books[1][title]), recognise)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises whatever its zip and XML parsers do.
-        raise InputError(f"{path}: is not a readable xlsx workbook ({type(error).__name__}): save it again") from None
+def _from_workbook(path: Any, wanted: Wanted) -> Sheet:
+    with open_workbook(path) as book:
+        source = _choose(path, book.sheets, wanted)
+        sheet = _sheet(source.name, source.rows(), wanted.recognise)
+        _spread(sheet.rows, sheet.header, source.merges())
+        if hidden := sorted(source.hidden_rows() & {number for number, _ in sheet.rows}):
+            _log.warning(f"{sheet.place(hidden[0])}: is hidden, but is read like any other row ({len(hidden)} in all)")
+    return sheet
 
 
-def load_sheet(
-    source: Any, names: tuple[str, ...], recognise: Recognise, encoding: str | None, fallback: int = 0
-) -> Sheet:
-    """From a workbook, the sheet with one of `names` is taken, or else the one at the index `fallback`."""
+def load_sheet(source: Any, wanted: Wanted, encoding: str | None) -> Sheet:
     if hasattr(source, "columns"):
-        return _from_frame(source, names[0], recognise)
-    if is_workbook(source):
-        return _from_workbook(source, names, recognise, fallback)
-    return _from_csv(source, recognise, encoding)
+        return _from_frame(source, wanted.role, wanted.recognise)
+    return _from_workbook(source, wanted) if is_workbook(source) else _from_csv(source, wanted.recognise, encoding)

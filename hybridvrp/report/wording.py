@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import colorsys
 
-from hybridvrp.formats.clock import write_time
+from hybridvrp.formats.moments import write_time
 from hybridvrp.solve.result import Result
 
 

@@ -1,0 +1,94 @@
+"""The columns of the tables of orders and vehicles, and what a heading means."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from hybridvrp.formats.sheets import Recognise, heading
+
+_PLACE = {"id": "text", "lat": "lat", "lon": "lon", "x": "signed", "y": "signed"}
+_WINDOW = {"earliest": "time", "latest": "closing"}
+ORDER_COLUMNS = {
+    **_PLACE,
+    **_WINDOW,
+    **dict.fromkeys(("demand", "pickup", "late_cost", "prize", "length"), "amount"),
+    **dict.fromkeys(("service", "setup", "lag"), "duration"),
+    **{"due": "closing", "release": "time", "priority": "count", "optional": "flag", "backhaul": "flag"},
+    **dict.fromkeys(("vehicles", "after", "different_vehicle"), "words"),
+    "skills": "skills",
+    **dict.fromkeys(("same_vehicle", "group", "pickup_from", "site"), "text"),
+}
+VEHICLE_COLUMNS = {
+    **_PLACE,
+    **_WINDOW,
+    **{"end_lat": "lat", "end_lon": "lon", "end_x": "signed", "end_y": "signed", "depot": "text", "end_depot": "text"},
+    **dict.fromkeys(
+        ("capacity", "length", "speed", "fixed_cost", "distance_cost", "time_cost", "max_distance"), "amount"
+    ),
+    **dict.fromkeys(("max_duration", "reload_time", "break"), "duration"),
+    **dict.fromkeys(("count", "max_stops", "reloads"), "count"),
+    **{"break_earliest": "time", "break_latest": "closing", "skills": "skills", "open_route": "flag"},
+}
+LOADS = ("demand", "pickup", "capacity")
+"""These may also name a dimension, as in demand_kg."""
+WINDOW_HEADINGS = ("window", "windows", "time_window", "time_windows", "shift")
+"""Such a column is the key `window` if its cells are ranges, and a remark if they are words."""
+NUMBERED_WINDOW = re.compile(r"(earliest|latest)_?(\d+)")
+_ALIASES = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon", "service_time": "service"}
+_LABELS = {"name", "customer", "address", "street", "city", "postcode", "phone", "note", "notes", "comment", "driver"}
+_MINUTES = re.compile(r"_?[(\[]min(utes|s)?[)\]]$")
+_LOAD_WORDS = re.compile(
+    r"weight|volume|kgs?|lbs?|tons?|tonnes|m3|cbm|lit(re|er)s|pallets?|load|payload|qty|quantity|amount|units|size|"
+    r"parcels|packages|boxes|cases|seats|passengers|demands?|delivery|capacity|cap|gewicht|menge|poids|peso"
+)
+_LIMIT_WORDS = re.compile(
+    r"windows?|tw|deadline|earliest|latest|opens?|opening|close[sd]?|closing|ready|due|shift|duration|service|setup|"
+    r"unloading|loading|breaks?|lunch|appointment|release|max|maximum|limit|range|capacity|speed|priority|reloads|"
+    r"(start|end|delivery|pickup|arrival|stop|work|working)_(time|hours?|date|by)|time_(from|to|start|end)"
+)
+
+
+def key_of(cell: Any, known: Mapping[str, str]) -> str | None:
+    name = heading(cell)
+    if known is ORDER_COLUMNS and (window := NUMBERED_WINDOW.fullmatch(name)):
+        return f"{window[1]}{int(window[2])}"
+    bare = _MINUTES.sub("", name)
+    bare = _ALIASES.get(bare, bare)
+    if bare in known and (known[bare] == "duration" or not _MINUTES.search(name)):
+        return bare
+    load = re.fullmatch(r"([a-z]+)_?[_(\[](\w+)[)\]]?", name)
+    if load and load[1] in LOADS and load[1] in known and not get_close_matches(name, ["pickup_from"], cutoff=0.85):
+        return f"{load[1]}_{load[2]}"
+    return None
+
+
+def recogniser(known: Mapping[str, str]) -> Recognise:
+    return lambda row: sum(key_of(cell, known) is not None for cell in row[:200])
+
+
+def is_remark(name: str) -> bool:
+    return name in _LABELS or name.startswith("note_")
+
+
+def misspelt_key(name: str, known: Mapping[str, str]) -> str | None:
+    stem = re.sub(r"_?[(\[].*", "", name)
+    shuffled = [key for key in known if sorted(key) == sorted(stem)]
+    near = shuffled or get_close_matches(stem, [*known, *_ALIASES], n=1, cutoff=0.75)
+    return _ALIASES.get(near[0], near[0]) if near else None
+
+
+def _has_word(cell: Any, pattern: re.Pattern[str]) -> bool:
+    words = re.findall(r"m3|[a-z]+", heading(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(cell))))
+    return any(map(pattern.fullmatch, [*words, *map("_".join, zip(words, words[1:]))]))
+
+
+def names_a_load(cell: Any) -> bool:
+    return _has_word(cell, _LOAD_WORDS)
+
+
+def names_a_limit(cell: Any) -> bool:
+    """A time or another limit, that is."""
+    return _has_word(cell, _LIMIT_WORDS)
