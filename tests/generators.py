@@ -49,7 +49,8 @@ def random_model(seed, size=4, vehicles=2, features=None, shift=60):
     if "pairs" in on and len(free) > 1:
         model.add_pair(free.pop(), free.pop(), [0.5, 1])
     if "groups" in on and len(free) > 1:
-        model.add_group([free.pop(), free.pop()], required=rng.random() < 0.7)
+        pickups = [pair.pickup for pair in model.pairs if seed % 2]
+        model.add_group([free.pop(), *(pickups or [free.pop()])], required=rng.random() < 0.7)
     for profile in [None, *["truck"] * ("profiles" in on)]:
         rows = range(len(model.places))
         lengths = [[maybe("forbidden", math.inf, rng.randint(0, 9), 0.15) for _ in rows] for _ in rows]

@@ -140,6 +140,7 @@ def all_routes(vehicle, visits):
 def covers(model, served):
     """Whether serving these visits makes a complete plan."""
     bound = {visit for group in model.groups for visit in group.visits}
+    bound |= {pair.delivery for pair in model.pairs if pair.pickup in bound}
     counts = [(sum(visit in served for visit in group.visits), group.required) for group in model.groups]
     optional = {
         v for p in model.pairs for v in (p.pickup, p.delivery) if not (p.pickup.required and p.delivery.required)

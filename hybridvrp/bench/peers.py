@@ -46,7 +46,7 @@ def pyvrp_routes(problem: Problem, seconds: float, seed: int) -> Routes:
     from pyvrp.constants import MAX_VALUE
     from pyvrp.stop import MaxRuntime
 
-    _require_plain(problem)
+    _require_plain(problem, groups_of_pairs=any(j.kind == "group" and j.visits != j.choices for j in problem.jobs))
     size, scale, most = problem.size, problem.distance_scale, np.iinfo(np.int64).max
     distance, duration = _matrices(problem, MAX_VALUE)
     kinds: dict[tuple[Car, tuple[int, ...]], list[int]] = {}

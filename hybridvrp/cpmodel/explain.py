@@ -70,7 +70,7 @@ def shrink(
 
 
 def _name(problem: Problem, job: Job) -> str:
-    return (" or " if job.kind == "group" else " to ").join(map(problem.stop_name, job.visits))
+    return " or ".join(" to ".join(map(problem.stop_name, problem.served_with(visit))) for visit in job.choices)
 
 
 def _overload(problem: Problem) -> Conflict | None:

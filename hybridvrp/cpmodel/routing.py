@@ -61,19 +61,19 @@ class RoutingModel(Builder):
         if not problem.model.pairs and not problem.model.groups:
             return
         for job in (problem.jobs[index] for index in dict.fromkeys(problem.job_of[list(graph.node_of)].tolist())):
-            served = [graph.served(visit) for visit in job.visits]
             if job.kind == "group":
-                self.require(Lin.sum(map(Lin.of, served)), None, 1)
-            elif job.kind == "pair":
+                self.require(Lin.sum(Lin.of(graph.served(visit)) for visit in job.choices), None, 1)
+            for pair in (problem.pair_of[visit] for visit in job.choices if visit in problem.pair_of):
+                served = [graph.served(visit) for visit in pair]
                 self.require(Lin.of(served[0]) - Lin.of(served[1]), 0, 0)
                 if FALSE not in served:
-                    pickup, delivery = (self.paths.rank[graph.node_of[visit]] for visit in job.visits)
+                    pickup, delivery = (self.paths.rank[graph.node_of[visit]] for visit in pair)
                     self.step(pickup, delivery, 1, False, served[0])
-                    self.require(graph.tag(job.visits[0]) - graph.tag(job.visits[1]), 0, 0, served[:1])
+                    self.require(graph.tag(pair[0]) - graph.tag(pair[1]), 0, 0, served[:1])
 
     def done(self, job: Job) -> int:
         """The literal that says that a job is served."""
-        return ~self.all_of([~self.graph.served(visit) for visit in job.visits[: None if job.kind == "group" else 1]])
+        return ~self.all_of([~self.graph.served(visit) for visit in job.choices])
 
     def add_rules(self, rules: Iterable[Rule], when: Sequence[int] = ()) -> None:
         scale, costs = self.problem.cost_scale, []

@@ -60,13 +60,15 @@ class Car(NamedTuple):
 
 
 class Job(NamedTuple):
-    """What is served or missed as one: a visit, both visits of a pair, or one visit of a group."""
+    """What is served or missed as one: a visit, both visits of a pair, or one visit or pair of a group."""
 
     visits: tuple[int, ...]
     kind: str
     required: bool
     weight: int
     """Plans are ranked by the weight that they miss, before anything else."""
+    choices: tuple[int, ...]
+    """The first visit of each way to serve it."""
 
 
 class Problem:
@@ -266,26 +268,30 @@ class Problem:
 
     def _freeze_jobs(self) -> None:
         model = self.model
+        ends = [(pair.pickup.index, pair.delivery.index) for pair in model.pairs]
+        self.pair_of = {visit: pair for pair in ends for visit in pair}
+        grouped = {visit.index for group in model.groups for visit in group.visits}
         found: list[tuple[Sequence[Visit], str, bool]] = [
-            ((pair.pickup, pair.delivery), "pair", pair.pickup.required and pair.delivery.required)
+            ([pair.pickup], "pair", pair.pickup.required and pair.delivery.required)
             for pair in model.pairs
+            if pair.pickup.index not in grouped
         ]
         found += [(group.visits, "group", group.required) for group in model.groups]
-        bound = {visit for visits, _, _ in found for visit in visits}
-        found += [((visit,), "visit", visit.required) for visit in model.visits if visit not in bound]
-        priorities = [max(visit.priority for visit in visits) for visits, _, _ in found]
+        found += [
+            ([v], "visit", v.required) for v in model.visits if v.index not in grouped and v.index not in self.pair_of
+        ]
+        members = [tuple(one for first in firsts for one in self.served_with(first.index)) for firsts, _, _ in found]
+        priorities = [max(model.visits[visit].priority for visit in visits) for visits in members]
         # Required jobs outrank optional ones, and among them priority outranks number.
         tier = 1 + sum(priority for priority, (_, _, required) in zip(priorities, found) if not required)
         self.jobs: list[Job] = []
-        ends = [(pair.pickup.index, pair.delivery.index) for pair in model.pairs]
-        self.pair_of = {visit: pair for pair in ends for visit in pair}
         self.job_of = np.zeros(self.size, dtype=np.int64)
-        for (visits, kind, required), priority in zip(found, priorities):
-            size = 2 if kind == "pair" else 1
+        for (firsts, kind, required), visits, priority in zip(found, members, priorities):
+            size = len(visits) // len(firsts)
             weight = tier * size * (1 + priority * (self.size + 1)) if required else priority
             for visit in visits:
-                self.job_of[visit.index] = len(self.jobs)
-            self.jobs.append(Job(tuple(visit.index for visit in visits), kind, required, weight))
+                self.job_of[visit] = len(self.jobs)
+            self.jobs.append(Job(visits, kind, required, weight, tuple(first.index for first in firsts)))
         if sum(job.weight for job in self.jobs) >= LARGEST_TOTAL:
             raise InputError("the priorities overflow 64-bit integers: use smaller ones")
 

@@ -151,7 +151,7 @@ class Reading:
                 yield Violation("group", group.name, f"{count} visits of '{group.name}' are served", count - 1)
         for job in problem.missed(self.routes):
             if job.required:
-                names = " or ".join(map(problem.stop_name, job.visits[: None if job.kind == "group" else 1]))
+                names = " or ".join(map(problem.stop_name, job.choices))
                 yield Violation("unserved", names, f"visit '{names}' is not served")
 
     def route_violations(self, vehicle: int) -> list[Violation]:
@@ -175,9 +175,8 @@ def _order_violations(trace: Trace) -> Iterator[Violation]:
             continue
         if not problem.allows(trace.vehicle, stop):
             yield Violation("access", place, f"vehicle '{name}' lacks the skills or the permission for '{place}'")
-        job = problem.jobs[problem.job_of[stop]]
-        if job.kind == "pair":
-            pickup, delivery = job.visits
+        if stop in problem.pair_of:
+            pickup, delivery = problem.pair_of[stop]
             if (delivery not in trace.route[p:]) if stop == pickup else (pickup not in trace.route[:p]):
                 ends = f"'{problem.stop_name(pickup)}' and then '{problem.stop_name(delivery)}'"
                 yield Violation("pair", place, f"vehicle '{name}' serves '{place}', but not {ends}")

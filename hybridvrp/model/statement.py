@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from types import EllipsisType
 from typing import Any, TypeVar
 
@@ -52,8 +52,11 @@ class Statement:
         self.travel: dict[str | None, tuple[Floats | None, Floats | None]] = {}
         self.source: dict[str, Any] = {}
         """What a reader keeps so that a plan can be written in the input's terms, such as its time format."""
+        self.initial: dict[Vehicle, list[Place]] | None = None
+        """The plan that the input gave to start from. `solve` takes it unless it is given another."""
         self._names: dict[type, dict[str, Any]] = {Depot: {}, Visit: {}, Vehicle: {}}
         self._bound: dict[int, str] = {}
+        self._ungrouped_pickups: set[Visit] = set()
         self._weights: dict[tuple[tuple[int, Number], ...], Weights] = {}
 
     def add_depot(
@@ -185,15 +188,18 @@ class Statement:
         pair = Pair(self, len(self.pairs), name, first, second, arguments.amounts(amount, f"pair '{name}': amount"))
         self._bind([first, second], f"pair '{name}'", pair.amount)
         self.pairs.append(pair)
+        self._ungrouped_pickups.add(first)
         return pair
 
     def add_group(self, visits: Iterable[Visit], *, required: bool = True, name: str | None = None) -> Group:
-        """Exactly one of `visits` is served, or at most one if the group is not required."""
+        """Exactly one of `visits` is served, or at most one if the group is not required. The pickup of a pair
+        stands for that pair."""
         name = f"group {len(self.groups) + 1}" if name is None else name
         group = Group(self, len(self.groups), name, self._all_own(visits, Visit, f"'{name}'"), bool(required))
         if not group.visits:
             raise InputError(f"'{name}' has no visits")
-        self._bind(group.visits, f"'{name}'", {})
+        self._bind(group.visits, f"'{name}'", {}, free=self._ungrouped_pickups)
+        self._ungrouped_pickups -= set(group.visits)
         self.groups.append(group)
         return group
 
@@ -343,11 +349,11 @@ class Statement:
             raise InputError(f"{what}: give every load and capacity by name, or none")
         self.dimensions += dict.fromkeys(new)
 
-    def _bind(self, visits: Sequence[Visit], what: str, amount: Amounts) -> None:
+    def _bind(self, visits: Sequence[Visit], what: str, amount: Amounts, free: Container[Visit] = ()) -> None:
         if len(set(visits)) < len(visits):
             raise InputError(f"{what} names a visit twice")
         for visit in visits:
-            if visit.index in self._bound:
+            if visit.index in self._bound and visit not in free:
                 raise InputError(f"{what}: visit '{visit.name}' is already in {self._bound[visit.index]}")
         self._note_dimensions(what, amount)
         self._bound.update({visit.index: what for visit in visits})

@@ -3,11 +3,10 @@
 from hybridvrp.checkers.native import links
 from hybridvrp.checkers.native.jit import inlined, kernel
 from hybridvrp.checkers.native.programs import review_watchers, tags_allow, toll
-from hybridvrp.checkers.native.state import NEVER, PICKUP, Instance, Plan, Rulebook
+from hybridvrp.checkers.native.state import DELIVERY, NEVER, PICKUP, Instance, Plan, Rulebook
 from hybridvrp.search.edits import LINK_BUDGET, compact, settle, splice, touch
 from hybridvrp.search.offers import scan, scan_pair, scan_trips
 from hybridvrp.search.work import (
-    GROUP,
     PRICE,
     Work,
     below,
@@ -157,9 +156,9 @@ def _take_back(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, i
 def _place(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, job: int, ceiling: float, how: int) -> bool:
     """Serve a job for less than `ceiling`. `how` is 0 for nearby routes, 1 for all, 2 for an idle vehicle."""
     work.bar, work.offer_count = ceiling, 0
-    first = work.jobs[job].first
-    for at in range(first, work.jobs[job].end if work.jobs[job].kind == GROUP else first + 1):
-        _gather(inst, plan, rules, work, work.job_visits[at], how == 1, how == 2)
+    for at in range(work.jobs[job].first, work.jobs[job].end):
+        if inst.nodes[work.job_visits[at]].role != DELIVERY:
+            _gather(inst, plan, rules, work, work.job_visits[at], how == 1, how == 2)
     before, outside_cost, outside_broken = score(plan, work), work.outside_cost, work.outside_broken
     best, chosen = ceiling, -1
     for index in range(work.offer_count):

@@ -70,7 +70,7 @@ def _jobs(board: Board) -> tuple[Table, Table]:
     visits: list[int] = []
     for job in (problem.jobs[index] for index in indexes.tolist()):
         own = [scope.local_visit[visit] for visit in job.visits]
-        gain = (max if job.kind == "group" else sum)(prizes[visit] for visit in own)
+        gain = max(sum(prizes[scope.local_visit[v]] for v in problem.served_with(first)) for first in job.choices)
         span = (len(visits), len(visits) + len(own))
         jobs.append((*span, _JOB_KINDS[job.kind], job.weight, gain, -1, 0, 0, bulks[own[0]], remoteness[own[0]]))
         visits += own

@@ -64,11 +64,10 @@ def startable(problem: Problem, routes: Routes) -> Routes:
                 if stop in problem.cars[vehicle].reloads:
                     stops.append(stop)
             elif stop not in stops:
-                index = int(problem.job_of[stop])
-                job = problem.jobs[index]
-                if index not in taken and (job.kind != "pair" or all(visit in route for visit in job.visits)):
-                    taken.add(index)
-                    visits.update(job.visits if job.kind == "pair" else [stop])
+                job, together = int(problem.job_of[stop]), problem.served_with(stop)
+                if job not in taken and all(visit in route for visit in together):
+                    taken.add(job)
+                    visits.update(together)
                 stops.append(stop)
         kept[vehicle] = only(tuple(stops), visits, problem.size)
     return {vehicle: route for vehicle, route in kept.items() if route}
