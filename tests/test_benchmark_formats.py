@@ -1,5 +1,6 @@
 """Solomon, Li and Lim, VRPLIB and TSPLIB files, and the published plans where they are at hand."""
 
+import json
 import re
 
 import numpy as np
@@ -145,3 +146,25 @@ def test_a_published_plan_passes_at_its_cost_and_damaged_copies_fail(path):
 )
 def test_every_dialect_is_solved(path):
     assert hv.read(path).solve(iterations=150_000).status == "feasible"
+
+
+@pytest.mark.parametrize("head", ["TYPE: VRPSPD\nDISTANCE: 0", "TYPE: MVRPB"])
+def test_lkhs_simultaneous_pickup_and_delivery(tmp_path, head):
+    tasks = "1 0 0 999 0 0 0\n2 0 0 999 0 9 1\n3 0 0 999 0 1 9"
+    (tmp_path / "lkh.vrp").write_text(
+        f"{head}\nDIMENSION: 3\nVEHICLES: 1\nCAPACITY: 10\nEDGE_WEIGHT_SECTION\n0 1 6\n6 0 1\n1 6 0\n"
+        f"PICKUP_AND_DELIVERY_SECTION\n{tasks}\nEOF\n"
+    )
+    assert hv.read(tmp_path / "lkh.vrp").solve(search="exact").cost == 18
+
+
+def test_geojson_positions_are_degrees(tmp_path):
+    def depot(weights, first):
+        nodes = f"NODE_COORD_SECTION\n1 {first}\n2 48.08 11.35\nEOF\n"
+        (tmp_path / "two.tsp").write_text(f"TYPE: TSP\nDIMENSION: 2\nEDGE_WEIGHT_TYPE: {weights}\n{nodes}")
+        hv.write(hv.read(tmp_path / "two.tsp").solve(search="exact"), tmp_path / "plan.geojson")
+        return json.loads((tmp_path / "plan.geojson").read_text())["features"][0]["geometry"]["coordinates"]
+
+    assert depot("GEO", "-33.45 151.12") == [151.2, -33.75]
+    with pytest.raises(hv.InputError, match=r"'0' at \[500.0, 700.0\] is not a longitude"):
+        depot("EUC_2D", "500 700")

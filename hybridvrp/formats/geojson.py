@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Any
 
 from hybridvrp.formats.documents import dump_json
+from hybridvrp.formats.files import Source
 from hybridvrp.formats.moments import write_time
 from hybridvrp.model.entities import Place
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.metrics import tsplib_degrees
+from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result
 
 
@@ -14,15 +19,33 @@ def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[st
     return {"type": "Feature", "geometry": {"type": kind, "coordinates": coordinates}, "properties": properties}
 
 
+def _position(place: Place) -> list[Any]:
+    """Longitude and latitude in decimal degrees."""
+    if place.model.metric == "tsplib-geo":
+        return [round(float(tsplib_degrees(value)), 6) for value in (place.y, place.x)]
+    return [place.x, place.y]
+
+
+def check_degrees(model: Statement, path: Source) -> None:
+    for place in model.places:
+        if abs((position := _position(place))[0]) > 180 or abs(position[1]) > 90:
+            cause = f"'{place.name}' at {position} is not a longitude and a latitude"
+            raise InputError(f"{path}: GeoJSON positions are degrees, but {cause}: write .png or .html instead")
+
+
 def _point(place: Place, kind: str, **properties: Any) -> dict[str, Any]:
-    return _feature("Point", [place.x, place.y], {"id": place.name, "kind": kind, **properties})
+    return _feature("Point", _position(place), {"id": place.name, "kind": kind, **properties})
 
 
 def geojson_text(result: Result) -> str:
+    if result.model.metric not in ("earth", "tsplib-geo"):
+        logging.getLogger("hybridvrp").warning(
+            "GeoJSON positions are degrees: a map takes x for longitude, y for latitude."
+        )
     style = result.model.source.get("clock", {})
     features = [_point(depot, "depot") for depot in result.model.depots]
     for route in result.routes:
-        line = [[place.x, place.y] for place in route.places]
+        line = [_position(place) for place in route.places]
         figures = {key: getattr(route, key) for key in ("distance", "duration", "cost")}
         features.append(
             _feature("LineString", line * (2 if len(line) == 1 else 1), {"vehicle": route.vehicle.name, **figures})

@@ -30,7 +30,7 @@ _NORMS_3D = {"EUC_3D": 2, "MAN_3D": 1, "MAX_3D": np.inf}
 _DIMACS_TYPES = ("VRPTW", "CVRPTW", "PCVRPTW", "MTVRPTWR", "MTVRPTW")
 _EXACT_TYPES = ("HFVRP", "MDVRPTW", "MDVRP", "SDVRPTW", "PDPTW")
 _ONE_VEHICLE_TYPES = ("TSP", "ATSP", "TSPTW")
-_SIMULTANEOUS_TYPES = ("VRPSPD", "VRPSPDTW", "VRPMPD", "VRPMPDTW")
+_SIMULTANEOUS_TYPES = ("VRPSPD", "VRPSPDTW", "VRPMPD", "VRPMPDTW", "MVRPB")
 _OTHER_TYPES = ("CVRP", "VRP", "ACVRP", "DCVRP", "OVRP", "GVRP", "VRPB", "VRPBTW")
 _FLEET = {
     "CAPACITY": "capacity",
@@ -99,7 +99,7 @@ class _Reader:
             return "exact"
         if self.weights == "CEIL_2D":
             return "ceil"
-        if "DISTANCE" in self.document.keys:
+        if self.document.number("DISTANCE"):
             return "exact"
         return "dimacs" if self.type in _DIMACS_TYPES else "round"
 
@@ -229,7 +229,7 @@ class _Reader:
         if "CAPACITY" not in document.keys and self.type not in ("", *_ONE_VEHICLE_TYPES):
             document.need("CAPACITY_SECTION", "a capacitated problem without a CAPACITY")
         common: dict[str, Any] = {field: document.number(key) for key, field in _FLEET.items() if key in document.keys}
-        if "DISTANCE" in document.keys:  # The limit counts service time too, where there is any.
+        if document.number("DISTANCE"):  # Zero is no limit. A limit counts service time too, where there is any.
             served = any(visit.service for visit in model.visits)
             common["max_duration" if served else "max_distance"] = document.number("DISTANCE")
         homes = [model.places[depot] for depot in self.depots]

@@ -1,7 +1,7 @@
 """Distance between coordinates, and the ways to round it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,9 +40,14 @@ def _earth(x1: Floats, y1: Floats, x2: Floats, y2: Floats) -> Floats:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
+def tsplib_degrees(coordinate: Any) -> Any:
+    """From DDD.MM to decimal degrees."""
+    return np.trunc(coordinate) + 5 * (coordinate - np.trunc(coordinate)) / 3
+
+
 def _tsplib_geo(x1: Floats, y1: Floats, x2: Floats, y2: Floats) -> Floats:
     """TSPLIB's GEO: x is the latitude, coordinates are DDD.MM, and its own pi and radius apply."""
-    lat1, lon1, lat2, lon2 = (3.141592 * (np.trunc(c) + 5 * (c - np.trunc(c)) / 3) / 180 for c in (x1, y1, x2, y2))
+    lat1, lon1, lat2, lon2 = (3.141592 * tsplib_degrees(c) / 180 for c in (x1, y1, x2, y2))
     across = np.cos(lon1 - lon2)
     cosine = ((1 + across) * np.cos(lat1 - lat2) - (1 - across) * np.cos(lat1 + lat2)) / 2
     return np.floor(6378.388 * np.arccos(np.clip(cosine, -1, 1)) + 1)

@@ -25,6 +25,8 @@ def check_output(model: Statement, path: Source, inputs: Iterable[Source] = ()) 
         raise InputError(f"{path}: the extension names no format: {suggest(extension, EXTENSIONS)}")
     if extension in (".geojson", ".png") and any(place.x is None for place in model.places):
         raise InputError(f"{path}: this format needs coordinates for every place, and the problem lacks them")
+    if extension == ".geojson":
+        geojson.check_degrees(model, path)
     check_writable(path, inputs)
 
 
