@@ -118,6 +118,16 @@ def real_server(tmp_path):
         server.kill()
 
 
+def test_a_real_osrm_server_snaps_no_place_from_afar_unseen(real_server, tmp_path, caplog):
+    (tmp_path / "vehicles.csv").write_text("id,lon,lat\nvan,5.005,0\n")
+    (tmp_path / "orders.csv").write_text("id,lon,lat\nfield,5.005,0.05\n")
+    hv.read(tmp_path / "orders.csv", fleet=tmp_path / "vehicles.csv", osrm=real_server)
+    assert "visit 'field' at latitude 0.05 and longitude 5.005 is planned on a road 4.4 km away" in caplog.text
+    (tmp_path / "orders.csv").write_text("id,lon,lat\nnear,5.005,0.01\nabroad,5.005,1\n")
+    with pytest.raises(hv.InputError, match=r"^visit 'abroad' .* more than 35 km from the server's roads"):
+        hv.read(tmp_path / "orders.csv", fleet=tmp_path / "vehicles.csv", osrm=real_server)
+
+
 def test_a_real_osrm_server(real_server, tmp_path):
     (tmp_path / "orders.csv").write_text("id,lon,lat\nc,5.005,0.01\nisland,5.105,0\nb,5.01,0.005\nd,5,0.005\n")
     (tmp_path / "vehicles.csv").write_text("id,lon,lat\nvan,5.005,0\n")

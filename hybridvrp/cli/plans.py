@@ -17,8 +17,8 @@ from rich.table import Table
 from hybridvrp.checkers.native.jit import now
 from hybridvrp.checkers.panel import Accelerations
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
-from hybridvrp.formats.reading import read_plan
-from hybridvrp.formats.vroom_answer import answer_text, is_answerable
+from hybridvrp.formats.reading import looks_like_request, read_plan
+from hybridvrp.formats.vroom_answer import answer_text, error_text, is_answerable
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.statement import OBJECTIVES
 from hybridvrp.report.outputs import RESUMABLE, check_output, write_result
@@ -62,6 +62,15 @@ def _save(result: Result, paths: list[Path], final: bool) -> list[str]:
 
 
 def solve(params: Params) -> int:
+    try:
+        return _solve(params)
+    except InputError as error:
+        if not params["output"] and looks_like_request(params["file"]):
+            print(error_text(error), end="")
+        raise
+
+
+def _solve(params: Params) -> int:
     model, own_checker = load_model(params)
     if params["objective"]:
         model.objective = one_of(params["objective"], OBJECTIVES, "objective")

@@ -90,18 +90,11 @@ class Walker:
         yield from ((f"{key}[{at}]", entry) for at, entry in enumerate(entries))
 
 
-def fields(
-    entry: Any, known: Collection[str], required: Collection[str] = (), unsupported: Collection[str] = ()
-) -> dict[str, Any]:
+def fields(entry: Any, known: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
     """An object whose keys are all known."""
     if not isinstance(entry, dict):
         raise InputError(f"must be an object, not {json.dumps(entry)[:40]}")
-    problems = [f"the key '{key}' is not supported" for key in entry if key in unsupported]
-    problems += [
-        f"unknown key '{key[:60]}': {suggest(key, known)}"
-        for key in entry
-        if key not in known and key not in unsupported
-    ]
+    problems = [f"unknown key '{key[:60]}': {suggest(key, known)}" for key in entry if key not in known]
     problems += [f"the key '{key}' is missing" for key in required if key not in entry]
     if problems:
         raise InputError(*problems)

@@ -99,7 +99,8 @@ class _Builder:
         self._add_relations(visits)
         self.problems.raise_any()
         if options.osrm is not None:
-            osrm.set_travel(self.model, options.osrm, metres=1000, seconds=60)
+            metres, seconds = osrm.between(options.osrm, self.model.places)
+            self.model.set_travel((metres / 1000).round(3), (seconds / 60).round(3))
         elif self.from_matrix:
             matrices.set_travel(self.model, self.labels, options, mark)
         else:

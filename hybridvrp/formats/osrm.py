@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import http.client
 import json
+import logging
+import re
 import time
 import urllib.error
 import urllib.request
@@ -13,14 +15,16 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from hybridvrp.formats.files import MOST_MATRIX_ROWS
+from hybridvrp.formats.files import MOST_MATRIX_ROWS, MOST_PROBLEMS, LocatedError
+from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import Floats
-from hybridvrp.model.statement import Statement
 
 TIMEOUT_SECONDS = 30.0
 PAUSES = (0.3, 1.0, 3.0)
 """Seconds before each retry."""
+MOST_SNAP_METRES, _FAR_SNAP_METRES = 35_000, 1000
+"""Unless told a radius, OSRM moves a point to the nearest road however far that is. VROOM sends the same one."""
 _FIRST_BLOCK = 100
 _MOST_ANSWER_BYTES = 10_000_000
 
@@ -29,6 +33,14 @@ Point = tuple[float, float]
 
 class _TooBig(Exception):
     pass
+
+
+class RoutingError(LocatedError):
+    """The server, and not the input's form, is why there is no table."""
+
+
+class _OffRoad(Exception):
+    """Its argument is the point's place in the request, and later the point."""
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -47,6 +59,8 @@ def _get(server: str, url: str) -> Any:
             body = error.read(500).decode(errors="replace")
             if error.code in (413, 414) or "TooBig" in body:
                 raise _TooBig from None
+            if "NoSegment" in body and (named := re.search(r"coordinate (\d+)", body)):
+                raise _OffRoad(int(named[1])) from None
             cause = f"it answered {error.code} {body.strip()}"
             if error.code < 500 and error.code != 429:
                 break
@@ -54,28 +68,44 @@ def _get(server: str, url: str) -> Any:
             cause = str(getattr(error, "reason", error))
         if pause is not None:
             time.sleep(pause)
-    raise InputError(f"the OSRM server {server} gave no table: {cause}")
+    raise RoutingError(f"the OSRM server {server} gave no table: {cause}")
 
 
-def _block(server: str, sources: Sequence[Point], targets: Sequence[Point]) -> Floats:
+def _block(server: str, sources: Sequence[Point], targets: Sequence[Point], snaps: dict[Point, float]) -> Floats:
     base = server.rstrip("/") + ("" if "/table/v1/" in server else "/table/v1/driving")
     points = list(sources) if sources == targets and len(sources) > 1 else [*sources, *targets]
     ranges = {"sources": range(len(sources)), "destinations": range(len(points) - len(targets), len(points))}
     query = "".join(f"&{name}={';'.join(map(str, indexes))}" for name, indexes in ranges.items())
     places = ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in points)
-    answer = _get(server, f"{base}/{places}?annotations=distance,duration{query}")
+    query += "&radiuses=" + ";".join([str(MOST_SNAP_METRES)] * len(points))
     try:
+        answer = _get(server, f"{base}/{places}?annotations=distance,duration{query}")
+    except _OffRoad as error:
+        raise _OffRoad(points[min(error.args[0], len(points) - 1)]) from None
+    try:
+        snaps.update((point, float(mark.get("distance", 0))) for point, mark in zip(sources, answer.get("sources", ())))
         tables = np.array([answer["distances"], answer["durations"]], dtype=float).reshape(
             2, len(sources), len(targets)
         )
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise RoutingError(
             f"the OSRM server {server} did not answer with the distances and durations asked for"
         ) from None
     return np.where(np.isnan(tables), np.inf, np.maximum(tables, 0))
 
 
-def fetch(server: str, points: Sequence[Point]) -> Floats:
+def _report_snaps(snaps: dict[Point, float], names: dict[Point, str]) -> None:
+    def place(point: Point) -> str:
+        return f"{names.get(point, 'the place')} at latitude {point[1]:g} and longitude {point[0]:g}"
+
+    if lost := [point for point, metres in snaps.items() if metres > MOST_SNAP_METRES]:
+        cause = f"is more than {MOST_SNAP_METRES // 1000} km from the server's roads: is it misplaced, or off the map?"
+        raise RoutingError(*(f"{place(point)} {cause}" for point in lost[:MOST_PROBLEMS]))
+    for point in [point for point, metres in snaps.items() if metres > _FAR_SNAP_METRES][:MOST_PROBLEMS]:
+        logging.getLogger("hybridvrp").warning(f"{place(point)} is planned on a road {snaps[point] / 1000:.1f} km away")
+
+
+def fetch(server: str, points: Sequence[Point], names: Sequence[str] = ()) -> Floats:
     """[metres or seconds, from, to] between (lon, lat) points; infinite where there is no road.
 
     Requests are halved until the server takes them.
@@ -87,21 +117,26 @@ def fetch(server: str, points: Sequence[Point]) -> Floats:
         raise InputError(f"road travel takes at most {MOST_MATRIX_ROWS:,} places, but there are {len(points):,}")
     places, size = list(distinct), _FIRST_BLOCK
     tables = np.full((2, len(places), len(places)), np.nan)
+    snaps: dict[Point, float] = {}
     while np.isnan(tables).any():
         try:
             for rows in (slice(at, at + size) for at in range(0, len(places), size)):
                 for columns in (slice(at, at + size) for at in range(0, len(places), size)):
                     if np.isnan(tables[:, rows, columns]).any():
-                        tables[:, rows, columns] = _block(server, places[rows], places[columns])
+                        tables[:, rows, columns] = _block(server, places[rows], places[columns], snaps)
         except _TooBig:
             if size == 1:
-                raise InputError(f"the OSRM server {server} refuses even the smallest table") from None
+                raise RoutingError(f"the OSRM server {server} refuses even the smallest table") from None
             size //= 2
+        except _OffRoad as error:
+            snaps[error.args[0]] = np.inf
+            break
+    _report_snaps(snaps, dict(zip(points, names)))
     order = [distinct[point] for point in points]
     return tables[:, order][:, :, order]
 
 
-def set_travel(model: Statement, server: str, metres: float, seconds: float) -> None:
-    """Give the model road travel, in units of so many metres and seconds. Its x is the longitude."""
-    lengths, times = fetch(server, [(place.x or 0, place.y or 0) for place in model.places])
-    model.set_travel(np.round(np.round(lengths) / metres, 3), np.round(np.round(times) / seconds, 3))
+def between(server: str, places: Sequence[Place]) -> Floats:
+    """Whole metres and seconds between places whose x is the longitude."""
+    names = [f"{type(place).__name__.lower()} '{place.name}'" for place in places]
+    return np.round(fetch(server, [(place.x or 0, place.y or 0) for place in places], names))

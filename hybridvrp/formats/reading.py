@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,17 @@ def _json_object(path: Source, text: str) -> dict[str, Any] | None:
     if not isinstance(document := parse_json(path, text), dict):
         raise InputError(f"{path}, line 1: the JSON must be an object")
     return document
+
+
+def looks_like_request(path: Source) -> bool:
+    """Whether a file that could not be read was meant as a VROOM request."""
+    try:
+        text = read_text(path)
+    except InputError:
+        return False
+    return (
+        text.lstrip().startswith("{") and modelfile.FORMAT not in text and bool(re.search(r'"(vehicles|jobs)"', text))
+    )
 
 
 def read(
@@ -60,7 +72,9 @@ def read(
         if document.get("format") != modelfile.FORMAT:
             raise InputError(f'{path}: is neither a VROOM request nor a file with "format": "{modelfile.FORMAT}"')
         options.allow_only(path, "rounding")
-        return modelfile.read_model(path, document | ({"rounding": rounding} if rounding else {}))
+        model = modelfile.read_model(path, document | ({"rounding": rounding} if rounding else {}))
+        model.initial = vroom_answer.routes_of_steps(model) if vroom_answer.is_answerable(model) else None
+        return model
     options.allow_only(path, "rounding")
     lines = [line for line in split_lines(path, text) if not line.text.startswith("#")] or split_lines(path, text)
     if solomon.is_solomon(lines):

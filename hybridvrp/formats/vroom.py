@@ -3,79 +3,55 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats import osrm
-from hybridvrp.formats.documents import Walker, fields
+from hybridvrp.formats import vroom_keys as keys
+from hybridvrp.formats import vroom_travel
+from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES, Source
 from hybridvrp.formats.options import ReadOptions
+from hybridvrp.formats.vroom_answer import metres_path_name, routes_of_steps
+from hybridvrp.formats.vroom_keys import whole
 from hybridvrp.model import arguments
-from hybridvrp.model.entities import Break, Depot, Visit
+from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.metrics import METRICS
+from hybridvrp.model.functions import sum_of
 from hybridvrp.model.numbers import Floats, number
 from hybridvrp.solve.api import Model
 
-_STEP = ("id", "description", "location", "location_index", "setup", "service", "time_windows")
-_JOB = (*_STEP, "delivery", "pickup", "amount", "skills", "priority")
-_SHIPMENT = ("pickup", "delivery", "amount", "skills", "priority")
-_VEHICLE = (
-    *("id", "profile", "description", "start", "start_index", "end", "end_index", "capacity", "costs", "skills"),
-    *("time_window", "breaks", "speed_factor", "max_tasks", "max_travel_time", "max_distance"),
-)
-_UNSUPPORTED = (
-    "setup_per_type",
-    "service_per_type",
-    "steps",
-    "type",
-    "max_load",
-    "per_task_hour",
-    "per_wait_hour",
-    "options",
-)
+_HOUR = 3600
 
 
 def is_request(document: dict[str, Any]) -> bool:
     return any(key in document for key in ("vehicles", "jobs", "shipments"))
 
 
-def _whole(value: Any, what: str) -> int:
-    if isinstance(value, bool):
-        raise InputError(f"{what} must be a whole number, not {value}")
-    return arguments.whole(value, what)
-
-
-def _skills(entry: dict[str, Any]) -> list[str]:
-    return [str(_whole(skill, "a skill")) for skill in entry.get("skills", [])]
-
-
-def _windows(entry: dict[str, Any]) -> Any:
-    if entry.get("time_windows") == []:
-        raise InputError("time_windows is empty: give a window, or leave the key out")
-    return entry.get("time_windows", ())
+def _profile(entry: dict[str, Any]) -> str:
+    return str(entry.get("profile") or "car")
 
 
 class _Reader:
     """Each place and vehicle keeps under attrs["vroom"] what the answer must echo."""
 
     def __init__(self, path: Source, request: dict[str, Any], options: ReadOptions) -> None:
-        self.walker, self.options = Walker(path), options
-        self.model = Model(metric="earth")
+        self.walker, self.keys, self.options = Walker(path), keys.Keys(path), options
+        self.model = Model()
         self.depots: dict[str, Depot] = {}
+        self.ids = Counter[int]()
         self.width: int | None = None
+        self.entries: dict[Vehicle, dict[str, Any]] = {}
         self.matrices: dict[str, dict[str, Floats]] = {}
         walker = self.walker
         with walker.at("top level"):
-            fields(request, ("vehicles", "jobs", "shipments", "matrices", "matrix"), ["vehicles"], _UNSUPPORTED)
+            request = self.keys.known(request, keys.REQUEST, ["vehicles"])
+            self._options(request.get("options"))
+        walker.problems.raise_any()
         with walker.at("matrices"):
-            given = {"car": {"durations": request["matrix"]}} if "matrix" in request else request.get("matrices", {})
-            for profile, tables in given.items():
-                fields(tables, ("durations", "distances"), ["durations"], ["costs"])
-                self.matrices[profile] = {
-                    key: arguments.matrix(table, f"{profile}.{key}") for key, table in tables.items()
-                }
+            self._matrices(request)
         walker.problems.raise_any()
         for key, read in (("vehicles", self._vehicle), ("jobs", self._job), ("shipments", self._shipment)):
             for place, entry in walker.items(request, key, MOST_VEHICLES if key == "vehicles" else MOST_MATRIX_ROWS):
@@ -85,11 +61,34 @@ class _Reader:
         with walker.at("matrices"):
             self._travel()
         walker.problems.raise_any()
+        self._task_costs()
+        with walker.at("vehicles"):
+            self.model.initial = routes_of_steps(self.model)
+        walker.problems.raise_any()
+
+    def _options(self, options: Any) -> None:
+        """These are flags for a VROOM server."""
+        if isinstance(options, dict) and options.get("g"):
+            self.keys.warn("the option g asks for the routes' geometry, which the answer does not have")
+        if isinstance(options, dict) and options.get("c"):
+            self.keys.warn("the option c is passed over: the steps are a plan to start from, and may change")
+
+    def _matrices(self, request: dict[str, Any]) -> None:
+        """Only those of the profiles in use."""
+        given = request.get("matrices", {"car": {"durations": request["matrix"]}} if "matrix" in request else {})
+        fleet = request["vehicles"] if isinstance(request["vehicles"], list) else []
+        self.indexed = bool(given)
+        for profile in dict.fromkeys(_profile(entry) for entry in fleet if isinstance(entry, dict)):
+            tables = self.keys.known(given.get(profile, {}), keys.MATRICES)
+            self.matrices[profile] = {
+                key: vroom_travel.matrix(rows, f"{profile}.{key}") for key, rows in tables.items()
+            }
+        self.rows = min((len(table) for own in self.matrices.values() for table in own.values()), default=math.inf)
 
     def _amounts(self, entry: dict[str, Any], key: str) -> list[int] | None:
         if key not in entry:
             return None
-        amounts = [_whole(amount, key) for amount in entry[key]]
+        amounts = [whole(amount, key) for amount in entry[key]]
         self.width = len(amounts) if self.width is None else self.width
         if len(amounts) != self.width or self.width > MOST_DIMENSIONS:
             raise InputError(f"{key} has {len(amounts)} entries: all amounts need {min(self.width, MOST_DIMENSIONS)}")
@@ -97,24 +96,15 @@ class _Reader:
 
     def _place(self, entry: dict[str, Any], key: str) -> dict[str, Any]:
         """The arguments that say where a place is."""
-        echo = {
-            name: entry[given]
-            for name, given in (("location", key), ("location_index", f"{key}_index"))
-            if given in entry
-        }
-        if self.matrices:
-            rows = min(len(table) for tables in self.matrices.values() for table in tables.values())
-            if _whole(echo.get("location_index"), f"with matrices, {key}_index") >= rows:
-                raise InputError(f"{key}_index {echo['location_index']} is beyond the {rows} rows of the matrices")
-        elif "location" not in echo:
+        names = (("location", key), ("location_index", f"{key}_index"))
+        echo = {name: keys.first_two(entry[given]) for name, given in names if given in entry}
+        if self.indexed and whole(echo.get("location_index"), f"with matrices, {key}_index") >= self.rows:
+            raise InputError(f"{key}_index {echo['location_index']} is beyond the {self.rows} rows of the matrices")
+        if not self.indexed and "location" not in echo:
             raise InputError(f"without matrices, '{key}' is needed, as [lon, lat]")
         x, y = echo.get("location", (None, None))
-        return {
-            "x": x,
-            "y": y,
-            "site": str(int(echo["location_index"]) if self.matrices else (x, y)),
-            "attrs": {"vroom": echo},
-        }
+        site = str(int(echo["location_index"]) if self.indexed else (float(x), float(y)))
+        return {"x": x, "y": y, "site": site, "attrs": {"vroom": echo}}
 
     def _depot(self, entry: dict[str, Any], key: str) -> Depot | None:
         if key not in entry and f"{key}_index" not in entry:
@@ -124,108 +114,175 @@ class _Reader:
             self.depots[name] = self.model.add_depot(f"depot {len(self.depots) + 1}", **place)
         return self.depots[name]
 
+    def _breaks(self, entry: dict[str, Any], capacity: list[int]) -> list[dict[str, Any]]:
+        """In the order of their first windows, as VROOM takes them."""
+        rests = [self.keys.known(rest, keys.BREAK, ["id"]) for rest in entry.get("breaks", [])]
+        for rest in rests:
+            if any(most < room for most, room in zip(self._amounts(rest, "max_load") or (), capacity)):
+                raise InputError(f"break {rest['id']}: a max_load below the capacity is not supported")
+        return sorted(
+            rests, key=lambda rest: arguments.windows(keys.windows(rest), "a break's window")[:1] or ((0, math.inf),)
+        )
+
     def _vehicle(self, entry: Any) -> None:
-        fields(entry, _VEHICLE, ["id"], _UNSUPPORTED)
-        costs = fields(entry.get("costs", {}), ("fixed", "per_hour", "per_km"), (), _UNSUPPORTED)
-        rests = [
-            fields(rest, ("id", "time_windows", "service", "description"), ["id"], _UNSUPPORTED)
-            for rest in entry.get("breaks", [])
-        ]
-        start, end, profile = self._depot(entry, "start"), self._depot(entry, "end"), str(entry.get("profile", "car"))
+        entry = self.keys.known(entry, keys.VEHICLE, ["id"])
+        given = {"per_hour": _HOUR} | self.keys.known(entry.get("costs", {}), keys.COSTS)
+        costs = entry["costs"] = {key: whole(given.get(key, 0), key) for key in keys.COSTS}
+        start, end, profile = self._depot(entry, "start"), self._depot(entry, "end"), _profile(entry)
         if start is None and end is None:
             raise InputError("a vehicle needs a start or an end")
-        if self.matrices and profile not in self.matrices:
-            raise InputError(f"there is no matrix for the profile '{profile}'")
-        if (
-            self.matrices
-            and "distances" not in self.matrices[profile]
-            and (costs.get("per_km") or "max_distance" in entry)
-        ):
-            raise InputError(f"per_km and max_distance need a 'distances' matrix for the profile '{profile}'")
-        if not self.matrices and profile != "car":
-            raise InputError(f"the profile '{profile}' needs its own matrices")
+        if (priced := "costs" in self.matrices[profile]) and costs["per_hour"] != _HOUR:
+            raise InputError(f"per_hour does not go with the costs matrix of the profile '{profile}'")
         if not 0 < (factor := number(entry.get("speed_factor", 1), "speed_factor")) <= 5:
             raise InputError("speed_factor must be above 0 and at most 5")
-        echo = {
-            "id": _whole(entry["id"], "id"),
-            "breaks": [{k: r[k] for k in ("id", "description") if k in r} for r in rests],
-        }
+        capacity = self._amounts({"capacity": [], **entry}, "capacity") or []
+        rests, echo = self._breaks(entry, capacity), keys.described(entry)
+        echo["breaks"] = [keys.described(rest) for rest in rests]
+        if tasks := [step for step in entry.get("steps", []) if step["type"] not in ("start", "end", "break")]:
+            echo["steps"] = [keys.task_name(step["type"], keys.identity(step["id"])) for step in tasks]
+        self.ids[echo["id"]] += 1  # VROOM lets vehicles share one.
+        # Waiting is the paid day less driving, tasks and breaks. A costs matrix takes the place of the distances.
+        driving = Fraction((0 if priced else costs["per_hour"]) - costs["per_wait_hour"], _HOUR)
         vehicle = self.model.add_vehicle(
-            str(entry["id"]),
+            str(echo["id"]) + f" ({self.ids[echo['id']]})" * (self.ids[echo["id"]] > 1),
             start,
             end,
-            capacity=self._amounts({"capacity": [], **entry}, "capacity"),
-            shift=entry.get("time_window"),
-            fixed_cost=_whole(costs.get("fixed", 0), "fixed"),
-            distance_cost=_whole(costs.get("per_km", 0), "per_km") / 1000,
-            driving_cost=_whole(costs.get("per_hour", 3600), "per_hour") / 3600,
+            capacity=capacity,
+            shift=keys.first_two(entry.get("time_window")),
+            fixed_cost=costs["fixed"],
+            distance_cost=1 if priced else costs["per_km"] / 1000,
+            driving_cost=max(0.0, float(driving)),
+            time_cost=costs["per_wait_hour"] / _HOUR,
             speed=100 / math.floor(100 / factor + 0.5),  # VROOM scales durations in whole hundredths.
-            profile=profile if self.matrices else None,
-            skills=_skills(entry),
-            max_distance=entry.get("max_distance"),
+            profile=profile if self.indexed or len(self.matrices) > 1 else None,
+            skills=keys.skills(entry),
+            max_distance=None if priced else entry.get("max_distance"),
             max_stops=entry.get("max_tasks"),
-            breaks=[Break(rest.get("service", 0), _windows(rest), f"break {rest['id']}") for rest in rests],
-            attrs={"vroom": echo | {key: entry[key] for key in ("description",) if key in entry}},
+            breaks=[Break(rest.get("service", 0), keys.windows(rest), f"break {rest['id']}") for rest in rests],
+            attrs={"vroom": echo},
         )
+        self.entries[vehicle] = entry
+        if driving < 0:
+            self.model.minimize(vehicle.driving * driving, name=f"per_wait_hour of vehicle {vehicle.name}")
         if "max_travel_time" in entry:
-            limit = _whole(entry["max_travel_time"], "max_travel_time")
+            limit = whole(entry["max_travel_time"], "max_travel_time")
             self.model.add(vehicle.driving <= limit, name=f"max_travel_time of vehicle {vehicle.name}")
 
-    def _task(self, kind: str, step: dict[str, Any], owner: dict[str, Any], **loads: Any) -> Visit:
-        place = self._place(step, "location")
-        place["attrs"]["vroom"] |= {"type": kind, "id": _whole(step["id"], "id")}
-        place["attrs"]["vroom"] |= {key: step[key] for key in ("description",) if key in step}
-        if (priority := _whole(owner.get("priority", 0), "priority")) > 100:
+    def _tasks(self, owner: dict[str, Any], steps: dict[str, dict[str, Any]], **loads: Any) -> list[list[Visit]]:
+        """The visits of a job or a shipment. Where their times depend on the vehicle's type, there is a copy of them
+        for each set of times, which only those vehicles may serve."""
+        if (priority := whole(owner.get("priority", 0), "priority")) > 100:
             raise InputError("priority must be from 0 to 100")
-        return self.model.add_visit(
-            f"{kind} {step['id']}".removeprefix("job "),
-            service=step.get("service", 0),
-            setup=step.get("setup", 0),
-            windows=_windows(step),
-            skills=_skills(owner),
-            priority=priority,
-            **place,
-            **loads,
-        )
+        skills, by_times = keys.skills(owner), dict[tuple[tuple[Any, ...], ...], list[Vehicle]]()
+
+        def times(kind: Any) -> tuple[tuple[Any, ...], ...]:
+            return tuple(
+                tuple(step.get(f"{key}_per_type", {}).get(kind, step.get(key, 0)) for key in ("setup", "service"))
+                for step in steps.values()
+            )
+
+        if any(key.endswith("_per_type") for step in steps.values() for key in step):
+            for vehicle in (vehicle for vehicle in self.entries if vehicle.skills.issuperset(skills)):
+                by_times.setdefault(times(self.entries[vehicle].get("type")), []).append(vehicle)
+        copies: list[list[Visit]] = []
+        for own, vehicles in (by_times or {times(None): []}).items():
+            copies.append([])
+            for (kind, step), (setup, service) in zip(steps.items(), own):
+                place, name = self._place(step, "location"), keys.task_name(kind, keys.identity(step["id"]))
+                place["attrs"]["vroom"] |= {"type": kind, **keys.described(step)}
+                visit = self.model.add_visit(
+                    name + f" ({len(copies)})" * (len(copies) > 1),
+                    service=service,
+                    setup=setup,
+                    windows=keys.windows(step),
+                    skills=skills,
+                    priority=priority,
+                    vehicles=vehicles if len(by_times) > 1 else None,
+                    **place,
+                    **loads,
+                )
+                copies[-1].append(visit)
+        return copies
+
+    def _group(self, copies: list[list[Visit]]) -> None:
+        if len(copies) > 1:
+            self.model.add_group([visits[0] for visits in copies], name=copies[0][0].name)
 
     def _job(self, entry: Any) -> None:
-        fields(entry, _JOB, ["id"], _UNSUPPORTED)
-        if "amount" in entry and ("delivery" in entry or "pickup" in entry):
-            raise InputError("give amount, or delivery and pickup, but not both")
-        delivery = self._amounts(entry, "amount" if "amount" in entry else "delivery")
-        self._task("job", entry, entry, delivery=delivery, pickup=self._amounts(entry, "pickup"))
+        entry = self.keys.known(entry, keys.JOB, ["id"])
+        delivery = self._amounts(entry, "delivery" if "delivery" in entry or "pickup" in entry else "amount")
+        self._group(self._tasks(entry, {"job": entry}, delivery=delivery, pickup=self._amounts(entry, "pickup")))
 
     def _shipment(self, entry: Any) -> None:
-        fields(entry, _SHIPMENT, ("pickup", "delivery"), _UNSUPPORTED)
-        pickup, delivery = (
-            self._task(kind, fields(entry[kind], _STEP, ["id"], _UNSUPPORTED), entry) for kind in _SHIPMENT[:2]
-        )
-        self.model.add_pair(pickup, delivery, self._amounts(entry, "amount"))
+        entry = self.keys.known(entry, keys.SHIPMENT, ("pickup", "delivery"))
+        steps = {kind: self.keys.known(entry[kind], keys.STEP, ["id"]) for kind in ("pickup", "delivery")}
+        for pickup, delivery in (copies := self._tasks(entry, steps)):
+            self.model.add_pair(pickup, delivery, self._amounts(entry, "amount"))
+        self._group(copies)
 
     def _travel(self) -> None:
         model, options = self.model, self.options
-        has_distances = all("distances" in tables for tables in self.matrices.values())
-        model.source = {
-            "vroom": {"distances": has_distances},
-            "units": {"distance": "m", "time": "s"} if has_distances else {},
-        }
-        if len(model.places) > MOST_MATRIX_ROWS or len(model.places) ** 2 * len(self.matrices) > MOST_MATRIX_ROWS**2:
+        if all(abs(place.x or 0) <= 180 and abs(place.y or 0) <= 90 for place in model.places):
+            model.metric = "earth"
+        if len(model.places) ** 2 * max(1, len(self.matrices)) > MOST_MATRIX_ROWS**2:
             raise InputError(f"a request may have at most {MOST_MATRIX_ROWS:,} places, and fewer with several profiles")
-        if self.matrices and (options.osrm or options.speed):
-            raise InputError("the request has its own matrices, so --osrm and --speed do not apply")
-        if self.matrices:
-            rows = [int(place.attrs["vroom"]["location_index"]) for place in model.places]
-            for profile, tables in self.matrices.items():
-                picked = {key: table[np.ix_(rows, rows)] for key, table in tables.items()}
-                model.set_travel(picked.get("distances"), picked["durations"], profile=profile)
-        elif options.osrm:
-            osrm.set_travel(model, options.osrm, metres=1, seconds=1)
-        elif options.speed:
-            x, y = np.array([(place.x, place.y) for place in model.places]).T
-            kilometres = METRICS["earth"](x[:, None], y[:, None], x, y)
-            model.set_travel(np.rint(kilometres * 1000), np.rint(kilometres / number(options.speed, "speed") * 3600))
-        else:
-            raise InputError("the request has none: give --osrm URL for roads, or --speed in km/h for straight lines")
+        routed = [profile for profile, tables in self.matrices.items() if "durations" not in tables]
+        if len(routed) > 1 and options.osrm and "{profile}" not in options.osrm:
+            raise InputError(f"the profiles {routed} need a server each: put {{profile}} in the OSRM address")
+        if len(routed) > 1 and options.speed:
+            self.keys.warn(f"the profiles {routed} all travel at {options.speed:g} km/h")
+        if not routed and (options.osrm or options.speed):
+            self.keys.warn("the request has its own durations, and --osrm and --speed do not change them")
+        measured = [self._set_profile(profile) for profile in self.matrices]
+        if not measured:
+            model.set_travel(np.zeros((len(model.places),) * 2))
+        in_metres = all(measured) and not any("costs" in tables for tables in self.matrices.values())
+        units = {"distance": "m", "time": "s"} if in_metres else {}
+        model.source = {"vroom": {"distances": bool(measured) and all(measured)}, "units": units}
+
+    def _set_profile(self, profile: str) -> bool:
+        """Returns whether it has distances."""
+        model, fleet = self.model, {k: entry for k, entry in self.entries.items() if _profile(entry) == profile}
+        rows = [int(place.attrs["vroom"]["location_index"]) for place in model.places if self.indexed]
+        tables = {
+            key: vroom_travel.without_stand_ins(m[np.ix_(rows, rows)]) for key, m in self.matrices[profile].items()
+        }
+        by_metres = any((e["costs"]["per_km"] and "costs" not in tables) or "max_distance" in e for e in fleet.values())
+        if "durations" not in tables or (by_metres and "distances" not in tables):
+            what = "durations" if "durations" not in tables else "distances, for per_km or max_distance"
+            tables = vroom_travel.from_coordinates(model.places, profile, what, self.options) | tables
+        name = next(iter(fleet)).profile
+        model.set_travel(tables.get("costs", tables.get("distances")), tables["durations"], profile=name)
+        if "costs" in tables and "distances" in tables:
+            closed = np.isinf(tables["distances"])
+            model.set_travel(np.where(closed, np.inf, tables["costs"]), tables["durations"], profile=name)
+            metres = model.add_path(metres_path_name(name), matrix=np.where(closed, 0, tables["distances"]))
+            for vehicle, entry in fleet.items():
+                if "max_distance" in entry:
+                    limit = whole(entry["max_distance"], "max_distance")
+                    model.add(metres[vehicle] <= limit, name=f"max_distance of vehicle {vehicle.name}")
+        return "distances" in tables
+
+    def _task_costs(self) -> None:
+        """Set-up, service and breaks are task time to VROOM. They are no waiting, though `time_cost` charges them."""
+        model, saved = self.model, None
+        stays = {visit: visit.setup + visit.service for visit in model.visits if visit.setup + visit.service}
+        for vehicle, entry in self.entries.items():
+            if not (rate := Fraction(entry["costs"]["per_task_hour"] - entry["costs"]["per_wait_hour"], _HOUR)):
+                continue
+            if saved is None:
+                savings = self._setups_saved()
+                saved = [model.add_path("set-up saved", matrix=savings)] if savings.any() else []
+            terms = [vehicle.total(stays), *(vehicle.used * rest.duration for rest in vehicle.breaks)]
+            model.minimize(
+                (sum_of(terms) - sum_of(path[vehicle] for path in saved)) * rate,
+                name=f"task hours of vehicle {vehicle.name}",
+            )
+
+    def _setups_saved(self) -> Floats:
+        sites = np.array([place.site for place in self.model.places])
+        same = (sites[:, None] == sites) & ~np.eye(len(sites), dtype=bool)
+        return same * np.array([getattr(place, "setup", 0.0) for place in self.model.places])
 
 
 def read_request(path: Source, request: dict[str, Any], options: ReadOptions) -> Model:

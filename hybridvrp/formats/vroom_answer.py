@@ -7,8 +7,11 @@ from typing import Any
 
 from hybridvrp.formats.documents import Walker, dump_json
 from hybridvrp.formats.files import Source
+from hybridvrp.formats.osrm import RoutingError
 from hybridvrp.formats.planfile import SavedPlan
-from hybridvrp.model.entities import Place, Visit
+from hybridvrp.formats.vroom_keys import task_name
+from hybridvrp.model.entities import Vehicle, Visit
+from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result, Route
 
@@ -19,47 +22,67 @@ def _round(value: float) -> int:
     return math.floor(value + 0.5)
 
 
-def _steps(route: Route, width: int) -> list[dict[str, Any]]:
-    steps: list[dict[str, Any]] = []
-    clock, driven = route.departure, 0.0
+def metres_path_name(profile: str | None) -> str:
+    """Where a costs matrix stands in for a profile's distances, this path has them."""
+    return f"metres by {profile}"
 
-    def add(
-        echo: dict[str, Any], start: float, end: float, service: float, driving: float, distance: float, load: Any
-    ) -> None:
+
+def _metres(result: Result, route: Route) -> list[float]:
+    """From the start to each stop, and to the end."""
+    path = next((path for path in result.model.paths if path.name == metres_path_name(route.vehicle.profile)), None)
+    if path is None:
+        return [*(stop.distance for stop in route.stops), route.distance]
+    values = result.reading.trace(route.vehicle.index).path_values(path)
+    return [value / result.reading.problem.path_scales[path.index] for value in values[1:]]
+
+
+def _steps(result: Result, route: Route) -> list[dict[str, Any]]:
+    steps: list[dict[str, Any]] = []
+    clock, driven, load = route.departure, 0.0, route.load
+    metres, drives = [0, *_metres(result, route)], [0, *(stop.driving for stop in route.stops), route.driving]
+
+    def add(echo: dict[str, Any], start: float, end: float, service: float, driving: float, distance: float) -> None:
         nonlocal clock, driven
         arrival, clock, driven = clock + driving - driven, end, driving
         figures = {"setup": end - start - service, "service": service, "arrival": arrival, "duration": driving}
         figures |= {"waiting_time": _round(start) - _round(arrival), "distance": distance}
         steps.append({**echo, **{key: _round(value) for key, value in figures.items()}, "violations": []})
-        steps[-1] |= {"load": list(load)} if width else {}
+        steps[-1] |= {"load": list(load)} if result.model.dimensions else {}
 
-    def depot(kind: str, place: Place, time: float, driving: float, distance: float) -> None:
-        add({"type": kind, **place.attrs["vroom"]}, time, time, 0, driving, distance, load)
+    def terminus(kind: str, at: int, time: float) -> None:
+        """An open route starts at its first task, or ends at its last."""
+        where = {key: value for key, value in route.places[at].attrs["vroom"].items() if key.startswith("location")}
+        add({"type": kind, **where}, time, time, 0, drives[at], metres[at])
 
-    load, distance = route.load, 0.0
+    terminus("start", 0, route.departure)
     for at, stop in enumerate([*route.stops, None]):
-        if at == 0 and route.vehicle.start is not None:
-            depot("start", route.vehicle.start, route.departure, 0, 0)
         for rest, echo in zip(route.breaks, route.vehicle.attrs["vroom"]["breaks"]):
             if rest.after == at:
-                add(
-                    {"type": "break", **echo}, rest.start, rest.end, rest.end - rest.start, rest.driving, distance, load
-                )
+                share = (rest.driving - drives[at]) / ((drives[at + 1] - drives[at]) or 1)
+                distance = metres[at] + share * (metres[at + 1] - metres[at])
+                add({"type": "break", **echo}, rest.start, rest.end, rest.end - rest.start, rest.driving, distance)
         if stop is not None and isinstance(stop.place, Visit):
-            load, distance, echo = stop.load, stop.distance, stop.place.attrs["vroom"]
-            add({**echo, "job": echo["id"]}, stop.start, stop.end, stop.place.service, stop.driving, distance, load)
-    if route.vehicle.end is not None:
-        depot("end", route.vehicle.end, clock + route.driving - driven, route.driving, route.distance)
+            load, echo = stop.load, stop.place.attrs["vroom"]
+            add({**echo, "job": echo["id"]}, stop.start, stop.end, stop.place.service, stop.driving, metres[at + 1])
+    terminus("end", -1, clock + route.driving - driven)
     return steps
 
 
-def _route(route: Route, model: Statement) -> dict[str, Any]:
-    steps, echo = _steps(route, len(model.dimensions)), route.vehicle.attrs["vroom"]
+def _cost(result: Result, route: Route) -> float:
+    """With the terms of the objective that are the vehicle's alone, such as its hours at tasks."""
+    terms = (rule for rule in result.model.rules if rule.role == "cost" and not rule.visits)
+    return route.cost + sum(
+        float(rule.cost(result.reading)) for rule in terms if rule.vehicles == (route.vehicle.index,)
+    )
+
+
+def _route(result: Result, route: Route) -> dict[str, Any]:
+    model, steps, echo = result.model, _steps(result, route), route.vehicle.attrs["vroom"]
     entry = {
         "vehicle": echo["id"],
-        "cost": _round(route.cost),
+        "cost": _round(_cost(result, route)),
         "duration": _round(route.driving),
-        "distance": _round(route.distance),
+        "distance": steps[-1]["distance"],
     }
     entry |= {key: sum(step[key] for step in steps) for key in ("setup", "service", "waiting_time")}
     entry |= {
@@ -71,7 +94,14 @@ def _route(route: Route, model: Statement) -> dict[str, Any]:
     for key in ("delivery", "pickup") if model.dimensions else ():
         amounts = [getattr(visit, key) for visit in route.visits] + carried
         entry[key] = [_round(sum(amount.get(d, 0) for amount in amounts)) for d in model.dimensions]
+    entry |= {"amount": entry["delivery"]} if model.dimensions else {}
     return {**entry, "steps": steps, "violations": []}
+
+
+def _task(visit: Visit) -> str:
+    """The name that the copies of a task share."""
+    echo = visit.attrs.get("vroom")
+    return task_name(echo["type"], echo["id"]) if echo else visit.name
 
 
 def is_answerable(model: Statement) -> bool:
@@ -82,25 +112,56 @@ def is_answerable(model: Statement) -> bool:
 
 def answer_text(result: Result) -> str:
     model = result.model
-    routes = [_route(route, model) for route in result.routes]
-    summary: dict[str, Any] = {"routes": len(routes), "unassigned": len(result.unserved), "violations": []}
+    routes = [_route(result, route) for route in result.routes]
+    served = {_task(visit) for route in result.routes for visit in route.visits}
+    unassigned = list({_task(v): v.attrs["vroom"] for v in result.unserved if _task(v) not in served}.values())
+    summary: dict[str, Any] = {"routes": len(routes), "unassigned": len(unassigned), "violations": []}
     summary |= {key: sum(route[key] for route in routes) for key in _SUMMED}
-    for key in ("delivery", "pickup") if model.dimensions else ():
+    summary["computing_times"] = {"loading": 0, "solving": _round(1000 * result.stats.search_seconds), "routing": 0}
+    for key in ("delivery", "amount", "pickup") if model.dimensions else ():
         summary[key] = [sum(route[key][d] for route in routes) for d in model.dimensions]
     if not model.source["vroom"]["distances"]:
         for entry in (summary, *routes, *(step for route in routes for step in route["steps"])):
             del entry["distance"]
-    unassigned = [visit.attrs["vroom"] for visit in result.unserved]
     return dump_json({"code": 0, "summary": summary, "unassigned": unassigned, "routes": routes})
 
 
+def error_text(error: InputError) -> str:
+    return dump_json({"code": 3 if isinstance(error, RoutingError) else 2, "error": str(error)})
+
+
+class _Tasks:
+    def __init__(self, model: Statement) -> None:
+        self.model, self.copies = model, dict[str, list[Visit]]()
+        for visit in model.visits:
+            self.copies.setdefault(_task(visit), []).append(visit)
+
+    def visit(self, name: str, vehicle: Vehicle) -> Visit:
+        """The copy that is for this vehicle."""
+        own = (visit for visit in self.copies.get(name, ()) if vehicle in (visit.vehicles or ()))
+        return next(own, None) or self.model.visit(name)
+
+
+def routes_of_steps(model: Statement) -> SavedPlan | None:
+    """The plan that the vehicles' `steps` give, if any do."""
+    tasks, plan = _Tasks(model), SavedPlan()
+    for vehicle in model.vehicles:
+        if names := vehicle.attrs["vroom"].get("steps"):
+            plan.add(vehicle, [tasks.visit(name, vehicle) for name in names])
+    return plan or None
+
+
 def read_answer(path: Source, document: dict[str, Any], model: Statement) -> SavedPlan:
-    walker, plan = Walker(path), SavedPlan()
+    walker, tasks, plan = Walker(path), _Tasks(model), SavedPlan()
     plan.document = document
     for place, route in walker.items(document, "routes"):
         with walker.at(place):
-            tasks = [step for step in route["steps"] if step["type"] not in ("start", "end", "break")]
-            names = [f"{step['type']} {step['id']}".removeprefix("job ") for step in tasks]
-            plan.add(model.vehicle(route["vehicle"]), [model.visit(name) for name in names])
+            vehicle = model.vehicle(route["vehicle"])
+            if any(other.name == f"{vehicle.name} (2)" for other in model.vehicles):
+                raise InputError(
+                    f"several vehicles have the id {vehicle.name}, so it cannot be told whose route this is"
+                )
+            steps = [step for step in route["steps"] if step["type"] not in ("start", "end", "break")]
+            plan.add(vehicle, [tasks.visit(task_name(step["type"], step["id"]), vehicle) for step in steps])
     walker.problems.raise_any()
     return plan

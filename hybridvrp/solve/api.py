@@ -65,6 +65,7 @@ class Model(Statement):
         budget = Budget(float(time_limit or (DEFAULT_SECONDS if effort is None else math.inf)))
         problem = Problem(self)
         checker = ("auto" if search == "ruin-recreate" else "cpsat") if checker is None else checker
+        initial = self.initial if initial is None else initial
         order = Order(
             search=search,
             effort=effort,

@@ -1,0 +1,54 @@
+"""The matrices of a VROOM request's profiles: as given, from a road server, or along straight lines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.formats import osrm
+from hybridvrp.formats.options import ReadOptions
+from hybridvrp.model import arguments
+from hybridvrp.model.entities import Place
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.metrics import METRICS
+from hybridvrp.model.numbers import Floats, number
+
+_LONGEST_ROAD, _STAND_IN_FACTOR, _LARGEST_INT32 = 999_999, 20, 2**31 - 1
+
+
+def matrix(table: Any, what: str) -> Floats:
+    """`null` is no road."""
+    try:
+        values = np.array(table, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be a square table of numbers") from None
+    return arguments.matrix(np.where(np.isnan(values), np.inf, values), what)
+
+
+def without_stand_ins(values: Floats) -> Floats:
+    """VROOM has no infinity, so users write a huge number for no road: one far above all the real entries."""
+    if values[np.isfinite(values)].max(initial=0) < _LONGEST_ROAD:
+        return values
+    levels = np.unique(np.append(values, 0))
+    below, above = levels[:-1], levels[1:]
+    apart = (above >= _LONGEST_ROAD) & (above >= _STAND_IN_FACTOR * below) & ((below > 0) | (above >= _LARGEST_INT32))
+    return np.where(values >= above[apart].min(initial=np.inf), np.inf, values)
+
+
+def from_coordinates(places: Sequence[Place], profile: str, what: str, options: ReadOptions) -> dict[str, Floats]:
+    lack = f"the profile '{profile}' has no {what}"
+    if options.osrm is None and options.speed is None:
+        raise InputError(f"{lack}: give --osrm URL for roads, or --speed in km/h for straight lines")
+    for place in places:
+        if place.x is None or place.y is None or abs(place.x) > 180 or abs(place.y) > 90:
+            raise InputError(f"{lack}, so '{place.name}' needs a location as [lon, lat]")
+    if options.osrm is not None:
+        metres, seconds = osrm.between(options.osrm.replace("{profile}", profile), places)
+        return {"distances": metres, "durations": seconds}
+    if not (speed := number(options.speed, "speed")):
+        raise InputError("the speed must be above zero")
+    x, y = np.array([(place.x, place.y) for place in places]).T
+    kilometres = METRICS["earth"](x[:, None], y[:, None], x, y)
+    return {"distances": np.rint(kilometres * 1000), "durations": np.rint(kilometres / speed * 3600)}
