@@ -2,6 +2,7 @@
 
 import csv
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -62,6 +63,19 @@ def test_a_process_killed_in_mid_run_still_leaves_a_valid_plan(cluster, victim):
 
     result = model.solve(iterations=20_000, client=client, callback=kill)
     assert result.status == "feasible" and model.check(result).cost == result.cost < seen[0]
+
+
+@pytest.mark.parametrize("when", ["before", "during"])
+def test_a_stalled_worker_holds_up_neither_the_search_nor_the_exit(cluster, cli, when):
+    client, _, worker, _ = cluster
+    if when == "before":
+        worker.send_signal(signal.SIGSTOP)
+        ran = cli("solve", DATA / "town.vrp", "--iterations", 200, "--cluster", client.scheduler.address)
+        assert ran.returncode == 0 and "local cores" not in ran.stderr
+    else:
+        model = town(2, 1800, 450)
+        result = model.solve(iterations=4000, client=client, callback=lambda _: worker.send_signal(signal.SIGSTOP))
+        assert result.status == "feasible" and result.stats.iterations > 0
 
 
 def test_the_command_line_solves_and_sweeps_on_a_cluster(cluster, cli, tmp_path):

@@ -6,10 +6,12 @@ Kernels release the GIL, so threads use all cores without copying the problem.
 from __future__ import annotations
 
 import logging
+import os
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -22,10 +24,12 @@ from hybridvrp.checkers.stats import Stats
 from hybridvrp.model.problem import Problem
 from hybridvrp.search.annealer import Done, Task, perform
 from hybridvrp.search.context import Context
+from hybridvrp.search.detached import detach, wait_for
 from hybridvrp.search.engine import Engine
 
 _POLL_SECONDS = 0.005
 _GRACE_SECONDS = 2.0
+_PING_SECONDS, _MOST_SENDING_SECONDS = 3.0, 30.0
 _COUNTS = (
     "iterations",
     "moves_examined",
@@ -100,12 +104,19 @@ class ClusterCrew(Crew):
         self.client, self._setting, self._warm = client, None, False
         self._count_threads()
 
+    def _answering(self, workers: Sequence[str], seconds: float) -> list[str]:
+        """A worker that is swapping, suspended or cut off stays registered for minutes."""
+        pings = {worker: detach(partial(self.client.run, os.getpid, workers=[worker])) for worker in workers}
+        wait_for(list(pings.values()), seconds, self.context.budget)
+        return [worker for worker, ping in pings.items() if ping.done() and not ping.exception()]
+
     def _count_threads(self) -> None:
         try:
             threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=1)
         except Exception:  # Dask reports a lost scheduler in many ways.
             threads = {}
-        self._seats = [worker for worker, count in threads.items() for _ in range(count)]
+        workers = self._answering(list(threads), min(_PING_SECONDS, self.context.budget.remaining() / 4))
+        self._seats = [worker for worker in workers for _ in range(threads[worker])]
         if not self._seats:
             _log.warning("The cluster has no workers or does not answer: going on with local cores.")
             self.client = None
@@ -115,7 +126,11 @@ class ClusterCrew(Crew):
         panel = self.context.panel
         if self._setting is None or self._setting.status != "finished":
             setting = (panel.problem, panel.checker if panel.custom else panel.name, panel.accelerations)
-            (self._setting,) = self.client.scatter([setting], broadcast=True, hash=False, timeout=2)
+            sending = detach(
+                partial(self.client.scatter, [setting], list(set(self._seats)), broadcast=True, hash=False)
+            )
+            wait_for([sending], min(_MOST_SENDING_SECONDS, panel.budget.remaining() / 2), panel.budget)
+            (self._setting,) = sending.result(timeout=0)
         # Left alone, Dask queues tasks at whichever worker holds the problem.
         return [
             self.client.submit(_run_remotely, self._setting, task, workers=seat, allow_other_workers=True, pure=False)
@@ -135,9 +150,15 @@ class ClusterCrew(Crew):
         # A worker's first task may have to import and compile, so it gets all the time there is.
         planned = -(-len(tasks) // self.size) * tasks[0].seconds
         patience = now() + (2 * planned + _GRACE_SECONDS if self._warm else float("inf"))
+        next_ping = now() + _GRACE_SECONDS
         while not all(future.done() for future in futures) and now() < patience and self.client.status == "running":
             if budget.stop.is_set() or budget.remaining() < -budget.reserve / 4 - 0.1:
                 break
+            if now() > next_ping and budget.remaining() > _PING_SECONDS:
+                busy = {seat for future, seat in zip(futures, cycle(self._seats)) if not future.done()}
+                if not self._answering(list(busy), _PING_SECONDS):
+                    break
+                next_ping = now() + _GRACE_SECONDS
             time.sleep(_POLL_SECONDS)
         results = [self._collect(future) for future in futures]
         self._warm = self._warm or any(results)
@@ -151,7 +172,7 @@ class ClusterCrew(Crew):
             raise error
         with suppress(Exception):
             if future.status == "finished":
-                done, stats = future.result(timeout=1)
+                done, stats = detach(future.result).result(timeout=1)  # Dask's own timeout leaves out the transfer.
                 self.context.stats.add(**{name: getattr(stats, name) for name in _COUNTS})
                 return done
         future.release()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from hybridvrp.model.problem import Route, Routes, only
+from hybridvrp.search.detached import detach, wait_for
 from hybridvrp.search.engine import Engine
 
 _MOST_POOLED = 20_000
@@ -78,9 +79,15 @@ def merge_pools(pool: Pooled, more: Pooled) -> None:
 
 
 def partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
-    """The cheapest plan made of pooled routes: the linear relaxation picks the routes for the integer problem."""
+    """The cheapest plan made of pooled routes. HiGHS can overrun its own limit by seconds, and is then left behind."""
     if not pool or seconds <= 0:
         return None
+    running = detach(partial(_partition, engine, dict(pool), best_cost, seconds))
+    return running.result() if wait_for([running], 2 * seconds, engine.context.budget) else None
+
+
+def _partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
+    """The linear relaxation picks the routes for the integer problem."""
     jobs, entries, size = engine.work.jobs, list(pool.items()), engine.scope.problem.size
     job_of = dict(zip(engine.scope.visits, engine.inst.nodes["job"].tolist()))
     columns = [[*{job_of[stop] for stop in stops if stop < size}, len(jobs) + kind] for (kind, stops), _ in entries]
@@ -100,12 +107,5 @@ def partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> R
         return None
     limits = LinearConstraint(matrix[:, keep], needed.astype(float), upper)
     options = {"time_limit": seconds / 2, "mip_rel_gap": 1e-5}
-    # HiGHS can overrun its own limit by seconds, so it runs on a thread that we can walk away from.
-    thread = ThreadPoolExecutor(1)
-    running = thread.submit(milp, costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)
-    thread.shutdown(wait=False)
-    while wait([running], 0.01).not_done:
-        if engine.context.budget.out_of_time():
-            return None
-    found = running.result()
+    found = milp(costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)
     return None if found.x is None else _seat(engine, [entries[at][1][1:] for at in keep[found.x > 0.5]])
