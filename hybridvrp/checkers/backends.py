@@ -68,6 +68,10 @@ class NativeChecker:
     def __init__(self) -> None:
         self._kept: Board | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """Compiled state holds addresses, so a copy builds its own."""
+        return vars(self) | {"_kept": None}
+
     def check(self, candidate: Candidate) -> Outcome:
         board = self.board_for(candidate)
         refuse_natively(native_obstacle(board.lowering))

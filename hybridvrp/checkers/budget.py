@@ -1,5 +1,7 @@
 """How long a solve may go on."""
 
+from __future__ import annotations
+
 import math
 import threading
 
@@ -12,6 +14,10 @@ class Budget:
     def __init__(self, seconds: float = math.inf) -> None:
         self.began, self.seconds, self.reserve = now(), seconds, 0.0
         self.stop = threading.Event()
+
+    def __reduce__(self) -> tuple[type[Budget], tuple[()]]:
+        """A copy has no limit: the solve that this one timed is over, or in another process."""
+        return Budget, ()
 
     def elapsed(self) -> float:
         return now() - self.began

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
 from hybridvrp.checkers.budget import Budget
@@ -63,6 +64,10 @@ class Panel:
         if self.accelerations.cache:
             self.cpsat = self.cache
         self.auto = AutoChecker(self.backend)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts with empty caches."""
+        return Panel, (self.problem, self.checker, None, self.accelerations)
 
     def _ask_custom(self, candidate: Candidate) -> Outcome:
         assert not isinstance(self.checker, str)
