@@ -10,8 +10,10 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,6 +31,15 @@ _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrap
 _PACKAGE = Path(__file__).resolve().parents[2]
 
 
+def _own_temporary_folder() -> Iterator[Path]:
+    """The last resort. The cache holds code, so a folder that another user could write to will not do."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    with suppress(OSError):
+        (folder := Path(tempfile.gettempdir(), f"hybridvrp-{user}")).mkdir(0o700, exist_ok=True)
+        if user is None or ((found := folder.lstat()).st_uid == user and not found.st_mode & 0o022):
+            yield folder
+
+
 @cache
 def cache_folder() -> Path:
     """A writable folder named after all kernel sources, as numba itself misses an edit to a callee."""
@@ -38,7 +49,7 @@ def cache_folder() -> Path:
         if b"@kernel" in text or b"@entry" in text or b"Struct" in text:
             digest.update(text)
     roots: list[Any] = [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", user_cache_path("hybridvrp")]
-    for root in filter(None, roots):
+    for root in filter(None, chain(roots, _own_temporary_folder())):
         folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -76,9 +87,12 @@ def entry(function: F) -> F:
     theirs = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder())
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    if COMPILED:  # A full disk costs the cache, and not the solve.
+        compiled._cache._guard_against_spurious_io_errors = lambda: suppress(OSError)
+    return compiled
 
 
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
@@ -108,12 +122,13 @@ class _Compilation(event.Listener):
     """Announces the first compilation and adds up the time spent compiling. numba compiles under one lock."""
 
     def __init__(self) -> None:
-        self.depth, self.since, self.seconds = 0, 0.0, 0.0
+        self.depth, self.since, self.seconds, self.announced = 0, 0.0, 0.0, False
 
     def on_start(self, happening: Any) -> None:
         if self.depth == 0:
             self.since = time.perf_counter()
-            if self.seconds == 0 and happening.data["dispatcher"].py_func.__module__.startswith("hybridvrp"):
+            if not self.announced and str(happening.data["dispatcher"].py_func.__module__).startswith("hybridvrp."):
+                self.announced = True
                 logging.getLogger("hybridvrp").warning(
                     "Compiling the search. This happens once on a machine and is outside the time limit."
                 )
