@@ -1,6 +1,7 @@
 """Commands and their options. Work is imported inside each command, so that --help is immediate."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -168,8 +169,21 @@ def main() -> None:
     logging.getLogger("hybridvrp").addHandler(handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # A half-written file fails again when it is collected.
+    sys.unraisablehook = lambda failure: None if failure.exc_type is OSError else sys.__unraisablehook__(failure)
     try:
-        app(prog_name="hybridvrp")
-    except InputError as error:
-        print("\n".join(f"error: {printable(problem)}" for problem in error.problems), file=sys.stderr)
+        try:
+            app(prog_name="hybridvrp")
+        finally:
+            if not isinstance(sys.exception(), InputError):
+                sys.stdout.flush()
+    except (InputError, OSError) as error:
+        problems = (
+            error.problems if isinstance(error, InputError) else [f"{error.filename or 'output'}: {error.strerror}"]
+        )
+        print("\n".join(f"error: {printable(problem)}" for problem in problems), file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:  # So would what is left in the buffer, with another exit code.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(2)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 import math
+import os
+import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
 
@@ -61,12 +63,22 @@ def _save(result: Result, paths: list[Path], final: bool) -> list[str]:
     return problems
 
 
+def _rescue(result: Result) -> str:
+    """Save a plan that would otherwise be lost, and say where."""
+    for folder in (tempfile.gettempdir, Path.cwd):
+        with suppress(InputError, OSError):
+            write_result(result, path := Path(folder(), f"hybridvrp-{os.urandom(4).hex()}.plan.json"))
+            return f": the plan is saved as {path}"
+    return ""
+
+
 def solve(params: Params) -> int:
     try:
         return _solve(params)
     except InputError as error:
         if not params["output"] and looks_like_request(params["file"]):
-            print(error_text(error), end="")
+            with suppress(OSError):
+                print(error_text(error), end="", flush=True)
         raise
 
 
@@ -100,10 +112,15 @@ def _solve(params: Params) -> int:
         problems = _save(result, outputs, final=True) if result.verdict is not None else []
     if result.interrupted:
         _log.warning("Interrupted: this is the best plan so far.")
-    if is_answerable(model) and not outputs:
-        print(answer_text(result), end="")
-    else:
-        print_result(result)
+    unsaved = len(problems) == len(outputs)
+    try:
+        if is_answerable(model) and unsaved:
+            print(answer_text(result), end="", flush=True)
+        else:
+            print_result(result, whole=bool(problems))
+    except OSError as error:
+        rescued = _rescue(result) if unsaved and result.verdict is not None else ""
+        problems.append(f"the standard output cannot be written: {error.strerror}{rescued}")
     if problems:
         raise InputError(*problems)
     return 0 if result.complete else 1

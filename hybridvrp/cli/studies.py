@@ -11,7 +11,7 @@ from hybridvrp.bench.backends import compare_checkers
 from hybridvrp.bench.cases import find_cases, load_case
 from hybridvrp.bench.sweep import Measurement, mapper, summary, sweep
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
-from hybridvrp.formats.files import check_writable, write_atomically
+from hybridvrp.formats.files import check_writable, make_folder, write_atomically
 from hybridvrp.formats.reading import read
 from hybridvrp.formats.routesheet import csv_text
 from hybridvrp.model.errors import InputError
@@ -21,10 +21,7 @@ from hybridvrp.report.wording import figure
 
 def _prepare(params: Params) -> tuple[list[Path], Path]:
     cases, folder = find_cases(map(Path, params["paths"])), Path(params["output"])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    make_folder(folder)
     check_writable(folder / "summary.csv", cases)
     return cases, folder
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats.files import write_atomically
-from hybridvrp.formats.routesheet import csv_text, xlsx_bytes
+from hybridvrp.formats.files import make_folder, write_atomically
+from hybridvrp.formats.routesheet import csv_text, write_xlsx
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.terminal import say
 
@@ -27,18 +27,14 @@ _SHEETS: dict[str, Any] = {
 
 
 def write_template(target: Path) -> None:
-    files: dict[Path, str | bytes]
-    if target.suffix.lower() == ".xlsx":
-        files, command = {target: xlsx_bytes(_SHEETS)}, str(target)
-    else:
-        files = {target / f"{name}.csv": csv_text(rows) for name, rows in _SHEETS.items()}
-        command = " --fleet ".join(map(str, files))
-    if taken := [path for path in files if path.exists()]:
+    workbook = target.suffix.lower() == ".xlsx"
+    paths = [target] if workbook else [target / f"{name}.csv" for name in _SHEETS]
+    if taken := [path for path in paths if path.exists()]:
         raise InputError(f"{taken[0]}: exists already, and will not be overwritten: name another place")
-    for path, content in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{path.parent}: cannot be made a folder: {error.strerror}") from None
-        write_atomically(path, content)
-    say(f"Fill in the template, then run: hybridvrp solve {command} -o plan.html")
+    make_folder(paths[0].parent)
+    if workbook:
+        write_xlsx(target, _SHEETS)
+    else:
+        for path, rows in zip(paths, _SHEETS.values()):
+            write_atomically(path, csv_text(rows))
+    say(f"Fill in the template, then run: hybridvrp solve {' --fleet '.join(map(str, paths))} -o plan.html")

@@ -118,6 +118,13 @@ def check_writable(path: Source, inputs: Iterable[Source] = ()) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+
+
 def write_atomically(path: Source, content: str | bytes) -> None:
     """Readers see the old file or the new one, never a part."""
     target = Path(path).resolve()

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hybridvrp.formats.documents import Walker
-from hybridvrp.formats.files import Source
+from hybridvrp.formats.files import Source, write_atomically
 from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.planfile import SavedPlan
 from hybridvrp.formats.sheets import Wanted, heading, load_sheet, text
@@ -71,7 +71,16 @@ def csv_text(rows: Sequence[Sequence[Any]]) -> str:
     return content if content.isascii() else "\ufeff" + content  # Without the mark, Excel assumes a code page.
 
 
-def xlsx_bytes(sheets: dict[str, Sequence[Sequence[Any]]]) -> bytes:
+def write_xlsx(path: Source, sheets: dict[str, Sequence[Sequence[Any]]]) -> None:
+    """openpyxl builds each sheet in the temporary folder, which may be full."""
+    try:
+        content = _xlsx_bytes(sheets)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written, as the temporary folder fails: {error.strerror}") from None
+    write_atomically(path, content)
+
+
+def _xlsx_bytes(sheets: dict[str, Sequence[Sequence[Any]]]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font

@@ -36,11 +36,10 @@ def write_result(result: Result, path: Source, reasons: bool = True) -> None:
     extension = Path(path).suffix.lower()
     if extension == ".png":
         draw_plan(result, path)
-    elif extension in (".csv", ".xlsx"):
-        rows = routesheet.sheet_rows(result, reasons)
-        write_atomically(
-            path, routesheet.csv_text(rows) if extension == ".csv" else routesheet.xlsx_bytes({"routes": rows})
-        )
+    elif extension == ".csv":
+        write_atomically(path, routesheet.csv_text(routesheet.sheet_rows(result, reasons)))
+    elif extension == ".xlsx":
+        routesheet.write_xlsx(path, {"routes": routesheet.sheet_rows(result, reasons)})
     elif extension == ".json":
         answered = vroom_answer.is_answerable(result.model) and not str(path).lower().endswith(".plan.json")
         write_atomically(path, vroom_answer.answer_text(result) if answered else planfile.plan_text(result, reasons))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -33,22 +34,24 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: S
     console.print(table)
 
 
-def print_result(result: Result) -> None:
+def print_result(result: Result, whole: bool = False) -> None:
+    """With `whole`, no route or stop is left out of a large plan."""
+    lines, most_stops = (sys.maxsize, sys.maxsize) if whole else (_MOST_LINES, _MOST_STOPS)
     rows = []
-    for route in result.routes[:_MOST_LINES]:
+    for route in result.routes[:lines]:
         names = [
             stop.place.name if stop.place in route.visits else f"[{stop.place.name}]"
-            for stop in route.stops[:_MOST_STOPS]
+            for stop in route.stops[:most_stops]
         ]
         peak = map(max, zip(route.load, *(stop.load for stop in route.stops)))
         times = clock(result, route.departure), clock(result, route.arrival)
-        stops = " > ".join(names + ["..."] * (len(route.stops) > _MOST_STOPS))
+        stops = " > ".join(names + ["..."] * (len(route.stops) > most_stops))
         rows.append([route.vehicle.name, *times, "/".join(map(figure, peak)), figure(route.distance), stops])
     if rows:
         print_table(
             ["vehicle", "leaves", "ends", "load", "distance" + unit(result, "distance"), "stops"], rows, left=(0, 5)
         )
-    if len(result.routes) > _MOST_LINES:
+    if len(result.routes) > lines:
         say(f"... and {len(result.routes) - _MOST_LINES} more routes: -o plan.csv lists them all")
     unserved = sorted(result.unserved, key=lambda visit: not visit.required)
     say(*(f"unserved '{visit.name}': {result.reasons[visit]}" for visit in unserved[:_MOST_LINES]))

@@ -1,0 +1,82 @@
+"""Sharing a process and a machine: pickles, other numba code, stalled libraries and full disks."""
+
+import copy
+import os
+import pickle
+import re
+import resource
+import shutil
+import subprocess
+import sys
+
+import numba
+import pytest
+from conftest import DATA, ROOT, command
+from generators import ruled_model, town
+
+import hybridvrp as hv
+
+
+def python(script, **options):
+    return subprocess.check_output([sys.executable, "-c", script], text=True, timeout=250, **options)
+
+
+@pytest.mark.parametrize("checker", ["auto", "cpsat", hv.AutoChecker(), hv.CpSatChecker()])
+@pytest.mark.parametrize("clone", [lambda thing: pickle.loads(pickle.dumps(thing)), copy.deepcopy])
+def test_a_model_and_its_result_survive_a_pickle(checker, clone):
+    for seed in range(6):
+        model = ruled_model(seed, times=True, own_variable=True)[0]
+        result = model.solve(iterations=50, checker=checker)
+        again, verdict = clone(result), clone(model.check(result, checker))
+        assert repr((again, again.routes, again.reasons)) == repr((result, result.routes, result.reasons))
+        assert again.value(again.model.visits[0].start) == result.value(model.visits[0].start)
+        assert verdict.violations == model.check(result, checker).violations
+        assert clone(model).solve(iterations=50, checker=checker).cost == result.cost
+
+
+def test_other_numba_code_still_compiles():
+    town(1, 2, 1)
+    exec("def double(x): return 2 * x", names := {})
+    assert numba.njit(names["double"])(2) == 4
+
+
+def test_without_a_writable_package_or_home_runs_share_a_private_cache(tmp_path):
+    shutil.copytree(ROOT / "hybridvrp", tmp_path / "hybridvrp", ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in ("hybridvrp/__pycache__", "cache"):
+        (tmp_path / blocked).touch()
+    env = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
+    script = "from hybridvrp.checkers.native.jit import cache_folder; print(cache_folder().parent, end='')"
+    first, second = (python(script, cwd=tmp_path, env=env) for _ in range(2))
+    os.chmod(first, 0o777)
+    assert first == second != python(script, cwd=tmp_path, env=env)
+
+
+def test_a_highs_run_that_never_ends_holds_up_neither_the_solve_nor_the_exit():
+    script = """
+import threading
+from generators import town
+from hybridvrp.search import recombine
+calls = []
+recombine.linprog = lambda *arguments, **options: (calls.append(1), threading.Event().wait())
+print(town(1, 30, 10, windows=False).solve(1.5, workers=1).status, bool(calls))
+"""
+    assert python(script, cwd=ROOT / "tests") == "feasible True\n"
+
+
+def test_a_full_disk_gives_one_line_and_the_whole_plan(cli, tmp_path):
+    hv.write(town(1, 60, 60, max_stops=1), tmp_path / "day.json")
+    limit = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))}
+    for name in ("plan.xlsx", "plan.csv"):
+        ran = cli("solve", "day.json", "--iterations", 10, "-o", name, **limit)
+        assert (ran.returncode, ran.stderr.count("\n"), ran.stdout.count("van ")) == (2, 1, 60), ran.stderr
+    assert os.listdir(tmp_path) == ["day.json"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+def test_a_plan_that_cannot_be_printed_is_saved(tmp_path):
+    with open("/dev/full", "w") as full:
+        options = {"stdout": full, "stderr": subprocess.PIPE, "env": os.environ | {"TMPDIR": str(tmp_path)}}
+        ran = subprocess.run(command("solve", DATA / "town.vrp", "--iterations", 10), text=True, timeout=250, **options)
+    saved = re.fullmatch(r"error: the standard output cannot be written: .*saved as (.*)\n", ran.stderr)[1]
+    model = hv.read(DATA / "town.vrp")
+    assert ran.returncode == 2 and model.check(hv.read_plan(saved, model)).valid
