@@ -9,8 +9,8 @@ from generators import RuleMaker, random_model, town
 import hybridvrp as hv
 from hybridvrp.bench.cases import rule_expressions
 from hybridvrp.checkers.native.lowering import Lowering
-from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.problem import Problem
+from hybridvrp.model.scope import Scope
 
 
 @pytest.fixture

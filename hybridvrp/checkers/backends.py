@@ -9,7 +9,6 @@ from hybridvrp.checkers.native import links
 from hybridvrp.checkers.native.board import Board
 from hybridvrp.checkers.native.lowering import Lowering
 from hybridvrp.checkers.protocol import Candidate
-from hybridvrp.checkers.scope import Scope
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.tidying import tidied
 from hybridvrp.cpmodel.fixed import Outcome, check_routes
@@ -17,6 +16,7 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.schedule import Schedule, Trace
+from hybridvrp.model.scope import Scope
 
 _KEPT_BOARD_UP_TO = 400
 

@@ -14,8 +14,8 @@ from hybridvrp.checkers.native.jit import Callback
 from hybridvrp.checkers.native.state import NEVER
 from hybridvrp.checkers.native.struct import Table
 from hybridvrp.checkers.referee import Referee
-from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.problem import Route, Routes, only
+from hybridvrp.model.scope import Scope
 from hybridvrp.search import work as layout
 from hybridvrp.search.anneal import anneal
 from hybridvrp.search.context import Context, Rank

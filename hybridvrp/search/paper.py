@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybridvrp.checkers.scope import DENSE_LIMIT, Scope
 from hybridvrp.model import arguments
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number, plain
 from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.model.scope import DENSE_LIMIT, Scope
 from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.engine import Engine
 from hybridvrp.search.moves import OPERATORS

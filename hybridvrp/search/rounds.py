@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from statistics import mean
 
-from hybridvrp.checkers.scope import DENSE_LIMIT
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.annealer import Done, Task
 from hybridvrp.search.campaign import COLD, WARM, Campaign, cooled
 from hybridvrp.search.context import Rank

@@ -11,9 +11,9 @@ from hybridvrp.checkers.native import state
 from hybridvrp.checkers.native.lowering import Lowering
 from hybridvrp.checkers.native.state import Instance, Plan
 from hybridvrp.checkers.native.struct import Table, ints, rows, table
-from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.numbers import UNLIMITED, Ints
 from hybridvrp.model.problem import Car, Spans
+from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 
 

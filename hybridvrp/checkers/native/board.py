@@ -14,8 +14,8 @@ from hybridvrp.checkers.native.programs import review, review_watchers, tags_hol
 from hybridvrp.checkers.native.route import refresh
 from hybridvrp.checkers.native.state import Instance, Plan, Rulebook
 from hybridvrp.checkers.native.struct import Table
-from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.problem import Route, Routes
+from hybridvrp.model.scope import Scope
 
 PATIENT_BUDGET = 20_000
 _FIRST_TIME = -1

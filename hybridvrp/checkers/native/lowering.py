@@ -12,11 +12,11 @@ from hybridvrp.checkers.native.assembler import Assembler, translatable
 from hybridvrp.checkers.native.shapes import Order, Point, Unsupported
 from hybridvrp.checkers.native.state import Links, Rulebook
 from hybridvrp.checkers.native.struct import ints, ragged, rows, table
-from hybridvrp.checkers.scope import Scope
 from hybridvrp.model.expr import All, Compare, Const, Expr, Linear, Not
 from hybridvrp.model.numbers import UNLIMITED, size_of
 from hybridvrp.model.problem import Spans
 from hybridvrp.model.rules import Rule
+from hybridvrp.model.scope import Scope
 from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var, reads_time
 
 _ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total"}
