@@ -22,4 +22,4 @@ def __dir__() -> list[str]:
     return [*import_module("hybridvrp.public").__all__, "__version__"]
 
 
-_PACKAGES = ("bench", "checkers", "cli", "cpmodel", "formats", "model", "public", "report", "search", "solve")
+_PACKAGES = ("bench", "checkers", "cli", "cpmodel", "formats", "model", "native", "public", "report", "search", "solve")

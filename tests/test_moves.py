@@ -8,10 +8,10 @@ import pytest
 from generators import random_model, town
 
 import hybridvrp as hv
-from hybridvrp.checkers.native.state import NEVER
 from hybridvrp.checkers.panel import Panel
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
+from hybridvrp.native.state import NEVER
 from hybridvrp.search.context import Context
 from hybridvrp.search.engine import Engine
 from hybridvrp.search.moves import perform

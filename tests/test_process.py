@@ -45,7 +45,7 @@ def test_without_a_writable_package_or_home_runs_share_a_private_cache(tmp_path)
     for blocked in ("hybridvrp/__pycache__", "cache"):
         (tmp_path / blocked).touch()
     env = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
-    script = "from hybridvrp.checkers.native.jit import cache_folder; print(cache_folder().parent, end='')"
+    script = "from hybridvrp.native.jit import cache_folder; print(cache_folder().parent, end='')"
     first, second = (python(script, cwd=tmp_path, env=env) for _ in range(2))
     os.chmod(first, 0o777)
     assert first == second != python(script, cwd=tmp_path, env=env)

@@ -8,9 +8,9 @@ from generators import RuleMaker, random_model, town
 
 import hybridvrp as hv
 from hybridvrp.bench.cases import rule_expressions
-from hybridvrp.checkers.native.lowering import Lowering
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
+from hybridvrp.native.lowering import Lowering
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from conftest import ROOT
 from generators import FEATURES, random_model, town
 
 import hybridvrp as hv
-from hybridvrp.checkers.native import jit
 from hybridvrp.checkers.panel import Panel
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
+from hybridvrp.native import jit
 from hybridvrp.search import campaign, rounds
 from hybridvrp.search.context import Context
 from hybridvrp.search.engine import Engine

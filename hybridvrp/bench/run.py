@@ -12,9 +12,9 @@ from typing import Any
 
 from hybridvrp.bench.cases import load_case
 from hybridvrp.bench.peers import PEERS, Unsupported
-from hybridvrp.checkers.native.jit import now
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.problem import Problem
+from hybridvrp.native.jit import now
 from hybridvrp.solve.driver import SEARCHES
 
 SOLVERS = ("hybridvrp", *SEARCHES[1:], *PEERS)

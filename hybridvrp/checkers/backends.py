@@ -5,9 +5,6 @@ from __future__ import annotations
 import time
 
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.native import links
-from hybridvrp.checkers.native.board import Board
-from hybridvrp.checkers.native.lowering import Lowering
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.tidying import tidied
@@ -17,6 +14,9 @@ from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.schedule import Schedule, Trace
 from hybridvrp.model.scope import Scope
+from hybridvrp.native import links
+from hybridvrp.native.board import Board
+from hybridvrp.native.lowering import Lowering
 
 _KEPT_BOARD_UP_TO = 400
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 
-from hybridvrp.checkers.native.jit import now
+from hybridvrp.native.jit import now
 
 
 class Budget:

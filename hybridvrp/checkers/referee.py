@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from hybridvrp.checkers.backends import native_obstacle, refuse_natively
-from hybridvrp.checkers.native.board import Board
 from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.witness import Witness
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.problem import Routes, only
+from hybridvrp.native.board import Board
 
 
 class Referee:

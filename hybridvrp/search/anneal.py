@@ -2,8 +2,8 @@
 
 import math
 
-from hybridvrp.checkers.native.jit import entry, inlined, kernel
-from hybridvrp.checkers.native.state import GRADE, NEVER, Instance, Plan, Rulebook
+from hybridvrp.native.jit import entry, inlined, kernel
+from hybridvrp.native.state import GRADE, NEVER, Instance, Plan, Rulebook
 from hybridvrp.search.edits import begin, differs, rules_allow, undo
 from hybridvrp.search.recreate import recreate
 from hybridvrp.search.ruin import queue, ruin

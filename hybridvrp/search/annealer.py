@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hybridvrp.checkers.native.jit import now
 from hybridvrp.model.problem import Routes
+from hybridvrp.native.jit import now
 from hybridvrp.search.context import Rank
 from hybridvrp.search.engine import Engine
 from hybridvrp.search.groups import Group

@@ -16,12 +16,12 @@ from itertools import cycle
 from typing import Any
 
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.native.jit import now
 from hybridvrp.checkers.panel import Accelerations, Panel
 from hybridvrp.checkers.protocol import Checker
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
+from hybridvrp.native.jit import now
 from hybridvrp.search.annealer import Done, Task, perform
 from hybridvrp.search.context import Context
 from hybridvrp.search.detached import detach, wait_for

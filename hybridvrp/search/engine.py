@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.checkers.native import links
-from hybridvrp.checkers.native.board import Board
-from hybridvrp.checkers.native.jit import Callback
-from hybridvrp.checkers.native.state import NEVER
-from hybridvrp.checkers.native.struct import Table
 from hybridvrp.checkers.referee import Referee
 from hybridvrp.model.problem import Route, Routes, only
 from hybridvrp.model.scope import Scope
+from hybridvrp.native import links
+from hybridvrp.native.board import Board
+from hybridvrp.native.jit import Callback
+from hybridvrp.native.state import NEVER
+from hybridvrp.native.struct import Table
 from hybridvrp.search import work as layout
 from hybridvrp.search.anneal import anneal
 from hybridvrp.search.context import Context, Rank

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.checkers.native.shapes import tag_pairs
 from hybridvrp.model.expr import Compare, Const, Expr, Missing
 from hybridvrp.model.numbers import Floats, Number
 from hybridvrp.model.problem import Problem, Routes
@@ -20,6 +19,7 @@ from hybridvrp.model.reading import Reading
 from hybridvrp.model.rules import Rule
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.variables import VISIT_KINDS, Var
+from hybridvrp.native.shapes import tag_pairs
 
 _SPARE_VEHICLES = 3
 Key = tuple[Any, ...]

@@ -1,9 +1,9 @@
 """A move of the paper's four operators as a list of segments, which is tested and carried out in one place."""
 
-from hybridvrp.checkers.native.clock import first_open
-from hybridvrp.checkers.native.jit import entry, inlined, kernel
-from hybridvrp.checkers.native.state import Instance, Plan, Rulebook
-from hybridvrp.checkers.native.struct import Struct, Table, record
+from hybridvrp.native.clock import first_open
+from hybridvrp.native.jit import entry, inlined, kernel
+from hybridvrp.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.struct import Struct, Table, record
 from hybridvrp.search.edits import begin, rules_allow, settle, touch, undo
 from hybridvrp.search.work import Work
 

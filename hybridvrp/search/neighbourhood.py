@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from hybridvrp.checkers.native.jit import now
-from hybridvrp.checkers.native.state import NEVER
-from hybridvrp.checkers.native.struct import ints, table
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.model.variables import TIME_KINDS
+from hybridvrp.native.jit import now
+from hybridvrp.native.state import NEVER
+from hybridvrp.native.struct import ints, table
 from hybridvrp.search.engine import Engine
 from hybridvrp.search.moves import MOVE, OPERATORS, SEGMENT, Scan, perform
 from hybridvrp.search.operators import find_move

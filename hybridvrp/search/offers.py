@@ -4,11 +4,11 @@ For single windows and loads the test is exact. Otherwise it lets through what m
 too high, and the best few offers are then tried for real.
 """
 
-from hybridvrp.checkers.native.clock import first_open
-from hybridvrp.checkers.native.jit import inlined, kernel
-from hybridvrp.checkers.native.state import GRADE, NEVER, Instance, Plan
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
+from hybridvrp.native.clock import first_open
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
 from hybridvrp.search.work import Work, uniform
 
 

@@ -1,7 +1,7 @@
 """The neighbourhood scan: every 2-opt, relocate, exchange and cross is priced in constant time."""
 
-from hybridvrp.checkers.native.jit import entry, inlined, kernel
-from hybridvrp.checkers.native.state import NEVER, Instance, Plan, Rulebook
+from hybridvrp.native.jit import entry, inlined, kernel
+from hybridvrp.native.state import NEVER, Instance, Plan, Rulebook
 from hybridvrp.search.edits import undo
 from hybridvrp.search.moves import (
     ADDED,

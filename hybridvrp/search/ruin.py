@@ -1,7 +1,7 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
-from hybridvrp.checkers.native.jit import inlined, kernel
-from hybridvrp.checkers.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.state import Instance, Plan, Rulebook
 from hybridvrp.search.edits import compact, reverse, review_unserved, settle, swap_tails, touch
 from hybridvrp.search.work import Work, below, idle_vehicle, uniform
 

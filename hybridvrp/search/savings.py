@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from hybridvrp.checkers.native.jit import entry, inlined
-from hybridvrp.checkers.native.struct import Struct, Table, record, table
 from hybridvrp.model.numbers import Ints
 from hybridvrp.model.problem import Car, Problem, Route, Routes
 from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native.jit import entry, inlined
+from hybridvrp.native.struct import Struct, Table, record, table
 
 _ALL_PAIRS_UP_TO = 400
 _NEIGHBOURS = 60

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hybridvrp.checkers.native.jit import call_back, inlined, kernel
-from hybridvrp.checkers.native.state import Instance, Plan
-from hybridvrp.checkers.native.struct import Struct, Table, record
+from hybridvrp.native.jit import call_back, inlined, kernel
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.struct import Struct, Table, record
 
 SINGLE, PAIR, GROUP = range(3)
 PRICE, CONFIRM = range(2)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.checkers.native.board import Board
-from hybridvrp.checkers.native.state import GRADE, NEVER, Instance
-from hybridvrp.checkers.native.struct import Table, ints, rows, table
 from hybridvrp.checkers.referee import Referee
 from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native.board import Board
+from hybridvrp.native.state import GRADE, NEVER, Instance
+from hybridvrp.native.struct import Table, ints, rows, table
 from hybridvrp.search import work as layout
 from hybridvrp.search.work import Work
 

@@ -12,7 +12,6 @@ from typing import Any
 
 from hybridvrp.checkers.backends import native_obstacle, refuse_natively
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.native.lowering import Lowering
 from hybridvrp.checkers.panel import Panel
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
@@ -20,6 +19,7 @@ from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import Scope
+from hybridvrp.native.lowering import Lowering
 from hybridvrp.search import paper, ruin_recreate
 from hybridvrp.search.context import Context
 from hybridvrp.search.paper import PAPER_SEARCHES, PaperOptions

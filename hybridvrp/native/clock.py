@@ -1,8 +1,8 @@
 """Time along one route, beyond single windows: several windows, set-up, releases, breaks, duration, lateness."""
 
-from hybridvrp.checkers.native.jit import inlined, kernel
-from hybridvrp.checkers.native.state import Instance, Plan
 from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.state import Instance, Plan
 
 
 @inlined

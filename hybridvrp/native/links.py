@@ -4,12 +4,12 @@ Differences are decided by pushing earliest starts forward until nothing moves. 
 this earliest schedule breaks is branched on, depth first, so the answer is exact unless the budget runs out.
 """
 
-from hybridvrp.checkers.native import state as op
-from hybridvrp.checkers.native.clock import start_from
-from hybridvrp.checkers.native.jit import inlined, kernel
-from hybridvrp.checkers.native.programs import run
-from hybridvrp.checkers.native.state import Instance, Links, Plan, Rulebook
 from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.native import state as op
+from hybridvrp.native.clock import start_from
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.programs import run
+from hybridvrp.native.state import Instance, Links, Plan, Rulebook
 
 REFUSED, SCHEDULED, UNDECIDED = 0, 1, 2
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.checkers.native import state
-from hybridvrp.checkers.native.lowering import Lowering
-from hybridvrp.checkers.native.state import Instance, Plan
-from hybridvrp.checkers.native.struct import Table, ints, rows, table
 from hybridvrp.model.numbers import UNLIMITED, Ints
 from hybridvrp.model.problem import Car, Spans
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native import state
+from hybridvrp.native.lowering import Lowering
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.struct import Table, ints, rows, table
 
 
 class _Matrices:

@@ -44,7 +44,7 @@ def _own_temporary_folder() -> Iterator[Path]:
 def cache_folder() -> Path:
     """A writable folder named after all kernel sources, as numba itself misses an edit to a callee."""
     digest = hashlib.sha256()
-    for source in sorted([*_PACKAGE.glob("checkers/native/*.py"), *_PACKAGE.glob("search/*.py")]):
+    for source in sorted([*_PACKAGE.glob("native/*.py"), *_PACKAGE.glob("search/*.py")]):
         text = source.read_bytes()
         if b"@kernel" in text or b"@entry" in text or b"Struct" in text:
             digest.update(text)

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.checkers.native import shapes, state
-from hybridvrp.checkers.native.assembler import Assembler, translatable
-from hybridvrp.checkers.native.shapes import Order, Point, Unsupported
-from hybridvrp.checkers.native.state import Links, Rulebook
-from hybridvrp.checkers.native.struct import ints, ragged, rows, table
 from hybridvrp.model.expr import All, Compare, Const, Expr, Linear, Not
 from hybridvrp.model.numbers import UNLIMITED, size_of
 from hybridvrp.model.problem import Spans
 from hybridvrp.model.rules import Rule
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var, reads_time
+from hybridvrp.native import shapes, state
+from hybridvrp.native.assembler import Assembler, translatable
+from hybridvrp.native.shapes import Order, Point, Unsupported
+from hybridvrp.native.state import Links, Rulebook
+from hybridvrp.native.struct import ints, ragged, rows, table
 
 _ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total"}
 _POINT_CODES = {"start": state.START, "end": state.END, "departure": state.DEPARTURE, "arrival": state.ARRIVAL}

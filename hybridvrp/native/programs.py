@@ -1,8 +1,8 @@
 """Rules that fixed routes decide, run as small stack programs."""
 
-from hybridvrp.checkers.native import state as op
-from hybridvrp.checkers.native.jit import inlined, kernel
-from hybridvrp.checkers.native.state import GRADE, Instance, Plan, Rulebook
+from hybridvrp.native import state as op
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.state import GRADE, Instance, Plan, Rulebook
 
 _WORST_GRADE = 1 << 36
 

@@ -4,7 +4,7 @@ Within a scope, stops are numbered: its visits, its depots, then `nowhere`. Rout
 vehicle r. Its cell 0 is the start, cell `last` the end, and a depot between them a reload.
 """
 
-from hybridvrp.checkers.native.struct import Struct, Table, record
+from hybridvrp.native.struct import Struct, Table, record
 
 GRADE = 16
 """What one broken thing adds to `Plan.broken`. A rule broken by less than a visit's worth adds less."""

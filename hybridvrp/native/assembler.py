@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from hybridvrp.checkers.native import state as op
-from hybridvrp.checkers.native.shapes import Unsupported
 from hybridvrp.model.constraints import Global
 from hybridvrp.model.expr import All, Compare, Const, Expr, Junction, Linear, Lookup, Max, Not, Product
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.variables import VISIT_KINDS, Var, Weights
+from hybridvrp.native import state as op
+from hybridvrp.native.shapes import Unsupported
 
 _READS = {
     "served": op.SERVED,

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hybridvrp.checkers.native import links
-from hybridvrp.checkers.native.arrays import build_instance, build_plan, route_width
-from hybridvrp.checkers.native.jit import entry
-from hybridvrp.checkers.native.lowering import Lowering
-from hybridvrp.checkers.native.programs import review, review_watchers, tags_hold, update
-from hybridvrp.checkers.native.route import refresh
-from hybridvrp.checkers.native.state import Instance, Plan, Rulebook
-from hybridvrp.checkers.native.struct import Table
 from hybridvrp.model.problem import Route, Routes
 from hybridvrp.model.scope import Scope
+from hybridvrp.native import links
+from hybridvrp.native.arrays import build_instance, build_plan, route_width
+from hybridvrp.native.jit import entry
+from hybridvrp.native.lowering import Lowering
+from hybridvrp.native.programs import review, review_watchers, tags_hold, update
+from hybridvrp.native.route import refresh
+from hybridvrp.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.struct import Table
 
 PATIENT_BUDGET = 20_000
 _FIRST_TIME = -1

@@ -1,0 +1,1 @@
+"""The compiled core: the plan, its routes, their timing and the rules."""
