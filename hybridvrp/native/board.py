@@ -8,7 +8,6 @@ import numpy as np
 
 from hybridvrp.model.problem import Route, Routes
 from hybridvrp.model.scope import Scope
-from hybridvrp.native import links
 from hybridvrp.native.arrays import build_instance, build_plan, route_width
 from hybridvrp.native.jit import entry
 from hybridvrp.native.lowering import Lowering
@@ -16,6 +15,7 @@ from hybridvrp.native.programs import review, review_watchers, tags_hold, update
 from hybridvrp.native.route import refresh
 from hybridvrp.native.state import Instance, Plan, Rulebook
 from hybridvrp.native.struct import Table
+from hybridvrp.native.timing import links
 
 PATIENT_BUDGET = 20_000
 _FIRST_TIME = -1

@@ -28,7 +28,7 @@ from platformdirs import user_cache_path
 F = TypeVar("F", bound=Callable[..., Any])
 COMPILED = not numba.config.DISABLE_JIT
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).resolve().parents[2]
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def _own_temporary_folder() -> Iterator[Path]:
@@ -44,7 +44,7 @@ def _own_temporary_folder() -> Iterator[Path]:
 def cache_folder() -> Path:
     """A writable folder named after all kernel sources, as numba itself misses an edit to a callee."""
     digest = hashlib.sha256()
-    for source in sorted([*_PACKAGE.glob("native/*.py"), *_PACKAGE.glob("search/*.py")]):
+    for source in sorted([*_PACKAGE.glob("native/**/*.py"), *_PACKAGE.glob("search/**/*.py")]):
         text = source.read_bytes()
         if b"@kernel" in text or b"@entry" in text or b"Struct" in text:
             digest.update(text)

@@ -1,9 +1,9 @@
 """Exact evaluation of one route against the core constraints. It leaves the slack that in situ checks read."""
 
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.native.clock import time_route
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.state import DELIVERY, GRADE, PICKUP, Instance, Plan
+from hybridvrp.native.timing.clock import time_route
 
 
 @inlined

@@ -1,10 +1,10 @@
 """Changing routes so that the change can be undone."""
 
-from hybridvrp.native import links
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.programs import review, review_watchers, tags_hold
 from hybridvrp.native.route import refresh
 from hybridvrp.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.timing import links
 from hybridvrp.search.work import Work
 
 LINK_BUDGET = 30

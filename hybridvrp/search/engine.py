@@ -11,11 +11,11 @@ import numpy as np
 from hybridvrp.checkers.referee import Referee
 from hybridvrp.model.problem import Route, Routes, only
 from hybridvrp.model.scope import Scope
-from hybridvrp.native import links
 from hybridvrp.native.board import Board
 from hybridvrp.native.jit import Callback
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.struct import Table
+from hybridvrp.native.timing import links
 from hybridvrp.search import work as layout
 from hybridvrp.search.anneal import anneal
 from hybridvrp.search.context import Context, Rank

@@ -1,9 +1,9 @@
 """A move of the paper's four operators as a list of segments, which is tested and carried out in one place."""
 
-from hybridvrp.native.clock import first_open
 from hybridvrp.native.jit import entry, inlined, kernel
 from hybridvrp.native.state import Instance, Plan, Rulebook
 from hybridvrp.native.struct import Struct, Table, record
+from hybridvrp.native.timing.clock import first_open
 from hybridvrp.search.edits import begin, rules_allow, settle, touch, undo
 from hybridvrp.search.work import Work
 

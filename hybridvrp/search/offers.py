@@ -6,9 +6,9 @@ too high, and the best few offers are then tried for real.
 
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.native.clock import first_open
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
+from hybridvrp.native.timing.clock import first_open
 from hybridvrp.search.work import Work, uniform
 
 

@@ -1,0 +1,1 @@
+"""When each stop is served: along one route, and between routes."""
