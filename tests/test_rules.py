@@ -10,7 +10,7 @@ import hybridvrp as hv
 from hybridvrp.bench.cases import rule_expressions
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.lowering import Lowering
+from hybridvrp.native.rules.lowering import Lowering
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.schedule import Schedule, Trace
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.board import Board
-from hybridvrp.native.lowering import Lowering
+from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.timing import links
 
 _KEPT_BOARD_UP_TO = 400

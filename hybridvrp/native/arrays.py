@@ -12,7 +12,7 @@ from hybridvrp.model.problem import Car, Spans
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native import state
-from hybridvrp.native.lowering import Lowering
+from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.struct import Table, ints, rows, table
 

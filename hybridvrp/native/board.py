@@ -10,9 +10,9 @@ from hybridvrp.model.problem import Route, Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.arrays import build_instance, build_plan, route_width
 from hybridvrp.native.jit import entry
-from hybridvrp.native.lowering import Lowering
-from hybridvrp.native.programs import review, review_watchers, tags_hold, update
 from hybridvrp.native.route import refresh
+from hybridvrp.native.rules.lowering import Lowering
+from hybridvrp.native.rules.programs import review, review_watchers, tags_hold, update
 from hybridvrp.native.state import Instance, Plan, Rulebook
 from hybridvrp.native.struct import Table
 from hybridvrp.native.timing import links

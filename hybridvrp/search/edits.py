@@ -1,8 +1,8 @@
 """Changing routes so that the change can be undone."""
 
 from hybridvrp.native.jit import inlined, kernel
-from hybridvrp.native.programs import review, review_watchers, tags_hold
 from hybridvrp.native.route import refresh
+from hybridvrp.native.rules.programs import review, review_watchers, tags_hold
 from hybridvrp.native.state import Instance, Plan, Rulebook
 from hybridvrp.native.timing import links
 from hybridvrp.search.work import Work

@@ -19,7 +19,7 @@ from hybridvrp.model.reading import Reading
 from hybridvrp.model.rules import Rule
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.variables import VISIT_KINDS, Var
-from hybridvrp.native.shapes import tag_pairs
+from hybridvrp.native.rules.shapes import tag_pairs
 
 _SPARE_VEHICLES = 3
 Key = tuple[Any, ...]

@@ -1,7 +1,7 @@
 """Recreate: put each pending job where it costs least."""
 
 from hybridvrp.native.jit import inlined, kernel
-from hybridvrp.native.programs import review_watchers, tags_allow, toll
+from hybridvrp.native.rules.programs import review_watchers, tags_allow, toll
 from hybridvrp.native.state import DELIVERY, NEVER, PICKUP, Instance, Plan, Rulebook
 from hybridvrp.native.timing import links
 from hybridvrp.search.edits import LINK_BUDGET, compact, settle, splice, touch

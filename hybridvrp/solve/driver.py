@@ -19,7 +19,7 @@ from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.lowering import Lowering
+from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.search import paper, ruin_recreate
 from hybridvrp.search.context import Context
 from hybridvrp.search.paper import PAPER_SEARCHES, PaperOptions

@@ -7,7 +7,7 @@ this earliest schedule breaks is branched on, depth first, so the answer is exac
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native import state as op
 from hybridvrp.native.jit import inlined, kernel
-from hybridvrp.native.programs import run
+from hybridvrp.native.rules.programs import run
 from hybridvrp.native.state import Instance, Links, Plan, Rulebook
 from hybridvrp.native.timing.clock import start_from
 

@@ -13,9 +13,10 @@ from hybridvrp.model.problem import Spans
 from hybridvrp.model.rules import Rule
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var, reads_time
-from hybridvrp.native import shapes, state
-from hybridvrp.native.assembler import Assembler, translatable
-from hybridvrp.native.shapes import Order, Point, Unsupported
+from hybridvrp.native import state
+from hybridvrp.native.rules import shapes
+from hybridvrp.native.rules.assembler import Assembler, translatable
+from hybridvrp.native.rules.shapes import Order, Point, Unsupported
 from hybridvrp.native.state import Links, Rulebook
 from hybridvrp.native.struct import ints, ragged, rows, table
 

@@ -9,7 +9,7 @@ from hybridvrp.model.expr import All, Compare, Const, Expr, Junction, Linear, Lo
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.variables import VISIT_KINDS, Var, Weights
 from hybridvrp.native import state as op
-from hybridvrp.native.shapes import Unsupported
+from hybridvrp.native.rules.shapes import Unsupported
 
 _READS = {
     "served": op.SERVED,

@@ -1,0 +1,1 @@
+"""Rules in compiled form: their shapes, their lowering, and the programs that evaluate them."""
