@@ -11,13 +11,13 @@ from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.formats.reading import read, read_plan
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import Expr
-from hybridvrp.model.functions import all_different, cumulative, if_else, lookup, no_overlap
-from hybridvrp.model.functions import all_of as all
-from hybridvrp.model.functions import any_of as any
-from hybridvrp.model.functions import max_of as max
-from hybridvrp.model.functions import min_of as min
-from hybridvrp.model.functions import sum_of as sum
+from hybridvrp.model.language.expr import Expr
+from hybridvrp.model.language.functions import all_different, cumulative, if_else, lookup, no_overlap
+from hybridvrp.model.language.functions import all_of as all
+from hybridvrp.model.language.functions import any_of as any
+from hybridvrp.model.language.functions import max_of as max
+from hybridvrp.model.language.functions import min_of as min
+from hybridvrp.model.language.functions import sum_of as sum
 from hybridvrp.model.reading import Violation
 from hybridvrp.report.outputs import write
 from hybridvrp.search.paper import PaperOptions

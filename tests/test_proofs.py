@@ -9,7 +9,7 @@ import pytest
 import hybridvrp as hv
 from hybridvrp.cpmodel.builder import Builder
 from hybridvrp.cpmodel.solver import LIGHT
-from hybridvrp.model.encoding import Lin
+from hybridvrp.model.language.encoding import Lin
 
 MODELS = int(os.environ.get("MEASURED_MODELS", 200))
 """MEASURED_MODELS=5000 runs the full check."""

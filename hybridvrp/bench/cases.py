@@ -11,8 +11,8 @@ from hybridvrp.formats.documents import Walker, parse_json
 from hybridvrp.formats.files import read_text
 from hybridvrp.formats.reading import read, read_plan
 from hybridvrp.model.errors import InputError, one_of
-from hybridvrp.model.expr import Expr
-from hybridvrp.model.functions import no_overlap
+from hybridvrp.model.language.expr import Expr
+from hybridvrp.model.language.functions import no_overlap
 from hybridvrp.solve.api import Model
 
 _NOT_INSTANCES = (".sol", ".csv", ".md", ".py", ".png", ".html")

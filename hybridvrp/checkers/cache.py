@@ -10,9 +10,9 @@ from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.cpmodel.explain import shrink
 from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem, Route
-from hybridvrp.model.rules import Rule
 
 _MOST_STOPS_CACHED = 500_000
 _MOST_CONFLICTS = 2000

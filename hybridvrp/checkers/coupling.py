@@ -3,8 +3,8 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem, Route
-from hybridvrp.model.rules import Rule
 
 
 def components(links: Sequence[Sequence[Hashable]]) -> dict[Hashable, Hashable]:

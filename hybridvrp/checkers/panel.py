@@ -14,8 +14,8 @@ from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem, Route
-from hybridvrp.model.rules import Rule
 
 CHECKERS = ("cpsat", "auto", "native")
 _NAMES = {CpSatChecker: "cpsat", AutoChecker: "auto", NativeChecker: "native"}

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome, tidy_routes
-from hybridvrp.model.constraints import Raw
+from hybridvrp.model.language.constraints import Raw
+from hybridvrp.model.language.variables import Var
 from hybridvrp.model.natural import natural_schedule
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem, Route
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.schedule import Schedule
-from hybridvrp.model.variables import Var
 
 _LEAST_SECONDS, _MOST_SECONDS = 2.0, 10.0
 

@@ -11,12 +11,12 @@ from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.tidying import TidyReading
 from hybridvrp.cpmodel.fixed import Outcome, check_routes, extremes
-from hybridvrp.model.constraints import Raw
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.language.constraints import Raw
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Route
 from hybridvrp.model.reading import Reading, Violation
-from hybridvrp.model.rules import Rule
 
 
 class Verdict:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 from hybridvrp.checkers.protocol import Candidate
-from hybridvrp.model.constraints import Raw
+from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.problem import Problem, Route
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.schedule import Schedule, Trace

@@ -9,9 +9,9 @@ from ortools.sat.python import cp_model_helper as sat
 
 from hybridvrp.cpmodel import solver
 from hybridvrp.cpmodel.solver import Answer
-from hybridvrp.model.encoding import Lin, Sizes
-from hybridvrp.model.expr import Expr
-from hybridvrp.model.variables import Var
+from hybridvrp.model.language.encoding import Lin, Sizes
+from hybridvrp.model.language.expr import Expr
+from hybridvrp.model.language.variables import Var
 
 TRUE, FALSE = 0, ~0
 """Variable 0 is fixed to one."""

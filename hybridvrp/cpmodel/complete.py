@@ -9,10 +9,10 @@ from typing import NamedTuple
 from hybridvrp.cpmodel.graph import complete_graph
 from hybridvrp.cpmodel.routing import RoutingModel
 from hybridvrp.cpmodel.solver import Answer
-from hybridvrp.model.encoding import Lin
+from hybridvrp.model.language.encoding import Lin
+from hybridvrp.model.language.variables import VEHICLE_KINDS
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem, Route, Routes
-from hybridvrp.model.variables import VEHICLE_KINDS
 
 MOST_ARCS = 60_000
 

@@ -13,11 +13,11 @@ from hybridvrp.cpmodel.complete import arc_count, complete_model, post_vehicle_l
 from hybridvrp.cpmodel.graph import assignment_graph
 from hybridvrp.cpmodel.routing import RoutingModel
 from hybridvrp.cpmodel.solver import LIGHT_WITH_LP
-from hybridvrp.model.encoding import Lin
 from hybridvrp.model.errors import TooLarge
+from hybridvrp.model.language.encoding import Lin
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain, show
 from hybridvrp.model.problem import Job, Problem
-from hybridvrp.model.rules import Rule
 
 T = TypeVar("T")
 _MOST_TAGS = 6000

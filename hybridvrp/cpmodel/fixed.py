@@ -10,13 +10,13 @@ from fractions import Fraction
 from hybridvrp.cpmodel.graph import fixed_graph
 from hybridvrp.cpmodel.routing import RoutingModel
 from hybridvrp.cpmodel.solver import DOMAINS, LIGHT, LIGHT_WITH_LP, Answer
-from hybridvrp.model.encoding import Lin
-from hybridvrp.model.expr import Expr
+from hybridvrp.model.language.encoding import Lin
+from hybridvrp.model.language.expr import Expr
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.natural import waiting_weights, with_early_breaks
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem, Route
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.rules import Rule
 from hybridvrp.model.schedule import Schedule
 
 

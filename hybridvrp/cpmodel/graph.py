@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
-from hybridvrp.model.encoding import Lin
+from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.problem import Problem, Route, Routes
 from hybridvrp.model.travel import FORBIDDEN, Mode
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from hybridvrp.cpmodel.builder import TRUE
 from hybridvrp.cpmodel.graph import END, RELOAD, START, VISIT, Graph, Leg
-from hybridvrp.model.encoding import Lin
 from hybridvrp.model.entities import Path
+from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import Ints
 
 

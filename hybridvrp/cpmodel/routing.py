@@ -11,12 +11,12 @@ from hybridvrp.cpmodel.graph import RELOAD, Graph
 from hybridvrp.cpmodel.paths import Paths
 from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.cpmodel.times import Times
-from hybridvrp.model.encoding import Lin
-from hybridvrp.model.expr import All, Expr
+from hybridvrp.model.language.encoding import Lin
+from hybridvrp.model.language.expr import All, Expr
+from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.language.variables import VISIT_KINDS, Var, Weights
 from hybridvrp.model.numbers import UNLIMITED, Number
 from hybridvrp.model.problem import Job, Problem
-from hybridvrp.model.rules import Rule
-from hybridvrp.model.variables import VISIT_KINDS, Var, Weights
 
 
 class RoutingModel(Builder):

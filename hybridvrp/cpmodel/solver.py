@@ -10,8 +10,8 @@ from typing import Any
 
 from ortools.sat.python import cp_model_helper as sat
 
-from hybridvrp.model.encoding import Lin
 from hybridvrp.model.errors import InputError, TooLarge
+from hybridvrp.model.language.encoding import Lin
 
 LIGHT = "num_workers:1 cp_model_probing_level:0 symmetry_level:0 linearization_level:0"
 """For fixed routes, which propagation nearly decides."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from hybridvrp.cpmodel.builder import FALSE, TRUE
 from hybridvrp.cpmodel.graph import END, RELOAD, VISIT, Graph, Node
 from hybridvrp.cpmodel.solver import Answer
-from hybridvrp.model.encoding import Lin
+from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Spans
 from hybridvrp.model.schedule import Schedule

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from hybridvrp.model import functions
-from hybridvrp.model.constraints import AllDifferent, Cumulative, NoOverlap
 from hybridvrp.model.entities import Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
-from hybridvrp.model.expr import (
+from hybridvrp.model.language import functions
+from hybridvrp.model.language.constraints import AllDifferent, Cumulative, NoOverlap
+from hybridvrp.model.language.expr import (
     All,
     AnyOf,
     Compare,
@@ -26,9 +26,9 @@ from hybridvrp.model.expr import (
     linear,
     numeric,
 )
+from hybridvrp.model.language.variables import VEHICLE_KINDS, VISIT_KINDS, Attr, Decision, Var
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.statement import Statement
-from hybridvrp.model.variables import VEHICLE_KINDS, VISIT_KINDS, Attr, Decision, Var
 
 _PLAIN = {All: "all", AnyOf: "any", Not: "not", Max: "max", Product: "product", AllDifferent: "all_different"}
 _PLAIN |= {NoOverlap: "no_overlap", Cumulative: "cumulative"}

@@ -18,8 +18,8 @@ from hybridvrp.formats.moments import write_time
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Entity, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
-from hybridvrp.model.expr import condition, numeric
-from hybridvrp.model.rules import Rule
+from hybridvrp.model.language.expr import condition, numeric
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.api import Model
 

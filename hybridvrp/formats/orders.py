@@ -22,7 +22,7 @@ from hybridvrp.formats.sheets import Wanted, is_workbook, load_sheet, text
 from hybridvrp.formats.windows import DAY, Nights, Span, crosses_midnight
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, one_of, suggest
-from hybridvrp.model.functions import sum_of
+from hybridvrp.model.language.functions import sum_of
 from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 

@@ -19,7 +19,7 @@ from hybridvrp.formats.vroom_keys import whole
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.functions import sum_of
+from hybridvrp.model.language.functions import sum_of
 from hybridvrp.model.numbers import Floats, number
 from hybridvrp.solve.api import Model
 

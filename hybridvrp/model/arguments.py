@@ -9,7 +9,7 @@ import numpy as np
 
 from hybridvrp.model.entities import Amounts, Break, Window
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import items
+from hybridvrp.model.language.expr import items
 from hybridvrp.model.numbers import LARGEST_INPUT, Floats, Number, exact, is_number, number, show
 
 Load = float | Sequence[float] | Mapping[str, float] | None

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import Any
 
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import Const, items
+from hybridvrp.model.language.expr import Const, items
+from hybridvrp.model.language.variables import Var
 from hybridvrp.model.numbers import Floats, Number
-from hybridvrp.model.variables import Var
 
 Window = tuple[float, float]
 Dimension = int | str

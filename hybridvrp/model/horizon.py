@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from hybridvrp.model.constraints import Global, Raw
-from hybridvrp.model.encoding import Sizes
-from hybridvrp.model.expr import Compare, Const, Expr, Linear, Lookup, Max, Product, linear
+from hybridvrp.model.language.constraints import Global, Raw
+from hybridvrp.model.language.encoding import Sizes
+from hybridvrp.model.language.expr import Compare, Const, Expr, Linear, Lookup, Max, Product, linear
+from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.language.variables import TIME_KINDS, Decision, Var, reads_time
 from hybridvrp.model.numbers import Number, size_of
-from hybridvrp.model.rules import Rule
-from hybridvrp.model.variables import TIME_KINDS, Decision, Var, reads_time
 
 _MOST_GAIN = 100
 

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from hybridvrp.model.entities import Amounts, Depot, Path, Place, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.horizon import constants, reach
+from hybridvrp.model.language.rules import Rule, validate
+from hybridvrp.model.language.variables import TIME_KINDS, Var
 from hybridvrp.model.numbers import (
     LARGEST_TOTAL,
     MOST_DECIMALS,
@@ -25,10 +27,8 @@ from hybridvrp.model.numbers import (
     scaled,
     size_of,
 )
-from hybridvrp.model.rules import Rule, validate
 from hybridvrp.model.statement import Statement
 from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
-from hybridvrp.model.variables import TIME_KINDS, Var
 
 Route = tuple[int, ...]
 """The stops between a vehicle's start and end: visits, and depots where it reloads."""

@@ -9,14 +9,14 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from hybridvrp.model.constraints import Raw
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import Expr, lift
+from hybridvrp.model.language.constraints import Raw
+from hybridvrp.model.language.expr import Expr, lift
+from hybridvrp.model.language.rules import Rule, validate
+from hybridvrp.model.language.variables import VISIT_KINDS, Var
 from hybridvrp.model.numbers import UNLIMITED, Number, plain, show
 from hybridvrp.model.problem import Problem, Route
-from hybridvrp.model.rules import Rule, validate
 from hybridvrp.model.schedule import Schedule, Trace
-from hybridvrp.model.variables import VISIT_KINDS, Var
 
 
 @dataclass(frozen=True)

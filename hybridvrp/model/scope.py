@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.rules import Rule
 
 DENSE_LIMIT = 3000
 """The most visits for which a scope is made by choice. Its matrices grow with the square."""

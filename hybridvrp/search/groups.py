@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.model.expr import Compare, Const, Expr, Missing
+from hybridvrp.model.language.expr import Compare, Const, Expr, Missing
+from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.language.variables import VISIT_KINDS, Var
 from hybridvrp.model.numbers import Floats, Number
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.rules import Rule
 from hybridvrp.model.scope import Scope
-from hybridvrp.model.variables import VISIT_KINDS, Var
 from hybridvrp.native.rules.shapes import tag_pairs
 
 _SPARE_VEHICLES = 3

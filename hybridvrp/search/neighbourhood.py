@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from hybridvrp.model.language.variables import TIME_KINDS
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.model.variables import TIME_KINDS
 from hybridvrp.native.jit import now
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.struct import ints, table

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from hybridvrp.model.entities import Depot, Entity, Place, Vehicle, Visit
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import items
+from hybridvrp.model.language.expr import items
 from hybridvrp.model.problem import Problem, Routes, only
 from hybridvrp.model.statement import Statement
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.model.expr import All, Compare, Const, Expr, Linear, Not
+from hybridvrp.model.language.expr import All, Compare, Const, Expr, Linear, Not
+from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.language.variables import TIME_KINDS, VISIT_KINDS, Var, reads_time
 from hybridvrp.model.numbers import UNLIMITED, size_of
 from hybridvrp.model.problem import Spans
-from hybridvrp.model.rules import Rule
 from hybridvrp.model.scope import Scope
-from hybridvrp.model.variables import TIME_KINDS, VISIT_KINDS, Var, reads_time
 from hybridvrp.native import state
 from hybridvrp.native.rules import shapes
 from hybridvrp.native.rules.assembler import Assembler, translatable

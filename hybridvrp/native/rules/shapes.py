@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from itertools import combinations, product
 from typing import NamedTuple
 
-from hybridvrp.model.constraints import AllDifferent, Cumulative, Global, NoOverlap
-from hybridvrp.model.expr import All, Compare, Const, Expr, Junction, Linear, Max, Missing, Not, linear
+from hybridvrp.model.language.constraints import AllDifferent, Cumulative, Global, NoOverlap
+from hybridvrp.model.language.expr import All, Compare, Const, Expr, Junction, Linear, Max, Missing, Not, linear
+from hybridvrp.model.language.variables import TIME_KINDS, Var, reads_time
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.variables import TIME_KINDS, Var, reads_time
 
 _MOST_CLAUSES = 4096
 _POINT_KINDS = ("start", "end", "departure", "arrival")

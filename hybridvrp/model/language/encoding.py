@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
-    from hybridvrp.model.expr import Expr
-    from hybridvrp.model.variables import Var
+    from hybridvrp.model.language.expr import Expr
+    from hybridvrp.model.language.variables import Var
 
 
 class Lin:

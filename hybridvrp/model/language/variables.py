@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from hybridvrp.model.encoding import Encoder, Lin, Sizes
 from hybridvrp.model.errors import InputError, suggest
-from hybridvrp.model.expr import Const, Expr, Lookup, Values, alike, constant, listed
+from hybridvrp.model.language.encoding import Encoder, Lin, Sizes
+from hybridvrp.model.language.expr import Const, Expr, Lookup, Values, alike, constant, listed
 from hybridvrp.model.numbers import Number, size_of
 
 VISIT_KINDS = ("served", "vehicle", "next", "position", "start", "end", "load", "path")

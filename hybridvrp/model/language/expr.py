@@ -15,12 +15,12 @@ from functools import cached_property, reduce
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from hybridvrp.model.encoding import Encoder, Lin, Sizes
 from hybridvrp.model.errors import InputError, NoTruthValue
+from hybridvrp.model.language.encoding import Encoder, Lin, Sizes
 from hybridvrp.model.numbers import Number, exact, is_number, show, size_of
 
 if TYPE_CHECKING:
-    from hybridvrp.model.variables import Var
+    from hybridvrp.model.language.variables import Var
 
 Values = Callable[["Var"], Number]
 NUMERIC = ("number", "bool")

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hybridvrp.model.encoding import Sizes
 from hybridvrp.model.errors import InputError, TooLarge
-from hybridvrp.model.expr import Const, Expr, Lookup, Values
+from hybridvrp.model.language.encoding import Sizes
+from hybridvrp.model.language.expr import Const, Expr, Lookup, Values
+from hybridvrp.model.language.variables import TIME_KINDS, VEHICLE_KINDS, VISIT_KINDS, Attr
 from hybridvrp.model.numbers import LARGEST_TOTAL, Number
-from hybridvrp.model.variables import TIME_KINDS, VEHICLE_KINDS, VISIT_KINDS, Attr
 
 MOST_NODES = 2_000_000
 

@@ -3,9 +3,22 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from hybridvrp.model.constraints import AllDifferent, Cumulative, NoOverlap
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.expr import All, AnyOf, Expr, Lookup, Max, alike, condition, items, lift, linear, minimum, numeric
+from hybridvrp.model.language.constraints import AllDifferent, Cumulative, NoOverlap
+from hybridvrp.model.language.expr import (
+    All,
+    AnyOf,
+    Expr,
+    Lookup,
+    Max,
+    alike,
+    condition,
+    items,
+    lift,
+    linear,
+    minimum,
+    numeric,
+)
 
 
 def _spread(args: Sequence[Any]) -> list[Any]:

@@ -1,0 +1,1 @@
+"""The language of rules: expressions, their variables, and conditions over many items."""
