@@ -6,13 +6,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats import modelfile, planfile, routesheet, sol, solomon, vroom, vroom_answer, vrplib
+from hybridvrp.formats import modelfile, planfile, sol, solomon, vroom, vroom_answer, vrplib
 from hybridvrp.formats.documents import parse_json
 from hybridvrp.formats.files import Source, read_text
 from hybridvrp.formats.lines import split_lines
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.orders import read_orders
 from hybridvrp.formats.planfile import SavedPlan
+from hybridvrp.formats.tables import routesheet
+from hybridvrp.formats.tables.orders import read_orders
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.metrics import ROUNDINGS
 from hybridvrp.solve.api import Model

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
-from hybridvrp.formats import geojson, modelfile, planfile, routesheet, sol, vroom_answer
+from hybridvrp.formats import geojson, modelfile, planfile, sol, vroom_answer
 from hybridvrp.formats.files import Source, check_writable, write_atomically
+from hybridvrp.formats.tables import routesheet
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement
 from hybridvrp.report.page import page_text

@@ -7,7 +7,7 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
-from hybridvrp.formats.routesheet import sheet_rows
+from hybridvrp.formats.tables.routesheet import sheet_rows
 from hybridvrp.report import charts
 from hybridvrp.report.charts import escape
 from hybridvrp.report.wording import clock, colour, figure, headline, unit

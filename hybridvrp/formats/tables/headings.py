@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from hybridvrp.formats.sheets import Recognise, heading
+from hybridvrp.formats.tables.sheets import Recognise, heading
 
 _PLACE = {"id": "text", "lat": "lat", "lon": "lon", "x": "signed", "y": "signed"}
 _WINDOW = {"earliest": "time", "latest": "closing"}

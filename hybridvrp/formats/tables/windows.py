@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from hybridvrp.formats.cells import is_numeral
 from hybridvrp.formats.moments import moment_of
+from hybridvrp.formats.tables.cells import is_numeral
 from hybridvrp.model.entities import Window
 
 DAY = 1440

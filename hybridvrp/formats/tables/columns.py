@@ -6,13 +6,13 @@ import logging
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hybridvrp.formats import cells, headings
-from hybridvrp.formats.calendar import Calendar
 from hybridvrp.formats.files import LocatedError, Problems
 from hybridvrp.formats.moments import moment_of
-from hybridvrp.formats.sheets import Sheet, heading, require_value, text
-from hybridvrp.formats.windows import split_ranges, zone_or_range
-from hybridvrp.formats.workbooks import Uncomputed
+from hybridvrp.formats.tables import cells, headings
+from hybridvrp.formats.tables.calendar import Calendar
+from hybridvrp.formats.tables.sheets import Sheet, heading, require_value, text
+from hybridvrp.formats.tables.windows import split_ranges, zone_or_range
+from hybridvrp.formats.tables.workbooks import Uncomputed
 from hybridvrp.model.numbers import LARGEST_INPUT
 
 TIMES = ("time", "closing", "ranges")

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from hybridvrp.formats.cells import to_number
-from hybridvrp.formats.sheets import text
+from hybridvrp.formats.tables.cells import to_number
+from hybridvrp.formats.tables.sheets import text
 
 TIME_FORMATS = ("number", "hhmm", "h.mm", "hours", "days")
 FIRST_DATE_SERIAL, _LAST_DATE_SERIAL = 36_526, 73_051

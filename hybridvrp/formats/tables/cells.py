@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from hybridvrp.formats.lines import NUMBER
-from hybridvrp.formats.sheets import text
+from hybridvrp.formats.tables.sheets import text
 from hybridvrp.model.numbers import is_number
 
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?") for mark, other in (".,", ",.")}

@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from hybridvrp.formats.cells import is_numeral, to_minutes, to_number
 from hybridvrp.formats.moments import DATE_ORDERS, Moment, moment_of
-from hybridvrp.formats.notations import FIRST_DATE_SERIAL, Doubt, clock_readings, find_notation
-from hybridvrp.formats.sheets import text
-from hybridvrp.formats.windows import DAY, split_ranges
+from hybridvrp.formats.tables.cells import is_numeral, to_minutes, to_number
+from hybridvrp.formats.tables.notations import FIRST_DATE_SERIAL, Doubt, clock_readings, find_notation
+from hybridvrp.formats.tables.sheets import text
+from hybridvrp.formats.tables.windows import DAY, split_ranges
 
 _SPREADSHEET_DAY_ZERO = dt.date(1899, 12, 30)
 

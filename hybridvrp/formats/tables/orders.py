@@ -9,17 +9,18 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats import matrices, osrm
-from hybridvrp.formats.calendar import Calendar
-from hybridvrp.formats.columns import TIMES, Record, Table
+from hybridvrp.formats import osrm
 from hybridvrp.formats.files import MOST_PLACES, MOST_VEHICLES, LocatedError, Problems
-from hybridvrp.formats.geocodes import check_geocodes
-from hybridvrp.formats.headings import ORDER_COLUMNS, VEHICLE_COLUMNS, recogniser
 from hybridvrp.formats.moments import DATE_ORDERS
-from hybridvrp.formats.notations import TIME_FORMATS
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.sheets import Wanted, is_workbook, load_sheet, text
-from hybridvrp.formats.windows import DAY, Nights, Span, crosses_midnight
+from hybridvrp.formats.tables import matrices
+from hybridvrp.formats.tables.calendar import Calendar
+from hybridvrp.formats.tables.columns import TIMES, Record, Table
+from hybridvrp.formats.tables.geocodes import check_geocodes
+from hybridvrp.formats.tables.headings import ORDER_COLUMNS, VEHICLE_COLUMNS, recogniser
+from hybridvrp.formats.tables.notations import TIME_FORMATS
+from hybridvrp.formats.tables.sheets import Wanted, is_workbook, load_sheet, text
+from hybridvrp.formats.tables.windows import DAY, Nights, Span, crosses_midnight
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, one_of, suggest
 from hybridvrp.model.language.functions import sum_of

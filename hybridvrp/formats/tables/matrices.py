@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats import cells
 from hybridvrp.formats.files import MOST_MATRIX_ROWS, Problems
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.sheets import Wanted, load_sheet, require_value, text
+from hybridvrp.formats.tables import cells
+from hybridvrp.formats.tables.sheets import Wanted, load_sheet, require_value, text
 from hybridvrp.model.entities import Depot, Place
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import Floats

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.formats.columns import Record
+from hybridvrp.formats.tables.columns import Record
 from hybridvrp.model.metrics import METRICS
 from hybridvrp.model.numbers import show
 

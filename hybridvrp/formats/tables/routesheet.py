@@ -12,7 +12,7 @@ from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import Source, write_atomically
 from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.planfile import SavedPlan
-from hybridvrp.formats.sheets import Wanted, heading, load_sheet, text
+from hybridvrp.formats.tables.sheets import Wanted, heading, load_sheet, text
 from hybridvrp.model.entities import Depot, Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement

@@ -1,0 +1,1 @@
+"""A planner's tables of orders and vehicles, and route sheets."""
