@@ -6,10 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats import modelfile, planfile, sol, solomon, vroom, vroom_answer, vrplib
+from hybridvrp.formats import modelfile, planfile, vroom, vroom_answer
+from hybridvrp.formats.benchmarks import sol, solomon, vrplib
+from hybridvrp.formats.benchmarks.lines import split_lines
 from hybridvrp.formats.documents import parse_json
 from hybridvrp.formats.files import Source, read_text
-from hybridvrp.formats.lines import split_lines
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.planfile import SavedPlan
 from hybridvrp.formats.tables import routesheet

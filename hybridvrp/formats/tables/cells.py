@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from hybridvrp.formats.lines import NUMBER
+from hybridvrp.formats.benchmarks.lines import NUMBER
 from hybridvrp.formats.tables.sheets import text
 from hybridvrp.model.numbers import is_number
 

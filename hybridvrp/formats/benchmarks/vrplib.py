@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.formats.benchmarks.lines import Line
+from hybridvrp.formats.benchmarks.tsplib import Document
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES
-from hybridvrp.formats.lines import Line
-from hybridvrp.formats.tsplib import Document
 from hybridvrp.model.entities import Depot, Visit
 from hybridvrp.model.errors import suggest
 from hybridvrp.model.metrics import ROUNDINGS

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from hybridvrp.formats.benchmarks.lines import Line
 from hybridvrp.formats.files import MOST_PLACES, MOST_VEHICLES
-from hybridvrp.formats.lines import Line
 from hybridvrp.model.entities import Visit
 from hybridvrp.solve.api import Model
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
+from hybridvrp.formats.benchmarks.lines import split_lines
 from hybridvrp.formats.files import Source
-from hybridvrp.formats.lines import split_lines
 from hybridvrp.model.entities import Place, Vehicle
 from hybridvrp.model.numbers import show
 from hybridvrp.model.statement import Statement
