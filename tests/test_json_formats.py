@@ -8,7 +8,7 @@ import pytest
 from generators import random_model, random_plan, ruled_model
 
 import hybridvrp as hv
-from hybridvrp.formats.modelfile import model_text
+from hybridvrp.formats.saved.modelfile import model_text
 
 SAVED = Path(__file__).parent / "saved"
 

@@ -11,7 +11,7 @@ import pytest
 from conftest import DATA
 
 import hybridvrp as hv
-from hybridvrp.formats.modelfile import model_text
+from hybridvrp.formats.saved.modelfile import model_text
 
 ORDERS = """id,lat,lon,demand,service,earliest,latest
 007,52.0907,5.1214,12.5,10,08:00,12:00

@@ -6,13 +6,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats import modelfile, planfile, vroom, vroom_answer
+from hybridvrp.formats import vroom, vroom_answer
 from hybridvrp.formats.benchmarks import sol, solomon, vrplib
 from hybridvrp.formats.benchmarks.lines import split_lines
 from hybridvrp.formats.documents import parse_json
 from hybridvrp.formats.files import Source, read_text
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.planfile import SavedPlan
+from hybridvrp.formats.saved import modelfile, planfile
+from hybridvrp.formats.saved.planfile import SavedPlan
 from hybridvrp.formats.tables import routesheet
 from hybridvrp.formats.tables.orders import read_orders
 from hybridvrp.model.errors import InputError, one_of

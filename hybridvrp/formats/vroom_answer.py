@@ -8,7 +8,7 @@ from typing import Any
 from hybridvrp.formats.documents import Walker, dump_json
 from hybridvrp.formats.files import Source
 from hybridvrp.formats.osrm import RoutingError
-from hybridvrp.formats.planfile import SavedPlan
+from hybridvrp.formats.saved.planfile import SavedPlan
 from hybridvrp.formats.vroom_keys import task_name
 from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
-from hybridvrp.formats import geojson, modelfile, planfile, vroom_answer
+from hybridvrp.formats import geojson, vroom_answer
 from hybridvrp.formats.benchmarks import sol
 from hybridvrp.formats.files import Source, check_writable, write_atomically
+from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.tables import routesheet
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement

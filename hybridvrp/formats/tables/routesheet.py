@@ -11,7 +11,7 @@ from typing import Any
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import Source, write_atomically
 from hybridvrp.formats.moments import write_time
-from hybridvrp.formats.planfile import SavedPlan
+from hybridvrp.formats.saved.planfile import SavedPlan
 from hybridvrp.formats.tables.sheets import Wanted, heading, load_sheet, text
 from hybridvrp.model.entities import Depot, Place, Visit
 from hybridvrp.model.errors import InputError

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.formats.documents import Walker, check_version, dump_json, fields
-from hybridvrp.formats.expressions import dump_expr, dump_number, load_expr, load_number
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_PLACES, MOST_VEHICLES, Source
 from hybridvrp.formats.moments import write_time
+from hybridvrp.formats.saved.expressions import dump_expr, dump_number, load_expr, load_number
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Entity, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
