@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats import vroom, vroom_answer
 from hybridvrp.formats.benchmarks import sol, solomon, vrplib
 from hybridvrp.formats.benchmarks.lines import split_lines
 from hybridvrp.formats.documents import parse_json
@@ -16,6 +15,7 @@ from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.saved.planfile import SavedPlan
 from hybridvrp.formats.tables import routesheet
 from hybridvrp.formats.tables.orders import read_orders
+from hybridvrp.formats.vroom import vroom_answer, vroom_request
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.metrics import ROUNDINGS
 from hybridvrp.solve.api import Model
@@ -69,9 +69,9 @@ def read(
         raise InputError(f"{path}: this kind of workbook is not read: save it as xlsx or CSV")
     text = read_text(path, encoding)
     if (document := _json_object(path, text)) is not None:
-        if "format" not in document and vroom.is_request(document):
+        if "format" not in document and vroom_request.is_request(document):
             options.allow_only(path, "speed", "osrm")
-            return vroom.read_request(path, document, options)
+            return vroom_request.read_request(path, document, options)
         if document.get("format") != modelfile.FORMAT:
             raise InputError(f'{path}: is neither a VROOM request nor a file with "format": "{modelfile.FORMAT}"')
         options.allow_only(path, "rounding")

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
-from hybridvrp.formats import geojson, vroom_answer
+from hybridvrp.formats import geojson
 from hybridvrp.formats.benchmarks import sol
 from hybridvrp.formats.files import Source, check_writable, write_atomically
 from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.tables import routesheet
+from hybridvrp.formats.vroom import vroom_answer
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement
 from hybridvrp.report.page import page_text

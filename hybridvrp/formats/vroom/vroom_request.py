@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats import vroom_keys as keys
-from hybridvrp.formats import vroom_travel
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES, Source
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.vroom_answer import metres_path_name, routes_of_steps
-from hybridvrp.formats.vroom_keys import whole
+from hybridvrp.formats.vroom import vroom_keys as keys
+from hybridvrp.formats.vroom import vroom_travel
+from hybridvrp.formats.vroom.vroom_answer import metres_path_name, routes_of_steps
+from hybridvrp.formats.vroom.vroom_keys import whole
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
