@@ -8,7 +8,7 @@ from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel.explain import Conflict
 from hybridvrp.cpmodel.fixed import Outcome
-from hybridvrp.formats.reading import read, read_plan
+from hybridvrp.formats.detection import read, read_plan
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import Expr

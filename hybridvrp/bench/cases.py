@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from hybridvrp.formats.detection import read, read_plan
 from hybridvrp.formats.documents import Walker, parse_json
 from hybridvrp.formats.files import read_text
-from hybridvrp.formats.reading import read, read_plan
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.language.expr import Expr
 from hybridvrp.model.language.functions import no_overlap

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import hybridvrp
+from hybridvrp.formats.detection import read
 from hybridvrp.formats.files import read_text
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.reading import read
 from hybridvrp.model.errors import InputError
 from hybridvrp.solve.api import Model
 
