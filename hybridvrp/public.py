@@ -1,6 +1,6 @@
 """The names that `import hybridvrp as hv` offers."""
 
-from hybridvrp.bench.backends import compare_checkers
+from hybridvrp.bench.comparison import compare_checkers
 from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
 from hybridvrp.checkers.panel import Accelerations
 from hybridvrp.checkers.protocol import Candidate, Checker

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from hybridvrp.bench import experiments
-from hybridvrp.bench.backends import compare_checkers
 from hybridvrp.bench.cases import find_cases, load_case
+from hybridvrp.bench.comparison import compare_checkers
 from hybridvrp.bench.sweep import Measurement, mapper, summary, sweep
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.formats.detection import read
