@@ -78,9 +78,9 @@ def solve(
     without: Annotated[list[str] | None, Option(help="Switch off in-situ, touched-only, cache or conflicts.")] = None,
 ) -> None:
     """Find a plan. Ctrl-C ends the search and keeps the best one."""
-    from hybridvrp.cli import plans
+    from hybridvrp.cli import solving
 
-    raise typer.Exit(plans.solve(context.params))
+    raise typer.Exit(solving.solve(context.params))
 
 
 @app.command()
@@ -102,9 +102,9 @@ def check(
     time_format: TimeFormat = None,
 ) -> None:
     """Price a plan, and name all that it breaks."""
-    from hybridvrp.cli import plans
+    from hybridvrp.cli import solving
 
-    raise typer.Exit(plans.check(context.params))
+    raise typer.Exit(solving.check(context.params))
 
 
 @app.command()
