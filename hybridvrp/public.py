@@ -20,7 +20,7 @@ from hybridvrp.model.language.functions import min_of as min
 from hybridvrp.model.language.functions import sum_of as sum
 from hybridvrp.model.reading import Violation
 from hybridvrp.report.outputs import write
-from hybridvrp.search.paper import PaperOptions
+from hybridvrp.search.paper.metaheuristics import PaperOptions
 from hybridvrp.solve.api import Model
 from hybridvrp.solve.result import Result, Route, Stop
 

@@ -14,9 +14,9 @@ from hybridvrp.model.scope import Scope
 from hybridvrp.native.state import NEVER
 from hybridvrp.search.context import Context
 from hybridvrp.search.engine import Engine
-from hybridvrp.search.moves import perform
-from hybridvrp.search.neighbourhood import Neighbourhood
-from hybridvrp.search.operators import find_move
+from hybridvrp.search.paper.moves import perform
+from hybridvrp.search.paper.neighbourhood import Neighbourhood
+from hybridvrp.search.paper.operators import find_move
 from hybridvrp.search.savings import savings
 
 

@@ -26,7 +26,7 @@ from hybridvrp.native.jit import now
 from hybridvrp.report.outputs import RESUMABLE, check_output, write_result
 from hybridvrp.report.terminal import print_result, say
 from hybridvrp.report.wording import figure
-from hybridvrp.search.paper import PaperOptions
+from hybridvrp.search.paper.metaheuristics import PaperOptions
 from hybridvrp.solve.api import DEFAULT_SECONDS
 from hybridvrp.solve.result import Result
 

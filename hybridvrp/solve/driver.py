@@ -20,9 +20,10 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.rules.lowering import Lowering
-from hybridvrp.search import paper, ruin_recreate
+from hybridvrp.search import ruin_recreate
 from hybridvrp.search.context import Context
-from hybridvrp.search.paper import PAPER_SEARCHES, PaperOptions
+from hybridvrp.search.paper import metaheuristics
+from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.solve.incumbent import MOST_EXPLAINING_SECONDS, Callback, Incumbent
 from hybridvrp.solve.plans import startable
 from hybridvrp.solve.result import Result
@@ -94,7 +95,7 @@ def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof 
     context = Context(problem, panel, incumbent.report, incumbent.poll)
     initial = None if order.initial is None else startable(problem, order.initial)
     if order.search in PAPER_SEARCHES:
-        paper.run(context, order.search, order.options, order.effort, order.seed, initial)
+        metaheuristics.run(context, order.search, order.options, order.effort, order.seed, initial)
         return None
     if order.effort is None and panel.name in ("auto", "cpsat") and complete.arc_count(problem) <= _PROVABLE_ARCS:
         with suppress(TooLarge):  # The sum of all arcs may overflow where no plan's cost does.
@@ -107,7 +108,7 @@ def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof 
 
 def _refuse_misfits(problem: Problem, panel: Panel, search: str) -> None:
     if search in PAPER_SEARCHES:
-        paper.refuse_unmovable(problem, search)
+        metaheuristics.refuse_unmovable(problem, search)
     if search == "exact" and panel.name not in ("cpsat", "auto"):
         raise InputError("the search 'exact' is CP-SAT's own, so it takes neither the native checker nor a custom one")
     if search == "exact" and complete.arc_count(problem) > complete.MOST_ARCS:

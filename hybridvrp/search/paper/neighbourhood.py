@@ -10,8 +10,8 @@ from hybridvrp.native.jit import now
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.struct import ints, table
 from hybridvrp.search.engine import Engine
-from hybridvrp.search.moves import MOVE, OPERATORS, SEGMENT, Scan, perform
-from hybridvrp.search.operators import find_move
+from hybridvrp.search.paper.moves import MOVE, OPERATORS, SEGMENT, Scan, perform
+from hybridvrp.search.paper.operators import find_move
 
 _MOST_BANS = 50_000
 

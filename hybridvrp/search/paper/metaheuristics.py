@@ -14,8 +14,8 @@ from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import DENSE_LIMIT, Scope
 from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.engine import Engine
-from hybridvrp.search.moves import OPERATORS
-from hybridvrp.search.neighbourhood import Neighbourhood
+from hybridvrp.search.paper.moves import OPERATORS
+from hybridvrp.search.paper.neighbourhood import Neighbourhood
 from hybridvrp.search.savings import savings
 
 PAPER_SEARCHES = ("descent", "tabu", "gls", "gts")

@@ -3,7 +3,7 @@
 from hybridvrp.native.jit import entry, inlined, kernel
 from hybridvrp.native.state import NEVER, Instance, Plan, Rulebook
 from hybridvrp.search.edits import undo
-from hybridvrp.search.moves import (
+from hybridvrp.search.paper.moves import (
     ADDED,
     CROSS,
     EXCHANGE,

@@ -1,0 +1,1 @@
+"""The paper's searches: its four operators, descent, Tabu Search, GLS and GTS."""
