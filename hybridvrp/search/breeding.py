@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from hybridvrp.model.problem import Routes
-from hybridvrp.search.annealer import Task
+from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.campaign import COLD, MILD, Campaign
 from hybridvrp.search.context import Rank
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition

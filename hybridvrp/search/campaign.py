@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.model.problem import Routes
-from hybridvrp.search.annealer import Done, Task
+from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.crew import Crew
 from hybridvrp.search.pace import Pace

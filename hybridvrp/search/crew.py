@@ -22,7 +22,7 @@ from hybridvrp.checkers.stats import Stats
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import now
-from hybridvrp.search.annealer import Done, Task, perform
+from hybridvrp.search.annealing.cooling import Done, Task, perform
 from hybridvrp.search.context import Context
 from hybridvrp.search.detached import detach, wait_for
 from hybridvrp.search.engine import Engine

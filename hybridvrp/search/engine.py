@@ -17,7 +17,7 @@ from hybridvrp.native.state import NEVER
 from hybridvrp.native.struct import Table
 from hybridvrp.native.timing import links
 from hybridvrp.search import work as layout
-from hybridvrp.search.anneal import anneal
+from hybridvrp.search.annealing.loop import anneal
 from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.workspace import build_work
 

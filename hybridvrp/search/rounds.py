@@ -9,7 +9,7 @@ from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.scope import DENSE_LIMIT
-from hybridvrp.search.annealer import Done, Task
+from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.campaign import COLD, WARM, Campaign, cooled
 from hybridvrp.search.context import Rank
 from hybridvrp.search.groups import Group, Splitter, freeze

@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 from hybridvrp.model.problem import Problem, Routes, only
-from hybridvrp.search.annealer import Task
+from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.breeding import Population, affordable_runs
 from hybridvrp.search.campaign import COLD, WARM, Campaign, cooled
 from hybridvrp.search.context import Context

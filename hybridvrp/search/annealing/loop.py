@@ -4,9 +4,9 @@ import math
 
 from hybridvrp.native.jit import entry, inlined, kernel
 from hybridvrp.native.state import GRADE, NEVER, Instance, Plan, Rulebook
+from hybridvrp.search.annealing.recreate import recreate
+from hybridvrp.search.annealing.ruin import queue, ruin
 from hybridvrp.search.edits import begin, differs, rules_allow, undo
-from hybridvrp.search.recreate import recreate
-from hybridvrp.search.ruin import queue, ruin
 from hybridvrp.search.work import CONFIRM, PRICE, Work, concerns_referee, consult, miss_penalty, score, uniform
 
 

@@ -4,8 +4,8 @@ from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.rules.programs import review_watchers, tags_allow, toll
 from hybridvrp.native.state import DELIVERY, NEVER, PICKUP, Instance, Plan, Rulebook
 from hybridvrp.native.timing import links
+from hybridvrp.search.annealing.offers import scan, scan_pair, scan_trips
 from hybridvrp.search.edits import LINK_BUDGET, compact, settle, splice, touch
-from hybridvrp.search.offers import scan, scan_pair, scan_trips
 from hybridvrp.search.work import (
     PRICE,
     Work,
