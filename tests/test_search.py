@@ -16,10 +16,10 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
 from hybridvrp.native import jit
-from hybridvrp.search import campaign, rounds
 from hybridvrp.search.context import Context
 from hybridvrp.search.engine import Engine
 from hybridvrp.search.groups import Splitter
+from hybridvrp.search.stages import campaign, rounds
 
 
 def recomputed(result):

@@ -20,10 +20,10 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.rules.lowering import Lowering
-from hybridvrp.search import ruin_recreate
 from hybridvrp.search.context import Context
 from hybridvrp.search.paper import metaheuristics
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
+from hybridvrp.search.stages import strategy
 from hybridvrp.solve.incumbent import MOST_EXPLAINING_SECONDS, Callback, Incumbent
 from hybridvrp.solve.plans import startable
 from hybridvrp.solve.result import Result
@@ -102,7 +102,7 @@ def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof 
             proof = _complete_search(incumbent, order, min(1.0, budget.remaining() / 4))
             if proof.status == "optimal":
                 return proof
-    ruin_recreate.run(context, order.effort, order.seed, order.workers, initial, order.client)
+    strategy.run(context, order.effort, order.seed, order.workers, initial, order.client)
     return None
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from hybridvrp.model.problem import Routes
 from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.context import Context, Rank
-from hybridvrp.search.crew import Crew
 from hybridvrp.search.pace import Pace
+from hybridvrp.search.stages.crew import Crew
 
 HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
 """Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""

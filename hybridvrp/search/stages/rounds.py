@@ -10,9 +10,9 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.annealing.cooling import Done, Task
-from hybridvrp.search.campaign import COLD, WARM, Campaign, cooled
 from hybridvrp.search.context import Rank
 from hybridvrp.search.groups import Group, Splitter, freeze
+from hybridvrp.search.stages.campaign import COLD, WARM, Campaign, cooled
 
 _WHOLE_UP_TO = DENSE_LIMIT // 2
 _GROUP_VISITS = 600

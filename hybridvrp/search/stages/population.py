@@ -6,10 +6,10 @@ import math
 
 from hybridvrp.model.problem import Routes
 from hybridvrp.search.annealing.cooling import Task
-from hybridvrp.search.campaign import COLD, MILD, Campaign
 from hybridvrp.search.context import Rank
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
-from hybridvrp.search.rounds import Rounds, has_regions
+from hybridvrp.search.stages.campaign import COLD, MILD, Campaign
+from hybridvrp.search.stages.rounds import Rounds, has_regions
 
 _MOST_RUNS = 12
 _CHILDREN_PER_RUN = 6

@@ -11,12 +11,12 @@ from typing import Any
 
 from hybridvrp.model.problem import Problem, Routes, only
 from hybridvrp.search.annealing.cooling import Task
-from hybridvrp.search.breeding import Population, affordable_runs
-from hybridvrp.search.campaign import COLD, WARM, Campaign, cooled
 from hybridvrp.search.context import Context
-from hybridvrp.search.crew import ClusterCrew, Crew
-from hybridvrp.search.rounds import Rounds, group_count, needs_groups
 from hybridvrp.search.savings import savings
+from hybridvrp.search.stages.campaign import COLD, WARM, Campaign, cooled
+from hybridvrp.search.stages.crew import ClusterCrew, Crew
+from hybridvrp.search.stages.population import Population, affordable_runs
+from hybridvrp.search.stages.rounds import Rounds, group_count, needs_groups
 
 _SHORT_SHARE = 0.02
 _SHARED_FROM = 400
