@@ -19,7 +19,7 @@ from rich.table import Table
 from hybridvrp.checkers.panel import Accelerations
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.formats.detection import looks_like_request, read_plan
-from hybridvrp.formats.vroom.vroom_answer import answer_text, error_text, is_answerable
+from hybridvrp.formats.vroom.answer import answer_text, error_text, is_answerable
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.statement import OBJECTIVES
 from hybridvrp.native.jit import now

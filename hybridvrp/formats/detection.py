@@ -15,7 +15,7 @@ from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.saved.planfile import SavedPlan
 from hybridvrp.formats.tables import routesheet
 from hybridvrp.formats.tables.orders import read_orders
-from hybridvrp.formats.vroom import vroom_answer, vroom_request
+from hybridvrp.formats.vroom import answer, request
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.metrics import ROUNDINGS
 from hybridvrp.solve.api import Model
@@ -69,14 +69,14 @@ def read(
         raise InputError(f"{path}: this kind of workbook is not read: save it as xlsx or CSV")
     text = read_text(path, encoding)
     if (document := _json_object(path, text)) is not None:
-        if "format" not in document and vroom_request.is_request(document):
+        if "format" not in document and request.is_request(document):
             options.allow_only(path, "speed", "osrm")
-            return vroom_request.read_request(path, document, options)
+            return request.read_request(path, document, options)
         if document.get("format") != modelfile.FORMAT:
             raise InputError(f'{path}: is neither a VROOM request nor a file with "format": "{modelfile.FORMAT}"')
         options.allow_only(path, "rounding")
         model = modelfile.read_model(path, document | ({"rounding": rounding} if rounding else {}))
-        model.initial = vroom_answer.routes_of_steps(model) if vroom_answer.is_answerable(model) else None
+        model.initial = answer.routes_of_steps(model) if answer.is_answerable(model) else None
         return model
     options.allow_only(path, "rounding")
     lines = [line for line in split_lines(path, text) if not line.text.startswith("#")] or split_lines(path, text)
@@ -98,4 +98,4 @@ def read_plan(path: Source, model: Model, *, encoding: str | None = None) -> Sav
         return planfile.read_plan_document(path, document, model)
     if "format" in document or "routes" not in document:
         raise InputError(f'{path}: is neither a VROOM answer nor a file with "format": "{planfile.FORMAT}"')
-    return vroom_answer.read_answer(path, document, model)
+    return answer.read_answer(path, document, model)

@@ -10,7 +10,7 @@ from hybridvrp.formats.benchmarks import sol
 from hybridvrp.formats.files import Source, check_writable, write_atomically
 from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.tables import routesheet
-from hybridvrp.formats.vroom import vroom_answer
+from hybridvrp.formats.vroom import answer
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement
 from hybridvrp.report.page import page_text
@@ -45,8 +45,8 @@ def write_result(result: Result, path: Source, reasons: bool = True) -> None:
     elif extension == ".xlsx":
         routesheet.write_xlsx(path, {"routes": routesheet.sheet_rows(result, reasons)})
     elif extension == ".json":
-        answered = vroom_answer.is_answerable(result.model) and not str(path).lower().endswith(".plan.json")
-        write_atomically(path, vroom_answer.answer_text(result) if answered else planfile.plan_text(result, reasons))
+        answered = answer.is_answerable(result.model) and not str(path).lower().endswith(".plan.json")
+        write_atomically(path, answer.answer_text(result) if answered else planfile.plan_text(result, reasons))
     else:
         write_atomically(
             path, {".sol": sol.sol_text, ".geojson": geojson.geojson_text, ".html": page_text}[extension](result)

@@ -12,10 +12,10 @@ import numpy as np
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES, Source
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.vroom import vroom_keys as keys
-from hybridvrp.formats.vroom import vroom_travel
-from hybridvrp.formats.vroom.vroom_answer import metres_path_name, routes_of_steps
-from hybridvrp.formats.vroom.vroom_keys import whole
+from hybridvrp.formats.vroom import keys as keys
+from hybridvrp.formats.vroom import profiles
+from hybridvrp.formats.vroom.answer import metres_path_name, routes_of_steps
+from hybridvrp.formats.vroom.keys import whole
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
@@ -80,9 +80,7 @@ class _Reader:
         self.indexed = bool(given)
         for profile in dict.fromkeys(_profile(entry) for entry in fleet if isinstance(entry, dict)):
             tables = self.keys.known(given.get(profile, {}), keys.MATRICES)
-            self.matrices[profile] = {
-                key: vroom_travel.matrix(rows, f"{profile}.{key}") for key, rows in tables.items()
-            }
+            self.matrices[profile] = {key: profiles.matrix(rows, f"{profile}.{key}") for key, rows in tables.items()}
         self.rows = min((len(table) for own in self.matrices.values() for table in own.values()), default=math.inf)
 
     def _amounts(self, entry: dict[str, Any], key: str) -> list[int] | None:
@@ -244,13 +242,11 @@ class _Reader:
         """Returns whether it has distances."""
         model, fleet = self.model, {k: entry for k, entry in self.entries.items() if _profile(entry) == profile}
         rows = [int(place.attrs["vroom"]["location_index"]) for place in model.places if self.indexed]
-        tables = {
-            key: vroom_travel.without_stand_ins(m[np.ix_(rows, rows)]) for key, m in self.matrices[profile].items()
-        }
+        tables = {key: profiles.without_stand_ins(m[np.ix_(rows, rows)]) for key, m in self.matrices[profile].items()}
         by_metres = any((e["costs"]["per_km"] and "costs" not in tables) or "max_distance" in e for e in fleet.values())
         if "durations" not in tables or (by_metres and "distances" not in tables):
             what = "durations" if "durations" not in tables else "distances, for per_km or max_distance"
-            tables = vroom_travel.from_coordinates(model.places, profile, what, self.options) | tables
+            tables = profiles.from_coordinates(model.places, profile, what, self.options) | tables
         name = next(iter(fleet)).profile
         model.set_travel(tables.get("costs", tables.get("distances")), tables["durations"], profile=name)
         if "costs" in tables and "distances" in tables:

@@ -9,7 +9,7 @@ from hybridvrp.formats.documents import Walker, dump_json
 from hybridvrp.formats.files import Source
 from hybridvrp.formats.osrm import RoutingError
 from hybridvrp.formats.saved.planfile import SavedPlan
-from hybridvrp.formats.vroom.vroom_keys import task_name
+from hybridvrp.formats.vroom.keys import task_name
 from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
