@@ -99,10 +99,10 @@ def test_a_tight_fleet_is_filled_where_a_greedy_plan_leaves_visits_out():
 
 
 def warp(problem, route):
-    car, clock, total = problem.cars[0], 0, 0
-    for tail, head in zip((car.start, *route), (*route, car.end)):
-        ((opens, closes),) = problem.windows[head] if head < problem.size else [(car.open, car.close)]
-        clock = max(opens, clock + problem.service[tail] + problem.travel.legs(car.mode, [tail], [head])[1][0])
+    spec, clock, total = problem.specs[0], 0, 0
+    for tail, head in zip((spec.start, *route), (*route, spec.end)):
+        ((opens, closes),) = problem.windows[head] if head < problem.size else [(spec.open, spec.close)]
+        clock = max(opens, clock + problem.service[tail] + problem.travel.legs(spec.mode, [tail], [head])[1][0])
         total, clock = total + max(0, clock - closes), min(clock, closes)
     return total
 

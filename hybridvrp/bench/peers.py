@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.model.numbers import UNLIMITED, Ints
-from hybridvrp.model.problem import Car, Problem, Routes
+from hybridvrp.model.problem import Problem, Routes, VehicleSpec
 from hybridvrp.model.travel import FORBIDDEN
 
 
@@ -17,13 +17,13 @@ class Unsupported(Exception):
 
 
 def _require_plain(problem: Problem, **unsupported: object) -> None:
-    cars = problem.cars
+    specs = problem.specs
     unsupported |= {
         "rules": problem.rules,
         "several windows": any(len(windows) > 1 for windows in problem.windows),
         "soft windows or set-up": problem.late_rate.any() or problem.setup.any(),
         "breaks, stop limits or driving costs": any(
-            c.breaks or c.max_stops < UNLIMITED or c.driving_rate for c in cars
+            c.breaks or c.max_stops < UNLIMITED or c.driving_rate for c in specs
         ),
         "several speeds or profiles": len(problem.travel.modes) > 1,
     }
@@ -49,9 +49,9 @@ def pyvrp_routes(problem: Problem, seconds: float, seed: int) -> Routes:
     _require_plain(problem, groups_of_pairs=any(j.kind == "group" and j.visits != j.choices for j in problem.jobs))
     size, scale, most = problem.size, problem.distance_scale, np.iinfo(np.int64).max
     distance, duration = _matrices(problem, MAX_VALUE)
-    kinds: dict[tuple[Car, tuple[int, ...]], list[int]] = {}
-    for vehicle, car in enumerate(problem.cars):
-        kinds.setdefault((car, tuple(v for v in problem.access if not problem.allows(vehicle, v))), []).append(vehicle)
+    kinds: dict[tuple[VehicleSpec, tuple[int, ...]], list[int]] = {}
+    for vehicle, spec in enumerate(problem.specs):
+        kinds.setdefault((spec, tuple(v for v in problem.access if not problem.allows(vehicle, v))), []).append(vehicle)
     profiles = list(dict.fromkeys(barred for _, barred in kinds))
 
     def barring(matrix: Ints, barred: tuple[int, ...]) -> Ints:
@@ -84,21 +84,21 @@ def pyvrp_routes(problem: Problem, seconds: float, seed: int) -> Routes:
     fleet = [
         pyvrp.VehicleType(
             len(vehicles),
-            capacity=[min(room * scale, UNLIMITED) for room in car.capacity],
-            start_depot=car.start - size,
-            end_depot=car.end - size,
-            fixed_cost=car.fixed,
-            tw_early=car.open,
-            tw_late=car.close if problem.timed else most,
-            shift_duration=car.max_duration if car.max_duration < UNLIMITED else most,
-            max_distance=car.max_distance if car.max_distance < UNLIMITED else most,
-            unit_distance_cost=car.distance_rate,
-            unit_duration_cost=car.time_rate,
+            capacity=[min(room * scale, UNLIMITED) for room in spec.capacity],
+            start_depot=spec.start - size,
+            end_depot=spec.end - size,
+            fixed_cost=spec.fixed,
+            tw_early=spec.open,
+            tw_late=spec.close if problem.timed else most,
+            shift_duration=spec.max_duration if spec.max_duration < UNLIMITED else most,
+            max_distance=spec.max_distance if spec.max_distance < UNLIMITED else most,
+            unit_distance_cost=spec.distance_rate,
+            unit_duration_cost=spec.time_rate,
             profile=profiles.index(barred),
-            reload_depots=[depot - size for depot in car.reloads],
-            max_reloads=car.max_reloads,
+            reload_depots=[depot - size for depot in spec.reloads],
+            max_reloads=spec.max_reloads,
         )
-        for (car, barred), vehicles in kinds.items()
+        for (spec, barred), vehicles in kinds.items()
     ]
     data = pyvrp.ProblemData(
         [pyvrp.Location(x, y) for x, y in zip(np.nan_to_num(problem.travel.x), np.nan_to_num(problem.travel.y))],
@@ -129,19 +129,19 @@ def _require_simple(problem: Problem) -> None:
     _require_plain(
         problem,
         pairs_groups_or_optional_visits=any(job.kind != "visit" or not job.required for job in problem.jobs),
-        reloads_or_releases=any(car.reloads for car in problem.cars) or problem.release.any(),
+        reloads_or_releases=any(spec.reloads for spec in problem.specs) or problem.release.any(),
         pickups_or_access=problem.pickup.any() or problem.access,
-        limits_or_rates=any(min(c.max_duration, c.max_distance) < UNLIMITED or c.time_rate for c in problem.cars),
-        mixed_costs=len({(car.distance_rate, car.fixed) for car in problem.cars}) > 1 or problem.cars[0].fixed,
+        limits_or_rates=any(min(c.max_duration, c.max_distance) < UNLIMITED or c.time_rate for c in problem.specs),
+        mixed_costs=len({(spec.distance_rate, spec.fixed) for spec in problem.specs}) > 1 or problem.specs[0].fixed,
         forbidden_arcs=problem.travel.has_forbidden,
     )
 
 
-def _enough_vehicles(problem: Problem) -> list[Car]:
+def _enough_vehicles(problem: Problem) -> list[VehicleSpec]:
     """These two slow down with every idle vehicle, so an unlimited fleet is cut to half again what the load needs."""
-    needed = max(total // max(1, room) for total, room in zip(problem.total_load, problem.cars[0].capacity))
-    unlimited = len(problem.cars) >= problem.size and len(set(problem.cars)) == 1 and not problem.timed
-    return problem.cars[: needed * 3 // 2 + 3] if unlimited else problem.cars
+    needed = max(total // max(1, room) for total, room in zip(problem.total_load, problem.specs[0].capacity))
+    unlimited = len(problem.specs) >= problem.size and len(set(problem.specs)) == 1 and not problem.timed
+    return problem.specs[: needed * 3 // 2 + 3] if unlimited else problem.specs
 
 
 def ortools_routes(problem: Problem, seconds: float, seed: int) -> Routes:
@@ -149,33 +149,35 @@ def ortools_routes(problem: Problem, seconds: float, seed: int) -> Routes:
     from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
     _require_simple(problem)
-    (distance, duration), cars = _matrices(problem, 0), _enough_vehicles(problem)
+    (distance, duration), specs = _matrices(problem, 0), _enough_vehicles(problem)
     manager = pywrapcp.RoutingIndexManager(
-        problem.stop_count, len(cars), [c.start for c in cars], [c.end for c in cars]
+        problem.stop_count, len(specs), [c.start for c in specs], [c.end for c in specs]
     )
     routing = pywrapcp.RoutingModel(manager)
     routing.SetArcCostEvaluatorOfAllVehicles(routing.RegisterTransitMatrix(distance.tolist()))
-    for stop in set(range(problem.size, problem.stop_count)) - {end for car in cars for end in (car.start, car.end)}:
+    for stop in set(range(problem.size, problem.stop_count)) - {
+        end for spec in specs for end in (spec.start, spec.end)
+    }:
         routing.AddDisjunction([manager.NodeToIndex(stop)], 0)
         routing.ActiveVar(manager.NodeToIndex(stop)).SetValue(0)
     for d in range(len(problem.dimensions)):
         demands = routing.RegisterUnaryTransitVector(problem.delivery[:, d].tolist())
-        routing.AddDimensionWithVehicleCapacity(demands, 0, [car.capacity[d] for car in cars], True, f"load {d}")
+        routing.AddDimensionWithVehicleCapacity(demands, 0, [spec.capacity[d] for spec in specs], True, f"load {d}")
     if problem.timed:
         transit = routing.RegisterTransitMatrix((duration + problem.service[:, None]).tolist())
         routing.AddDimension(transit, problem.horizon, problem.horizon, False, "time")
         clock = routing.GetDimensionOrDie("time")
         for visit in range(problem.size):
             clock.CumulVar(manager.NodeToIndex(visit)).SetRange(*problem.windows[visit][0])
-        for vehicle, car in enumerate(cars):
+        for vehicle, spec in enumerate(specs):
             for index in (routing.Start(vehicle), routing.End(vehicle)):
-                clock.CumulVar(index).SetRange(car.open, car.close)
+                clock.CumulVar(index).SetRange(spec.open, spec.close)
     settings, first = pywrapcp.DefaultRoutingSearchParameters(), routing_enums_pb2.FirstSolutionStrategy
     settings.first_solution_strategy = first.PARALLEL_CHEAPEST_INSERTION if problem.timed else first.SAVINGS
     settings.local_search_metaheuristic = routing_enums_pb2.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
     settings.time_limit.FromMilliseconds(int(seconds * 1000))
     solution, routes = routing.SolveWithParameters(settings), {}
-    for vehicle in range(len(cars)) if solution else ():
+    for vehicle in range(len(specs)) if solution else ():
         index, route = routing.Start(vehicle), []
         while not routing.IsEnd(index := solution.Value(routing.NextVar(index))):
             route.append(manager.IndexToNode(index))
@@ -191,9 +193,11 @@ def vroom_routes(problem: Problem, seconds: float, seed: int) -> Routes:
     (distance, duration), request = _matrices(problem, 0), vroom.Input()
     request.set_durations_matrix("car", duration.astype(np.uint32))
     request.set_costs_matrix("car", distance.astype(np.uint32))
-    for vehicle, car in enumerate(_enough_vehicles(problem)):
-        shift = {"time_window": vroom.TimeWindow(car.open, car.close)} if problem.timed else {}
-        request.add_vehicle(vroom.Vehicle(vehicle, start=car.start, end=car.end, capacity=list(car.capacity), **shift))
+    for vehicle, spec in enumerate(_enough_vehicles(problem)):
+        shift = {"time_window": vroom.TimeWindow(spec.open, spec.close)} if problem.timed else {}
+        request.add_vehicle(
+            vroom.Vehicle(vehicle, start=spec.start, end=spec.end, capacity=list(spec.capacity), **shift)
+        )
     for visit in range(problem.size):
         windows = [vroom.TimeWindow(*problem.windows[visit][0])] if problem.timed else []
         load = {"delivery": problem.delivery[visit].tolist(), "pickup": problem.pickup[visit].tolist()}

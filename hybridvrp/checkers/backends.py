@@ -49,9 +49,11 @@ def native_obstacle(lowering: Lowering) -> str | None:
         return f"rule '{lowering.residual[0].name}'"
     problem, visits = lowering.problem, lowering.scope.visits
     if problem.late_rate[visits].any():
-        if any(car.breaks for car in lowering.cars):
+        if any(spec.breaks for spec in lowering.specs):
             return "soft windows together with breaks"
-        clocked = lowering.max_duration or any(car.time_rate or car.max_duration < UNLIMITED for car in lowering.cars)
+        clocked = lowering.max_duration or any(
+            spec.time_rate or spec.max_duration < UNLIMITED for spec in lowering.specs
+        )
         if clocked and any(len(problem.windows[visit]) > 1 for visit in visits):
             return "soft windows together with several windows and a limit or a price on duration"
     return None
@@ -80,7 +82,7 @@ class NativeChecker:
     def board_for(self, candidate: Candidate) -> Board:
         """A board kept for the whole of a small problem, if it serves; otherwise one for this candidate."""
         problem = candidate.problem
-        if problem.size + len(problem.cars) <= _KEPT_BOARD_UP_TO:
+        if problem.size + len(problem.specs) <= _KEPT_BOARD_UP_TO:
             if self._kept is None or self._kept.scope.problem is not problem:
                 self._kept = Board(Scope.whole(problem), exact=True)
             if native_obstacle(self._kept.lowering) is None and self._is_closed(candidate):
@@ -106,7 +108,7 @@ class NativeChecker:
             depots = [stop >= problem.size for stop in (problem.size, *route, problem.size)]
             if any(a and b for a, b in zip(depots, depots[1:])):
                 return Outcome(False)
-            if any(stop >= problem.size and stop not in problem.cars[vehicle].reloads for stop in route):
+            if any(stop >= problem.size and stop not in problem.specs[vehicle].reloads for stop in route):
                 return Outcome(False)
         board.load({})
         if any(board.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
@@ -122,7 +124,7 @@ class NativeChecker:
             if board.rules is not None and linked:
                 starts = board.rules.links.times[r * board.width : r * board.width + len(route) + 2]
                 outcome.schedules[vehicle] = Schedule(tuple(starts.tolist()))
-            elif floors[0] > problem.cars[vehicle].open or board.lowering.bounds:
+            elif floors[0] > problem.specs[vehicle].open or board.lowering.bounds:
                 trace = Trace(problem, vehicle, route)
                 trace.windows = list(map(board.lowering.narrowed, trace.stops, trace.windows))
                 outcome.schedules[vehicle] = trace.timetable(floors).schedule

@@ -103,7 +103,7 @@ class Conflicts:
         hard = [rule for rule in candidate.rules if rule.role == "hard"]
         rules = shrink(hard, lambda fewer: self._refuses(problem, read_by(fewer), fewer), self.go_on)[0]
         routes = read_by(rules) if len(rules) < len(hard) else dict(candidate.stops)
-        limited = any(problem.cars[vehicle].max_distance < UNLIMITED for vehicle in routes)
+        limited = any(problem.specs[vehicle].max_distance < UNLIMITED for vehicle in routes)
         if limited or not all(rule.kinds <= _MONOTONE_KINDS for rule in rules) or not problem.detours_take_time:
             unserved = frozenset(visit for rule in rules for visit in rule.visits if visit not in vehicle_of)
             return _Conflict(frozenset(rules), routes, unserved)

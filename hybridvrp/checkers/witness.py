@@ -22,9 +22,9 @@ class Witness:
 
     def _free_schedule(self, vehicle: int, route: Route) -> Schedule | None:
         """The earliest schedule, if it is valid and time costs nothing on it."""
-        car, table = self.problem.cars[vehicle], Trace(self.problem, vehicle, route).timetable()
-        too_long = table.ready - table.schedule.starts[0] > car.max_duration
-        return None if table.overrun or table.lateness_cost or too_long or car.time_rate else table.schedule
+        spec, table = self.problem.specs[vehicle], Trace(self.problem, vehicle, route).timetable()
+        too_long = table.ready - table.schedule.starts[0] > spec.max_duration
+        return None if table.overrun or table.lateness_cost or too_long or spec.time_rate else table.schedule
 
     def passes(self, candidate: Candidate) -> bool:
         """True if the rules hold and add no cost. False says nothing."""

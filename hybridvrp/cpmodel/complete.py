@@ -25,8 +25,8 @@ class Proof(NamedTuple):
 
 
 def arc_count(problem: Problem) -> int:
-    depots = sum(1 + len(car.reloads) * car.max_reloads for car in problem.cars)
-    classes = len({(car.mode, car.distance_rate, car.driving_rate) for car in problem.cars})
+    depots = sum(1 + len(spec.reloads) * spec.max_reloads for spec in problem.specs)
+    classes = len({(spec.mode, spec.distance_rate, spec.driving_rate) for spec in problem.specs})
     return problem.size * (problem.size * classes + 2 * depots)
 
 
@@ -39,12 +39,12 @@ def complete_model(problem: Problem) -> RoutingModel:
 def post_vehicle_loads(model: RoutingModel) -> None:
     """Implied by the load path, but a linear relaxation sees it only when it is said per vehicle."""
     problem, graph = model.problem, model.graph
-    for vehicle, car in enumerate(problem.cars):
-        for d, capacity in enumerate(car.capacity):
+    for vehicle, spec in enumerate(problem.specs):
+        for d, capacity in enumerate(spec.capacity):
             for amounts in (problem.delivery, problem.pickup):
                 on = ((graph.nodes[node].on.get(vehicle), int(amounts[v, d])) for v, node in graph.node_of.items())
                 load = Lin({literal: amount for literal, amount in on if literal is not None and amount})
-                if load.terms and (room := capacity * (1 + car.max_reloads)) < UNLIMITED:
+                if load.terms and (room := capacity * (1 + spec.max_reloads)) < UNLIMITED:
                     model.require(load - Lin.of(graph.used[vehicle]) * room, None, 0)
 
 
@@ -53,8 +53,8 @@ def _order_twins(model: RoutingModel) -> None:
     problem = model.problem
     if not any(kind in VEHICLE_KINDS or kind == "vehicle" for rule in problem.rules for kind in rule.kinds):
         previous: dict[object, int] = {}
-        for vehicle, car in enumerate(problem.cars):
-            twin = (car, tuple(bool(flags[vehicle]) for flags in problem.access.values()))
+        for vehicle, spec in enumerate(problem.specs):
+            twin = (spec, tuple(bool(flags[vehicle]) for flags in problem.access.values()))
             if twin in previous:
                 model.clause([model.graph.used[previous[twin]]], [model.graph.used[vehicle]])
             previous[twin] = vehicle

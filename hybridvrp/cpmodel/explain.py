@@ -77,7 +77,7 @@ def _overload(problem: Problem) -> Conflict | None:
     """The fewest required visits whose demand is more than the whole fleet holds."""
     visits = [job.visits[0] for job in problem.jobs if job.required and job.kind == "visit"]
     for d, scale in enumerate(problem.load_scales):
-        room = sum(car.capacity[d] * (1 + car.max_reloads) for car in problem.cars)
+        room = sum(spec.capacity[d] * (1 + spec.max_reloads) for spec in problem.specs)
         for amounts in (problem.delivery[:, d].tolist(), problem.pickup[:, d].tolist()):
             total, chosen = 0, []
             for visit in sorted(visits, key=amounts.__getitem__, reverse=True):
@@ -91,7 +91,7 @@ def _overload(problem: Problem) -> Conflict | None:
 
 def _suspects(problem: Problem, unserved: Sequence[Job]) -> list[int]:
     """All visits if they are few; otherwise the unserved ones and those that rules tie to them."""
-    most = _MOST_TAGS // max(1, len(problem.cars))
+    most = _MOST_TAGS // max(1, len(problem.specs))
     if problem.size <= most:
         return list(range(problem.size))
     found = dict.fromkeys(visit for job in unserved[: most // 4 + 1] for visit in job.visits)
@@ -113,9 +113,9 @@ def _relaxation(problem: Problem, visits: list[int], unserved: Sequence[Job]) ->
     graph, times, travel = model.graph, model.times, problem.travel
     metric = problem.detours_take_time
     for vehicle, (start, end) in graph.ends.items():
-        car = problem.cars[vehicle]
-        out = travel.legs(car.mode, car.start, visits)[1].tolist()
-        back = travel.legs(car.mode, visits, car.end)[1].tolist()
+        spec = problem.specs[vehicle]
+        out = travel.legs(spec.mode, spec.start, visits)[1].tolist()
+        back = travel.legs(spec.mode, visits, spec.end)[1].tolist()
         for at, visit in enumerate(visits):
             if (on := graph.nodes[node := graph.node_of[visit]].on.get(vehicle)) is not None:
                 model.step(times.start[start], times.start[node], out[at] * metric, False, on)

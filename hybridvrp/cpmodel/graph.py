@@ -64,17 +64,17 @@ class Graph:
 
     def connect(self, vehicle: int, arcs: Sequence[tuple[int, int, int]]) -> None:
         """Add legs (tail, head, literal) as `vehicle` would drive them."""
-        car, nodes = self.problem.cars[vehicle], self.nodes
+        spec, nodes = self.problem.specs[vehicle], self.nodes
         tails, heads = (np.array([nodes[arc[side]].stop for arc in arcs], dtype=np.int64) for side in (0, 1))
-        distances, durations = self.problem.travel.legs(car.mode, tails, heads)
+        distances, durations = self.problem.travel.legs(spec.mode, tails, heads)
         for (tail, head, literal), distance, duration in zip(arcs, distances.tolist(), durations.tolist()):
             if nodes[tail].kind == START and nodes[head].kind == END:
-                self.legs.append(Leg(tail, head, literal, car.mode, 0, 0, 0, True))
+                self.legs.append(Leg(tail, head, literal, spec.mode, 0, 0, 0, True))
             elif distance >= FORBIDDEN or (nodes[tail].kind != VISIT and nodes[head].kind != VISIT):
                 self.cp.clause([~literal])
             else:
-                cost = car.distance_rate * distance + car.driving_rate * duration
-                self.legs.append(Leg(tail, head, literal, car.mode, distance, duration, cost, False))
+                cost = spec.distance_rate * distance + spec.driving_rate * duration
+                self.legs.append(Leg(tail, head, literal, spec.mode, distance, duration, cost, False))
 
     def tag(self, visit: int) -> Lin:
         """The number of the vehicle that serves a visit."""
@@ -104,13 +104,13 @@ class Graph:
 def fixed_graph(cp: Builder, problem: Problem, routes: Mapping[int, Route]) -> Graph:
     graph = Graph(cp, problem, fixed=True)
     for vehicle, route in routes.items():
-        car, on = problem.cars[vehicle], {vehicle: TRUE}
-        first = graph.add(START, car.start, TRUE, on)
+        spec, on = problem.specs[vehicle], {vehicle: TRUE}
+        first = graph.add(START, spec.start, TRUE, on)
         for stop in route:
             graph.add(VISIT if stop < problem.size else RELOAD, stop, TRUE, on)
-            if not (problem.allows(vehicle, stop) if stop < problem.size else stop in car.reloads):
+            if not (problem.allows(vehicle, stop) if stop < problem.size else stop in spec.reloads):
                 cp.clause([])
-        last = graph.add(END, car.end, TRUE, on)
+        last = graph.add(END, spec.end, TRUE, on)
         graph.ends[vehicle], graph.used[vehicle] = (first, last), TRUE if route else FALSE
         graph.connect(vehicle, [(node, node + 1, TRUE) for node in range(first, last)])
     return graph
@@ -119,9 +119,9 @@ def fixed_graph(cp: Builder, problem: Problem, routes: Mapping[int, Route]) -> G
 def assignment_graph(cp: Builder, problem: Problem, visits: Iterable[int], relaxed: bool = True) -> Graph:
     """Nodes and tags without legs. Alone it is a relaxation: what it rules out, no plan can do."""
     graph = Graph(cp, problem, relaxed=relaxed)
-    for vehicle, car in enumerate(problem.cars):
+    for vehicle, spec in enumerate(problem.specs):
         on = {vehicle: TRUE}
-        graph.ends[vehicle] = graph.add(START, car.start, TRUE, on), graph.add(END, car.end, TRUE, on)
+        graph.ends[vehicle] = graph.add(START, spec.start, TRUE, on), graph.add(END, spec.end, TRUE, on)
         graph.used[vehicle] = cp.new(0, 1)
     for visit in visits:
         on = {vehicle: cp.new(0, 1) for vehicle in graph.ends if problem.allows(vehicle, visit)}
@@ -142,8 +142,8 @@ def complete_graph(cp: Builder, problem: Problem) -> Graph:
         circuit.append((graph.ends[vehicle][1], graph.ends[following][0], TRUE))
 
     classes: dict[object, list[int]] = {}
-    for vehicle, car in enumerate(problem.cars):
-        classes.setdefault((car.mode, car.distance_rate, car.driving_rate), []).append(vehicle)
+    for vehicle, spec in enumerate(problem.specs):
+        classes.setdefault((spec.mode, spec.distance_rate, spec.driving_rate), []).append(vehicle)
     arcs = [(tail, head, cp.new(0, 1)) for tail in visits for head in visits if tail != head]
     for tail, head, literal in arcs if len(vehicles) > 1 else ():
         cp.require(graph.tag(graph.nodes[tail].stop) - graph.tag(graph.nodes[head].stop), 0, 0, [literal])
@@ -162,10 +162,10 @@ def complete_graph(cp: Builder, problem: Problem) -> Graph:
 
 def _depot_arcs(graph: Graph, vehicle: int, visits: list[int]) -> list[tuple[int, int, int]]:
     """The arcs at a vehicle's start, end and reloads, and the loops by which the circuit skips a reload."""
-    cp, car, (start, end) = graph.cp, graph.problem.cars[vehicle], graph.ends[vehicle]
+    cp, spec, (start, end) = graph.cp, graph.problem.specs[vehicle], graph.ends[vehicle]
     reloads = []
-    for depot in car.reloads:
-        copies = [cp.new(0, 1) for _ in range(car.max_reloads)]
+    for depot in spec.reloads:
+        copies = [cp.new(0, 1) for _ in range(spec.max_reloads)]
         reloads += [graph.add(RELOAD, depot, present, {vehicle: present}) for present in copies]
         for earlier, later in zip(copies, copies[1:]):
             cp.clause([earlier], [later])

@@ -77,9 +77,9 @@ class Paths:
         return values
 
     def post_capacities(self) -> None:
-        cp, cars = self.cp, self.problem.cars
+        cp, specs = self.cp, self.problem.specs
         for d, most in enumerate(self.problem.total_load):
-            limits = {vehicle: cars[vehicle].capacity[d] for vehicle in self.graph.ends}
+            limits = {vehicle: specs[vehicle].capacity[d] for vehicle in self.graph.ends}
             if min(limits.values(), default=most) >= most:
                 continue
             largest = max(limits.values())

@@ -38,23 +38,23 @@ class RoutingModel(Builder):
         return Times(self.graph)
 
     def _travel_cost(self) -> Lin:
-        graph, cars = self.graph, self.problem.cars
+        graph, specs = self.graph, self.problem.specs
         if graph.fixed:
-            fixed = sum(cars[vehicle].fixed for vehicle, used in graph.used.items() if used == TRUE)
+            fixed = sum(specs[vehicle].fixed for vehicle, used in graph.used.items() if used == TRUE)
             return Lin(constant=fixed + sum(leg.cost for leg in graph.legs))
-        terms = [(leg.literal, leg.cost) for leg in graph.legs] + [(u, cars[k].fixed) for k, u in graph.used.items()]
+        terms = [(leg.literal, leg.cost) for leg in graph.legs] + [(u, specs[k].fixed) for k, u in graph.used.items()]
         return Lin.sum(Lin.of(literal) * cost for literal, cost in terms if cost)
 
     def _post_limits(self) -> None:
         for vehicle, (_, end) in self.graph.ends.items():
-            car = self.problem.cars[vehicle]
-            if car.max_stops < UNLIMITED:
-                self.require(self._tally(vehicle, None), None, car.max_stops)
-            if car.max_distance < UNLIMITED:
-                self.require(Lin.of(self.paths.distance[end]), None, car.max_distance)
-            if car.reloads:
+            spec = self.problem.specs[vehicle]
+            if spec.max_stops < UNLIMITED:
+                self.require(self._tally(vehicle, None), None, spec.max_stops)
+            if spec.max_distance < UNLIMITED:
+                self.require(Lin.of(self.paths.distance[end]), None, spec.max_distance)
+            if spec.reloads:
                 reloads = (node.on[vehicle] for node in self.graph.nodes if node.kind == RELOAD and vehicle in node.on)
-                self.require(Lin.sum(map(Lin.of, reloads)), None, car.max_reloads)
+                self.require(Lin.sum(map(Lin.of, reloads)), None, spec.max_reloads)
 
     def _post_jobs(self) -> None:
         problem, graph = self.problem, self.graph

@@ -21,11 +21,11 @@ class Times:
         self._breaks: dict[int, list[tuple[int, dict[int, int]]]] = {}
         rests: dict[int, list[tuple[int, int, int]]] = {}
         for vehicle, (first, last) in graph.ends.items():
-            car = self.problem.cars[vehicle]
-            if car.breaks and graph.used[vehicle] != FALSE:
+            spec = self.problem.specs[vehicle]
+            if spec.breaks and graph.used[vehicle] != FALSE:
                 self._place_breaks(vehicle, rests)
-            if car.max_duration < UNLIMITED:
-                cp.step(self.start[last], self.start[first], -car.max_duration, False, TRUE)
+            if spec.max_duration < UNLIMITED:
+                cp.step(self.start[last], self.start[first], -spec.max_duration, False, TRUE)
         for leg in graph.legs:
             tail, head, stay = self.start[leg.tail], self.start[leg.head], self.stay[leg.tail]
             if (not stay.terms and leg.tail not in rests) or leg.idle:
@@ -42,8 +42,8 @@ class Times:
     def _windows(self, node: Node) -> Spans:
         if node.kind == VISIT:
             return self.problem.windows[node.stop]
-        car = self.problem.cars[next(iter(node.on))]
-        return ((car.open, car.close),)
+        spec = self.problem.specs[next(iter(node.on))]
+        return ((spec.open, spec.close),)
 
     def _stays(self) -> list[Lin]:
         problem, nodes = self.problem, self.graph.nodes
@@ -66,7 +66,7 @@ class Times:
         cp, graph, used = self.cp, self.graph, self.graph.used[vehicle]
         self._breaks[vehicle] = placed = []
         free_at = Lin()
-        for duration, spans in self.problem.cars[vehicle].breaks:
+        for duration, spans in self.problem.specs[vehicle].breaks:
             begin = cp.new_in(spans)
             cp.require(Lin.of(begin) - free_at, 0, None, [used])
             free_at = Lin.of(begin) + duration
@@ -91,20 +91,20 @@ class Times:
 
     def duration(self, vehicle: int) -> Lin:
         if vehicle not in self._durations:
-            (first, last), car, least = self.graph.ends[vehicle], self.problem.cars[vehicle], 0
+            (first, last), spec, least = self.graph.ends[vehicle], self.problem.specs[vehicle], 0
             if self.graph.fixed and last > first + 1:
                 # Stated outright, or CP-SAT would find this bound one time step at a time.
                 least = sum(
                     leg.duration + self.stay[leg.tail].constant for leg in self.graph.legs if first <= leg.tail < last
                 )
-                least += sum(duration for duration, _ in car.breaks)
-            self._durations[vehicle] = length = Lin.of(self.cp.new(least, max(least, car.close - car.open)))
+                least += sum(duration for duration, _ in spec.breaks)
+            self._durations[vehicle] = length = Lin.of(self.cp.new(least, max(least, spec.close - spec.open)))
             self.cp.require(Lin({self.start[last]: 1, self.start[first]: -1}) - length, 0, 0)
         return self._durations[vehicle]
 
     def cost(self) -> Lin:
         cp, problem, graph = self.cp, self.problem, self.graph
-        terms = [self.duration(k) * problem.cars[k].time_rate for k in graph.ends if problem.cars[k].time_rate]
+        terms = [self.duration(k) * problem.specs[k].time_rate for k in graph.ends if problem.specs[k].time_rate]
         visits = list(graph.node_of)
         for visit, rate in zip(visits, problem.late_rate[visits].tolist()):
             if rate:
@@ -116,7 +116,7 @@ class Times:
 
     def waits(self, vehicle: int) -> list[Lin]:
         """For each leg of a fixed route: the time that is spent neither driving nor on a break."""
-        (first, last), rests = self.graph.ends[vehicle], self.problem.cars[vehicle].breaks
+        (first, last), rests = self.graph.ends[vehicle], self.problem.specs[vehicle].breaks
         waits = []
         for leg in (leg for leg in self.graph.legs if first <= leg.tail < last):
             resting = Lin({after[leg.tail]: rest[0] for rest, (_, after) in zip(rests, self._breaks.get(vehicle, ()))})

@@ -30,9 +30,9 @@ def waiting_weights(trace: Trace) -> list[int]:
 def natural_schedule(trace: Trace) -> Schedule | None:
     """For a valid route, as if it had no rules. None if there are choices that take a search: where a break falls,
     which window to use, or whether to trade lateness for a shorter day."""
-    problem, car, stops = trace.problem, trace.car, trace.stops
+    problem, spec, stops = trace.problem, trace.spec, trace.stops
     late = problem.late_rate[stops].tolist()
-    if car.breaks or (any(late) and (car.time_rate or car.max_duration < UNLIMITED)):
+    if spec.breaks or (any(late) and (spec.time_rate or spec.max_duration < UNLIMITED)):
         return None
     # A start is the work before it plus a shift. The shifts rise along the route, and each rise is a wait.
     work = list(accumulate((stay + drive for stay, drive in zip(trace.stays, trace.drives)), initial=0))
@@ -56,7 +56,7 @@ def natural_schedule(trace: Trace) -> Schedule | None:
 def with_early_breaks(trace: Trace, schedule: Schedule) -> Schedule:
     """Each break as early on its leg as its windows allow."""
     breaks, free = [], 0
-    for (duration, spans), (after, _) in zip(trace.car.breaks, schedule.breaks):
+    for (duration, spans), (after, _) in zip(trace.spec.breaks, schedule.breaks):
         begin = first_moment(spans, max(free, schedule.starts[after] + trace.stays[after]))[0]
         breaks.append((after, begin))
         free = begin + duration

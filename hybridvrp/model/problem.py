@@ -38,7 +38,7 @@ Spans = tuple[tuple[int, int], ...]
 _LEAST_DECIMALS = 2
 
 
-class Car(NamedTuple):
+class VehicleSpec(NamedTuple):
     """A vehicle in scaled integers. Rates are costs for one scaled unit."""
 
     start: int
@@ -207,19 +207,19 @@ class Problem:
         terms = [rule.expr for rule in self.rules if rule.role == "cost"]
         scale = math.lcm(*(price.denominator for price in prices), *(term.unit(self) for term in terms))
         self.cost_scale = scale
-        cars = {signature: self._car(vehicle) for signature, vehicle in twins.items()}
-        self.cars = [cars[_signature(vehicle)] for vehicle in model.vehicles]
+        specs = {signature: self._spec(vehicle) for signature, vehicle in twins.items()}
+        self.specs = [specs[_signature(vehicle)] for vehicle in model.vehicles]
         legs = 2 * self.size + 2
         arc = max(
-            (c.distance_rate * self.travel.longest + c.driving_rate * self.travel.slowest for c in cars.values()),
+            (c.distance_rate * self.travel.longest + c.driving_rate * self.travel.slowest for c in specs.values()),
             default=0,
         )
-        worst: float = legs * arc + sum(car.fixed + car.time_rate * (car.close - car.open) for car in self.cars)
+        worst: float = legs * arc + sum(spec.fixed + spec.time_rate * (spec.close - spec.open) for spec in self.specs)
         last = self.horizon / self.time_scale
         worst += scale * sum(visit.prize + visit.late_cost * (last - (visit.due or 0)) for visit in model.visits)
         worst += scale * (sum(term.magnitude(self) for term in terms) + sum(rule.penalty for rule in self.rules))
         # The kernels add up arcs that blend distance and time in whole shares, before they apply the common rate.
-        shares = [math.gcd(car.distance_rate, car.driving_rate) for car in cars.values() if car.driving_rate]
+        shares = [math.gcd(spec.distance_rate, spec.driving_rate) for spec in specs.values() if spec.driving_rate]
         if worst >= LARGEST_TOTAL or (shares and legs * arc // min(shares) >= FORBIDDEN // 2):
             raise TooLarge("the costs overflow 64-bit integers: use smaller rates, or rates with fewer decimals")
         self.prize, self.late_rate = (np.zeros(self.stop_count, dtype=np.int64) for _ in range(2))
@@ -234,12 +234,12 @@ class Problem:
             Fraction(vehicle.time_cost, self.time_scale),
         ]
 
-    def _car(self, vehicle: Vehicle) -> Car:
+    def _spec(self, vehicle: Vehicle) -> VehicleSpec:
         what = f"vehicle '{vehicle.name}'"
         ((first, last),) = self._spans([vehicle.shift], what)
         fixed, distance_rate, driving_rate, time_rate = (int(p * self.cost_scale) for p in self._prices(vehicle))
         most_reloads = UNLIMITED if vehicle.max_reloads is None else vehicle.max_reloads
-        return Car(
+        return VehicleSpec(
             start=self.stop_of(vehicle.start),
             end=self.stop_of(vehicle.end),
             mode=Mode(vehicle.profile, vehicle.speed),
@@ -310,7 +310,7 @@ class Problem:
     def detours_take_time(self) -> bool:
         """Whether it is certain that one more stop never makes the rest of a route earlier."""
         travel = self.travel
-        if travel.has_forbidden or self.setup.any() or any(car.reloads for car in self.cars) or not self.size:
+        if travel.has_forbidden or self.setup.any() or any(spec.reloads for spec in self.specs) or not self.size:
             return False
         if not travel.has_matrices:  # Only rounding can shorten a detour, and service makes up for that.
             step = self.time_scale / travel.rounding.scale / min(mode.speed for mode in travel.modes)

@@ -161,7 +161,7 @@ class Reading:
 
 
 def _order_violations(trace: Trace) -> Iterator[Violation]:
-    problem, car, name = trace.problem, trace.car, trace.problem.model.vehicles[trace.vehicle].name
+    problem, spec, name = trace.problem, trace.spec, trace.problem.model.vehicles[trace.vehicle].name
     for p in trace.closed:
         tail, head = (problem.stop_name(stop) for stop in trace.stops[p : p + 2])
         backhaul = problem.travel.backhaul[trace.stops[p : p + 2]].any()
@@ -170,7 +170,7 @@ def _order_violations(trace: Trace) -> Iterator[Violation]:
     for p, stop in enumerate(trace.route):
         place = problem.stop_name(stop)
         if stop >= problem.size:
-            if stop not in car.reloads:
+            if stop not in spec.reloads:
                 yield Violation("reload", name, f"vehicle '{name}' may not reload at '{place}'")
             continue
         if not problem.allows(trace.vehicle, stop):
@@ -183,9 +183,9 @@ def _order_violations(trace: Trace) -> Iterator[Violation]:
     if any(len(trip) == 1 for trip in trace.trips):
         yield Violation("reload", name, f"vehicle '{name}' makes a trip without a visit")
     limits = [
-        ("stops", len(trace.visits), car.max_stops, 1),
-        ("reloads", len(trace.trips) - 1, car.max_reloads if car.reloads else UNLIMITED, 1),
-        ("distance", sum(trace.lengths), car.max_distance, problem.distance_scale),
+        ("stops", len(trace.visits), spec.max_stops, 1),
+        ("reloads", len(trace.trips) - 1, spec.max_reloads if spec.reloads else UNLIMITED, 1),
+        ("distance", sum(trace.lengths), spec.max_distance, problem.distance_scale),
     ]
     for what, value, limit, scale in limits:
         if value > limit:
@@ -201,14 +201,14 @@ def _over(kind: str, vehicle: str, value: int, limit: int, scale: int, label: st
 
 def _load_violations(trace: Trace) -> Iterator[Violation]:
     problem, name = trace.problem, trace.problem.model.vehicles[trace.vehicle].name
-    for d, (key, capacity) in enumerate(zip(problem.dimensions, trace.car.capacity)):
+    for d, (key, capacity) in enumerate(zip(problem.dimensions, trace.spec.capacity)):
         if (peak := max(load[d] for load in trace.loads)) > capacity:
             label = "capacity" if problem.dimensions == [0] else f"capacity for {key!r}"
             yield _over("capacity", name, peak, capacity, problem.load_scales[d], label)
 
 
 def _time_violations(trace: Trace) -> Iterator[Violation]:
-    problem, car, scale = trace.problem, trace.car, trace.problem.time_scale
+    problem, spec, scale = trace.problem, trace.spec, trace.problem.time_scale
     vehicle, table = problem.model.vehicles[trace.vehicle], trace.timetable()
     for p, start in enumerate(table.schedule.starts):
         if (late := plain(start - trace.windows[p][-1][1], scale)) > 0:
@@ -220,11 +220,11 @@ def _time_violations(trace: Trace) -> Iterator[Violation]:
                 yield Violation(
                     "shift", vehicle.name, f"vehicle '{vehicle.name}' ends {show(late)} after its shift", late
                 )
-    for rest, (_, spans), (_, start) in zip(vehicle.breaks, car.breaks, table.schedule.breaks):
+    for rest, (_, spans), (_, start) in zip(vehicle.breaks, spec.breaks, table.schedule.breaks):
         if (late := plain(start - spans[-1][1], scale)) > 0:
             yield Violation(
                 "break", vehicle.name, f"vehicle '{vehicle.name}' takes '{rest.name}' {show(late)} too late", late
             )
-    if not table.overrun and table.ready - table.schedule.starts[0] > car.max_duration:
-        if (duration := trace.shortest_duration()) > car.max_duration:
-            yield _over("duration", vehicle.name, duration, car.max_duration, scale)
+    if not table.overrun and table.ready - table.schedule.starts[0] > spec.max_duration:
+        if (duration := trace.shortest_duration()) > spec.max_duration:
+            yield _over("duration", vehicle.name, duration, spec.max_duration, scale)

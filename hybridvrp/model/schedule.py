@@ -37,9 +37,9 @@ class Trace:
     """Lists run over the cells: the start, the stops and the end."""
 
     def __init__(self, problem: Problem, vehicle: int, route: Route) -> None:
-        self.problem, self.vehicle, self.route, self.car = problem, vehicle, route, problem.cars[vehicle]
-        self.stops = [self.car.start, *route, self.car.end]
-        lengths, times = problem.travel.legs(self.car.mode, self.stops[:-1], self.stops[1:])
+        self.problem, self.vehicle, self.route, self.spec = problem, vehicle, route, problem.specs[vehicle]
+        self.stops = [self.spec.start, *route, self.spec.end]
+        lengths, times = problem.travel.legs(self.spec.mode, self.stops[:-1], self.stops[1:])
         self.closed: list[int] = [p for p, length in enumerate(lengths.tolist()) if length >= FORBIDDEN and route]
         self.lengths: list[int] = (lengths % FORBIDDEN).tolist() if route else [0]
         self.drives: list[int] = times.tolist() if route else [0]
@@ -71,9 +71,9 @@ class Trace:
 
     @cached_property
     def windows(self) -> list[Spans]:
-        problem, car = self.problem, self.car
+        problem, spec = self.problem, self.spec
         spans = [problem.windows[stop] if stop < problem.size else ((0, problem.horizon),) for stop in self.stops]
-        spans[0] = spans[-1] = ((car.open, car.close),)
+        spans[0] = spans[-1] = ((spec.open, spec.close),)
         for trip in self.trips:
             release = int(problem.release[self.stops[trip.start : trip.stop]].max()) - self.stays[trip.start]
             ((first, last),) = spans[trip.start]
@@ -81,7 +81,7 @@ class Trace:
         return spans
 
     def path_values(self, path: Path) -> list[int]:
-        steps = self.problem.path_steps(path, self.car.mode, self.stops[:-1], self.stops[1:]).tolist()
+        steps = self.problem.path_steps(path, self.spec.mode, self.stops[:-1], self.stops[1:]).tolist()
         return list(accumulate(steps, initial=self.problem.path_initial(path)))
 
     def lateness_cost(self, p: int, start: int) -> int:
@@ -91,7 +91,7 @@ class Trace:
     def timetable(self, floors: Sequence[int] = ()) -> Timetable:
         """The earliest schedule in which the first cells start no sooner than `floors`. It goes on when late."""
         floors = [*floors, *[0] * (len(self.stops) - len(floors))]
-        rests = self.car.breaks if self.route else ()
+        rests = self.spec.breaks if self.route else ()
         departure, overrun = first_moment(self.windows[0], floors[0])
         labels = [Timetable(overrun, 0, departure, Schedule((departure,)))]
         for p in range(1, len(self.stops)):
@@ -116,7 +116,7 @@ class Trace:
 
     def shortest_duration(self) -> int:
         """The least time from departure to arrival, for a route that can keep its windows."""
-        work = sum(self.stays) + sum(self.drives) + sum(duration for duration, _ in self.car.breaks)
+        work = sum(self.stays) + sum(self.drives) + sum(duration for duration, _ in self.spec.breaks)
         best, departure = self.problem.horizon, self.windows[0][0][0]
         while best > work and not (table := self.timetable([departure])).overrun:
             latest = table.ready
@@ -131,16 +131,18 @@ class Trace:
     @property
     def travel_cost(self) -> int:
         """The part of the cost that does not depend on the schedule."""
-        car = self.car
+        spec = self.spec
         return (
-            car.fixed * bool(self.route) + car.distance_rate * sum(self.lengths) + car.driving_rate * sum(self.drives)
+            spec.fixed * bool(self.route)
+            + spec.distance_rate * sum(self.lengths)
+            + spec.driving_rate * sum(self.drives)
         )
 
     def cost(self, schedule: Schedule) -> int:
-        car, starts, cost = self.car, schedule.starts, self.travel_cost
+        spec, starts, cost = self.spec, schedule.starts, self.travel_cost
         if self.problem.late_rate[self.stops].any():
             cost += sum(self.lateness_cost(p, start) for p, start in enumerate(starts))
-        return cost + car.time_rate * (starts[-1] - starts[0])
+        return cost + spec.time_rate * (starts[-1] - starts[0])
 
 
 def _undominated(labels: list[Timetable]) -> list[Timetable]:

@@ -16,17 +16,17 @@ class Scope:
 
     def __init__(self, problem: Problem, visits: Iterable[int], vehicles: Iterable[int], rules: Sequence[Rule]) -> None:
         self.problem, self.visits, self.vehicles, self.rules = problem, list(visits), list(vehicles), rules
-        cars = [problem.cars[vehicle] for vehicle in self.vehicles]
+        specs = [problem.specs[vehicle] for vehicle in self.vehicles]
         depots = sorted(
-            {stop for car in cars for stop in (car.start, car.end, *car.reloads)} | {problem.stop_count - 1}
+            {stop for spec in specs for stop in (spec.start, spec.end, *spec.reloads)} | {problem.stop_count - 1}
         )
         self.stops = np.array(self.visits + depots, dtype=np.int64)
         """The problem's number for each of the scope's stops."""
-        self.modes = list(dict.fromkeys(car.mode for car in cars)) or problem.travel.modes[:1]
+        self.modes = list(dict.fromkeys(spec.mode for spec in specs)) or problem.travel.modes[:1]
         self.local_stop = {stop: at for at, stop in enumerate(self.visits + depots)}
         self.local_visit = {visit: at for at, visit in enumerate(self.visits)}
         self.local_vehicle = {vehicle: at for at, vehicle in enumerate(self.vehicles)}
 
     @staticmethod
     def whole(problem: Problem) -> "Scope":
-        return Scope(problem, range(problem.size), range(len(problem.cars)), problem.rules)
+        return Scope(problem, range(problem.size), range(len(problem.specs)), problem.rules)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.model.numbers import UNLIMITED, Ints
-from hybridvrp.model.problem import Car, Spans
+from hybridvrp.model.problem import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native import state
@@ -33,11 +33,11 @@ class _Matrices:
         self.distinct.append(matrix)
         return len(self.distinct) - 1
 
-    def fields(self, car: Car) -> dict[str, int]:
-        distance, duration = self.legs[car.mode]
-        rate = math.gcd(car.distance_rate, car.driving_rate)
-        blend = (car.distance_rate // rate, car.driving_rate // rate) if car.driving_rate else None
-        if (car.mode, blend) not in self._known:
+    def fields(self, spec: VehicleSpec) -> dict[str, int]:
+        distance, duration = self.legs[spec.mode]
+        rate = math.gcd(spec.distance_rate, spec.driving_rate)
+        blend = (spec.distance_rate // rate, spec.driving_rate // rate) if spec.driving_rate else None
+        if (spec.mode, blend) not in self._known:
             price = distance
             if blend:
                 price = np.where(distance < FORBIDDEN, distance % FORBIDDEN * blend[0] + duration * blend[1], FORBIDDEN)
@@ -48,8 +48,8 @@ class _Matrices:
                 "time_in": duration.T,
                 "length": distance,
             }
-            self._known[car.mode, blend] = {field: self._index(matrix) for field, matrix in matrices.items()}
-        return {"rate": rate, **self._known[car.mode, blend]}
+            self._known[spec.mode, blend] = {field: self._index(matrix) for field, matrix in matrices.items()}
+        return {"rate": rate, **self._known[spec.mode, blend]}
 
 
 def _stops(scope: Scope, lowering: Lowering, spans: list[tuple[int, int]]) -> tuple[Table, Table, list[int]]:
@@ -88,8 +88,8 @@ def _access(scope: Scope, lowering: Lowering) -> Any:
             allowed[:, at] = problem.access[visit][scope.vehicles]
         if visit in lowering.allowed:
             allowed[:, at] &= np.array(lowering.allowed[visit], dtype=np.uint8)
-    for at, car in enumerate(lowering.cars):
-        for depot in car.reloads:
+    for at, spec in enumerate(lowering.specs):
+        for depot in spec.reloads:
             allowed[at, scope.local_stop[depot]] = 1
     return allowed
 
@@ -103,47 +103,47 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
     access[:, timeless] = 0
 
     matrices = _Matrices(scope)
-    kinds: dict[tuple[Car, bytes], dict[str, int]] = {}
+    kinds: dict[tuple[VehicleSpec, bytes], dict[str, int]] = {}
     examples, fleet = [], []
     breaks: list[tuple[int, int, int]] = []
     reloads: list[int] = []
-    for at, (vehicle, car) in enumerate(zip(scope.vehicles, lowering.cars)):
+    for at, (vehicle, spec) in enumerate(zip(scope.vehicles, lowering.specs)):
         if vehicle in lowering.max_duration:
-            car = car._replace(max_duration=min(car.max_duration, lowering.max_duration[vehicle]))
-        if (key := (car, access[at].tobytes())) not in kinds:
-            fields = {name: value for name, value in car._asdict().items() if isinstance(value, int)}
-            fields |= matrices.fields(car)
+            spec = spec._replace(max_duration=min(spec.max_duration, lowering.max_duration[vehicle]))
+        if (key := (spec, access[at].tobytes())) not in kinds:
+            fields = {name: value for name, value in spec._asdict().items() if isinstance(value, int)}
+            fields |= matrices.fields(spec)
             fields |= {
                 "kind": len(kinds),
-                "start": scope.local_stop[car.start],
-                "end": scope.local_stop[car.end],
-                "capacity": car.capacity[0],
-                "mode": scope.modes.index(car.mode),
+                "start": scope.local_stop[spec.start],
+                "end": scope.local_stop[spec.end],
+                "capacity": spec.capacity[0],
+                "mode": scope.modes.index(spec.mode),
                 "first_reload": len(reloads),
-                "end_reload": len(reloads) + len(car.reloads),
+                "end_reload": len(reloads) + len(spec.reloads),
                 "first_break": len(breaks),
-                "end_break": len(breaks) + len(car.breaks),
-                "rest": sum(duration for duration, _ in car.breaks),
-                "clocked": car.time_rate > 0 or car.max_duration < UNLIMITED or "duration" in lowering.kinds,
+                "end_break": len(breaks) + len(spec.breaks),
+                "rest": sum(duration for duration, _ in spec.breaks),
+                "clocked": spec.time_rate > 0 or spec.max_duration < UNLIMITED or "duration" in lowering.kinds,
             }
-            reloads += [scope.local_stop[depot] for depot in car.reloads]
-            for duration, windows in car.breaks:
+            reloads += [scope.local_stop[depot] for depot in spec.reloads]
+            for duration, windows in spec.breaks:
                 breaks.append((duration, len(spans), len(spans) + len(windows)))
                 spans += windows
             kinds[key] = fields
             examples.append(at)
-        fleet.append((*(kinds[key][field] for field in (state.CAR.names or ())[:-1]), vehicle))
-    cars = rows(state.CAR, fleet)
+        fleet.append((*(kinds[key][field] for field in (state.SPEC.names or ())[:-1]), vehicle))
+    specs = rows(state.SPEC, fleet)
 
     delivery, pickup, carried = problem.delivery[stops], problem.pickup[stops], problem.carried[stops]
-    paired, reloading = bool(nodes.role.any()), bool(cars.max_reloads.any())
+    paired, reloading = bool(nodes.role.any()), bool(specs.max_reloads.any())
     rare_times = details.setup.any() or details.release.any() or details.late_rate.any() or nodes.service[size:].any()
     timed_rules = bool(lowering.links) or not lowering.kinds.isdisjoint(["start", "end", "arrival"])
-    capped = (cars.max_distance < UNLIMITED).any() or (cars.max_stops < UNLIMITED).any()
+    capped = (specs.max_distance < UNLIMITED).any() or (specs.max_stops < UNLIMITED).any()
     return Instance(
         size=size,
         timed=problem.timed,
-        intricate=problem.timed and bool(rare_times or several_windows or breaks or cars.clocked.any() or timed_rules),
+        intricate=problem.timed and bool(rare_times or several_windows or breaks or specs.clocked.any() or timed_rules),
         plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in lowering.kinds),
         limited=bool(
             paired or reloading or capped or not access[:, :size].all() or lowering.programs or lowering.links
@@ -158,13 +158,13 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
         delivery=delivery,
         pickup=pickup,
         carried=carried,
-        capacity=np.array([car.capacity for car in lowering.cars], dtype=np.int64).reshape(-1, delivery.shape[1]),
+        capacity=np.array([spec.capacity for spec in lowering.specs], dtype=np.int64).reshape(-1, delivery.shape[1]),
         load_weight=max(1, size) / np.maximum(1, (delivery + pickup + np.abs(carried)).sum(axis=0)),
-        fleet=cars,
+        fleet=specs,
         breaks=rows(state.BREAK, breaks),
         reloads=np.array(reloads, dtype=np.int64),
         allowed=access[examples].T,
-        kinds=np.concatenate([[0], np.cumsum(np.bincount(cars.kind))]).astype(np.int64),
+        kinds=np.concatenate([[0], np.cumsum(np.bincount(specs.kind))]).astype(np.int64),
     )
 
 

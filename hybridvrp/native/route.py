@@ -9,9 +9,9 @@ from hybridvrp.native.timing.clock import time_route
 @inlined
 def _time_single_windows(inst: Instance, plan: Plan, r: int) -> int:
     """Returns the warp: how far the clock must be turned back, in all, to keep every window."""
-    car, last = inst.fleet[r], plan.routes[r].last
-    stops, cells, nodes, times = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[car.time]
-    time, warp = car.open, 0
+    spec, last = inst.fleet[r], plan.routes[r].last
+    stops, cells, nodes, times = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[spec.time]
+    time, warp = spec.open, 0
     cells[0].ready = time
     for p in range(last):
         node = nodes[stops[p + 1]]
@@ -19,11 +19,11 @@ def _time_single_windows(inst: Instance, plan: Plan, r: int) -> int:
         time = max(time + cells[p].drive, node.open)
         warp += max(0, time - node.close)
         time = cells[p + 1].ready = min(time, node.close) + node.service
-    time = cells[last].latest = car.close
+    time = cells[last].latest = spec.close
     for p in range(last - 1, -1, -1):
         node = nodes[stops[p]]
         time = cells[p].latest = max(node.open, min(node.close, time - cells[p].drive - node.service))
-    return warp + max(0, cells[last].ready - car.close) if last > 1 else 0
+    return warp + max(0, cells[last].ready - spec.close) if last > 1 else 0
 
 
 @kernel
@@ -55,25 +55,25 @@ def _profile_loads(inst: Instance, plan: Plan, r: int) -> float:
 @kernel
 def _within_limits(inst: Instance, plan: Plan, r: int) -> bool:
     """Check access, pairs and the limits on distance, stops and reloads."""
-    car, route, stops = inst.fleet[r], plan.routes[r], plan.stops[r]
+    spec, route, stops = inst.fleet[r], plan.routes[r], plan.stops[r]
     fine, open_pairs = True, 0
     route.visits = route.distance = route.driving = 0
     if route.last == 1:
         return True
     for p in range(1, route.last + 1):
         stop = stops[p]
-        route.distance += inst.arcs[car.length, stops[p - 1], stop] & (FORBIDDEN - 1)
-        route.driving += inst.arcs[car.time, stops[p - 1], stop]
+        route.distance += inst.arcs[spec.length, stops[p - 1], stop] & (FORBIDDEN - 1)
+        route.driving += inst.arcs[spec.time, stops[p - 1], stop]
         if p < route.last:
             node = inst.nodes[stop]
-            fine &= inst.allowed[stop, car.kind] != 0
+            fine &= inst.allowed[stop, spec.kind] != 0
             route.visits += stop < inst.size
             open_pairs += int(node.role == PICKUP) - int(node.role == DELIVERY)
             if node.role == DELIVERY:
                 at = plan.position[node.partner]
                 fine &= at < p and stops[at] == node.partner
-    fine &= route.visits <= car.max_stops and route.last - 1 - route.visits <= car.max_reloads
-    return fine and open_pairs == 0 and route.distance <= car.max_distance
+    fine &= route.visits <= spec.max_stops and route.last - 1 - route.visits <= spec.max_reloads
+    return fine and open_pairs == 0 and route.distance <= spec.max_distance
 
 
 @inlined
@@ -93,8 +93,8 @@ def _update_roster(inst: Instance, plan: Plan, r: int) -> None:
 @kernel
 def refresh(inst: Instance, plan: Plan, r: int) -> bool:
     """Evaluate route r after its stops changed. Excess load and forbidden arcs are counted, not refused."""
-    car, route = inst.fleet[r], plan.routes[r]
-    stops, cells, nodes, prices = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[car.price]
+    spec, route = inst.fleet[r], plan.routes[r]
+    stops, cells, nodes, prices = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[spec.price]
     route_of, position = plan.route_of, plan.position
     total = load = prizes = 0
     for p in range(route.last):
@@ -117,9 +117,9 @@ def refresh(inst: Instance, plan: Plan, r: int) -> bool:
         route.warp, ok = warp, warp == 0 or plan.warping
     if inst.limited:
         ok &= _within_limits(inst, plan, r)
-    excess = max(0, load - car.capacity) * inst.load_weight[0] if inst.plain_load else _profile_loads(inst, plan, r)
+    excess = max(0, load - spec.capacity) * inst.load_weight[0] if inst.plain_load else _profile_loads(inst, plan, r)
 
-    cost = car.rate * (total & (FORBIDDEN - 1)) + route.surcharge - prizes + (car.fixed if route.last > 1 else 0)
+    cost = spec.rate * (total & (FORBIDDEN - 1)) + route.surcharge - prizes + (spec.fixed if route.last > 1 else 0)
     broken = (total >> FORBIDDEN_BIT) * GRADE
     plan.cost += cost - route.cost
     plan.broken += broken - route.broken

@@ -16,7 +16,7 @@ NODE = record("open close service amount prize job role partner")
 """A stop: the hull of its windows, its first delivery, and for a pair its role and its other visit."""
 DETAIL = record("first_span end_span setup site release due late_rate row")
 """What few models use. Its windows are spans[first_span:end_span]; `row` is what `visit.next` calls it."""
-CAR = record(
+SPEC = record(
     "start end open close capacity fixed rate price price_in time time_in length kind time_rate max_duration "
     "max_distance max_stops max_reloads first_reload end_reload first_break end_break rest clocked mode number"
 )

@@ -96,8 +96,8 @@ class Splitter:
         flags = list({id(flags): flags for flags in problem.access.values()}.values())
         named = any("vehicle" in rule.kinds and len(rule.visits) == 1 for rule in problem.rules)
         kinds: dict[object, list[int]] = {}
-        for k, (car, vehicle) in enumerate(zip(problem.cars, problem.model.vehicles)):
-            kinds.setdefault((car, named and repr(vehicle.attrs), *(row[k] for row in flags)), []).append(k)
+        for k, (spec, vehicle) in enumerate(zip(problem.specs, problem.model.vehicles)):
+            kinds.setdefault((spec, named and repr(vehicle.attrs), *(row[k] for row in flags)), []).append(k)
         self.kinds = list(kinds.values())
 
     def _members(self, routes: Routes) -> dict[Hashable, list[int]]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hybridvrp.model.numbers import Ints
-from hybridvrp.model.problem import Car, Problem, Route, Routes
+from hybridvrp.model.problem import Problem, Route, Routes, VehicleSpec
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.jit import entry, inlined
 from hybridvrp.native.struct import Struct, Table, record, table
@@ -81,12 +81,12 @@ def _candidates(problem: Problem, visits: Ints) -> tuple[Ints, Ints]:
     return tails[tails != heads], heads[tails != heads]
 
 
-def _chains(problem: Problem, car: Car, visits: Ints) -> list[Route]:
+def _chains(problem: Problem, spec: VehicleSpec, visits: Ints) -> list[Route]:
     travel = problem.travel
-    outward, leave = travel.legs(car.mode, car.start, visits)
-    homeward, back = travel.legs(car.mode, visits, car.end)
+    outward, leave = travel.legs(spec.mode, spec.start, visits)
+    homeward, back = travel.legs(spec.mode, visits, spec.end)
     tails, heads = _candidates(problem, visits)
-    between, times = travel.legs(car.mode, visits[tails], visits[heads])
+    between, times = travel.legs(spec.mode, visits[tails], visits[heads])
     saving = homeward[tails] + outward[heads] - between
     order = np.argsort(-saving, kind="stable")
     order = order[(between[order] < FORBIDDEN) & ((saving[order] >= 0) | (len(visits) <= _ALL_PAIRS_UP_TO))]
@@ -99,14 +99,14 @@ def _chains(problem: Problem, car: Car, visits: Ints) -> list[Route]:
     chains.work = problem.service[visits] + problem.setup[visits]
     chains.earliest, chains.latest = hulls[:, 0] + chains.work, hulls[:, 1]
     state = Chains(
-        open=car.open,
-        close=car.close,
-        max_duration=car.max_duration,
-        max_stops=car.max_stops,
+        open=spec.open,
+        close=spec.close,
+        max_duration=spec.max_duration,
+        max_stops=spec.max_stops,
         reversible=travel.symmetric and not problem.timed,
         chains=chains,
         loads=np.maximum(problem.delivery[visits], problem.pickup[visits]),
-        capacity=np.array(car.capacity, dtype=np.int64),
+        capacity=np.array(spec.capacity, dtype=np.int64),
         beside=np.full((len(visits), 2), -1, dtype=np.int64),
     )
     _merge(state, arcs)
@@ -130,17 +130,19 @@ def savings(problem: Problem) -> Routes:
     singles = (job for job in problem.jobs if job.kind == "visit")
     visits = np.array([job.visits[0] for job in singles if job.weight or problem.prize[job.visits[0]]], dtype=np.int64)
     bases: dict[tuple[int, int], list[int]] = {}
-    for vehicle in sorted(range(len(problem.cars)), key=lambda k: problem.cars[k].capacity, reverse=True):
-        bases.setdefault((problem.cars[vehicle].start, problem.cars[vehicle].end), []).append(vehicle)
+    for vehicle in sorted(range(len(problem.specs)), key=lambda k: problem.specs[k].capacity, reverse=True):
+        bases.setdefault((problem.specs[vehicle].start, problem.specs[vehicle].end), []).append(vehicle)
     nearest, base_of = np.full(len(visits), np.inf), np.zeros(len(visits), dtype=np.int64)
     for index, vehicles in enumerate(bases.values()):
-        car = problem.cars[vehicles[0]]
-        trip = problem.travel.legs(car.mode, car.start, visits)[0] + problem.travel.legs(car.mode, visits, car.end)[0]
+        spec = problem.specs[vehicles[0]]
+        trip = (
+            problem.travel.legs(spec.mode, spec.start, visits)[0] + problem.travel.legs(spec.mode, visits, spec.end)[0]
+        )
         base_of[trip < nearest] = index
         nearest = np.minimum(nearest, trip)
     routes: Routes = {}
     for index, vehicles in enumerate(bases.values()):
         if (base_of == index).any():
-            chains = _chains(problem, problem.cars[vehicles[0]], visits[base_of == index])
+            chains = _chains(problem, problem.specs[vehicles[0]], visits[base_of == index])
             routes.update(zip(vehicles, sorted(chains, key=len, reverse=True)))
     return routes

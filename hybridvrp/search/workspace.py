@@ -95,8 +95,10 @@ def _near_arcs(inst: Instance, work: Work) -> tuple[Table, Table]:
 def _typical_leg(board: Board, work: Work) -> float:
     """The mean cost of the near arcs, with outliers cut."""
     inst, arcs, means = board.inst, _near_arcs(board.inst, work), []
-    for car in inst.fleet[board.plan.roster[inst.kinds[:-1]]]:
-        legs = float(car.rate) * (inst.arcs[car.price][arcs] % FORBIDDEN) + car.time_rate * inst.arcs[car.time][arcs]
+    for spec in inst.fleet[board.plan.roster[inst.kinds[:-1]]]:
+        legs = (
+            float(spec.rate) * (inst.arcs[spec.price][arcs] % FORBIDDEN) + spec.time_rate * inst.arcs[spec.time][arcs]
+        )
         means.append(np.minimum(legs, 10 * np.median(legs) or np.inf).mean())
     return float(np.mean(means))
 
@@ -106,10 +108,10 @@ def _dearest_visit(board: Board) -> float:
     problem, inst = board.scope.problem, board.inst
     travel, horizon = problem.travel, problem.horizon
     trip = max(
-        2.0 * (car.distance_rate * travel.longest + car.driving_rate * travel.slowest)
-        + car.fixed
-        + car.time_rate * horizon
-        for car in board.lowering.cars
+        2.0 * (spec.distance_rate * travel.longest + spec.driving_rate * travel.slowest)
+        + spec.fixed
+        + spec.time_rate * horizon
+        for spec in board.lowering.specs
     )
     rules = (rule.expr.magnitude(problem) if rule.role == "cost" else float(rule.penalty) for rule in board.scope.rules)
     lateness = float(inst.details.late_rate.max()) * horizon

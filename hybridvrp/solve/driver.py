@@ -90,7 +90,7 @@ def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof 
     problem, budget = panel.problem, panel.budget
     if order.search == "exact":
         return _complete_search(incumbent, order, 0.93 * budget.remaining())
-    if not problem.size or not problem.cars:
+    if not problem.size or not problem.specs:
         return complete.Proof("optimal") if incumbent.offer({}) and not problem.size else None
     context = Context(problem, panel, incumbent.report, incumbent.poll)
     initial = None if order.initial is None else startable(problem, order.initial)

@@ -61,7 +61,7 @@ def startable(problem: Problem, routes: Routes) -> Routes:
         stops = []
         for stop in route:
             if stop >= problem.size:
-                if stop in problem.cars[vehicle].reloads:
+                if stop in problem.specs[vehicle].reloads:
                     stops.append(stop)
             elif stop not in stops:
                 job, together = int(problem.job_of[stop]), problem.served_with(stop)

@@ -49,8 +49,8 @@ class _Trials:
         """The vehicles that no core constraint tells apart, idle ones first."""
         problem, kinds = self.problem, dict[object, list[int]]()
         access = list({id(flags): flags for flags in problem.access.values()}.values())
-        for vehicle in sorted(range(len(problem.cars)), key=self.reading.routes.__contains__):
-            kinds.setdefault((problem.cars[vehicle], *(flags[vehicle] for flags in access)), []).append(vehicle)
+        for vehicle in sorted(range(len(problem.specs)), key=self.reading.routes.__contains__):
+            kinds.setdefault((problem.specs[vehicle], *(flags[vehicle] for flags in access)), []).append(vehicle)
         return list(kinds.values())
 
     def _allowed(self, stops: Route) -> list[list[int]]:
@@ -58,7 +58,7 @@ class _Trials:
 
     def alone(self, stops: Route) -> str | None:
         """The reason, if no vehicle could serve these stops even with nothing else to do."""
-        if not self.problem.cars:
+        if not self.problem.specs:
             return "the model has no vehicles"
         if not (kinds := self._allowed(stops)):
             return "no vehicle has the skills or the permission for it"
@@ -84,14 +84,14 @@ class _Trials:
 
     def _is_full(self, vehicle: int, stops: Route) -> bool:
         """Whether the loads show at once that no place in the route will do."""
-        problem, car = self.problem, self.problem.cars[vehicle]
+        problem, spec = self.problem, self.problem.specs[vehicle]
         served = [*self.reading.routes.get(vehicle, ()), *stops]
         totals = np.maximum(problem.delivery[served].sum(axis=0), problem.pickup[served].sum(axis=0))
-        return not car.max_reloads and bool((totals > car.capacity).any())
+        return not spec.max_reloads and bool((totals > spec.capacity).any())
 
     def _routes_with(self, vehicle: int, stops: Route) -> Iterator[Route]:
         """The vehicle's route with the stops at each place, and with a new reload before or after them too."""
-        route, reloads = self.reading.routes.get(vehicle, ()), self.problem.cars[vehicle].reloads
+        route, reloads = self.reading.routes.get(vehicle, ()), self.problem.specs[vehicle].reloads
         ends: list[Route] = [(), *((depot,) for depot in reloads if route)]
         for before, after in product(ends, ends):
             for cells in combinations_with_replacement(range(len(route) + 1), len(stops)):

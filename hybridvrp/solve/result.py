@@ -88,7 +88,7 @@ def _route(reading: Reading, index: int) -> Route:
     for p, stop in enumerate(trace.stops[1:], 1):
         time, drive = starts[p - 1] + trace.stays[p - 1], trace.drives[p - 1]
         length, driven = length + trace.lengths[p - 1], driven + drive
-        for rest, (duration, _), (after, begin) in zip(vehicle.breaks, trace.car.breaks, schedule.breaks):
+        for rest, (duration, _), (after, begin) in zip(vehicle.breaks, trace.spec.breaks, schedule.breaks):
             if after == p - 1:
                 drive, time = max(0, drive - (begin - time)), begin + duration
                 breaks.append(Rest(rest.name, after, clock(begin), clock(time), clock(driven - drive)))

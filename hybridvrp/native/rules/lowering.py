@@ -49,7 +49,7 @@ class Lowering:
 
     def __init__(self, scope: Scope, exact: bool) -> None:
         self.scope, self.problem, self.exact = scope, scope.problem, exact
-        self.cars = [self.problem.cars[vehicle] for vehicle in scope.vehicles]
+        self.specs = [self.problem.specs[vehicle] for vehicle in scope.vehicles]
         self.allowed: dict[int, list[bool]] = {}
         self.bounds: dict[int, list[int]] = defaultdict(lambda: [0, UNLIMITED])
         self.max_duration: dict[int, int] = defaultdict(lambda: UNLIMITED)
@@ -103,7 +103,7 @@ class Lowering:
             return False
         (var,) = part.variables
         if var.kind == "vehicle" and translatable(part):
-            before = self.allowed.get(var.index, [True] * len(self.cars))
+            before = self.allowed.get(var.index, [True] * len(self.specs))
             self.allowed[var.index] = [
                 fine and bool(part.evaluate(lambda read, k=vehicle: k if read.kind == "vehicle" else 1))  # type: ignore[misc]
                 for vehicle, fine in zip(self.scope.vehicles, before)
@@ -145,10 +145,10 @@ class Lowering:
 
     def _sort_timed(self) -> None:
         """The earliest schedule decides rules that all prefer early; the shortest, rules that all prefer short."""
-        breaks = any(car.breaks for car in self.cars)
+        breaks = any(spec.breaks for spec in self.specs)
         lateness = bool(self.problem.late_rate[self.scope.visits].any())
-        paid_time = any(car.time_rate for car in self.cars)
-        clocked = paid_time or self.max_duration or any(car.max_duration < UNLIMITED for car in self.cars)
+        paid_time = any(spec.time_rate for spec in self.specs)
+        clocked = paid_time or self.max_duration or any(spec.max_duration < UNLIMITED for spec in self.specs)
         kinds = {var.kind for _, part, _ in self._timed for var in part.variables if var.kind in TIME_KINDS}
         monotone = not any(rule.timed for rule in self.residual) and all(
             translatable(part) and shapes.time_trends(part, 1 if rule.role == "cost" else -1) == {1}
@@ -195,7 +195,7 @@ class Lowering:
     def rulebook(self, width: int) -> Rulebook:
         scope, problem, assembler = self.scope, self.problem, Assembler(self.scope)
         size = len(scope.visits)
-        watch: list[list[int]] = [[] for _ in range(size + len(self.cars))]
+        watch: list[list[int]] = [[] for _ in range(size + len(self.specs))]
         programs = []
         for index, (_, expr, gates, hard) in enumerate(self.programs):
             unit = expr.unit(problem) if hard else problem.cost_scale
@@ -216,7 +216,7 @@ class Lowering:
                 shares[scope.local_visit[visit]] += [total, int(weights.by_index[visit] * weights.unit)]
         paths = problem.model.paths if self.kinds & {"path", "path_end"} else []
         path_steps = ints((len(paths), len(scope.modes), len(scope.stops), len(scope.stops)))
-        path_values = ints((len(paths), size + len(self.cars) + 1))
+        path_values = ints((len(paths), size + len(self.specs) + 1))
         for path in paths:
             path_values[path.index, -1] = problem.path_initial(path)
             for at, mode in enumerate(scope.modes):
@@ -243,7 +243,7 @@ class Lowering:
             watch=watchers,
             share_at=share_at,
             shares=share_list,
-            totals=ints((len(self.cars), len(assembler.totals))),
+            totals=ints((len(self.specs), len(assembler.totals))),
             path_steps=path_steps,
             path_values=path_values,
             links=self._lower_links(assembler, guards, width),
@@ -281,7 +281,7 @@ class Lowering:
         return 1
 
     def _lower_links(self, assembler: Assembler, guards: list[int], width: int) -> Links:
-        routes = len(self.cars)
+        routes = len(self.specs)
         watch: list[list[int]] = [[] for _ in range(len(self.scope.visits) + routes)]
         records, members = [], []
         points: list[tuple[int, int, int]] = []

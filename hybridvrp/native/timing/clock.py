@@ -48,8 +48,8 @@ def _start_until(inst: Instance, plan: Plan, r: int, p: int, time: int) -> int:
 @kernel
 def _arrive(inst: Instance, plan: Plan, r: int, departure: int) -> tuple[int, int]:
     """The earliest arrival for a departure, with the cost of lateness on the way. Breaks go in the best legs."""
-    car = inst.fleet[r]
-    count = car.end_break - car.first_break
+    spec = inst.fleet[r]
+    count = spec.end_break - spec.first_break
     times, late = plan.labels[0], plan.labels[1]
     for taken in range(count + 1):
         times[taken], late[taken] = UNLIMITED if taken else departure, 0
@@ -59,7 +59,7 @@ def _arrive(inst: Instance, plan: Plan, r: int, departure: int) -> tuple[int, in
             best, best_late = UNLIMITED, 0
             for before in range(taken + 1):
                 time, drive = times[before], plan.cells[r, p - 1].drive
-                for index in range(car.first_break + before, car.first_break + taken):
+                for index in range(spec.first_break + before, spec.first_break + taken):
                     rest = inst.breaks[index]
                     begin = first_open(inst, rest.first_span, rest.end_span, time)
                     drive = max(0, drive - max(0, begin - time))
@@ -77,8 +77,8 @@ def _arrive(inst: Instance, plan: Plan, r: int, departure: int) -> tuple[int, in
 @kernel
 def _leave(inst: Instance, plan: Plan, r: int, arrival: int) -> int:
     """The latest departure that arrives by `arrival`: the mirror image of _arrive."""
-    car = inst.fleet[r]
-    count = car.end_break - car.first_break
+    spec = inst.fleet[r]
+    count = spec.end_break - spec.first_break
     times = plan.labels[0]
     for taken in range(count + 1):
         times[taken] = arrival if taken == count else -UNLIMITED
@@ -87,7 +87,7 @@ def _leave(inst: Instance, plan: Plan, r: int, arrival: int) -> int:
             best = -UNLIMITED
             for after in range(taken, count + 1):
                 time, drive = times[after], plan.cells[r, p].drive
-                for index in range(car.first_break + after - 1, car.first_break + taken - 1, -1):
+                for index in range(spec.first_break + after - 1, spec.first_break + taken - 1, -1):
                     rest = inst.breaks[index]
                     begin = last_open(inst, rest.first_span, rest.end_span, time - rest.duration)
                     drive = max(0, drive - max(0, time - rest.duration - begin))
@@ -104,29 +104,29 @@ def _best_departure(inst: Instance, plan: Plan, r: int, work: int) -> bool:
     While the vehicle waits somewhere, leaving later does not change its arrival. Each pass takes one such range
     of departures. Within it, the cost of time and lateness is convex.
     """
-    car, route = inst.fleet[r], plan.routes[r]
+    spec, route = inst.fleet[r], plan.routes[r]
     route.surcharge = UNLIMITED * 8
     departure = plan.timing[r, 0].open
-    while departure <= car.close:
+    while departure <= spec.close:
         arrival, late = _arrive(inst, plan, r, departure)
         if arrival >= UNLIMITED:
             break
-        if not car.clocked:
+        if not spec.clocked:
             route.surcharge, route.duration, route.departure = late, arrival - departure, departure
             break
         latest = _leave(inst, plan, r, arrival)
-        low, high = max(departure, arrival - car.max_duration), latest
+        low, high = max(departure, arrival - spec.max_duration), latest
         if low <= high:
             late = _arrive(inst, plan, r, high)[1]
             if late > 0:
                 while low < high:
                     middle = (low + high) // 2
-                    if _arrive(inst, plan, r, middle + 1)[1] - _arrive(inst, plan, r, middle)[1] > car.time_rate:
+                    if _arrive(inst, plan, r, middle + 1)[1] - _arrive(inst, plan, r, middle)[1] > spec.time_rate:
                         high = middle
                     else:
                         low = middle + 1
                 late = _arrive(inst, plan, r, high)[1]
-            cost = late + car.time_rate * (arrival - high)
+            cost = late + spec.time_rate * (arrival - high)
             if cost < route.surcharge or (cost == route.surcharge and arrival - high < route.duration):
                 route.surcharge, route.duration, route.departure = cost, arrival - high, high
         if arrival - latest <= work:
@@ -141,15 +141,15 @@ def _best_departure(inst: Instance, plan: Plan, r: int, work: int) -> bool:
 @kernel
 def time_route(inst: Instance, plan: Plan, r: int) -> bool:
     """Fill in the slack of route r, which ignores breaks, and its exact duration and surcharge. False if late."""
-    car, route = inst.fleet[r], plan.routes[r]
+    spec, route = inst.fleet[r], plan.routes[r]
     stops, cells, timing, last = plan.stops[r], plan.cells[r], plan.timing[r], route.last
-    times = inst.arcs[car.time]
+    times = inst.arcs[spec.time]
     trip, spent, lateness = 0, 0, False
     for p in range(last + 1):
         node, detail, here = inst.nodes[stops[p]], inst.details[stops[p]], timing[p]
         here.stay, here.open, here.close = node.service, node.open, node.close
         if p == 0 or p == last:
-            here.stay, here.open, here.close = 0, car.open, car.close
+            here.stay, here.open, here.close = 0, spec.open, spec.close
         if stops[p] >= inst.size:
             trip = p
         else:
@@ -167,7 +167,7 @@ def time_route(inst: Instance, plan: Plan, r: int) -> bool:
         time = cells[p].ready + cells[p].drive
         leave_by = timing[p].leave_by = min(leave_by, timing[p].close - timing[p].spent)
     arrival = cells[last].ready
-    time, back_from = car.close, 0
+    time, back_from = spec.close, 0
     for p in range(last, -1, -1):
         time = cells[p].latest = _start_until(inst, plan, r, p, time - cells[p].drive - timing[p].stay)
         back_from = timing[p].back_from = max(back_from, timing[p].open + spent - timing[p].spent)
@@ -176,10 +176,10 @@ def time_route(inst: Instance, plan: Plan, r: int) -> bool:
     route.departure = timing[0].open
     if last == 1 or arrival >= UNLIMITED:
         return last == 1
-    if lateness or car.end_break > car.first_break or (car.clocked and inst.several_windows):
-        return _best_departure(inst, plan, r, spent + car.rest)
-    if car.clocked:
+    if lateness or spec.end_break > spec.first_break or (spec.clocked and inst.several_windows):
+        return _best_departure(inst, plan, r, spent + spec.rest)
+    if spec.clocked:
         route.duration = max(spent, arrival - cells[0].latest)
         route.departure = arrival - route.duration
-        route.surcharge = car.time_rate * route.duration
-    return route.duration <= car.max_duration
+        route.surcharge = spec.time_rate * route.duration
+    return route.duration <= spec.max_duration

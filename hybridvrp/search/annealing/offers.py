@@ -68,9 +68,9 @@ def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> flo
 @kernel
 def _time_price(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int) -> float:
     """What time adds when `visit` follows cell p, in a model with more than single windows. NEVER if too late."""
-    car, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
+    spec, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
     before, after, timing = plan.stops[r, p], plan.stops[r, p + 1], plan.timing[r]
-    drive_in, drive_out = inst.arcs[car.time_in, visit, before], inst.arcs[car.time, visit, after]
+    drive_in, drive_out = inst.arcs[spec.time_in, visit, before], inst.arcs[spec.time, visit, after]
     spent = timing[p].spent + timing[p].stay + drive_in
     start = max(plan.cells[r, p].ready + drive_in, work.earliest)
     if detail.release:
@@ -87,29 +87,29 @@ def _time_price(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: i
     if start > latest:
         return NEVER
     price = float(detail.late_rate) * max(0, start - detail.due)
-    if car.clocked:
+    if spec.clocked:
         tail = onward + timing[route.last].spent - timing[p + 1].spent
         waited = max(start + tail, timing[p + 1].back_from) - min(timing[p].leave_by, latest - spent)
-        duration = max(spent + tail + car.rest, 0 if inst.several_windows else waited)
-        if duration > car.max_duration:
+        duration = max(spent + tail + spec.rest, 0 if inst.several_windows else waited)
+        if duration > spec.max_duration:
             return NEVER
-        price += float(car.time_rate) * (duration - route.duration)
+        price += float(spec.time_rate) * (duration - route.duration)
     return price
 
 
 @kernel
 def _consider(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int, price: float) -> None:
     """Finish the tests of a position that is short and on time."""
-    car = inst.fleet[r]
+    spec = inst.fleet[r]
     if not inst.plain_load:
         price += _added_excess(inst, plan, visit, r, p) * work.excess_price
     if inst.intricate and price < work.bar:
         price += _time_price(inst, plan, work, visit, r, p)
-    if car.max_distance < UNLIMITED:
-        lengths, before, after = inst.arcs[car.length], plan.stops[r, p], plan.stops[r, p + 1]
+    if spec.max_distance < UNLIMITED:
+        lengths, before, after = inst.arcs[spec.length], plan.stops[r, p], plan.stops[r, p + 1]
         longer = lengths[before, visit] % FORBIDDEN + lengths[visit, after] % FORBIDDEN
         longer -= lengths[before, after] % FORBIDDEN if plan.routes[r].last > 1 else 0
-        if plan.routes[r].distance + longer > car.max_distance:
+        if plan.routes[r].distance + longer > spec.max_distance:
             return
     _offer(work, price, visit, r, p, 0, -1)
 
@@ -117,8 +117,8 @@ def _consider(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int
 @inlined
 def scan(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: float, first: int, end: int) -> None:
     """Offer the places after cells `first` to `end` of route r. `extra` is what any of them adds to the detour."""
-    car, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
-    into, out = inst.arcs[car.price_in, visit], inst.arcs[car.price, visit]
+    spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
+    into, out = inst.arcs[spec.price_in, visit], inst.arcs[spec.price, visit]
     limit = _detour_limit(inst, plan, work, r, extra)
     earliest, latest, service, timed = work.earliest, work.latest, inst.nodes[visit].service, inst.timed
     work.examined += end - first
@@ -134,8 +134,8 @@ def scan(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: floa
         if detour < limit:
             warp = 0
             if timed:
-                start = max(cells[p].ready + inst.arcs[car.time_in, visit, before], earliest)
-                arrival = min(start, latest) + service + inst.arcs[car.time, visit, after]
+                start = max(cells[p].ready + inst.arcs[spec.time_in, visit, before], earliest)
+                arrival = min(start, latest) + service + inst.arcs[spec.time, visit, after]
                 warp = max(0, start - latest) + max(0, arrival - cells[p + 1].latest)
                 if warp > give:
                     continue
@@ -149,9 +149,9 @@ def scan(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: floa
 @kernel
 def scan_trips(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: float) -> None:
     """Offer `visit` together with a new reload, just before or just after it."""
-    car, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
-    prices, times, release = inst.arcs[car.price], inst.arcs[car.time], inst.details[visit].release
-    for index in range(car.first_reload, car.end_reload):
+    spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
+    prices, times, release = inst.arcs[spec.price], inst.arcs[spec.time], inst.details[visit].release
+    for index in range(spec.first_reload, spec.end_reload):
         depot = inst.reloads[index]
         for p in range(plan.routes[r].last):
             before, after = stops[p], stops[p + 1]
@@ -170,7 +170,7 @@ def scan_trips(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra
                 if inst.timed:
                     time = cells[p].ready
                     if before >= inst.size:  # The trip that left here moves on, and its release time with it.
-                        time = cells[p - 1].ready + cells[p - 1].drive + inst.nodes[before].service if p else car.open
+                        time = cells[p - 1].ready + cells[p - 1].drive + inst.nodes[before].service if p else spec.open
                     if not closing:
                         time += times[before, depot] + inst.nodes[depot].service
                     start = max(max(time, release) + times[before if closing else depot, visit], work.earliest)
@@ -193,21 +193,21 @@ def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
 @kernel
 def scan_pair(inst: Instance, plan: Plan, work: Work, pickup: int, r: int, extra: float) -> None:
     """Offer each place for a pickup with each later place for its delivery."""
-    car, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
+    spec, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
     delivery, timed = inst.nodes[pickup].partner, inst.timed
-    prices, times, drop = inst.arcs[car.price], inst.arcs[car.time], inst.nodes[delivery]
-    into, out = inst.arcs[car.price_in, delivery], prices[delivery]
+    prices, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
+    into, out = inst.arcs[spec.price_in, delivery], prices[delivery]
     limit = _detour_limit(inst, plan, work, r, extra)
     for p in range(last):
         time = 0
         if timed:
             if cells[p].ready > work.latest:
                 break
-            time = max(cells[p].ready + inst.arcs[car.time_in, pickup, stops[p]], work.earliest)
+            time = max(cells[p].ready + inst.arcs[spec.time_in, pickup, stops[p]], work.earliest)
             if time > work.latest or time > cells[p + 1].latest:
                 continue
             time += inst.nodes[pickup].service
-        reach = inst.arcs[car.price_in, pickup, stops[p]] - cells[p].leg
+        reach = inst.arcs[spec.price_in, pickup, stops[p]] - cells[p].leg
         first_detour = reach + prices[pickup, stops[p + 1]]
         if first_detour >= limit and not work.thorough:
             continue

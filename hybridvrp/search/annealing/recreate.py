@@ -48,13 +48,13 @@ def _mates_price(inst: Instance, plan: Plan, rules: Rulebook, work: Work, visit:
 @kernel
 def _try_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, visit: int, r: int, near: bool) -> None:
     """Gather the offers of route r. `near` allows the short cut for long routes."""
-    car, route, node = inst.fleet[r], plan.routes[r], inst.nodes[visit]
-    extra = (car.fixed + work.route_price if route.last == 1 else 0.0) - node.prize
-    if inst.plain_load and route.load + node.amount > car.capacity:
-        extra += min(node.amount, route.load + node.amount - car.capacity) * inst.load_weight[0] * work.excess_price
+    spec, route, node = inst.fleet[r], plan.routes[r], inst.nodes[visit]
+    extra = (spec.fixed + work.route_price if route.last == 1 else 0.0) - node.prize
+    if inst.plain_load and route.load + node.amount > spec.capacity:
+        extra += min(node.amount, route.load + node.amount - spec.capacity) * inst.load_weight[0] * work.excess_price
     if (extra >= work.bar and not work.thorough) or route.last + 4 > plan.stops.shape[1]:
         return
-    if inst.limited and (not inst.allowed[visit, car.kind] or route.visits >= car.max_stops):
+    if inst.limited and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
         return
     if rules is not None:
         if rules.tagged:
@@ -65,7 +65,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, v
         if len(rules.watch):
             extra += toll(inst, plan, rules, visit, r, work.broken_price)
     if node.role == PICKUP:
-        if inst.allowed[node.partner, car.kind]:
+        if inst.allowed[node.partner, spec.kind]:
             scan_pair(inst, plan, work, visit, r, extra - inst.nodes[node.partner].prize)
         return
     spans = work.close_count // 2 + 2 if near and route.last > _LONG_ROUTE and not inst.timed else 1
@@ -79,7 +79,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, v
                 continue
             first, end = plan.position[other] - 1, plan.position[other] + 1
         scan(inst, plan, work, visit, r, extra, first, end)
-    if car.max_reloads and 1 < route.last <= route.visits + car.max_reloads:
+    if spec.max_reloads and 1 < route.last <= route.visits + spec.max_reloads:
         scan_trips(inst, plan, work, visit, r, extra)
 
 

@@ -145,12 +145,12 @@ def _refit(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work) -> bo
     ok = True
     for side in range(2):
         t = s if side else r
-        car, size = inst.fleet[t], plan.routes[t].last - 1
+        spec, size = inst.fleet[t], plan.routes[t].last - 1
         load, offset = 0, below(work, size)
         for step in range(size):
             stop = plan.stops[t, 1 + (offset + step) % size]
             load += inst.nodes[stop].amount
-            if not inst.allowed[stop, car.kind] or (load > car.capacity and not car.max_reloads):
+            if not inst.allowed[stop, spec.kind] or (load > spec.capacity and not spec.max_reloads):
                 load -= inst.nodes[stop].amount
                 _remove(inst, plan, work, stop)
         compact(inst, plan, t)

@@ -53,7 +53,7 @@ def refuse_unmovable(problem: Problem, search: str) -> None:
         "pickup and delivery pairs": bool(model.pairs),
         "groups": bool(model.groups),
         "optional visits": not all(visit.required for visit in model.visits),
-        "reloads": any(car.max_reloads for car in problem.cars),
+        "reloads": any(spec.max_reloads for spec in problem.specs),
         "the objective 'vehicles'": problem.fewest_vehicles,
         f"more than {DENSE_LIMIT:,} visits": problem.size > DENSE_LIMIT,
     }

@@ -110,7 +110,7 @@ def _side_fits(inst: Instance, plan: Plan, scan: Scan, side: int) -> bool:
     """Windows and access. The first and last segments are judged by their slack, so a move between two routes
     takes constant time, unless it hands a tail to another kind of vehicle."""
     head = scan.segments[side, 0]
-    car = inst.fleet[head.route]
+    spec = inst.fleet[head.route]
     time, before = plan.cells[head.route, head.last].ready, plan.stops[head.route, head.last]
     at = 1
     while scan.segments[side, at].route >= 0:
@@ -121,11 +121,13 @@ def _side_fits(inst: Instance, plan: Plan, scan: Scan, side: int) -> bool:
         for p in range(segment.first, segment.last + step, step):
             stop = plan.stops[segment.route, p]
             if stop >= inst.size:
-                return not inst.timed or before >= inst.size or time + inst.arcs[car.time, before, car.end] <= car.close
-            time += inst.arcs[car.time, before, stop]
-            if final and inst.fleet[segment.route].kind == car.kind and not inst.details[stop].setup:
+                return (
+                    not inst.timed or before >= inst.size or time + inst.arcs[spec.time, before, spec.end] <= spec.close
+                )
+            time += inst.arcs[spec.time, before, stop]
+            if final and inst.fleet[segment.route].kind == spec.kind and not inst.details[stop].setup:
                 return not inst.timed or time <= plan.cells[segment.route, p].latest
-            if not inst.allowed[stop, car.kind]:
+            if not inst.allowed[stop, spec.kind]:
                 return False
             if inst.timed:
                 time = first_open(inst, inst.details[stop].first_span, inst.details[stop].end_span, time)

@@ -83,15 +83,15 @@ def _too_late(inst: Instance, plan: Plan, scan: Scan, visit: int, r: int, before
 @inlined
 def _idle_saving(inst: Instance, scan: Scan, r: int) -> float:
     """An idle vehicle does not pay for being used, nor for the arc from its start to its end."""
-    car = inst.fleet[r]
-    return car.fixed + car.rate * scan.weights[0, car.price, car.start, car.end]
+    spec = inst.fleet[r]
+    return spec.fixed + spec.rate * scan.weights[0, spec.price, spec.start, spec.end]
 
 
 @kernel
 def _within_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan, r: int) -> None:
     """2-opt, and exchanges of visits that are not adjacent."""
-    car, stops, last = inst.fleet[r], plan.stops[r], plan.routes[r].last
-    w, forwards, backwards = scan.weights[0, car.price], scan.sums[r, 0], scan.sums[r, 1]
+    spec, stops, last = inst.fleet[r], plan.stops[r], plan.routes[r].last
+    w, forwards, backwards = scan.weights[0, spec.price], scan.sums[r, 0], scan.sums[r, 1]
     for p in range(1, last):
         a, u, b = stops[p - 1], stops[p], stops[p + 1]
         scan.examined += (last - p - 1) + max(0, last - p - 2)
@@ -103,11 +103,11 @@ def _within_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work
                     inner = w[v, b] + w[c, u] - w[u, b] - w[c, v]
                 else:
                     inner = backwards[q] - backwards[p] - forwards[q] + forwards[p]
-                if car.rate * (outer + inner) - scan.hope < scan.bar:
+                if spec.rate * (outer + inner) - scan.hope < scan.bar:
                     if _too_late(inst, plan, scan, u, r, p - 1, q + 1):
                         scan.refused += 1
                     else:
-                        _stage(scan, EXCHANGE if exchange else TWO_OPT, r, p, r, q, car.rate * (outer + inner))
+                        _stage(scan, EXCHANGE if exchange else TWO_OPT, r, p, r, q, spec.rate * (outer + inner))
                         _test(inst, plan, rules, work, scan)
 
 
@@ -211,13 +211,13 @@ def _prepare(inst: Instance, plan: Plan, scan: Scan, every_vehicle: bool) -> Non
     """List the routes in use and an idle vehicle of each kind, and add up their weights."""
     scan.active_count = 0
     for r in range(len(plan.routes)):
-        car, stops = inst.fleet[r], plan.stops[r]
-        if every_vehicle or plan.routes[r].slot <= inst.kinds[car.kind] + plan.in_use[car.kind]:
+        spec, stops = inst.fleet[r], plan.stops[r]
+        if every_vehicle or plan.routes[r].slot <= inst.kinds[spec.kind] + plan.in_use[spec.kind]:
             scan.active[scan.active_count] = r
             scan.active_count += 1
             for p in range(plan.routes[r].last):
-                scan.sums[r, 0, p + 1] = scan.sums[r, 0, p] + scan.weights[0, car.price, stops[p], stops[p + 1]]
-                scan.sums[r, 1, p + 1] = scan.sums[r, 1, p] + scan.weights[0, car.price, stops[p + 1], stops[p]]
+                scan.sums[r, 0, p + 1] = scan.sums[r, 0, p] + scan.weights[0, spec.price, stops[p], stops[p + 1]]
+                scan.sums[r, 1, p + 1] = scan.sums[r, 1, p] + scan.weights[0, spec.price, stops[p + 1], stops[p]]
 
 
 @entry

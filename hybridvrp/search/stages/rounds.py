@@ -33,13 +33,13 @@ _EFFORT_PER_HEAT = 1000
 def needs_groups(problem: Problem) -> bool:
     """A few long routes make poor groups, so they stay together while their matrices are bearable."""
     least_fleet = 2 if problem.size > 2 * DENSE_LIMIT else 2 * _LEAST_GROUP_ROUTES
-    return problem.size > _WHOLE_UP_TO and len(problem.cars) >= least_fleet
+    return problem.size > _WHOLE_UP_TO and len(problem.specs) >= least_fleet
 
 
 def group_count(campaign: Campaign) -> int:
     """A multiple of the workers, unless groups would then be too small to improve."""
     size, workers = campaign.problem.size, campaign.crew.size
-    most = min(size // _LEAST_GROUP_VISITS, len(campaign.problem.cars))
+    most = min(size // _LEAST_GROUP_VISITS, len(campaign.problem.specs))
     if campaign.routes and campaign.complete:
         needed = math.ceil(size / _WHOLE_UP_TO) if size > _WHOLE_UP_TO else 0
         most = min(most, max(len(campaign.routes) // _LEAST_GROUP_ROUTES, needed))
@@ -151,7 +151,7 @@ class Rounds:
 
     def _cost(self) -> int:
         problem, routes = self.problem, self.campaign.routes
-        if problem.rules or problem.late_rate.any() or any(car.time_rate for car in problem.cars):
+        if problem.rules or problem.late_rate.any() or any(spec.time_rate for spec in problem.specs):
             return self._verdict().scaled_cost
         reading = Reading(problem, routes)
         return reading.missed_prizes + sum(reading.trace(vehicle).travel_cost for vehicle in routes)

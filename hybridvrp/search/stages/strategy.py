@@ -34,7 +34,7 @@ def _open_whole(campaign: Campaign) -> None:
 
 def _serve_all(campaign: Campaign) -> None:
     """Press for the missed jobs: briefly if the loads show that they cannot all fit, and without end for any plan."""
-    hopeless = campaign.crew.engine().fewest_routes() > len(campaign.problem.cars)
+    hopeless = campaign.crew.engine().fewest_routes() > len(campaign.problem.specs)
     patience, turn = 0.3 if hopeless else 0.7, 0
     while not campaign.complete and (progress := campaign.pace.progress()) < (patience if campaign.rank else 1):
         until = progress + _SHORT_SHARE * min(1 + turn, 4)
