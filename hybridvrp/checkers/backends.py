@@ -14,11 +14,11 @@ from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.schedule import Schedule, Trace
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.board import Board
 from hybridvrp.native.rules.lowering import Lowering
+from hybridvrp.native.solution import Solution
 from hybridvrp.native.timing import links
 
-_KEPT_BOARD_UP_TO = 400
+_KEPT_SOLUTION_UP_TO = 400
 
 
 class CpSatChecker:
@@ -68,27 +68,27 @@ class NativeChecker:
     """The compiled tiers alone. It raises InputError on a rule that it cannot decide."""
 
     def __init__(self) -> None:
-        self._kept: Board | None = None
+        self._kept: Solution | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Compiled state holds addresses, so a copy builds its own."""
         return vars(self) | {"_kept": None}
 
     def check(self, candidate: Candidate) -> Outcome:
-        board = self.board_for(candidate)
-        refuse_natively(native_obstacle(board.lowering))
-        return self.judge(board, candidate)
+        solution = self.solution_for(candidate)
+        refuse_natively(native_obstacle(solution.lowering))
+        return self.judge(solution, candidate)
 
-    def board_for(self, candidate: Candidate) -> Board:
-        """A board kept for the whole of a small problem, if it serves; otherwise one for this candidate."""
+    def solution_for(self, candidate: Candidate) -> Solution:
+        """A solution kept for the whole of a small problem, if it serves; otherwise one for this candidate."""
         problem = candidate.problem
-        if problem.size + len(problem.specs) <= _KEPT_BOARD_UP_TO:
+        if problem.size + len(problem.specs) <= _KEPT_SOLUTION_UP_TO:
             if self._kept is None or self._kept.scope.problem is not problem:
-                self._kept = Board(Scope.whole(problem), exact=True)
+                self._kept = Solution(Scope.whole(problem), exact=True)
             if native_obstacle(self._kept.lowering) is None and self._is_closed(candidate):
                 return self._kept
         visits = [*problem.vehicle_of(candidate.stops), *(visit for rule in candidate.rules for visit in rule.visits)]
-        return Board(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
+        return Solution(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
 
     @staticmethod
     def _is_closed(candidate: Candidate) -> bool:
@@ -102,7 +102,7 @@ class NativeChecker:
                 return False
         return not rules and bool(candidate.stops)
 
-    def judge(self, board: Board, candidate: Candidate) -> Outcome:
+    def judge(self, solution: Solution, candidate: Candidate) -> Outcome:
         problem, routes = candidate.problem, {vehicle: route for vehicle, route in candidate.stops.items() if route}
         for vehicle, route in routes.items():
             depots = [stop >= problem.size for stop in (problem.size, *route, problem.size)]
@@ -110,27 +110,27 @@ class NativeChecker:
                 return Outcome(False)
             if any(stop >= problem.size and stop not in problem.specs[vehicle].reloads for stop in route):
                 return Outcome(False)
-        board.load({})
-        if any(board.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
+        solution.load({})
+        if any(solution.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
             return Outcome(False)
-        linked = board.rules is not None and board.rules.linked
+        linked = solution.rules is not None and solution.rules.linked
         for vehicle, route in routes.items() if linked else ():
-            if (verdict := board.assign(vehicle, route)) != links.SCHEDULED:
+            if (verdict := solution.assign(vehicle, route)) != links.SCHEDULED:
                 return Outcome(None if verdict == links.UNDECIDED else False)
-        outcome = Outcome(True, cost=board.route_cost(routes), tidy=False)
+        outcome = Outcome(True, cost=solution.route_cost(routes), tidy=False)
         for vehicle, route in routes.items():
-            r = board.scope.local_vehicle[vehicle]
-            floors = [int(board.plan.routes["departure"][r])]
-            if board.rules is not None and linked:
-                starts = board.rules.links.times[r * board.width : r * board.width + len(route) + 2]
+            r = solution.scope.local_vehicle[vehicle]
+            floors = [int(solution.plan.routes["departure"][r])]
+            if solution.rules is not None and linked:
+                starts = solution.rules.links.times[r * solution.width : r * solution.width + len(route) + 2]
                 outcome.schedules[vehicle] = Schedule(tuple(starts.tolist()))
-            elif floors[0] > problem.specs[vehicle].open or board.lowering.bounds:
+            elif floors[0] > problem.specs[vehicle].open or solution.lowering.bounds:
                 trace = Trace(problem, vehicle, route)
-                trace.windows = list(map(board.lowering.narrowed, trace.stops, trace.windows))
+                trace.windows = list(map(solution.lowering.narrowed, trace.stops, trace.windows))
                 outcome.schedules[vehicle] = trace.timetable(floors).schedule
-        if board.rules is not None:
+        if solution.rules is not None:
             asked = set(candidate.rules)
-            for program, value in zip(board.lowering.programs, board.rules.programs["value"].tolist()):
+            for program, value in zip(solution.lowering.programs, solution.rules.programs["value"].tolist()):
                 if program.rule in asked:
                     if program.hard and value:
                         return Outcome(False)
@@ -149,8 +149,8 @@ class AutoChecker:
         self.native, self.cpsat = NativeChecker(), cpsat or CpSatChecker()
 
     def check(self, candidate: Candidate) -> Outcome:
-        board = self.native.board_for(candidate)
-        outcome = self.native.judge(board, candidate)
-        if outcome.valid is None or (outcome.valid and native_obstacle(board.lowering)):
+        solution = self.native.solution_for(candidate)
+        outcome = self.native.judge(solution, candidate)
+        if outcome.valid is None or (outcome.valid and native_obstacle(solution.lowering)):
             return self.cpsat.check(candidate)
         return outcome

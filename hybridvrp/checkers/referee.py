@@ -10,13 +10,13 @@ from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.witness import Witness
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.problem import Routes, only
-from hybridvrp.native.board import Board
+from hybridvrp.native.solution import Solution
 
 
 class Referee:
-    def __init__(self, board: Board, panel: Panel) -> None:
-        self.board, self.panel = board, panel
-        scope, lowering = board.scope, board.lowering
+    def __init__(self, solution: Solution, panel: Panel) -> None:
+        self.solution, self.panel = solution, panel
+        scope, lowering = solution.scope, solution.lowering
         if panel.name == "native":
             refuse_natively(native_obstacle(lowering))
         self.confirms = panel.name == "cpsat"
@@ -35,26 +35,28 @@ class Referee:
             self.concerned_vehicles[[scope.local_vehicle[vehicle] for vehicle in rule.vehicles]] = 1
 
     def price(self) -> tuple[int, int]:
-        """What the rules beyond the native tier add to the cost of the board's plan, and how many parts they refuse."""
-        board, panel, routes = self.board, self.panel, self.board.routes()
-        extra, self._refused = 0, [part for part, _ in panel.custom_refusals(routes, board.scope.rules)]
-        parts = panel.parts(routes, board.lowering.outside) if self._residual and not board.plan.overloaded else []
+        """What the rules beyond the native tier add to the cost of the solution, and how many parts they refuse."""
+        solution, panel, routes = self.solution, self.panel, self.solution.routes()
+        extra, self._refused = 0, [part for part, _ in panel.custom_refusals(routes, solution.scope.rules)]
+        parts = (
+            panel.parts(routes, solution.lowering.outside) if self._residual and not solution.plan.overloaded else []
+        )
         for part in parts:
             if not self._residual.isdisjoint(part.rules) and (self.confirms or not self._witness.passes(part)):
                 if (outcome := panel.cpsat(part)).valid:
-                    extra += outcome.cost - board.route_cost(part.stops)
+                    extra += outcome.cost - solution.route_cost(part.stops)
                 else:
                     self._refused.append(part)
         return extra, len(self._refused)
 
     def confirm(self, touched: list[int]) -> bool:
-        """Whether CP-SAT passes the board's plan, given that it passed it before these routes changed."""
-        scope, panel = self.board.scope, self.panel
+        """Whether CP-SAT passes the solution, given that it passed it before these routes changed."""
+        scope, panel = self.solution.scope, self.panel
         vehicles = [scope.vehicles[r] for r in touched]
         if scope.rules or not panel.accelerations.touched_only:
-            routes = self.board.routes()
+            routes = self.solution.routes()
         else:
-            routes = {vehicle: route for vehicle, r in zip(vehicles, touched) if (route := self.board.route(r))}
+            routes = {vehicle: route for vehicle, r in zip(vehicles, touched) if (route := self.solution.route(r))}
         self.confirmed = []
         for part in panel.parts(routes, scope.rules, vehicles):
             if not (outcome := panel.cpsat(part)).valid:
@@ -63,8 +65,8 @@ class Referee:
         return True
 
     def without_refused(self) -> Routes:
-        """The board's plan without the visits that may have caused the last refusals."""
-        problem, routes = self.board.scope.problem, self.board.routes()
+        """The solution without the visits that may have caused the last refusals."""
+        problem, routes = self.solution.scope.problem, self.solution.routes()
         for part in self._refused:
             by_vehicle = self.panel.custom is not None or any(rule.vehicles for rule in part.rules)
             jobs = problem.job_of[[visit for rule in part.rules for visit in rule.visits]].tolist()

@@ -1,4 +1,4 @@
-"""A board with the working memory of a search and the referee that its kernels call."""
+"""A solution with the working memory of a search and the referee that its kernels call."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import numpy as np
 from hybridvrp.checkers.referee import Referee
 from hybridvrp.model.problem import Route, Routes, only
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.board import Board
 from hybridvrp.native.jit import Callback
+from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.struct import Table
 from hybridvrp.native.timing import links
@@ -31,7 +31,7 @@ class Prices(NamedTuple):
     warp: float
 
 
-class Engine(Board):
+class Engine(Solution):
     def __init__(self, scope: Scope, context: Context) -> None:
         super().__init__(scope)
         self.context = context

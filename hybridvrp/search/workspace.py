@@ -8,7 +8,7 @@ import numpy as np
 
 from hybridvrp.checkers.referee import Referee
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.board import Board
+from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import GRADE, NEVER, Instance
 from hybridvrp.native.struct import Table, ints, rows, table
 from hybridvrp.search import work as layout
@@ -59,9 +59,9 @@ def _neighbours(inst: Instance) -> Table:
     return np.take_along_axis(nearest, order, axis=1).astype(np.uint32)
 
 
-def _jobs(board: Board) -> tuple[Table, Table]:
+def _jobs(solution: Solution) -> tuple[Table, Table]:
     """The jobs and their visits. Each node learns its job too."""
-    scope, inst, problem = board.scope, board.inst, board.scope.problem
+    scope, inst, problem = solution.scope, solution.inst, solution.scope.problem
     remoteness = (inst.arcs[0, np.unique(inst.fleet.start), : inst.size] % FORBIDDEN).min(axis=0)
     remoteness = (remoteness / max(1, remoteness.max())).tolist()
     bulks = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight).tolist()
@@ -77,8 +77,8 @@ def _jobs(board: Board) -> tuple[Table, Table]:
     return rows(layout.JOB, jobs), np.array(visits, dtype=np.int64)
 
 
-def _offers_are_exact(board: Board) -> bool:
-    inst, rules = board.inst, board.rules
+def _offers_are_exact(solution: Solution) -> bool:
+    inst, rules = solution.inst, solution.rules
     if len(inst.breaks) or len(inst.reloads) or inst.details.late_rate.any() or inst.details.setup.any():
         return False
     if inst.intricate and (inst.paired or inst.several_windows):
@@ -92,10 +92,10 @@ def _near_arcs(inst: Instance, work: Work) -> tuple[Table, Table]:
     return np.arange(inst.size), work.neighbours[:, rank]
 
 
-def _typical_leg(board: Board, work: Work) -> float:
+def _typical_leg(solution: Solution, work: Work) -> float:
     """The mean cost of the near arcs, with outliers cut."""
-    inst, arcs, means = board.inst, _near_arcs(board.inst, work), []
-    for spec in inst.fleet[board.plan.roster[inst.kinds[:-1]]]:
+    inst, arcs, means = solution.inst, _near_arcs(solution.inst, work), []
+    for spec in inst.fleet[solution.plan.roster[inst.kinds[:-1]]]:
         legs = (
             float(spec.rate) * (inst.arcs[spec.price][arcs] % FORBIDDEN) + spec.time_rate * inst.arcs[spec.time][arcs]
         )
@@ -103,34 +103,36 @@ def _typical_leg(board: Board, work: Work) -> float:
     return float(np.mean(means))
 
 
-def _dearest_visit(board: Board) -> float:
+def _dearest_visit(solution: Solution) -> float:
     """About the most that serving one more visit can cost."""
-    problem, inst = board.scope.problem, board.inst
+    problem, inst = solution.scope.problem, solution.inst
     travel, horizon = problem.travel, problem.horizon
     trip = max(
         2.0 * (spec.distance_rate * travel.longest + spec.driving_rate * travel.slowest)
         + spec.fixed
         + spec.time_rate * horizon
-        for spec in board.lowering.specs
+        for spec in solution.lowering.specs
     )
-    rules = (rule.expr.magnitude(problem) if rule.role == "cost" else float(rule.penalty) for rule in board.scope.rules)
+    rules = (
+        rule.expr.magnitude(problem) if rule.role == "cost" else float(rule.penalty) for rule in solution.scope.rules
+    )
     lateness = float(inst.details.late_rate.max()) * horizon
     return trip + lateness + float(inst.nodes.prize.max()) + sum(rules) * problem.cost_scale
 
 
-def build_work(board: Board, referee: Referee) -> Work:
-    inst, problem, count = board.inst, board.scope.problem, len(board.scope.vehicles)
-    (jobs, job_visits), neighbours, marks = _jobs(board), _neighbours(inst), table(layout.MARK, count)
+def build_work(solution: Solution, referee: Referee) -> Work:
+    inst, problem, count = solution.inst, solution.scope.problem, len(solution.scope.vehicles)
+    (jobs, job_visits), neighbours, marks = _jobs(solution), _neighbours(inst), table(layout.MARK, count)
     marks.concerned = referee.concerned_vehicles
-    knobs = Knobs() if len(inst.kinds) > 2 or board.lowering.programs else Knobs(refit=0)
-    ordered = board.rules is not None and board.rules.ordered
+    knobs = Knobs() if len(inst.kinds) > 2 or solution.lowering.programs else Knobs(refit=0)
+    ordered = solution.rules is not None and solution.rules.ordered
     work = Work(
         stale=True,
         fewest_vehicles=problem.fewest_vehicles,
         uneven=problem.travel.has_matrices or inst.forbidden or ordered,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
         max_routes=count,
-        offer_limit=1 if _offers_are_exact(board) and not referee.active else _OFFERS_WHEN_UNSURE,
+        offer_limit=1 if _offers_are_exact(solution) and not referee.active else _OFFERS_WHEN_UNSURE,
         close_count=min(neighbours.shape[1] - 1, _CLOSE_NEIGHBOURS),
         excess_price=NEVER,
         patience=_PATIENCE_PER_JOB * len(jobs),
@@ -150,13 +152,13 @@ def build_work(board: Board, referee: Referee) -> Work:
         marks=marks,
         concerned=referee.concerned_stops,
         touched=ints(count),
-        backup=np.zeros_like(board.plan.stops),
-        spare=np.zeros((2, 2 * board.width), dtype=np.uint32),
+        backup=np.zeros_like(solution.plan.stops),
+        spare=np.zeros((2, 2 * solution.width), dtype=np.uint32),
         dirty=ints(count),
-        best_stops=np.zeros_like(board.plan.stops),
+        best_stops=np.zeros_like(solution.plan.stops),
     )
-    dearest = _dearest_visit(board)
-    work.unit_price = _typical_leg(board, work) or dearest / 100 or 1.0
+    dearest = _dearest_visit(solution)
+    work.unit_price = _typical_leg(solution, work) or dearest / 100 or 1.0
     work.tick_price = work.unit_price / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][_near_arcs(inst, work)]))
     work.miss_price = 1000 * max(dearest, work.unit_price)
     work.broken_price = work.miss_price / GRADE / 100

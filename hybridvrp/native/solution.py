@@ -54,7 +54,7 @@ def _assign(inst: Instance, plan: Plan, rules: Rulebook | None, first: int, end:
     return verdict
 
 
-class Board:
+class Solution:
     """Routes go in and come out in the problem's numbering."""
 
     def __init__(self, scope: Scope, *, exact: bool = False) -> None:
@@ -92,6 +92,6 @@ class Board:
         return {self.scope.vehicles[r]: self.route(r) for r in np.flatnonzero(self.lasts > 1).tolist()}
 
     def route_cost(self, routes: Mapping[int, Route]) -> int:
-        """What these routes, which are on the board, cost before prizes and rules."""
+        """What these routes, which are in the solution, cost before prizes and rules."""
         costs = self._costs[[self.scope.local_vehicle[vehicle] for vehicle in routes]]
         return int(costs.sum() + self.scope.problem.prize[[stop for route in routes.values() for stop in route]].sum())
