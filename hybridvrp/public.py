@@ -2,9 +2,9 @@
 
 from hybridvrp.bench.comparison import compare_checkers
 from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
-from hybridvrp.checkers.panel import Accelerations
 from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.stats import Stats
+from hybridvrp.checkers.suite import Accelerations
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel.explain import Conflict
 from hybridvrp.cpmodel.fixed import Outcome

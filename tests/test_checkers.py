@@ -9,26 +9,26 @@ from generators import random_model, random_plan, ruled_model, town
 
 import hybridvrp as hv
 from hybridvrp.checkers.coupling import split
-from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.solve.plans import to_routes
 
 
-def verdicts(panels, plan):
+def verdicts(suites, plan):
     """By checker. The native one may refuse a model, but only by naming what it cannot decide."""
     found = {}
-    for name, panel in panels.items():
+    for name, checkers in suites.items():
         try:
-            found[name] = Verdict(panel, to_routes(panel.problem, plan))
+            found[name] = Verdict(checkers, to_routes(checkers.problem, plan))
         except hv.InputError as error:
             assert name == "native" and "cannot decide" in str(error)
     return found
 
 
-def panels_of(model):
+def suites_of(model):
     problem = Problem(model)
-    return {name: Panel(problem, name) for name in ("cpsat", "auto", "native")}
+    return {name: Checkers(problem, name) for name in ("cpsat", "auto", "native")}
 
 
 @pytest.mark.parametrize("block", range(4))
@@ -36,12 +36,12 @@ def test_core_features_match_plain_recomputation(block):
     seen = Counter()
     for seed in range(block * 60, block * 60 + 60):
         model, rng = random_model(seed), random.Random(seed)
-        panels = panels_of(model)
+        suites = suites_of(model)
         for _ in range(8):
             plan = random_plan(rng, model)
             expected = oracle.plan_cost(model, plan)
             seen[expected is not None] += 1
-            for name, verdict in verdicts(panels, plan).items():
+            for name, verdict in verdicts(suites, plan).items():
                 assert verdict.valid == (expected is not None), (seed, name, plan)
                 assert bool(verdict.violations) != verdict.valid, (seed, name, plan)
                 assert expected is None or verdict.cost == pytest.approx(float(expected)), (seed, name, plan)
@@ -56,12 +56,12 @@ def test_random_rules_never_split_direct_evaluation_native_and_cpsat(times, own_
     seen = Counter()
     for seed in range(models):
         (model, cheapest), rng = ruled_model(seed, times=times, own_variable=own_variable), random.Random(seed)
-        panels, plans = panels_of(model), (random_plan(rng, model, 0.2) for _ in range(300))
+        suites, plans = suites_of(model), (random_plan(rng, model, 0.2) for _ in range(300))
         costs = ((plan, [oracle.route_cost(*route) for route in plan.items()]) for plan in plans)
         for _, (plan, routes) in zip(range(20), ((plan, routes) for plan, routes in costs if None not in routes)):
             expected = cheapest(plan)
             seen[expected is not None] += 1
-            for name, verdict in verdicts(panels, plan).items():
+            for name, verdict in verdicts(suites, plan).items():
                 seen[name] += 1
                 assert verdict.sound == (expected is not None), (seed, name, plan, model.rules)
                 if verdict.sound:
@@ -95,9 +95,9 @@ def test_rules_on_vehicle_times_agree_between_native_and_cpsat():
         model.add(rng.sample(rules, rng.randint(0, 2)))
         if seed % 3 == 0:
             model.minimize(hv.max(rng.choice([k.duration, k.arrival, a.end]) - lag, 0) * 1.5)
-        panels = panels_of(model)
+        suites = suites_of(model)
         for _ in range(8):
-            found = verdicts(panels, random_plan(rng, model))
+            found = verdicts(suites, random_plan(rng, model))
             assert len({(verdict.sound, verdict.sound and verdict.cost) for verdict in found.values()}) == 1, (
                 seed,
                 model.rules,
@@ -158,9 +158,9 @@ def test_only_touched_and_coupled_routes_are_checked():
 def test_propagated_domains_include_the_rules(line):
     a, _, c = line.visits
     line.add(c.end <= a.start)
-    panel = Panel(Problem(line), "cpsat")
-    panel.backend.domains = True
-    outcome = panel.cpsat(panel.whole({0: (0, 1), 1: (2,)}, panel.problem.rules))
+    checkers = Checkers(Problem(line), "cpsat")
+    checkers.backend.domains = True
+    outcome = checkers.cpsat(checkers.whole({0: (0, 1), 1: (2,)}, checkers.problem.rules))
     assert outcome.domains[0][1:3] == [(35_000, 85_000), (50_000, 100_000)]
 
 
@@ -169,15 +169,15 @@ def test_a_refusal_becomes_a_conflict_that_spares_later_calls():
     for visit in model.visits:
         visit.windows = ()
     model.add(model.visits[1].start * 2 <= model.visits[0].start)
-    panel = Panel(Problem(model), "auto")
+    checkers = Checkers(Problem(model), "auto")
 
     def passes(route):
-        return panel.cpsat(panel.whole({0: route}, panel.problem.rules)).valid
+        return checkers.cpsat(checkers.whole({0: route}, checkers.problem.rules)).valid
 
     assert passes((2, 0, 3, 1)) is False
-    calls = panel.stats.cpsat_calls
+    calls = checkers.stats.cpsat_calls
     assert (passes((0, 4, 5, 1, 2)), passes((0, 1)), passes((0, 1))) == (False, False, False)
-    assert (panel.stats.cpsat_calls, panel.stats.conflict_hits, panel.stats.cache_hits) == (calls, 2, 1)
+    assert (checkers.stats.cpsat_calls, checkers.stats.conflict_hits, checkers.stats.cache_hits) == (calls, 2, 1)
     assert passes((1, 4, 0)) is True
 
 
@@ -185,11 +185,11 @@ def test_learnt_conflicts_never_refuse_a_valid_plan():
     hits = 0
     for seed in range(40):
         (model, _), rng = ruled_model(seed, times=True, own_variable=seed % 2), random.Random(seed)
-        panel = Panel(Problem(model), "cpsat")
+        checkers = Checkers(Problem(model), "cpsat")
         for _ in range(25):
-            part = panel.whole(to_routes(panel.problem, random_plan(rng, model)), panel.problem.rules)
-            assert panel.cpsat(part).valid == panel.backend.check(part).valid, seed
-        hits += panel.stats.conflict_hits
+            part = checkers.whole(to_routes(checkers.problem, random_plan(rng, model)), checkers.problem.rules)
+            assert checkers.cpsat(part).valid == checkers.backend.check(part).valid, seed
+        hits += checkers.stats.conflict_hits
     assert hits > 10
 
 
@@ -200,10 +200,10 @@ def test_undecided_is_neither_valid_nor_cached(line):
         def check(self, candidate):
             return next(self.answers)
 
-    panel, routes = Panel(Problem(line), Slow()), {0: (0,)}
-    first = Verdict(panel, routes)
+    checkers, routes = Checkers(Problem(line), Slow()), {0: (0,)}
+    first = Verdict(checkers, routes)
     assert not first.sound and "does not decide" in str(first.violations[-1])
-    assert Verdict(panel, routes).sound
+    assert Verdict(checkers, routes).sound
 
 
 def test_native_refuses_by_name(line):

@@ -8,7 +8,7 @@ import pytest
 from generators import random_model, town
 
 import hybridvrp as hv
-from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.state import NEVER
@@ -48,7 +48,7 @@ def frozen(plan):
 
 def start(model):
     problem = Problem(model)
-    engine = Engine(Scope.whole(problem), Context(problem, Panel(problem, "cpsat")))
+    engine = Engine(Scope.whole(problem), Context(problem, Checkers(problem, "cpsat")))
     hood = Neighbourhood(engine)
     engine.adopt({})
     return engine, hood

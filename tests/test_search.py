@@ -11,7 +11,7 @@ from conftest import ROOT
 from generators import FEATURES, random_model, town
 
 import hybridvrp as hv
-from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
@@ -113,7 +113,7 @@ def test_only_a_full_fleet_passes_through_late_plans_and_it_keeps_none_of_them(s
     model.objective = "vehicles"
     start = list(model.solve(iterations=5000).reading.routes.values())
     problem = Problem(town(3, 40, len(start) + spare))
-    engine = Engine(Scope.whole(problem), Context(problem, Panel(problem, "auto")))
+    engine = Engine(Scope.whole(problem), Context(problem, Checkers(problem, "auto")))
     engine.adopt(dict(enumerate(start)))
     engine.relax()
     warps = []

@@ -11,8 +11,8 @@ import numpy as np
 
 from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
 from hybridvrp.checkers.coupling import split
-from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.protocol import Candidate, Checker
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.formats.files import Source
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.problem import Problem, Routes, only
@@ -120,15 +120,15 @@ def _work(changes: list[list[Candidate]]) -> tuple[int, int]:
 
 def _savings(problem: Problem, changes: list[list[Candidate]]) -> dict[str, tuple[int, int]]:
     """The work that is left as the cache, learnt conflicts and the native tier take their share in turn."""
-    panel, auto = Panel(problem, "cpsat"), AutoChecker()
+    suite, auto = Checkers(problem, "cpsat"), AutoChecker()
 
     def hurdles_passed(part: Candidate) -> int:
-        hits, learnt, calls = panel.stats.cache_hits, panel.stats.conflict_hits, auto.cpsat.stats.cpsat_calls
-        panel.cpsat(part)
+        hits, learnt, calls = suite.stats.cache_hits, suite.stats.conflict_hits, auto.cpsat.stats.cpsat_calls
+        suite.cpsat(part)
         auto.check(part)
-        if panel.stats.cache_hits > hits:
+        if suite.stats.cache_hits > hits:
             return 0
-        if panel.stats.conflict_hits > learnt:
+        if suite.stats.conflict_hits > learnt:
             return 1
         return 3 if auto.cpsat.stats.cpsat_calls > calls else 2
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridvrp.bench.cases import best_known, load_case
-from hybridvrp.checkers.panel import Accelerations
 from hybridvrp.checkers.stats import Stats
+from hybridvrp.checkers.suite import Accelerations
 from hybridvrp.report.pictures import picture
 
 SEARCHES = {"tabu": "Tabu Search", "gls": "GLS", "gts": "Guided Tabu Search"}

@@ -14,7 +14,7 @@ from typing import Any
 from hybridvrp.bench.cases import best_known, load_case
 from hybridvrp.bench.peers import PEERS, SEEDLESS
 from hybridvrp.bench.run import SOLVERS, Run, perform
-from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.problem import Problem
@@ -75,7 +75,7 @@ def sweep(
         cost, path = None, Path(run.path)
         if "routes" in report:
             routes = {vehicle: tuple(route) for vehicle, route in report.pop("routes") if route}
-            verdict = Verdict(Panel(Problem(models[run.path]), "cpsat"), routes)
+            verdict = Verdict(Checkers(Problem(models[run.path]), "cpsat"), routes)
             cost, report["failure"] = (verdict.cost, "") if verdict.valid else (None, str(verdict.violations[0]))
         yield Measurement(path.resolve().parent.name, path.stem, run.solver, run.seed, cost, known[run.path], **report)
 

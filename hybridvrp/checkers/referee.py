@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from hybridvrp.checkers.backends import native_obstacle, refuse_natively
-from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.witness import Witness
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.problem import Routes, only
@@ -14,14 +14,14 @@ from hybridvrp.native.solution import Solution
 
 
 class Referee:
-    def __init__(self, solution: Solution, panel: Panel) -> None:
-        self.solution, self.panel = solution, panel
+    def __init__(self, solution: Solution, checkers: Checkers) -> None:
+        self.solution, self.checkers = solution, checkers
         scope, lowering = solution.scope, solution.lowering
-        if panel.name == "native":
+        if checkers.name == "native":
             refuse_natively(native_obstacle(lowering))
-        self.confirms = panel.name == "cpsat"
+        self.confirms = checkers.name == "cpsat"
         """Whether CP-SAT must see each change before it is kept."""
-        self.active = bool(lowering.residual) or panel.custom is not None
+        self.active = bool(lowering.residual) or checkers.custom is not None
         """Whether the native tier alone cannot tell what a plan is worth."""
         self.confirmed: list[tuple[Candidate, Outcome]] = []
         self._residual = set(lowering.residual)
@@ -29,21 +29,21 @@ class Referee:
         self._refused: list[Candidate] = []
         self.concerned_stops = np.zeros(len(scope.stops), dtype=np.uint8)
         self.concerned_vehicles = np.zeros(len(scope.vehicles), dtype=np.int64)
-        self.concerned_stops[: len(scope.visits)] = panel.custom is not None
+        self.concerned_stops[: len(scope.visits)] = checkers.custom is not None
         for rule in lowering.outside:
             self.concerned_stops[[scope.local_visit[visit] for visit in rule.visits]] = 1
             self.concerned_vehicles[[scope.local_vehicle[vehicle] for vehicle in rule.vehicles]] = 1
 
     def price(self) -> tuple[int, int]:
         """What the rules beyond the native tier add to the cost of the solution, and how many parts they refuse."""
-        solution, panel, routes = self.solution, self.panel, self.solution.routes()
-        extra, self._refused = 0, [part for part, _ in panel.custom_refusals(routes, solution.scope.rules)]
+        solution, checkers, routes = self.solution, self.checkers, self.solution.routes()
+        extra, self._refused = 0, [part for part, _ in checkers.custom_refusals(routes, solution.scope.rules)]
         parts = (
-            panel.parts(routes, solution.lowering.outside) if self._residual and not solution.plan.overloaded else []
+            checkers.parts(routes, solution.lowering.outside) if self._residual and not solution.plan.overloaded else []
         )
         for part in parts:
             if not self._residual.isdisjoint(part.rules) and (self.confirms or not self._witness.passes(part)):
-                if (outcome := panel.cpsat(part)).valid:
+                if (outcome := checkers.cpsat(part)).valid:
                     extra += outcome.cost - solution.route_cost(part.stops)
                 else:
                     self._refused.append(part)
@@ -51,15 +51,15 @@ class Referee:
 
     def confirm(self, touched: list[int]) -> bool:
         """Whether CP-SAT passes the solution, given that it passed it before these routes changed."""
-        scope, panel = self.solution.scope, self.panel
+        scope, checkers = self.solution.scope, self.checkers
         vehicles = [scope.vehicles[r] for r in touched]
-        if scope.rules or not panel.accelerations.touched_only:
+        if scope.rules or not checkers.accelerations.touched_only:
             routes = self.solution.routes()
         else:
             routes = {vehicle: route for vehicle, r in zip(vehicles, touched) if (route := self.solution.route(r))}
         self.confirmed = []
-        for part in panel.parts(routes, scope.rules, vehicles):
-            if not (outcome := panel.cpsat(part)).valid:
+        for part in checkers.parts(routes, scope.rules, vehicles):
+            if not (outcome := checkers.cpsat(part)).valid:
                 return False
             self.confirmed.append((part, outcome))
         return True
@@ -68,7 +68,7 @@ class Referee:
         """The solution without the visits that may have caused the last refusals."""
         problem, routes = self.solution.scope.problem, self.solution.routes()
         for part in self._refused:
-            by_vehicle = self.panel.custom is not None or any(rule.vehicles for rule in part.rules)
+            by_vehicle = self.checkers.custom is not None or any(rule.vehicles for rule in part.rules)
             jobs = problem.job_of[[visit for rule in part.rules for visit in rule.visits]].tolist()
             read = {visit for job in jobs for visit in problem.jobs[job].visits}
             for vehicle, route in part.stops.items():

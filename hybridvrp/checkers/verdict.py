@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from hybridvrp.checkers.coupling import split
-from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.tidying import TidyReading
 from hybridvrp.cpmodel.fixed import Outcome, check_routes, extremes
 from hybridvrp.model.errors import InputError
@@ -22,8 +22,10 @@ from hybridvrp.model.reading import Reading, Violation
 class Verdict:
     """`valid`, `cost`, `violations`, `value(expr)` and `bounds(expr)` of a plan."""
 
-    def __init__(self, panel: Panel, routes: Mapping[int, Route], seconds: float = 30, authority: bool = False) -> None:
-        self._panel, self._seconds, problem = panel, seconds, panel.problem
+    def __init__(
+        self, checkers: Checkers, routes: Mapping[int, Route], seconds: float = 30, authority: bool = False
+    ) -> None:
+        self._checkers, self._seconds, problem = checkers, seconds, checkers.problem
         self.checked = reading = Reading(problem, routes)
         """The plan on the schedule that the checker found. `reading` has the natural one."""
         self._coverage = list(reading.coverage_violations())
@@ -32,8 +34,8 @@ class Verdict:
             self._refusals = []
         else:
             parts = split(problem, routes, problem.rules)
-            self._parts = [(part, panel.final(part, seconds, authority)) for part in parts]
-            self._refusals = panel.custom_refusals(routes, problem.rules)
+            self._parts = [(part, checkers.final(part, seconds, authority)) for part in parts]
+            self._refusals = checkers.custom_refusals(routes, problem.rules)
         answers = [outcome.valid for _, outcome in self._parts + self._refusals]
         self.sound = all(answers) and all(violation.kind == "unserved" for violation in self._coverage)
         """Valid, except that required visits may be unserved."""
@@ -49,7 +51,7 @@ class Verdict:
         for part, outcome in self._parts:
             self.scaled_cost += outcome.cost if outcome.valid else self._cost_at_face_value(part)
         self.cost: float = plain(self.scaled_cost, problem.cost_scale)
-        self.reading: Reading = TidyReading(problem, routes, self._parts, panel.custom_reads_times)
+        self.reading: Reading = TidyReading(problem, routes, self._parts, checkers.custom_reads_times)
 
     def _cost_at_face_value(self, part: Candidate) -> int:
         reading = self.checked
@@ -58,7 +60,7 @@ class Verdict:
 
     def of(self, routes: Mapping[int, Route]) -> Verdict:
         """The same checker's verdict on other routes, given a moment."""
-        return Verdict(self._panel, routes, 0.5, authority=True)
+        return Verdict(self._checkers, routes, 0.5, authority=True)
 
     def __repr__(self) -> str:
         return f"Verdict(valid={self.valid}, cost={self.cost}, violations={[str(v) for v in self.violations]})"
@@ -69,7 +71,7 @@ class Verdict:
 
     def bounds(self, expr: object) -> tuple[float, float] | None:
         """The least and greatest value that a number can take on these routes with every hard rule kept."""
-        problem, own = self._panel.problem, self.reading.own(expr)
+        problem, own = self._checkers.problem, self.reading.own(expr)
         if own.sort not in ("number", "bool"):
             raise InputError(f"'{own}' is a {own.sort} and has no bounds: ask for its value")
         if not self.sound or not own.defined(self.reading):
@@ -90,7 +92,10 @@ class Verdict:
             elif not outcome.valid:
                 found += self._explain(part)
         for part, outcome in self._refusals:
-            name, verb = type(self._panel.checker).__name__, "does not decide" if outcome.valid is None else "refuses"
+            name, verb = (
+                type(self._checkers.checker).__name__,
+                "does not decide" if outcome.valid is None else "refuses",
+            )
             reason = f": {outcome.reason}" if outcome.reason else ""
             found.append(Violation("checker", name, f"{name} {verb} {_names(part)}{reason}"))
         return found
@@ -114,8 +119,8 @@ class Verdict:
         broken = self._sift(part, kept, open_rules)
         if broken:
             goal = [rule.expr.shortfall() for rule in broken if not isinstance(rule.expr, Raw)]
-            if self._panel.name == "native":
-                nearest = self._panel.final(Candidate(part.problem, part.stops, kept), self._seconds, False)
+            if self._checkers.name == "native":
+                nearest = self._checkers.final(Candidate(part.problem, part.stops, kept), self._seconds, False)
             else:
                 nearest = check_routes(part.problem, part.stops, kept, self._seconds, goal=goal)
             closest = Reading(part.problem, part.stops, nearest.schedules, nearest.decisions)
@@ -124,7 +129,7 @@ class Verdict:
     def _sift(self, part: Candidate, kept: list[Rule], rules: Sequence[Rule]) -> list[Rule]:
         """Add to `kept` each rule that can hold with those before it, and return the others."""
         trial = Candidate(part.problem, part.stops, [*kept, *rules])
-        if not rules or self._panel.final(trial, self._seconds, True).valid is not False:
+        if not rules or self._checkers.final(trial, self._seconds, True).valid is not False:
             kept += rules
             return []
         if len(rules) == 1:

@@ -16,7 +16,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from hybridvrp.checkers.panel import Accelerations
+from hybridvrp.checkers.suite import Accelerations
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.formats.detection import looks_like_request, read_plan
 from hybridvrp.formats.vroom.answer import answer_text, error_text, is_answerable

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.panel import Panel
 from hybridvrp.checkers.stats import Stats
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem, Routes
 
 
@@ -27,7 +27,7 @@ class Rank(NamedTuple):
 @dataclass
 class Context:
     problem: Problem
-    panel: Panel
+    checkers: Checkers
     report: Callable[[Callable[[], Routes], Rank], None] = lambda routes, rank: None
     """Told of plans that the search believes valid. It fetches the routes of those that it wants."""
     poll: Callable[[], None] = lambda: None
@@ -35,8 +35,8 @@ class Context:
 
     @property
     def budget(self) -> Budget:
-        return self.panel.budget
+        return self.checkers.budget
 
     @property
     def stats(self) -> Stats:
-        return self.panel.stats
+        return self.checkers.stats

@@ -35,7 +35,7 @@ class Engine(Solution):
     def __init__(self, scope: Scope, context: Context) -> None:
         super().__init__(scope)
         self.context = context
-        self.referee = Referee(self, context.panel)
+        self.referee = Referee(self, context.checkers)
         self._callback = Callback(self._answer)
         self._failure: BaseException | None = None
         self.prizes = int(self.inst.nodes.prize.sum())

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.panel import Accelerations, Panel
 from hybridvrp.checkers.protocol import Checker
+from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.arguments import whole
 from hybridvrp.model.errors import InputError, one_of
@@ -77,9 +77,9 @@ class Model(Statement):
             callback=callback,
             progress=progress,
         )
-        return solve(Panel(problem, checker, budget, accelerations), order)
+        return solve(Checkers(problem, checker, budget, accelerations), order)
 
     def check(self, plan: PlanLike, checker: str | Checker = "cpsat", time_limit: float = 30) -> Verdict:
         """Judge a plan such as `{van: [a, b]}`. Each group of coupled routes may take `time_limit` seconds."""
         problem = Problem(self)
-        return Verdict(Panel(problem, checker), to_routes(problem, plan), number(time_limit, "time_limit"))
+        return Verdict(Checkers(problem, checker), to_routes(problem, plan), number(time_limit, "time_limit"))

@@ -12,7 +12,7 @@ from typing import Any
 
 from hybridvrp.checkers.backends import native_obstacle, refuse_natively
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
 from hybridvrp.model.errors import InputError, TooLarge
@@ -83,21 +83,21 @@ def _complete_search(incumbent: Incumbent, order: Order, seconds: float) -> comp
 
     start = incumbent.verdict.reading.routes if incumbent.verdict and incumbent.verdict.valid else None
     stopped = incumbent.budget.stop.is_set
-    return complete.search(incumbent.panel.problem, seconds, order.workers, order.seed, stopped, report, start)
+    return complete.search(incumbent.checkers.problem, seconds, order.workers, order.seed, stopped, report, start)
 
 
-def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof | None:
-    problem, budget = panel.problem, panel.budget
+def _search(checkers: Checkers, incumbent: Incumbent, order: Order) -> complete.Proof | None:
+    problem, budget = checkers.problem, checkers.budget
     if order.search == "exact":
         return _complete_search(incumbent, order, 0.93 * budget.remaining())
     if not problem.size or not problem.specs:
         return complete.Proof("optimal") if incumbent.offer({}) and not problem.size else None
-    context = Context(problem, panel, incumbent.report, incumbent.poll)
+    context = Context(problem, checkers, incumbent.report, incumbent.poll)
     initial = None if order.initial is None else startable(problem, order.initial)
     if order.search in PAPER_SEARCHES:
         metaheuristics.run(context, order.search, order.options, order.effort, order.seed, initial)
         return None
-    if order.effort is None and panel.name in ("auto", "cpsat") and complete.arc_count(problem) <= _PROVABLE_ARCS:
+    if order.effort is None and checkers.name in ("auto", "cpsat") and complete.arc_count(problem) <= _PROVABLE_ARCS:
         with suppress(TooLarge):  # The sum of all arcs may overflow where no plan's cost does.
             proof = _complete_search(incumbent, order, min(1.0, budget.remaining() / 4))
             if proof.status == "optimal":
@@ -106,34 +106,34 @@ def _search(panel: Panel, incumbent: Incumbent, order: Order) -> complete.Proof 
     return None
 
 
-def _refuse_misfits(problem: Problem, panel: Panel, search: str) -> None:
+def _refuse_misfits(problem: Problem, checkers: Checkers, search: str) -> None:
     if search in PAPER_SEARCHES:
         metaheuristics.refuse_unmovable(problem, search)
-    if search == "exact" and panel.name not in ("cpsat", "auto"):
+    if search == "exact" and checkers.name not in ("cpsat", "auto"):
         raise InputError("the search 'exact' is CP-SAT's own, so it takes neither the native checker nor a custom one")
     if search == "exact" and complete.arc_count(problem) > complete.MOST_ARCS:
         raise InputError(
             f"the search 'exact' takes up to {complete.MOST_ARCS:,} arcs, or about 200 visits: use ruin-recreate"
         )
-    if panel.name == "native":
+    if checkers.name == "native":
         refuse_natively(native_obstacle(Lowering(Scope.whole(problem), exact=True)))
 
 
-def solve(panel: Panel, order: Order) -> Result:
-    problem, budget = panel.problem, panel.budget
-    _refuse_misfits(problem, panel, order.search)
-    incumbent = Incumbent(panel, order.callback, order.progress)
+def solve(checkers: Checkers, order: Order) -> Result:
+    problem, budget = checkers.problem, checkers.budget
+    _refuse_misfits(problem, checkers, order.search)
+    incumbent = Incumbent(checkers, order.callback, order.progress)
     with _stop_on_signals(budget) as caught:
         if order.initial is not None:
             incumbent.offer(order.initial)
         began = budget.elapsed()
-        proof = _search(panel, incumbent, order) or complete.Proof("unknown")
-        panel.stats.search_seconds = budget.elapsed() - began
+        proof = _search(checkers, incumbent, order) or complete.Proof("unknown")
+        checkers.stats.search_seconds = budget.elapsed() - began
         incumbent.settle()
         if incumbent.verdict is None and order.search != "exact":
             incumbent.offer({})
         result = incumbent.result()
-        if not result.complete and panel.name != "native" and not caught:
+        if not result.complete and checkers.name != "native" and not caught:
             seconds = min(MOST_EXPLAINING_SECONDS, 0.8 * (budget.seconds - budget.elapsed()))
             missed = [job for job in problem.missed(result.reading.routes) if job.required]
             result.conflict = find_conflict(problem, missed, seconds) if seconds > 0 else None

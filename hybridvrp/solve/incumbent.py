@@ -6,7 +6,7 @@ import logging
 import threading
 from collections.abc import Callable
 
-from hybridvrp.checkers.panel import Panel
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Routes
@@ -24,8 +24,10 @@ EXPLAINING_SHARE, MOST_EXPLAINING_SECONDS = 0.15, 5.0
 class Incumbent:
     """A plan is checked when it is the first, when a callback is due, and at the end."""
 
-    def __init__(self, panel: Panel, callback: Callback | None, progress: Callable[[float], object] | None) -> None:
-        self.panel, self.budget, self.callback, self.progress = panel, panel.budget, callback, progress
+    def __init__(
+        self, checkers: Checkers, callback: Callback | None, progress: Callable[[float], object] | None
+    ) -> None:
+        self.checkers, self.budget, self.callback, self.progress = checkers, checkers.budget, callback, progress
         self.verdict: Verdict | None = None
         self._passed: Rank | None = None
         self._claimed: Rank | None = None
@@ -35,7 +37,7 @@ class Incumbent:
         self._lock = threading.RLock()
 
     def report(self, fetch: Callable[[], Routes], rank: Rank) -> None:
-        problem, budget = self.panel.problem, self.budget
+        problem, budget = self.checkers.problem, self.budget
         with self._lock:
             if self._claimed is not None and rank >= self._claimed:
                 return
@@ -55,9 +57,9 @@ class Incumbent:
 
     def _note(self, rank: Rank) -> None:
         if self._claimed is not None and rank.missing < self._claimed.missing:
-            self.panel.stats.history.clear()  # Plans that served fewer visits are no comparison.
-        self._claimed, cost = rank, plain(rank.cost, self.panel.problem.cost_scale)
-        self.panel.stats.history.append((self.budget.elapsed(), cost))
+            self.checkers.stats.history.clear()  # Plans that served fewer visits are no comparison.
+        self._claimed, cost = rank, plain(rank.cost, self.checkers.problem.cost_scale)
+        self.checkers.stats.history.append((self.budget.elapsed(), cost))
         if self.progress:
             self.progress(cost)
 
@@ -66,15 +68,15 @@ class Incumbent:
         with self._lock:
             began, budget = self.budget.elapsed(), self.budget
             verdict = Verdict(
-                self.panel, routes, min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began)), authority=True
+                self.checkers, routes, min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began)), authority=True
             )
             self._slowest = max(self._slowest, budget.elapsed() - began, verdict.seconds)
             if not verdict.sound:
                 return False
-            rank = Rank.of(self.panel.problem, routes, verdict.scaled_cost)
+            rank = Rank.of(self.checkers.problem, routes, verdict.scaled_cost)
             if self._passed is None or rank < self._passed:
                 if self._passed is None or (verdict.valid and not (self.verdict and self.verdict.valid)):
-                    self.panel.stats.first_plan_seconds = budget.elapsed()
+                    self.checkers.stats.first_plan_seconds = budget.elapsed()
                 self._passed, self.verdict = rank, verdict
                 if self._claimed is None or rank < self._claimed:
                     self._unchecked, self._complete = None, verdict.valid
@@ -96,5 +98,5 @@ class Incumbent:
                     self._claimed = self._passed
 
     def result(self) -> Result:
-        reading = self.verdict.reading if self.verdict else Reading(self.panel.problem, {})
-        return Result(reading, self.verdict, self.panel.stats)
+        reading = self.verdict.reading if self.verdict else Reading(self.checkers.problem, {})
+        return Result(reading, self.verdict, self.checkers.stats)

@@ -24,7 +24,7 @@ class Neighbourhood:
         """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
         slack_tells_all = inst.plain_load and not (inst.intricate or inst.limited or inst.forbidden)
         self.scan = Scan(
-            in_situ=engine.context.panel.accelerations.in_situ,
+            in_situ=engine.context.checkers.accelerations.in_situ,
             on_trial=not slack_tells_all or engine.rules is not None,
             moves=table(MOVE, 2),
             banned=table(MOVE, _MOST_BANS),
@@ -43,7 +43,7 @@ class Neighbourhood:
         self._state = (inst, engine.plan, engine.rules, engine.work, self.scan)
         self._tolerance = 1e-6 * engine.work.unit_price
         problem = engine.scope.problem
-        engine.context.panel.backend.domains = problem.timed and problem.detours_take_time
+        engine.context.checkers.backend.domains = problem.timed and problem.detours_take_time
 
     @property
     def cost(self) -> int:

@@ -41,7 +41,7 @@ class Campaign:
     @property
     def routes_stand_alone(self) -> bool:
         """Whether the core constraints are all that a route must keep."""
-        return not self.problem.rules and self.context.panel.custom is None
+        return not self.problem.rules and self.context.checkers.custom is None
 
     def next_seed(self) -> int:
         return int(self.random.integers(2**63))

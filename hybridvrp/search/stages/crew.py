@@ -16,9 +16,9 @@ from itertools import cycle
 from typing import Any
 
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.panel import Accelerations, Panel
 from hybridvrp.checkers.protocol import Checker
 from hybridvrp.checkers.stats import Stats
+from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import now
@@ -51,8 +51,8 @@ def _run_fresh(context: Context, task: Task) -> Done:
 
 def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
     problem, checker, accelerations = setting
-    panel = Panel(problem, checker, Budget(task.seconds + 1), accelerations)
-    return _run_fresh(Context(problem, panel), task), panel.stats
+    checkers = Checkers(problem, checker, Budget(task.seconds + 1), accelerations)
+    return _run_fresh(Context(problem, checkers), task), checkers.stats
 
 
 class Crew:
@@ -123,13 +123,13 @@ class ClusterCrew(Crew):
         self.size = len(self._seats) or self._cores
 
     def _submit(self, tasks: Sequence[Task]) -> list[Any]:
-        panel = self.context.panel
+        checkers = self.context.checkers
         if self._setting is None or self._setting.status != "finished":
-            setting = (panel.problem, panel.checker if panel.custom else panel.name, panel.accelerations)
+            setting = (checkers.problem, checkers.checker if checkers.custom else checkers.name, checkers.accelerations)
             sending = detach(
                 partial(self.client.scatter, [setting], list(set(self._seats)), broadcast=True, hash=False)
             )
-            wait_for([sending], min(_MOST_SENDING_SECONDS, panel.budget.remaining() / 2), panel.budget)
+            wait_for([sending], min(_MOST_SENDING_SECONDS, checkers.budget.remaining() / 2), checkers.budget)
             (self._setting,) = sending.result(timeout=0)
         # Left alone, Dask queues tasks at whichever worker holds the problem.
         return [

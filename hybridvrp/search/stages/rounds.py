@@ -147,7 +147,7 @@ class Rounds:
         campaign.report()
 
     def _verdict(self) -> Verdict:
-        return Verdict(self.campaign.context.panel, self.campaign.routes, authority=True)
+        return Verdict(self.campaign.context.checkers, self.campaign.routes, authority=True)
 
     def _cost(self) -> int:
         problem, routes = self.problem, self.campaign.routes

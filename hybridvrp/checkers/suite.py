@@ -33,7 +33,7 @@ class Accelerations:
     conflicts: bool = True
 
 
-class Panel:
+class Checkers:
     def __init__(
         self,
         problem: Problem,
@@ -67,7 +67,7 @@ class Panel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy starts with empty caches."""
-        return Panel, (self.problem, self.checker, None, self.accelerations)
+        return Checkers, (self.problem, self.checker, None, self.accelerations)
 
     def _ask_custom(self, candidate: Candidate) -> Outcome:
         assert not isinstance(self.checker, str)
