@@ -10,7 +10,7 @@ from hybridvrp.model.problem import Routes
 from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.pace import Pace
-from hybridvrp.search.stages.crew import Crew
+from hybridvrp.search.stages.workers import Workers
 
 HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
 """Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""
@@ -24,8 +24,8 @@ def cooled(hot: float, share: float) -> float:
 
 
 class Campaign:
-    def __init__(self, context: Context, crew: Crew, iterations: int | None, seed: int, start: Routes) -> None:
-        self.context, self.problem, self.crew = context, context.problem, crew
+    def __init__(self, context: Context, workers: Workers, iterations: int | None, seed: int, start: Routes) -> None:
+        self.context, self.problem, self.workers = context, context.problem, workers
         self.pace, self.random = Pace(context.budget, iterations), np.random.default_rng(seed)
         self.hot = HOT_WITH_WINDOWS if self.problem.timed else HOT
         self.routes = start
@@ -62,7 +62,7 @@ class Campaign:
         """Run tasks on the whole problem, at most one for each worker, and keep the best plan."""
         for slot, task in enumerate(tasks):  # With a count, which of two equal plans is kept must not be a race.
             task.reporting = slot == 0 or task.iterations is None
-        results = [done for done in self.crew.run(tasks) if done is not None]
+        results = [done for done in self.workers.run(tasks) if done is not None]
         self.pace.done += tasks[0].iterations or 0
         for done in results:
             if self.rank is None or (done.rank is not None and done.rank < self.rank):
@@ -71,7 +71,7 @@ class Campaign:
         return results
 
     def on_every_worker(self, until: float, hot: float, cold: float, **settings: Any) -> list[Done]:
-        return self.run_whole([self.task(self.routes, until, hot, cold, **settings) for _ in range(self.crew.size)])
+        return self.run_whole([self.task(self.routes, until, hot, cold, **settings) for _ in range(self.workers.size)])
 
     def report(self) -> None:
         if self.rank is not None:

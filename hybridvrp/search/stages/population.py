@@ -24,7 +24,9 @@ def affordable_runs(campaign: Campaign) -> int:
     """How many runs fit in half of the time that is left.
 
     Renewing regions does much of what more runs would do, so a plan that has them gets fewer and longer runs."""
-    runs = int(campaign.crew.size * (1 - campaign.pace.progress()) / 2 / campaign.run_share(len(campaign.problem.jobs)))
+    runs = int(
+        campaign.workers.size * (1 - campaign.pace.progress()) / 2 / campaign.run_share(len(campaign.problem.jobs))
+    )
     return max(2, math.isqrt(runs)) if runs > 2 and has_regions(campaign) else runs
 
 
@@ -37,12 +39,12 @@ def _pooling_pays(campaign: Campaign) -> bool:
 
 class Population:
     def __init__(self, campaign: Campaign, runs: int) -> None:
-        self.campaign, pace, crew = campaign, campaign.pace, campaign.crew
-        self.waves = math.ceil(min(runs, _MOST_RUNS) / crew.size)
+        self.campaign, pace, workers = campaign, campaign.pace, campaign.workers
+        self.waves = math.ceil(min(runs, _MOST_RUNS) / workers.size)
         self.step = (1 - pace.progress()) / 2 / self.waves
         """The share of the time that a founding run takes."""
         if pace.iterations is None:
-            self.step = min(self.step, crew.longest_task / pace.budget.seconds)
+            self.step = min(self.step, workers.longest_task / pace.budget.seconds)
         self.pooling = _pooling_pays(campaign)
         self.members: dict[Rank, Routes] = {}
         self.pool: Pooled = {}
@@ -57,7 +59,7 @@ class Population:
         campaign = self.campaign
         for _ in range(self.waves):
             until = campaign.pace.progress() + self.step
-            tasks = [campaign.task(campaign.routes, until, campaign.hot, COLD) for _ in range(campaign.crew.size)]
+            tasks = [campaign.task(campaign.routes, until, campaign.hot, COLD) for _ in range(campaign.workers.size)]
             for task in tasks:
                 task.route_price = campaign.route_price()
                 task.pooling, task.forget_until = self.pooling, 0.3
@@ -66,12 +68,12 @@ class Population:
     def _crossing(self, ranks: list[Rank]) -> Routes:
         random = self.campaign.random
         better, other = (ranks[at] for at in sorted(random.choice(len(ranks), 2, replace=len(ranks) < 2)))
-        return cross(self.campaign.crew.engine(), self.members[better], self.members[other], random)
+        return cross(self.campaign.workers.engine(), self.members[better], self.members[other], random)
 
     def _partition(self, best: Rank) -> Routes | None:
         pace = self.campaign.pace
         seconds = min(pace.share(pace.progress() + _PARTITION_SHARE)[1], _MOST_PARTITION_SECONDS)
-        return partition(self.campaign.crew.engine(), self.pool, best.cost, seconds)
+        return partition(self.campaign.workers.engine(), self.pool, best.cost, seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
         campaign, before = self.campaign, self.campaign.rank
@@ -100,7 +102,7 @@ class Population:
                 del partitions[0]
                 if plan := self._partition(ranks[0]):
                     children.append(plan)
-            while len(children) < campaign.crew.size:
+            while len(children) < campaign.workers.size:
                 children.append(self._crossing(ranks))
             until = pace.progress() + self.step / _CHILDREN_PER_RUN
             self._run([campaign.task(child, until, MILD, COLD, pooling=self.pooling) for child in children])

@@ -38,12 +38,12 @@ def needs_groups(problem: Problem) -> bool:
 
 def group_count(campaign: Campaign) -> int:
     """A multiple of the workers, unless groups would then be too small to improve."""
-    size, workers = campaign.problem.size, campaign.crew.size
+    size, cores = campaign.problem.size, campaign.workers.size
     most = min(size // _LEAST_GROUP_VISITS, len(campaign.problem.specs))
     if campaign.routes and campaign.complete:
         needed = math.ceil(size / _WHOLE_UP_TO) if size > _WHOLE_UP_TO else 0
         most = min(most, max(len(campaign.routes) // _LEAST_GROUP_ROUTES, needed))
-    return max(1, min(most, math.ceil(size / _GROUP_VISITS / workers) * workers))
+    return max(1, min(most, math.ceil(size / _GROUP_VISITS / cores) * cores))
 
 
 def has_regions(campaign: Campaign) -> bool:
@@ -75,7 +75,7 @@ class Rounds:
         """The temperature that the effort which is left can cool down from."""
         pace = self.pace
         iterations = _USUAL_RATE * pace.budget.remaining() if pace.iterations is None else pace.iterations
-        return WARM + iterations * self.campaign.crew.size / self.problem.size / _EFFORT_PER_HEAT
+        return WARM + iterations * self.campaign.workers.size / self.problem.size / _EFFORT_PER_HEAT
 
     def cool(self, hot: float) -> None:
         """Until the time is up. Each round goes on from where the last one stood, better or not."""
@@ -95,7 +95,7 @@ class Rounds:
         """The share of the time for a round of so many groups."""
         if self.pace.iterations is not None:
             return 0.1
-        seconds = math.ceil(count / self.campaign.crew.size) * _TASK_SECONDS
+        seconds = math.ceil(count / self.campaign.workers.size) * _TASK_SECONDS
         return min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
 
     def renew_regions(self) -> None:
@@ -103,7 +103,7 @@ class Rounds:
         run on the whole plan would win in some regions and lose in others."""
         campaign, random, size = self.campaign, self.campaign.random, self.problem.size
         count = max(1, min(round(size / random.uniform(*_REGION_VISITS)), len(campaign.routes) // _LEAST_REGION_ROUTES))
-        span = math.ceil(count / campaign.crew.size) * campaign.run_share(size / count)
+        span = math.ceil(count / campaign.workers.size) * campaign.run_share(size / count)
         tasks = self._tasks(count, self.pace.progress() + span, campaign.hot, COLD)
         for task in tasks:
             task.hot, task.route_price = campaign.hot * random.uniform(*_REGION_HEAT), campaign.route_price()
@@ -111,7 +111,7 @@ class Rounds:
 
     def _tasks(self, count: int, until: float, hot: float, cold: float) -> list[Task]:
         """One for each of about `count` groups. Together they last from now until that progress."""
-        campaign, workers = self.campaign, self.campaign.crew.size
+        campaign, cores = self.campaign, self.campaign.workers.size
         groups = self.splitter.split(campaign.routes, count, campaign.random)
         if any(group.owned for group in groups):
             freeze(groups, self._reading(groups))
@@ -120,15 +120,15 @@ class Rounds:
             routes = {vehicle: campaign.routes[vehicle] for vehicle in group.vehicles if vehicle in campaign.routes}
             task = Task(routes, None, seconds, hot, cold, campaign.next_seed(), group)
             if iterations is None:
-                task.seconds /= math.ceil(len(groups) / workers)
+                task.seconds /= math.ceil(len(groups) / cores)
             else:
-                task.iterations = math.ceil(iterations * workers * len(group.visits) / self.problem.size)
+                task.iterations = math.ceil(iterations * cores * len(group.visits) / self.problem.size)
             tasks.append(task)
         return tasks
 
     def _run(self, tasks: list[Task]) -> None:
-        results = list(self.campaign.crew.run(tasks))
-        self.pace.done += math.ceil(sum(task.iterations or 0 for task in tasks) / self.campaign.crew.size)
+        results = list(self.campaign.workers.run(tasks))
+        self.pace.done += math.ceil(sum(task.iterations or 0 for task in tasks) / self.campaign.workers.size)
         self._merge(tasks, results)
 
     def _merge(self, tasks: list[Task], results: list[Done | None]) -> None:

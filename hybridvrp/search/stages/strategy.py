@@ -14,7 +14,7 @@ from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.context import Context
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.campaign import COLD, WARM, Campaign, cooled
-from hybridvrp.search.stages.crew import ClusterCrew, Crew
+from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 from hybridvrp.search.stages.population import Population, affordable_runs
 from hybridvrp.search.stages.rounds import Rounds, group_count, needs_groups
 
@@ -34,7 +34,7 @@ def _open_whole(campaign: Campaign) -> None:
 
 def _serve_all(campaign: Campaign) -> None:
     """Press for the missed jobs: briefly if the loads show that they cannot all fit, and without end for any plan."""
-    hopeless = campaign.crew.engine().fewest_routes() > len(campaign.problem.specs)
+    hopeless = campaign.workers.engine().fewest_routes() > len(campaign.problem.specs)
     patience, turn = 0.3 if hopeless else 0.7, 0
     while not campaign.complete and (progress := campaign.pace.progress()) < (patience if campaign.rank else 1):
         until = progress + _SHORT_SHARE * min(1 + turn, 4)
@@ -43,10 +43,10 @@ def _serve_all(campaign: Campaign) -> None:
 
 
 def _cool_whole(campaign: Campaign, hot: float) -> None:
-    """In one task, or in stages where a crew limits the length of its tasks."""
+    """In one task, or in stages where workers limit the length of their tasks."""
     pace, stages = campaign.pace, 1
-    if pace.iterations is None and campaign.crew.longest_task < math.inf:
-        stages = max(1, math.ceil(pace.budget.remaining() / campaign.crew.longest_task))
+    if pace.iterations is None and campaign.workers.longest_task < math.inf:
+        stages = max(1, math.ceil(pace.budget.remaining() / campaign.workers.longest_task))
     began = pace.progress()
     for stage in range(stages):
         since, until = stage / stages, (stage + 1) / stages
@@ -61,13 +61,13 @@ def _without_coupled(problem: Problem, routes: Routes) -> Routes:
     return {vehicle: route for vehicle, route in kept.items() if route}
 
 
-def run(context: Context, iterations: int | None, seed: int, workers: int, initial: Routes | None, client: Any) -> None:
+def run(context: Context, iterations: int | None, seed: int, cores: int, initial: Routes | None, client: Any) -> None:
     problem, large = context.problem, needs_groups(context.problem)
-    crew = Crew(context, workers) if client is None else ClusterCrew(context, workers, client)
+    workers = Workers(context, cores) if client is None else ClusterWorkers(context, cores, client)
     start = initial
     if start is None:
         start = _without_coupled(problem, savings(problem)) if large else savings(problem)
-    campaign = Campaign(context, crew, iterations, seed, start)
+    campaign = Campaign(context, workers, iterations, seed, start)
     hot = campaign.hot if initial is None else 2 * WARM
     if large:
         rounds = Rounds(campaign)
@@ -82,7 +82,7 @@ def run(context: Context, iterations: int | None, seed: int, workers: int, initi
         population = Population(campaign, runs)
         population.found()
         population.breed()
-    elif crew.size > 1 and problem.size >= _SHARED_FROM and group_count(campaign) > 1 and campaign.rank is not None:
+    elif workers.size > 1 and problem.size >= _SHARED_FROM and group_count(campaign) > 1 and campaign.rank is not None:
         Rounds(campaign).cool(hot)
     else:
         _cool_whole(campaign, hot)

@@ -55,7 +55,7 @@ def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: T
     return _run_fresh(Context(problem, checkers), task), checkers.stats
 
 
-class Crew:
+class Workers:
     """Local cores. Each keeps an engine for the whole problem once it needs one."""
 
     longest_task = float("inf")
@@ -92,7 +92,7 @@ class Crew:
             return [future.result() for future in futures]
 
 
-class ClusterCrew(Crew):
+class ClusterWorkers(Workers):
     """Dask runs a dead worker's task again elsewhere. We stop waiting for a late task, and go on with local
     cores when the cluster has no workers or no scheduler."""
 
