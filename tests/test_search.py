@@ -19,7 +19,7 @@ from hybridvrp.native import jit
 from hybridvrp.search.context import Context
 from hybridvrp.search.engine import Engine
 from hybridvrp.search.groups import Splitter
-from hybridvrp.search.stages import campaign, rounds
+from hybridvrp.search.stages import coordinator, rounds
 
 
 def recomputed(result):
@@ -127,13 +127,13 @@ def test_only_a_full_fleet_passes_through_late_plans_and_it_keeps_none_of_them(s
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_renewing_regions_improves_the_best_plan_and_never_spoils_it(monkeypatch, caplog, workers):
-    monkeypatch.setattr(campaign, "_RUN_PER_SQUARED_JOB", 0.02)
+    monkeypatch.setattr(coordinator, "_RUN_PER_SQUARED_JOB", 0.02)
     renew, gains = rounds.Rounds.renew_regions, []
 
     def watched(self):
-        before = self.campaign.rank.cost
+        before = self.coordinator.rank.cost
         renew(self)
-        gains.append(before - self.campaign.rank.cost)
+        gains.append(before - self.coordinator.rank.cost)
 
     monkeypatch.setattr(rounds.Rounds, "renew_regions", watched)
     result = town(5, 350, 120).solve(iterations=20_000, workers=workers)

@@ -8,7 +8,7 @@ from hybridvrp.model.problem import Routes
 from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.context import Rank
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
-from hybridvrp.search.stages.campaign import COLD, MILD, Campaign
+from hybridvrp.search.stages.coordinator import COLD, MILD, Coordinator
 from hybridvrp.search.stages.rounds import Rounds, has_regions
 
 _MOST_RUNS = 12
@@ -20,75 +20,81 @@ _LONGEST_POOLED = 20
 """Routes with more stops, on average, seldom fit together anew."""
 
 
-def affordable_runs(campaign: Campaign) -> int:
+def affordable_runs(coordinator: Coordinator) -> int:
     """How many runs fit in half of the time that is left.
 
     Renewing regions does much of what more runs would do, so a plan that has them gets fewer and longer runs."""
     runs = int(
-        campaign.workers.size * (1 - campaign.pace.progress()) / 2 / campaign.run_share(len(campaign.problem.jobs))
+        coordinator.workers.size
+        * (1 - coordinator.pace.progress())
+        / 2
+        / coordinator.run_share(len(coordinator.problem.jobs))
     )
-    return max(2, math.isqrt(runs)) if runs > 2 and has_regions(campaign) else runs
+    return max(2, math.isqrt(runs)) if runs > 2 and has_regions(coordinator) else runs
 
 
-def _pooling_pays(campaign: Campaign) -> bool:
+def _pooling_pays(coordinator: Coordinator) -> bool:
     """Set partitioning knows nothing of rules, and runs by the clock."""
-    routes = campaign.routes
+    routes = coordinator.routes
     short = sum(map(len, routes.values())) <= _LONGEST_POOLED * len(routes)
-    return short and campaign.pace.iterations is None and campaign.routes_stand_alone
+    return short and coordinator.pace.iterations is None and coordinator.routes_stand_alone
 
 
 class Population:
-    def __init__(self, campaign: Campaign, runs: int) -> None:
-        self.campaign, pace, workers = campaign, campaign.pace, campaign.workers
+    def __init__(self, coordinator: Coordinator, runs: int) -> None:
+        self.coordinator, pace, workers = coordinator, coordinator.pace, coordinator.workers
         self.waves = math.ceil(min(runs, _MOST_RUNS) / workers.size)
         self.step = (1 - pace.progress()) / 2 / self.waves
         """The share of the time that a founding run takes."""
         if pace.iterations is None:
             self.step = min(self.step, workers.longest_task / pace.budget.seconds)
-        self.pooling = _pooling_pays(campaign)
+        self.pooling = _pooling_pays(coordinator)
         self.members: dict[Rank, Routes] = {}
         self.pool: Pooled = {}
 
     def _run(self, tasks: list[Task]) -> None:
-        for done in self.campaign.run_whole(tasks):
+        for done in self.coordinator.run_whole(tasks):
             if done.rank is not None:
                 self.members[done.rank] = done.routes
             merge_pools(self.pool, done.pooled)
 
     def found(self) -> None:
-        campaign = self.campaign
+        coordinator = self.coordinator
         for _ in range(self.waves):
-            until = campaign.pace.progress() + self.step
-            tasks = [campaign.task(campaign.routes, until, campaign.hot, COLD) for _ in range(campaign.workers.size)]
+            until = coordinator.pace.progress() + self.step
+            tasks = [
+                coordinator.task(coordinator.routes, until, coordinator.hot, COLD)
+                for _ in range(coordinator.workers.size)
+            ]
             for task in tasks:
-                task.route_price = campaign.route_price()
+                task.route_price = coordinator.route_price()
                 task.pooling, task.forget_until = self.pooling, 0.3
             self._run(tasks)
 
     def _crossing(self, ranks: list[Rank]) -> Routes:
-        random = self.campaign.random
+        random = self.coordinator.random
         better, other = (ranks[at] for at in sorted(random.choice(len(ranks), 2, replace=len(ranks) < 2)))
-        return cross(self.campaign.workers.engine(), self.members[better], self.members[other], random)
+        return cross(self.coordinator.workers.engine(), self.members[better], self.members[other], random)
 
     def _partition(self, best: Rank) -> Routes | None:
-        pace = self.campaign.pace
+        pace = self.coordinator.pace
         seconds = min(pace.share(pace.progress() + _PARTITION_SHARE)[1], _MOST_PARTITION_SECONDS)
-        return partition(self.campaign.workers.engine(), self.pool, best.cost, seconds)
+        return partition(self.coordinator.workers.engine(), self.pool, best.cost, seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
-        campaign, before = self.campaign, self.campaign.rank
+        coordinator, before = self.coordinator, self.coordinator.rank
         rounds.renew_regions()
-        if before is not None and campaign.rank is not None:
+        if before is not None and coordinator.rank is not None:
             self.members.pop(before, None)
-            self.members[campaign.rank] = campaign.routes
+            self.members[coordinator.rank] = coordinator.routes
 
     def breed(self) -> None:
         """Until the time is up. The population shrinks to half as it goes. Where the plan has regions, half of
         the time goes to renewing those of the best member."""
-        campaign, pace = self.campaign, self.campaign.pace
+        coordinator, pace = self.coordinator, self.coordinator.pace
         began, founders = pace.progress(), len(self.members)
         partitions = list(_PARTITION_STAGES) if self.pooling else []
-        rounds, renewing = Rounds(campaign) if has_regions(campaign) else None, 0.0
+        rounds, renewing = Rounds(coordinator) if has_regions(coordinator) else None, 0.0
         while (progress := pace.progress()) < 1 and self.members:
             if rounds is not None and renewing < (progress - began) * _RENEWING_SHARE:
                 self._renew_best(rounds)
@@ -102,7 +108,7 @@ class Population:
                 del partitions[0]
                 if plan := self._partition(ranks[0]):
                     children.append(plan)
-            while len(children) < campaign.workers.size:
+            while len(children) < coordinator.workers.size:
                 children.append(self._crossing(ranks))
             until = pace.progress() + self.step / _CHILDREN_PER_RUN
-            self._run([campaign.task(child, until, MILD, COLD, pooling=self.pooling) for child in children])
+            self._run([coordinator.task(child, until, MILD, COLD, pooling=self.pooling) for child in children])

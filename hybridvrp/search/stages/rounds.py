@@ -12,7 +12,7 @@ from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.context import Rank
 from hybridvrp.search.groups import Group, Splitter, freeze
-from hybridvrp.search.stages.campaign import COLD, WARM, Campaign, cooled
+from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 
 _WHOLE_UP_TO = DENSE_LIMIT // 2
 _GROUP_VISITS = 600
@@ -36,37 +36,37 @@ def needs_groups(problem: Problem) -> bool:
     return problem.size > _WHOLE_UP_TO and len(problem.specs) >= least_fleet
 
 
-def group_count(campaign: Campaign) -> int:
+def group_count(coordinator: Coordinator) -> int:
     """A multiple of the workers, unless groups would then be too small to improve."""
-    size, cores = campaign.problem.size, campaign.workers.size
-    most = min(size // _LEAST_GROUP_VISITS, len(campaign.problem.specs))
-    if campaign.routes and campaign.complete:
+    size, cores = coordinator.problem.size, coordinator.workers.size
+    most = min(size // _LEAST_GROUP_VISITS, len(coordinator.problem.specs))
+    if coordinator.routes and coordinator.complete:
         needed = math.ceil(size / _WHOLE_UP_TO) if size > _WHOLE_UP_TO else 0
-        most = min(most, max(len(campaign.routes) // _LEAST_GROUP_ROUTES, needed))
+        most = min(most, max(len(coordinator.routes) // _LEAST_GROUP_ROUTES, needed))
     return max(1, min(most, math.ceil(size / _GROUP_VISITS / cores) * cores))
 
 
-def has_regions(campaign: Campaign) -> bool:
+def has_regions(coordinator: Coordinator) -> bool:
     """With fewer than three, a run on the whole plan does as well. With rules or a user's checker, the borders
     between them would pin variables or hide routes."""
-    regions = min(campaign.problem.size / mean(_REGION_VISITS), len(campaign.routes) / _LEAST_REGION_ROUTES)
-    return regions >= 3 and campaign.complete and campaign.routes_stand_alone
+    regions = min(coordinator.problem.size / mean(_REGION_VISITS), len(coordinator.routes) / _LEAST_REGION_ROUTES)
+    return regions >= 3 and coordinator.complete and coordinator.routes_stand_alone
 
 
 class Rounds:
-    def __init__(self, campaign: Campaign) -> None:
-        self.campaign, self.problem, self.pace = campaign, campaign.problem, campaign.pace
+    def __init__(self, coordinator: Coordinator) -> None:
+        self.coordinator, self.problem, self.pace = coordinator, coordinator.problem, coordinator.pace
         self.splitter = Splitter(self.problem)
 
     def open(self) -> None:
         """A first plan, without an engine for the whole problem."""
-        campaign, problem = self.campaign, self.problem
-        ready = not problem.rules and not any(job.weight for job in problem.missed(campaign.routes))
+        coordinator, problem = self.coordinator, self.problem
+        ready = not problem.rules and not any(job.weight for job in problem.missed(coordinator.routes))
         if ready and (verdict := self._verdict()).valid:
-            campaign.rank = Rank.of(problem, campaign.routes, verdict.scaled_cost)
-            campaign.report()
+            coordinator.rank = Rank.of(problem, coordinator.routes, verdict.scaled_cost)
+            coordinator.report()
         else:
-            tasks = self._tasks(group_count(campaign), self.pace.progress(), WARM, WARM)
+            tasks = self._tasks(group_count(coordinator), self.pace.progress(), WARM, WARM)
             for task in tasks:
                 task.iterations, task.seconds = 0, 0
             self._run(tasks)
@@ -75,18 +75,18 @@ class Rounds:
         """The temperature that the effort which is left can cool down from."""
         pace = self.pace
         iterations = _USUAL_RATE * pace.budget.remaining() if pace.iterations is None else pace.iterations
-        return WARM + iterations * self.campaign.workers.size / self.problem.size / _EFFORT_PER_HEAT
+        return WARM + iterations * self.coordinator.workers.size / self.problem.size / _EFFORT_PER_HEAT
 
     def cool(self, hot: float) -> None:
         """Until the time is up. Each round goes on from where the last one stood, better or not."""
-        campaign, began = self.campaign, self.pace.progress()
+        coordinator, began = self.coordinator, self.pace.progress()
         while (progress := self.pace.progress()) < 1:
-            span = self._span(count := group_count(campaign))
+            span = self._span(count := group_count(coordinator))
             until = progress + span if progress + 1.4 * span < 1 else 1
             heat = (cooled(hot, (at - began) / (1 - began)) for at in (progress, until))
             tasks, pressing = self._tasks(count, until, *heat), until < _PRESSING_UNTIL
             for task in tasks:
-                task.serve_all = campaign.complete or pressing
+                task.serve_all = coordinator.complete or pressing
                 task.trim = self.problem.fewest_vehicles and pressing
                 task.forget_until = 0.8 if until < 1 else 0
             self._run(tasks)
@@ -95,30 +95,34 @@ class Rounds:
         """The share of the time for a round of so many groups."""
         if self.pace.iterations is not None:
             return 0.1
-        seconds = math.ceil(count / self.campaign.workers.size) * _TASK_SECONDS
+        seconds = math.ceil(count / self.coordinator.workers.size) * _TASK_SECONDS
         return min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
 
     def renew_regions(self) -> None:
         """Cool small groups anew from hot, and keep each that comes out better. Their gains add up, where a new
         run on the whole plan would win in some regions and lose in others."""
-        campaign, random, size = self.campaign, self.campaign.random, self.problem.size
-        count = max(1, min(round(size / random.uniform(*_REGION_VISITS)), len(campaign.routes) // _LEAST_REGION_ROUTES))
-        span = math.ceil(count / campaign.workers.size) * campaign.run_share(size / count)
-        tasks = self._tasks(count, self.pace.progress() + span, campaign.hot, COLD)
+        coordinator, random, size = self.coordinator, self.coordinator.random, self.problem.size
+        count = max(
+            1, min(round(size / random.uniform(*_REGION_VISITS)), len(coordinator.routes) // _LEAST_REGION_ROUTES)
+        )
+        span = math.ceil(count / coordinator.workers.size) * coordinator.run_share(size / count)
+        tasks = self._tasks(count, self.pace.progress() + span, coordinator.hot, COLD)
         for task in tasks:
-            task.hot, task.route_price = campaign.hot * random.uniform(*_REGION_HEAT), campaign.route_price()
+            task.hot, task.route_price = coordinator.hot * random.uniform(*_REGION_HEAT), coordinator.route_price()
         self._run(tasks)
 
     def _tasks(self, count: int, until: float, hot: float, cold: float) -> list[Task]:
         """One for each of about `count` groups. Together they last from now until that progress."""
-        campaign, cores = self.campaign, self.campaign.workers.size
-        groups = self.splitter.split(campaign.routes, count, campaign.random)
+        coordinator, cores = self.coordinator, self.coordinator.workers.size
+        groups = self.splitter.split(coordinator.routes, count, coordinator.random)
         if any(group.owned for group in groups):
             freeze(groups, self._reading(groups))
         (iterations, seconds), tasks = self.pace.share(until), []
         for group in groups:
-            routes = {vehicle: campaign.routes[vehicle] for vehicle in group.vehicles if vehicle in campaign.routes}
-            task = Task(routes, None, seconds, hot, cold, campaign.next_seed(), group)
+            routes = {
+                vehicle: coordinator.routes[vehicle] for vehicle in group.vehicles if vehicle in coordinator.routes
+            }
+            task = Task(routes, None, seconds, hot, cold, coordinator.next_seed(), group)
             if iterations is None:
                 task.seconds /= math.ceil(len(groups) / cores)
             else:
@@ -127,30 +131,30 @@ class Rounds:
         return tasks
 
     def _run(self, tasks: list[Task]) -> None:
-        results = list(self.campaign.workers.run(tasks))
-        self.pace.done += math.ceil(sum(task.iterations or 0 for task in tasks) / self.campaign.workers.size)
+        results = list(self.coordinator.workers.run(tasks))
+        self.pace.done += math.ceil(sum(task.iterations or 0 for task in tasks) / self.coordinator.workers.size)
         self._merge(tasks, results)
 
     def _merge(self, tasks: list[Task], results: list[Done | None]) -> None:
         """A group whose task was lost keeps its routes, which are then priced directly."""
-        campaign = self.campaign
+        coordinator = self.coordinator
         if not any(results):
             return
-        campaign.routes = {k: r for task, done in zip(tasks, results) for k, r in (done or task).routes.items()}
+        coordinator.routes = {k: r for task, done in zip(tasks, results) for k, r in (done or task).routes.items()}
         ranks = [done.rank for done in results if done is not None and done.rank is not None]
         if len(ranks) == len(tasks):
-            campaign.rank = Rank(*map(sum, zip(*ranks)))
-        elif campaign.rank is not None and len(ranks) + results.count(None) == len(tasks):
-            campaign.rank = Rank.of(self.problem, campaign.routes, self._cost())
+            coordinator.rank = Rank(*map(sum, zip(*ranks)))
+        elif coordinator.rank is not None and len(ranks) + results.count(None) == len(tasks):
+            coordinator.rank = Rank.of(self.problem, coordinator.routes, self._cost())
         else:
-            campaign.rank = None
-        campaign.report()
+            coordinator.rank = None
+        coordinator.report()
 
     def _verdict(self) -> Verdict:
-        return Verdict(self.campaign.context.checkers, self.campaign.routes, authority=True)
+        return Verdict(self.coordinator.context.checkers, self.coordinator.routes, authority=True)
 
     def _cost(self) -> int:
-        problem, routes = self.problem, self.campaign.routes
+        problem, routes = self.problem, self.coordinator.routes
         if problem.rules or problem.late_rate.any() or any(spec.time_rate for spec in problem.specs):
             return self._verdict().scaled_cost
         reading = Reading(problem, routes)
@@ -161,4 +165,4 @@ class Rounds:
         spanning = [self.problem.rules[index] for group in groups for index in group.owned]
         if any(rule.timed or rule.decisions for rule in spanning):
             return self._verdict().checked
-        return Reading(self.problem, self.campaign.routes)
+        return Reading(self.problem, self.coordinator.routes)

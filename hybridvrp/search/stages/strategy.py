@@ -13,7 +13,7 @@ from hybridvrp.model.problem import Problem, Routes, only
 from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.context import Context
 from hybridvrp.search.savings import savings
-from hybridvrp.search.stages.campaign import COLD, WARM, Campaign, cooled
+from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 from hybridvrp.search.stages.population import Population, affordable_runs
 from hybridvrp.search.stages.rounds import Rounds, group_count, needs_groups
@@ -23,35 +23,37 @@ _SHARED_FROM = 400
 """With fewer visits, workers that each cool the whole plan do better than workers that share it out."""
 
 
-def _open_whole(campaign: Campaign) -> None:
+def _open_whole(coordinator: Coordinator) -> None:
     """A first plan, and a short run that measures the pace."""
-    pace = campaign.pace
-    campaign.run_whole([Task(campaign.routes, 0, 0, WARM, WARM, campaign.next_seed())])
+    pace = coordinator.pace
+    coordinator.run_whole([Task(coordinator.routes, 0, 0, WARM, WARM, coordinator.next_seed())])
     began = pace.progress()
-    results = campaign.on_every_worker(began + _SHORT_SHARE, WARM, COLD, serve_all=True)
-    campaign.effort = max((done.iterations for done in results), default=0) / max(pace.progress() - began, 1e-9)
+    results = coordinator.on_every_worker(began + _SHORT_SHARE, WARM, COLD, serve_all=True)
+    coordinator.effort = max((done.iterations for done in results), default=0) / max(pace.progress() - began, 1e-9)
 
 
-def _serve_all(campaign: Campaign) -> None:
+def _serve_all(coordinator: Coordinator) -> None:
     """Press for the missed jobs: briefly if the loads show that they cannot all fit, and without end for any plan."""
-    hopeless = campaign.workers.engine().fewest_routes() > len(campaign.problem.specs)
+    hopeless = coordinator.workers.engine().fewest_routes() > len(coordinator.problem.specs)
     patience, turn = 0.3 if hopeless else 0.7, 0
-    while not campaign.complete and (progress := campaign.pace.progress()) < (patience if campaign.rank else 1):
+    while not coordinator.complete and (progress := coordinator.pace.progress()) < (
+        patience if coordinator.rank else 1
+    ):
         until = progress + _SHORT_SHARE * min(1 + turn, 4)
-        campaign.on_every_worker(until, campaign.hot, WARM, serve_all=True, lenient=turn % 2 == 1)
+        coordinator.on_every_worker(until, coordinator.hot, WARM, serve_all=True, lenient=turn % 2 == 1)
         turn += 1
 
 
-def _cool_whole(campaign: Campaign, hot: float) -> None:
+def _cool_whole(coordinator: Coordinator, hot: float) -> None:
     """In one task, or in stages where workers limit the length of their tasks."""
-    pace, stages = campaign.pace, 1
-    if pace.iterations is None and campaign.workers.longest_task < math.inf:
-        stages = max(1, math.ceil(pace.budget.remaining() / campaign.workers.longest_task))
+    pace, stages = coordinator.pace, 1
+    if pace.iterations is None and coordinator.workers.longest_task < math.inf:
+        stages = max(1, math.ceil(pace.budget.remaining() / coordinator.workers.longest_task))
     began = pace.progress()
     for stage in range(stages):
         since, until = stage / stages, (stage + 1) / stages
         heat = cooled(hot, since), cooled(hot, until)
-        campaign.on_every_worker(began + (1 - began) * until, *heat)
+        coordinator.on_every_worker(began + (1 - began) * until, *heat)
 
 
 def _without_coupled(problem: Problem, routes: Routes) -> Routes:
@@ -67,22 +69,27 @@ def run(context: Context, iterations: int | None, seed: int, cores: int, initial
     start = initial
     if start is None:
         start = _without_coupled(problem, savings(problem)) if large else savings(problem)
-    campaign = Campaign(context, workers, iterations, seed, start)
-    hot = campaign.hot if initial is None else 2 * WARM
+    coordinator = Coordinator(context, workers, iterations, seed, start)
+    hot = coordinator.hot if initial is None else 2 * WARM
     if large:
-        rounds = Rounds(campaign)
+        rounds = Rounds(coordinator)
         rounds.open()
         rounds.cool(min(hot, rounds.affordable_heat()))
         return
-    _open_whole(campaign)
-    _serve_all(campaign)
+    _open_whole(coordinator)
+    _serve_all(coordinator)
     if problem.fewest_vehicles:
-        campaign.on_every_worker(campaign.pace.progress() + 0.5, campaign.hot, WARM, trim=True)
-    if (runs := affordable_runs(campaign)) > 1:
-        population = Population(campaign, runs)
+        coordinator.on_every_worker(coordinator.pace.progress() + 0.5, coordinator.hot, WARM, trim=True)
+    if (runs := affordable_runs(coordinator)) > 1:
+        population = Population(coordinator, runs)
         population.found()
         population.breed()
-    elif workers.size > 1 and problem.size >= _SHARED_FROM and group_count(campaign) > 1 and campaign.rank is not None:
-        Rounds(campaign).cool(hot)
+    elif (
+        workers.size > 1
+        and problem.size >= _SHARED_FROM
+        and group_count(coordinator) > 1
+        and coordinator.rank is not None
+    ):
+        Rounds(coordinator).cool(hot)
     else:
-        _cool_whole(campaign, hot)
+        _cool_whole(coordinator, hot)

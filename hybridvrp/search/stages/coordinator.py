@@ -23,7 +23,7 @@ def cooled(hot: float, share: float) -> float:
     return hot * (COLD / hot) ** share
 
 
-class Campaign:
+class Coordinator:
     def __init__(self, context: Context, workers: Workers, iterations: int | None, seed: int, start: Routes) -> None:
         self.context, self.problem, self.workers = context, context.problem, workers
         self.pace, self.random = Pace(context.budget, iterations), np.random.default_rng(seed)
