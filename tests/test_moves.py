@@ -105,8 +105,8 @@ def test_the_scan_finds_exactly_the_legal_moves_at_their_true_cost(seed):
 
 def test_the_slack_equals_cpsats_propagated_domains():
     engine, _ = start(town(1, 30, 8))
-    assert engine.referee.confirm(list(range(8))) and len(engine.referee.confirmed) > 2
-    for _, outcome in engine.referee.confirmed:
+    assert engine.full_check.confirm(list(range(8))) and len(engine.full_check.confirmed) > 2
+    for _, outcome in engine.full_check.confirmed:
         ((r, domains),) = outcome.domains.items()
         cells = engine.plan.cells[r, 1 : len(domains) - 1]
         assert list(zip(cells.ready - 100, cells.latest)) == domains[1:-1]

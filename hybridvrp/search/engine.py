@@ -1,4 +1,4 @@
-"""A solution with the working memory of a search and the referee that its kernels call."""
+"""A solution with the working memory of a search and the full check that its kernels call."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.checkers.referee import Referee
+from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.model.problem import Route, Routes, only
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import Callback
@@ -35,12 +35,12 @@ class Engine(Solution):
     def __init__(self, scope: Scope, context: Context) -> None:
         super().__init__(scope)
         self.context = context
-        self.referee = Referee(self, context.checkers)
+        self.full_check = FullCheck(self, context.checkers)
         self._callback = Callback(self._answer)
         self._failure: BaseException | None = None
         self.prizes = int(self.inst.nodes.prize.sum())
-        self.work = build_work(self, self.referee)
-        self.work.referee = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self.work = build_work(self, self.full_check)
+        self.work.full_check = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         self.rate = 2000.0
         """Iterations a second, as last measured."""
         self.prices: Prices | None = None
@@ -50,9 +50,9 @@ class Engine(Solution):
     def _answer(self, question: int) -> None:
         try:
             if question == layout.PRICE:
-                self.work.outside_cost, self.work.outside_broken = self.referee.price()
+                self.work.outside_cost, self.work.outside_broken = self.full_check.price()
             else:
-                self.work.confirmed = self.referee.confirm(self.work.touched[: self.work.touched_count].tolist())
+                self.work.confirmed = self.full_check.confirm(self.work.touched[: self.work.touched_count].tolist())
             self.work.halt = self.context.budget.out_of_time()
         except BaseException as failure:  # It cannot pass through the kernel, so it is raised after it.
             self._failure = failure
@@ -77,7 +77,7 @@ class Engine(Solution):
 
         With no vehicle to spare, they may be late too. Otherwise a new route is the cheaper way round a window."""
         work, inst = self.work, self.inst
-        if inst.paired or work.confirming or work.refereed:
+        if inst.paired or work.confirming or work.fully_checked:
             return
         per_visit = max(work.unit_price, (self.plan.cost + self.prizes) / inst.size)
         first = Prices(_FIRST_PRICE * per_visit, _FIRST_PRICE * work.tick_price)
@@ -119,7 +119,7 @@ class Engine(Solution):
         if self.plan.broken and routes:
             self._rebuild_broken()
         if self.work.outside_broken:
-            self.load(self.referee.without_refused())
+            self.load(self.full_check.without_refused())
             self._build(inquiring=True)
 
     def _rebuild_broken(self) -> None:

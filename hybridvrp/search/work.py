@@ -8,7 +8,7 @@ from hybridvrp.native.struct import Struct, Table, record
 
 SINGLE, PAIR, GROUP = range(3)
 PRICE, CONFIRM = range(2)
-"""What a kernel asks of the referee: see `Work.referee`."""
+"""What a kernel asks of the full check: see `Work.full_check`."""
 
 JOB = record("first end kind weight gain slot absences stamp", "bulk remoteness")
 """Its visits are job_visits[first:end]. `gain` is the most prize that it can win. `slot` is its place in
@@ -61,10 +61,10 @@ class Work(Struct):
     broken_count: int
     refused_count: int
 
-    referee: int
+    full_check: int
     """The address of a Callback. On PRICE it sets the two `outside` fields for the plan as it stands. On CONFIRM
     it sets `confirmed`."""
-    refereed: bool
+    fully_checked: bool
     confirming: bool
     inquiring: bool
     confirmed: bool
@@ -110,7 +110,7 @@ class Work(Struct):
     offers: Table
     marks: Table
     concerned: Table
-    """[stop]: whether the referee's rules read it."""
+    """[stop]: whether the full check's rules read it."""
     touched: Table
     backup: Table
     spare: Table
@@ -148,7 +148,7 @@ def miss_penalty(work: Work, job: int) -> float:
 
 
 @kernel
-def concerns_referee(plan: Plan, work: Work, r: int) -> bool:
+def concerns_full_check(plan: Plan, work: Work, r: int) -> bool:
     concerned = work.marks[r].concerned != 0
     for p in range(1, plan.routes[r].last):
         concerned |= work.concerned[plan.stops[r, p]] != 0
@@ -157,7 +157,7 @@ def concerns_referee(plan: Plan, work: Work, r: int) -> bool:
 
 @kernel
 def consult(work: Work, question: int) -> None:
-    call_back(work.referee, question)
+    call_back(work.full_check, question)
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.checkers.referee import Referee
+from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import GRADE, NEVER, Instance
@@ -120,10 +120,10 @@ def _dearest_visit(solution: Solution) -> float:
     return trip + lateness + float(inst.nodes.prize.max()) + sum(rules) * problem.cost_scale
 
 
-def build_work(solution: Solution, referee: Referee) -> Work:
+def build_work(solution: Solution, full_check: FullCheck) -> Work:
     inst, problem, count = solution.inst, solution.scope.problem, len(solution.scope.vehicles)
     (jobs, job_visits), neighbours, marks = _jobs(solution), _neighbours(inst), table(layout.MARK, count)
-    marks.concerned = referee.concerned_vehicles
+    marks.concerned = full_check.concerned_vehicles
     knobs = Knobs() if len(inst.kinds) > 2 or solution.lowering.programs else Knobs(refit=0)
     ordered = solution.rules is not None and solution.rules.ordered
     work = Work(
@@ -132,13 +132,13 @@ def build_work(solution: Solution, referee: Referee) -> Work:
         uneven=problem.travel.has_matrices or inst.forbidden or ordered,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
         max_routes=count,
-        offer_limit=1 if _offers_are_exact(solution) and not referee.active else _OFFERS_WHEN_UNSURE,
+        offer_limit=1 if _offers_are_exact(solution) and not full_check.active else _OFFERS_WHEN_UNSURE,
         close_count=min(neighbours.shape[1] - 1, _CLOSE_NEIGHBOURS),
         excess_price=NEVER,
         patience=_PATIENCE_PER_JOB * len(jobs),
-        window_size=10 if referee.active else 100,
-        refereed=referee.active,
-        confirming=referee.confirms,
+        window_size=10 if full_check.active else 100,
+        fully_checked=full_check.active,
+        confirming=full_check.confirms,
         random=np.ones(1, dtype=np.uint64),
         knobs=rows(layout.KNOBS, [tuple(knobs)]),
         neighbours=neighbours,
@@ -150,7 +150,7 @@ def build_work(solution: Solution, referee: Referee) -> Work:
         anchors=ints((32, 2)),
         offers=table(layout.OFFER, _OFFERS_WHEN_UNSURE),
         marks=marks,
-        concerned=referee.concerned_stops,
+        concerned=full_check.concerned_stops,
         touched=ints(count),
         backup=np.zeros_like(solution.plan.stops),
         spare=np.zeros((2, 2 * solution.width), dtype=np.uint32),

@@ -7,7 +7,7 @@ from hybridvrp.native.state import GRADE, NEVER, Instance, Plan, Rulebook
 from hybridvrp.search.annealing.recreate import recreate
 from hybridvrp.search.annealing.ruin import queue, ruin
 from hybridvrp.search.edits import begin, differs, rules_allow, undo
-from hybridvrp.search.work import CONFIRM, PRICE, Work, concerns_referee, consult, miss_penalty, score, uniform
+from hybridvrp.search.work import CONFIRM, PRICE, Work, concerns_full_check, consult, miss_penalty, score, uniform
 
 
 @kernel
@@ -57,16 +57,16 @@ def _keep_if_best(plan: Plan, work: Work) -> None:
 def _passes(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, limit: float) -> bool:
     """Whether a recreated plan, which has changed, is within `limit` once every tier has seen it."""
     hope = work.outside_broken * work.refusal_price
-    if work.refereed and uniform(work) < 0.1:
+    if work.fully_checked and uniform(work) < 0.1:
         hope = max(hope + abs(work.outside_cost), 10 * work.unit_price)
     if score(plan, work) - hope > limit or not rules_allow(inst, plan, rules, work):
         return False
-    if work.refereed:
+    if work.fully_checked:
         concerned = False
         for at in range(work.touched_count):
             r = work.touched[at]
             if differs(plan, work, r):
-                concerned |= concerns_referee(plan, work, r)
+                concerned |= concerns_full_check(plan, work, r)
                 for p in range(1, work.marks[r].last):
                     concerned |= work.concerned[work.backup[r, p]] != 0
         if concerned or work.inquiring:
@@ -91,7 +91,7 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, tem
         if work.jobs[work.pending[at]].slot >= 0:
             limit += miss_penalty(work, work.pending[at])
             work.jobs[work.pending[at]].absences += 1
-    if work.refereed and not work.building:
+    if work.fully_checked and not work.building:
         # Asking after every insertion is slow, but it finds a valid place where asking at the end only refuses.
         work.inquiring = ok and uniform(work) < (0.5 if work.missing or outside_broken else 0.02)
         if work.inquiring:
@@ -153,7 +153,7 @@ def anneal(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, count
             _update_absent(plan, work, job)
         for r in range(len(plan.routes)):
             _mark_dirty(work, r)
-        if work.refereed:
+        if work.fully_checked:
             consult(work, PRICE)
         _keep_if_best(plan, work)
     for done in range(count):

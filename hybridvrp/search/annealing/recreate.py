@@ -10,7 +10,7 @@ from hybridvrp.search.work import (
     PRICE,
     Work,
     below,
-    concerns_referee,
+    concerns_full_check,
     consult,
     idle_vehicle,
     miss_penalty,
@@ -132,7 +132,7 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, index:
             links.include(rules.links, r)
             if links.schedule(inst, plan, rules, LINK_BUDGET) != links.SCHEDULED:
                 return False
-    if work.inquiring and concerns_referee(plan, work, r):
+    if work.inquiring and concerns_full_check(plan, work, r):
         consult(work, PRICE)
     return True
 

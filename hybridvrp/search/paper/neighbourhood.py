@@ -86,23 +86,23 @@ class Neighbourhood:
 
     def _keep(self, natively_valid: bool, room: float) -> bool:
         """Put the move just made to the checkers. What they add to the cost must not be more than `room`."""
-        work, referee = self.engine.work, self.engine.referee
-        if not work.touched_count or not (natively_valid or (referee.confirms and not self.scan.in_situ)):
+        work, full_check = self.engine.work, self.engine.full_check
+        if not work.touched_count or not (natively_valid or (full_check.confirms and not self.scan.in_situ)):
             return False
-        if referee.confirms and not referee.confirm(work.touched[: work.touched_count].tolist()):
+        if full_check.confirms and not full_check.confirm(work.touched[: work.touched_count].tolist()):
             return False
-        if referee.active:
-            cost, refused = referee.price()
+        if full_check.active:
+            cost, refused = full_check.price()
             if refused or cost - work.outside_cost > room:
                 return False
             work.outside_cost = cost
-        if natively_valid and referee.confirms:
+        if natively_valid and full_check.confirms:
             self._note_domains()
         return natively_valid
 
     def _note_domains(self) -> None:
         scope, scan = self.engine.scope, self.scan
-        for part, outcome in self.engine.referee.confirmed:
+        for part, outcome in self.engine.full_check.confirmed:
             usable = all(rule.kinds <= set(TIME_KINDS) - {"duration"} for rule in part.rules)
             for vehicle, route in part.stops.items():
                 known = usable and bool(route) and vehicle in outcome.domains

@@ -13,7 +13,7 @@ from hybridvrp.model.problem import Routes, only
 from hybridvrp.native.solution import Solution
 
 
-class Referee:
+class FullCheck:
     def __init__(self, solution: Solution, checkers: Checkers) -> None:
         self.solution, self.checkers = solution, checkers
         scope, lowering = solution.scope, solution.lowering
