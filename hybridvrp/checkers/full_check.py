@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from hybridvrp.checkers.backends import native_obstacle, refuse_natively
+from hybridvrp.checkers.earliest import EarliestSchedule
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.checkers.witness import Witness
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.problem import Routes, only
 from hybridvrp.native.solution import Solution
@@ -25,7 +25,7 @@ class FullCheck:
         """Whether the native tier alone cannot tell what a plan is worth."""
         self.confirmed: list[tuple[Candidate, Outcome]] = []
         self._residual = set(lowering.residual)
-        self._witness = Witness(scope.problem)
+        self._earliest = EarliestSchedule(scope.problem)
         self._refused: list[Candidate] = []
         self.concerned_stops = np.zeros(len(scope.stops), dtype=np.uint8)
         self.concerned_vehicles = np.zeros(len(scope.vehicles), dtype=np.int64)
@@ -42,7 +42,7 @@ class FullCheck:
             checkers.parts(routes, solution.lowering.outside) if self._residual and not solution.plan.overloaded else []
         )
         for part in parts:
-            if not self._residual.isdisjoint(part.rules) and (self.confirms or not self._witness.passes(part)):
+            if not self._residual.isdisjoint(part.rules) and (self.confirms or not self._earliest.passes(part)):
                 if (outcome := checkers.cpsat(part)).valid:
                     extra += outcome.cost - solution.route_cost(part.stops)
                 else:

@@ -13,7 +13,7 @@ from hybridvrp.model.schedule import Schedule, Trace
 _ROUTES_REMEMBERED = 2000
 
 
-class Witness:
+class EarliestSchedule:
     """For routes that the native tier has passed."""
 
     def __init__(self, problem: Problem) -> None:
