@@ -13,7 +13,7 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.state import NEVER
 from hybridvrp.search.context import Context
-from hybridvrp.search.engine import Engine
+from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.paper.moves import perform
 from hybridvrp.search.paper.neighbourhood import Neighbourhood
 from hybridvrp.search.paper.operators import find_move
@@ -37,8 +37,8 @@ def neighbours(plan):
                 yield {r: mine[:p] + theirs[q:], s: theirs[:q] + mine[p:]}
 
 
-def as_plan(engine):
-    problem, routes = engine.scope.problem, engine.routes()
+def as_plan(search):
+    problem, routes = search.scope.problem, search.routes()
     return {k: [problem.places[stop] for stop in routes.get(k.index, ())] for k in problem.model.vehicles}
 
 
@@ -48,10 +48,10 @@ def frozen(plan):
 
 def start(model):
     problem = Problem(model)
-    engine = Engine(Scope.whole(problem), Context(problem, Checkers(problem, "cpsat")))
-    hood = Neighbourhood(engine)
-    engine.adopt({})
-    return engine, hood
+    search = LocalSearch(Scope.whole(problem), Context(problem, Checkers(problem, "cpsat")))
+    hood = Neighbourhood(search)
+    search.adopt({})
+    return search, hood
 
 
 CASES = [
@@ -80,12 +80,12 @@ def test_the_scan_finds_exactly_the_legal_moves_at_their_true_cost(seed):
     for visit in model.visits if seed % 2 else ():
         visit.delivery, visit.pickup = ({0: load[0]} if load else {} for load in (visit.delivery, visit.pickup))
     model.dimensions = model.dimensions[: 1 if seed % 2 else 2]
-    engine, hood = start(model)
-    plan, scan, state = as_plan(engine), hood.scan, (engine.inst, engine.plan, engine.rules, engine.work, hood.scan)
+    search, hood = start(model)
+    plan, scan, state = as_plan(search), hood.scan, (search.inst, search.plan, search.rules, search.work, hood.scan)
     before = {vehicle: oracle.route_cost(vehicle, stops) for vehicle, stops in plan.items()}
     if None in before.values():
-        engine.load({k.index: engine.routes()[k.index] for k, cost in before.items() if cost})
-        plan, before = as_plan(engine), {vehicle: cost or 0 for vehicle, cost in before.items()}
+        search.load({k.index: search.routes()[k.index] for k, cost in before.items() if cost})
+        plan, before = as_plan(search), {vehicle: cost or 0 for vehicle, cost in before.items()}
     expected = {}
     for change in neighbours(plan):
         costs = [oracle.route_cost(*route) for route in change.items()]
@@ -95,20 +95,20 @@ def test_the_scan_finds_exactly_the_legal_moves_at_their_true_cost(seed):
     scan.floor, scan.bar = -NEVER, NEVER
     while find_move(*state):
         assert perform(*state, False)
-        deltas.append(scan.moves[1].delta / engine.scope.problem.cost_scale)
-        found[frozen(as_plan(engine))] = deltas[-1]
+        deltas.append(scan.moves[1].delta / search.scope.problem.cost_scale)
+        found[frozen(as_plan(search))] = deltas[-1]
         perform(*state, True)
         scan.banned[scan.ban_count] = scan.moves[1]
         scan.ban_count, scan.bar = scan.ban_count + 1, NEVER
-    assert found == pytest.approx(expected) and deltas == sorted(deltas) and as_plan(engine) == plan
+    assert found == pytest.approx(expected) and deltas == sorted(deltas) and as_plan(search) == plan
 
 
 def test_the_slack_equals_cpsats_propagated_domains():
-    engine, _ = start(town(1, 30, 8))
-    assert engine.full_check.confirm(list(range(8))) and len(engine.full_check.confirmed) > 2
-    for _, outcome in engine.full_check.confirmed:
+    search, _ = start(town(1, 30, 8))
+    assert search.full_check.confirm(list(range(8))) and len(search.full_check.confirmed) > 2
+    for _, outcome in search.full_check.confirmed:
         ((r, domains),) = outcome.domains.items()
-        cells = engine.plan.cells[r, 1 : len(domains) - 1]
+        cells = search.plan.cells[r, 1 : len(domains) - 1]
         assert list(zip(cells.ready - 100, cells.latest)) == domains[1:-1]
 
 

@@ -17,8 +17,8 @@ from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
 from hybridvrp.native import jit
 from hybridvrp.search.context import Context
-from hybridvrp.search.engine import Engine
 from hybridvrp.search.groups import Splitter
+from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.stages import coordinator, rounds
 
 
@@ -113,15 +113,15 @@ def test_only_a_full_fleet_passes_through_late_plans_and_it_keeps_none_of_them(s
     model.objective = "vehicles"
     start = list(model.solve(iterations=5000).reading.routes.values())
     problem = Problem(town(3, 40, len(start) + spare))
-    engine = Engine(Scope.whole(problem), Context(problem, Checkers(problem, "auto")))
-    engine.adopt(dict(enumerate(start)))
-    engine.relax()
+    search = LocalSearch(Scope.whole(problem), Context(problem, Checkers(problem, "auto")))
+    search.adopt(dict(enumerate(start)))
+    search.relax()
     warps = []
     for _ in range(100):
-        engine.run(200, 1)
-        warps.append(engine.plan.warp)
-        assert warps[-1] == sum(warp(problem, route) for route in engine.routes().values())
-        assert not any(warp(problem, route) for route in engine.best_routes().values())
+        search.run(200, 1)
+        warps.append(search.plan.warp)
+        assert warps[-1] == sum(warp(problem, route) for route in search.routes().values())
+        assert not any(warp(problem, route) for route in search.best_routes().values())
     assert any(warps) == (not spare) and not all(warps)
 
 

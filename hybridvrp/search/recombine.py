@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from hybridvrp.model.problem import Route, Routes, only
 from hybridvrp.search.detached import detach, wait_for
-from hybridvrp.search.engine import Engine
+from hybridvrp.search.local_search import LocalSearch
 
 _MOST_POOLED = 20_000
 _COLUMNS_PER_JOB = 8
@@ -21,9 +21,9 @@ Pooled = dict[tuple[int, frozenset[int]], tuple[int, int, Route]]
 """By kind of vehicle and set of stops: the cost, a vehicle and the route."""
 
 
-def _seat(engine: Engine, routes: list[tuple[int, Route]]) -> Routes:
+def _seat(search: LocalSearch, routes: list[tuple[int, Route]]) -> Routes:
     """Give each (vehicle, route) its own vehicle if that is free, or else another of its kind, or else none."""
-    scope, kinds = engine.scope, engine.inst.fleet["kind"].tolist()
+    scope, kinds = search.scope, search.inst.fleet["kind"].tolist()
     seated = dict(reversed(routes))
     free: dict[int, list[int]] = {kind: [] for kind in kinds}
     for vehicle, kind in zip(scope.vehicles, kinds):
@@ -35,10 +35,12 @@ def _seat(engine: Engine, routes: list[tuple[int, Route]]) -> Routes:
     return seated
 
 
-def cross(engine: Engine, base: Mapping[int, Route], donor: Mapping[int, Route], random: np.random.Generator) -> Routes:
+def cross(
+    search: LocalSearch, base: Mapping[int, Route], donor: Mapping[int, Route], random: np.random.Generator
+) -> Routes:
     """Route exchange, after Nagata and Kobayashi: some neighbouring routes of the donor replace the routes of the
-    base that they overlap most. The visits that this leaves out are for the engine to insert."""
-    scope, problem = engine.scope, engine.scope.problem
+    base that they overlap most. The visits that this leaves out are for the local search to insert."""
+    scope, problem = search.scope, search.scope.problem
     known = {frozenset(route) for route in base.values()}
     fresh = {vehicle: route for vehicle, route in donor.items() if frozenset(route) not in known} or donor
     if not fresh:
@@ -48,7 +50,7 @@ def cross(engine: Engine, base: Mapping[int, Route], donor: Mapping[int, Route],
         return set(problem.job_of[[stop for stop in route if stop < problem.size]].tolist())
 
     local = {vehicle: [scope.local_stop[s] for s in route if s < problem.size] for vehicle, route in fresh.items()}
-    distances = engine.inst.arcs[0, random.choice(local[list(fresh)[random.integers(len(fresh))]])]
+    distances = search.inst.arcs[0, random.choice(local[list(fresh)[random.integers(len(fresh))]])]
     nearest = sorted(fresh, key=lambda vehicle: distances[local[vehicle]].min())
     chosen = nearest[: random.integers(1, max(1, min(len(nearest) - 1, 15)) + 1)]
     taken = set().union(*(jobs_of(donor[vehicle]) for vehicle in chosen))
@@ -58,15 +60,15 @@ def cross(engine: Engine, base: Mapping[int, Route], donor: Mapping[int, Route],
         visits = {visit for job in jobs[vehicle] - taken for visit in problem.jobs[job].visits}
         if route := only(base[vehicle], visits, problem.size):
             routes.append((vehicle, route))
-    return _seat(engine, routes)
+    return _seat(search, routes)
 
 
-def pool_routes(engine: Engine, pool: Pooled) -> None:
-    """Add the valid routes of the engine's present plan."""
-    records = np.asarray(engine.plan.routes)
-    kinds, costs = np.asarray(engine.inst.fleet)["kind"].tolist(), records["cost"].tolist()
-    valid = (engine.lasts > 1) & (records["excess"] == 0) & (records["warp"] == 0) & (records["broken"] == 0)
-    routes, vehicles = {r: engine.route(r) for r in np.flatnonzero(valid).tolist()}, engine.scope.vehicles
+def pool_routes(search: LocalSearch, pool: Pooled) -> None:
+    """Add the valid routes of the local search's present plan."""
+    records = np.asarray(search.plan.routes)
+    kinds, costs = np.asarray(search.inst.fleet)["kind"].tolist(), records["cost"].tolist()
+    valid = (search.lasts > 1) & (records["excess"] == 0) & (records["warp"] == 0) & (records["broken"] == 0)
+    routes, vehicles = {r: search.route(r) for r in np.flatnonzero(valid).tolist()}, search.scope.vehicles
     merge_pools(pool, {(kinds[r], frozenset(route)): (costs[r], vehicles[r], route) for r, route in routes.items()})
 
 
@@ -78,29 +80,29 @@ def merge_pools(pool: Pooled, more: Pooled) -> None:
         del pool[key]
 
 
-def partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
+def partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
     """The cheapest plan made of pooled routes. HiGHS can overrun its own limit by seconds, and is then left behind."""
     if not pool or seconds <= 0:
         return None
-    running = detach(partial(_partition, engine, dict(pool), best_cost, seconds))
-    return running.result() if wait_for([running], 2 * seconds, engine.context.budget) else None
+    running = detach(partial(_partition, search, dict(pool), best_cost, seconds))
+    return running.result() if wait_for([running], 2 * seconds, search.context.budget) else None
 
 
-def _partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
+def _partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
     """The linear relaxation picks the routes for the integer problem."""
-    jobs, entries, size = engine.work.jobs, list(pool.items()), engine.scope.problem.size
-    job_of = dict(zip(engine.scope.visits, engine.inst.nodes["job"].tolist()))
+    jobs, entries, size = search.work.jobs, list(pool.items()), search.scope.problem.size
+    job_of = dict(zip(search.scope.visits, search.inst.nodes["job"].tolist()))
     columns = [[*{job_of[stop] for stop in stops if stop < size}, len(jobs) + kind] for (kind, stops), _ in entries]
-    offsets, shape = np.cumsum([0, *map(len, columns)]), (len(jobs) + len(engine.plan.in_use), len(columns))
+    offsets, shape = np.cumsum([0, *map(len, columns)]), (len(jobs) + len(search.plan.in_use), len(columns))
     matrix = sparse.csc_array((np.ones(offsets[-1]), np.concatenate(columns), offsets), shape=shape)
-    costs = np.array([cost for _, (cost, _, _) in entries], dtype=float) / engine.work.unit_price
-    upper = np.concatenate([np.ones(len(jobs)), np.diff(engine.inst.kinds)])
+    costs = np.array([cost for _, (cost, _, _) in entries], dtype=float) / search.work.unit_price
+    upper = np.concatenate([np.ones(len(jobs)), np.diff(search.inst.kinds)])
     needed = np.concatenate([jobs["weight"] > 0, np.zeros(shape[0] - len(jobs), dtype=bool)])
     rows, options = matrix.tocsr(), {"time_limit": seconds / 2, "presolve": False}
     relaxed = linprog(costs, rows[~needed], upper[~needed], rows[needed], upper[needed], options=options)
     if not relaxed.success:
         return None
-    slack, reduced = (best_cost - engine.prizes) / engine.work.unit_price - relaxed.fun, relaxed.lower.marginals
+    slack, reduced = (best_cost - search.prizes) / search.work.unit_price - relaxed.fun, relaxed.lower.marginals
     keep = np.argsort(reduced, kind="stable")[: _COLUMNS_PER_JOB * len(jobs)]
     keep = keep[reduced[keep] < slack]
     if slack < 1e-6 or not len(keep):
@@ -108,4 +110,4 @@ def _partition(engine: Engine, pool: Pooled, best_cost: int, seconds: float) -> 
     limits = LinearConstraint(matrix[:, keep], needed.astype(float), upper)
     options = {"time_limit": seconds / 2, "mip_rel_gap": 1e-5}
     found = milp(costs[keep], constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options)
-    return None if found.x is None else _seat(engine, [entries[at][1][1:] for at in keep[found.x > 0.5]])
+    return None if found.x is None else _seat(search, [entries[at][1][1:] for at in keep[found.x > 0.5]])

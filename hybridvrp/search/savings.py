@@ -125,7 +125,7 @@ def _chains(problem: Problem, spec: VehicleSpec, visits: Ints) -> list[Route]:
 
 def savings(problem: Problem) -> Routes:
     """Routes for the jobs that are one visit. They stay within the fleet, so some jobs may be left out,
-    and they ignore rules, so an engine must `adopt` them."""
+    and they ignore rules, so a local search must `adopt` them."""
     # Prizes are in too: a search easily drops a visit that does not pay, but seldom opens a route that does.
     singles = (job for job in problem.jobs if job.kind == "visit")
     visits = np.array([job.visits[0] for job in singles if job.weight or problem.prize[job.visits[0]]], dtype=np.int64)

@@ -1,4 +1,4 @@
-"""One run of ruin and recreate on an engine: the unit of work that a core or a cluster worker is given."""
+"""One run of ruin and recreate on a local search: the unit of work that a core or a cluster worker is given."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from hybridvrp.model.problem import Routes
 from hybridvrp.native.jit import now
 from hybridvrp.search.context import Rank
-from hybridvrp.search.engine import Engine
 from hybridvrp.search.groups import Group
+from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.recombine import Pooled, pool_routes
 
@@ -60,87 +60,87 @@ class Done:
 class _Run:
     """Iterates in short bursts, so that the clock, Ctrl-C and better plans are seen in time."""
 
-    def __init__(self, engine: Engine, task: Task) -> None:
-        self.engine, self.task, self.work = engine, task, engine.work
-        self.pace = Pace(engine.context.budget, task.iterations, task.seconds)
+    def __init__(self, search: LocalSearch, task: Task) -> None:
+        self.search, self.task, self.work = search, task, search.work
+        self.pace = Pace(search.context.budget, task.iterations, task.seconds)
         self.pooled: Pooled = {}
         self._reported = -1
 
     def burst(self, temperature: float) -> None:
-        engine, pace, began = self.engine, self.pace, now()
+        search, pace, began = self.search, self.pace, now()
         if pace.iterations is None:
-            count = max(1, int(min(_BURST_SECONDS, pace.seconds / _BURSTS) * engine.rate))
+            count = max(1, int(min(_BURST_SECONDS, pace.seconds / _BURSTS) * search.rate))
         else:
             count = max(1, min(_COUNTED_BURST, pace.iterations // _BURSTS, pace.iterations - pace.done))
-        pace.done += engine.run(count, temperature)
-        engine.rate = min(2 * engine.rate, count / max(now() - began, 1e-7))
+        pace.done += search.run(count, temperature)
+        search.rate = min(2 * search.rate, count / max(now() - began, 1e-7))
         self.report()
 
     def report(self) -> None:
-        engine = self.engine
-        if self.task.reporting and self.work.improvements != self._reported and (rank := engine.best_rank()):
+        search = self.search
+        if self.task.reporting and self.work.improvements != self._reported and (rank := search.best_rank()):
             self._reported = self.work.improvements
-            engine.context.report(engine.best_routes, rank)
-        engine.context.poll()
+            search.context.report(search.best_routes, rank)
+        search.context.poll()
 
     def trim(self) -> None:
         """Drop the shortest route, and press its visits into the others."""
-        engine, work = self.engine, self.work
-        fewest = engine.fewest_routes()
-        while self.pace.progress() < _TRIMMING_SHARE and engine.best_rank() and work.best_used > fewest:
+        search, work = self.search, self.work
+        fewest = search.fewest_routes()
+        while self.pace.progress() < _TRIMMING_SHARE and search.best_rank() and work.best_used > fewest:
             if work.max_routes >= work.best_used:
-                routes = engine.best_routes()
+                routes = search.best_routes()
                 del routes[min(routes, key=lambda vehicle: len(routes[vehicle]))]
                 work.max_routes, work.pressure = len(routes), _PRESSURE
                 work.jobs["absences"] = 0
-                engine.restore(routes)
+                search.restore(routes)
             self.burst(self.task.hot)
-        if engine.best_rank():
-            engine.restore(engine.best_routes())
+        if search.best_rank():
+            search.restore(search.best_routes())
 
     def cool(self) -> None:
-        engine, task, work, plan = self.engine, self.task, self.work, self.engine.plan
+        search, task, work, plan = self.search, self.task, self.work, self.search.plan
         since, forgotten, prices = self.pace.progress(), not task.forget_until, None
         while (progress := self.pace.progress()) < 1:
             stage = (progress - since) / (1 - since)
             work.route_price = task.route_price * work.unit_price * (stage < 0.4)
             if stage > task.forget_until and not forgotten:
                 forgotten = True
-                engine.forget_best()
+                search.forget_best()
                 work.stale = True
             if stage > 0.9 and work.soft_loads:  # The run should end on a valid plan.
-                prices = prices or engine.present_prices()
+                prices = prices or search.present_prices()
                 work.excess_price *= 1.5 if plan.overloaded else 1
                 work.warp_price *= 1.5 if plan.warp else 1
             self.burst(task.hot * (task.cold / task.hot) ** stage)
             if task.pooling and stage > 0.4:
-                pool_routes(engine, self.pooled)
+                pool_routes(search, self.pooled)
         if work.soft_loads:
-            engine.prices = prices or engine.present_prices()
+            search.prices = prices or search.present_prices()
 
 
-def perform(engine: Engine, task: Task) -> Done:
-    run, work = _Run(engine, task), engine.work
-    engine.reseed(task.seed)
-    engine.forget_best()
+def perform(search: LocalSearch, task: Task) -> Done:
+    run, work = _Run(search, task), search.work
+    search.reseed(task.seed)
+    search.forget_best()
     work.jobs["absences"], work.route_price = 0, 0
     work.pressure = _PRESSURE * task.serve_all
-    work.max_routes = len(engine.scope.vehicles)
-    engine.adopt(task.routes)
-    start, start_rank = engine.routes(), engine.best_rank()
+    work.max_routes = len(search.scope.vehicles)
+    search.adopt(task.routes)
+    start, start_rank = search.routes(), search.best_rank()
     run.report()
     if task.trim:
         run.trim()
     if work.fewest_vehicles:
-        work.max_routes = len(engine.scope.vehicles) if work.missing else engine.plan.used
+        work.max_routes = len(search.scope.vehicles) if work.missing else search.plan.used
     if task.lenient and (task.group is None or not work.missing) and not task.trim:
-        engine.relax()
+        search.relax()
     run.cool()
-    rank = engine.best_rank()
+    rank = search.best_rank()
     if start_rank is not None and (rank is None or rank[:2] > start_rank[:2]):
         return Done(start, start_rank, run.pace.done, run.pooled)
-    routes = engine.routes() if rank is None else engine.best_routes()
+    routes = search.routes() if rank is None else search.best_routes()
     if task.pooling:
-        engine.load(routes)
-        pool_routes(engine, run.pooled)
+        search.load(routes)
+        pool_routes(search, run.pooled)
     return Done(routes, rank, run.pace.done, run.pooled)

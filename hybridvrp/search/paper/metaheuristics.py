@@ -13,7 +13,7 @@ from hybridvrp.model.numbers import number, plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import DENSE_LIMIT, Scope
 from hybridvrp.search.context import Context, Rank
-from hybridvrp.search.engine import Engine
+from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.paper.moves import OPERATORS
 from hybridvrp.search.paper.neighbourhood import Neighbourhood
 from hybridvrp.search.savings import savings
@@ -46,7 +46,7 @@ class PaperOptions:
             raise InputError("penalty_factor must be above zero")
 
 
-def refuse_unmovable(problem: Problem, search: str) -> None:
+def refuse_unmovable(problem: Problem, method: str) -> None:
     """The four operators reorder the visits that a plan has, one at a time or by the tail."""
     model = problem.model
     features = {
@@ -58,18 +58,18 @@ def refuse_unmovable(problem: Problem, search: str) -> None:
         f"more than {DENSE_LIMIT:,} visits": problem.size > DENSE_LIMIT,
     }
     if found := [feature for feature, present in features.items() if present]:
-        raise InputError(f"the search '{search}' cannot handle {' or '.join(found)}: use ruin-recreate")
+        raise InputError(f"the search '{method}' cannot handle {' or '.join(found)}: use ruin-recreate")
 
 
 class _Run:
-    def __init__(self, engine: Engine, options: PaperOptions, factor: float) -> None:
-        self.engine, self.options, self.factor = engine, options, factor
-        self.context, self.hood = engine.context, Neighbourhood(engine)
+    def __init__(self, search: LocalSearch, options: PaperOptions, factor: float) -> None:
+        self.search, self.options, self.factor = search, options, factor
+        self.context, self.hood = search.context, Neighbourhood(search)
         self.scan = self.hood.scan
         self.scan.thresholds[:] = [(_TABLE_1 | options.thresholds)[operator] for operator in OPERATORS]
-        self.penalties = np.zeros(engine.inst.arcs.shape[1:], dtype=np.int32)
+        self.penalties = np.zeros(search.inst.arcs.shape[1:], dtype=np.int32)
         self.tabu_lists: tuple[deque[tuple[int, int]], ...] = (deque(), deque())
-        self.best_cost, self.best = self.hood.cost, engine.routes()
+        self.best_cost, self.best = self.hood.cost, search.routes()
         self.moves_left: float = np.inf
         self.recording = False
 
@@ -79,7 +79,7 @@ class _Run:
         return self.moves_left > 0 and not ending
 
     def step(self, improving: bool) -> bool:
-        self.scan.aspiration = self.best_cost - self.engine.prizes - self.engine.work.outside_cost
+        self.scan.aspiration = self.best_cost - self.search.prizes - self.search.work.outside_cost
         self.scan.first_accept = improving and self.options.accept == "first"
         if not self.going() or not self.hood.step(improving):
             return False
@@ -89,8 +89,8 @@ class _Run:
         if self.recording:
             self.context.stats.trajectory.append(plain(cost, self.context.problem.cost_scale))
         if cost < self.best_cost:
-            self.best_cost, self.best = cost, self.engine.routes()
-            self.context.report(self.best.copy, Rank(self.engine.work.missing, 0, cost))
+            self.best_cost, self.best = cost, self.search.routes()
+            self.context.report(self.best.copy, Rank(self.search.work.missing, 0, cost))
         return True
 
     def descend(self) -> bool:
@@ -102,10 +102,10 @@ class _Run:
 
     def penalise(self) -> None:
         """Make dearer the directed arcs of the plan whose length over (penalties + 1) is the greatest."""
-        engine, weights = self.engine, self.hood.plain_weights
-        cells = (np.arange(engine.width - 1) < engine.lasts[:, None]) & (engine.lasts[:, None] > 1)
-        tails, heads = engine.plan.stops[:, :-1][cells], engine.plan.stops[:, 1:][cells]
-        prices, transposes = engine.inst.fleet["price"], engine.inst.fleet["price_in"]
+        search, weights = self.search, self.hood.plain_weights
+        cells = (np.arange(search.width - 1) < search.lasts[:, None]) & (search.lasts[:, None] > 1)
+        tails, heads = search.plan.stops[:, :-1][cells], search.plan.stops[:, 1:][cells]
+        prices, transposes = search.inst.fleet["price"], search.inst.fleet["price_in"]
         utility = weights[prices[cells.nonzero()[0]], tails, heads] / (self.penalties[tails, heads] + 1)
         chosen = utility == utility.max(initial=0)
         for tail, head in set(zip(tails[chosen].tolist(), heads[chosen].tolist())):
@@ -115,7 +115,7 @@ class _Run:
                 self.scan.weights[side, index, *at] = weights[index, *at] * stretch
 
     def guided(self) -> None:
-        idle_rounds, most_idle_rounds = 0, 100 * self.engine.inst.size + 1000
+        idle_rounds, most_idle_rounds = 0, 100 * self.search.inst.size + 1000
         while self.going() and not self.context.budget.out_of_time() and idle_rounds < most_idle_rounds:
             self.penalise()
             idle_rounds = 0 if self.descend() else idle_rounds + 1
@@ -140,47 +140,47 @@ class _Run:
         self.recording, self.moves_left, self.scan.tabu = False, np.inf, False
         self.scan.weights[:] = self.hood.plain_weights
         self.descend()
-        self.engine.restore(self.best)
+        self.search.restore(self.best)
         self.hood.forget_domains()
         self.descend()
 
 
-def _start(engine: Engine, initial: Routes | None) -> bool:
+def _start(search: LocalSearch, initial: Routes | None) -> bool:
     """Savings, brought within the fleet and the rules by ruin and recreate where it is not. False if none is valid."""
-    context, work = engine.context, engine.work
-    engine.adopt(savings(context.problem) if initial is None else initial)
+    context, work = search.context, search.work
+    search.adopt(savings(context.problem) if initial is None else initial)
     work.pressure = 0.01
     for _ in range(_MOST_REPAIR_ROUNDS):
         if work.best_missing == 0 or context.budget.remaining() < context.budget.seconds / 2:
             break
-        engine.run(100, 0.3)
-    if (rank := engine.best_rank()) is None:
+        search.run(100, 0.3)
+    if (rank := search.best_rank()) is None:
         return False
-    engine.restore(engine.best_routes())
-    context.report(engine.routes, rank)
+    search.restore(search.best_routes())
+    context.report(search.routes, rank)
     return True
 
 
 def run(
-    context: Context, search: str, options: PaperOptions, moves: int | None, seed: int, initial: Routes | None
+    context: Context, method: str, options: PaperOptions, moves: int | None, seed: int, initial: Routes | None
 ) -> None:
     """`moves` counts the forward moves between the first descent and the final one. For `descent` it is a cap."""
-    engine = Engine(Scope.whole(context.problem), context)
-    engine.reseed(seed)
-    if not _start(engine, initial):
+    search = LocalSearch(Scope.whole(context.problem), context)
+    search.reseed(seed)
+    if not _start(search, initial):
         return
     context.stats.moves_examined = context.stats.moves_performed = 0
-    state = _Run(engine, options, options.penalty_factor or (0.15 if search == "gts" else 0.2))
-    if search != "descent":
+    state = _Run(search, options, options.penalty_factor or (0.15 if method == "gts" else 0.2))
+    if method != "descent":
         state.descend()
     state.moves_left, state.recording = np.inf if moves is None else moves, True
     context.stats.trajectory.append(plain(state.hood.cost, context.problem.cost_scale))
-    if search == "descent":
+    if method == "descent":
         state.descend()
         return
-    if search == "gls":
+    if method == "gls":
         state.guided()
     else:
-        state.tabu(guided=search == "gts")
+        state.tabu(guided=method == "gts")
     if options.final_descent:
         state.finish()

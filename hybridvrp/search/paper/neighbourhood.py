@@ -9,7 +9,7 @@ from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.jit import now
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.struct import ints, table
-from hybridvrp.search.engine import Engine
+from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.paper.moves import MOVE, OPERATORS, SEGMENT, Scan, perform
 from hybridvrp.search.paper.operators import find_move
 
@@ -17,15 +17,15 @@ _MOST_BANS = 50_000
 
 
 class Neighbourhood:
-    def __init__(self, engine: Engine) -> None:
-        self.engine, self.stats = engine, engine.context.stats
-        inst, count, width = engine.inst, len(engine.scope.vehicles), engine.width
+    def __init__(self, search: LocalSearch) -> None:
+        self.search, self.stats = search, search.context.stats
+        inst, count, width = search.inst, len(search.scope.vehicles), search.width
         self.plain_weights = np.where(inst.arcs < FORBIDDEN, inst.arcs, 0).astype(float)
         """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
         slack_tells_all = inst.plain_load and not (inst.intricate or inst.limited or inst.forbidden)
         self.scan = Scan(
-            in_situ=engine.context.checkers.accelerations.in_situ,
-            on_trial=not slack_tells_all or engine.rules is not None,
+            in_situ=search.context.checkers.accelerations.in_situ,
+            on_trial=not slack_tells_all or search.rules is not None,
             moves=table(MOVE, 2),
             banned=table(MOVE, _MOST_BANS),
             weights=np.array([self.plain_weights] * 2),
@@ -40,18 +40,18 @@ class Neighbourhood:
             part=ints(count, -1),
         )
         self._moves = np.asarray(self.scan.moves)
-        self._state = (inst, engine.plan, engine.rules, engine.work, self.scan)
-        self._tolerance = 1e-6 * engine.work.unit_price
-        problem = engine.scope.problem
-        engine.context.checkers.backend.domains = problem.timed and problem.detours_take_time
+        self._state = (inst, search.plan, search.rules, search.work, self.scan)
+        self._tolerance = 1e-6 * search.work.unit_price
+        problem = search.scope.problem
+        search.context.checkers.backend.domains = problem.timed and problem.detours_take_time
 
     @property
     def cost(self) -> int:
-        return self.engine.plan.cost + self.engine.work.outside_cost + self.engine.prizes
+        return self.search.plan.cost + self.search.work.outside_cost + self.search.prizes
 
     def step(self, improving: bool) -> bool:
         """Make the best legal move, under the scan's weights. False if there is none, or time is up."""
-        scan, work, budget = self.scan, self.engine.work, self.engine.context.budget
+        scan, work, budget = self.scan, self.search.work, self.search.context.budget
         scan.floor, scan.ban_count = -NEVER, 0
         while not budget.out_of_time() and scan.ban_count < _MOST_BANS:
             scan.bar = abs(work.outside_cost) - self._tolerance if improving else NEVER
@@ -86,7 +86,7 @@ class Neighbourhood:
 
     def _keep(self, natively_valid: bool, room: float) -> bool:
         """Put the move just made to the checkers. What they add to the cost must not be more than `room`."""
-        work, full_check = self.engine.work, self.engine.full_check
+        work, full_check = self.search.work, self.search.full_check
         if not work.touched_count or not (natively_valid or (full_check.confirms and not self.scan.in_situ)):
             return False
         if full_check.confirms and not full_check.confirm(work.touched[: work.touched_count].tolist()):
@@ -101,16 +101,16 @@ class Neighbourhood:
         return natively_valid
 
     def _note_domains(self) -> None:
-        scope, scan = self.engine.scope, self.scan
-        for part, outcome in self.engine.full_check.confirmed:
+        scope, scan = self.search.scope, self.scan
+        for part, outcome in self.search.full_check.confirmed:
             usable = all(rule.kinds <= set(TIME_KINDS) - {"duration"} for rule in part.rules)
             for vehicle, route in part.stops.items():
                 known = usable and bool(route) and vehicle in outcome.domains
                 scan.part[scope.local_vehicle[vehicle]] = min(part.stops) if known else -1
                 if known:
                     scan.domains[[scope.local_visit[visit] for visit in route]] = outcome.domains[vehicle][1:-1]
-        for r in self.engine.work.touched[: self.engine.work.touched_count].tolist():
-            if self.engine.lasts[r] == 1:
+        for r in self.search.work.touched[: self.search.work.touched_count].tolist():
+            if self.search.lasts[r] == 1:
                 scan.part[r] = -1
 
     def forget_domains(self) -> None:

@@ -74,12 +74,12 @@ class Population:
     def _crossing(self, ranks: list[Rank]) -> Routes:
         random = self.coordinator.random
         better, other = (ranks[at] for at in sorted(random.choice(len(ranks), 2, replace=len(ranks) < 2)))
-        return cross(self.coordinator.workers.engine(), self.members[better], self.members[other], random)
+        return cross(self.coordinator.workers.search(), self.members[better], self.members[other], random)
 
     def _partition(self, best: Rank) -> Routes | None:
         pace = self.coordinator.pace
         seconds = min(pace.share(pace.progress() + _PARTITION_SHARE)[1], _MOST_PARTITION_SECONDS)
-        return partition(self.coordinator.workers.engine(), self.pool, best.cost, seconds)
+        return partition(self.coordinator.workers.search(), self.pool, best.cost, seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
         coordinator, before = self.coordinator, self.coordinator.rank

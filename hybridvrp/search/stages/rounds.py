@@ -59,7 +59,7 @@ class Rounds:
         self.splitter = Splitter(self.problem)
 
     def open(self) -> None:
-        """A first plan, without an engine for the whole problem."""
+        """A first plan, without a local search for the whole problem."""
         coordinator, problem = self.coordinator, self.problem
         ready = not problem.rules and not any(job.weight for job in problem.missed(coordinator.routes))
         if ready and (verdict := self._verdict()).valid:

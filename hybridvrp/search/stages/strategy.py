@@ -34,7 +34,7 @@ def _open_whole(coordinator: Coordinator) -> None:
 
 def _serve_all(coordinator: Coordinator) -> None:
     """Press for the missed jobs: briefly if the loads show that they cannot all fit, and without end for any plan."""
-    hopeless = coordinator.workers.engine().fewest_routes() > len(coordinator.problem.specs)
+    hopeless = coordinator.workers.search().fewest_routes() > len(coordinator.problem.specs)
     patience, turn = 0.3 if hopeless else 0.7, 0
     while not coordinator.complete and (progress := coordinator.pace.progress()) < (
         patience if coordinator.rank else 1

@@ -25,7 +25,7 @@ from hybridvrp.native.jit import now
 from hybridvrp.search.annealing.cooling import Done, Task, perform
 from hybridvrp.search.context import Context
 from hybridvrp.search.detached import detach, wait_for
-from hybridvrp.search.engine import Engine
+from hybridvrp.search.local_search import LocalSearch
 
 _POLL_SECONDS = 0.005
 _GRACE_SECONDS = 2.0
@@ -44,9 +44,11 @@ _log = logging.getLogger("hybridvrp")
 
 def _run_fresh(context: Context, task: Task) -> Done:
     began = now()
-    engine = Engine(Scope.whole(context.problem) if task.group is None else task.group.scope(context.problem), context)
+    search = LocalSearch(
+        Scope.whole(context.problem) if task.group is None else task.group.scope(context.problem), context
+    )
     task.seconds -= now() - began
-    return perform(engine, task)
+    return perform(search, task)
 
 
 def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
@@ -56,18 +58,18 @@ def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: T
 
 
 class Workers:
-    """Local cores. Each keeps an engine for the whole problem once it needs one."""
+    """Local cores. Each keeps a local search for the whole problem once it needs one."""
 
     longest_task = float("inf")
 
     def __init__(self, context: Context, workers: int) -> None:
         self.context, self.size, self._cores = context, workers, workers
-        self._engines: dict[int, Engine] = {}
+        self._searches: dict[int, LocalSearch] = {}
 
-    def engine(self, slot: int = 0) -> Engine:
-        if slot not in self._engines:
-            self._engines[slot] = Engine(Scope.whole(self.context.problem), self.context)
-        return self._engines[slot]
+    def search(self, slot: int = 0) -> LocalSearch:
+        if slot not in self._searches:
+            self._searches[slot] = LocalSearch(Scope.whole(self.context.problem), self.context)
+        return self._searches[slot]
 
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
         """None stands for a task that was lost, or that there was no time to start."""
@@ -75,7 +77,7 @@ class Workers:
         def attempt(slot: int) -> Done | None:
             task = tasks[slot]
             if task.group is None:
-                return perform(self.engine(slot), task)
+                return perform(self.search(slot), task)
             return None if task.seconds and self.context.budget.out_of_time() else _run_fresh(self.context, task)
 
         if self._cores == 1 or len(tasks) == 1:

@@ -31,7 +31,7 @@ class Prices(NamedTuple):
     warp: float
 
 
-class Engine(Solution):
+class LocalSearch(Solution):
     def __init__(self, scope: Scope, context: Context) -> None:
         super().__init__(scope)
         self.context = context
@@ -97,7 +97,7 @@ class Engine(Solution):
         return 1 if inst.fleet.max_reloads.any() else max(1, int(np.ceil(loads.max() - 1e-9)))
 
     def restore(self, routes: Mapping[int, Route]) -> None:
-        """Go back to a plan that this engine has held."""
+        """Go back to a plan that this local search has held."""
         self.load(routes)
         self.work.stale = True
         self.run(0)
