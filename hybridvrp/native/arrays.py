@@ -143,9 +143,10 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
     return Instance(
         size=size,
         timed=problem.timed,
-        intricate=problem.timed and bool(rare_times or several_windows or breaks or specs.clocked.any() or timed_rules),
+        keeps_timing=problem.timed
+        and bool(rare_times or several_windows or breaks or specs.clocked.any() or timed_rules),
         plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in lowering.kinds),
-        limited=bool(
+        checks_limits=bool(
             paired or reloading or capped or not access[:, :size].all() or lowering.programs or lowering.links
         ),
         forbidden=problem.travel.has_forbidden,
@@ -189,7 +190,7 @@ def build_plan(inst: Instance, width: int) -> Plan:
     return Plan(
         stops=stops,
         cells=table(state.CELL, (count, width)),
-        timing=table(state.TIMING, (count, width if inst.intricate else 0)),
+        timing=table(state.TIMING, (count, width if inst.keeps_timing else 0)),
         loads=table(state.LOAD, (count, inst.capacity.shape[1], 0 if inst.plain_load else width)),
         routes=routes,
         route_of=ints(stop_count, -1),

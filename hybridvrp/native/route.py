@@ -109,13 +109,13 @@ def refresh(inst: Instance, plan: Plan, r: int) -> bool:
     route.load = load
 
     ok = True
-    if inst.intricate:
+    if inst.keeps_timing:
         ok = time_route(inst, plan, r)
     elif inst.timed:
         warp = _time_single_windows(inst, plan, r)
         plan.warp += warp - route.warp
         route.warp, ok = warp, warp == 0 or plan.warping
-    if inst.limited:
+    if inst.checks_limits:
         ok &= _within_limits(inst, plan, r)
     excess = max(0, load - spec.capacity) * inst.load_weight[0] if inst.plain_load else _profile_loads(inst, plan, r)
 

@@ -38,11 +38,11 @@ class Instance(Struct):
 
     size: int
     timed: bool
-    intricate: bool
+    keeps_timing: bool
     """Time is more than single windows: `Plan.timing` is kept."""
     plain_load: bool
     """One dimension of deliveries on one trip: `Route.load` is enough, and `Plan.loads` is not kept."""
-    limited: bool
+    checks_limits: bool
     """Some route can be refused for other than time and load."""
     forbidden: bool
     paired: bool

@@ -82,9 +82,9 @@ class LocalSearch(Solution):
         per_visit = max(work.unit_price, (self.plan.cost + self.prizes) / inst.size)
         first = Prices(_FIRST_PRICE * per_visit, _FIRST_PRICE * work.tick_price)
         work.excess_price, work.warp_price = self.prices or first
-        work.soft_loads = True
+        work.relaxed = True
         crowded = self.plan.used == len(self.scope.vehicles) and not work.missing
-        self.plan.warping = crowded and inst.timed and not inst.intricate
+        self.plan.warping = crowded and inst.timed and not inst.keeps_timing
 
     def present_prices(self) -> Prices:
         return Prices(self.work.excess_price, self.work.warp_price)
@@ -104,7 +104,7 @@ class LocalSearch(Solution):
 
     def adopt(self, routes: Mapping[int, Route]) -> None:
         """Start from any routes: keep what is valid of them, and insert the other jobs where they fit."""
-        self.work.soft_loads, self.work.excess_price, self.plan.warping = False, NEVER, False
+        self.work.relaxed, self.work.excess_price, self.plan.warping = False, NEVER, False
         self.load({})
         problem = self.scope.problem
         for vehicle, route in routes.items():
@@ -115,12 +115,12 @@ class LocalSearch(Solution):
                     if self.assign(vehicle, only(route, more, problem.size), 100) == links.SCHEDULED:
                         kept = more
                 self.assign(vehicle, only(route, kept, problem.size), 0)
-        self._build(inquiring=False)
+        self._build(checks_each_insertion=False)
         if self.plan.broken and routes:
             self._rebuild_broken()
         if self.work.outside_broken:
             self.load(self.full_check.without_refused())
-            self._build(inquiring=True)
+            self._build(checks_each_insertion=True)
 
     def _rebuild_broken(self) -> None:
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""
@@ -129,13 +129,13 @@ class LocalSearch(Solution):
         rules = [program.rule for program, value in zip(self.lowering.programs, values) if program.hard and value]
         blamed = {vehicle for rule in rules for vehicle in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
         self.load({vehicle: route for vehicle, route in before.items() if vehicle not in blamed})
-        self._build(inquiring=False)
+        self._build(checks_each_insertion=False)
         if self.plan.broken >= broken:
             self.restore(before)
 
-    def _build(self, inquiring: bool) -> None:
+    def _build(self, checks_each_insertion: bool) -> None:
         work = self.work
-        work.stale, work.building, work.inquiring = True, True, inquiring
+        work.stale, work.building, work.checks_each_insertion = True, True, checks_each_insertion
         self.run(1)
         work.building = False
 

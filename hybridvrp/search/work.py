@@ -29,9 +29,9 @@ class Work(Struct):
     """The plan was changed from Python."""
     building: bool
     fewest_vehicles: bool
-    uneven: bool
+    detours_may_gain: bool
     """A detour may be negative, or an offer's price too high."""
-    thorough: bool
+    skips_bounds: bool
     """For this iteration, the short cuts that assume otherwise are off."""
     symmetric: bool
     max_routes: int
@@ -50,7 +50,7 @@ class Work(Struct):
     """The same, for each unit of the time that it takes."""
     pressure: float
     """How fast the price of a missed job grows while it is missed."""
-    soft_loads: bool
+    relaxed: bool
     window: int
     window_size: int
     patience: int
@@ -66,7 +66,7 @@ class Work(Struct):
     it sets `confirmed`."""
     fully_checked: bool
     confirming: bool
-    inquiring: bool
+    checks_each_insertion: bool
     confirmed: bool
     outside_cost: int
     outside_broken: int

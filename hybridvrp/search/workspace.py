@@ -81,7 +81,7 @@ def _offers_are_exact(solution: Solution) -> bool:
     inst, rules = solution.inst, solution.rules
     if len(inst.breaks) or len(inst.reloads) or inst.details.late_rate.any() or inst.details.setup.any():
         return False
-    if inst.intricate and (inst.paired or inst.several_windows):
+    if inst.keeps_timing and (inst.paired or inst.several_windows):
         return False
     return rules is None or not (rules.linked or rules.ordered)
 
@@ -129,7 +129,7 @@ def build_work(solution: Solution, full_check: FullCheck) -> Work:
     work = Work(
         stale=True,
         fewest_vehicles=problem.fewest_vehicles,
-        uneven=problem.travel.has_matrices or inst.forbidden or ordered,
+        detours_may_gain=problem.travel.has_matrices or inst.forbidden or ordered,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
         max_routes=count,
         offer_limit=1 if _offers_are_exact(solution) and not full_check.active else _OFFERS_WHEN_UNSURE,

@@ -108,14 +108,14 @@ class _Run:
                 forgotten = True
                 search.forget_best()
                 work.stale = True
-            if stage > 0.9 and work.soft_loads:  # The run should end on a valid plan.
+            if stage > 0.9 and work.relaxed:  # The run should end on a valid plan.
                 prices = prices or search.present_prices()
                 work.excess_price *= 1.5 if plan.overloaded else 1
                 work.warp_price *= 1.5 if plan.warp else 1
             self.burst(task.hot * (task.cold / task.hot) ** stage)
             if task.pooling and stage > 0.4:
                 pool_routes(search, self.pooled)
-        if work.soft_loads:
+        if work.relaxed:
             search.prices = prices or search.present_prices()
 
 

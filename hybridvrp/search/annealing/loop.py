@@ -69,7 +69,7 @@ def _passes(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, limi
                 concerned |= concerns_full_check(plan, work, r)
                 for p in range(1, work.marks[r].last):
                     concerned |= work.concerned[work.backup[r, p]] != 0
-        if concerned or work.inquiring:
+        if concerned or work.checks_each_insertion:
             consult(work, PRICE)
     if score(plan, work) > limit:
         return False
@@ -93,8 +93,8 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, tem
             work.jobs[work.pending[at]].absences += 1
     if work.fully_checked and not work.building:
         # Asking after every insertion is slow, but it finds a valid place where asking at the end only refuses.
-        work.inquiring = ok and uniform(work) < (0.5 if work.missing or outside_broken else 0.02)
-        if work.inquiring:
+        work.checks_each_insertion = ok and uniform(work) < (0.5 if work.missing or outside_broken else 0.02)
+        if work.checks_each_insertion:
             consult(work, PRICE)
     missed = recreate(inst, plan, rules, work, NEVER if work.building else limit) if ok else NEVER
     changed = False
@@ -127,7 +127,7 @@ def _adapt_prices(plan: Plan, work: Work) -> None:
     highest = work.miss_price * 1e9
     # Slowly: a price that swings lets the plan melt into overload, and then freezes it.
     inertia = max(work.patience, 3 * work.window_size)
-    if work.soft_loads:
+    if work.relaxed:
         work.excess_price *= math.exp((work.overloaded_count - often) / inertia)
         work.excess_price = max(work.unit_price / 10, min(work.excess_price, highest))
     if plan.warping:

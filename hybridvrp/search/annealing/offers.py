@@ -103,7 +103,7 @@ def _consider(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int
     spec = inst.fleet[r]
     if not inst.plain_load:
         price += _added_excess(inst, plan, visit, r, p) * work.excess_price
-    if inst.intricate and price < work.bar:
+    if inst.keeps_timing and price < work.bar:
         price += _time_price(inst, plan, work, visit, r, p)
     if spec.max_distance < UNLIMITED:
         lengths, before, after = inst.arcs[spec.length], plan.stops[r, p], plan.stops[r, p + 1]
@@ -209,7 +209,7 @@ def scan_pair(inst: Instance, plan: Plan, work: Work, pickup: int, r: int, extra
             time += inst.nodes[pickup].service
         reach = inst.arcs[spec.price_in, pickup, stops[p]] - cells[p].leg
         first_detour = reach + prices[pickup, stops[p + 1]]
-        if first_detour >= limit and not work.thorough:
+        if first_detour >= limit and not work.skips_bounds:
             continue
         before = pickup
         for q in range(p, last):

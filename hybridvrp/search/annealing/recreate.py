@@ -52,9 +52,9 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, v
     extra = (spec.fixed + work.route_price if route.last == 1 else 0.0) - node.prize
     if inst.plain_load and route.load + node.amount > spec.capacity:
         extra += min(node.amount, route.load + node.amount - spec.capacity) * inst.load_weight[0] * work.excess_price
-    if (extra >= work.bar and not work.thorough) or route.last + 4 > plan.stops.shape[1]:
+    if (extra >= work.bar and not work.skips_bounds) or route.last + 4 > plan.stops.shape[1]:
         return
-    if inst.limited and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
+    if inst.checks_limits and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
         return
     if rules is not None:
         if rules.tagged:
@@ -132,7 +132,7 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, index:
             links.include(rules.links, r)
             if links.schedule(inst, plan, rules, LINK_BUDGET) != links.SCHEDULED:
                 return False
-    if work.inquiring and concerns_full_check(plan, work, r):
+    if work.checks_each_insertion and concerns_full_check(plan, work, r):
         consult(work, PRICE)
     return True
 
@@ -224,8 +224,10 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, lim
     if opening > 0:
         work.pending[0], work.pending[opening] = work.pending[opening], work.pending[0]
     generosity = uniform(work) if opening >= 0 or uniform(work) < 0.3 else 0.0
-    work.thorough = work.uneven and (work.building or uniform(work) < (0.5 if work.missing or plan.broken else 0.05))
-    if work.thorough:
+    work.skips_bounds = work.detours_may_gain and (
+        work.building or uniform(work) < (0.5 if work.missing or plan.broken else 0.05)
+    )
+    if work.skips_bounds:
         limit = NEVER
     if rules is not None:
         if rules.unbounded:

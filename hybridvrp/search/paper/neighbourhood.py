@@ -22,7 +22,7 @@ class Neighbourhood:
         inst, count, width = search.inst, len(search.scope.vehicles), search.width
         self.plain_weights = np.where(inst.arcs < FORBIDDEN, inst.arcs, 0).astype(float)
         """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
-        slack_tells_all = inst.plain_load and not (inst.intricate or inst.limited or inst.forbidden)
+        slack_tells_all = inst.plain_load and not (inst.keeps_timing or inst.checks_limits or inst.forbidden)
         self.scan = Scan(
             in_situ=search.context.checkers.accelerations.in_situ,
             on_trial=not slack_tells_all or search.rules is not None,
