@@ -8,7 +8,7 @@ from dataclasses import replace
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome, tidy_routes
 from hybridvrp.model.language.constraints import Raw
-from hybridvrp.model.language.variables import Var
+from hybridvrp.model.language.expr import Var
 from hybridvrp.model.natural import natural_schedule
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem, Route

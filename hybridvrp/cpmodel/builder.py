@@ -9,9 +9,8 @@ from ortools.sat.python import cp_model_helper as sat
 
 from hybridvrp.cpmodel import solver
 from hybridvrp.cpmodel.solver import Answer
-from hybridvrp.model.language.encoding import Lin, Sizes
-from hybridvrp.model.language.expr import Expr
-from hybridvrp.model.language.variables import Var
+from hybridvrp.model.language.encoding import Lin
+from hybridvrp.model.language.expr import Expr, Sizes, Var
 
 TRUE, FALSE = 0, ~0
 """Variable 0 is fixed to one."""

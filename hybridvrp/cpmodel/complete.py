@@ -10,7 +10,7 @@ from hybridvrp.cpmodel.graph import complete_graph
 from hybridvrp.cpmodel.routing import RoutingModel
 from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.language.variables import VEHICLE_KINDS
+from hybridvrp.model.language.expr import VEHICLE_KINDS
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem, Route, Routes
 

@@ -12,9 +12,9 @@ from hybridvrp.cpmodel.paths import Paths
 from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.cpmodel.times import Times
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.language.expr import All, Expr
+from hybridvrp.model.language.expr import VISIT_KINDS, All, Expr, Var
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.language.variables import VISIT_KINDS, Var, Weights
+from hybridvrp.model.language.variables import Weights
 from hybridvrp.model.numbers import UNLIMITED, Number
 from hybridvrp.model.problem import Job, Problem
 

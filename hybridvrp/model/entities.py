@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.language.expr import Const, items
-from hybridvrp.model.language.variables import Var
+from hybridvrp.model.language.expr import Const, Var, items
+from hybridvrp.model.language.variables import VehicleOf
 from hybridvrp.model.numbers import Floats, Number
 
 Window = tuple[float, float]
@@ -48,7 +48,7 @@ class Depot(Place):
 
 def _variable(kind: str, doc: str) -> cached_property[Var]:
     def read(owner: Entity) -> Var:
-        return Var(kind, owner)
+        return (VehicleOf if kind == "vehicle" else Var)(kind, owner)
 
     read.__doc__ = doc
     return cached_property(read)

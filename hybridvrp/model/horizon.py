@@ -7,10 +7,22 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hybridvrp.model.language.constraints import Global, Raw
-from hybridvrp.model.language.encoding import Sizes
-from hybridvrp.model.language.expr import Compare, Const, Expr, Linear, Lookup, Max, Product, linear
+from hybridvrp.model.language.expr import (
+    TIME_KINDS,
+    Compare,
+    Const,
+    Expr,
+    Linear,
+    Lookup,
+    Max,
+    Product,
+    Sizes,
+    Var,
+    linear,
+    reads_time,
+)
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.language.variables import TIME_KINDS, Decision, Var, reads_time
+from hybridvrp.model.language.variables import Decision
 from hybridvrp.model.numbers import Number, size_of
 
 _MOST_GAIN = 100

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from hybridvrp.model.entities import Amounts, Depot, Path, Place, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.horizon import constants, reach
+from hybridvrp.model.language.expr import TIME_KINDS, Var
 from hybridvrp.model.language.rules import Rule, validate
-from hybridvrp.model.language.variables import TIME_KINDS, Var
 from hybridvrp.model.numbers import (
     LARGEST_TOTAL,
     MOST_DECIMALS,

@@ -11,9 +11,8 @@ from typing import Any
 
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.constraints import Raw
-from hybridvrp.model.language.expr import Expr, lift
+from hybridvrp.model.language.expr import VISIT_KINDS, Expr, Var, lift
 from hybridvrp.model.language.rules import Rule, validate
-from hybridvrp.model.language.variables import VISIT_KINDS, Var
 from hybridvrp.model.numbers import UNLIMITED, Number, plain, show
 from hybridvrp.model.problem import Problem, Route
 from hybridvrp.model.schedule import Schedule, Trace

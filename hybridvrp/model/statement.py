@@ -12,9 +12,9 @@ from hybridvrp.model.arguments import Load
 from hybridvrp.model.entities import Amounts, Break, Depot, Dimension, Entity, Group, Pair, Path, Place, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of, suggest
 from hybridvrp.model.language.constraints import Raw
-from hybridvrp.model.language.expr import Const, Expr, condition, items, lift, linear
+from hybridvrp.model.language.expr import TIME_KINDS, Const, Expr, Var, condition, items, lift, linear
 from hybridvrp.model.language.rules import Rule, validate
-from hybridvrp.model.language.variables import TIME_KINDS, Decision, Var, Weights
+from hybridvrp.model.language.variables import Decision, Weights
 from hybridvrp.model.metrics import METRICS, ROUNDINGS
 from hybridvrp.model.numbers import Floats, Number, exact, number
 

@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.model.language.expr import Compare, Const, Expr, Missing
+from hybridvrp.model.language.expr import VISIT_KINDS, Compare, Const, Expr, Missing, Var
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.language.variables import VISIT_KINDS, Var
 from hybridvrp.model.numbers import Floats, Number
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.reading import Reading

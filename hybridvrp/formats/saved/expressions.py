@@ -12,6 +12,8 @@ from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.language import functions
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, NoOverlap
 from hybridvrp.model.language.expr import (
+    VEHICLE_KINDS,
+    VISIT_KINDS,
     All,
     AnyOf,
     Compare,
@@ -22,11 +24,12 @@ from hybridvrp.model.language.expr import (
     Max,
     Not,
     Product,
+    Var,
     lift,
     linear,
     numeric,
 )
-from hybridvrp.model.language.variables import VEHICLE_KINDS, VISIT_KINDS, Attr, Decision, Var
+from hybridvrp.model.language.variables import Attr, Decision
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.statement import Statement
 

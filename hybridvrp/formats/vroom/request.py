@@ -12,8 +12,7 @@ import numpy as np
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES, Source
 from hybridvrp.formats.options import ReadOptions
-from hybridvrp.formats.vroom import keys as keys
-from hybridvrp.formats.vroom import profiles
+from hybridvrp.formats.vroom import keys, profiles
 from hybridvrp.formats.vroom.answer import metres_path_name, routes_of_steps
 from hybridvrp.formats.vroom.keys import whole
 from hybridvrp.model import arguments

@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import combinations
 
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.language.encoding import Encoder, Lin
-from hybridvrp.model.language.expr import All, AnyOf, Expr, Not, Values, linear, listed
+from hybridvrp.model.language.encoding import Lin
+from hybridvrp.model.language.expr import All, AnyOf, Encoder, Expr, Not, Values, linear, listed
 from hybridvrp.model.numbers import Number
 
 Item = tuple[Expr, ...]

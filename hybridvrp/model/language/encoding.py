@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol, TypeVar
 
-if TYPE_CHECKING:
-    from hybridvrp.model.language.expr import Expr
-    from hybridvrp.model.language.variables import Var
+E = TypeVar("E", contravariant=True)
+V = TypeVar("V", contravariant=True)
+"""The classes of expressions and of variables, which build on this module."""
 
 
 class Lin:
@@ -45,28 +45,28 @@ class Lin:
         return Lin({index: old * factor for index, old in self.terms.items()}, self.constant * factor)
 
 
-class Sizes(Protocol):
+class SizesOf(Protocol[V]):
     """How fine and how large the variables of a model are."""
 
-    def unit_of(self, var: Var) -> int:
+    def unit_of(self, var: V) -> int:
         """The number that makes every value of `var` whole."""
 
-    def magnitude_of(self, var: Var) -> float:
+    def magnitude_of(self, var: V) -> float:
         """A bound on the absolute value of `var`, in the user's units."""
 
 
-class Encoder(Protocol):
+class EncoderOf(Protocol[E, V]):
     """A literal is an int. `when` lists literals which, all true, switch a constraint on."""
 
     @property
-    def sizes(self) -> Sizes: ...
+    def sizes(self) -> SizesOf[V]: ...
 
-    def value(self, expr: Expr, unit: int) -> Lin:
+    def value(self, expr: E, unit: int) -> Lin:
         """`expr` times `unit`, which is a multiple of the expression's own unit."""
 
-    def literal(self, expr: Expr) -> int: ...
+    def literal(self, expr: E) -> int: ...
     def bounds(self, term: Lin) -> tuple[int, int]: ...
-    def variable(self, var: Var) -> Lin: ...
+    def variable(self, var: V) -> Lin: ...
     def require(self, term: Lin, lower: int | None, upper: int | None, when: Sequence[int] = ()) -> None: ...
     def within(self, term: Lin, ranges: Sequence[tuple[int | None, int | None]]) -> int: ...
     def clause(self, literals: Sequence[int], when: Sequence[int] = ()) -> None: ...
@@ -76,4 +76,4 @@ class Encoder(Protocol):
     def interval(self, start: Lin, end: Lin, present: int) -> int: ...
     def no_overlap(self, intervals: Sequence[int]) -> None: ...
     def cumulative(self, intervals: Sequence[int], demands: Sequence[Lin], capacity: Lin) -> None: ...
-    def raw(self, hook: Callable[..., object], reads: Sequence[Expr], when: Sequence[int]) -> None: ...
+    def raw(self, hook: Callable[..., object], reads: Sequence[E], when: Sequence[int]) -> None: ...

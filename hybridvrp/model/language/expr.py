@@ -1,4 +1,4 @@
-"""The expression tree: its base class, arithmetic, comparison and logic.
+"""The expression tree: its base class, variables, arithmetic, comparison and logic.
 
 Every class evaluates itself in exact fractions and encodes itself for CP-SAT. An encoding is the value times
 the expression's `unit`, so that it is an integer.
@@ -13,16 +13,20 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
 from hashlib import blake2b
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from hybridvrp.model.errors import InputError, NoTruthValue
-from hybridvrp.model.language.encoding import Encoder, Lin, Sizes
+from hybridvrp.model.language.encoding import EncoderOf, Lin, SizesOf
 from hybridvrp.model.numbers import Number, exact, is_number, show, size_of
 
-if TYPE_CHECKING:
-    from hybridvrp.model.language.variables import Var
-
 Values = Callable[["Var"], Number]
+Sizes = SizesOf["Var"]
+Encoder = EncoderOf["Expr", "Var"]
+VISIT_KINDS = ("served", "vehicle", "next", "position", "start", "end", "load", "path")
+VEHICLE_KINDS = ("used", "count", "total", "distance", "driving", "departure", "arrival", "duration", "path_end")
+TIME_KINDS = ("start", "end", "departure", "arrival", "duration")
+"""Fixed routes leave these open, and users' own variables. They determine every other kind."""
+_SORTS = {"served": "bool", "used": "bool", "vehicle": "vehicle", "next": "place"}
 NUMERIC = ("number", "bool")
 MOST_DEPTH = 100
 
@@ -181,6 +185,53 @@ class Expr:
 
     def is_in(self, choices: Iterable[object]) -> Expr:
         return Lookup.of(dict.fromkeys(items(choices, "is_in"), True), self, False)
+
+
+class Var(Expr):
+    """One variable of its `owner`. `detail` is a load's dimension, a total's Weights or a Path."""
+
+    def __init__(self, kind: str, owner: Any, detail: Any = None) -> None:
+        self.kind, self.owner, self.detail = kind, owner, detail
+        self.index: int = owner.index
+        self.key = (kind, self.index, detail.index if kind in ("total", "path", "path_end") else detail)
+        self.sort = _SORTS.get(kind, "number")
+
+    def evaluate(self, values: Values) -> Number:
+        return values(self)
+
+    def encode(self, cp: Encoder) -> Lin:
+        return cp.variable(self)
+
+    def unit(self, sizes: Sizes) -> int:
+        return sizes.unit_of(self)
+
+    def magnitude(self, sizes: Sizes) -> float:
+        return sizes.magnitude_of(self)
+
+    @cached_property
+    def gates(self) -> tuple[Expr, ...]:
+        if self.kind in VISIT_KINDS and self.kind != "served":
+            return (self.owner.served,)
+        return (self.owner.used,) if self.kind in ("departure", "arrival", "path_end") else ()
+
+    @cached_property
+    def variables(self) -> tuple[Var, ...]:
+        return (self,)
+
+    def replace(self, swap: Callable[[Var], Expr]) -> Expr:
+        return swap(self)
+
+    def attr(self, name: str, default: object = None) -> Expr:
+        """An entry of the `attrs` of the vehicle that serves the visit."""
+        raise InputError(f"'{self}' has no attributes: attr() is for visit.vehicle")
+
+    def __repr__(self) -> str:
+        if self.kind == "total":
+            word = "count" if set(self.detail.by_index.values()) <= {1} else "total"
+            return f"{self.owner.name}.{word}({listed(self.detail.visits)})"
+        if self.kind in ("path", "path_end"):
+            return f"{self.detail.name}[{self.owner.name}]"
+        return f"{self.owner.name}.{self.kind}" + "()" * (self.kind == "count")
 
 
 class Const(Expr):
@@ -467,6 +518,10 @@ class AnyOf(Junction):
 
     def encode(self, cp: Encoder) -> Lin:
         return Lin.of(~cp.all_of([~cp.literal(arg) for arg in self.args]))
+
+
+def reads_time(expr: Expr) -> bool:
+    return any(var.kind in TIME_KINDS for var in expr.variables)
 
 
 def lift(value: object) -> Expr:

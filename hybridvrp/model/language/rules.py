@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from hybridvrp.model.errors import InputError, TooLarge
-from hybridvrp.model.language.encoding import Sizes
-from hybridvrp.model.language.expr import Const, Expr, Lookup, Values
-from hybridvrp.model.language.variables import TIME_KINDS, VEHICLE_KINDS, VISIT_KINDS, Attr
+from hybridvrp.model.language.expr import TIME_KINDS, VEHICLE_KINDS, VISIT_KINDS, Const, Expr, Lookup, Sizes, Values
+from hybridvrp.model.language.variables import Attr
 from hybridvrp.model.numbers import LARGEST_TOTAL, Number
 
 MOST_NODES = 2_000_000

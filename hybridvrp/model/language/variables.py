@@ -1,26 +1,13 @@
-"""The leaves of an expression: what a plan says of a visit or a vehicle, and users' own variables."""
+"""Variables that carry more than their owner: weighted totals, attributes of vehicles, and users' own."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 from hybridvrp.model.errors import InputError, suggest
-from hybridvrp.model.language.encoding import Encoder, Lin, Sizes
-from hybridvrp.model.language.expr import Const, Expr, Lookup, Values, alike, constant, listed
+from hybridvrp.model.language.expr import Const, Expr, Lookup, Sizes, Var, alike, constant
 from hybridvrp.model.numbers import Number, size_of
-
-VISIT_KINDS = ("served", "vehicle", "next", "position", "start", "end", "load", "path")
-VEHICLE_KINDS = ("used", "count", "total", "distance", "driving", "departure", "arrival", "duration", "path_end")
-TIME_KINDS = ("start", "end", "departure", "arrival", "duration")
-"""Fixed routes leave these open, and users' own variables. They determine every other kind."""
-_SORTS = {"served": "bool", "used": "bool", "vehicle": "vehicle", "next": "place"}
-
-
-def reads_time(expr: Expr) -> bool:
-    return any(var.kind in TIME_KINDS for var in expr.variables)
 
 
 class Weights:
@@ -34,53 +21,11 @@ class Weights:
         self.magnitude = sum(map(size_of, by_visit.values()))
 
 
-class Var(Expr):
-    """One variable of its `owner`. `detail` is a load's dimension, a total's Weights or a Path."""
-
-    def __init__(self, kind: str, owner: Any, detail: Any = None) -> None:
-        self.kind, self.owner, self.detail = kind, owner, detail
-        self.index: int = owner.index
-        self.key = (kind, self.index, detail.index if kind in ("total", "path", "path_end") else detail)
-        self.sort = _SORTS.get(kind, "number")
-
-    def evaluate(self, values: Values) -> Number:
-        return values(self)
-
-    def encode(self, cp: Encoder) -> Lin:
-        return cp.variable(self)
-
-    def unit(self, sizes: Sizes) -> int:
-        return sizes.unit_of(self)
-
-    def magnitude(self, sizes: Sizes) -> float:
-        return sizes.magnitude_of(self)
-
-    @cached_property
-    def gates(self) -> tuple[Expr, ...]:
-        if self.kind in VISIT_KINDS and self.kind != "served":
-            return (self.owner.served,)
-        return (self.owner.used,) if self.kind in ("departure", "arrival", "path_end") else ()
-
-    @cached_property
-    def variables(self) -> tuple[Var, ...]:
-        return (self,)
-
-    def replace(self, swap: Callable[[Var], Expr]) -> Expr:
-        return swap(self)
+class VehicleOf(Var):
+    """The vehicle that serves a visit."""
 
     def attr(self, name: str, default: object = None) -> Expr:
-        """An entry of the `attrs` of the vehicle that serves the visit."""
-        if self.kind != "vehicle":
-            raise InputError(f"'{self}' has no attributes: attr() is for visit.vehicle")
         return Attr(self, self.owner.model, name, default)
-
-    def __repr__(self) -> str:
-        if self.kind == "total":
-            word = "count" if set(self.detail.by_index.values()) <= {1} else "total"
-            return f"{self.owner.name}.{word}({listed(self.detail.visits)})"
-        if self.kind in ("path", "path_end"):
-            return f"{self.detail.name}[{self.owner.name}]"
-        return f"{self.owner.name}.{self.kind}" + "()" * (self.kind == "count")
 
 
 class Decision(Var):

@@ -5,8 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from hybridvrp.model.language.constraints import Global
-from hybridvrp.model.language.expr import All, Compare, Const, Expr, Junction, Linear, Lookup, Max, Not, Product
-from hybridvrp.model.language.variables import VISIT_KINDS, Var, Weights
+from hybridvrp.model.language.expr import (
+    VISIT_KINDS,
+    All,
+    Compare,
+    Const,
+    Expr,
+    Junction,
+    Linear,
+    Lookup,
+    Max,
+    Not,
+    Product,
+    Var,
+)
+from hybridvrp.model.language.variables import Weights
 from hybridvrp.model.scope import Scope
 from hybridvrp.native import state as op
 from hybridvrp.native.rules.shapes import Unsupported

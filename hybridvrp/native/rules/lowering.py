@@ -7,9 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridvrp.model.language.expr import All, Compare, Const, Expr, Linear, Not
+from hybridvrp.model.language.expr import (
+    TIME_KINDS,
+    VISIT_KINDS,
+    All,
+    Compare,
+    Const,
+    Expr,
+    Linear,
+    Not,
+    Var,
+    reads_time,
+)
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.language.variables import TIME_KINDS, VISIT_KINDS, Var, reads_time
 from hybridvrp.model.numbers import UNLIMITED, size_of
 from hybridvrp.model.problem import Spans
 from hybridvrp.model.scope import Scope

@@ -8,8 +8,21 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, Global, NoOverlap
-from hybridvrp.model.language.expr import All, Compare, Const, Expr, Junction, Linear, Max, Missing, Not, linear
-from hybridvrp.model.language.variables import TIME_KINDS, Var, reads_time
+from hybridvrp.model.language.expr import (
+    TIME_KINDS,
+    All,
+    Compare,
+    Const,
+    Expr,
+    Junction,
+    Linear,
+    Max,
+    Missing,
+    Not,
+    Var,
+    linear,
+    reads_time,
+)
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.problem import Problem
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hybridvrp.model.language.variables import TIME_KINDS
+from hybridvrp.model.language.expr import TIME_KINDS
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.jit import now
 from hybridvrp.native.state import NEVER
