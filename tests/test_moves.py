@@ -12,8 +12,8 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.state import NEVER
-from hybridvrp.search.context import Context
 from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper.moves import perform
 from hybridvrp.search.paper.neighbourhood import Neighbourhood
 from hybridvrp.search.paper.operators import find_move
@@ -48,7 +48,7 @@ def frozen(plan):
 
 def start(model):
     problem = Problem(model)
-    search = LocalSearch(Scope.whole(problem), Context(problem, Checkers(problem, "cpsat")))
+    search = LocalSearch(Scope.whole(problem), Checkers(problem, "cpsat"), Observer())
     hood = Neighbourhood(search)
     search.adopt({})
     return search, hood

@@ -16,9 +16,9 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
 from hybridvrp.native import jit
-from hybridvrp.search.context import Context
 from hybridvrp.search.groups import Splitter
 from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages import coordinator, rounds
 
 
@@ -113,7 +113,7 @@ def test_only_a_full_fleet_passes_through_late_plans_and_it_keeps_none_of_them(s
     model.objective = "vehicles"
     start = list(model.solve(iterations=5000).reading.routes.values())
     problem = Problem(town(3, 40, len(start) + spare))
-    search = LocalSearch(Scope.whole(problem), Context(problem, Checkers(problem, "auto")))
+    search = LocalSearch(Scope.whole(problem), Checkers(problem, "auto"), Observer())
     search.adopt(dict(enumerate(start)))
     search.relax()
     warps = []

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridvrp.checkers.full_check import FullCheck
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Route, Routes, only
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import Callback
@@ -18,7 +19,7 @@ from hybridvrp.native.struct import Table
 from hybridvrp.native.timing import links
 from hybridvrp.search import work as layout
 from hybridvrp.search.annealing.loop import anneal
-from hybridvrp.search.context import Context, Rank
+from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.workspace import build_work
 
 _NO_PLAN = 2**62
@@ -32,10 +33,10 @@ class Prices(NamedTuple):
 
 
 class LocalSearch(Solution):
-    def __init__(self, scope: Scope, context: Context) -> None:
+    def __init__(self, scope: Scope, checkers: Checkers, observer: Observer) -> None:
         super().__init__(scope)
-        self.context = context
-        self.full_check = FullCheck(self, context.checkers)
+        self.checkers, self.observer = checkers, observer
+        self.full_check = FullCheck(self, checkers)
         self._callback = Callback(self._answer)
         self._failure: BaseException | None = None
         self.prizes = int(self.inst.nodes.prize.sum())
@@ -53,14 +54,14 @@ class LocalSearch(Solution):
                 self.work.outside_cost, self.work.outside_broken = self.full_check.price()
             else:
                 self.work.confirmed = self.full_check.confirm(self.work.touched[: self.work.touched_count].tolist())
-            self.work.halt = self.context.budget.out_of_time()
+            self.work.halt = self.checkers.budget.out_of_time()
         except BaseException as failure:  # It cannot pass through the kernel, so it is raised after it.
             self._failure = failure
             self.work.halt, self.work.confirmed, self.work.outside_broken = True, False, 1
 
     def run(self, count: int, temperature: float = 1) -> int:
         """Iterate at a temperature given in near-neighbour legs."""
-        work, stats = self.work, self.context.stats
+        work, stats = self.work, self.checkers.stats
         work.halt = False
         done = anneal(self.inst, self.plan, self.rules, work, count, temperature * work.unit_price)
         if self._failure is not None:

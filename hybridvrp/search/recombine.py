@@ -85,7 +85,7 @@ def partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float)
     if not pool or seconds <= 0:
         return None
     running = detach(partial(_partition, search, dict(pool), best_cost, seconds))
-    return running.result() if wait_for([running], 2 * seconds, search.context.budget) else None
+    return running.result() if wait_for([running], 2 * seconds, search.checkers.budget) else None
 
 
 def _partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:

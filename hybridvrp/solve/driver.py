@@ -20,7 +20,7 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.rules.lowering import Lowering
-from hybridvrp.search.context import Context
+from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper import metaheuristics
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.search.stages import strategy
@@ -92,17 +92,17 @@ def _search(checkers: Checkers, incumbent: Incumbent, order: Order) -> complete.
         return _complete_search(incumbent, order, 0.93 * budget.remaining())
     if not problem.size or not problem.specs:
         return complete.Proof("optimal") if incumbent.offer({}) and not problem.size else None
-    context = Context(problem, checkers, incumbent.report, incumbent.poll)
+    observer = Observer(incumbent.report, incumbent.poll)
     initial = None if order.initial is None else startable(problem, order.initial)
     if order.search in PAPER_SEARCHES:
-        metaheuristics.run(context, order.search, order.options, order.effort, order.seed, initial)
+        metaheuristics.run(checkers, observer, order.search, order.options, order.effort, order.seed, initial)
         return None
     if order.effort is None and checkers.name in ("auto", "cpsat") and complete.arc_count(problem) <= _PROVABLE_ARCS:
         with suppress(TooLarge):  # The sum of all arcs may overflow where no plan's cost does.
             proof = _complete_search(incumbent, order, min(1.0, budget.remaining() / 4))
             if proof.status == "optimal":
                 return proof
-    strategy.run(context, order.effort, order.seed, order.workers, initial, order.client)
+    strategy.run(checkers, observer, order.effort, order.seed, order.workers, initial, order.client)
     return None
 
 

@@ -11,7 +11,7 @@ from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Routes
 from hybridvrp.model.reading import Reading
-from hybridvrp.search.context import Rank
+from hybridvrp.search.observer import Rank
 from hybridvrp.solve.result import Result
 
 Callback = Callable[[Result], object]

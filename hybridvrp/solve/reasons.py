@@ -17,7 +17,7 @@ from hybridvrp.model.entities import Visit
 from hybridvrp.model.numbers import plain, show
 from hybridvrp.model.problem import Problem, Route
 from hybridvrp.model.reading import Reading, Violation
-from hybridvrp.search.context import Rank
+from hybridvrp.search.observer import Rank
 
 _SECONDS = 1.0
 """For each of the two passes."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from hybridvrp.model.problem import Routes
 from hybridvrp.native.jit import now
-from hybridvrp.search.context import Rank
 from hybridvrp.search.groups import Group
 from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.recombine import Pooled, pool_routes
 
@@ -62,7 +62,7 @@ class _Run:
 
     def __init__(self, search: LocalSearch, task: Task) -> None:
         self.search, self.task, self.work = search, task, search.work
-        self.pace = Pace(search.context.budget, task.iterations, task.seconds)
+        self.pace = Pace(search.checkers.budget, task.iterations, task.seconds)
         self.pooled: Pooled = {}
         self._reported = -1
 
@@ -80,8 +80,8 @@ class _Run:
         search = self.search
         if self.task.reporting and self.work.improvements != self._reported and (rank := search.best_rank()):
             self._reported = self.work.improvements
-            search.context.report(search.best_routes, rank)
-        search.context.poll()
+            search.observer.report(search.best_routes, rank)
+        search.observer.poll()
 
     def trim(self) -> None:
         """Drop the shortest route, and press its visits into the others."""

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model import arguments
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number, plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import DENSE_LIMIT, Scope
-from hybridvrp.search.context import Context, Rank
 from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.paper.moves import OPERATORS
 from hybridvrp.search.paper.neighbourhood import Neighbourhood
 from hybridvrp.search.savings import savings
@@ -64,7 +65,7 @@ def refuse_unmovable(problem: Problem, method: str) -> None:
 class _Run:
     def __init__(self, search: LocalSearch, options: PaperOptions, factor: float) -> None:
         self.search, self.options, self.factor = search, options, factor
-        self.context, self.hood = search.context, Neighbourhood(search)
+        self.checkers, self.observer, self.hood = search.checkers, search.observer, Neighbourhood(search)
         self.scan = self.hood.scan
         self.scan.thresholds[:] = [(_TABLE_1 | options.thresholds)[operator] for operator in OPERATORS]
         self.penalties = np.zeros(search.inst.arcs.shape[1:], dtype=np.int32)
@@ -74,7 +75,7 @@ class _Run:
         self.recording = False
 
     def going(self) -> bool:
-        budget = self.context.budget
+        budget = self.checkers.budget
         ending = self.recording and budget.elapsed() > _FINAL_SHARE * (budget.seconds - budget.reserve)
         return self.moves_left > 0 and not ending
 
@@ -84,13 +85,13 @@ class _Run:
         if not self.going() or not self.hood.step(improving):
             return False
         self.moves_left -= 1
-        self.context.poll()
+        self.observer.poll()
         cost = self.hood.cost
         if self.recording:
-            self.context.stats.trajectory.append(plain(cost, self.context.problem.cost_scale))
+            self.checkers.stats.trajectory.append(plain(cost, self.checkers.problem.cost_scale))
         if cost < self.best_cost:
             self.best_cost, self.best = cost, self.search.routes()
-            self.context.report(self.best.copy, Rank(self.search.work.missing, 0, cost))
+            self.observer.report(self.best.copy, Rank(self.search.work.missing, 0, cost))
         return True
 
     def descend(self) -> bool:
@@ -116,7 +117,7 @@ class _Run:
 
     def guided(self) -> None:
         idle_rounds, most_idle_rounds = 0, 100 * self.search.inst.size + 1000
-        while self.going() and not self.context.budget.out_of_time() and idle_rounds < most_idle_rounds:
+        while self.going() and not self.checkers.budget.out_of_time() and idle_rounds < most_idle_rounds:
             self.penalise()
             idle_rounds = 0 if self.descend() else idle_rounds + 1
             if idle_rounds == 10 and not self.hood.has_move():
@@ -147,34 +148,40 @@ class _Run:
 
 def _start(search: LocalSearch, initial: Routes | None) -> bool:
     """Savings, brought within the fleet and the rules by ruin and recreate where it is not. False if none is valid."""
-    context, work = search.context, search.work
-    search.adopt(savings(context.problem) if initial is None else initial)
+    checkers, observer, work = search.checkers, search.observer, search.work
+    search.adopt(savings(checkers.problem) if initial is None else initial)
     work.pressure = 0.01
     for _ in range(_MOST_REPAIR_ROUNDS):
-        if work.best_missing == 0 or context.budget.remaining() < context.budget.seconds / 2:
+        if work.best_missing == 0 or checkers.budget.remaining() < checkers.budget.seconds / 2:
             break
         search.run(100, 0.3)
     if (rank := search.best_rank()) is None:
         return False
     search.restore(search.best_routes())
-    context.report(search.routes, rank)
+    observer.report(search.routes, rank)
     return True
 
 
 def run(
-    context: Context, method: str, options: PaperOptions, moves: int | None, seed: int, initial: Routes | None
+    checkers: Checkers,
+    observer: Observer,
+    method: str,
+    options: PaperOptions,
+    moves: int | None,
+    seed: int,
+    initial: Routes | None,
 ) -> None:
     """`moves` counts the forward moves between the first descent and the final one. For `descent` it is a cap."""
-    search = LocalSearch(Scope.whole(context.problem), context)
+    search = LocalSearch(Scope.whole(checkers.problem), checkers, observer)
     search.reseed(seed)
     if not _start(search, initial):
         return
-    context.stats.moves_examined = context.stats.moves_performed = 0
+    checkers.stats.moves_examined = checkers.stats.moves_performed = 0
     state = _Run(search, options, options.penalty_factor or (0.15 if method == "gts" else 0.2))
     if method != "descent":
         state.descend()
     state.moves_left, state.recording = np.inf if moves is None else moves, True
-    context.stats.trajectory.append(plain(state.hood.cost, context.problem.cost_scale))
+    checkers.stats.trajectory.append(plain(state.hood.cost, checkers.problem.cost_scale))
     if method == "descent":
         state.descend()
         return

@@ -18,13 +18,13 @@ _MOST_BANS = 50_000
 
 class Neighbourhood:
     def __init__(self, search: LocalSearch) -> None:
-        self.search, self.stats = search, search.context.stats
+        self.search, self.stats = search, search.checkers.stats
         inst, count, width = search.inst, len(search.scope.vehicles), search.width
         self.plain_weights = np.where(inst.arcs < FORBIDDEN, inst.arcs, 0).astype(float)
         """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
         slack_tells_all = inst.plain_load and not (inst.keeps_timing or inst.checks_limits or inst.forbidden)
         self.scan = Scan(
-            in_situ=search.context.checkers.accelerations.in_situ,
+            in_situ=search.checkers.accelerations.in_situ,
             on_trial=not slack_tells_all or search.rules is not None,
             moves=table(MOVE, 2),
             banned=table(MOVE, _MOST_BANS),
@@ -43,7 +43,7 @@ class Neighbourhood:
         self._state = (inst, search.plan, search.rules, search.work, self.scan)
         self._tolerance = 1e-6 * search.work.unit_price
         problem = search.scope.problem
-        search.context.checkers.backend.domains = problem.timed and problem.detours_take_time
+        search.checkers.backend.domains = problem.timed and problem.detours_take_time
 
     @property
     def cost(self) -> int:
@@ -51,7 +51,7 @@ class Neighbourhood:
 
     def step(self, improving: bool) -> bool:
         """Make the best legal move, under the scan's weights. False if there is none, or time is up."""
-        scan, work, budget = self.scan, self.search.work, self.search.context.budget
+        scan, work, budget = self.scan, self.search.work, self.search.checkers.budget
         scan.floor, scan.ban_count = -NEVER, 0
         while not budget.out_of_time() and scan.ban_count < _MOST_BANS:
             scan.bar = abs(work.outside_cost) - self._tolerance if improving else NEVER

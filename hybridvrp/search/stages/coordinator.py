@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Routes
 from hybridvrp.search.annealing.cooling import Done, Task
-from hybridvrp.search.context import Context, Rank
+from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.stages.workers import Workers
 
@@ -24,9 +25,12 @@ def cooled(hot: float, share: float) -> float:
 
 
 class Coordinator:
-    def __init__(self, context: Context, workers: Workers, iterations: int | None, seed: int, start: Routes) -> None:
-        self.context, self.problem, self.workers = context, context.problem, workers
-        self.pace, self.random = Pace(context.budget, iterations), np.random.default_rng(seed)
+    def __init__(
+        self, checkers: Checkers, observer: Observer, workers: Workers, iterations: int | None, seed: int, start: Routes
+    ) -> None:
+        self.checkers, self.observer = checkers, observer
+        self.problem, self.workers = checkers.problem, workers
+        self.pace, self.random = Pace(checkers.budget, iterations), np.random.default_rng(seed)
         self.hot = HOT_WITH_WINDOWS if self.problem.timed else HOT
         self.routes = start
         self.rank: Rank | None = None
@@ -41,7 +45,7 @@ class Coordinator:
     @property
     def routes_stand_alone(self) -> bool:
         """Whether the core constraints are all that a route must keep."""
-        return not self.problem.rules and self.context.checkers.custom is None
+        return not self.problem.rules and self.checkers.custom is None
 
     def next_seed(self) -> int:
         return int(self.random.integers(2**63))
@@ -75,4 +79,4 @@ class Coordinator:
 
     def report(self) -> None:
         if self.rank is not None:
-            self.context.report(self.routes.copy, self.rank)
+            self.observer.report(self.routes.copy, self.rank)

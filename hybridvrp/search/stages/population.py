@@ -6,7 +6,7 @@ import math
 
 from hybridvrp.model.problem import Routes
 from hybridvrp.search.annealing.cooling import Task
-from hybridvrp.search.context import Rank
+from hybridvrp.search.observer import Rank
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
 from hybridvrp.search.stages.coordinator import COLD, MILD, Coordinator
 from hybridvrp.search.stages.rounds import Rounds, has_regions

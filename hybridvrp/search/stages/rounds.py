@@ -10,8 +10,8 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.annealing.cooling import Done, Task
-from hybridvrp.search.context import Rank
 from hybridvrp.search.groups import Group, Splitter, freeze
+from hybridvrp.search.observer import Rank
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 
 _WHOLE_UP_TO = DENSE_LIMIT // 2
@@ -151,7 +151,7 @@ class Rounds:
         coordinator.report()
 
     def _verdict(self) -> Verdict:
-        return Verdict(self.coordinator.context.checkers, self.coordinator.routes, authority=True)
+        return Verdict(self.coordinator.checkers, self.coordinator.routes, authority=True)
 
     def _cost(self) -> int:
         problem, routes = self.problem, self.coordinator.routes

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem, Routes, only
 from hybridvrp.search.annealing.cooling import Task
-from hybridvrp.search.context import Context
+from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.stages.workers import ClusterWorkers, Workers
@@ -63,13 +64,23 @@ def _without_coupled(problem: Problem, routes: Routes) -> Routes:
     return {vehicle: route for vehicle, route in kept.items() if route}
 
 
-def run(context: Context, iterations: int | None, seed: int, cores: int, initial: Routes | None, client: Any) -> None:
-    problem, large = context.problem, needs_groups(context.problem)
-    workers = Workers(context, cores) if client is None else ClusterWorkers(context, cores, client)
+def run(
+    checkers: Checkers,
+    observer: Observer,
+    iterations: int | None,
+    seed: int,
+    cores: int,
+    initial: Routes | None,
+    client: Any,
+) -> None:
+    problem, large = checkers.problem, needs_groups(checkers.problem)
+    workers = (
+        Workers(checkers, observer, cores) if client is None else ClusterWorkers(checkers, observer, cores, client)
+    )
     start = initial
     if start is None:
         start = _without_coupled(problem, savings(problem)) if large else savings(problem)
-    coordinator = Coordinator(context, workers, iterations, seed, start)
+    coordinator = Coordinator(checkers, observer, workers, iterations, seed, start)
     hot = coordinator.hot if initial is None else 2 * WARM
     if large:
         rounds = Rounds(coordinator)

@@ -23,9 +23,9 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import now
 from hybridvrp.search.annealing.cooling import Done, Task, perform
-from hybridvrp.search.context import Context
 from hybridvrp.search.detached import detach, wait_for
 from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.observer import Observer
 
 _POLL_SECONDS = 0.005
 _GRACE_SECONDS = 2.0
@@ -42,10 +42,10 @@ _COUNTS = (
 _log = logging.getLogger("hybridvrp")
 
 
-def _run_fresh(context: Context, task: Task) -> Done:
+def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
     began = now()
     search = LocalSearch(
-        Scope.whole(context.problem) if task.group is None else task.group.scope(context.problem), context
+        Scope.whole(checkers.problem) if task.group is None else task.group.scope(checkers.problem), checkers, observer
     )
     task.seconds -= now() - began
     return perform(search, task)
@@ -54,7 +54,7 @@ def _run_fresh(context: Context, task: Task) -> Done:
 def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
     problem, checker, accelerations = setting
     checkers = Checkers(problem, checker, Budget(task.seconds + 1), accelerations)
-    return _run_fresh(Context(problem, checkers), task), checkers.stats
+    return _run_fresh(checkers, Observer(), task), checkers.stats
 
 
 class Workers:
@@ -62,13 +62,14 @@ class Workers:
 
     longest_task = float("inf")
 
-    def __init__(self, context: Context, workers: int) -> None:
-        self.context, self.size, self._cores = context, workers, workers
+    def __init__(self, checkers: Checkers, observer: Observer, workers: int) -> None:
+        self.checkers, self.observer = checkers, observer
+        self.size, self._cores = workers, workers
         self._searches: dict[int, LocalSearch] = {}
 
     def search(self, slot: int = 0) -> LocalSearch:
         if slot not in self._searches:
-            self._searches[slot] = LocalSearch(Scope.whole(self.context.problem), self.context)
+            self._searches[slot] = LocalSearch(Scope.whole(self.checkers.problem), self.checkers, self.observer)
         return self._searches[slot]
 
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
@@ -78,7 +79,11 @@ class Workers:
             task = tasks[slot]
             if task.group is None:
                 return perform(self.search(slot), task)
-            return None if task.seconds and self.context.budget.out_of_time() else _run_fresh(self.context, task)
+            return (
+                None
+                if task.seconds and self.checkers.budget.out_of_time()
+                else _run_fresh(self.checkers, self.observer, task)
+            )
 
         if self._cores == 1 or len(tasks) == 1:
             return [attempt(slot) for slot in range(len(tasks))]
@@ -89,7 +94,7 @@ class Workers:
                     for future in waited.done:
                         future.result()
             except BaseException:
-                self.context.budget.stop.set()
+                self.checkers.budget.stop.set()
                 raise
             return [future.result() for future in futures]
 
@@ -101,15 +106,15 @@ class ClusterWorkers(Workers):
     longest_task = 5.0
     """Better plans come back only when a task ends."""
 
-    def __init__(self, context: Context, workers: int, client: Any) -> None:
-        super().__init__(context, workers)
+    def __init__(self, checkers: Checkers, observer: Observer, workers: int, client: Any) -> None:
+        super().__init__(checkers, observer, workers)
         self.client, self._setting, self._warm = client, None, False
         self._count_threads()
 
     def _answering(self, workers: Sequence[str], seconds: float) -> list[str]:
         """A worker that is swapping, suspended or cut off stays registered for minutes."""
         pings = {worker: detach(partial(self.client.run, os.getpid, workers=[worker])) for worker in workers}
-        wait_for(list(pings.values()), seconds, self.context.budget)
+        wait_for(list(pings.values()), seconds, self.checkers.budget)
         return [worker for worker, ping in pings.items() if ping.done() and not ping.exception()]
 
     def _count_threads(self) -> None:
@@ -117,7 +122,7 @@ class ClusterWorkers(Workers):
             threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=1)
         except Exception:  # Dask reports a lost scheduler in many ways.
             threads = {}
-        workers = self._answering(list(threads), min(_PING_SECONDS, self.context.budget.remaining() / 4))
+        workers = self._answering(list(threads), min(_PING_SECONDS, self.checkers.budget.remaining() / 4))
         self._seats = [worker for worker in workers for _ in range(threads[worker])]
         if not self._seats:
             _log.warning("The cluster has no workers or does not answer: going on with local cores.")
@@ -125,7 +130,7 @@ class ClusterWorkers(Workers):
         self.size = len(self._seats) or self._cores
 
     def _submit(self, tasks: Sequence[Task]) -> list[Any]:
-        checkers = self.context.checkers
+        checkers = self.checkers
         if self._setting is None or self._setting.status != "finished":
             setting = (checkers.problem, checkers.checker if checkers.custom else checkers.name, checkers.accelerations)
             sending = detach(
@@ -142,7 +147,7 @@ class ClusterWorkers(Workers):
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
         if self.client is None or not tasks[0].seconds:
             return super().run(tasks)
-        budget = self.context.budget
+        budget = self.checkers.budget
         try:
             futures = self._submit(tasks)
         except Exception:
@@ -165,7 +170,7 @@ class ClusterWorkers(Workers):
         results = [self._collect(future) for future in futures]
         self._warm = self._warm or any(results)
         if not all(results) and not budget.out_of_time():
-            self.context.stats.add(lost_tasks=results.count(None))
+            self.checkers.stats.add(lost_tasks=results.count(None))
             self._count_threads()
         return results
 
@@ -175,7 +180,7 @@ class ClusterWorkers(Workers):
         with suppress(Exception):
             if future.status == "finished":
                 done, stats = detach(future.result).result(timeout=1)  # Dask's own timeout leaves out the transfer.
-                self.context.stats.add(**{name: getattr(stats, name) for name in _COUNTS})
+                self.checkers.stats.add(**{name: getattr(stats, name) for name in _COUNTS})
                 return done
         future.release()
         return None

@@ -1,4 +1,4 @@
-"""What every search is given: a budget, the checkers, a place for statistics and one for better plans."""
+"""How plans are ranked, and who is told of the better ones."""
 
 from __future__ import annotations
 
@@ -6,9 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hybridvrp.checkers.budget import Budget
-from hybridvrp.checkers.stats import Stats
-from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem, Routes
 
 
@@ -25,18 +22,8 @@ class Rank(NamedTuple):
 
 
 @dataclass
-class Context:
-    problem: Problem
-    checkers: Checkers
+class Observer:
     report: Callable[[Callable[[], Routes], Rank], None] = lambda routes, rank: None
     """Told of plans that the search believes valid. It fetches the routes of those that it wants."""
     poll: Callable[[], None] = lambda: None
     """Called often, so that a better plan can be passed on while the search finds no other."""
-
-    @property
-    def budget(self) -> Budget:
-        return self.checkers.budget
-
-    @property
-    def stats(self) -> Stats:
-        return self.checkers.stats
