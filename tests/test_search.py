@@ -16,10 +16,10 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
 from hybridvrp.native import jit
-from hybridvrp.search.groups import Splitter
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages import coordinator, rounds
+from hybridvrp.search.stages.splitter import Splitter
 
 
 def recomputed(result):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hybridvrp.model.problem import Routes
 from hybridvrp.native.jit import now
-from hybridvrp.search.groups import Group
+from hybridvrp.search.group import Group
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace

@@ -10,9 +10,10 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.annealing.cooling import Done, Task
-from hybridvrp.search.groups import Group, Splitter, freeze
+from hybridvrp.search.group import Group, freeze
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
+from hybridvrp.search.stages.splitter import Splitter
 
 _WHOLE_UP_TO = DENSE_LIMIT // 2
 _GROUP_VISITS = 600
