@@ -12,7 +12,7 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.state import NEVER
-from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper.moves import perform
 from hybridvrp.search.paper.neighbourhood import Neighbourhood
@@ -48,7 +48,7 @@ def frozen(plan):
 
 def start(model):
     problem = Problem(model)
-    search = LocalSearch(Scope.whole(problem), Checkers(problem, "cpsat"), Observer())
+    search = Annealer(Scope.whole(problem), Checkers(problem, "cpsat"), Observer())
     hood = Neighbourhood(search)
     search.adopt({})
     return search, hood
@@ -81,7 +81,7 @@ def test_the_scan_finds_exactly_the_legal_moves_at_their_true_cost(seed):
         visit.delivery, visit.pickup = ({0: load[0]} if load else {} for load in (visit.delivery, visit.pickup))
     model.dimensions = model.dimensions[: 1 if seed % 2 else 2]
     search, hood = start(model)
-    plan, scan, state = as_plan(search), hood.scan, (search.inst, search.plan, search.rules, search.work, hood.scan)
+    plan, scan, state = as_plan(search), hood.scan, (search.inst, search.plan, search.rules, search.undo, hood.scan)
     before = {vehicle: oracle.route_cost(vehicle, stops) for vehicle, stops in plan.items()}
     if None in before.values():
         search.load({k.index: search.routes()[k.index] for k, cost in before.items() if cost})

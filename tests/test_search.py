@@ -16,7 +16,7 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
 from hybridvrp.native import jit
-from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages import coordinator, rounds
 from hybridvrp.search.stages.splitter import Splitter
@@ -113,7 +113,7 @@ def test_only_a_full_fleet_passes_through_late_plans_and_it_keeps_none_of_them(s
     model.objective = "vehicles"
     start = list(model.solve(iterations=5000).reading.routes.values())
     problem = Problem(town(3, 40, len(start) + spare))
-    search = LocalSearch(Scope.whole(problem), Checkers(problem, "auto"), Observer())
+    search = Annealer(Scope.whole(problem), Checkers(problem, "auto"), Observer())
     search.adopt(dict(enumerate(start)))
     search.relax()
     warps = []

@@ -1,31 +1,51 @@
 """Changing routes so that the change can be undone."""
 
+import numpy as np
+
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.route import refresh
-from hybridvrp.native.rules.programs import review, review_watchers, tags_hold
+from hybridvrp.native.rules.programs import review, tags_hold
 from hybridvrp.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.struct import Struct, Table, ints
 from hybridvrp.native.timing import links
-from hybridvrp.search.work import Work
 
 LINK_BUDGET = 30
 
 
+class Undo(Struct):
+    """The routes that a move has touched, as they were before it."""
+
+    stamp: int
+    count: int
+    routes: Table
+    stamps: Table
+    """[route]: equal to `stamp` if it is touched."""
+    lasts: Table
+    stops: Table
+    spare: Table
+    """Scratch for two routes."""
+
+    def __init__(self, plan: Plan) -> None:
+        count, width = plan.stops.shape
+        lists = {name: ints(count) for name in ("routes", "stamps", "lasts")}
+        super().__init__(stops=np.zeros_like(plan.stops), spare=np.zeros((2, 2 * width), dtype=np.uint32), **lists)
+
+
 @inlined
-def begin(work: Work) -> None:
-    work.stamp += 1
-    work.touched_count = work.pending_count = work.anchor_count = 0
+def begin(undo: Undo) -> None:
+    undo.stamp += 1
+    undo.count = 0
 
 
 @kernel
-def touch(plan: Plan, work: Work, r: int) -> None:
+def touch(plan: Plan, undo: Undo, r: int) -> None:
     """Call before changing route r."""
-    mark = work.marks[r]
-    if mark.touched != work.stamp:
-        mark.touched, mark.last = work.stamp, plan.routes[r].last
-        work.touched[work.touched_count] = r
-        work.touched_count += 1
-        for p in range(mark.last + 1):
-            work.backup[r, p] = plan.stops[r, p]
+    if undo.stamps[r] != undo.stamp:
+        undo.stamps[r], undo.lasts[r] = undo.stamp, plan.routes[r].last
+        undo.routes[undo.count] = r
+        undo.count += 1
+        for p in range(undo.lasts[r] + 1):
+            undo.stops[r, p] = plan.stops[r, p]
 
 
 @inlined
@@ -38,51 +58,39 @@ def settle(inst: Instance, plan: Plan, rules: Rulebook | None, r: int) -> bool:
 
 
 @kernel
-def rules_allow(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work) -> bool:
+def rules_allow(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo) -> bool:
     """Whether the touched routes keep their tags and still have a schedule."""
     if rules is not None:
         links.begin(rules.links)
-        for at in range(work.touched_count):
-            if not tags_hold(inst, plan, rules, work.touched[at]):
+        for at in range(undo.count):
+            if not tags_hold(inst, plan, rules, undo.routes[at]):
                 return False
-            links.include(rules.links, work.touched[at])
+            links.include(rules.links, undo.routes[at])
         if rules.linked:
             return links.schedule(inst, plan, rules, 4 * LINK_BUDGET) == links.SCHEDULED
     return True
 
 
 @inlined
-def differs(plan: Plan, work: Work, r: int) -> bool:
-    changed = plan.routes[r].last != work.marks[r].last
-    for p in range(1, work.marks[r].last):
-        changed |= plan.stops[r, p] != work.backup[r, p]
+def differs(plan: Plan, undo: Undo, r: int) -> bool:
+    changed = plan.routes[r].last != undo.lasts[r]
+    for p in range(1, undo.lasts[r]):
+        changed |= plan.stops[r, p] != undo.stops[r, p]
     return changed
 
 
 @kernel
-def undo(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work) -> None:
-    for at in range(work.touched_count):
-        r = work.touched[at]
+def roll_back(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo) -> None:
+    for at in range(undo.count):
+        r = undo.routes[at]
         for p in range(1, plan.routes[r].last):
             plan.route_of[plan.stops[r, p]] = -1
-    for at in range(work.touched_count):
-        r = work.touched[at]
-        plan.routes[r].last = work.marks[r].last
-        for p in range(work.marks[r].last + 1):
-            plan.stops[r, p] = work.backup[r, p]
+    for at in range(undo.count):
+        r = undo.routes[at]
+        plan.routes[r].last = undo.lasts[r]
+        for p in range(undo.lasts[r] + 1):
+            plan.stops[r, p] = undo.stops[r, p]
         settle(inst, plan, rules, r)
-    review_unserved(inst, plan, rules, work)
-
-
-@kernel
-def review_unserved(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work) -> None:
-    """Bring up to date the programs that read a pending visit which is in no route."""
-    if rules is not None:
-        for at in range(work.pending_count if rules.watch_at[inst.size] else 0):
-            job = work.jobs[work.pending[at]]
-            for index in range(job.first, job.end):
-                if plan.route_of[work.job_visits[index]] < 0:
-                    review_watchers(inst, plan, rules, work.job_visits[index])
 
 
 @inlined
@@ -116,19 +124,19 @@ def reverse(plan: Plan, r: int, first: int, last: int) -> None:
 
 
 @kernel
-def swap_tails(inst: Instance, plan: Plan, work: Work, r: int, p: int, s: int, q: int) -> bool:
+def swap_tails(inst: Instance, plan: Plan, undo: Undo, r: int, p: int, s: int, q: int) -> bool:
     """Exchange what follows cell p of route r with what follows cell q of route s, if there is room."""
     mine, theirs = plan.routes[r].last - 1 - p, plan.routes[s].last - 1 - q
     if max(p + theirs, q + mine) + 2 > plan.stops.shape[1]:
         return False
     for step in range(mine):
-        work.spare[0, step] = plan.stops[r, p + 1 + step]
+        undo.spare[0, step] = plan.stops[r, p + 1 + step]
     for step in range(theirs):
         plan.stops[r, p + 1 + step] = plan.stops[s, q + 1 + step]
         plan.route_of[plan.stops[r, p + 1 + step]] = r
     for step in range(mine):
-        plan.stops[s, q + 1 + step] = work.spare[0, step]
-        plan.route_of[work.spare[0, step]] = s
+        plan.stops[s, q + 1 + step] = undo.spare[0, step]
+        plan.route_of[undo.spare[0, step]] = s
     plan.routes[r].last, plan.routes[s].last = p + theirs + 1, q + mine + 1
     compact(inst, plan, r)
     compact(inst, plan, s)

@@ -90,19 +90,19 @@ def partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float)
 
 def _partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
     """The linear relaxation picks the routes for the integer problem."""
-    jobs, entries, size = search.work.jobs, list(pool.items()), search.scope.problem.size
+    jobs, entries, size = search.jobs.table, list(pool.items()), search.scope.problem.size
     job_of = dict(zip(search.scope.visits, search.inst.nodes["job"].tolist()))
     columns = [[*{job_of[stop] for stop in stops if stop < size}, len(jobs) + kind] for (kind, stops), _ in entries]
     offsets, shape = np.cumsum([0, *map(len, columns)]), (len(jobs) + len(search.plan.in_use), len(columns))
     matrix = sparse.csc_array((np.ones(offsets[-1]), np.concatenate(columns), offsets), shape=shape)
-    costs = np.array([cost for _, (cost, _, _) in entries], dtype=float) / search.work.unit_price
+    costs = np.array([cost for _, (cost, _, _) in entries], dtype=float) / search.prices.leg
     upper = np.concatenate([np.ones(len(jobs)), np.diff(search.inst.kinds)])
     needed = np.concatenate([jobs["weight"] > 0, np.zeros(shape[0] - len(jobs), dtype=bool)])
     rows, options = matrix.tocsr(), {"time_limit": seconds / 2, "presolve": False}
     relaxed = linprog(costs, rows[~needed], upper[~needed], rows[needed], upper[needed], options=options)
     if not relaxed.success:
         return None
-    slack, reduced = (best_cost - search.prizes) / search.work.unit_price - relaxed.fun, relaxed.lower.marginals
+    slack, reduced = (best_cost - search.prizes) / search.prices.leg - relaxed.fun, relaxed.lower.marginals
     keep = np.argsort(reduced, kind="stable")[: _COLUMNS_PER_JOB * len(jobs)]
     keep = keep[reduced[keep] < slack]
     if slack < 1e-6 or not len(keep):

@@ -20,9 +20,11 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.rules.lowering import Lowering
+from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper import metaheuristics
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
+from hybridvrp.search.savings import savings
 from hybridvrp.search.stages import strategy
 from hybridvrp.solve.incumbent import MOST_EXPLAINING_SECONDS, Callback, Incumbent
 from hybridvrp.solve.plans import startable
@@ -95,7 +97,11 @@ def _search(checkers: Checkers, incumbent: Incumbent, order: Order) -> complete.
     observer = Observer(incumbent.report, incumbent.poll)
     initial = None if order.initial is None else startable(problem, order.initial)
     if order.search in PAPER_SEARCHES:
-        metaheuristics.run(checkers, observer, order.search, order.options, order.effort, order.seed, initial)
+        search = Annealer(Scope.whole(problem), checkers, observer)
+        search.state.random.reseed(order.seed)
+        if (rank := search.repair(savings(problem) if initial is None else initial)) is not None:
+            observer.report(search.routes, rank)
+            metaheuristics.run(search, order.search, order.options, order.effort)
         return None
     if order.effort is None and checkers.name in ("auto", "cpsat") and complete.arc_count(problem) <= _PROVABLE_ARCS:
         with suppress(TooLarge):  # The sum of all arcs may overflow where no plan's cost does.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from hybridvrp.model.problem import Routes
 from hybridvrp.native.jit import now
+from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
 from hybridvrp.search.group import Group
-from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.recombine import Pooled, pool_routes
@@ -16,7 +16,6 @@ _BURST_SECONDS = 0.01
 _BURSTS = 40
 """At least so many to a run, as the temperature is set between them."""
 _COUNTED_BURST = 1000
-_PRESSURE = 0.01
 _TRIMMING_SHARE = 0.8
 
 
@@ -60,8 +59,8 @@ class Done:
 class _Run:
     """Iterates in short bursts, so that the clock, Ctrl-C and better plans are seen in time."""
 
-    def __init__(self, search: LocalSearch, task: Task) -> None:
-        self.search, self.task, self.work = search, task, search.work
+    def __init__(self, search: Annealer, task: Task) -> None:
+        self.search, self.task = search, task
         self.pace = Pace(search.checkers.budget, task.iterations, task.seconds)
         self.pooled: Pooled = {}
         self._reported = -1
@@ -78,62 +77,62 @@ class _Run:
 
     def report(self) -> None:
         search = self.search
-        if self.task.reporting and self.work.improvements != self._reported and (rank := search.best_rank()):
-            self._reported = self.work.improvements
+        if self.task.reporting and search.best.improvements != self._reported and (rank := search.best_rank()):
+            self._reported = search.best.improvements
             search.observer.report(search.best_routes, rank)
         search.observer.poll()
 
     def trim(self) -> None:
         """Drop the shortest route, and press its visits into the others."""
-        search, work = self.search, self.work
+        search = self.search
         fewest = search.fewest_routes()
-        while self.pace.progress() < _TRIMMING_SHARE and search.best_rank() and work.best_used > fewest:
-            if work.max_routes >= work.best_used:
+        while self.pace.progress() < _TRIMMING_SHARE and search.best_rank() and search.best.used > fewest:
+            if search.state.max_routes >= search.best.used:
                 routes = search.best_routes()
                 del routes[min(routes, key=lambda vehicle: len(routes[vehicle]))]
-                work.max_routes, work.pressure = len(routes), _PRESSURE
-                work.jobs["absences"] = 0
+                search.state.max_routes, search.prices.pressure = len(routes), PRESSURE
+                search.jobs.table["absences"] = 0
                 search.restore(routes)
             self.burst(self.task.hot)
         if search.best_rank():
             search.restore(search.best_routes())
 
     def cool(self) -> None:
-        search, task, work, plan = self.search, self.task, self.work, self.search.plan
+        search, task, plan = self.search, self.task, self.search.plan
         since, forgotten, prices = self.pace.progress(), not task.forget_until, None
         while (progress := self.pace.progress()) < 1:
             stage = (progress - since) / (1 - since)
-            work.route_price = task.route_price * work.unit_price * (stage < 0.4)
+            search.prices.route = task.route_price * search.prices.leg * (stage < 0.4)
             if stage > task.forget_until and not forgotten:
                 forgotten = True
                 search.forget_best()
-                work.stale = True
-            if stage > 0.9 and work.relaxed:  # The run should end on a valid plan.
-                prices = prices or search.present_prices()
-                work.excess_price *= 1.5 if plan.overloaded else 1
-                work.warp_price *= 1.5 if plan.warp else 1
+                search.state.stale = True
+            if stage > 0.9 and search.prices.relaxed:  # The run should end on a valid plan.
+                prices = prices or (search.prices.excess, search.prices.warp)
+                search.prices.excess *= 1.5 if plan.overloaded else 1
+                search.prices.warp *= 1.5 if plan.warp else 1
             self.burst(task.hot * (task.cold / task.hot) ** stage)
             if task.pooling and stage > 0.4:
                 pool_routes(search, self.pooled)
-        if work.relaxed:
-            search.prices = prices or search.present_prices()
+        if search.prices.relaxed:
+            search.learnt = prices or (search.prices.excess, search.prices.warp)
 
 
-def perform(search: LocalSearch, task: Task) -> Done:
-    run, work = _Run(search, task), search.work
-    search.reseed(task.seed)
+def perform(search: Annealer, task: Task) -> Done:
+    run = _Run(search, task)
+    search.state.random.reseed(task.seed)
     search.forget_best()
-    work.jobs["absences"], work.route_price = 0, 0
-    work.pressure = _PRESSURE * task.serve_all
-    work.max_routes = len(search.scope.vehicles)
+    search.jobs.table["absences"], search.prices.route = 0, 0
+    search.prices.pressure = PRESSURE * task.serve_all
+    search.state.max_routes = len(search.scope.vehicles)
     search.adopt(task.routes)
     start, start_rank = search.routes(), search.best_rank()
     run.report()
     if task.trim:
         run.trim()
-    if work.fewest_vehicles:
-        work.max_routes = len(search.scope.vehicles) if work.missing else search.plan.used
-    if task.lenient and (task.group is None or not work.missing) and not task.trim:
+    if search.best.counts_vehicles:
+        search.state.max_routes = len(search.scope.vehicles) if search.jobs.missing else search.plan.used
+    if task.lenient and (task.group is None or not search.jobs.missing) and not task.trim:
         search.relax()
     run.cool()
     rank = search.best_rank()

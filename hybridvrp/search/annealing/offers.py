@@ -8,35 +8,65 @@ from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
+from hybridvrp.native.struct import Struct, Table, record
 from hybridvrp.native.timing.clock import first_open
-from hybridvrp.search.work import Work, uniform
+from hybridvrp.search.chance import Random, uniform
+from hybridvrp.search.prices import Prices
+
+INSERTION = record("visit route cell second depot", "price")
+"""Insert `visit` after `cell`. For a pair, the delivery goes after the cell `second`. For a new trip, `depot`
+is not -1, and comes after the visit if `second` is 1 and before it if 0."""
+
+
+class Insertions(Struct):
+    """The cheapest insertions of one job so far."""
+
+    limit: int
+    count: int
+    bar: float
+    """What an insertion must beat."""
+    blink: float
+    """The chance that a position is overlooked."""
+    probing: bool
+    """Only lower the bar, and keep no insertion."""
+    skips_bounds: bool
+    """The short cuts that take a detour to cost something are off."""
+    earliest: int
+    latest: int
+    """The window of the visit being placed."""
+    examined: int
+    stamp: int
+    seen: Table
+    """[route]: equal to `stamp` once it is scanned."""
+    found: Table
+    random: Random
 
 
 @kernel
-def _offer(work: Work, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
-    if price >= work.bar:
+def _offer(insertions: Insertions, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
+    if price >= insertions.bar:
         return
-    if work.probing:
-        work.bar = price
+    if insertions.probing:
+        insertions.bar = price
         return
-    if not work.building and uniform(work) < work.knobs[0].blink:
+    if insertions.blink and uniform(insertions.random) < insertions.blink:
         return
-    at = min(work.offer_count, work.offer_limit - 1)
-    work.offer_count = at + 1
-    while at and work.offers[at - 1].price > price:
-        work.offers[at] = work.offers[at - 1]
+    at = min(insertions.count, insertions.limit - 1)
+    insertions.count = at + 1
+    while at and insertions.found[at - 1].price > price:
+        insertions.found[at] = insertions.found[at - 1]
         at -= 1
-    offer = work.offers[at]
+    offer = insertions.found[at]
     offer.price, offer.visit, offer.route, offer.cell, offer.second, offer.depot = price, visit, r, cell, second, depot
-    if work.offer_count == work.offer_limit:
-        work.bar = work.offers[work.offer_count - 1].price
+    if insertions.count == insertions.limit:
+        insertions.bar = insertions.found[insertions.count - 1].price
 
 
 @inlined
-def _detour_limit(inst: Instance, plan: Plan, work: Work, r: int, extra: float) -> int:
+def _detour_limit(inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, r: int, extra: float) -> int:
     """A detour of this much or more cannot beat the bar."""
-    room = work.bar - extra
-    if inst.forbidden and (plan.routes[r].broken or room > work.broken_price * GRADE):
+    room = insertions.bar - extra
+    if inst.forbidden and (plan.routes[r].broken or room > prices.broken * GRADE):
         return UNLIMITED
     if inst.fleet[r].rate == 0:
         return UNLIMITED if room > 0 else -UNLIMITED
@@ -44,15 +74,15 @@ def _detour_limit(inst: Instance, plan: Plan, work: Work, r: int, extra: float) 
 
 
 @inlined
-def _warp_limit(plan: Plan, work: Work, r: int, extra: float) -> int:
+def _warp_limit(plan: Plan, prices: Prices, insertions: Insertions, r: int, extra: float) -> int:
     """More warp than this at one place cannot beat the bar."""
-    return int(max(0, min((work.bar - extra) / work.warp_price, UNLIMITED // 8))) + plan.routes[r].warp
+    return int(max(0, min((insertions.bar - extra) / prices.warp, UNLIMITED // 8))) + plan.routes[r].warp
 
 
 @inlined
-def detour_price(inst: Instance, work: Work, r: int, detour: int) -> float:
+def detour_price(inst: Instance, prices: Prices, r: int, detour: int) -> float:
     closed = (detour + FORBIDDEN // 2) >> FORBIDDEN_BIT
-    return float(inst.fleet[r].rate) * (detour - (closed << FORBIDDEN_BIT)) + closed * GRADE * work.broken_price
+    return float(inst.fleet[r].rate) * (detour - (closed << FORBIDDEN_BIT)) + closed * GRADE * prices.broken
 
 
 @inlined
@@ -66,13 +96,13 @@ def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> flo
 
 
 @kernel
-def _time_price(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int) -> float:
+def _time_price(inst: Instance, plan: Plan, insertions: Insertions, visit: int, r: int, p: int) -> float:
     """What time adds when `visit` follows cell p, in a model with more than single windows. NEVER if too late."""
     spec, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
     before, after, timing = plan.stops[r, p], plan.stops[r, p + 1], plan.timing[r]
     drive_in, drive_out = inst.arcs[spec.time_in, visit, before], inst.arcs[spec.time, visit, after]
     spent = timing[p].spent + timing[p].stay + drive_in
-    start = max(plan.cells[r, p].ready + drive_in, work.earliest)
+    start = max(plan.cells[r, p].ready + drive_in, insertions.earliest)
     if detail.release:
         trip = timing[p].trip
         if detail.release - timing[trip].stay > plan.cells[r, trip].latest:
@@ -83,7 +113,7 @@ def _time_price(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: i
     onward = inst.nodes[visit].service + drive_out
     if detail.site != inst.details[before].site:
         onward += detail.setup - (inst.details[after].setup if detail.site == inst.details[after].site else 0)
-    latest = min(work.latest, plan.cells[r, p + 1].latest - onward)
+    latest = min(insertions.latest, plan.cells[r, p + 1].latest - onward)
     if start > latest:
         return NEVER
     price = float(detail.late_rate) * max(0, start - detail.due)
@@ -98,31 +128,43 @@ def _time_price(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: i
 
 
 @kernel
-def _consider(inst: Instance, plan: Plan, work: Work, visit: int, r: int, p: int, price: float) -> None:
+def _consider(
+    inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, visit: int, r: int, p: int, price: float
+) -> None:
     """Finish the tests of a position that is short and on time."""
     spec = inst.fleet[r]
     if not inst.plain_load:
-        price += _added_excess(inst, plan, visit, r, p) * work.excess_price
-    if inst.keeps_timing and price < work.bar:
-        price += _time_price(inst, plan, work, visit, r, p)
+        price += _added_excess(inst, plan, visit, r, p) * prices.excess
+    if inst.keeps_timing and price < insertions.bar:
+        price += _time_price(inst, plan, insertions, visit, r, p)
     if spec.max_distance < UNLIMITED:
         lengths, before, after = inst.arcs[spec.length], plan.stops[r, p], plan.stops[r, p + 1]
         longer = lengths[before, visit] % FORBIDDEN + lengths[visit, after] % FORBIDDEN
         longer -= lengths[before, after] % FORBIDDEN if plan.routes[r].last > 1 else 0
         if plan.routes[r].distance + longer > spec.max_distance:
             return
-    _offer(work, price, visit, r, p, 0, -1)
+    _offer(insertions, price, visit, r, p, 0, -1)
 
 
 @inlined
-def scan(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: float, first: int, end: int) -> None:
+def scan(
+    inst: Instance,
+    plan: Plan,
+    prices: Prices,
+    insertions: Insertions,
+    visit: int,
+    r: int,
+    extra: float,
+    first: int,
+    end: int,
+) -> None:
     """Offer the places after cells `first` to `end` of route r. `extra` is what any of them adds to the detour."""
     spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
     into, out = inst.arcs[spec.price_in, visit], inst.arcs[spec.price, visit]
-    limit = _detour_limit(inst, plan, work, r, extra)
-    earliest, latest, service, timed = work.earliest, work.latest, inst.nodes[visit].service, inst.timed
-    work.examined += end - first
-    give = _warp_limit(plan, work, r, extra) if plan.warping else 0
+    limit = _detour_limit(inst, plan, prices, insertions, r, extra)
+    earliest, latest, service, timed = insertions.earliest, insertions.latest, inst.nodes[visit].service, inst.timed
+    insertions.examined += end - first
+    give = _warp_limit(plan, prices, insertions, r, extra) if plan.warping else 0
     for p in range(max(0, first), end):
         if timed:
             if cells[p].ready > latest + give:
@@ -141,13 +183,15 @@ def scan(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: floa
                     continue
                 if plan.routes[r].warp:  # What the arc that gives way had of it is counted already.
                     warp -= max(0, cells[p].ready + cells[p].drive - cells[p + 1].latest)
-            price = extra + detour_price(inst, work, r, detour) + warp * work.warp_price
-            _consider(inst, plan, work, visit, r, p, price)
-            limit = _detour_limit(inst, plan, work, r, extra)
+            price = extra + detour_price(inst, prices, r, detour) + warp * prices.warp
+            _consider(inst, plan, prices, insertions, visit, r, p, price)
+            limit = _detour_limit(inst, plan, prices, insertions, r, extra)
 
 
 @kernel
-def scan_trips(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra: float) -> None:
+def scan_trips(
+    inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, visit: int, r: int, extra: float
+) -> None:
     """Offer `visit` together with a new reload, just before or just after it."""
     spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
     prices, times, release = inst.arcs[spec.price], inst.arcs[spec.time], inst.details[visit].release
@@ -160,26 +204,26 @@ def scan_trips(inst: Instance, plan: Plan, work: Work, visit: int, r: int, extra
                     continue
                 one, two = (visit, depot) if closing else (depot, visit)
                 detour = prices[before, one] + prices[one, two] + prices[two, after] - cells[p].leg
-                price = extra + detour_price(inst, work, r, detour)
-                if price >= work.bar:
+                price = extra + detour_price(inst, prices, r, detour)
+                if price >= insertions.bar:
                     continue
                 for d in range(inst.capacity.shape[1]):
                     load = plan.loads[r, d, p]
                     trip = (load.before - load.aboard if closing else load.aboard) + inst.delivery[visit, d]
-                    price += max(0, trip - inst.capacity[r, d]) * inst.load_weight[d] * work.excess_price
+                    price += max(0, trip - inst.capacity[r, d]) * inst.load_weight[d] * prices.excess
                 if inst.timed:
                     time = cells[p].ready
                     if before >= inst.size:  # The trip that left here moves on, and its release time with it.
                         time = cells[p - 1].ready + cells[p - 1].drive + inst.nodes[before].service if p else spec.open
                     if not closing:
                         time += times[before, depot] + inst.nodes[depot].service
-                    start = max(max(time, release) + times[before if closing else depot, visit], work.earliest)
+                    start = max(max(time, release) + times[before if closing else depot, visit], insertions.earliest)
                     time = start + inst.nodes[visit].service
                     if closing:
                         time += times[visit, depot] + inst.nodes[depot].service
-                    if start > work.latest or time + times[two, after] > cells[p + 1].latest:
+                    if start > insertions.latest or time + times[two, after] > cells[p + 1].latest:
                         continue
-                _offer(work, price, visit, r, p, closing, depot)
+                _offer(insertions, price, visit, r, p, closing, depot)
 
 
 @inlined
@@ -191,38 +235,40 @@ def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
 
 
 @kernel
-def scan_pair(inst: Instance, plan: Plan, work: Work, pickup: int, r: int, extra: float) -> None:
+def scan_pair(
+    inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, pickup: int, r: int, extra: float
+) -> None:
     """Offer each place for a pickup with each later place for its delivery."""
     spec, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
     delivery, timed = inst.nodes[pickup].partner, inst.timed
     prices, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
     into, out = inst.arcs[spec.price_in, delivery], prices[delivery]
-    limit = _detour_limit(inst, plan, work, r, extra)
+    limit = _detour_limit(inst, plan, prices, insertions, r, extra)
     for p in range(last):
         time = 0
         if timed:
-            if cells[p].ready > work.latest:
+            if cells[p].ready > insertions.latest:
                 break
-            time = max(cells[p].ready + inst.arcs[spec.time_in, pickup, stops[p]], work.earliest)
-            if time > work.latest or time > cells[p + 1].latest:
+            time = max(cells[p].ready + inst.arcs[spec.time_in, pickup, stops[p]], insertions.earliest)
+            if time > insertions.latest or time > cells[p + 1].latest:
                 continue
             time += inst.nodes[pickup].service
         reach = inst.arcs[spec.price_in, pickup, stops[p]] - cells[p].leg
         first_detour = reach + prices[pickup, stops[p + 1]]
-        if first_detour >= limit and not work.skips_bounds:
+        if first_detour >= limit and not insertions.skips_bounds:
             continue
         before = pickup
         for q in range(p, last):
             if not _room_for(inst, plan, pickup, r, q):
                 break
-            work.examined += 1
+            insertions.examined += 1
             after = stops[q + 1]
             detour = into[before] + out[after] + (reach if q == p else first_detour - cells[q].leg)
             if detour < limit:
                 start = max(time + times[before, delivery], drop.open)
                 if not timed or start <= min(drop.close, cells[q + 1].latest - times[delivery, after] - drop.service):
-                    _offer(work, extra + detour_price(inst, work, r, detour), pickup, r, p, q, -1)
-                    limit = _detour_limit(inst, plan, work, r, extra)
+                    _offer(insertions, extra + detour_price(inst, prices, r, detour), pickup, r, p, q, -1)
+                    limit = _detour_limit(inst, plan, prices, insertions, r, extra)
             if timed:
                 time = max(time + (cells[q].drive if q > p else times[pickup, after]), inst.nodes[after].open)
                 if time > cells[q + 1].latest or time > drop.close:

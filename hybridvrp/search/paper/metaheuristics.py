@@ -7,20 +7,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model import arguments
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number, plain
-from hybridvrp.model.problem import Problem, Routes
-from hybridvrp.model.scope import DENSE_LIMIT, Scope
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.local_search import LocalSearch
-from hybridvrp.search.observer import Observer, Rank
+from hybridvrp.search.observer import Rank
 from hybridvrp.search.paper.moves import OPERATORS
 from hybridvrp.search.paper.neighbourhood import Neighbourhood
-from hybridvrp.search.savings import savings
 
 PAPER_SEARCHES = ("descent", "tabu", "gls", "gts")
-_MOST_REPAIR_ROUNDS = 300
 _FINAL_SHARE = 0.95
 _TABLE_1 = {"2-opt": 3, "relocate": 5, "exchange": 6, "cross": 3}
 
@@ -71,6 +68,7 @@ class _Run:
         self.penalties = np.zeros(search.inst.arcs.shape[1:], dtype=np.int32)
         self.tabu_lists: tuple[deque[tuple[int, int]], ...] = (deque(), deque())
         self.best_cost, self.best = self.hood.cost, search.routes()
+        self.best_checked_cost = search.check.cost
         self.moves_left: float = np.inf
         self.recording = False
 
@@ -80,7 +78,7 @@ class _Run:
         return self.moves_left > 0 and not ending
 
     def step(self, improving: bool) -> bool:
-        self.scan.aspiration = self.best_cost - self.search.prizes - self.search.work.outside_cost
+        self.scan.aspiration = self.best_cost - self.search.prizes - self.search.check.cost
         self.scan.first_accept = improving and self.options.accept == "first"
         if not self.going() or not self.hood.step(improving):
             return False
@@ -91,7 +89,8 @@ class _Run:
             self.checkers.stats.trajectory.append(plain(cost, self.checkers.problem.cost_scale))
         if cost < self.best_cost:
             self.best_cost, self.best = cost, self.search.routes()
-            self.observer.report(self.best.copy, Rank(self.search.work.missing, 0, cost))
+            self.best_checked_cost = self.search.check.cost
+            self.observer.report(self.best.copy, Rank(self.search.jobs.missing, 0, cost))
         return True
 
     def descend(self) -> bool:
@@ -141,41 +140,16 @@ class _Run:
         self.recording, self.moves_left, self.scan.tabu = False, np.inf, False
         self.scan.weights[:] = self.hood.plain_weights
         self.descend()
-        self.search.restore(self.best)
+        self.search.load(self.best)
+        self.search.check.cost = self.best_checked_cost
         self.hood.forget_domains()
         self.descend()
 
 
-def _start(search: LocalSearch, initial: Routes | None) -> bool:
-    """Savings, brought within the fleet and the rules by ruin and recreate where it is not. False if none is valid."""
-    checkers, observer, work = search.checkers, search.observer, search.work
-    search.adopt(savings(checkers.problem) if initial is None else initial)
-    work.pressure = 0.01
-    for _ in range(_MOST_REPAIR_ROUNDS):
-        if work.best_missing == 0 or checkers.budget.remaining() < checkers.budget.seconds / 2:
-            break
-        search.run(100, 0.3)
-    if (rank := search.best_rank()) is None:
-        return False
-    search.restore(search.best_routes())
-    observer.report(search.routes, rank)
-    return True
-
-
-def run(
-    checkers: Checkers,
-    observer: Observer,
-    method: str,
-    options: PaperOptions,
-    moves: int | None,
-    seed: int,
-    initial: Routes | None,
-) -> None:
-    """`moves` counts the forward moves between the first descent and the final one. For `descent` it is a cap."""
-    search = LocalSearch(Scope.whole(checkers.problem), checkers, observer)
-    search.reseed(seed)
-    if not _start(search, initial):
-        return
+def run(search: LocalSearch, method: str, options: PaperOptions, moves: int | None) -> None:
+    """Improve a valid plan. `moves` counts the forward moves between the first descent and the final one. For
+    `descent` it is a cap."""
+    checkers = search.checkers
     checkers.stats.moves_examined = checkers.stats.moves_performed = 0
     state = _Run(search, options, options.penalty_factor or (0.15 if method == "gts" else 0.2))
     if method != "descent":

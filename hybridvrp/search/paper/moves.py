@@ -4,8 +4,7 @@ from hybridvrp.native.jit import entry, inlined, kernel
 from hybridvrp.native.state import Instance, Plan, Rulebook
 from hybridvrp.native.struct import Struct, Table, record
 from hybridvrp.native.timing.clock import first_open
-from hybridvrp.search.edits import begin, rules_allow, settle, touch, undo
-from hybridvrp.search.work import Work
+from hybridvrp.search.edits import Undo, begin, roll_back, rules_allow, settle, touch
 
 TWO_OPT, RELOCATE, EXCHANGE, CROSS = range(4)
 OPERATORS = ("2-opt", "relocate", "exchange", "cross")
@@ -189,9 +188,9 @@ def list_arcs(inst: Instance, plan: Plan, scan: Scan) -> None:
 
 
 @kernel
-def carry_out(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan) -> bool:
+def carry_out(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan) -> bool:
     """Make the laid-out move, ready to be undone. False if the native tier refuses the result."""
-    begin(work)
+    begin(undo)
     for side in range(2):
         at = size = 0
         while scan.segments[side, at].route >= 0:
@@ -199,30 +198,30 @@ def carry_out(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, sc
             step = 1 if segment.first <= segment.last else -1
             for p in range(segment.first, segment.last + step, step):
                 size += 1
-                work.spare[side, size] = plan.stops[segment.route, p]
+                undo.spare[side, size] = plan.stops[segment.route, p]
             at += 1
-        work.spare[side, 0] = size
+        undo.spare[side, 0] = size
         if size > plan.stops.shape[1]:
             return False
     for side in range(2 if scan.segments[1, 0].route >= 0 else 1):
-        r, last = scan.segments[side, 0].route, int(work.spare[side, 0]) - 1
-        touch(plan, work, r)
+        r, last = scan.segments[side, 0].route, int(undo.spare[side, 0]) - 1
+        touch(plan, undo, r)
         for p in range(1, last):
-            plan.stops[r, p] = work.spare[side, p + 1]
+            plan.stops[r, p] = undo.spare[side, p + 1]
             plan.route_of[plan.stops[r, p]] = r
         plan.routes[r].last, plan.stops[r, last] = last, inst.fleet[r].end
     ok = True
-    for at in range(work.touched_count):
-        ok &= settle(inst, plan, rules, work.touched[at])
-    return ok and plan.overloaded == 0 and plan.broken == 0 and rules_allow(inst, plan, rules, work)
+    for at in range(undo.count):
+        ok &= settle(inst, plan, rules, undo.routes[at])
+    return ok and plan.overloaded == 0 and plan.broken == 0 and rules_allow(inst, plan, rules, undo)
 
 
 @entry
-def perform(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan, backwards: bool) -> bool:
+def perform(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, backwards: bool) -> bool:
     """Make the best move that the scan found, and list its arcs; or take it back."""
     if backwards:
-        undo(inst, plan, rules, work)
+        roll_back(inst, plan, rules, undo)
         return True
     lay_out(plan, scan, 1)
     list_arcs(inst, plan, scan)
-    return carry_out(inst, plan, rules, work, scan)
+    return carry_out(inst, plan, rules, undo, scan)

@@ -40,21 +40,21 @@ class Neighbourhood:
             part=ints(count, -1),
         )
         self._moves = np.asarray(self.scan.moves)
-        self._state = (inst, search.plan, search.rules, search.work, self.scan)
-        self._tolerance = 1e-6 * search.work.unit_price
+        self._state = (inst, search.plan, search.rules, search.undo, self.scan)
+        self._tolerance = 1e-6 * search.prices.leg
         problem = search.scope.problem
         search.checkers.backend.domains = problem.timed and problem.detours_take_time
 
     @property
     def cost(self) -> int:
-        return self.search.plan.cost + self.search.work.outside_cost + self.search.prizes
+        return self.search.plan.cost + self.search.check.cost + self.search.prizes
 
     def step(self, improving: bool) -> bool:
         """Make the best legal move, under the scan's weights. False if there is none, or time is up."""
-        scan, work, budget = self.scan, self.search.work, self.search.checkers.budget
+        scan, check, budget = self.scan, self.search.check, self.search.checkers.budget
         scan.floor, scan.ban_count = -NEVER, 0
         while not budget.out_of_time() and scan.ban_count < _MOST_BANS:
-            scan.bar = abs(work.outside_cost) - self._tolerance if improving else NEVER
+            scan.bar = abs(check.cost) - self._tolerance if improving else NEVER
             if not self._find():
                 return False
             delta = float(self._moves["delta"][1])
@@ -86,16 +86,16 @@ class Neighbourhood:
 
     def _keep(self, natively_valid: bool, room: float) -> bool:
         """Put the move just made to the checkers. What they add to the cost must not be more than `room`."""
-        work, full_check = self.search.work, self.search.full_check
-        if not work.touched_count or not (natively_valid or (full_check.confirms and not self.scan.in_situ)):
+        check, full_check, touched = self.search.check, self.search.full_check, self.search.touched()
+        if not touched or not (natively_valid or (full_check.confirms and not self.scan.in_situ)):
             return False
-        if full_check.confirms and not full_check.confirm(work.touched[: work.touched_count].tolist()):
+        if full_check.confirms and not full_check.confirm(touched):
             return False
         if full_check.active:
             cost, refused = full_check.price()
-            if refused or cost - work.outside_cost > room:
+            if refused or cost - check.cost > room:
                 return False
-            work.outside_cost = cost
+            check.cost = cost
         if natively_valid and full_check.confirms:
             self._note_domains()
         return natively_valid
@@ -109,7 +109,7 @@ class Neighbourhood:
                 scan.part[scope.local_vehicle[vehicle]] = min(part.stops) if known else -1
                 if known:
                     scan.domains[[scope.local_visit[visit] for visit in route]] = outcome.domains[vehicle][1:-1]
-        for r in self.search.work.touched[: self.search.work.touched_count].tolist():
+        for r in self.search.touched():
             if self.search.lasts[r] == 1:
                 scan.part[r] = -1
 

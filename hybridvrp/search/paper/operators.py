@@ -2,7 +2,7 @@
 
 from hybridvrp.native.jit import entry, inlined, kernel
 from hybridvrp.native.state import NEVER, Instance, Plan, Rulebook
-from hybridvrp.search.edits import undo
+from hybridvrp.search.edits import Undo, roll_back
 from hybridvrp.search.paper.moves import (
     ADDED,
     CROSS,
@@ -16,7 +16,6 @@ from hybridvrp.search.paper.moves import (
     lay_out,
     list_arcs,
 )
-from hybridvrp.search.work import Work
 
 
 @inlined
@@ -37,7 +36,7 @@ def _apart_from_arcs(plan: Plan, r: int, s: int) -> int:
 
 
 @kernel
-def _test(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan) -> None:
+def _test(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan) -> None:
     """Keep the move under test if it is legal and the best so far."""
     move = scan.moves[0]
     lay_out(plan, scan, 0)
@@ -47,9 +46,9 @@ def _test(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: 
     tabu = scan.tabu and _is_tabu(inst, plan, scan, move.operator)
     if tabu or (scan.on_trial and scan.in_situ):
         before = _apart_from_arcs(plan, move.r, move.s)
-        legal = carry_out(inst, plan, rules, work, scan) and (not tabu or plan.cost < scan.aspiration)
+        legal = carry_out(inst, plan, rules, undo, scan) and (not tabu or plan.cost < scan.aspiration)
         move.delta += _apart_from_arcs(plan, move.r, move.s) - before
-        undo(inst, plan, rules, work)
+        roll_back(inst, plan, rules, undo)
         if not legal:
             return
     if not scan.floor <= move.delta < scan.bar:
@@ -88,7 +87,7 @@ def _idle_saving(inst: Instance, scan: Scan, r: int) -> float:
 
 
 @kernel
-def _within_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan, r: int) -> None:
+def _within_route(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int) -> None:
     """2-opt, and exchanges of visits that are not adjacent."""
     spec, stops, last = inst.fleet[r], plan.stops[r], plan.routes[r].last
     w, forwards, backwards = scan.weights[0, spec.price], scan.sums[r, 0], scan.sums[r, 1]
@@ -108,11 +107,11 @@ def _within_route(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work
                         scan.refused += 1
                     else:
                         _stage(scan, EXCHANGE if exchange else TWO_OPT, r, p, r, q, spec.rate * (outer + inner))
-                        _test(inst, plan, rules, work, scan)
+                        _test(inst, plan, rules, undo, scan)
 
 
 @kernel
-def _relocate(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan, r: int, s: int) -> None:
+def _relocate(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int, s: int) -> None:
     mine, theirs, last = inst.fleet[r], inst.fleet[s], plan.routes[s].last
     source, target, sums = plan.stops[r], plan.stops[s], scan.sums[s, 0]
     w, rate = scan.weights[0, mine.price], float(theirs.rate)
@@ -132,12 +131,12 @@ def _relocate(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, sc
                     scan.refused += 1
                 elif last > 1 or plan.routes[r].last > 2 or mine.kind != theirs.kind or scan.on_trial:
                     _stage(scan, RELOCATE, r, p, s, q, delta)
-                    _test(inst, plan, rules, work, scan)
+                    _test(inst, plan, rules, undo, scan)
                     bar = scan.bar + scan.hope
 
 
 @kernel
-def _exchange(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan, r: int, s: int) -> None:
+def _exchange(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int, s: int) -> None:
     mine, theirs, last = inst.fleet[r], inst.fleet[s], plan.routes[s].last
     source, target, sums, weights = plan.stops[r], plan.stops[s], scan.sums[s, 0], scan.weights
     if last == plan.routes[r].last == 2 and mine.kind == theirs.kind and not scan.on_trial:
@@ -159,7 +158,7 @@ def _exchange(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, sc
                     scan.refused += 1
                 else:
                     _stage(scan, EXCHANGE, r, p, s, q, delta)
-                    _test(inst, plan, rules, work, scan)
+                    _test(inst, plan, rules, undo, scan)
                     bar = scan.bar + scan.hope
 
 
@@ -173,7 +172,7 @@ def _weigh_tails(inst: Instance, plan: Plan, scan: Scan, side: int, r: int, driv
 
 
 @kernel
-def _cross(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan, r: int, s: int) -> None:
+def _cross(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int, s: int) -> None:
     mine, theirs, my_last, last = inst.fleet[r], inst.fleet[s], plan.routes[r].last, plan.routes[s].last
     source, target, my_sums, sums = plan.stops[r], plan.stops[s], scan.sums[r, 0], scan.sums[s, 0]
     _weigh_tails(inst, plan, scan, 0, r, s)
@@ -203,7 +202,7 @@ def _cross(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan:
                     scan.refused += 1
                 else:
                     _stage(scan, CROSS, r, p, s, q, delta)
-                    _test(inst, plan, rules, work, scan)
+                    _test(inst, plan, rules, undo, scan)
 
 
 @kernel
@@ -221,7 +220,7 @@ def _prepare(inst: Instance, plan: Plan, scan: Scan, every_vehicle: bool) -> Non
 
 
 @entry
-def find_move(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, scan: Scan) -> bool:
+def find_move(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan) -> bool:
     """Look for the best move, or the first, whose delta is below the bar. It is left in scan.moves[1]."""
     rule_costs, every_vehicle = 0.0, False
     if rules is not None:
@@ -236,10 +235,10 @@ def find_move(inst: Instance, plan: Plan, rules: Rulebook | None, work: Work, sc
         for second in range(scan.active_count):
             s = scan.active[second]
             scan.hope = rule_costs + plan.routes[r].surcharge + plan.routes[s].surcharge
-            _relocate(inst, plan, rules, work, scan, r, s)
+            _relocate(inst, plan, rules, undo, scan, r, s)
             if r == s:
-                _within_route(inst, plan, rules, work, scan, r)
+                _within_route(inst, plan, rules, undo, scan, r)
             elif r < s and plan.routes[r].last + plan.routes[s].last > 2:
-                _exchange(inst, plan, rules, work, scan, r, s)
-                _cross(inst, plan, rules, work, scan, r, s)
+                _exchange(inst, plan, rules, undo, scan, r, s)
+                _cross(inst, plan, rules, undo, scan, r, s)
     return scan.found != 0

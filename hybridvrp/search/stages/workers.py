@@ -22,9 +22,9 @@ from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import now
+from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.annealing.cooling import Done, Task, perform
 from hybridvrp.search.detached import detach, wait_for
-from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer
 
 _POLL_SECONDS = 0.005
@@ -44,7 +44,7 @@ _log = logging.getLogger("hybridvrp")
 
 def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
     began = now()
-    search = LocalSearch(
+    search = Annealer(
         Scope.whole(checkers.problem) if task.group is None else task.group.scope(checkers.problem), checkers, observer
     )
     task.seconds -= now() - began
@@ -65,11 +65,11 @@ class Workers:
     def __init__(self, checkers: Checkers, observer: Observer, workers: int) -> None:
         self.checkers, self.observer = checkers, observer
         self.size, self._cores = workers, workers
-        self._searches: dict[int, LocalSearch] = {}
+        self._searches: dict[int, Annealer] = {}
 
-    def search(self, slot: int = 0) -> LocalSearch:
+    def search(self, slot: int = 0) -> Annealer:
         if slot not in self._searches:
-            self._searches[slot] = LocalSearch(Scope.whole(self.checkers.problem), self.checkers, self.observer)
+            self._searches[slot] = Annealer(Scope.whole(self.checkers.problem), self.checkers, self.observer)
         return self._searches[slot]
 
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:

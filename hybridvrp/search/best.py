@@ -1,0 +1,55 @@
+"""The best valid plan that a search has held. Only the routes that changed since are copied."""
+
+import numpy as np
+
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.state import Plan
+from hybridvrp.native.struct import Struct, Table, ints
+from hybridvrp.search.callback import Check
+
+NO_PLAN = 2**62
+
+
+class Best(Struct):
+    counts_vehicles: bool
+    missing: int
+    """NO_PLAN if there is none."""
+    used: int
+    cost: int
+    improvements: int
+    changed_count: int
+    changed: Table
+    is_changed: Table
+    lasts: Table
+    stops: Table
+
+    def __init__(self, plan: Plan, counts_vehicles: bool) -> None:
+        lists = {name: ints(len(plan.routes)) for name in ("changed", "is_changed", "lasts")}
+        super().__init__(counts_vehicles=counts_vehicles, missing=NO_PLAN, stops=np.zeros_like(plan.stops), **lists)
+
+
+@inlined
+def mark_changed(best: Best, r: int) -> None:
+    if not best.is_changed[r]:
+        best.is_changed[r] = True
+        best.changed[best.changed_count] = r
+        best.changed_count += 1
+
+
+@inlined
+def is_valid(plan: Plan, check: Check) -> bool:
+    return plan.overloaded == 0 and plan.warp == 0 and plan.broken == 0 and check.refused == 0
+
+
+@kernel
+def keep_if_best(plan: Plan, check: Check, best: Best, missing: int) -> None:
+    used, cost = plan.used if best.counts_vehicles else 0, plan.cost + check.cost
+    if is_valid(plan, check) and (missing, used, cost) < (best.missing, best.used, best.cost):
+        best.missing, best.used, best.cost = missing, used, cost
+        best.improvements += 1
+        for at in range(best.changed_count):
+            r = best.changed[at]
+            best.is_changed[r], best.lasts[r] = False, plan.routes[r].last
+            for p in range(plan.routes[r].last):
+                best.stops[r, p] = plan.stops[r, p]
+        best.changed_count = 0

@@ -1,0 +1,39 @@
+"""How a running kernel asks the full check, which is Python, and gets its answer."""
+
+from hybridvrp.native.jit import call_back, kernel
+from hybridvrp.native.state import Plan
+from hybridvrp.native.struct import Struct, Table
+
+PRICE, CONFIRM = range(2)
+
+
+class Check(Struct):
+    address: int
+    """Of a Callback. On PRICE it sets `cost` and `refused` for the plan as it stands. On CONFIRM it sets `passed`."""
+    active: bool
+    """The native tier alone cannot tell what a plan is worth."""
+    confirming: bool
+    """CP-SAT must see each change before it is kept."""
+    each_insertion: bool
+    """In this iteration, ask after each insertion and not only at the end."""
+    halt: bool
+    """Stop after the current step."""
+    passed: bool
+    cost: int
+    refused: int
+    stops: Table
+    vehicles: Table
+    """Like `stops`: whether the full check's rules read it."""
+
+
+@kernel
+def concerns_full_check(plan: Plan, check: Check, r: int) -> bool:
+    concerned = check.vehicles[r] != 0
+    for p in range(1, plan.routes[r].last):
+        concerned |= check.stops[plan.stops[r, p]] != 0
+    return concerned
+
+
+@kernel
+def consult(check: Check, question: int) -> None:
+    call_back(check.address, question)

@@ -1,0 +1,40 @@
+"""Random numbers for kernels, the same whether they are compiled or not."""
+
+import numpy as np
+
+from hybridvrp.native.jit import inlined
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.struct import Struct, Table
+
+
+class Random(Struct):
+    bits: Table
+
+    def __init__(self) -> None:
+        super().__init__(bits=np.ones(1, dtype=np.uint64))
+
+    def reseed(self, seed: int) -> None:
+        self.bits[:] = np.random.SeedSequence(seed).generate_state(1, np.uint64) | np.uint64(1)
+
+
+@inlined
+def uniform(random: Random) -> float:
+    """From 0 up to 1, by Marsaglia's xorshift."""
+    bits = random.bits[0]
+    bits ^= bits << np.uint64(13)
+    bits ^= bits >> np.uint64(7)
+    bits ^= bits << np.uint64(17)
+    random.bits[0] = bits
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def below(random: Random, count: int) -> int:
+    return int(uniform(random) * count)
+
+
+@inlined
+def idle_vehicle(inst: Instance, plan: Plan, random: Random, kind: int) -> int:
+    """Any idle vehicle of a kind, or -1."""
+    first = inst.kinds[kind] + plan.in_use[kind]
+    return plan.roster[first + below(random, inst.kinds[kind + 1] - first)] if first < inst.kinds[kind + 1] else -1

@@ -1,0 +1,79 @@
+"""The jobs of a search: which are absent from the plan, and which are waiting to be inserted."""
+
+import numpy as np
+
+from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.solution import Solution
+from hybridvrp.native.state import Plan
+from hybridvrp.native.struct import Struct, Table, ints, record, rows
+
+SINGLE, PAIR, GROUP = range(3)
+_KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}
+
+JOB = record("first end kind weight gain slot absences stamp", "bulk remoteness")
+"""Its visits are visits[first:end]. `gain` is the most prize that it can win. `slot` is its place in `Jobs.absent`,
+or -1. `absences` counts the iterations that it spent there. It is pending while its `stamp` is that of `Jobs`."""
+
+
+class Jobs(Struct):
+    stamp: int
+    pending_count: int
+    absent_count: int
+    missing: int
+    """The weight of the absent jobs."""
+    table: Table
+    visits: Table
+    absent: Table
+    pending: Table
+    keys: Table
+    """Scratch for sorting the pending jobs."""
+
+
+def build_jobs(solution: Solution) -> Jobs:
+    """Each node learns its job too."""
+    scope, inst, problem = solution.scope, solution.inst, solution.scope.problem
+    remoteness = (inst.arcs[0, np.unique(inst.fleet.start), : inst.size] % FORBIDDEN).min(axis=0)
+    remoteness = (remoteness / max(1, remoteness.max())).tolist()
+    bulks = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight).tolist()
+    indexes, inst.nodes.job[: inst.size] = np.unique(problem.job_of[scope.visits], return_inverse=True)
+    jobs, prizes = [], inst.nodes.prize.tolist()
+    visits: list[int] = []
+    for job in (problem.jobs[index] for index in indexes.tolist()):
+        own = [scope.local_visit[visit] for visit in job.visits]
+        gain = max(sum(prizes[scope.local_visit[v]] for v in problem.served_with(first)) for first in job.choices)
+        span = (len(visits), len(visits) + len(own))
+        jobs.append((*span, _KINDS[job.kind], job.weight, gain, -1, 0, 0, bulks[own[0]], remoteness[own[0]]))
+        visits += own
+    count = len(jobs)
+    return Jobs(
+        table=rows(JOB, jobs),
+        visits=np.array(visits, dtype=np.int64),
+        absent=ints(count),
+        pending=ints(count),
+        keys=np.zeros(count),
+    )
+
+
+@inlined
+def queue(jobs: Jobs, job: int) -> None:
+    if jobs.table[job].stamp != jobs.stamp:
+        jobs.table[job].stamp = jobs.stamp
+        jobs.pending[jobs.pending_count] = job
+        jobs.pending_count += 1
+
+
+@kernel
+def update_absent(plan: Plan, jobs: Jobs, index: int) -> None:
+    job, served = jobs.table[index], False
+    for at in range(job.first, job.end):
+        served |= plan.route_of[jobs.visits[at]] >= 0
+    if served and job.slot >= 0:
+        jobs.absent_count -= 1
+        moved = jobs.absent[job.slot] = jobs.absent[jobs.absent_count]
+        jobs.table[moved].slot, job.slot = job.slot, -1
+        jobs.missing -= job.weight
+    elif not served and job.slot < 0:
+        jobs.absent[jobs.absent_count], job.slot = index, jobs.absent_count
+        jobs.absent_count += 1
+        jobs.missing += job.weight

@@ -1,0 +1,125 @@
+"""What a search pays for all that is wrong with a plan. Prices derive from the instance, so units do not matter."""
+
+import math
+
+import numpy as np
+
+from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.solution import Solution
+from hybridvrp.native.state import GRADE, NEVER, Plan
+from hybridvrp.native.struct import Struct, Table
+from hybridvrp.search.callback import Check
+from hybridvrp.search.jobs import Jobs
+
+_PATIENCE_PER_JOB = 30
+_VALID_SHARE = 0.5
+"""The share of iterations without overload, or without warp, that its price aims at."""
+
+
+class Prices(Struct):
+    excess: float
+    warp: float
+    broken: float
+    refusal: float
+    miss: float
+    route: float
+    leg: float
+    """What a leg between near neighbours costs."""
+    tick: float
+    """The same, for each unit of the time that it takes."""
+    pressure: float
+    """How fast the price of a missed job grows while it is missed."""
+    relaxed: bool
+    """Overload, and warp where the plan counts it, have prices that adapt."""
+    window: int
+    window_size: int
+    patience: int
+    """The iterations over which the prices of overload and warp can change by a factor of about e."""
+    overloaded_count: int
+    warped_count: int
+    broken_count: int
+    refused_count: int
+
+
+@inlined
+def score(plan: Plan, prices: Prices, check: Check) -> float:
+    """The cost of the routes, with the price of all that is wrong with them."""
+    wrong = plan.excess * prices.excess + plan.warp * prices.warp
+    wrong += plan.broken * prices.broken + check.refused * prices.refusal
+    return plan.cost + check.cost + plan.used * prices.route + wrong
+
+
+@inlined
+def miss_penalty(prices: Prices, jobs: Jobs, job: int) -> float:
+    return prices.miss * jobs.table[job].weight * (1 + prices.pressure * jobs.table[job].absences)
+
+
+@kernel
+def adapt_prices(plan: Plan, prices: Prices, check: Check, missing: int) -> None:
+    """Raise the price of what was wrong for most of the last window of iterations, and lower the others."""
+    prices.window += 1
+    prices.overloaded_count += plan.overloaded > 0
+    prices.warped_count += plan.warp > 0
+    prices.broken_count += plan.broken > 0
+    prices.refused_count += check.refused > 0
+    if prices.window < prices.window_size:
+        return
+    often = prices.window_size * (1 - _VALID_SHARE)
+    highest = prices.miss * 1e9
+    # Slowly: a price that swings lets the plan melt into overload, and then freezes it.
+    inertia = max(prices.patience, 3 * prices.window_size)
+    if prices.relaxed:
+        prices.excess *= math.exp((prices.overloaded_count - often) / inertia)
+        prices.excess = max(prices.leg / 10, min(prices.excess, highest))
+    if plan.warping:
+        prices.warp *= math.exp((prices.warped_count - often) / inertia)
+        prices.warp = max(prices.tick / 10, min(prices.warp, highest))
+    prices.broken *= math.exp(
+        4 * (prices.broken_count - prices.window_size / 2) / max(prices.patience, 10 * prices.window_size)
+    )
+    prices.broken = max(prices.leg / GRADE, min(prices.broken, highest))
+    prices.refusal *= 0.6 if missing and not prices.refused_count else 1.3
+    prices.refusal = max(prices.leg, min(prices.refusal, highest if prices.refused_count else prices.miss * 8))
+    prices.window = prices.overloaded_count = prices.warped_count = prices.broken_count = prices.refused_count = 0
+
+
+def _typical_leg(solution: Solution, arcs: tuple[Table, Table]) -> float:
+    """The mean cost of the near arcs, with outliers cut."""
+    inst, means = solution.inst, []
+    for spec in inst.fleet[solution.plan.roster[inst.kinds[:-1]]]:
+        legs = (
+            float(spec.rate) * (inst.arcs[spec.price][arcs] % FORBIDDEN) + spec.time_rate * inst.arcs[spec.time][arcs]
+        )
+        means.append(np.minimum(legs, 10 * np.median(legs) or np.inf).mean())
+    return float(np.mean(means))
+
+
+def _dearest_visit(solution: Solution) -> float:
+    """About the most that serving one more visit can cost."""
+    problem, inst = solution.scope.problem, solution.inst
+    travel, horizon = problem.travel, problem.horizon
+    trip = max(
+        2.0 * (spec.distance_rate * travel.longest + spec.driving_rate * travel.slowest)
+        + spec.fixed
+        + spec.time_rate * horizon
+        for spec in solution.lowering.specs
+    )
+    rules = (
+        rule.expr.magnitude(problem) if rule.role == "cost" else float(rule.penalty) for rule in solution.scope.rules
+    )
+    lateness = float(inst.details.late_rate.max()) * horizon
+    return trip + lateness + float(inst.nodes.prize.max()) + sum(rules) * problem.cost_scale
+
+
+def build_prices(solution: Solution, jobs: Jobs, neighbours: Table, check: Check) -> Prices:
+    inst, dearest = solution.inst, _dearest_visit(solution)
+    tenth_job = min(10 * inst.size // len(jobs.table), neighbours.shape[1] - 1)
+    near_arcs = np.arange(inst.size), neighbours[:, tenth_job]
+    prices = Prices(excess=NEVER, patience=_PATIENCE_PER_JOB * len(jobs.table), window_size=10 if check.active else 100)
+    prices.leg = _typical_leg(solution, near_arcs) or dearest / 100 or 1.0
+    prices.tick = prices.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][near_arcs]))
+    prices.miss = 1000 * max(dearest, prices.leg)
+    prices.broken = prices.miss / GRADE / 100
+    prices.refusal = 8 * prices.miss * max(1, int(jobs.table.weight.max()))
+    return prices
