@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Callable
 from fractions import Fraction
@@ -33,21 +34,26 @@ from hybridvrp.model.language.variables import Attr, Decision
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.statement import Statement
 
+
+def _product(left: Expr, right: Expr) -> Expr:
+    return Product(numeric(left), numeric(right))
+
+
 _PLAIN = {All: "all", AnyOf: "any", Not: "not", Max: "max", Product: "product", AllDifferent: "all_different"}
 _PLAIN |= {NoOverlap: "no_overlap", Cumulative: "cumulative"}
 _BUILDERS: dict[str, Callable[..., Expr]] = {
     "all": lambda *args: functions.all_of(args),
     "any": lambda *args: functions.any_of(args),
-    "not": lambda arg: ~arg,
+    "not": operator.invert,
     "max": lambda *args: functions.max_of(args),
-    "product": lambda left, right: Product(numeric(left), numeric(right)),
+    "product": _product,
     "all_different": lambda *args: functions.all_different(args),
     "no_overlap": lambda *args: functions.no_overlap(zip(args[::2], args[1::2], strict=True)),
     "cumulative": lambda *args: functions.cumulative(zip(args[:-1:3], args[1::3], args[2::3], strict=True), args[-1]),
-    "<=": lambda left, right: left <= right,
-    "<": lambda left, right: left < right,
-    "==": lambda left, right: left == right,
-    "!=": lambda left, right: left != right,
+    "<=": operator.le,
+    "<": operator.lt,
+    "==": operator.eq,
+    "!=": operator.ne,
 }
 _SUBJECTS: dict[str, Any] = {"the_visit": Visit, "the_depot": Depot, "the_vehicle": Vehicle}
 
