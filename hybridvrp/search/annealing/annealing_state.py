@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.struct import Struct, Table, ints, record, rows, table
-from hybridvrp.search.annealing.offers import INSERTION, Insertions
+from hybridvrp.search.annealing.insertions import INSERTION, Insertions
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
 from hybridvrp.search.chance import Random

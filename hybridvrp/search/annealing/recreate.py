@@ -5,7 +5,7 @@ from hybridvrp.native.rules.programs import review_watchers, tags_allow, toll
 from hybridvrp.native.state import DELIVERY, NEVER, PICKUP, Instance, Plan, Rulebook
 from hybridvrp.native.timing import links
 from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.offers import Insertions, scan, scan_pair, scan_trips
+from hybridvrp.search.annealing.insertions import Insertions, scan, scan_pair, scan_trips
 from hybridvrp.search.callback import PRICE, Check, concerns_full_check, consult
 from hybridvrp.search.chance import below, idle_vehicle, uniform
 from hybridvrp.search.edits import LINK_BUDGET, Undo, compact, settle, splice, touch
@@ -49,7 +49,7 @@ def _mates_price(
 def _try_route(
     inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, visit: int, r: int, near: bool
 ) -> None:
-    """Gather the offers of route r. `near` allows the short cut for long routes."""
+    """Gather the insertions of route r. `near` allows the short cut for long routes."""
     spec, route, node = inst.fleet[r], plan.routes[r], inst.nodes[visit]
     extra = (spec.fixed + state.prices.route if route.last == 1 else 0.0) - node.prize
     if inst.plain_load and route.load + node.amount > spec.capacity:
@@ -89,7 +89,7 @@ def _try_route(
 def _gather(
     inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, visit: int, wide: bool, fresh: bool
 ) -> None:
-    """Gather offers from the neighbours' routes, from idle vehicles, and if `wide` from all other routes."""
+    """Gather insertions from the neighbours' routes, from idle vehicles, and if `wide` from all other routes."""
     state.insertions.earliest, state.insertions.latest = inst.nodes[visit].open, inst.nodes[visit].close
     if rules is not None:
         if rules.linked:
@@ -122,19 +122,19 @@ def _gather(
 def _take(
     inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, check: Check, insertions: Insertions, index: int
 ) -> bool:
-    """Carry out an offer. False if the route turns out invalid."""
-    offer = insertions.found[index]
-    r, partner = offer.route, inst.nodes[offer.visit].partner
+    """Carry out an insertion. False if the route turns out invalid."""
+    insertion = insertions.found[index]
+    r, partner = insertion.route, inst.nodes[insertion.visit].partner
     touch(plan, undo, r)
-    if inst.nodes[offer.visit].role == PICKUP:
-        splice(plan, r, offer.second, partner)
-    splice(plan, r, offer.cell, offer.visit)
-    if offer.depot >= 0:
-        splice(plan, r, offer.cell + offer.second, offer.depot)
+    if inst.nodes[insertion.visit].role == PICKUP:
+        splice(plan, r, insertion.second, partner)
+    splice(plan, r, insertion.cell, insertion.visit)
+    if insertion.depot >= 0:
+        splice(plan, r, insertion.cell + insertion.second, insertion.depot)
     if not settle(inst, plan, rules, r):
         return False
     if rules is not None:
-        if rules.tagged and inst.nodes[offer.visit].role == PICKUP and not tags_allow(plan, rules, partner, r):
+        if rules.tagged and inst.nodes[insertion.visit].role == PICKUP and not tags_allow(plan, rules, partner, r):
             return False
         if rules.linked:
             links.begin(rules.links)
@@ -148,16 +148,16 @@ def _take(
 
 @kernel
 def _take_back(inst: Instance, plan: Plan, rules: Rulebook | None, insertions: Insertions, index: int) -> None:
-    offer = insertions.found[index]
-    node, r = inst.nodes[offer.visit], offer.route
-    other = node.partner if node.role == PICKUP else offer.visit
-    plan.route_of[offer.visit] = plan.route_of[other] = -1
-    if offer.depot >= 0:
-        plan.stops[r, offer.cell + offer.second + 1] = offer.visit
+    insertion = insertions.found[index]
+    node, r = inst.nodes[insertion.visit], insertion.route
+    other = node.partner if node.role == PICKUP else insertion.visit
+    plan.route_of[insertion.visit] = plan.route_of[other] = -1
+    if insertion.depot >= 0:
+        plan.stops[r, insertion.cell + insertion.second + 1] = insertion.visit
     compact(inst, plan, r)
     settle(inst, plan, rules, r)
     if rules is not None:
-        review_watchers(inst, plan, rules, offer.visit)
+        review_watchers(inst, plan, rules, insertion.visit)
         review_watchers(inst, plan, rules, other)
 
 

@@ -1,7 +1,7 @@
 """In situ checks for an insertion: each position is tested and priced in constant time, from the route's slack.
 
 For single windows and loads the test is exact. Otherwise it lets through what may fit, at a price that is not
-too high, and the best few offers are then tried for real.
+too high, and the best few insertions are then tried for real.
 """
 
 from hybridvrp.model.numbers import UNLIMITED
@@ -43,7 +43,7 @@ class Insertions(Struct):
 
 
 @kernel
-def _offer(insertions: Insertions, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
+def _propose(insertions: Insertions, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
     if price >= insertions.bar:
         return
     if insertions.probing:
@@ -56,8 +56,15 @@ def _offer(insertions: Insertions, price: float, visit: int, r: int, cell: int, 
     while at and insertions.found[at - 1].price > price:
         insertions.found[at] = insertions.found[at - 1]
         at -= 1
-    offer = insertions.found[at]
-    offer.price, offer.visit, offer.route, offer.cell, offer.second, offer.depot = price, visit, r, cell, second, depot
+    insertion = insertions.found[at]
+    insertion.price, insertion.visit, insertion.route, insertion.cell, insertion.second, insertion.depot = (
+        price,
+        visit,
+        r,
+        cell,
+        second,
+        depot,
+    )
     if insertions.count == insertions.limit:
         insertions.bar = insertions.found[insertions.count - 1].price
 
@@ -143,7 +150,7 @@ def _consider(
         longer -= lengths[before, after] % FORBIDDEN if plan.routes[r].last > 1 else 0
         if plan.routes[r].distance + longer > spec.max_distance:
             return
-    _offer(insertions, price, visit, r, p, 0, -1)
+    _propose(insertions, price, visit, r, p, 0, -1)
 
 
 @inlined
@@ -158,7 +165,7 @@ def scan(
     first: int,
     end: int,
 ) -> None:
-    """Offer the places after cells `first` to `end` of route r. `extra` is what any of them adds to the detour."""
+    """Propose the places after cells `first` to `end` of route r. `extra` is what any of them adds to the detour."""
     spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
     into, out = inst.arcs[spec.price_in, visit], inst.arcs[spec.price, visit]
     limit = _detour_limit(inst, plan, prices, insertions, r, extra)
@@ -192,7 +199,7 @@ def scan(
 def scan_trips(
     inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, visit: int, r: int, extra: float
 ) -> None:
-    """Offer `visit` together with a new reload, just before or just after it."""
+    """Propose `visit` together with a new reload, just before or just after it."""
     spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
     prices, times, release = inst.arcs[spec.price], inst.arcs[spec.time], inst.details[visit].release
     for index in range(spec.first_reload, spec.end_reload):
@@ -223,7 +230,7 @@ def scan_trips(
                         time += times[visit, depot] + inst.nodes[depot].service
                     if start > insertions.latest or time + times[two, after] > cells[p + 1].latest:
                         continue
-                _offer(insertions, price, visit, r, p, closing, depot)
+                _propose(insertions, price, visit, r, p, closing, depot)
 
 
 @inlined
@@ -238,7 +245,7 @@ def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
 def scan_pair(
     inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, pickup: int, r: int, extra: float
 ) -> None:
-    """Offer each place for a pickup with each later place for its delivery."""
+    """Propose each place for a pickup with each later place for its delivery."""
     spec, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
     delivery, timed = inst.nodes[pickup].partner, inst.timed
     prices, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
@@ -267,7 +274,7 @@ def scan_pair(
             if detour < limit:
                 start = max(time + times[before, delivery], drop.open)
                 if not timed or start <= min(drop.close, cells[q + 1].latest - times[delivery, after] - drop.service):
-                    _offer(insertions, extra + detour_price(inst, prices, r, detour), pickup, r, p, q, -1)
+                    _propose(insertions, extra + detour_price(inst, prices, r, detour), pickup, r, p, q, -1)
                     limit = _detour_limit(inst, plan, prices, insertions, r, extra)
             if timed:
                 time = max(time + (cells[q].drive if q > p else times[pickup, after]), inst.nodes[after].open)
