@@ -35,6 +35,7 @@ def _show(rows: list[list[str]], path: Path | None = None) -> None:
 
 def side_by_side(params: Params) -> int:
     (cases, folder), solvers, done = _prepare(params), params["solvers"].split(","), []
+    header = [field.name for field in fields(Measurement)]
     with cluster_client(params["cluster"]) as client:
         run_all = mapper(params["jobs"], client)
         for run in sweep(cases, solvers, params["seeds"], params["time_limit"], params["rounding"], run_all):
@@ -42,7 +43,6 @@ def side_by_side(params: Params) -> int:
             gap = "" if run.gap is None else f" ({run.gap:+.2f}%)"
             outcome = run.failure if run.cost is None else figure(run.cost) + gap
             say(f"{run.case} {run.solver} seed {run.seed}: {outcome}")
-            header = [field.name for field in fields(Measurement)]
             write_atomically(folder / "runs.csv", csv_text([header, *map(astuple, done)]))
     _show(summary(done), folder / "summary.csv")
     return 0 if all(run.cost is not None for run in done if run.solver.startswith("hybridvrp")) else 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -62,12 +63,16 @@ class Coordinator:
         settings = {"serve_all": self.complete, "lenient": self.complete, **settings}
         return Task(routes, *self.pace.share(until), hot, cold, self.next_seed(), **settings)
 
+    def run(self, tasks: list[Task]) -> list[Done | None]:
+        """The pace counts the iterations of one worker."""
+        self.pace.done += math.ceil(sum(task.iterations or 0 for task in tasks) / self.workers.size)
+        return list(self.workers.run(tasks))
+
     def run_whole(self, tasks: list[Task]) -> list[Done]:
         """Run tasks on the whole problem, at most one for each worker, and keep the best plan."""
         for slot, task in enumerate(tasks):  # With a count, which of two equal plans is kept must not be a race.
             task.reporting = slot == 0 or task.iterations is None
-        results = [done for done in self.workers.run(tasks) if done is not None]
-        self.pace.done += tasks[0].iterations or 0
+        results = [done for done in self.run(tasks) if done is not None]
         for done in results:
             if self.rank is None or (done.rank is not None and done.rank < self.rank):
                 self.routes, self.rank = done.routes, done.rank

@@ -47,6 +47,12 @@ def group_count(coordinator: Coordinator) -> int:
     return max(1, min(most, math.ceil(size / _GROUP_VISITS / cores) * cores))
 
 
+def sharing_pays(coordinator: Coordinator) -> bool:
+    """Whether several workers do better with a group each than by each cooling the whole plan."""
+    able = coordinator.workers.size > 1 and coordinator.rank is not None and group_count(coordinator) > 1
+    return able and coordinator.problem.size >= 4 * _LEAST_GROUP_VISITS
+
+
 def has_regions(coordinator: Coordinator) -> bool:
     """With fewer than three, a run on the whole plan does as well. With rules or a user's checker, the borders
     between them would pin variables or hide routes."""
@@ -67,10 +73,7 @@ class Rounds:
             coordinator.rank = Rank.of(problem, coordinator.routes, verdict.scaled_cost)
             coordinator.report()
         else:
-            tasks = self._tasks(group_count(coordinator), self.pace.progress(), WARM, WARM)
-            for task in tasks:
-                task.iterations, task.seconds = 0, 0
-            self._run(tasks)
+            self._run(self._tasks(group_count(coordinator), (0, 0), WARM, WARM))
 
     def affordable_heat(self) -> float:
         """The temperature that the effort which is left can cool down from."""
@@ -85,7 +88,7 @@ class Rounds:
             span = self._span(count := group_count(coordinator))
             until = progress + span if progress + 1.4 * span < 1 else 1
             heat = (cooled(hot, (at - began) / (1 - began)) for at in (progress, until))
-            tasks, pressing = self._tasks(count, until, *heat), until < _PRESSING_UNTIL
+            tasks, pressing = self._tasks(count, self.pace.share(until), *heat), until < _PRESSING_UNTIL
             for task in tasks:
                 task.serve_all = coordinator.complete or pressing
                 task.trim = self.problem.fewest_vehicles and pressing
@@ -107,18 +110,19 @@ class Rounds:
             1, min(round(size / random.uniform(*_REGION_VISITS)), len(coordinator.routes) // _LEAST_REGION_ROUTES)
         )
         span = math.ceil(count / coordinator.workers.size) * coordinator.run_share(size / count)
-        tasks = self._tasks(count, self.pace.progress() + span, coordinator.hot, COLD)
+        tasks = self._tasks(count, self.pace.share(self.pace.progress() + span), coordinator.hot, COLD)
         for task in tasks:
-            task.hot, task.route_price = coordinator.hot * random.uniform(*_REGION_HEAT), coordinator.route_price()
+            task.hot *= random.uniform(*_REGION_HEAT)
+            task.route_price = coordinator.route_price()
         self._run(tasks)
 
-    def _tasks(self, count: int, until: float, hot: float, cold: float) -> list[Task]:
-        """One for each of about `count` groups. Together they last from now until that progress."""
+    def _tasks(self, count: int, share: tuple[int | None, float], hot: float, cold: float) -> list[Task]:
+        """One for each of about `count` groups. Together they take this share of the iterations and the seconds."""
         coordinator, cores = self.coordinator, self.coordinator.workers.size
         groups = self.splitter.split(coordinator.routes, count, coordinator.random)
         if any(group.owned for group in groups):
             freeze(groups, self._reading(groups))
-        (iterations, seconds), tasks = self.pace.share(until), []
+        (iterations, seconds), tasks = share, []
         for group in groups:
             routes = {
                 vehicle: coordinator.routes[vehicle] for vehicle in group.vehicles if vehicle in coordinator.routes
@@ -132,9 +136,7 @@ class Rounds:
         return tasks
 
     def _run(self, tasks: list[Task]) -> None:
-        results = list(self.coordinator.workers.run(tasks))
-        self.pace.done += math.ceil(sum(task.iterations or 0 for task in tasks) / self.coordinator.workers.size)
-        self._merge(tasks, results)
+        self._merge(tasks, self.coordinator.run(tasks))
 
     def _merge(self, tasks: list[Task], results: list[Done | None]) -> None:
         """A group whose task was lost keeps its routes, which are then priced directly."""

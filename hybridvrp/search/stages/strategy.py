@@ -17,11 +17,9 @@ from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 from hybridvrp.search.stages.population import Population, affordable_runs
-from hybridvrp.search.stages.rounds import Rounds, group_count, needs_groups
+from hybridvrp.search.stages.rounds import Rounds, needs_groups, sharing_pays
 
 _SHORT_SHARE = 0.02
-_SHARED_FROM = 400
-"""With fewer visits, workers that each cool the whole plan do better than workers that share it out."""
 
 
 def _open_whole(coordinator: Coordinator) -> None:
@@ -48,7 +46,7 @@ def _serve_all(coordinator: Coordinator) -> None:
 def _cool_whole(coordinator: Coordinator, hot: float) -> None:
     """In one task, or in stages where workers limit the length of their tasks."""
     pace, stages = coordinator.pace, 1
-    if pace.iterations is None and coordinator.workers.longest_task < math.inf:
+    if pace.iterations is None:
         stages = max(1, math.ceil(pace.budget.remaining() / coordinator.workers.longest_task))
     began = pace.progress()
     for stage in range(stages):
@@ -95,12 +93,7 @@ def run(
         population = Population(coordinator, runs)
         population.found()
         population.breed()
-    elif (
-        workers.size > 1
-        and problem.size >= _SHARED_FROM
-        and group_count(coordinator) > 1
-        and coordinator.rank is not None
-    ):
+    elif sharing_pays(coordinator):
         Rounds(coordinator).cool(hot)
     else:
         _cool_whole(coordinator, hot)
