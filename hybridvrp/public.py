@@ -1,7 +1,8 @@
 """The names that `import hybridvrp as hv` offers."""
 
 from hybridvrp.bench.comparison import compare_checkers
-from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
+from hybridvrp.checkers.backends import AutoChecker, CpSatChecker
+from hybridvrp.checkers.native import NativeChecker
 from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.suite import Accelerations

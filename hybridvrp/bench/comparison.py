@@ -9,8 +9,9 @@ from statistics import median
 
 import numpy as np
 
-from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
+from hybridvrp.checkers.backends import AutoChecker, CpSatChecker
 from hybridvrp.checkers.coupling import split
+from hybridvrp.checkers.native import NativeChecker
 from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.formats.files import Source

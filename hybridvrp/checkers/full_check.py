@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hybridvrp.checkers.backends import native_obstacle, refuse_natively
 from hybridvrp.checkers.earliest import EarliestSchedule
+from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel.fixed import Outcome

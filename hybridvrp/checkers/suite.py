@@ -6,10 +6,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hybridvrp.checkers.backends import AutoChecker, CpSatChecker, NativeChecker
+from hybridvrp.checkers.backends import AutoChecker, CpSatChecker
 from hybridvrp.checkers.budget import Budget
 from hybridvrp.checkers.cache import Cache, Check, Conflicts
 from hybridvrp.checkers.coupling import split
+from hybridvrp.checkers.native import NativeChecker
 from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.cpmodel.fixed import Outcome

@@ -1,0 +1,115 @@
+"""The checker that takes the compiled tiers alone, and what they cannot decide."""
+
+from __future__ import annotations
+
+from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.model.errors import InputError
+from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.schedule import Schedule, Trace
+from hybridvrp.model.scope import Scope
+from hybridvrp.native.rules.lowering import Lowering
+from hybridvrp.native.solution import Solution
+from hybridvrp.native.timing import links
+
+_KEPT_SOLUTION_UP_TO = 400
+
+
+def native_obstacle(lowering: Lowering) -> str | None:
+    """What the native tier cannot decide or price exactly, by name."""
+    if lowering.residual:
+        return f"rule '{lowering.residual[0].name}'"
+    problem, visits = lowering.problem, lowering.scope.visits
+    if problem.late_rate[visits].any():
+        if any(spec.breaks for spec in lowering.specs):
+            return "soft windows together with breaks"
+        clocked = lowering.max_duration or any(
+            spec.time_rate or spec.max_duration < UNLIMITED for spec in lowering.specs
+        )
+        if clocked and any(len(problem.windows[visit]) > 1 for visit in visits):
+            return "soft windows together with several windows and a limit or a price on duration"
+    return None
+
+
+def refuse_natively(obstacle: str | None) -> None:
+    if obstacle:
+        raise InputError(f"the native checker cannot decide {obstacle}: use the checker auto or cpsat")
+
+
+class NativeChecker:
+    """The compiled tiers alone. It raises InputError on a rule that it cannot decide."""
+
+    def __init__(self) -> None:
+        self._kept: Solution | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """Compiled state holds addresses, so a copy builds its own."""
+        return vars(self) | {"_kept": None}
+
+    def check(self, candidate: Candidate) -> Outcome:
+        solution = self.solution_for(candidate)
+        refuse_natively(native_obstacle(solution.lowering))
+        return self.judge(solution, candidate)
+
+    def solution_for(self, candidate: Candidate) -> Solution:
+        """A solution kept for the whole of a small problem, if it serves; otherwise one for this candidate."""
+        problem = candidate.problem
+        if problem.size + len(problem.specs) <= _KEPT_SOLUTION_UP_TO:
+            if self._kept is None or self._kept.scope.problem is not problem:
+                self._kept = Solution(Scope.whole(problem), exact=True)
+            if native_obstacle(self._kept.lowering) is None and self._is_closed(candidate):
+                return self._kept
+        visits = [*problem.vehicle_of(candidate.stops), *(visit for rule in candidate.rules for visit in rule.visits)]
+        return Solution(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
+
+    @staticmethod
+    def _is_closed(candidate: Candidate) -> bool:
+        """Whether the candidate has exactly the problem's rules that read its routes."""
+        problem, rules = candidate.problem, set(candidate.rules)
+        served = problem.vehicle_of(candidate.stops).keys()
+        for rule in problem.rules:
+            if rule in rules:
+                rules.remove(rule)
+            elif not served.isdisjoint(rule.visits) or not candidate.stops.keys().isdisjoint(rule.vehicles):
+                return False
+        return not rules and bool(candidate.stops)
+
+    def judge(self, solution: Solution, candidate: Candidate) -> Outcome:
+        problem, routes = candidate.problem, {vehicle: route for vehicle, route in candidate.stops.items() if route}
+        for vehicle, route in routes.items():
+            depots = [stop >= problem.size for stop in (problem.size, *route, problem.size)]
+            if any(a and b for a, b in zip(depots, depots[1:])):
+                return Outcome(False)
+            if any(stop >= problem.size and stop not in problem.specs[vehicle].reloads for stop in route):
+                return Outcome(False)
+        solution.load({})
+        if any(solution.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
+            return Outcome(False)
+        linked = solution.rules is not None and solution.rules.linked
+        for vehicle, route in routes.items() if linked else ():
+            if (verdict := solution.assign(vehicle, route)) != links.SCHEDULED:
+                return Outcome(None if verdict == links.UNDECIDED else False)
+        outcome = Outcome(True, cost=solution.route_cost(routes), tidy=False)
+        for vehicle, route in routes.items():
+            r = solution.scope.local_vehicle[vehicle]
+            floors = [int(solution.plan.routes["departure"][r])]
+            if solution.rules is not None and linked:
+                starts = solution.rules.links.times[r * solution.width : r * solution.width + len(route) + 2]
+                outcome.schedules[vehicle] = Schedule(tuple(starts.tolist()))
+            elif floors[0] > problem.specs[vehicle].open or solution.lowering.bounds:
+                trace = Trace(problem, vehicle, route)
+                trace.windows = list(map(solution.lowering.narrowed, trace.stops, trace.windows))
+                outcome.schedules[vehicle] = trace.timetable(floors).schedule
+        if solution.rules is not None:
+            asked = set(candidate.rules)
+            for program, value in zip(solution.lowering.programs, solution.rules.programs["value"].tolist()):
+                if program.rule in asked:
+                    if program.hard and value:
+                        return Outcome(False)
+                    outcome.cost += value
+        return outcome
+
+
+def _whole_jobs(problem: Problem, visits: list[int]) -> list[int]:
+    return list(dict.fromkeys(visit for job in problem.job_of[visits].tolist() for visit in problem.jobs[job].visits))
