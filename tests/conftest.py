@@ -10,6 +10,12 @@ BENCHMARKS = ROOT.parent / "shared" / "benchmarks"
 needs_benchmarks = pytest.mark.skipif(not BENCHMARKS.is_dir(), reason="the public benchmark files are not here")
 
 
+def pytest_sessionstart(session):
+    """Once and on both cores, before the tests are shared out."""
+    if not hasattr(session.config, "workerinput"):
+        subprocess.run(command("compile"), check=True, stdout=subprocess.DEVNULL, cwd=ROOT, timeout=900)
+
+
 def command(*arguments):
     return [sys.executable, "-m", "hybridvrp", *map(str, arguments)]
 

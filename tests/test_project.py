@@ -16,9 +16,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.stem != "rules_file"]
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_down(layer):
-    for path in (ROOT / "hybridvrp" / layer).rglob("*.py"):
+@pytest.mark.parametrize(
+    ("package", "order"), [("hybridvrp", LAYERS), ("hybridvrp.search", ["paper", "annealing", "stages"])]
+)
+def test_imports_point_down(package, order):
+    """Within `search`, the modules that the searches share come below all its packages."""
+    folder, depth = ROOT.joinpath(*package.split(".")), package.count(".") + 1
+    for path in set(folder.rglob("*.py")) - set(ROOT.glob("hybridvrp/*.py")):
+        own = path.relative_to(folder).parts[0]
+        above = set(order[order.index(own) + 1 :] if own in order else order)
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, (ast.Import, ast.ImportFrom)):
                 assert not getattr(node, "level", 0), f"{path} has a relative import"
@@ -26,8 +32,13 @@ def test_imports_point_down(layer):
                     f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
                     for alias in node.names
                 ]
-                used = {name.split(".")[1] for name in names if name.startswith("hybridvrp.")} - {"__version__"}
-                assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), f"{path} imports {used}"
+                used = {name.split(".")[depth] for name in names if name.startswith(f"{package}.")}
+                assert not used & (above | {"public"}), f"{path} imports {used}"
+
+
+def test_no_two_modules_share_a_name():
+    names = [path.name for path in (ROOT / "hybridvrp").rglob("[a-z]*.py")]
+    assert sorted(names) == sorted(set(names))
 
 
 def test_every_package_is_a_layer():

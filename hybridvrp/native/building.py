@@ -1,0 +1,108 @@
+"""Builds the units that a model needs, on two cores where it can, or spares a tiny model the wait."""
+
+import inspect
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+from hybridvrp.native import jit
+from hybridvrp.native.interpreter import interpret
+from hybridvrp.native.jit import Unit, compilation
+
+_TINY = 8
+"""Visits."""
+_MOST_INTERPRETED_SECONDS = 20
+"""Once a process has spent so long in plain Python, it would have done better to compile."""
+_HELPER = "import sys; sys.path[:] = sys.argv[1:]; from hybridvrp.native.building import serve; serve()"
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _lines(unit: Unit) -> int:
+    """Of the unit and the kernels that it calls, as a measure of the work."""
+    found, waiting = set(), [unit.function]
+    while waiting:
+        found.add(function := waiting.pop())
+        named = (function.__globals__.get(name) for name in function.__code__.co_names)
+        waiting += [
+            other for other in named if inspect.isfunction(other) and other in jit.KERNELS and other not in found
+        ]
+    return sum(len({line for _, _, line in function.__code__.co_lines()}) for function in found)
+
+
+def serve() -> None:
+    """The helper process builds each unit that is named on its standard input, and answers with a line."""
+    import_module("hybridvrp.native.compiler")
+    print(flush=True)
+    for name in map(str.strip, sys.stdin):
+        import_module(name.rpartition(".")[0])
+        jit.UNITS[name].build()
+        print(flush=True)
+
+
+def _help(waiting: deque[Unit]) -> None:
+    """Hand a helper process the smallest units. Whatever it fails at is built at its first call."""
+    command, pipe = [sys.executable, "-c", _HELPER, *sys.path], subprocess.PIPE
+    with (
+        suppress(OSError, IndexError),
+        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as helper,
+    ):
+        while helper.stdout and helper.stdout.readline():
+            print((unit := waiting.pop()).name, file=helper.stdin, flush=True)
+            compilation.done += _lines(unit)
+
+
+def build(units: Iterable[Any]) -> None:
+    with compilation.lock:
+        waiting = deque(sorted((unit for unit in units if not unit.is_built()), key=_lines, reverse=True))
+        if not waiting:
+            return
+        with compilation.running():
+            compilation.due = sum(map(_lines, waiting))
+            helper = threading.Thread(target=_help, args=[waiting], daemon=True)
+            if len(waiting) > 2 and available_cores() > 1 and sys.executable and not hasattr(sys, "frozen"):
+                helper.start()
+            while waiting:
+                try:
+                    unit = waiting.popleft()
+                except IndexError:  # The helper took the last one.
+                    break
+                unit.load()
+                compilation.done += _lines(unit)
+            if helper.is_alive():
+                helper.join()
+
+
+class Runner:
+    """Calls units for one model: compiled, unless it is tiny and they are not built yet."""
+
+    interpreted_seconds = 0.0
+
+    def __init__(self, units: list[Any], visits: int) -> None:
+        self.units, self.forced = units, os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+        self.interpreting = visits <= _TINY and not all(unit.is_built() for unit in units)
+        self.reconsider()
+
+    def reconsider(self) -> None:
+        sparing = self.interpreting and Runner.interpreted_seconds < _MOST_INTERPRETED_SECONDS
+        self.interpreting = sparing or self.forced
+        if not self.interpreting:
+            build(self.units)
+
+    def __call__(self, unit: Callable[..., Any], *args: Any) -> Any:
+        if not self.interpreting:
+            return unit(*args)
+        began = time.perf_counter()
+        try:
+            return interpret(unit, *args)
+        finally:
+            Runner.interpreted_seconds += time.perf_counter() - began
