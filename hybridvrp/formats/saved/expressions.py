@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -41,7 +40,7 @@ def _product(left: Expr, right: Expr) -> Expr:
 
 _PLAIN = {All: "all", AnyOf: "any", Not: "not", Max: "max", Product: "product", AllDifferent: "all_different"}
 _PLAIN |= {NoOverlap: "no_overlap", Cumulative: "cumulative"}
-_BUILDERS: dict[str, Callable[..., Expr]] = {
+_BUILDERS: dict[str, Any] = {
     "all": lambda *args: functions.all_of(args),
     "any": lambda *args: functions.any_of(args),
     "not": operator.invert,
