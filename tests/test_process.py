@@ -5,7 +5,6 @@ import os
 import pickle
 import re
 import resource
-import shutil
 import subprocess
 import sys
 
@@ -38,17 +37,6 @@ def test_other_numba_code_still_compiles():
     town(1, 2, 1)
     exec("def double(x): return 2 * x", names := {})
     assert numba.njit(names["double"])(2) == 4
-
-
-def test_without_a_writable_package_or_home_runs_share_a_private_cache(tmp_path):
-    shutil.copytree(ROOT / "hybridvrp", tmp_path / "hybridvrp", ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in ("hybridvrp/__pycache__", "cache"):
-        (tmp_path / blocked).touch()
-    env = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
-    script = "from hybridvrp.native.jit import cache_folder; print(cache_folder().parent, end='')"
-    first, second = (python(script, cwd=tmp_path, env=env) for _ in range(2))
-    os.chmod(first, 0o777)
-    assert first == second != python(script, cwd=tmp_path, env=env)
 
 
 def test_a_highs_run_that_never_ends_holds_up_neither_the_solve_nor_the_exit():

@@ -1,13 +1,9 @@
 """The default search: starts, callbacks, workers and groups."""
 
-import os
 import random
-import subprocess
-import sys
 
 import numpy as np
 import pytest
-from conftest import ROOT
 from generators import FEATURES, random_model, town
 
 import hybridvrp as hv
@@ -15,7 +11,6 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
-from hybridvrp.native import jit
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages import coordinator, rounds
@@ -187,45 +182,3 @@ def test_a_large_problem_builds_no_large_matrix(monkeypatch):
 def test_a_large_problem_with_a_small_fleet_serves_what_fits(vehicles):
     result = town(1, 1700, vehicles, windows=False).solve(iterations=3000)
     assert (result.status, len(result.routes)) == ("partial", vehicles) and result.cost == recomputed(result)
-
-
-def test_kernels_give_the_same_plans_uncompiled():
-    script = """
-from generators import town
-model = town(1, 12, 4)
-model.add([model.visits[0].end <= model.visits[5].start, model.vehicles[0].count() <= 3])
-print(model.solve(iterations=60).plan, model.solve(search="gts", moves=3).plan)
-"""
-    outputs = [
-        subprocess.run(
-            [sys.executable, "-c", script],
-            cwd=ROOT / "tests",
-            env=os.environ | {"NUMBA_DISABLE_JIT": flag},
-            capture_output=True,
-            check=True,
-        ).stdout
-        for flag in "01"
-    ]
-    assert outputs[0] == outputs[1] and b"c11" in outputs[0]
-
-
-@pytest.mark.skipif(not jit.COMPILED, reason="nothing is compiled")
-def test_kernels_are_compiled_without_reference_counting():
-    """The option is private to numba, so its effect is tested: without it, allocation would compile."""
-    import numba
-
-    with pytest.raises(Exception, match="NRT"):
-        numba.njit(**jit._OPTIONS)(lambda: np.zeros(3).sum())()
-
-
-def test_the_kernel_cache_is_named_after_every_kernel_source(tmp_path, monkeypatch):
-    (tmp_path / "search").mkdir()
-    (tmp_path / "__pycache__").write_text("not a folder")
-    monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
-    monkeypatch.setattr(jit, "user_cache_path", lambda name: tmp_path / "user")
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    folders = []
-    for body in ("1", "2"):
-        (tmp_path / "search" / "callee.py").write_text(f"@kernel\ndef callee(): return {body}")
-        folders.append(jit.cache_folder.__wrapped__())
-    assert folders[0] != folders[1] and folders[0].parent == tmp_path / "user"

@@ -86,7 +86,7 @@ class NativeChecker:
         solution.load({})
         if any(solution.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
             return Outcome(False)
-        linked = solution.rules is not None and solution.rules.linked
+        linked = solution.rules.linked
         for vehicle, route in routes.items() if linked else ():
             if (verdict := solution.assign(vehicle, route)) != links.SCHEDULED:
                 return Outcome(None if verdict == links.UNDECIDED else False)
@@ -94,14 +94,14 @@ class NativeChecker:
         for vehicle, route in routes.items():
             r = solution.scope.local_vehicle[vehicle]
             floors = [int(solution.plan.routes["departure"][r])]
-            if solution.rules is not None and linked:
+            if linked:
                 starts = solution.rules.links.times[r * solution.width : r * solution.width + len(route) + 2]
                 outcome.schedules[vehicle] = Schedule(tuple(starts.tolist()))
             elif floors[0] > problem.specs[vehicle].open or solution.lowering.bounds:
                 trace = Trace(problem, vehicle, route)
                 trace.windows = list(map(solution.lowering.narrowed, trace.stops, trace.windows))
                 outcome.schedules[vehicle] = trace.timetable(floors).schedule
-        if solution.rules is not None:
+        if solution.rules.active:
             asked = set(candidate.rules)
             for program, value in zip(solution.lowering.programs, solution.rules.programs["value"].tolist()):
                 if program.rule in asked:

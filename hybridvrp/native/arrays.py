@@ -197,5 +197,6 @@ def build_plan(inst: Instance, width: int) -> Plan:
         position=ints(stop_count),
         roster=roster,
         in_use=ints(len(inst.kinds) - 1),
+        given=ints(width),
         labels=ints((2, len(inst.breaks) + 1)),
     )

@@ -59,7 +59,7 @@ def _view(array: Any) -> Any:
 
 
 @cache
-def _mirror_class(kind: type[Struct]) -> Any:
+def _mirror_class(kind: Any) -> Any:
     """Only the numbers are fields. Arrays and other Structs become plain attributes."""
     fields: list[tuple[str, Any]] = []
     for name, (_, item, dimensions) in kind.layout.items():
@@ -69,9 +69,9 @@ def _mirror_class(kind: type[Struct]) -> Any:
     return type(kind.__name__, (ctypes.Structure,), {"_fields_": fields})
 
 
-def _mirror(struct: Struct) -> Any:
+def _mirror(struct: Any) -> Any:
     if "_mirror" not in vars(struct):
-        mirror = vars(struct)["_mirror"] = _mirror_class(type(struct)).from_address(struct._address)
+        mirror = vars(struct)["_mirror"] = _mirror_class(struct.__class__).from_address(struct._address)
         for name, (_, item, dimensions) in struct.layout.items():
             if dimensions:
                 setattr(mirror, name, _view(np.asarray(getattr(struct, name))))

@@ -1,151 +1,142 @@
-"""How kernels are compiled, cached and timed.
+"""How kernels are marked, called and timed.
 
-A `kernel` is called by other kernels only; an `entry` is called from Python. Neither may allocate: they are
-compiled without numba's reference counting. NUMBA_DISABLE_JIT=1 runs them as plain Python.
+A `kernel` is a plain function that numba compiles into its callers. A `unit` is compiled, cached and loaded on its own
+at its first call, from Python or from another unit, so a feature that a model lacks costs no compilation. Its
+arguments are numbers and Structs. Neither may allocate.
 """
 
 import ctypes
-import hashlib
 import logging
-import os
-import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache
-from itertools import chain
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import numba
-from llvmlite import ir
-from numba import types
-from numba.core import event
-from numba.core.registry import cpu_target
-from numba.extending import intrinsic, overload
-from platformdirs import user_cache_path
+from hybridvrp.native import interpreter, loader
+from hybridvrp.native.kernel_cache import cache_folder, fetch, store
 
 F = TypeVar("F", bound=Callable[..., Any])
-COMPILED = not numba.config.DISABLE_JIT
-_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).resolve().parents[1]
+Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+LOADER = "hybridvrp_load"
+KERNELS: dict[Callable[..., Any], bool] = {}
+"""For each, whether it is copied into its callers."""
+UNITS: dict[str, "Unit"] = {}
+_log = logging.getLogger("hybridvrp")
 
 
-def _own_temporary_folder() -> Iterator[Path]:
-    """The last resort. The cache holds code, so a folder that another user could write to will not do."""
-    user = os.getuid() if hasattr(os, "getuid") else None
-    with suppress(OSError):
-        (folder := Path(tempfile.gettempdir(), f"hybridvrp-{user}")).mkdir(0o700, exist_ok=True)
-        if user is None or ((found := folder.lstat()).st_uid == user and not found.st_mode & 0o022):
-            yield folder
+class Compilation:
+    """Compiling, in this process or on its behalf. The clock stands still meanwhile."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.seconds = 0.0
+        self.since: float | None = None
+        self.done = self.due = 0
+        """In lines of kernels, for a progress bar."""
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with self.lock:
+            if self.since is not None:
+                yield
+                return
+            if not self.seconds:
+                _log.warning(
+                    "Compiling the search into %s. This happens once, outside the time limit.",
+                    cache_folder() or "memory",
+                )
+            self.since = time.perf_counter()
+            try:
+                yield
+            finally:
+                self.seconds, self.since = self.seconds + time.perf_counter() - self.since, None
+                self.done = self.due = 0
 
 
-@cache
-def cache_folder() -> Path:
-    """A writable folder named after all kernel sources, as numba itself misses an edit to a callee."""
-    digest = hashlib.sha256()
-    for source in sorted([*_PACKAGE.glob("native/**/*.py"), *_PACKAGE.glob("search/**/*.py")]):
-        text = source.read_bytes()
-        if b"@kernel" in text or b"@entry" in text or b"Struct" in text:
-            digest.update(text)
-    roots: list[Any] = [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", user_cache_path("hybridvrp")]
-    for root in filter(None, chain(roots, _own_temporary_folder())):
-        folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return Path(tempfile.mkdtemp(prefix="hybridvrp-"))
+compilation = Compilation()
 
 
-def _widen(kind: Any) -> Any:
-    kind = types.unliteral(kind)
-    return types.int64 if isinstance(kind, types.Integer) else kind
+def now() -> float:
+    """A clock in seconds that stands still while kernels are compiled."""
+    return (compilation.since or time.perf_counter()) - compilation.seconds
 
 
-def _inner(function: F, **options: bool) -> F:
-    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
-    if COMPILED:
-        # numba would compile it again for each integer width and each literal that a caller passes.
-        template = compiled.get_call_template
-        compiled.get_call_template = lambda args, keywords: template(tuple(map(_widen, args)), keywords)
-    return compiled
+class _Thread(threading.local):
+    failure: BaseException | None = None
+    """What stopped a unit from being loaded. It cannot pass through compiled code, which returns a status instead."""
+
+
+_thread = _Thread()
+
+
+class Unit:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, kinds = function, dict(function.__annotations__)
+        self.name = f"{function.__module__}.{function.__name__}"
+        self.link_name, self.link = f"{self.name}.link", ctypes.c_int64()
+        self.result, self.parameters = kinds.pop("return"), list(kinds.values())
+        self._call: Any = None
+
+    def is_built(self) -> bool:
+        return self._call is not None or fetch(self.name) is not None
+
+    def build(self) -> bytes:
+        with compilation.running():
+            from hybridvrp.native.compiler import compile_unit
+
+            store(self.name, code := compile_unit(self))
+            return code
+
+    def load(self, code: bytes | None = None) -> None:
+        with compilation.lock:
+            if self._call is None:
+                symbols = {unit.link_name: ctypes.addressof(unit.link) for unit in UNITS.values()}
+                symbols[LOADER] = ctypes.cast(_load_by_link, ctypes.c_void_p).value or 0
+                self.link.value = loader.load(code or fetch(self.name) or self.build(), self.name, symbols)
+                kinds = [ctypes.c_double if kind is float else ctypes.c_int64 for kind in self.parameters]
+                self._call = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 2, *kinds)(self.link.value)
+
+    def __call__(self, *args: Any) -> Any:
+        """numba's convention: the result and an exception go through pointers. ctypes releases the GIL."""
+        if interpreter.is_running():
+            return self.function(*args)
+        if self._call is None:
+            self.load()
+        result, error = (ctypes.c_double if self.result is float else ctypes.c_int64)(), ctypes.c_void_p()
+        self._call(ctypes.byref(result), ctypes.byref(error), *[getattr(arg, "_address", arg) for arg in args])
+        if _thread.failure is not None:
+            failure, _thread.failure = _thread.failure, None
+            raise failure
+        return result.value
+
+
+@Callback
+def _load_by_link(link: int) -> None:
+    try:
+        next(unit for unit in UNITS.values() if ctypes.addressof(unit.link) == link).load()
+    except BaseException as failure:
+        _thread.failure = failure
+
+
+def unit(function: F) -> F:
+    made = Unit(function)
+    UNITS[made.name] = made
+    return made  # type: ignore[return-value]
 
 
 def kernel(function: F) -> F:
-    return _inner(function)
+    KERNELS[function] = False
+    return function
 
 
 def inlined(function: F) -> F:
     """A kernel small and hot enough to be copied into its callers."""
-    return _inner(function, forceinline=True)
-
-
-def entry(function: F) -> F:
-    theirs = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
-    if COMPILED:  # A full disk costs the cache, and not the solve.
-        compiled._cache._guard_against_spurious_io_errors = lambda: suppress(OSError)
-    return compiled
-
-
-Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+    KERNELS[function] = True
+    return function
 
 
 def call_back(address: int, argument: int) -> None:
     """Call a `Callback` from a kernel."""
-    Callback(address)(argument)
-
-
-@intrinsic
-def _call_address(typing: Any, address: Any, argument: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = ir.FunctionType(ir.VoidType(), [ir.IntType(64)]).as_pointer()
-        builder.call(builder.inttoptr(args[0], pointer), [args[1]])
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.int64), build
-
-
-@overload(call_back, strict=False, jit_options={"_nrt": False})
-def _compiled_call_back(address: Any, argument: Any) -> Any:
-    return lambda address, argument: _call_address(address, argument)
-
-
-class _Compilation(event.Listener):
-    """Announces the first compilation and adds up the time spent compiling. numba compiles under one lock."""
-
-    def __init__(self) -> None:
-        self.depth, self.since, self.seconds, self.announced = 0, 0.0, 0.0, False
-
-    def on_start(self, happening: Any) -> None:
-        if self.depth == 0:
-            self.since = time.perf_counter()
-            if not self.announced and str(happening.data["dispatcher"].py_func.__module__).startswith("hybridvrp."):
-                self.announced = True
-                logging.getLogger("hybridvrp").warning(
-                    "Compiling the search. This happens once on a machine and is outside the time limit."
-                )
-        self.depth += 1
-
-    def on_end(self, happening: Any) -> None:
-        if self.depth == 1:
-            self.seconds += time.perf_counter() - self.since
-        self.depth -= 1
-
-
-_compilation = _Compilation()
-event.register("numba:compile", _compilation)
-# numba loads its registries at the first call, which would take a third of a second out of a time limit.
-cpu_target.target_context.refresh()
-
-
-def now() -> float:
-    """A clock in seconds that stands still while numba compiles."""
-    return (_compilation.since if _compilation.depth else time.perf_counter()) - _compilation.seconds
+    with interpreter.running(False):
+        Callback(address)(argument)

@@ -239,7 +239,6 @@ def declare_unit(unit: Unit) -> None:
                 convention.return_exc(builder)
         kind = convention.get_function_type(call.return_type, call.args)
         function = builder.inttoptr(builder.load(link), kind.as_pointer())
-        function.function_type = kind
         status, result = convention.call_function(builder, function, call.return_type, call.args, args)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_exc(builder)

@@ -1,7 +1,7 @@
 """Exact evaluation of one route against the core constraints. It leaves the slack that in situ checks read."""
 
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.jit import inlined, unit
 from hybridvrp.native.state import DELIVERY, GRADE, PICKUP, Instance, Plan
 from hybridvrp.native.timing.clock import time_route
 
@@ -26,8 +26,8 @@ def _time_single_windows(inst: Instance, plan: Plan, r: int) -> int:
     return warp + max(0, cells[last].ready - spec.close) if last > 1 else 0
 
 
-@kernel
-def _profile_loads(inst: Instance, plan: Plan, r: int) -> float:
+@unit
+def profile_loads(inst: Instance, plan: Plan, r: int) -> float:
     """Fill in the loads of route r and return its weighted excess over all trips and dimensions."""
     stops, last = plan.stops[r], plan.routes[r].last
     excess = 0.0
@@ -52,8 +52,8 @@ def _profile_loads(inst: Instance, plan: Plan, r: int) -> float:
     return excess
 
 
-@kernel
-def _within_limits(inst: Instance, plan: Plan, r: int) -> bool:
+@unit
+def within_limits(inst: Instance, plan: Plan, r: int) -> bool:
     """Check access, pairs and the limits on distance, stops and reloads."""
     spec, route, stops = inst.fleet[r], plan.routes[r], plan.stops[r]
     fine, open_pairs = True, 0
@@ -90,7 +90,7 @@ def _update_roster(inst: Instance, plan: Plan, r: int) -> None:
         plan.used += change
 
 
-@kernel
+@unit
 def refresh(inst: Instance, plan: Plan, r: int) -> bool:
     """Evaluate route r after its stops changed. Excess load and forbidden arcs are counted, not refused."""
     spec, route = inst.fleet[r], plan.routes[r]
@@ -116,8 +116,8 @@ def refresh(inst: Instance, plan: Plan, r: int) -> bool:
         plan.warp += warp - route.warp
         route.warp, ok = warp, warp == 0 or plan.warping
     if inst.checks_limits:
-        ok &= _within_limits(inst, plan, r)
-    excess = max(0, load - spec.capacity) * inst.load_weight[0] if inst.plain_load else _profile_loads(inst, plan, r)
+        ok &= within_limits(inst, plan, r)
+    excess = max(0, load - spec.capacity) * inst.load_weight[0] if inst.plain_load else profile_loads(inst, plan, r)
 
     cost = spec.rate * (total & (FORBIDDEN - 1)) + route.surcharge - prizes + (spec.fixed if route.last > 1 else 0)
     broken = (total >> FORBIDDEN_BIT) * GRADE

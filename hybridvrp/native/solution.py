@@ -1,44 +1,44 @@
 """A scope's compiled state, with the means to put routes on it and read them back."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from hybridvrp.model.problem import Route, Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.arrays import build_instance, build_plan, route_width
-from hybridvrp.native.jit import entry
-from hybridvrp.native.route import refresh
+from hybridvrp.native.building import Runner
+from hybridvrp.native.jit import unit
+from hybridvrp.native.route import profile_loads, refresh, within_limits
 from hybridvrp.native.rules.lowering import Lowering
-from hybridvrp.native.rules.programs import review, review_watchers, tags_hold, update
+from hybridvrp.native.rules.programs import review, review_watchers, run, tags_hold, update
 from hybridvrp.native.state import Instance, Plan, Rulebook
-from hybridvrp.native.struct import Table
 from hybridvrp.native.timing import links
+from hybridvrp.native.timing.clock import time_route
 
 PATIENT_BUDGET = 20_000
 _FIRST_TIME = -1
 
 
-@entry
-def _assign(inst: Instance, plan: Plan, rules: Rulebook | None, first: int, end: int, stops: Table, budget: int) -> int:
-    """Give the routes from `first` to `end` these stops, which no other route has, and judge them natively."""
+@unit
+def _assign(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int, budget: int) -> int:
+    """Give the routes from `first` to `end` `count` stops of `plan.given`, which no other has, and judge them."""
     verdict = links.SCHEDULED
     for r in range(first, end):
         route = plan.routes[r]
         for p in range(1, route.last):
             plan.route_of[plan.stops[r, p]] = -1
-            if rules is not None:
+            if rules.active:
                 if plan.stops[r, p] < inst.size:
                     review_watchers(inst, plan, rules, plan.stops[r, p])
-        for p in range(len(stops)):
-            plan.stops[r, p + 1] = stops[p]
-        route.last = len(stops) + 1
+        for p in range(count):
+            plan.stops[r, p + 1] = plan.given[p]
+        route.last = count + 1
         plan.stops[r, route.last] = inst.fleet[r].end
         if not refresh(inst, plan, r) or route.excess > 0 or route.broken:
             verdict = links.REFUSED
-        if rules is not None:
+        if rules.active:
             review(inst, plan, rules, r)
             if not tags_hold(inst, plan, rules, r):
                 verdict = links.REFUSED
@@ -46,7 +46,7 @@ def _assign(inst: Instance, plan: Plan, rules: Rulebook | None, first: int, end:
                 links.begin(rules.links)
                 links.include(rules.links, r)
                 verdict = links.schedule(inst, plan, rules, budget)
-    if rules is not None:
+    if rules.active:
         if budget == _FIRST_TIME:
             for index in range(len(rules.programs)):
                 if rules.programs[index].grain:
@@ -63,17 +63,29 @@ class Solution:
         self.inst = build_instance(scope, self.lowering)
         self.width = route_width(self.inst)
         self.plan = build_plan(self.inst, self.width)
-        self.rules = self.lowering.rulebook(self.width) if self.lowering.needs_rulebook() else None
+        self.rules = self.lowering.rulebook(self.width)
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
-        _assign(self.inst, self.plan, self.rules, 0, len(scope.vehicles), np.zeros(0, dtype=np.int64), _FIRST_TIME)
+        self.call = Runner(self.units(), scope.problem.size)
+        self.call(_assign, self.inst, self.plan, self.rules, 0, len(scope.vehicles), 0, _FIRST_TIME)
+
+    def units(self) -> list[Any]:
+        """Those that this model will call, so that they can be built side by side."""
+        inst, rules = self.inst, self.rules
+        needs: dict[Any, bool] = {
+            time_route: inst.keeps_timing,
+            profile_loads: not inst.plain_load,
+            within_limits: inst.checks_limits,
+        }
+        needs |= dict.fromkeys([review, run, tags_hold], rules.active) | {links.schedule: rules.linked}
+        return [_assign, refresh, *(unit for unit, needed in needs.items() if needed)]
 
     def assign(self, vehicle: int, route: Route, budget: int = PATIENT_BUDGET) -> int:
         """Returns links.REFUSED, SCHEDULED or UNDECIDED. With a budget of zero, links are not looked at."""
         if len(route) + 2 > self.width:
             return links.REFUSED
         r, local = self.scope.local_vehicle[vehicle], self.scope.local_stop
-        stops = np.array([local[stop] for stop in route], dtype=np.int64)
-        return _assign(self.inst, self.plan, self.rules, r, r + 1, stops, budget)
+        self.plan.given[: len(route)] = [local[stop] for stop in route]
+        return self.call(_assign, self.inst, self.plan, self.rules, r, r + 1, len(route), budget)
 
     def load(self, routes: Mapping[int, Route]) -> None:
         """Make this the plan, without judging it."""

@@ -4,7 +4,11 @@ Within a scope, stops are numbered: its visits, its depots, then `nowhere`. Rout
 vehicle r. Its cell 0 is the start, cell `last` the end, and a depot between them a reload.
 """
 
-from hybridvrp.native.struct import Struct, Table, record
+from typing import Annotated
+
+import numpy as np
+
+from hybridvrp.native.struct import Floats, Matrix, Struct, Table, record
 
 GRADE = 16
 """What one broken thing adds to `Plan.broken`. A rule broken by less than a visit's worth adds less."""
@@ -47,24 +51,24 @@ class Instance(Struct):
     forbidden: bool
     paired: bool
     several_windows: bool
-    arcs: Table
+    arcs: Annotated[Table, np.int64, 3]
     """[matrix, from, to]"""
-    nodes: Table
-    details: Table
-    spans: Table
+    nodes: Annotated[Table, NODE, 1]
+    details: Annotated[Table, DETAIL, 1]
+    spans: Matrix
     """[span, open or close]"""
-    delivery: Table
-    pickup: Table
-    carried: Table
+    delivery: Matrix
+    pickup: Matrix
+    carried: Matrix
     """[stop, dimension], like the two before. Negative at a pair's delivery."""
-    capacity: Table
+    capacity: Matrix
     """[route, dimension]"""
-    load_weight: Table
+    load_weight: Floats
     """[dimension]: one over the mean demand, so that excess counts in visits."""
-    fleet: Table
-    breaks: Table
+    fleet: Annotated[Table, SPEC, 1]
+    breaks: Annotated[Table, BREAK, 1]
     reloads: Table
-    allowed: Table
+    allowed: Annotated[Table, np.uint8, 2]
     """[stop, kind of vehicle]. Vehicles of one kind are interchangeable."""
     kinds: Table
     """Kind k has the slots kinds[k] to kinds[k + 1] of the roster."""
@@ -84,13 +88,13 @@ class Plan(Struct):
     warping: bool
     """Warp is counted and not refused. The times of a cell are those after the clock is turned back."""
     used: int
-    stops: Table
+    stops: Annotated[Table, np.uint32, 2]
     """[route, cell]"""
-    cells: Table
-    timing: Table
-    loads: Table
+    cells: Annotated[Table, CELL, 2]
+    timing: Annotated[Table, TIMING, 2]
+    loads: Annotated[Table, LOAD, 3]
     """[route, dimension, cell]"""
-    routes: Table
+    routes: Annotated[Table, ROUTE, 1]
     route_of: Table
     """[stop], -1 when unserved."""
     position: Table
@@ -98,7 +102,9 @@ class Plan(Struct):
     """The vehicles by kind, those in use first."""
     in_use: Table
     """[kind]"""
-    labels: Table
+    given: Table
+    """Scratch for a route that comes from Python."""
+    labels: Matrix
     """Scratch for placing breaks: [time or lateness, breaks taken]."""
 
 
@@ -131,8 +137,8 @@ class Links(Struct):
     edge_count: int
     option_count: int
     jumped: bool
-    links: Table
-    points: Table
+    links: Annotated[Table, LINK, 1]
+    points: Annotated[Table, POINT, 1]
     demands: Table
     """[pair of points]"""
     watch_at: Table
@@ -150,15 +156,17 @@ class Links(Struct):
     cell_of: Table
     shift_of: Table
     """[point]: its flat cell, -1 if it has none, and what to add to that cell's start."""
-    edges: Table
-    options: Table
-    frames: Table
+    edges: Annotated[Table, EDGE, 1]
+    options: Annotated[Table, EDGE, 1]
+    frames: Matrix
     """[depth, next option or end of options]"""
 
 
 class Rulebook(Struct):
     """The rules of a scope, lowered, with their values on the current plan."""
 
+    active: bool
+    """There is any rule that the Instance does not hold."""
     tagged: bool
     linked: bool
     counts_stops: bool
@@ -171,8 +179,8 @@ class Rulebook(Struct):
     foe_at: Table
     foes: Table
     """For each visit, those that must share its vehicle and those that must not."""
-    code: Table
-    programs: Table
+    code: Annotated[Table, STEP, 1]
+    programs: Annotated[Table, PROGRAM, 1]
     stack: Table
     keys: Table
     values: Table
@@ -183,10 +191,10 @@ class Rulebook(Struct):
     share_at: Table
     shares: Table
     """For each visit: total, weight, total, weight..."""
-    totals: Table
+    totals: Matrix
     """[route, total]"""
-    path_steps: Table
+    path_steps: Annotated[Table, np.int64, 4]
     """[path, mode, from, to]"""
-    path_values: Table
+    path_values: Matrix
     """[path, visit, or route plus size, or last: the initial value]"""
     links: Links

@@ -1,5 +1,7 @@
 """The best valid plan that a search has held. Only the routes that changed since are copied."""
 
+from typing import Annotated
+
 import numpy as np
 
 from hybridvrp.native.jit import inlined, kernel
@@ -21,7 +23,7 @@ class Best(Struct):
     changed: Table
     is_changed: Table
     lasts: Table
-    stops: Table
+    stops: Annotated[Table, np.uint32, 2]
 
     def __init__(self, plan: Plan, counts_vehicles: bool) -> None:
         lists = {name: ints(len(plan.routes)) for name in ("changed", "is_changed", "lasts")}

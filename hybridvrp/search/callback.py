@@ -1,5 +1,9 @@
 """How a running kernel asks the full check, which is Python, and gets its answer."""
 
+from typing import Annotated
+
+import numpy as np
+
 from hybridvrp.native.jit import call_back, kernel
 from hybridvrp.native.state import Plan
 from hybridvrp.native.struct import Struct, Table
@@ -21,7 +25,7 @@ class Check(Struct):
     passed: bool
     cost: int
     refused: int
-    stops: Table
+    stops: Annotated[Table, np.uint8, 1]
     vehicles: Table
     """Like `stops`: whether the full check's rules read it."""
 

@@ -1,5 +1,7 @@
 """Random numbers for kernels, the same whether they are compiled or not."""
 
+from typing import Annotated
+
 import numpy as np
 
 from hybridvrp.native.jit import inlined
@@ -8,7 +10,7 @@ from hybridvrp.native.struct import Struct, Table
 
 
 class Random(Struct):
-    bits: Table
+    bits: Annotated[Table, np.uint64, 1]
 
     def __init__(self) -> None:
         super().__init__(bits=np.ones(1, dtype=np.uint64))

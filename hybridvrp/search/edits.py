@@ -1,5 +1,7 @@
 """Changing routes so that the change can be undone."""
 
+from typing import Annotated
+
 import numpy as np
 
 from hybridvrp.native.jit import inlined, kernel
@@ -21,8 +23,8 @@ class Undo(Struct):
     stamps: Table
     """[route]: equal to `stamp` if it is touched."""
     lasts: Table
-    stops: Table
-    spare: Table
+    stops: Annotated[Table, np.uint32, 2]
+    spare: Annotated[Table, np.uint32, 2]
     """Scratch for two routes."""
 
     def __init__(self, plan: Plan) -> None:
@@ -49,18 +51,18 @@ def touch(plan: Plan, undo: Undo, r: int) -> None:
 
 
 @inlined
-def settle(inst: Instance, plan: Plan, rules: Rulebook | None, r: int) -> bool:
+def settle(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> bool:
     """Call after changing route r. False if it breaks a core constraint."""
     ok = refresh(inst, plan, r)
-    if rules is not None:
+    if rules.active:
         review(inst, plan, rules, r)
     return ok
 
 
 @kernel
-def rules_allow(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo) -> bool:
+def rules_allow(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo) -> bool:
     """Whether the touched routes keep their tags and still have a schedule."""
-    if rules is not None:
+    if rules.active:
         links.begin(rules.links)
         for at in range(undo.count):
             if not tags_hold(inst, plan, rules, undo.routes[at]):
@@ -80,7 +82,7 @@ def differs(plan: Plan, undo: Undo, r: int) -> bool:
 
 
 @kernel
-def roll_back(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo) -> None:
+def roll_back(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo) -> None:
     for at in range(undo.count):
         r = undo.routes[at]
         for p in range(1, plan.routes[r].last):

@@ -1,12 +1,14 @@
 """The jobs of a search: which are absent from the plan, and which are waiting to be inserted."""
 
+from typing import Annotated
+
 import numpy as np
 
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import Plan
-from hybridvrp.native.struct import Struct, Table, ints, record, rows
+from hybridvrp.native.struct import Floats, Struct, Table, ints, record, rows
 
 SINGLE, PAIR, GROUP = range(3)
 _KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}
@@ -22,11 +24,11 @@ class Jobs(Struct):
     absent_count: int
     missing: int
     """The weight of the absent jobs."""
-    table: Table
+    table: Annotated[Table, JOB, 1]
     visits: Table
     absent: Table
     pending: Table
-    keys: Table
+    keys: Floats
     """Scratch for sorting the pending jobs."""
 
 

@@ -1,6 +1,6 @@
 """Clarke and Wright's savings: a first plan from capacities, windows and the length of the day."""
 
-from __future__ import annotations
+from typing import Annotated
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,11 +8,15 @@ from scipy.spatial import KDTree
 from hybridvrp.model.numbers import Ints
 from hybridvrp.model.problem import Problem, Route, Routes, VehicleSpec
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.jit import entry, inlined
-from hybridvrp.native.struct import Struct, Table, record, table
+from hybridvrp.native.building import Runner
+from hybridvrp.native.interpreter import interpret
+from hybridvrp.native.jit import inlined, unit
+from hybridvrp.native.struct import Matrix, Struct, Table, record, table
 
 _ALL_PAIRS_UP_TO = 400
 _NEIGHBOURS = 60
+_MOST_INTERPRETED_ARCS = 10_000
+"""So few take plain Python a hundredth of a second."""
 
 CHAIN = record("other_end visits work earliest latest leave back")
 """Kept at both ends of a chain. It takes `work` without waiting, must start by `latest`, and cannot end before
@@ -26,10 +30,11 @@ class Chains(Struct):
     max_duration: int
     max_stops: int
     reversible: bool
-    chains: Table
-    loads: Table
+    chains: Annotated[Table, CHAIN, 1]
+    loads: Matrix
+    arcs: Annotated[Table, ARC, 1]
     capacity: Table
-    beside: Table
+    beside: Matrix
     """[visit, before or after], -1 at an end. Reversible chains do not keep the two sides apart."""
 
 
@@ -40,9 +45,9 @@ def _free_side(state: Chains, visit: int, side: int) -> int:
     return 1 - side if state.reversible and state.beside[visit, 1 - side] < 0 else -1
 
 
-@entry
-def _merge(state: Chains, arcs: Table) -> None:
-    chains = state.chains
+@unit
+def _merge(state: Chains) -> None:
+    chains, arcs = state.chains, state.arcs
     for index in range(len(arcs)):
         tail, head = arcs[index].tail, arcs[index].head
         after, before = _free_side(state, tail, 1), _free_side(state, head, 0)
@@ -105,11 +110,15 @@ def _chains(problem: Problem, spec: VehicleSpec, visits: Ints) -> list[Route]:
         max_stops=spec.max_stops,
         reversible=travel.symmetric and not problem.timed,
         chains=chains,
+        arcs=arcs,
         loads=np.maximum(problem.delivery[visits], problem.pickup[visits]),
         capacity=np.array(spec.capacity, dtype=np.int64),
         beside=np.full((len(visits), 2), -1, dtype=np.int64),
     )
-    _merge(state, arcs)
+    if len(arcs) <= _MOST_INTERPRETED_ARCS:
+        interpret(_merge, state)
+    else:
+        Runner([_merge], problem.size)(_merge, state)
 
     beside, names, ends = state.beside.tolist(), visits.tolist(), chains.other_end.tolist()
     routes = []

@@ -15,8 +15,9 @@ from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.statement import Statement
+from hybridvrp.native.building import available_cores
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
-from hybridvrp.solve.driver import SEARCHES, Order, available_cores, solve
+from hybridvrp.solve.driver import SEARCHES, Order, solve
 from hybridvrp.solve.incumbent import Callback
 from hybridvrp.solve.plans import PlanLike, to_routes
 from hybridvrp.solve.result import Result

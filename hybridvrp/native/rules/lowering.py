@@ -199,9 +199,6 @@ class Lowering:
         low, high = self.bounds.get(stop, (0, UNLIMITED))
         return tuple((max(a, low), min(b, high)) for a, b in windows if max(a, low) <= min(b, high))
 
-    def needs_rulebook(self) -> bool:
-        return bool(self.programs or self.links or self.pairs[True] or self.pairs[False])
-
     def rulebook(self, width: int) -> Rulebook:
         scope, problem, assembler = self.scope, self.problem, Assembler(self.scope)
         size = len(scope.visits)
@@ -235,6 +232,7 @@ class Lowering:
         (mate_at, mates), (foe_at, foes) = (ragged(self._partners(same)) for same in (True, False))
         (watch_at, watchers), (share_at, share_list) = ragged(watch), ragged(shares)
         return Rulebook(
+            active=bool(self.programs or self.links or len(mates) + len(foes)),
             tagged=len(mates) + len(foes) > 0,
             linked=bool(self.links),
             counts_stops="count" in self.kinds,

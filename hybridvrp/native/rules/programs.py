@@ -1,7 +1,7 @@
 """Rules that fixed routes decide, run as small stack programs."""
 
 from hybridvrp.native import state as op
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import GRADE, Instance, Plan, Rulebook
 
 _WORST_GRADE = 1 << 36
@@ -46,7 +46,7 @@ def _look_up(rules: Rulebook, first: int, end: int, key: int) -> int:
     return rules.values[low if low < end and rules.keys[low] == key else end]
 
 
-@kernel
+@unit
 def run(inst: Instance, plan: Plan, rules: Rulebook, index: int) -> int:
     """The value of a program: zero if what it needs is unserved or idle, and graded if it is hard."""
     program, stack = rules.programs[index], rules.stack
@@ -117,7 +117,7 @@ def _share(rules: Rulebook, visit: int, r: int, sign: int) -> None:
         rules.totals[r, rules.shares[at]] += sign * rules.shares[at + 1]
 
 
-@kernel
+@unit
 def review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     """Bring up to date every program that reads route r or one of its visits."""
     if len(rules.watch) == 0 and not rules.linked:
@@ -142,7 +142,7 @@ def review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     review_watchers(inst, plan, rules, inst.size + r)
 
 
-@kernel
+@unit
 def toll(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, broken_price: float) -> float:
     """What the programs that depend only on who serves whom would add if route r took the unserved `visit`."""
     counted = rules.share_at[visit + 1] > rules.share_at[visit] or rules.counts_stops or plan.routes[r].visits == 0
@@ -178,7 +178,7 @@ def tags_allow(plan: Plan, rules: Rulebook, visit: int, r: int) -> bool:
     return True
 
 
-@kernel
+@unit
 def tags_hold(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> bool:
     if rules.tagged:
         for p in range(1, plan.routes[r].last):

@@ -1,7 +1,7 @@
 """Time along one route, beyond single windows: several windows, set-up, releases, breaks, duration, lateness."""
 
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import Instance, Plan
 
 
@@ -138,7 +138,7 @@ def _best_departure(inst: Instance, plan: Plan, r: int, work: int) -> bool:
     return False
 
 
-@kernel
+@unit
 def time_route(inst: Instance, plan: Plan, r: int) -> bool:
     """Fill in the slack of route r, which ignores breaks, and its exact duration and surcharge. False if late."""
     spec, route = inst.fleet[r], plan.routes[r]

@@ -6,7 +6,7 @@ this earliest schedule breaks is branched on, depth first, so the answer is exac
 
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native import state as op
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.rules.programs import run
 from hybridvrp.native.state import Instance, Links, Plan, Rulebook
 from hybridvrp.native.timing.clock import start_from
@@ -224,7 +224,7 @@ def _branch(plan: Plan, links: Links) -> int:
     return SCHEDULED
 
 
-@kernel
+@unit
 def schedule(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     """Find times for the included routes and those linked to them, with at most `budget` dead ends."""
     links = rules.links

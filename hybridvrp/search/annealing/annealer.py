@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Route, Routes, only
 from hybridvrp.model.scope import Scope
+from hybridvrp.native.rules.programs import toll
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.timing import links
 from hybridvrp.search.annealing.annealing_state import build_annealing
+from hybridvrp.search.annealing.insertions import scan_pair, scan_trips, time_price
 from hybridvrp.search.annealing.loop import anneal
+from hybridvrp.search.annealing.recreate import mates_price, recreate
+from hybridvrp.search.annealing.ruin import remove_partners, ruin
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.local_search import LocalSearch
@@ -34,11 +40,23 @@ class Annealer(LocalSearch):
         self.learnt: tuple[float, float] | None = None
         """The prices of excess and warp, where the last relaxed run left them."""
 
+    def units(self) -> list[Any]:
+        inst, rules = self.inst, self.rules
+        needs: dict[Any, bool] = {
+            scan_pair: inst.paired,
+            scan_trips: len(inst.reloads) > 0,
+            time_price: inst.keeps_timing,
+        }
+        needs |= dict.fromkeys([toll, remove_partners], rules.active) | {mates_price: len(rules.mates) > 0}
+        return [*super().units(), anneal, ruin, recreate, *(unit for unit, needed in needs.items() if needed)]
+
     def run(self, count: int, temperature: float = 1) -> int:
         """Iterate at a temperature given in near-neighbour legs."""
         state = self.state
         self.check.halt = False
-        done = anneal(self.inst, self.plan, self.rules, state, count, temperature * self.prices.leg)
+        if self.checkers.budget.seconds == math.inf:
+            self.call.reconsider()
+        done = self.call(anneal, self.inst, self.plan, self.rules, state, count, temperature * self.prices.leg)
         self.raise_failure()
         examined = state.insertions.examined
         self.checkers.stats.add(iterations=state.iterations, moves_examined=examined, moves_performed=state.performed)
@@ -107,7 +125,7 @@ class Annealer(LocalSearch):
     def _rebuild_broken(self) -> None:
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""
         before, broken = self.routes(), self.plan.broken
-        vehicle_of, values = self.scope.problem.vehicle_of(before), self.rules.programs["value"] if self.rules else ()
+        vehicle_of, values = self.scope.problem.vehicle_of(before), self.rules.programs["value"]
         rules = [program.rule for program, value in zip(self.lowering.programs, values) if program.hard and value]
         blamed = {vehicle for rule in rules for vehicle in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
         self.load({vehicle: route for vehicle, route in before.items() if vehicle not in blamed})

@@ -1,9 +1,11 @@
 """The state of ruin and recreate: its settings, its own few fields, and the parts that have owners."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from hybridvrp.native.solution import Solution
-from hybridvrp.native.struct import Struct, Table, ints, record, rows, table
+from hybridvrp.native.struct import Matrix, Struct, Table, ints, record, rows, table
 from hybridvrp.search.annealing.insertions import INSERTION, Insertions
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
@@ -44,6 +46,9 @@ class Settings(NamedTuple):
     """A route may lose more than one string."""
 
 
+_SETTINGS = record("", " ".join(Settings._fields))
+
+
 class Annealing(Struct):
     """Only the kernels that direct an iteration take all of it. The others take the parts that they need."""
 
@@ -61,9 +66,9 @@ class Annealing(Struct):
     anchor_count: int
     iterations: int
     performed: int
-    settings: Table
-    neighbours: Table
-    anchors: Table
+    settings: Annotated[Table, _SETTINGS, 1]
+    neighbours: Annotated[Table, np.uint32, 2]
+    anchors: Matrix
     """[string, route or stop before it]"""
     random: Random
     jobs: Jobs
@@ -80,20 +85,20 @@ def _scan_is_exact(solution: Solution) -> bool:
         return False
     if inst.keeps_timing and (inst.paired or inst.several_windows):
         return False
-    return rules is None or not (rules.linked or rules.ordered)
+    return not (rules.linked or rules.ordered)
 
 
 def build_annealing(search: LocalSearch) -> Annealing:
     inst, problem, count = search.inst, search.scope.problem, len(search.scope.vehicles)
     settings = Settings() if len(inst.kinds) > 2 or search.lowering.programs else Settings(refit=0)
-    ordered, random = search.rules is not None and search.rules.ordered, Random()
+    ordered, random = search.rules.ordered, Random()
     return Annealing(
         stale=True,
         detours_may_gain=problem.travel.has_matrices or inst.forbidden or ordered,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
         max_routes=count,
         close_count=min(search.neighbours.shape[1] - 1, _CLOSE_NEIGHBOURS),
-        settings=rows(record("", " ".join(Settings._fields)), [tuple(settings)]),
+        settings=rows(_SETTINGS, [tuple(settings)]),
         neighbours=search.neighbours,
         anchors=ints((32, 2)),
         random=random,

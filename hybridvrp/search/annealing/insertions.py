@@ -4,9 +4,11 @@ For single windows and loads the test is exact. Otherwise it lets through what m
 too high, and the best few insertions are then tried for real.
 """
 
+from typing import Annotated
+
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
 from hybridvrp.native.struct import Struct, Table, record
 from hybridvrp.native.timing.clock import first_open
@@ -38,7 +40,7 @@ class Insertions(Struct):
     stamp: int
     seen: Table
     """[route]: equal to `stamp` once it is scanned."""
-    found: Table
+    found: Annotated[Table, INSERTION, 1]
     random: Random
 
 
@@ -102,8 +104,8 @@ def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> flo
     return added
 
 
-@kernel
-def _time_price(inst: Instance, plan: Plan, insertions: Insertions, visit: int, r: int, p: int) -> float:
+@unit
+def time_price(inst: Instance, plan: Plan, insertions: Insertions, visit: int, r: int, p: int) -> float:
     """What time adds when `visit` follows cell p, in a model with more than single windows. NEVER if too late."""
     spec, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
     before, after, timing = plan.stops[r, p], plan.stops[r, p + 1], plan.timing[r]
@@ -143,7 +145,7 @@ def _consider(
     if not inst.plain_load:
         price += _added_excess(inst, plan, visit, r, p) * prices.excess
     if inst.keeps_timing and price < insertions.bar:
-        price += _time_price(inst, plan, insertions, visit, r, p)
+        price += time_price(inst, plan, insertions, visit, r, p)
     if spec.max_distance < UNLIMITED:
         lengths, before, after = inst.arcs[spec.length], plan.stops[r, p], plan.stops[r, p + 1]
         longer = lengths[before, visit] % FORBIDDEN + lengths[visit, after] % FORBIDDEN
@@ -195,13 +197,13 @@ def scan(
             limit = _detour_limit(inst, plan, prices, insertions, r, extra)
 
 
-@kernel
+@unit
 def scan_trips(
     inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, visit: int, r: int, extra: float
 ) -> None:
     """Propose `visit` together with a new reload, just before or just after it."""
     spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
-    prices, times, release = inst.arcs[spec.price], inst.arcs[spec.time], inst.details[visit].release
+    legs, times, release = inst.arcs[spec.price], inst.arcs[spec.time], inst.details[visit].release
     for index in range(spec.first_reload, spec.end_reload):
         depot = inst.reloads[index]
         for p in range(plan.routes[r].last):
@@ -210,7 +212,7 @@ def scan_trips(
                 if (after if closing else before) >= inst.size:
                     continue
                 one, two = (visit, depot) if closing else (depot, visit)
-                detour = prices[before, one] + prices[one, two] + prices[two, after] - cells[p].leg
+                detour = legs[before, one] + legs[one, two] + legs[two, after] - cells[p].leg
                 price = extra + detour_price(inst, prices, r, detour)
                 if price >= insertions.bar:
                     continue
@@ -241,15 +243,15 @@ def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
     return fits
 
 
-@kernel
+@unit
 def scan_pair(
     inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, pickup: int, r: int, extra: float
 ) -> None:
     """Propose each place for a pickup with each later place for its delivery."""
     spec, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
     delivery, timed = inst.nodes[pickup].partner, inst.timed
-    prices, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
-    into, out = inst.arcs[spec.price_in, delivery], prices[delivery]
+    legs, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
+    into, out = inst.arcs[spec.price_in, delivery], legs[delivery]
     limit = _detour_limit(inst, plan, prices, insertions, r, extra)
     for p in range(last):
         time = 0
@@ -261,7 +263,7 @@ def scan_pair(
                 continue
             time += inst.nodes[pickup].service
         reach = inst.arcs[spec.price_in, pickup, stops[p]] - cells[p].leg
-        first_detour = reach + prices[pickup, stops[p + 1]]
+        first_detour = reach + legs[pickup, stops[p + 1]]
         if first_detour >= limit and not insertions.skips_bounds:
             continue
         before = pickup

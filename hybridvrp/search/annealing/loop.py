@@ -2,7 +2,7 @@
 
 import math
 
-from hybridvrp.native.jit import entry, kernel
+from hybridvrp.native.jit import kernel, unit
 from hybridvrp.native.state import NEVER, Instance, Plan, Rulebook
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.recreate import recreate
@@ -16,7 +16,7 @@ from hybridvrp.search.prices import adapt_prices, miss_penalty, score
 
 
 @kernel
-def _passes(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, limit: float) -> bool:
+def _passes(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limit: float) -> bool:
     """Whether a recreated plan, which has changed, is within `limit` once every tier has seen it."""
     hope = state.check.refused * state.prices.refusal
     if state.check.active and uniform(state.random) < 0.1:
@@ -42,7 +42,7 @@ def _passes(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing
 
 
 @kernel
-def _iterate(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, temperature: float) -> None:
+def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temperature: float) -> None:
     limit = score(plan, state.prices, state.check) - temperature * math.log(1 - uniform(state.random))
     outside_cost, outside_broken = state.check.cost, state.check.refused
     begin(state.undo)
@@ -80,8 +80,8 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealin
         state.check.cost, state.check.refused = outside_cost, outside_broken
 
 
-@entry
-def anneal(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, count: int, temperature: float) -> int:
+@unit
+def anneal(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, count: int, temperature: float) -> int:
     """Run up to `count` iterations and return how many ran."""
     if state.stale:
         state.stale = False

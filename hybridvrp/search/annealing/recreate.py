@@ -1,6 +1,6 @@
 """Recreate: put each pending job where it costs least."""
 
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.rules.programs import review_watchers, tags_allow, toll
 from hybridvrp.native.state import DELIVERY, NEVER, PICKUP, Instance, Plan, Rulebook
 from hybridvrp.native.timing import links
@@ -17,8 +17,8 @@ _LONG_ROUTE = 40
 _FEW_ROUTES = 16
 
 
-@kernel
-def _mates_price(
+@unit
+def mates_price(
     inst: Instance, plan: Plan, rules: Rulebook, jobs: Jobs, prices: Prices, insertions: Insertions, visit: int, r: int
 ) -> float:
     """What it would cost to bring the pending mates of `visit` to route r too."""
@@ -46,9 +46,7 @@ def _mates_price(
 
 
 @kernel
-def _try_route(
-    inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, visit: int, r: int, near: bool
-) -> None:
+def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int, near: bool) -> None:
     """Gather the insertions of route r. `near` allows the short cut for long routes."""
     spec, route, node = inst.fleet[r], plan.routes[r], inst.nodes[visit]
     extra = (spec.fixed + state.prices.route if route.last == 1 else 0.0) - node.prize
@@ -58,12 +56,12 @@ def _try_route(
         return
     if inst.checks_limits and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
         return
-    if rules is not None:
+    if rules.active:
         if rules.tagged:
             if not tags_allow(plan, rules, visit, r):
                 return
             if rules.mate_at[visit + 1] > rules.mate_at[visit]:
-                extra += _mates_price(inst, plan, rules, state.jobs, state.prices, state.insertions, visit, r)
+                extra += mates_price(inst, plan, rules, state.jobs, state.prices, state.insertions, visit, r)
         if len(rules.watch):
             extra += toll(inst, plan, rules, visit, r, state.prices.broken)
     if node.role == PICKUP:
@@ -86,12 +84,10 @@ def _try_route(
 
 
 @kernel
-def _gather(
-    inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, visit: int, wide: bool, fresh: bool
-) -> None:
+def _gather(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, wide: bool, fresh: bool) -> None:
     """Gather insertions from the neighbours' routes, from idle vehicles, and if `wide` from all other routes."""
     state.insertions.earliest, state.insertions.latest = inst.nodes[visit].open, inst.nodes[visit].close
-    if rules is not None:
+    if rules.active:
         if rules.linked:
             state.insertions.earliest, state.insertions.latest = links.window(inst, plan, rules, visit)
             if state.insertions.earliest > state.insertions.latest:
@@ -120,7 +116,7 @@ def _gather(
 
 @kernel
 def _take(
-    inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, check: Check, insertions: Insertions, index: int
+    inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, check: Check, insertions: Insertions, index: int
 ) -> bool:
     """Carry out an insertion. False if the route turns out invalid."""
     insertion = insertions.found[index]
@@ -133,7 +129,7 @@ def _take(
         splice(plan, r, insertion.cell + insertion.second, insertion.depot)
     if not settle(inst, plan, rules, r):
         return False
-    if rules is not None:
+    if rules.active:
         if rules.tagged and inst.nodes[insertion.visit].role == PICKUP and not tags_allow(plan, rules, partner, r):
             return False
         if rules.linked:
@@ -147,7 +143,7 @@ def _take(
 
 
 @kernel
-def _take_back(inst: Instance, plan: Plan, rules: Rulebook | None, insertions: Insertions, index: int) -> None:
+def _take_back(inst: Instance, plan: Plan, rules: Rulebook, insertions: Insertions, index: int) -> None:
     insertion = insertions.found[index]
     node, r = inst.nodes[insertion.visit], insertion.route
     other = node.partner if node.role == PICKUP else insertion.visit
@@ -156,15 +152,13 @@ def _take_back(inst: Instance, plan: Plan, rules: Rulebook | None, insertions: I
         plan.stops[r, insertion.cell + insertion.second + 1] = insertion.visit
     compact(inst, plan, r)
     settle(inst, plan, rules, r)
-    if rules is not None:
+    if rules.active:
         review_watchers(inst, plan, rules, insertion.visit)
         review_watchers(inst, plan, rules, other)
 
 
 @kernel
-def _place(
-    inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, job: int, ceiling: float, how: int
-) -> bool:
+def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, ceiling: float, how: int) -> bool:
     """Serve a job for less than `ceiling`. `how` is 0 for nearby routes, 1 for all, 2 for an idle vehicle."""
     state.insertions.bar, state.insertions.count = ceiling, 0
     for at in range(state.jobs.table[job].first, state.jobs.table[job].end):
@@ -225,8 +219,8 @@ def _call_mates(inst: Instance, rules: Rulebook, jobs: Jobs, done: int) -> None:
                 jobs.pending[later], jobs.pending[done + 1] = jobs.pending[done + 1], jobs.pending[later]
 
 
-@kernel
-def recreate(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing, limit: float) -> float:
+@unit
+def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limit: float) -> float:
     """Returns the penalty of the jobs left out, or NEVER as soon as the score must pass `limit`."""
     _sort_pending(inst, state)
     settings = state.settings[0]
@@ -245,7 +239,7 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealin
     )
     if state.insertions.skips_bounds:
         limit = NEVER
-    if rules is not None:
+    if rules.active:
         if rules.unbounded:
             limit = NEVER
     missed = gains = 0.0
@@ -267,6 +261,6 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealin
             missed += penalty
             if penalty > room:
                 return NEVER
-        if rules is not None:
+        if rules.active:
             _call_mates(inst, rules, state.jobs, at)
     return missed

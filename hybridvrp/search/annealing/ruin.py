@@ -1,6 +1,6 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.rules.programs import review_watchers
 from hybridvrp.native.state import Instance, Plan, Rulebook
 from hybridvrp.search.annealing.annealing_state import Annealing
@@ -80,8 +80,8 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
         queue(state.jobs, state.jobs.absent[below(state.random, state.jobs.absent_count)])
 
 
-@kernel
-def _remove_partners(inst: Instance, plan: Plan, rules: Rulebook, random: Random, jobs: Jobs, undo: Undo) -> None:
+@unit
+def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, random: Random, jobs: Jobs, undo: Undo) -> None:
     """Visits tied to one vehicle leave together, and often so do two that are tied in time."""
     links = rules.links
     with_mates, with_linked = uniform(random) < 0.7, rules.linked and uniform(random) < 0.5
@@ -106,7 +106,7 @@ def _gap(plan: Plan, state: Annealing, string: int, size: int) -> int:
 
 
 @kernel
-def _rewire(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing) -> bool:
+def _rewire(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
     """Join the loose ends of two strings the other way: swap two tails, split a route, or reverse part of one."""
     second = 1 + below(state.random, state.anchor_count - 1)
     r, s = state.anchors[0, 0], state.anchors[second, 0]
@@ -127,7 +127,7 @@ def _rewire(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing
 
 
 @kernel
-def _refit(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing) -> bool:
+def _refit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
     """Swap the first ruined route with that of another kind of vehicle, shedding what does not fit."""
     r, kind = state.anchors[0, 0], below(state.random, len(plan.in_use))
     s = idle_vehicle(inst, plan, state.random, kind)
@@ -156,9 +156,9 @@ def _refit(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing)
 
 
 @kernel
-def review_unserved(inst: Instance, plan: Plan, rules: Rulebook | None, jobs: Jobs) -> None:
+def review_unserved(inst: Instance, plan: Plan, rules: Rulebook, jobs: Jobs) -> None:
     """Bring up to date the programs that read a pending visit which is in no route."""
-    if rules is not None:
+    if rules.active:
         for at in range(jobs.pending_count if rules.watch_at[inst.size] else 0):
             job = jobs.table[jobs.pending[at]]
             for index in range(job.first, job.end):
@@ -166,13 +166,13 @@ def review_unserved(inst: Instance, plan: Plan, rules: Rulebook | None, jobs: Jo
                     review_watchers(inst, plan, rules, jobs.visits[index])
 
 
-@kernel
-def ruin(inst: Instance, plan: Plan, rules: Rulebook | None, state: Annealing) -> bool:
+@unit
+def ruin(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
     """Fill `state.jobs.pending`. False if what remains is invalid, which a matrix with short cuts can cause."""
     state.seed = _choose_seed(inst, plan, state)
     _remove_near(inst, plan, state, state.seed)
-    if rules is not None:
-        _remove_partners(inst, plan, rules, state.random, state.jobs, state.undo)
+    if rules.active:
+        remove_partners(inst, plan, rules, state.random, state.jobs, state.undo)
     ok = True
     for at in range(state.undo.count):
         compact(inst, plan, state.undo.routes[at])

@@ -1,8 +1,12 @@
 """A move of the paper's four operators as a list of segments, which is tested and carried out in one place."""
 
-from hybridvrp.native.jit import entry, inlined, kernel
+from typing import Annotated
+
+import numpy as np
+
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import Instance, Plan, Rulebook
-from hybridvrp.native.struct import Struct, Table, record
+from hybridvrp.native.struct import Matrix, Struct, Table, record
 from hybridvrp.native.timing.clock import first_open
 from hybridvrp.search.edits import Undo, begin, roll_back, rules_allow, settle, touch
 
@@ -39,24 +43,24 @@ class Scan(Struct):
     refused: int
     domain_refused: int
     arc_count: int
-    moves: Table
+    moves: Annotated[Table, MOVE, 1]
     """The move under test, and the best one."""
-    banned: Table
-    weights: Table
+    banned: Annotated[Table, MOVE, 1]
+    weights: Annotated[Table, np.float64, 4]
     """[price or price_in, matrix, from, to]: Instance.arcs with the penalties of guided search, which are directed."""
     active: Table
-    sums: Table
+    sums: Annotated[Table, np.float64, 3]
     """[route, forwards or backwards, cell]: weights from the start."""
-    tails: Table
+    tails: Annotated[Table, np.float64, 2]
     """[side, cell]: what the cells after it would weigh on the other vehicle."""
-    segments: Table
+    segments: Annotated[Table, SEGMENT, 2]
     """[side, segment], ended by a route of -1."""
-    arcs: Table
+    arcs: Annotated[Table, np.int64, 3]
     """[added or removed, arc, tail or head]"""
-    recent: Table
+    recent: Annotated[Table, np.int32, 3]
     """[added or removed, from, to]: how often the arc is in that tabu list."""
     thresholds: Table
-    domains: Table
+    domains: Matrix
     """[visit, earliest or latest]: the bounds that CP-SAT's last propagation left on its start."""
     part: Table
     """[route]: the part in which those bounds were found, or -1 if there are none."""
@@ -188,7 +192,7 @@ def list_arcs(inst: Instance, plan: Plan, scan: Scan) -> None:
 
 
 @kernel
-def carry_out(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan) -> bool:
+def carry_out(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -> bool:
     """Make the laid-out move, ready to be undone. False if the native tier refuses the result."""
     begin(undo)
     for side in range(2):
@@ -216,8 +220,8 @@ def carry_out(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, sc
     return ok and plan.overloaded == 0 and plan.broken == 0 and rules_allow(inst, plan, rules, undo)
 
 
-@entry
-def perform(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, backwards: bool) -> bool:
+@unit
+def perform(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan, backwards: bool) -> bool:
     """Make the best move that the scan found, and list its arcs; or take it back."""
     if backwards:
         roll_back(inst, plan, rules, undo)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridvrp.model.language.expr import TIME_KINDS
 from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native.building import Runner
 from hybridvrp.native.jit import now
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.struct import ints, table
@@ -25,7 +26,7 @@ class Neighbourhood:
         slack_tells_all = inst.plain_load and not (inst.keeps_timing or inst.checks_limits or inst.forbidden)
         self.scan = Scan(
             in_situ=search.checkers.accelerations.in_situ,
-            on_trial=not slack_tells_all or search.rules is not None,
+            on_trial=not slack_tells_all or search.rules.active,
             moves=table(MOVE, 2),
             banned=table(MOVE, _MOST_BANS),
             weights=np.array([self.plain_weights] * 2),
@@ -39,6 +40,7 @@ class Neighbourhood:
             domains=ints((len(inst.nodes), 2)),
             part=ints(count, -1),
         )
+        self.call = Runner([*search.units(), find_move, perform], search.scope.problem.size)
         self._moves = np.asarray(self.scan.moves)
         self._state = (inst, search.plan, search.rules, search.undo, self.scan)
         self._tolerance = 1e-6 * search.prices.leg
@@ -58,10 +60,10 @@ class Neighbourhood:
             if not self._find():
                 return False
             delta = float(self._moves["delta"][1])
-            if self._keep(perform(*self._state, False), -delta - self._tolerance if improving else NEVER):
+            if self._keep(self.call(perform, *self._state, False), -delta - self._tolerance if improving else NEVER):
                 self.stats.moves_performed += 1
                 return True
-            perform(*self._state, True)
+            self.call(perform, *self._state, True)
             if not scan.first_accept and delta > scan.floor:
                 scan.floor, scan.ban_count = delta, 0
             scan.banned[scan.ban_count] = self._moves[1]
@@ -74,7 +76,7 @@ class Neighbourhood:
 
     def _find(self) -> bool:
         scan, began = self.scan, now()
-        found = find_move(*self._state)
+        found = self.call(find_move, *self._state)
         self.stats.add(
             scan_seconds=now() - began,
             moves_examined=scan.examined,

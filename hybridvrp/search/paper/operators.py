@@ -1,6 +1,6 @@
 """The neighbourhood scan: every 2-opt, relocate, exchange and cross is priced in constant time."""
 
-from hybridvrp.native.jit import entry, inlined, kernel
+from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import NEVER, Instance, Plan, Rulebook
 from hybridvrp.search.edits import Undo, roll_back
 from hybridvrp.search.paper.moves import (
@@ -36,7 +36,7 @@ def _apart_from_arcs(plan: Plan, r: int, s: int) -> int:
 
 
 @kernel
-def _test(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan) -> None:
+def _test(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -> None:
     """Keep the move under test if it is legal and the best so far."""
     move = scan.moves[0]
     lay_out(plan, scan, 0)
@@ -87,7 +87,7 @@ def _idle_saving(inst: Instance, scan: Scan, r: int) -> float:
 
 
 @kernel
-def _within_route(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int) -> None:
+def _within_route(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan, r: int) -> None:
     """2-opt, and exchanges of visits that are not adjacent."""
     spec, stops, last = inst.fleet[r], plan.stops[r], plan.routes[r].last
     w, forwards, backwards = scan.weights[0, spec.price], scan.sums[r, 0], scan.sums[r, 1]
@@ -111,7 +111,7 @@ def _within_route(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo
 
 
 @kernel
-def _relocate(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int, s: int) -> None:
+def _relocate(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan, r: int, s: int) -> None:
     mine, theirs, last = inst.fleet[r], inst.fleet[s], plan.routes[s].last
     source, target, sums = plan.stops[r], plan.stops[s], scan.sums[s, 0]
     w, rate = scan.weights[0, mine.price], float(theirs.rate)
@@ -136,7 +136,7 @@ def _relocate(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, sc
 
 
 @kernel
-def _exchange(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int, s: int) -> None:
+def _exchange(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan, r: int, s: int) -> None:
     mine, theirs, last = inst.fleet[r], inst.fleet[s], plan.routes[s].last
     source, target, sums, weights = plan.stops[r], plan.stops[s], scan.sums[s, 0], scan.weights
     if last == plan.routes[r].last == 2 and mine.kind == theirs.kind and not scan.on_trial:
@@ -172,7 +172,7 @@ def _weigh_tails(inst: Instance, plan: Plan, scan: Scan, side: int, r: int, driv
 
 
 @kernel
-def _cross(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan, r: int, s: int) -> None:
+def _cross(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan, r: int, s: int) -> None:
     mine, theirs, my_last, last = inst.fleet[r], inst.fleet[s], plan.routes[r].last, plan.routes[s].last
     source, target, my_sums, sums = plan.stops[r], plan.stops[s], scan.sums[r, 0], scan.sums[s, 0]
     _weigh_tails(inst, plan, scan, 0, r, s)
@@ -219,11 +219,11 @@ def _prepare(inst: Instance, plan: Plan, scan: Scan, every_vehicle: bool) -> Non
                 scan.sums[r, 1, p + 1] = scan.sums[r, 1, p] + scan.weights[0, spec.price, stops[p + 1], stops[p]]
 
 
-@entry
-def find_move(inst: Instance, plan: Plan, rules: Rulebook | None, undo: Undo, scan: Scan) -> bool:
+@unit
+def find_move(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -> bool:
     """Look for the best move, or the first, whose delta is below the bar. It is left in scan.moves[1]."""
     rule_costs, every_vehicle = 0.0, False
-    if rules is not None:
+    if rules.active:
         every_vehicle = rules.watch_at[inst.size] < len(rules.watch)
         rule_costs = NEVER if rules.unbounded else 0.0
     _prepare(inst, plan, scan, every_vehicle)

@@ -15,9 +15,9 @@ from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
-from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 from hybridvrp.search.stages.population import Population, affordable_runs
 from hybridvrp.search.stages.rounds import Rounds, needs_groups, sharing_pays
+from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 
 _SHORT_SHARE = 0.02
 
