@@ -115,6 +115,14 @@ def init(target: Annotated[Path, Argument(help="A folder for two CSV files, or a
     template.write_template(target)
 
 
+@app.command("compile")
+def compile_ahead() -> None:
+    """Compile the whole search now, for an image or a read-only install."""
+    from hybridvrp.cli import waiting
+
+    waiting.compile_ahead()
+
+
 @app.command()
 def bench(
     context: typer.Context,

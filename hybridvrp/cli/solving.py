@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
-from rich.console import Console
-from rich.live import Live
-from rich.progress_bar import ProgressBar
-from rich.table import Table
-
 from hybridvrp.checkers.suite import Accelerations
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
+from hybridvrp.cli.waiting import progress_bar
 from hybridvrp.formats.detection import looks_like_request, read_plan
 from hybridvrp.formats.vroom.answer import answer_text, error_text, is_answerable
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.statement import OBJECTIVES
-from hybridvrp.native.jit import now
 from hybridvrp.report.outputs import RESUMABLE, check_output, write_result
 from hybridvrp.report.terminal import print_result, say
 from hybridvrp.report.wording import figure
@@ -32,24 +25,6 @@ from hybridvrp.solve.result import Result
 
 _MOST_VIOLATIONS = 100
 _log = logging.getLogger("hybridvrp")
-
-
-@contextmanager
-def _progress_bar(seconds: float | None) -> Iterator[Callable[[float], None]]:
-    """Yields the function that is told each best cost. The bar shows only on a terminal."""
-    began, costs = now(), [math.nan]
-
-    def render() -> Table:
-        row, spent = Table.grid(padding=(0, 1)), now() - began
-        best = "" if math.isnan(costs[0]) else f"best cost {figure(costs[0])}"
-        row.add_row(ProgressBar(total=seconds, completed=spent, width=30), f"{spent:.0f} s", best)
-        return row
-
-    console = Console(stderr=True)
-    with Live(
-        get_renderable=render, console=console, transient=True, auto_refresh=console.is_terminal, redirect_stdout=False
-    ):
-        yield lambda cost: costs.__setitem__(0, cost)
 
 
 def _save(result: Result, paths: list[Path], final: bool) -> list[str]:
@@ -97,7 +72,7 @@ def _solve(params: Params) -> int:
     counted = params["moves"] is not None or params["iterations"] is not None
     with (
         cluster_client(params["cluster"]) as client,
-        _progress_bar(params["time_limit"] or (None if counted else DEFAULT_SECONDS)) as progress,
+        progress_bar(params["time_limit"] or (None if counted else DEFAULT_SECONDS)) as progress,
     ):
         result = model.solve(
             **{key: params[key] for key in ("time_limit", "seed", "workers", "search", "moves", "iterations")},
