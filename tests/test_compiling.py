@@ -100,7 +100,7 @@ def calling(numbers: Numbers) -> int:
 
 def test_a_unit_cannot_allocate_and_its_failure_reaches_python_through_its_caller(monkeypatch):
     monkeypatch.setattr(jit, "store", lambda name, code: None)
-    with pytest.raises(Exception, match="NRT"):
+    with pytest.raises(Exception, match="zeros"):
         calling(Numbers(values=np.ones(1, dtype=np.int64)))
     with pytest.raises(TypeError, match="another dtype"):
         Numbers(values=np.ones(1))

@@ -27,7 +27,7 @@ def uniform(random: Random) -> float:
     bits ^= bits >> np.uint64(7)
     bits ^= bits << np.uint64(17)
     random.bits[0] = bits
-    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
 @inlined
