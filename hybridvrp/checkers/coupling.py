@@ -3,19 +3,14 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from hybridvrp.checkers.protocol import Candidate
-from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.problem import Problem, Route
 
 
-def components(links: Sequence[Sequence[Hashable]]) -> dict[Hashable, Hashable]:
-    """For each item that shares a list with another: one item that stands for all that it is connected to."""
-    edges = [(link[0], other) for link in links for other in link[1:]]
-    if not edges:
-        return {}
-    import networkx  # Most models couple nothing, and the import takes a while.
-
-    groups = [list(group) for group in networkx.connected_components(networkx.Graph(edges))]
-    return {item: group[0] for group in groups for item in group}
+def applies(problem: Problem, rule: Rule, vehicle_of: Mapping[int, int]) -> bool:
+    """False for a rule on visits that share a vehicle, if they do not."""
+    guard = problem.guard_of(rule)
+    return guard is None or vehicle_of.get(guard[0].index, -1) == vehicle_of.get(guard[1].index, -2)
 
 
 def split(
@@ -23,6 +18,7 @@ def split(
 ) -> list[Candidate]:
     """The independent parts of a plan, or only those that a change to the `touched` vehicles can affect."""
     vehicle_of = problem.vehicle_of(routes) if rules else {}
+    rules = [rule for rule in rules if applies(problem, rule, vehicle_of)]
     reads: list[list[Hashable]] = []
     for rule in rules:
         vehicles = {vehicle_of[visit] for visit in rule.visits if visit in vehicle_of}.union(rule.vehicles)

@@ -15,6 +15,7 @@ from hybridvrp.model.entities import Amounts, Depot, Path, Place, Vehicle, Visit
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.horizon import constants, reach
 from hybridvrp.model.language.expr import TIME_KINDS, Var
+from hybridvrp.model.language.extent import shared_vehicle
 from hybridvrp.model.language.rules import Rule, validate
 from hybridvrp.model.numbers import (
     LARGEST_TOTAL,
@@ -71,6 +72,15 @@ class Job(NamedTuple):
     """The first visit of each way to serve it."""
 
 
+class Traits(NamedTuple):
+    """What the native form of a rule on a visit depends on."""
+
+    required: bool
+    """It is served in every complete plan."""
+    place_in_pair: int
+    takes_time: bool
+
+
 class Problem:
     """Arrays are indexed by stop, as in Travel. A problem is not changed once it is built."""
 
@@ -80,6 +90,9 @@ class Problem:
         self.places: list[Place] = [*model.visits, *model.depots]
         self.stop_count = len(self.places) + 1
         self.rules = [*model.rules, *_path_bounds(model)]
+        self._shapes = list({rule.shape: rule for rule in self.rules}.values())
+        self._guards: dict[Rule, tuple[Var, Var] | None] = {}
+        self._guard_places: dict[object, list[int]] = {}
         for decimals in range(MOST_DECIMALS, _LEAST_DECIMALS - 1, -1):
             try:
                 self._freeze_numbers(decimals)
@@ -100,14 +113,13 @@ class Problem:
 
     def _freeze_numbers(self, decimals: int) -> None:
         """Travel and times with more digits than can be kept exactly are rounded to `decimals`."""
-        times = [value for rule in self.rules if rule.timed for value in constants(rule) if value < 1e9]
+        times = [value for rule in self._shapes if rule.timed for value in constants(rule) if value < 1e9]
         self.travel = Travel(self.model, _times(self.model) + times, decimals)
         self.time_scale, self.distance_scale = self.travel.time_scale, self.travel.distance_scale
         self._freeze_loads()
         self._freeze_paths()
         self._freeze_times()
-        for rule in self.rules:
-            validate(rule, self.model, self)
+        validate(self.rules, self.model, self)
         self._freeze_costs()
 
     def _column(self, values: Iterable[float], scale: int, direction: np.ufunc = np.rint) -> Ints:
@@ -324,6 +336,37 @@ class Problem:
     def served_with(self, visit: int) -> Route:
         """The pickup and the delivery of a visit's pair, or just the visit."""
         return self.pair_of.get(visit, (visit,))
+
+    @cached_property
+    def leaders(self) -> list[int]:
+        """For each visit: the pickup of its pair, or itself."""
+        return [self.served_with(visit)[0] for visit in range(self.size)]
+
+    @cached_property
+    def traits(self) -> list[Traits]:
+        jobs = (self.jobs[index] for index in self.job_of.tolist())
+        return [
+            Traits(
+                job.required and job.kind != "group", self.pair_of[v].index(v) if v in self.pair_of else -1, service > 0
+            )
+            for v, job, service in zip(range(self.size), jobs, self.service.tolist())
+        ]
+
+    def guard_of(self, rule: Rule) -> tuple[Var, Var] | None:
+        """For a rule between two visits or pairs that asks nothing unless they share a vehicle: their vehicles."""
+        if rule not in self._guards:
+            found = None
+            if "vehicle" in rule.kinds and len(rule.visits) == len(rule.owners) <= 4:
+                if rule.shape not in self._guard_places:
+                    keys = [var.key for var in rule.variables]
+                    test = shared_vehicle(rule.expr, int(rule.role != "cost")) or ()
+                    self._guard_places[rule.shape] = [keys.index(var.key) for var in test]
+                if places := self._guard_places[rule.shape]:
+                    found, leaders = (rule.variables[places[0]], rule.variables[places[1]]), self.leaders
+                    jobs = {leaders[found[0].index], leaders[found[1].index]}
+                    found = found if len(jobs) == 2 and jobs.issuperset([leaders[v] for v in rule.visits]) else None
+            self._guards[rule] = found
+        return self._guards[rule]
 
     def allows(self, vehicle: int, visit: int) -> bool:
         return visit not in self.access or bool(self.access[visit][vehicle])

@@ -107,7 +107,7 @@ class Reading:
     def own(self, value: object) -> Expr:
         """`value` as an expression over this model."""
         expr = lift(value)
-        validate(Rule(expr), self.problem.model, self.problem)
+        validate([Rule(expr)], self.problem.model, self.problem)
         for var in expr.variables:
             if var.kind in VISIT_KINDS and var.index >= self.problem.size:
                 raise InputError(f"visit '{var.owner.name}' was added after this plan was made")

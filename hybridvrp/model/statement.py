@@ -55,6 +55,7 @@ class Statement:
         self.initial: dict[Vehicle, list[Place]] | None = None
         """The plan that the input gave to start from. `solve` takes it unless it is given another."""
         self._names: dict[type, dict[str, Any]] = {Depot: {}, Visit: {}, Vehicle: {}}
+        self._shapes: set[object] = set()
         self._bound: dict[int, str] = {}
         self._ungrouped_pickups: set[Visit] = set()
         self._weights: dict[tuple[tuple[int, Number], ...], Weights] = {}
@@ -287,8 +288,7 @@ class Statement:
 
     def add_rules(self, rules: Sequence[Rule]) -> None:
         """Add finished Rule objects: all of them, or none if one is bad."""
-        for rule in rules:
-            validate(rule, self, _RoughSizes(self))
+        validate(rules, self, _RoughSizes(self), self._shapes)
         self.rules += rules
 
     def visit(self, name: object) -> Visit:

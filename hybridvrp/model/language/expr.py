@@ -37,11 +37,13 @@ class Expr:
     args: tuple[Expr, ...] = ()
     sort = "number"
     depth = 0
+    limits: tuple[float, float] | None = None
+    """Bounds on its value, if it knows some that its arguments do not tell."""
     __array_ufunc__ = None  # A numpy number on the left then defers to our operators.
 
     def __init__(self, *args: Expr) -> None:
         self.args = args
-        self.depth = 1 + max((arg.depth for arg in args), default=0)
+        self.depth = 1 + max([0] + [arg.depth for arg in args])
         if self.depth > MOST_DEPTH:
             raise InputError(f"an expression is nested more than {MOST_DEPTH} deep: use hv.sum, hv.all or hv.max")
 
@@ -63,6 +65,10 @@ class Expr:
 
     def magnitude(self, sizes: Sizes) -> float:
         return 1 if self.sort == "bool" else max((arg.magnitude(sizes) for arg in self.args), default=0)
+
+    def signature(self) -> object:
+        """What sets it apart from others of its class with the same arguments."""
+        return None if type(self) in (Product, Max, Not, All, AnyOf) else self
 
     def trends(self) -> Sequence[int]:
         """For each argument: 1 if the value never falls as it rises, -1 if it never rises, else 0."""
@@ -195,6 +201,8 @@ class Var(Expr):
         self.index: int = owner.index
         self.key = (kind, self.index, detail.index if kind in ("total", "path", "path_end") else detail)
         self.sort = _SORTS.get(kind, "number")
+        self.domain = detail
+        """With the kind, all that its values depend on but the owner."""
 
     def evaluate(self, values: Values) -> Number:
         return values(self)
@@ -246,6 +254,9 @@ class Const(Expr):
     def encode(self, cp: Encoder) -> Lin:
         return Lin(constant=self.value.numerator)
 
+    def signature(self) -> object:
+        return self.value, self.sort, self.subject
+
     def unit(self, sizes: Sizes) -> int:
         return self.value.denominator
 
@@ -294,6 +305,9 @@ class Linear(Expr):
         terms = [f"{a}" if f == 1 else f"-{a}" if f == -1 else f"{Const(f)} * {a}" for f, a in self.terms()[:8]]
         terms += ["..."] * (len(self.args) > 8) + [repr(Const(self.constant))] * (self.constant != 0 or not terms)
         return " + ".join(terms).replace("+ -", "- ")
+
+    def signature(self) -> object:
+        return self.factors, self.constant
 
     def terms(self) -> list[tuple[Number, Expr]]:
         return list(zip(self.factors, self.args))
@@ -426,6 +440,9 @@ class Compare(Expr):
             super().post(cp, when)
         else:
             cp.require(self._difference(cp), *_RANGES[self.op][0], when)
+
+    def signature(self) -> object:
+        return self.op
 
     def opposite(self) -> Compare:
         left, right = self.args

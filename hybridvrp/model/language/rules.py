@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from hybridvrp.model.errors import InputError, TooLarge
-from hybridvrp.model.language.expr import TIME_KINDS, VEHICLE_KINDS, VISIT_KINDS, Const, Expr, Lookup, Sizes, Values
+from hybridvrp.model.language.expr import (
+    TIME_KINDS,
+    VEHICLE_KINDS,
+    VISIT_KINDS,
+    Const,
+    Expr,
+    Lookup,
+    Missing,
+    Sizes,
+    Values,
+    Var,
+)
 from hybridvrp.model.language.variables import Attr
 from hybridvrp.model.numbers import LARGEST_TOTAL, Number
 
 MOST_NODES = 2_000_000
+_OWNERS = dict.fromkeys(VISIT_KINDS, "visit") | dict.fromkeys(VEHICLE_KINDS, "vehicle")
+
+
+def _derived() -> Any:
+    return field(init=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,33 +39,63 @@ class Rule:
     label: str | None = None
     role: str = "hard"
     penalty: Number = 0
+    source: Rule | None = None
+    """The user's rule, if this one was rewritten from it."""
+    shape: tuple[object, ...] = _derived()
+    """Equal for rules that differ only in their `owners`: the visits, vehicles and decisions, in order of
+    appearance."""
+    owners: tuple[Any, ...] = _derived()
+    variables: tuple[Var, ...] = _derived()
+    visits: tuple[int, ...] = _derived()
+    vehicles: tuple[int, ...] = _derived()
+    decisions: tuple[int, ...] = _derived()
+    kinds: frozenset[str] = _derived()
+    timed: bool = _derived()
+    void: bool = _derived()
+    """It reads something that is known to have no value."""
 
     @cached_property
     def name(self) -> str:
-        return self.label or repr(self.expr)
+        return self.label or repr(self.origin.expr)
 
-    def _owners(self, kinds: Sequence[str]) -> tuple[int, ...]:
-        return tuple(dict.fromkeys(var.index for var in self.expr.variables if var.kind in kinds))
+    @property
+    def origin(self) -> Rule:
+        return self.source or self
 
-    @cached_property
-    def visits(self) -> tuple[int, ...]:
-        return self._owners(VISIT_KINDS)
+    def rewritten(self, expr: Expr) -> Rule:
+        return Rule(expr, self.label, self.role, self.penalty, self.origin)
 
-    @cached_property
-    def vehicles(self) -> tuple[int, ...]:
-        return self._owners(VEHICLE_KINDS)
-
-    @cached_property
-    def decisions(self) -> tuple[int, ...]:
-        return self._owners(["decision"])
-
-    @cached_property
-    def kinds(self) -> frozenset[str]:
-        return frozenset(var.kind for var in self.expr.variables)
-
-    @cached_property
-    def timed(self) -> bool:
-        return not self.kinds.isdisjoint(TIME_KINDS)
+    def __post_init__(self) -> None:
+        """One walk finds all that is asked of every rule, as a model may have very many."""
+        shape: list[object] = [self.role, self.penalty]
+        owners: dict[Any, int] = {}
+        variables: dict[object, Var] = {}
+        waiting, void = [self.expr], False
+        while waiting:
+            if isinstance(node := waiting.pop(), Var):
+                variables[node.key] = node
+                shape += node.kind, owners.setdefault(node.owner, len(owners)), node.domain
+            elif len(shape) > 3 * MOST_NODES:
+                raise InputError(f"a rule has more than {MOST_NODES:,} parts")
+            else:
+                shape += type(node), len(node.args), node.signature()
+                waiting += node.args[::-1]
+                void = void or type(node) is Missing
+        indexes: dict[str, dict[int, None]] = {"visit": {}, "vehicle": {}, "decision": {}}
+        for var in variables.values():
+            indexes[_OWNERS.get(var.kind, "decision")][var.index] = None
+        kinds = frozenset([var.kind for var in variables.values()])
+        vars(self).update(
+            shape=tuple(shape),
+            owners=tuple(owners),
+            variables=tuple(variables.values()),
+            visits=tuple(indexes["visit"]),
+            vehicles=tuple(indexes["vehicle"]),
+            decisions=tuple(indexes["decision"]),
+            kinds=kinds,
+            timed=not kinds.isdisjoint(TIME_KINDS),
+            void=void and any(isinstance(gate, Const) for gate in self.expr.gates),
+        )
 
     def holds(self, values: Values) -> bool:
         return self.role != "hard" or not self.expr.defined(values) or bool(self.expr.evaluate(values))
@@ -61,13 +107,19 @@ class Rule:
         return value if self.role == "cost" else self.penalty * (1 - value)
 
 
-def validate(rule: Rule, model: Any, sizes: Sizes) -> None:
-    """Refuse a rule that reads another model, or whose integers might not fit in 64 bits."""
-    nodes = []
-    for node in rule.expr.walk():
-        nodes.append(node)
-        if len(nodes) > MOST_NODES:
-            raise InputError(f"a rule has more than {MOST_NODES:,} parts")
+def validate(rules: Iterable[Rule], model: Any, sizes: Sizes, passed: set[object] | None = None) -> None:
+    """Refuse a rule that reads another model, or whose integers might not fit in 64 bits. Each shape is looked at
+    once, and then noted in `passed`."""
+    passed = set() if passed is None else passed
+    for rule in rules:
+        if rule.shape not in passed or any(owner.model is not model for owner in rule.owners):
+            _validate(rule, model, sizes)
+            passed.add(rule.shape)
+
+
+def _validate(rule: Rule, model: Any, sizes: Sizes) -> None:
+    nodes = list(rule.expr.walk())
+    for node in nodes:
         if isinstance(node, Attr):
             node.refresh()
         constants = [node] if isinstance(node, Const) else []
@@ -81,3 +133,14 @@ def validate(rule: Rule, model: Any, sizes: Sizes) -> None:
         largest = max(part.magnitude(sizes) for part in (node, *node.args))
         if not max(1, largest) * unit < LARGEST_TOTAL / 4:
             raise TooLarge(f"rule '{rule.name}' overflows 64-bit integers: use smaller numbers or fewer decimals")
+
+
+def components(links: Sequence[Sequence[Hashable]]) -> dict[Hashable, Hashable]:
+    """For each item that shares a list with another: one item that stands for all that it is connected to."""
+    edges = [(link[0], other) for link in links for other in link[1:]]
+    if not edges:
+        return {}
+    import networkx  # Most models couple nothing, and the import takes a while.
+
+    groups = [list(group) for group in networkx.connected_components(networkx.Graph(edges))]
+    return {item: group[0] for group in groups for item in group}

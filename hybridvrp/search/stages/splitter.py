@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.model.language.expr import Compare
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.problem import Problem, Routes
-from hybridvrp.native.rules.shapes import tag_pairs
 from hybridvrp.search.group import Group
 
 _SPARE_VEHICLES = 3
@@ -23,12 +21,6 @@ _SPARE_VEHICLES = 3
 def _nodes_read(rule: Rule, node_of: Mapping[int, Hashable]) -> list[Hashable]:
     decisions = [("decision", index) for index in rule.decisions]
     return list(dict.fromkeys([*(node_of[visit] for visit in rule.visits), *rule.vehicles, *decisions]))
-
-
-def _keeps_apart(rule: Rule) -> bool:
-    """Such a rule cannot be broken by visits of different groups."""
-    found = tag_pairs(rule.expr) if isinstance(rule.expr, Compare) and rule.role == "hard" else None
-    return found is not None and not found[0]
 
 
 def _bisect(units: Any, points: Floats, sizes: Any, count: int, random: np.random.Generator) -> list[Any]:
@@ -48,7 +40,8 @@ class Splitter:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.points = problem, problem.travel.points()
-        self.apart = [_keeps_apart(rule) for rule in problem.rules]
+        self.apart = [problem.guard_of(rule) is not None for rule in problem.rules]
+        """Such a rule asks nothing of visits in different groups."""
         self.read_vehicles = {vehicle for rule in problem.rules for vehicle in rule.vehicles}
         flags = list({id(flags): flags for flags in problem.access.values()}.values())
         named = any("vehicle" in rule.kinds and len(rule.visits) == 1 for rule in problem.rules)
