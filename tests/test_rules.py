@@ -10,7 +10,7 @@ import hybridvrp as hv
 from hybridvrp.bench.cases import rule_expressions
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.rules.lowering import Lowering
+from hybridvrp.native.rules.lowering import Lowering, Program, Tags
 
 
 @pytest.fixture
@@ -84,7 +84,14 @@ def test_the_random_rules_use_every_class_of_expression():
     maker = RuleMaker(random.Random(1), model, times=True, choice=model.add_bool("choice"))
     used = {type(node) for _ in range(300) for node in maker.condition(2)[0].walk()}
     untested = {kind.__name__ for kind in classes(hv.Expr) - used if kind.__module__.startswith("hybridvrp")}
-    assert untested == {"Expr", "Junction", "Global", "Raw", "Missing"}  # Bases, and two with tests of their own.
+    assert untested == {
+        "Expr",
+        "Junction",
+        "Global",
+        "Raw",
+        "Missing",
+        "Least",
+    }  # Bases, and those with tests of their own.
 
 
 def test_values_come_back_in_the_users_terms(model):
@@ -122,8 +129,12 @@ def test_shapes_are_recognised_however_they_are_written(model):
     model.add([~(a.vehicle != b.vehicle), hv.all_different(b.vehicle, c.vehicle), 2 * a.vehicle.attr("length") > 3])
     model.add([b.start - a.end >= 5, hv.max(a.start, c.start) - hv.min(a.start, c.start) <= 400, c.end <= 900])
     lowering = Lowering(Scope.whole(Problem(model)), exact=True)
-    assert {same: set(pair) for same, (pair,) in lowering.pairs.items()} == {True: {0, 1}, False: {1, 2}}
-    assert (list(lowering.allowed), list(lowering.bounds), lowering.programs, lowering.residual) == ([0], [2], [], [])
+    assert {same: {var.index for var in pair} for _, same, (pair,) in lowering.shapes(Tags)} == {
+        True: {0, 1},
+        False: {1, 2},
+    }
+    assert (list(lowering.allowed), list(lowering.bounds)) == ([0], [2])
+    assert lowering.shapes(Program) == lowering.residual == []
 
 
 RULE_SETS = {

@@ -9,7 +9,7 @@ from hybridvrp.checkers.native import NativeChecker, native_obstacle
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.tidying import tidied
-from hybridvrp.cpmodel.fixed import Outcome, check_routes
+from hybridvrp.cpmodel.fixed import Outcome, Suggestion, check_routes
 
 
 class CpSatChecker:
@@ -20,10 +20,19 @@ class CpSatChecker:
         self.domains = False
         """Whether outcomes carry the propagated domains."""
 
-    def check(self, candidate: Candidate, *, tidy: bool = False, seconds: float | None = None) -> Outcome:
+    def check(
+        self,
+        candidate: Candidate,
+        *,
+        tidy: bool = False,
+        seconds: float | None = None,
+        suggestion: Suggestion | None = None,
+    ) -> Outcome:
         began = time.perf_counter()
         limit = min(self.seconds, max(0.05, self.budget.remaining())) if seconds is None else seconds
-        outcome = check_routes(candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains)
+        outcome = check_routes(
+            candidate.problem, candidate.stops, candidate.rules, limit, domains=self.domains, suggestion=suggestion
+        )
         outcome.seconds = time.perf_counter() - began
         self.stats.add(
             cpsat_calls=1,
@@ -42,7 +51,7 @@ class AutoChecker:
 
     def check(self, candidate: Candidate) -> Outcome:
         solution = self.native.solution_for(candidate)
-        outcome = self.native.judge(solution, candidate)
+        outcome = Outcome(None) if solution.lowering.inexact else self.native.judge(solution, candidate)
         if outcome.valid is None or (outcome.valid and native_obstacle(solution.lowering)):
             return self.cpsat.check(candidate)
         return outcome

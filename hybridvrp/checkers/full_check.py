@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 
-from hybridvrp.checkers.earliest import EarliestSchedule
 from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.model.language.constraints import Raw
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Routes, only
+from hybridvrp.model.reading import Reading
 from hybridvrp.native.solution import Solution
 
 
@@ -25,8 +29,8 @@ class FullCheck:
         """Whether the native tier alone cannot tell what a plan is worth."""
         self.confirmed: list[tuple[Candidate, Outcome]] = []
         self._residual = set(lowering.residual)
-        self._earliest = EarliestSchedule(scope.problem)
         self._refused: list[Candidate] = []
+        checkers.stats.charge([rule.name for rule in lowering.residual], 0)
         self.concerned_stops = np.zeros(len(scope.stops), dtype=np.uint8)
         self.concerned_vehicles = np.zeros(len(scope.vehicles), dtype=np.int64)
         self.concerned_stops[: len(scope.visits)] = checkers.custom is not None
@@ -42,12 +46,23 @@ class FullCheck:
             checkers.parts(routes, solution.lowering.outside) if self._residual and not solution.plan.overloaded else []
         )
         for part in parts:
-            if not self._residual.isdisjoint(part.rules) and (self.confirms or not self._earliest.passes(part)):
-                if (outcome := checkers.cpsat(part)).valid:
-                    extra += outcome.cost - solution.route_cost(part.stops)
-                else:
-                    self._refused.append(part)
+            if residual := [rule for rule in part.rules if rule in self._residual]:
+                began = time.perf_counter()
+                if self.confirms or not self._keeps(part, residual):
+                    if (outcome := checkers.cpsat(part)).valid:
+                        extra += outcome.cost - solution.route_cost(part.stops) - solution.rule_cost(set(part.rules))
+                    else:
+                        self._refused.append(part)
+                checkers.stats.charge([rule.name for rule in residual], time.perf_counter() - began)
         return extra, len(self._refused)
+
+    def _keeps(self, part: Candidate, rules: list[Rule]) -> bool:
+        """Whether the search's own schedule keeps these rules at no cost, which spares a call of CP-SAT."""
+        if any(rule.role == "cost" or rule.decisions or isinstance(rule.expr, Raw) for rule in rules):
+            return False
+        used = [vehicle for vehicle, route in part.stops.items() if route and self.solution.lowering.scheduled]
+        reading = Reading(part.problem, part.stops, {vehicle: self.solution.schedule(vehicle) for vehicle in used})
+        return all(rule.holds(reading) and not rule.cost(reading) for rule in rules)
 
     def confirm(self, touched: list[int]) -> bool:
         """Whether CP-SAT passes the solution, given that it passed it before these routes changed."""

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from hybridvrp.checkers.coupling import applies
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.schedule import Schedule, Trace
+from hybridvrp.model.schedule import Trace
 from hybridvrp.model.scope import Scope
+from hybridvrp.native import jit
 from hybridvrp.native.rules.lowering import Lowering
+from hybridvrp.native.rules.rulebook import ORDER_BROKEN, ORDER_COST
 from hybridvrp.native.solution import Solution
-from hybridvrp.native.timing import links
+from hybridvrp.native.timing.network import SCHEDULED, UNDECIDED
 
 _KEPT_SOLUTION_UP_TO = 400
 
@@ -20,6 +23,8 @@ def native_obstacle(lowering: Lowering) -> str | None:
     """What the native tier cannot decide or price exactly, by name."""
     if lowering.residual:
         return f"rule '{lowering.residual[0].name}'"
+    if lowering.scheduled:
+        return lowering.inexact
     problem, visits = lowering.problem, lowering.scope.visits
     if problem.late_rate[visits].any():
         if any(spec.breaks for spec in lowering.specs):
@@ -48,9 +53,11 @@ class NativeChecker:
         return vars(self) | {"_kept": None}
 
     def check(self, candidate: Candidate) -> Outcome:
-        solution = self.solution_for(candidate)
+        began, solution = jit.now(), self.solution_for(candidate)
         refuse_natively(native_obstacle(solution.lowering))
-        return self.judge(solution, candidate)
+        outcome = self.judge(solution, candidate)
+        outcome.seconds = jit.now() - began
+        return outcome
 
     def solution_for(self, candidate: Candidate) -> Solution:
         """A solution kept for the whole of a small problem, if it serves; otherwise one for this candidate."""
@@ -67,10 +74,13 @@ class NativeChecker:
     def _is_closed(candidate: Candidate) -> bool:
         """Whether the candidate has exactly the problem's rules that read its routes."""
         problem, rules = candidate.problem, set(candidate.rules)
-        served = problem.vehicle_of(candidate.stops).keys()
+        vehicle_of = problem.vehicle_of(candidate.stops)
+        served = vehicle_of.keys()
         for rule in problem.rules:
             if rule in rules:
                 rules.remove(rule)
+            elif not applies(problem, rule, vehicle_of):
+                continue
             elif not served.isdisjoint(rule.visits) or not candidate.stops.keys().isdisjoint(rule.vehicles):
                 return False
         return not rules and bool(candidate.stops)
@@ -84,30 +94,21 @@ class NativeChecker:
             if any(stop >= problem.size and stop not in problem.specs[vehicle].reloads for stop in route):
                 return Outcome(False)
         solution.load({})
-        if any(solution.assign(vehicle, route, 0) == links.REFUSED for vehicle, route in routes.items()):
+        if (verdict := solution.load(routes)) != SCHEDULED:
+            return Outcome(None if verdict == UNDECIDED else False)
+        asked = set(candidate.rules)
+        if not asked.isdisjoint(solution.broken_rules()) or solution.by_route(ORDER_BROKEN).any():
             return Outcome(False)
-        linked = solution.rules.linked
-        for vehicle, route in routes.items() if linked else ():
-            if (verdict := solution.assign(vehicle, route)) != links.SCHEDULED:
-                return Outcome(None if verdict == links.UNDECIDED else False)
-        outcome = Outcome(True, cost=solution.route_cost(routes), tidy=False)
+        cost = solution.route_cost(routes) + solution.rule_cost(asked) + int(solution.by_route(ORDER_COST).sum())
+        outcome = Outcome(True, cost=cost, tidy=False)
         for vehicle, route in routes.items():
-            r = solution.scope.local_vehicle[vehicle]
-            floors = [int(solution.plan.routes["departure"][r])]
-            if linked:
-                starts = solution.rules.links.times[r * solution.width : r * solution.width + len(route) + 2]
-                outcome.schedules[vehicle] = Schedule(tuple(starts.tolist()))
+            floors = [int(solution.plan.routes["departure"][solution.scope.local_vehicle[vehicle]])]
+            if solution.lowering.scheduled:
+                outcome.schedules[vehicle] = solution.schedule(vehicle)
             elif floors[0] > problem.specs[vehicle].open or solution.lowering.bounds:
                 trace = Trace(problem, vehicle, route)
                 trace.windows = list(map(solution.lowering.narrowed, trace.stops, trace.windows))
                 outcome.schedules[vehicle] = trace.timetable(floors).schedule
-        if solution.rules.active:
-            asked = set(candidate.rules)
-            for program, value in zip(solution.lowering.programs, solution.rules.programs["value"].tolist()):
-                if program.rule in asked:
-                    if program.hard and value:
-                        return Outcome(False)
-                    outcome.cost += value
         return outcome
 
 

@@ -31,6 +31,15 @@ class Stats:
     trajectory: list[float] = field(default_factory=list)
     """The cost after each move of one of the paper's searches."""
 
+    slow_rules: dict[str, float] = field(default_factory=dict)
+    """By name, the rules that have no native form, with the seconds that the search's workers spent on each."""
+
+    def charge(self, rules: list[str], seconds: float) -> None:
+        """Rules that are checked together share the time."""
+        with _LOCK:
+            for name in rules:
+                self.slow_rules[name] = self.slow_rules.get(name, 0) + seconds / len(rules)
+
     def add(self, **amounts: float) -> None:
         with _LOCK:
             for name, amount in amounts.items():

@@ -13,7 +13,7 @@ from hybridvrp.checkers.coupling import split
 from hybridvrp.checkers.native import NativeChecker
 from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.stats import Stats
-from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.cpmodel.fixed import Outcome, Suggestion
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem, Route
@@ -99,7 +99,9 @@ class Checkers:
         answers = ((part, self.custom(part)) for part in parts if any(part.stops.values()))
         return [(part, outcome) for part, outcome in answers if not outcome.valid]
 
-    def final(self, candidate: Candidate, seconds: float, authority: bool) -> Outcome:
+    def final(
+        self, candidate: Candidate, seconds: float, authority: bool, suggestion: Suggestion | None = None
+    ) -> Outcome:
         """The verdict on part of a finished plan. With `authority`, `auto` too leaves it to CP-SAT."""
         if self.name == "native":
             return self.auto.native.check(candidate)
@@ -108,7 +110,9 @@ class Checkers:
         known = self.cache.known.get(candidate.key)
         if known is not None and known.cheapest:
             return known
-        outcome = self.backend.check(candidate, seconds=seconds)
+        outcome = self.backend.check(
+            candidate, seconds=seconds, suggestion=suggestion if any(rule.timed for rule in candidate.rules) else None
+        )
         if known is not None and (not outcome.valid or outcome.cost > known.cost):
             return known
         return self.cache.remember(candidate, outcome)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,21 +11,30 @@ from hybridvrp.checkers.coupling import split
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.tidying import TidyReading
-from hybridvrp.cpmodel.fixed import Outcome, check_routes, extremes
+from hybridvrp.cpmodel.fixed import Outcome, Suggestion, check_routes, extremes
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain
-from hybridvrp.model.problem import Route
+from hybridvrp.model.problem import Route, TimedRoutes, starts_of
 from hybridvrp.model.reading import Reading, Violation
+
+_LEAST_POLISH = 0.02
 
 
 class Verdict:
     """`valid`, `cost`, `violations`, `value(expr)` and `bounds(expr)` of a plan."""
 
     def __init__(
-        self, checkers: Checkers, routes: Mapping[int, Route], seconds: float = 30, authority: bool = False
+        self,
+        checkers: Checkers,
+        routes: Mapping[int, Route],
+        seconds: float = 30,
+        authority: bool = False,
+        polish: float | None = None,
     ) -> None:
+        """If the routes come with times, all parts together get `polish` seconds to find cheaper ones."""
+        deadline, starts = time.perf_counter() + (seconds if polish is None else polish), starts_of(routes)
         self._checkers, self._seconds, problem = checkers, seconds, checkers.problem
         self.checked = reading = Reading(problem, routes)
         """The plan on the schedule that the checker found. `reading` has the natural one."""
@@ -34,7 +44,8 @@ class Verdict:
             self._refusals = []
         else:
             parts = split(problem, routes, problem.rules)
-            self._parts = [(part, checkers.final(part, seconds, authority)) for part in parts]
+            suggestions = (Suggestion(starts, max(_LEAST_POLISH, deadline - time.perf_counter())) for _ in parts)
+            self._parts = [(part, checkers.final(part, seconds, authority, s)) for part, s in zip(parts, suggestions)]
             self._refusals = checkers.custom_refusals(routes, problem.rules)
         answers = [outcome.valid for _, outcome in self._parts + self._refusals]
         self.sound = all(answers) and all(violation.kind == "unserved" for violation in self._coverage)
@@ -42,6 +53,8 @@ class Verdict:
         self.valid = self.sound and not self._coverage
         self.undecided = None in answers and False not in answers and not self._coverage
         """A check ran out of time. The plan is then not valid, and not known to be invalid."""
+        self.cheapest = all(outcome.cheapest for _, outcome in self._parts)
+        """False if time ran out before the schedule was proved to be among the cheapest."""
         self.seconds = sum(outcome.seconds for _, outcome in self._parts)
         """What CP-SAT took for these routes, now or earlier."""
         self.scaled_cost = reading.missed_prizes
@@ -57,6 +70,9 @@ class Verdict:
         reading = self.checked
         routes = sum(reading.trace(vehicle).cost(reading.schedule(vehicle)) for vehicle in part.stops)
         return routes + int(sum(rule.cost(reading) for rule in part.rules) * reading.problem.cost_scale)
+
+    def timed_routes(self) -> TimedRoutes:
+        return TimedRoutes(self.checked.routes, {k: schedule.starts for k, schedule in self.checked.schedules.items()})
 
     def of(self, routes: Mapping[int, Route]) -> Verdict:
         """The same checker's verdict on other routes, given a moment."""

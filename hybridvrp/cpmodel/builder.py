@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ortools.sat.python import cp_model_helper as sat
@@ -184,15 +184,19 @@ class Builder:
         *,
         minimise: Lin | None = None,
         fixed: Iterable[int] = (),
+        values: Mapping[int, int] | None = None,
         assumed: Sequence[int] = (),
         hint: dict[int, int] | None = None,
         stopped: Callable[[], bool] | None = None,
         on_solution: Callable[[Answer], None] | None = None,
     ) -> Answer:
-        """Solve with the `fixed` literals true. With `stopped`, the solve runs on a thread and can be ended."""
+        """Solve with the `fixed` literals true, and some variables at these `values`. With `stopped`, the solve runs on
+        a thread and can be ended."""
         extra = f"assumptions:{list(assumed)} " if assumed else ""
         if literals := list(fixed):
             extra += f"constraints{{bool_and{{literals:{literals}}}}}"
+        for index, value in (values or {}).items():
+            extra += f"constraints{{linear{{vars:{index} coeffs:1 domain:[{value},{value}]}}}}"
         if hint:
             extra += f"solution_hint{{vars:{list(hint)} values:{list(hint.values())}}}"
         if minimise is not None and minimise.terms:

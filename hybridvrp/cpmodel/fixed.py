@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from hybridvrp.cpmodel.graph import fixed_graph
 from hybridvrp.cpmodel.routing import RoutingModel
@@ -55,6 +56,30 @@ def _outcome(model: RoutingModel, answer: Answer) -> Outcome:
     return Outcome(True, "", cost, schedules, model.chosen(answer), tidy=False, cheapest=cheapest)
 
 
+class Suggestion(NamedTuple):
+    """Times to check first, as in TimedRoutes. If they are valid, cheaper ones are sought for just these seconds."""
+
+    starts: Mapping[int, Sequence[int]]
+    seconds: float
+
+
+def _from_suggestion(model: RoutingModel, suggestion: Suggestion, seconds: float) -> Outcome | None:
+    ends, start = model.graph.ends, model.times.start
+    used = [vehicle for vehicle, (first, last) in ends.items() if last > first + 1]
+    if any(len(suggestion.starts.get(k, ())) != ends[k][1] + 1 - ends[k][0] for k in used):
+        return None
+    values = {index: t for k in used for index, t in zip(start[ends[k][0] :], suggestion.starts[k]) if t >= 0}
+    if not (first := model.solve(LIGHT_WITH_LP, seconds, minimise=model.cost, values=values)).found:
+        return None
+    low, high = model.bounds(model.cost)
+    if low < high:
+        hint = dict(enumerate(first.solution))
+        better = model.solve(LIGHT_WITH_LP, suggestion.seconds, minimise=model.cost, hint=hint)
+        if better.found and better.value(model.cost) <= first.value(model.cost):
+            return _outcome(model, better)
+    return replace(_outcome(model, first), cheapest=low == high)
+
+
 def check_routes(
     problem: Problem,
     routes: Mapping[int, Route],
@@ -63,9 +88,12 @@ def check_routes(
     *,
     domains: bool = False,
     goal: Sequence[Expr] = (),
+    suggestion: Suggestion | None = None,
 ) -> Outcome:
     """Find the cheapest schedule, or the one with the least sum of `goal`. Visits not in `routes` are unserved."""
     model = _model(problem, routes, rules)
+    if suggestion and suggestion.starts and (outcome := _from_suggestion(model, suggestion, seconds)):
+        return outcome
     objective = Lin.sum(model.value(expr, expr.unit(problem)) for expr in goal) if goal else model.cost
     low, high = model.bounds(objective)
     if low < high:

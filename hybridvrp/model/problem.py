@@ -60,6 +60,22 @@ class VehicleSpec(NamedTuple):
     breaks: tuple[tuple[int, Spans], ...]
 
 
+class TimedRoutes(Routes):
+    """A plan with the times that a search found for it, as a start for CP-SAT. For each vehicle: the departure, each
+    stop and the arrival, with -1 at a reload."""
+
+    def __init__(self, routes: Mapping[int, Route], starts: Mapping[int, Sequence[int]]) -> None:
+        super().__init__(routes)
+        self.starts = starts
+
+    def copy(self) -> TimedRoutes:
+        return TimedRoutes(self, self.starts)
+
+
+def starts_of(routes: Mapping[int, Route]) -> Mapping[int, Sequence[int]]:
+    return routes.starts if isinstance(routes, TimedRoutes) else {}
+
+
 class Job(NamedTuple):
     """What is served or missed as one: a visit, both visits of a pair, or one visit or pair of a group."""
 

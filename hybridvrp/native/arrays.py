@@ -59,6 +59,7 @@ def _stops(scope: Scope, lowering: Lowering, spans: list[tuple[int, int]]) -> tu
     nodes.service, nodes.amount, nodes.prize = problem.service[stops], problem.delivery[stops, 0], problem.prize[stops]
     for field in ("setup", "site", "release", "due", "late_rate"):
         details[field] = getattr(problem, field)[stops]
+    details.late_rate *= not lowering.scheduled
     details.row = problem.travel.rows[stops]
     hulls, timeless = [], []
     for at, stop in enumerate(stops.tolist()):
@@ -102,7 +103,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
     access = _access(scope, lowering)
     access[:, timeless] = 0
 
-    matrices = _Matrices(scope)
+    matrices, read = _Matrices(scope), lowering.kinds()
     kinds: dict[tuple[VehicleSpec, bytes], dict[str, int]] = {}
     examples, fleet = [], []
     breaks: list[tuple[int, int, int]] = []
@@ -124,7 +125,10 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
                 "first_break": len(breaks),
                 "end_break": len(breaks) + len(spec.breaks),
                 "rest": sum(duration for duration, _ in spec.breaks),
-                "clocked": spec.time_rate > 0 or spec.max_duration < UNLIMITED or "duration" in lowering.kinds,
+                "time_rate": spec.time_rate * (not lowering.scheduled),
+                "clocked": spec.time_rate > 0
+                or spec.max_duration < UNLIMITED
+                or bool(read & {"duration", "departure"}),
             }
             reloads += [scope.local_stop[depot] for depot in spec.reloads]
             for duration, windows in spec.breaks:
@@ -138,17 +142,17 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
     delivery, pickup, carried = problem.delivery[stops], problem.pickup[stops], problem.carried[stops]
     paired, reloading = bool(nodes.role.any()), bool(specs.max_reloads.any())
     rare_times = details.setup.any() or details.release.any() or details.late_rate.any() or nodes.service[size:].any()
-    timed_rules = bool(lowering.links) or not lowering.kinds.isdisjoint(["start", "end", "arrival"])
     capped = (specs.max_distance < UNLIMITED).any() or (specs.max_stops < UNLIMITED).any()
     return Instance(
         size=size,
         timed=problem.timed,
         keeps_timing=problem.timed
-        and bool(rare_times or several_windows or breaks or specs.clocked.any() or timed_rules),
-        plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in lowering.kinds),
-        checks_limits=bool(
-            paired or reloading or capped or not access[:, :size].all() or lowering.programs or lowering.links
-        ),
+        and bool(rare_times or several_windows or breaks or specs.clocked.any() or lowering.scheduled),
+        scheduled=lowering.scheduled,
+        windowed=problem.timed
+        and (bool(lowering.bounds) or any(problem.model.visits[v].windows for v in scope.visits)),
+        plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in read),
+        checks_limits=bool(paired or reloading or capped or not access[:, :size].all() or read or lowering.scheduled),
         forbidden=problem.travel.has_forbidden,
         paired=paired,
         several_windows=several_windows,

@@ -1,56 +1,67 @@
 """A scope's compiled state, with the means to put routes on it and read them back."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
 
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Route, Routes
+from hybridvrp.model.schedule import Schedule
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.arrays import build_instance, build_plan, route_width
 from hybridvrp.native.building import Runner
 from hybridvrp.native.jit import unit
 from hybridvrp.native.route import profile_loads, refresh, within_limits
-from hybridvrp.native.rules.lowering import Lowering
-from hybridvrp.native.rules.programs import review, review_watchers, run, tags_hold, update
-from hybridvrp.native.state import Instance, Plan, Rulebook
-from hybridvrp.native.timing import links
-from hybridvrp.native.timing.clock import time_route
+from hybridvrp.native.rules import rulebook
+from hybridvrp.native.rules.binding import Binder
+from hybridvrp.native.rules.lowering import CORE, Lowering
+from hybridvrp.native.rules.mending import mend_decisions
+from hybridvrp.native.rules.pairwise import review_orders, tags_hold
+from hybridvrp.native.rules.programs import change_maximum, propagate
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.rules.update import go_back, leave, note, review_amounts, review_bundle, update
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.store import commit
+from hybridvrp.native.timing import retime
+from hybridvrp.native.timing.choices import choose, conflict
+from hybridvrp.native.timing.clock import best_departure, time_route
+from hybridvrp.native.timing.delay import delay
+from hybridvrp.native.timing.network import REFUSED, SCHEDULED
+from hybridvrp.native.timing.push import drain, lay_breaks
 
 PATIENT_BUDGET = 20_000
-_FIRST_TIME = -1
 
 
 @unit
-def _assign(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int, budget: int) -> int:
-    """Give the routes from `first` to `end` `count` stops of `plan.given`, which no other has, and judge them."""
-    verdict = links.SCHEDULED
+def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int) -> bool:
+    """Give the routes from `first` to `end` `count` stops of `plan.given`, which no other route has. False if one
+    then breaks a core constraint."""
+    ok = True
     for r in range(first, end):
         route = plan.routes[r]
         for p in range(1, route.last):
             plan.route_of[plan.stops[r, p]] = -1
-            if rules.active:
-                if plan.stops[r, p] < inst.size:
-                    review_watchers(inst, plan, rules, plan.stops[r, p])
+            if rules.active and plan.stops[r, p] < inst.size:
+                leave(inst, plan, rules, plan.stops[r, p])
         for p in range(count):
             plan.stops[r, p + 1] = plan.given[p]
         route.last = count + 1
         plan.stops[r, route.last] = inst.fleet[r].end
-        if not refresh(inst, plan, r) or route.excess > 0 or route.broken:
-            verdict = links.REFUSED
+        ok &= refresh(inst, plan, r) and route.excess == 0 and not route.broken
         if rules.active:
-            review(inst, plan, rules, r)
-            if not tags_hold(inst, plan, rules, r):
-                verdict = links.REFUSED
-            if rules.linked and budget > 0 and verdict == links.SCHEDULED:
-                links.begin(rules.links)
-                links.include(rules.links, r)
-                verdict = links.schedule(inst, plan, rules, budget)
-    if rules.active:
-        if budget == _FIRST_TIME:
-            for index in range(len(rules.programs)):
-                if rules.programs[index].grain:
-                    update(inst, plan, rules, index)
+            note(rules, r, False)
+    return ok
+
+
+@unit
+def _conclude(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
+    for index in range(len(rules.bundles)):
+        review_bundle(plan, rules, index)
+    rules.pinned = -1
+    verdict = update(inst, plan, rules, budget)
+    if verdict == SCHEDULED:
+        commit(rules.store)
     return verdict
 
 
@@ -63,39 +74,70 @@ class Solution:
         self.inst = build_instance(scope, self.lowering)
         self.width = route_width(self.inst)
         self.plan = build_plan(self.inst, self.width)
-        self.rules = self.lowering.rulebook(self.width)
+        binder = Binder(self.lowering, self.width)
+        self.rules, self.sources = binder.rulebook, binder.sources
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
+        self.values = np.asarray(self.rules.store.slots.value)
+        self._core = [(rule, slot) for rule, _, slot in self.sources if rule.label == CORE]
         self.call = Runner(self.units(), scope.problem.size)
-        self.call(_assign, self.inst, self.plan, self.rules, 0, len(scope.vehicles), 0, _FIRST_TIME)
+        self.call(_put_route, self.inst, self.plan, self.rules, 0, len(scope.vehicles), 0)
+        self._conclude(0)
 
     def units(self) -> list[Any]:
         """Those that this model will call, so that they can be built side by side."""
-        inst, rules = self.inst, self.rules
-        needs: dict[Any, bool] = {
-            time_route: inst.keeps_timing,
-            profile_loads: not inst.plain_load,
-            within_limits: inst.checks_limits,
-        }
-        needs |= dict.fromkeys([review, run, tags_hold], rules.active) | {links.schedule: rules.linked}
-        return [_assign, refresh, *(unit for unit, needed in needs.items() if needed)]
+        inst, rules, net = self.inst, self.rules, self.rules.network
+        needs: list[tuple[Any, list[Any]]] = [
+            (True, [_put_route, refresh]),
+            (inst.keeps_timing, [time_route]),
+            (inst.keeps_timing and not inst.scheduled, [best_departure]),
+            (not inst.plain_load, [profile_loads]),
+            (inst.checks_limits, [within_limits]),
+            (rules.active, [_conclude, update, leave, go_back, propagate]),
+            (rules.tagged, [tags_hold]),
+            (len(rules.order_of), [review_orders]),
+            (len(rules.path_initials) or rules.bases[rulebook.ABOARD] >= 0, [review_amounts]),
+            (rules.aggregates["largest"].any(), [change_maximum]),
+            (len(rules.decisions), [mend_decisions]),
+            (net.active, [retime.retime, retime.note_route, retime.note_node, drain]),
+            (net.active and (rules.programs["target"] == rulebook.TO_GUARD).any(), [retime.note_guard]),
+            (net.active and len(inst.breaks), [lay_breaks]),
+            (len(net.links), [choose, conflict]),
+            (net.delays, [delay]),
+        ]
+        return [unit for needed, units in needs if needed for unit in units]
 
-    def assign(self, vehicle: int, route: Route, budget: int = PATIENT_BUDGET) -> int:
-        """Returns links.REFUSED, SCHEDULED or UNDECIDED. With a budget of zero, links are not looked at."""
-        if len(route) + 2 > self.width:
-            return links.REFUSED
-        r, local = self.scope.local_vehicle[vehicle], self.scope.local_stop
-        self.plan.given[: len(route)] = [local[stop] for stop in route]
-        return self.call(_assign, self.inst, self.plan, self.rules, r, r + 1, len(route), budget)
+    def _put(self, vehicle: int, route: Route) -> bool:
+        r, local, fits = self.scope.local_vehicle[vehicle], self.scope.local_stop, len(route) + 2 <= self.width
+        self.plan.given[: len(route) * fits] = [local[stop] for stop in route * fits]
+        return bool(self.call(_put_route, self.inst, self.plan, self.rules, r, r + 1, len(route) * fits)) and fits
 
-    def load(self, routes: Mapping[int, Route]) -> None:
-        """Make this the plan, without judging it."""
+    def _conclude(self, budget: int) -> int:
+        return self.call(_conclude, self.inst, self.plan, self.rules, budget) if self.rules.active else SCHEDULED
+
+    def assign(self, vehicle: int, route: Route, budget: int = PATIENT_BUDGET) -> bool:
+        """Give a vehicle this route if it is valid beside the others, and otherwise leave it as it was."""
+        before = self.route(self.scope.local_vehicle[vehicle])
+        commit(self.rules.store)
+        if self._put(vehicle, route) and self._conclude(budget) == SCHEDULED:
+            return True
+        self._put(vehicle, before)
+        if self.rules.active:
+            self.call(go_back, self.plan, self.rules, 0)
+        return False
+
+    def load(self, routes: Mapping[int, Route]) -> int:
+        """Make this the plan, and return REFUSED, SCHEDULED or UNDECIDED. Routes that break core constraints stay,
+        but if the rules leave no schedule, the plan is empty."""
         before = self.routes()
-        for vehicle, route in before.items():
-            if routes.get(vehicle) != route:
-                self.assign(vehicle, (), 0)
-        for vehicle, route in routes.items():
-            if before.get(vehicle) != route:
-                self.assign(vehicle, route, 0)
+        kept = {} if self.rules.active else {k: route for k, route in before.items() if routes.get(k) == route}
+        for vehicle in before.keys() - kept.keys():
+            self._put(vehicle, ())
+        self._conclude(0)
+        valid = [self._put(vehicle, route) for vehicle, route in routes.items() if vehicle not in kept]
+        if (verdict := self._conclude(PATIENT_BUDGET)) != SCHEDULED:
+            self.load({})
+        self.rules.store.lost = False
+        return verdict if all(valid) else REFUSED
 
     def route(self, r: int) -> Route:
         return tuple(self.scope.stops[self.plan.stops[r, 1 : self.lasts[r]]].tolist())
@@ -103,7 +145,49 @@ class Solution:
     def routes(self) -> Routes:
         return {self.scope.vehicles[r]: self.route(r) for r in np.flatnonzero(self.lasts > 1).tolist()}
 
+    def nodes(self, r: int, stops: list[int]) -> list[int]:
+        """Of the schedule, for the cells of route r if it has these stops. A reload has -1."""
+        size = self.inst.size
+        return [size + 2 * r, *(stop if stop < size else -1 for stop in stops), size + 2 * r + 1]
+
+    def schedule(self, vehicle: int) -> Schedule:
+        """The times that the rules read on a route in use. Breaks are left out."""
+        r, net = self.scope.local_vehicle[vehicle], self.rules.network
+        starts: list[int] = []
+        for p, node in enumerate(self.nodes(r, self.plan.stops[r, 1 : self.lasts[r]].tolist())):
+            if node >= 0:
+                starts.append(int(self.values[net.actual + node]))
+            else:
+                timing = self.plan.timing[r]
+                starts.append(
+                    int(max(starts[-1] + timing[p - 1].stay + self.plan.cells[r, p - 1].drive, timing[p].open))
+                )
+        return Schedule(tuple(starts))
+
     def route_cost(self, routes: Mapping[int, Route]) -> int:
         """What these routes, which are in the solution, cost before prizes and rules."""
-        costs = self._costs[[self.scope.local_vehicle[vehicle] for vehicle in routes]]
-        return int(costs.sum() + self.scope.problem.prize[[stop for route in routes.values() for stop in route]].sum())
+        stops = [stop for route in routes.values() for stop in route]
+        cost = self._costs[[self.scope.local_vehicle[k] for k in routes]].sum() + self.scope.problem.prize[stops].sum()
+        core = (
+            slot
+            for rule, slot in self._core
+            if (rule.visits[0] in stops if rule.visits else rule.vehicles[0] in routes)
+        )
+        return int(cost + sum(self.values[slot] for slot in core))
+
+    def rule_cost(self, rules: Container[Rule]) -> int:
+        """What the programs of these rules cost."""
+        return int(sum(self.values[slot] for rule, hard, slot in self.sources if not hard and rule.origin in rules))
+
+    def visits_per_job(self) -> float:
+        """A bundle counts as one job."""
+        jobs = len(np.unique(self.scope.problem.job_of[self.scope.visits]))
+        return self.inst.size / (jobs - sum(len(bundle.visits) - 1 for bundle in self.lowering.bundles))
+
+    def broken_rules(self) -> list[Rule]:
+        return [rule for rule, hard, slot in self.sources if hard and self.values[slot]]
+
+    def by_route(self, kind: int) -> Any:
+        """The slots of a kind that every route has. They are zero if no rule reads them."""
+        base, count = self.rules.bases[kind], len(self.lasts)
+        return self.values[base : base + count] if base >= 0 else np.zeros(count, dtype=np.int64)

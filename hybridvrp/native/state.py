@@ -44,6 +44,10 @@ class Instance(Struct):
     timed: bool
     keeps_timing: bool
     """Time is more than single windows: `Plan.timing` is kept."""
+    scheduled: bool
+    """Rules read times, so the schedule places breaks and prices lateness and wages, and routes keep only slack."""
+    windowed: bool
+    """Some visit has a window, so the nearest places for it may not do."""
     plain_load: bool
     """One dimension of deliveries on one trip: `Route.load` is enough, and `Plan.loads` is not kept."""
     checks_limits: bool
@@ -81,6 +85,11 @@ class Plan(Struct):
     """Of routes and rules, less the prizes won."""
     broken: int
     """Forbidden arcs and broken hard rules, graded. Only a search in progress has any."""
+    rule_cost: int
+    rule_broken: int
+    """The rules' parts of those two."""
+    steering: int
+    """What the smooth stand-ins for maxima add to their true cost."""
     excess: float
     overloaded: int
     warp: int
@@ -106,95 +115,3 @@ class Plan(Struct):
     """Scratch for a route that comes from Python."""
     labels: Matrix
     """Scratch for placing breaks: [time or lateness, breaks taken]."""
-
-
-(CONSTANT, ADD, SCALE, MULTIPLY, MAXIMUM, MINIMUM, AT_MOST, EQUAL, NOT, LOOKUP) = range(10)
-(NEED_SERVED, NEED_USED, SERVED, VEHICLE, USED, COUNT, TOTAL) = range(10, 17)
-(POSITION, NEXT, ABOARD, PATH, START, END, PATH_END, DISTANCE, DRIVING, ARRIVAL, DURATION) = range(17, 28)
-ORIGIN, DEPARTURE = 28, 29
-
-STEP = record("op a b")
-PROGRAM = record("first end hard grain assignment value")
-"""code[first:end] on a stack. A hard program yields a shortfall, another a cost. `assignment` marks those that
-depend only on who serves whom. A guard of a link has no grain, and its value is not kept."""
-POINT = record("kind index offset")
-"""A time: ORIGIN, START, END, DEPARTURE or ARRIVAL of `index`, plus `offset`."""
-LINK = record("first end guard capacity")
-"""A clause if capacity < 0: of the pairs of points from `first` to `end`, one must be in order, provided that
-program `guard` (if any) yields 1. Otherwise a resource, and each pair is the start and end of a task."""
-EDGE = record("tail head lag")
-"""times[head] >= times[tail] + lag, over flat cell numbers."""
-
-
-class Links(Struct):
-    """Time rules between stops, and the scratch space that deciding them takes."""
-
-    everywhere: bool
-    """A guard reads `served`, so any change may switch any link."""
-    stamp: int
-    route_count: int
-    link_count: int
-    edge_count: int
-    option_count: int
-    jumped: bool
-    links: Annotated[Table, LINK, 1]
-    points: Annotated[Table, POINT, 1]
-    demands: Table
-    """[pair of points]"""
-    watch_at: Table
-    watch: Table
-    """The links of each visit, then of each vehicle."""
-    member_at: Table
-    members: Table
-    """The visits, and vehicles plus size, of each link."""
-    route_stamp: Table
-    link_stamp: Table
-    routes: Table
-    active: Table
-    times: Table
-    """[route * width + cell]; the last entry is the origin."""
-    cell_of: Table
-    shift_of: Table
-    """[point]: its flat cell, -1 if it has none, and what to add to that cell's start."""
-    edges: Annotated[Table, EDGE, 1]
-    options: Annotated[Table, EDGE, 1]
-    frames: Matrix
-    """[depth, next option or end of options]"""
-
-
-class Rulebook(Struct):
-    """The rules of a scope, lowered, with their values on the current plan."""
-
-    active: bool
-    """There is any rule that the Instance does not hold."""
-    tagged: bool
-    linked: bool
-    counts_stops: bool
-    ordered: bool
-    """Some program depends on more than who serves whom."""
-    unbounded: bool
-    """Some program's cost can fall by any amount."""
-    mate_at: Table
-    mates: Table
-    foe_at: Table
-    foes: Table
-    """For each visit, those that must share its vehicle and those that must not."""
-    code: Annotated[Table, STEP, 1]
-    programs: Annotated[Table, PROGRAM, 1]
-    stack: Table
-    keys: Table
-    values: Table
-    """Lookup tables: sorted keys, each table followed by its default."""
-    watch_at: Table
-    watch: Table
-    """The programs of each visit, then of each vehicle."""
-    share_at: Table
-    shares: Table
-    """For each visit: total, weight, total, weight..."""
-    totals: Matrix
-    """[route, total]"""
-    path_steps: Annotated[Table, np.int64, 4]
-    """[path, mode, from, to]"""
-    path_values: Matrix
-    """[path, visit, or route plus size, or last: the initial value]"""
-    links: Links

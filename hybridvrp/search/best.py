@@ -5,7 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.native.rules.rulebook import DECISION, Rulebook
 from hybridvrp.native.state import Plan
+from hybridvrp.native.store import get
 from hybridvrp.native.struct import Struct, Table, ints
 from hybridvrp.search.callback import Check
 
@@ -22,11 +24,14 @@ class Best(Struct):
     changed_count: int
     changed: Table
     is_changed: Table
+    decisions: Table
+    times: Table
     lasts: Table
     stops: Annotated[Table, np.uint32, 2]
 
-    def __init__(self, plan: Plan, counts_vehicles: bool) -> None:
+    def __init__(self, plan: Plan, rules: Rulebook, counts_vehicles: bool) -> None:
         lists = {name: ints(len(plan.routes)) for name in ("changed", "is_changed", "lasts")}
+        lists |= {"decisions": ints(len(rules.decisions)), "times": ints(rules.network.origin)}
         super().__init__(counts_vehicles=counts_vehicles, missing=NO_PLAN, stops=np.zeros_like(plan.stops), **lists)
 
 
@@ -44,7 +49,7 @@ def is_valid(plan: Plan, check: Check) -> bool:
 
 
 @kernel
-def keep_if_best(plan: Plan, check: Check, best: Best, missing: int) -> None:
+def keep_if_best(plan: Plan, rules: Rulebook, check: Check, best: Best, missing: int) -> None:
     used, cost = plan.used if best.counts_vehicles else 0, plan.cost + check.cost
     if is_valid(plan, check) and (missing, used, cost) < (best.missing, best.used, best.cost):
         best.missing, best.used, best.cost = missing, used, cost
@@ -55,3 +60,7 @@ def keep_if_best(plan: Plan, check: Check, best: Best, missing: int) -> None:
             for p in range(plan.routes[r].last):
                 best.stops[r, p] = plan.stops[r, p]
         best.changed_count = 0
+        for node in range(len(best.times)):
+            best.times[node] = get(rules.store, rules.network.actual + node)
+        for index in range(len(best.decisions)):
+            best.decisions[index] = get(rules.store, rules.bases[DECISION] + index)

@@ -6,12 +6,15 @@ import numpy as np
 
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.route import refresh
-from hybridvrp.native.rules.programs import review, tags_hold
-from hybridvrp.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.rules.update import go_back, note, update
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.store import commit
 from hybridvrp.native.struct import Struct, Table, ints
-from hybridvrp.native.timing import links
+from hybridvrp.native.timing.network import SCHEDULED
 
-LINK_BUDGET = 30
+CHOICE_BUDGET = 30
+"""The dead ends that the schedule may run into for one insertion."""
 
 
 class Undo(Struct):
@@ -34,7 +37,8 @@ class Undo(Struct):
 
 
 @inlined
-def begin(undo: Undo) -> None:
+def begin(rules: Rulebook, undo: Undo) -> None:
+    commit(rules.store)
     undo.stamp += 1
     undo.count = 0
 
@@ -50,27 +54,12 @@ def touch(plan: Plan, undo: Undo, r: int) -> None:
             undo.stops[r, p] = plan.stops[r, p]
 
 
-@inlined
-def settle(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> bool:
-    """Call after changing route r. False if it breaks a core constraint."""
-    ok = refresh(inst, plan, r)
-    if rules.active:
-        review(inst, plan, rules, r)
-    return ok
-
-
 @kernel
-def rules_allow(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo) -> bool:
-    """Whether the touched routes keep their tags and still have a schedule."""
-    if rules.active:
-        links.begin(rules.links)
-        for at in range(undo.count):
-            if not tags_hold(inst, plan, rules, undo.routes[at]):
-                return False
-            links.include(rules.links, undo.routes[at])
-        if rules.linked:
-            return links.schedule(inst, plan, rules, 4 * LINK_BUDGET) == links.SCHEDULED
-    return True
+def update_touched(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo) -> bool:
+    """Bring the rules up to date with all touched routes. False if they break their tags or have no schedule."""
+    for at in range(undo.count):
+        note(rules, undo.routes[at], False)
+    return update(inst, plan, rules, 4 * CHOICE_BUDGET) == SCHEDULED
 
 
 @inlined
@@ -92,7 +81,9 @@ def roll_back(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo) -> None:
         plan.routes[r].last = undo.lasts[r]
         for p in range(undo.lasts[r] + 1):
             plan.stops[r, p] = undo.stops[r, p]
-        settle(inst, plan, rules, r)
+        refresh(inst, plan, r)
+    if rules.active:
+        go_back(plan, rules, 0)
 
 
 @inlined

@@ -13,9 +13,10 @@ from hybridvrp.native.struct import Floats, Struct, Table, ints, record, rows
 SINGLE, PAIR, GROUP = range(3)
 _KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}
 
-JOB = record("first end kind weight gain slot absences stamp", "bulk remoteness")
+JOB = record("first end kind weight gain slot absences stamp decided wanted", "bulk remoteness")
 """Its visits are visits[first:end]. `gain` is the most prize that it can win. `slot` is its place in `Jobs.absent`,
-or -1. `absences` counts the iterations that it spent there. It is pending while its `stamp` is that of `Jobs`."""
+or -1. `absences` counts the iterations that it spent there. It is pending while its `stamp` is that of `Jobs`.
+In a bundle, `decided` is that stamp once a pattern is chosen, which the job is `wanted` in or not."""
 
 
 class Jobs(Struct):
@@ -45,7 +46,7 @@ def build_jobs(solution: Solution) -> Jobs:
         own = [scope.local_visit[visit] for visit in job.visits]
         gain = max(sum(prizes[scope.local_visit[v]] for v in problem.served_with(first)) for first in job.choices)
         span = (len(visits), len(visits) + len(own))
-        jobs.append((*span, _KINDS[job.kind], job.weight, gain, -1, 0, 0, bulks[own[0]], remoteness[own[0]]))
+        jobs.append((*span, _KINDS[job.kind], job.weight, gain, -1, 0, 0, 0, 0, bulks[own[0]], remoteness[own[0]]))
         visits += own
     count = len(jobs)
     return Jobs(

@@ -9,9 +9,9 @@ import numpy as np
 from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.scope import Scope
+from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.jit import Callback
 from hybridvrp.native.solution import Solution
-from hybridvrp.native.state import Instance
 from hybridvrp.native.struct import Table
 from hybridvrp.search.callback import PRICE, Check
 from hybridvrp.search.edits import Undo
@@ -20,12 +20,21 @@ from hybridvrp.search.observer import Observer
 from hybridvrp.search.prices import build_prices
 
 _NEIGHBOURS = 100
+_WEIGHT_OF_TIME = 0.2
 
 
-def _neighbours(inst: Instance) -> Table:
-    """[visit, rank], the visit itself first."""
-    lengths = inst.arcs[0, : inst.size, : inst.size]
-    near, ranks = np.minimum(lengths, lengths.T), min(inst.size, _NEIGHBOURS)
+def _neighbours(solution: Solution) -> Table:
+    """[visit, rank], the visit itself first. Where rules read times, visits with windows far apart are less near."""
+    inst, size = solution.inst, solution.inst.size
+    lengths, wanted = (
+        inst.arcs[0, :size, :size],
+        _NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.bundles else 1),
+    )
+    near, ranks = np.minimum(lengths, lengths.T), min(size, int(wanted))
+    if inst.scheduled:
+        opens, times = inst.nodes.open[:size], inst.arcs[inst.fleet.time[0], :size, :size]
+        speed = (lengths % FORBIDDEN).mean() / max(1, times.mean())
+        near = near + _WEIGHT_OF_TIME * speed * np.abs(opens - opens[:, None])
     np.fill_diagonal(near, -1)
     nearest = np.argpartition(near, ranks - 1, axis=1)[:, :ranks]
     order = np.argsort(np.take_along_axis(near, nearest, axis=1), axis=1, kind="stable")
@@ -47,7 +56,7 @@ class LocalSearch(Solution):
             vehicles=full_check.concerned_vehicles,
         )
         self.prizes = int(self.inst.nodes.prize.sum())
-        self.jobs, self.undo, self.neighbours = build_jobs(self), Undo(self.plan), _neighbours(self.inst)
+        self.jobs, self.undo, self.neighbours = build_jobs(self), Undo(self.plan), _neighbours(self)
         self.prices = build_prices(self, self.jobs, self.neighbours, self.check)
 
     def touched(self) -> list[int]:

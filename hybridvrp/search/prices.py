@@ -1,6 +1,7 @@
 """What a search pays for all that is wrong with a plan. Prices derive from the instance, so units do not matter."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -26,8 +27,10 @@ class Prices(Struct):
     route: float
     leg: float
     """What a leg between near neighbours costs."""
+    travel: float
+    """The part of that which the rules do not add."""
     tick: float
-    """The same, for each unit of the time that it takes."""
+    """A leg's price for each unit of the time that it takes."""
     pressure: float
     """How fast the price of a missed job grows while it is missed."""
     relaxed: bool
@@ -47,7 +50,7 @@ def score(plan: Plan, prices: Prices, check: Check) -> float:
     """The cost of the routes, with the price of all that is wrong with them."""
     wrong = plan.excess * prices.excess + plan.warp * prices.warp
     wrong += plan.broken * prices.broken + check.refused * prices.refusal
-    return plan.cost + check.cost + plan.used * prices.route + wrong
+    return plan.cost + plan.steering + check.cost + plan.used * prices.route + wrong
 
 
 @inlined
@@ -105,19 +108,27 @@ def _dearest_visit(solution: Solution) -> float:
         + spec.time_rate * horizon
         for spec in solution.lowering.specs
     )
+    costs = Counter(rule.shape for rule in solution.scope.rules if rule.role != "hard")
+    firsts = {rule.shape: rule for rule in solution.scope.rules if rule.role != "hard"}.items()
     rules = (
-        rule.expr.magnitude(problem) if rule.role == "cost" else float(rule.penalty) for rule in solution.scope.rules
+        costs[shape] * (r.expr.magnitude(problem) if r.role == "cost" else float(r.penalty)) for shape, r in firsts
     )
-    lateness = float(inst.details.late_rate.max()) * horizon
+    lateness = float(problem.late_rate.max()) * horizon
     return trip + lateness + float(inst.nodes.prize.max()) + sum(rules) * problem.cost_scale
+
+
+def tenth_arcs(solution: Solution, neighbours: Table) -> tuple[Table, Table]:
+    """From each visit to about its tenth nearest job."""
+    size = solution.inst.size
+    return np.arange(size), neighbours[:, min(int(10 * solution.visits_per_job()), neighbours.shape[1] - 1)]
 
 
 def build_prices(solution: Solution, jobs: Jobs, neighbours: Table, check: Check) -> Prices:
     inst, dearest = solution.inst, _dearest_visit(solution)
-    tenth_job = min(10 * inst.size // len(jobs.table), neighbours.shape[1] - 1)
-    near_arcs = np.arange(inst.size), neighbours[:, tenth_job]
+    near_arcs = tenth_arcs(solution, neighbours)
     prices = Prices(excess=NEVER, patience=_PATIENCE_PER_JOB * len(jobs.table), window_size=10 if check.active else 100)
-    prices.leg = _typical_leg(solution, near_arcs) or dearest / 100 or 1.0
+    prices.travel = _typical_leg(solution, near_arcs)
+    prices.leg = prices.travel or dearest / 100 or 1.0
     prices.tick = prices.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][near_arcs]))
     prices.miss = 1000 * max(dearest, prices.leg)
     prices.broken = prices.miss / GRADE / 100

@@ -130,7 +130,7 @@ def solve(checkers: Checkers, order: Order) -> Result:
         began = budget.elapsed()
         proof = _search(checkers, incumbent, order) or complete.Proof("unknown")
         checkers.stats.search_seconds = budget.elapsed() - began
-        incumbent.settle()
+        incumbent.settle(final=True)
         if incumbent.verdict is None and order.search != "exact":
             incumbent.offer({})
         result = incumbent.result()

@@ -18,6 +18,8 @@ Callback = Callable[[Result], object]
 _REST_FACTOR, _LONGEST_REST = 20, 10.0
 """After passing a plan to the callback, the search runs this many times as long as that took, or these seconds."""
 _LEAST_CHECK_SECONDS = 2.0
+_POLISH_SHARE, _MOST_POLISH_ON_THE_WAY, _FINAL_POLISH_SHARE, _MOST_POLISH = 0.005, 0.2, 0.03, 10.0
+"""The shares of the time limit, and the most seconds, in which CP-SAT seeks a cheaper schedule than the search's."""
 EXPLAINING_SHARE, MOST_EXPLAINING_SECONDS = 0.15, 5.0
 
 
@@ -31,9 +33,11 @@ class Incumbent:
         self.verdict: Verdict | None = None
         self._passed: Rank | None = None
         self._claimed: Rank | None = None
+        """The search's price is that of its own schedule. The checker may find a cheaper one."""
+        self._noted: Rank | None = None
         self._unchecked: Routes | None = None
         self._complete = False
-        self._slowest = self._due = 0.0
+        self._slowest = self._checking = self._due = 0.0
         self._lock = threading.RLock()
 
     def report(self, fetch: Callable[[], Routes], rank: Rank) -> None:
@@ -44,11 +48,15 @@ class Incumbent:
             self._unchecked = routes = fetch()
             if self._claimed is None or rank.missing < self._claimed.missing:
                 self._complete = not any(job.required for job in problem.missed(routes))
+            self._claimed = rank
             self._note(rank)
             if self.verdict is None or (self._complete and not self.verdict.valid):
                 self.settle()
             explaining = 0 if self._complete else min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * budget.seconds)
-            budget.reserve = min(1.3 * self._slowest + 0.01 + explaining, budget.seconds / 2)
+            polishing = 0 if not self.verdict or self.verdict.cheapest else _FINAL_POLISH_SHARE * budget.seconds
+            budget.reserve = min(
+                1.3 * self._slowest + 0.01 + explaining + min(polishing, _MOST_POLISH), budget.seconds / 2
+            )
         self.poll()
 
     def poll(self) -> None:
@@ -56,44 +64,53 @@ class Incumbent:
             self.settle()
 
     def _note(self, rank: Rank) -> None:
-        if self._claimed is not None and rank.missing < self._claimed.missing:
+        if self._noted is not None and rank >= self._noted:
+            return
+        if self._noted is not None and rank.missing < self._noted.missing:
             self.checkers.stats.history.clear()  # Plans that served fewer visits are no comparison.
-        self._claimed, cost = rank, plain(rank.cost, self.checkers.problem.cost_scale)
+        self._noted, cost = rank, plain(rank.cost, self.checkers.problem.cost_scale)
         self.checkers.stats.history.append((self.budget.elapsed(), cost))
         if self.progress:
             self.progress(cost)
 
-    def offer(self, routes: Routes) -> bool:
+    def offer(self, routes: Routes, claimed: bool = False, final: bool = False) -> bool:
         """Check a plan from elsewhere, and keep it if it is the best. False if the checker does not pass it."""
         with self._lock:
             began, budget = self.budget.elapsed(), self.budget
-            verdict = Verdict(
-                self.checkers, routes, min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began)), authority=True
+            seconds = min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began))
+            polish = min(
+                _MOST_POLISH, budget.seconds - began - self._checking if final else _POLISH_SHARE * budget.seconds
             )
+            polish = polish if final else min(polish, _MOST_POLISH_ON_THE_WAY)
+            verdict = Verdict(self.checkers, routes, seconds, authority=True, polish=polish)
             self._slowest = max(self._slowest, budget.elapsed() - began, verdict.seconds)
+            self._checking = max(0.0, self._slowest - polish * (not verdict.cheapest))
             if not verdict.sound:
                 return False
             rank = Rank.of(self.checkers.problem, routes, verdict.scaled_cost)
-            if self._passed is None or rank < self._passed:
+            if (better := self._passed is None or rank < self._passed) or (final and rank == self._passed):
                 if self._passed is None or (verdict.valid and not (self.verdict and self.verdict.valid)):
                     self.checkers.stats.first_plan_seconds = budget.elapsed()
                 self._passed, self.verdict = rank, verdict
-                if self._claimed is None or rank < self._claimed:
-                    self._unchecked, self._complete = None, verdict.valid
-                    self._note(rank)
-                if self.callback and self.callback(self.result()) is True:
+                if self._claimed is None or (rank < self._claimed and not claimed):
+                    self._unchecked, self._complete, self._claimed = None, verdict.valid, rank
+                self._note(rank)
+                if better and self.callback and self.callback(self.result()) is True:
                     budget.stop.set()
             spent = budget.elapsed() - began
             self._due = budget.elapsed() + min(_REST_FACTOR * spent, max(_LONGEST_REST, 5 * spent))
             return True
 
-    def settle(self) -> None:
-        """Check the best claim, if that is not done yet."""
+    def settle(self, final: bool = False) -> None:
+        """Check the best claim, if that is not done yet. The `final` check seeks the cheapest schedule for longer."""
         with self._lock:
             routes, self._unchecked = self._unchecked, None
+            if routes is None and final and self.verdict and not self.verdict.cheapest:
+                routes = self.verdict.timed_routes()
             if routes is not None:
-                self.offer(routes)
-                if self._claimed != self._passed:
+                self.offer(routes, claimed=True, final=final)
+                claimed, passed = self._claimed, self._passed
+                if claimed is not None and (passed is None or passed[: 2 if claimed.missing else 3] > claimed):
                     logging.getLogger("hybridvrp").warning("The checker did not pass a plan as the search reported it.")
                     self._claimed = self._passed
 

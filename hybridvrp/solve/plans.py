@@ -35,7 +35,8 @@ def _stop(model: Statement, given: object) -> Place:
 
 
 def to_routes(problem: Problem, plan: PlanLike) -> Routes:
-    model, plan = problem.model, getattr(plan, "routes", plan)
+    """A Result of the same model brings its times, which spares CP-SAT a search for some."""
+    verdict, model, plan = getattr(plan, "verdict", None), problem.model, getattr(plan, "routes", plan)
     if isinstance(plan, Mapping):
         pairs = list(plan.items())
     elif isinstance(plan, Sequence) and all(hasattr(route, "stops") for route in plan):
@@ -49,7 +50,8 @@ def to_routes(problem: Problem, plan: PlanLike) -> Routes:
             raise InputError(f"the plan has two routes for vehicle '{vehicle.name}'")
         listed = items(stops, f"the route of '{vehicle.name}'")
         routes[vehicle.index] = tuple(problem.stop_of(_stop(model, stop)) for stop in listed)
-    return {vehicle: route for vehicle, route in routes.items() if route}
+    routes = {vehicle: route for vehicle, route in routes.items() if route}
+    return verdict.timed_routes() if verdict is not None and verdict.checked.routes == routes else routes
 
 
 def startable(problem: Problem, routes: Routes) -> Routes:

@@ -5,7 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from hybridvrp.model.language.expr import All, Compare, Const, Expr, Junction, Linear, Lookup, Max, Not, Product, Var
+from hybridvrp.model.language.expr import (
+    TIME_KINDS,
+    All,
+    Compare,
+    Const,
+    Expr,
+    Junction,
+    Linear,
+    Lookup,
+    Max,
+    Not,
+    Product,
+    Var,
+)
 
 Range = tuple[float, float]
 Known = Callable[[Expr], Range | None]
@@ -66,7 +79,11 @@ def trends(expr: Expr, sign: int = 1) -> Iterator[tuple[Var, int]]:
     if isinstance(expr, Var):
         yield expr, sign
         return
-    own = [int(extent(other)[0] >= 0) for other in expr.args[::-1]] if isinstance(expr, Product) else expr.trends()
+    own = expr.trends()
+    if isinstance(expr, Product):  # A rate times an amount, or a power.
+        times = [{var.key for var in arg.variables if var.kind in TIME_KINDS} for arg in expr.args]
+        if not all(times) or times[0] == times[1]:
+            own = [int(extent(other)[0] >= 0) for other in expr.args[::-1]]
     for arg, trend in zip(expr.args, own):
         yield from trends(arg, sign * trend)
 

@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
@@ -137,10 +141,12 @@ def _validate(rule: Rule, model: Any, sizes: Sizes) -> None:
 
 def components(links: Sequence[Sequence[Hashable]]) -> dict[Hashable, Hashable]:
     """For each item that shares a list with another: one item that stands for all that it is connected to."""
-    edges = [(link[0], other) for link in links for other in link[1:]]
-    if not edges:
+    index = {item: at for at, item in enumerate(dict.fromkeys(i for link in links if len(link) > 1 for i in link))}
+    edges = np.array([(index[link[0]], index[other]) for link in links for other in link[1:]]).reshape(-1, 2).T
+    if not index:
         return {}
-    import networkx  # Most models couple nothing, and the import takes a while.
-
-    groups = [list(group) for group in networkx.connected_components(networkx.Graph(edges))]
-    return {item: group[0] for group in groups for item in group}
+    labels = connected_components(coo_array((np.ones(edges.shape[1]), edges), shape=(len(index),) * 2), directed=False)[
+        1
+    ]
+    leaders: dict[int, Hashable] = {}
+    return {item: leaders.setdefault(label, item) for item, label in zip(index, labels.tolist())}

@@ -1,118 +1,196 @@
-"""Sorts the rules of a scope into the tier that can decide each, and lowers them to a Rulebook."""
+"""Sorts the rules of a scope by their shape into what decides each: the Instance, tables, programs, the schedule, or
+CP-SAT. Rules of the same shape are sorted once."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
-    VISIT_KINDS,
     All,
+    AnyOf,
     Compare,
     Const,
     Expr,
     Linear,
+    Lookup,
+    Max,
     Not,
     Var,
     reads_time,
 )
-from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.numbers import UNLIMITED, size_of
+from hybridvrp.model.language.extent import trends
+from hybridvrp.model.language.rules import Rule, components
+from hybridvrp.model.language.variables import Decision
+from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Spans
 from hybridvrp.model.scope import Scope
-from hybridvrp.native import state
 from hybridvrp.native.rules import shapes
-from hybridvrp.native.rules.assembler import Assembler, translatable
-from hybridvrp.native.rules.shapes import Order, Point, Unsupported
-from hybridvrp.native.state import Links, Rulebook
-from hybridvrp.native.struct import ints, ragged, rows, table
+from hybridvrp.native.rules.assembler import Owners, peak_of, translatable
+from hybridvrp.native.rules.bundles import Bundle, find_bundles
+from hybridvrp.native.rules.decisions import by_cases, without_determined
+from hybridvrp.native.rules.hinges import Hinge, hinges
+from hybridvrp.native.rules.sequences import Sequence, sequence
+from hybridvrp.native.rules.shapes import Clause, Order, Point, Unsupported
 
-_ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total"}
-_POINT_CODES = {"start": state.START, "end": state.END, "departure": state.DEPARTURE, "arrival": state.ARRIVAL}
-_MOST_DEPTH = 4096
+CORE = "lateness and wages"
+"""The label of the rules that stand for these."""
 
 
 class Program(NamedTuple):
-    """`expr` is a shortfall if `hard`, else a cost."""
+    """`expr` is a shortfall if `hard`, else a cost. `hinges` steer the schedule by it."""
 
     rule: Rule
     expr: Expr
     gates: tuple[Expr, ...]
     hard: bool
+    hinges: tuple[Hinge, ...] = ()
 
 
 class Link(NamedTuple):
-    """As state.LINK. `guard` is a condition with its gates."""
+    """Pairs of points of which one must be in order, or with a `capacity` the start and end of each task on a
+    resource. `guard` is a condition with its gates."""
 
+    rule: Rule
     points: list[Point]
     guard: tuple[Expr, tuple[Expr, ...]] | None = None
     demands: tuple[int, ...] = ()
     capacity: int = -1
 
 
+class Tags(NamedTuple):
+    rule: Rule
+    same: bool
+    pairs: list[tuple[Var, Var]]
+
+
+@dataclass(frozen=True)
+class _Pattern:
+    """Owns the variable that tells which visits of a bundle are served."""
+
+    index: int
+    name: str
+
+
 class Lowering:
-    """With `exact` false, a conjunction over required visits is split even though that is stricter on a partial
-    plan. A search is then guided by each part while it builds routes."""
+    """With `exact`, every native form means just what its rule does, and users' variables are left to CP-SAT.
+
+    A search asks for more. A conjunction over required visits is split, and their maximum counts while some are
+    unserved, so that it is guided while it builds routes.
+    """
 
     def __init__(self, scope: Scope, exact: bool) -> None:
         self.scope, self.problem, self.exact = scope, scope.problem, exact
         self.specs = [self.problem.specs[vehicle] for vehicle in scope.vehicles]
+        rules = [rule for rule in scope.rules if not rule.void]
+        left = {rule for rule in rules if exact and rule.decisions}
+        while True:
+            self._lower([rule for rule in rules if rule not in left], any(rule.timed for rule in left))
+            more = self._with_their_decisions(rules, left | {rule.origin for rule in self._refused})
+            if not any(rule.decisions for rule in more - left):
+                break
+            left = more
+        self.residual = [rule for rule in rules if rule in more]
+        """The rules that only CP-SAT can decide or price."""
+        tabled = {item.rule.origin for item, _ in self.items(Sequence)} if more else set()
+        timed = any(rule.timed for rule in self.residual)
+        self.outside = [rule for rule in rules if rule in more or (timed and rule.timed and rule not in tabled)]
+        """Those that CP-SAT must see with them."""
+
+    @staticmethod
+    def _with_their_decisions(rules: list[Rule], left: set[Rule]) -> set[Rule]:
+        """If CP-SAT chooses a decision, it needs all rules that read it. If it chooses times, it does those too."""
+        timed = any(rule.timed for rule in left)
+        deciding = [rule for rule in rules if rule.decisions]
+        leader = components([rule.decisions for rule in deciding] if left else [])
+        parts = {rule: leader.get(rule.decisions[0], rule.decisions[0]) for rule in deciding}
+        taken = {parts[rule] for rule in deciding if rule in left or (timed and rule.timed)}
+        return left | {rule for rule in deciding if parts[rule] in taken}
+
+    def _lower(self, rules: list[Rule], timed_outside: bool) -> None:
         self.allowed: dict[int, list[bool]] = {}
         self.bounds: dict[int, list[int]] = defaultdict(lambda: [0, UNLIMITED])
         self.max_duration: dict[int, int] = defaultdict(lambda: UNLIMITED)
-        self.pairs: dict[bool, list[tuple[int, int]]] = {True: [], False: []}
-        self.programs: list[Program] = []
-        self.links: list[Link] = []
-        self.residual: list[Rule] = []
-        """The rules that only CP-SAT can decide or price."""
+        self.switches: dict[Rule, Decision] = {}
+        """For each soft rule that the schedule can keep by a choice: whether it does."""
+        self.inexact: str | None = None
+        """What the native tier can only bound, by name."""
+        self._refused: list[Rule] = []
+        self._items: dict[type, list[Any]] = defaultdict(list)
         self._timed: list[tuple[Rule, Expr, tuple[Expr, ...]]] = []
-        for rule in scope.rules:
-            if not any(isinstance(gate, Const) for gate in rule.expr.gates):
-                self._sort(rule)
-        self._sort_timed()
-        self.residual = list(dict.fromkeys(self.residual))
-        if any(rule.timed for rule in self.residual):
-            self.outside = list(dict.fromkeys([*self.residual, *(rule for rule in scope.rules if rule.timed)]))
-        else:
-            self.outside = self.residual
-        # What CP-SAT prices must not be counted twice.
-        asked = set(self.outside)
-        self.programs = [program for program in self.programs if program.hard or program.rule not in asked]
-        self.kinds = {var.kind for expr in self._expressions() for var in expr.variables}
+        self._alike: dict[Rule, list[Rule]] = {}
+        self.bundles: list[Bundle] = [] if self.exact else find_bundles(self.problem, rules)
+        bundled = {rule for bundle in self.bundles for rule in bundle.rules}
+        firsts: dict[object, Rule] = {}
+        for rule in without_determined([rule for rule in rules if rule not in bundled]):
+            self._alike.setdefault(firsts.setdefault(self._likeness(rule), rule), []).append(rule)
+        for rule in self._alike:
+            self._sort(rule)
+        for index, bundle in enumerate(self.bundles):
+            self._add_bundle(index, bundle)
+        self._sort_timed(timed_outside or any(rule.timed for rule in self._refused))
+        self._refused = [rule for first in self._refused for rule in self._alike[first]]
+        self._tighten_pairs()
 
-    def _expressions(self) -> list[Expr]:
-        return [program.expr for program in self.programs] + [link.guard[0] for link in self.links if link.guard]
+    def _likeness(self, rule: Rule) -> object:
+        """Equal for rules that are sorted alike. Those on one visit or vehicle go straight into the Instance."""
+        if not 1 < len(rule.owners) <= 8 or (rule.timed and rule.role == "soft"):
+            return rule
+        traits, jobs = self.problem.traits, self.problem.leaders
+        own = [jobs[visit] for visit in rule.visits]
+        return rule.shape, *[traits[visit] for visit in rule.visits], *map(own.index, own)
+
+    def items(self, kind: type) -> Iterable[tuple[Any, Owners]]:
+        """The Programs, Links, Tags or Sequences of all rules. Each has the rule, but the variables of the first rule
+        of its shape, and comes with the owners to put in their place."""
+        for item in self._items[kind]:
+            first = item.rule
+            for rule in self._alike.get(first, [first]):
+                yield (item, {}) if rule is first else (kind(rule, *item[1:]), dict(zip(first.owners, rule.owners)))
+
+    def shapes(self, kind: type) -> list[Any]:
+        """The same, once for each shape."""
+        return self._items[kind]
+
+    def _add(self, item: Any) -> None:
+        self._items[type(item)].append(item)
+
+    def _is_sure(self, gate: Expr) -> bool:
+        """Whether a gate holds in every complete plan."""
+        return isinstance(gate, Var) and gate.kind == "served" and self.problem.traits[gate.index].required
 
     def _sort(self, rule: Rule) -> None:
-        if rule.decisions:
-            self.residual.append(rule)
+        plain_tags = rule.role == "hard" and shapes.tag_pairs(rule.expr)
+        if not plain_tags and (found := sequence(rule, self.problem)):
+            self._add(found)
             return
-        jobs, job_of = self.problem.jobs, self.problem.job_of
-        required = all(jobs[job_of[v]].required and jobs[job_of[v]].kind != "group" for v in rule.visits)
-        loose = not self.exact and required and not rule.vehicles
+        loose = not self.exact and all(map(self._is_sure, rule.expr.gates))
         for part in shapes.conjuncts(rule.expr) if rule.role == "hard" else [rule.expr]:
             gates = part.gates if loose else rule.expr.gates
-            if rule.role == "hard" and len(gates) == len(part.gates) and self._absorb(part):
+            if rule.role == "hard" and len(gates) == len(part.gates) and self._absorb(rule, part):
                 continue
+            if rule.role == "cost" and not self.exact and peak_of(part):
+                gates = tuple(gate for gate in gates if not self._is_sure(gate))
             if reads_time(part):
                 self._timed.append((rule, part, gates))
             elif translatable(part):
                 self._add_program(rule, part, gates)
             else:
-                self.residual.append(rule)
+                self._refused.append(rule)
 
-    def _absorb(self, part: Expr) -> bool:
+    def _absorb(self, rule: Rule, part: Expr) -> bool:
         """Turn a condition into what in situ checks read, if it has such a shape."""
         if found := shapes.tag_pairs(part):
-            self.pairs[found[0]] += found[1]
+            self._add(Tags(rule, *found))
             return True
-        if len(part.variables) != 1:
+        if len(part.variables) != 1 or len(self._alike[rule]) > 1 or not translatable(part):
             return False
         (var,) = part.variables
-        if var.kind == "vehicle" and translatable(part):
+        if var.kind == "vehicle" and part.gates:
             before = self.allowed.get(var.index, [True] * len(self.specs))
             self.allowed[var.index] = [
                 fine and bool(part.evaluate(lambda read, k=vehicle: k if read.kind == "vehicle" else 1))  # type: ignore[misc]
@@ -144,186 +222,168 @@ class Lowering:
                 bounds[1] = min(bounds[1], after.offset - before.offset - stay)
         return True
 
-    def _add_program(self, rule: Rule, part: Expr, gates: tuple[Expr, ...]) -> None:
+    def _add_program(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], steering: Iterable[Hinge] = ()) -> None:
         if rule.role == "hard":
             measure = part.shortfall()
             too_large = measure.magnitude(self.problem) * measure.unit(self.problem) >= UNLIMITED
-            self.programs.append(Program(rule, Not(part) if too_large else measure, gates, True))
+            self._add(Program(rule, Not(part) if too_large else measure, gates, True))
         else:
-            cost = part if rule.role == "cost" else Linear([rule.penalty], [Not(part)], 0)
-            self.programs.append(Program(rule, cost, gates, False))
+            self._add(Program(rule, _cost(rule, part), gates, False, tuple(steering)))
 
-    def _sort_timed(self) -> None:
-        """The earliest schedule decides rules that all prefer early; the shortest, rules that all prefer short."""
-        breaks = any(spec.breaks for spec in self.specs)
+    def _add_bundle(self, index: int, bundle: Bundle) -> None:
+        pattern, rule = Var("pattern", _Pattern(index, "bundle")), bundle.rules[0]
+        self._add(Program(rule, Lookup.of(dict.fromkeys(bundle.costs, False), pattern, True), (), True))
+        if any(bundle.costs.values()):
+            self._add(Program(rule, Lookup.of(bundle.costs, pattern, 0), (), False))
+
+    def _sort_timed(self, timed_outside: bool) -> None:
+        """Routes are timed one by one if nothing but their shortest durations is read. Otherwise there is a
+        schedule."""
         lateness = bool(self.problem.late_rate[self.scope.visits].any())
-        paid_time = any(spec.time_rate for spec in self.specs)
-        clocked = paid_time or self.max_duration or any(spec.max_duration < UNLIMITED for spec in self.specs)
+        early = {id(part): _prefers_early(rule, part) for rule, part, _ in self._timed}
         kinds = {var.kind for _, part, _ in self._timed for var in part.variables if var.kind in TIME_KINDS}
-        monotone = not any(rule.timed for rule in self.residual) and all(
-            translatable(part) and shapes.time_trends(part, 1 if rule.role == "cost" else -1) == {1}
-            for rule, part, _ in self._timed
-        )
-        earliest = kinds <= {"start", "end", "arrival"} and not clocked and not breaks
-        for rule, part, gates in self._timed:
-            if monotone and (earliest or (kinds == {"duration"} and not lateness)):
+        alone = kinds <= {"duration"} and all(early.values()) and not (kinds and lateness)
+        self.scheduled = timed_outside or not alone
+        if not self.scheduled:
+            for rule, part, gates in self._timed:
                 self._add_program(rule, part, gates)
-            elif rule.role != "hard" or not self._add_links(rule, part, gates) or breaks or lateness or paid_time:
-                self.residual.append(rule)
+            return
+        self._add_core_costs()
+        for rule, part, gates in (entry for entry in self._timed if entry[0].role != "hard"):
+            self._sort_timed_cost(rule, part, gates, early[id(part)] and not _reads_duration(part))
+        delays = any(h.head is not None for p in self.shapes(Program) for h in p.hinges)
+        hard = [entry for entry in self._timed if entry[0].role == "hard"]
+        priceable = [early[id(part)] and not delays and not _reads_duration(part) for _, part, _ in hard]
+        for (rule, part, gates), priced in zip(hard, priceable):
+            if not all(priceable) and self._add_links(rule, part, gates):
+                continue
+            if priced:
+                self._add_program(rule, part, gates)
+            else:
+                self._refused.append(rule)
+        choices = any(len(link.points) > 2 or link.capacity >= 0 for link in self.shapes(Link))
+        priced_times = any(reads_time(program.expr) for program in self.shapes(Program))
+        if self._timed and (
+            delays or self.switches or (choices and priced_times) or any(spec.breaks for spec in self.specs)
+        ):
+            self.inexact = f"rule '{self._timed[0][0].name}' with this model's other rules and costs on time"
 
-    def _add_links(self, rule: Rule, part: Expr, gates: tuple[Expr, ...]) -> bool:
+    def _add_core_costs(self) -> None:
+        """Lateness, wages and limits on duration take their part in the schedule like any rule."""
+        problem, scale = self.problem, self.problem.time_scale
+        costs: list[Expr] = []
+        for index in (visit for visit in self.scope.visits if problem.late_rate[visit]):
+            late = Max(problem.model.visits[index].start - Fraction(int(problem.due[index]), scale), Const(0))
+            costs.append(late * Fraction(int(problem.late_rate[index]) * scale, problem.cost_scale))
+        for vehicle, spec in zip((problem.model.vehicles[index] for index in self.scope.vehicles), self.specs):
+            if spec.time_rate:
+                costs.append(vehicle.duration * Fraction(spec.time_rate * scale, problem.cost_scale))
+            if (limit := min(spec.max_duration, self.max_duration.get(vehicle.index, UNLIMITED))) < UNLIMITED:
+                self._add(Link(Rule(vehicle.used), [Point(vehicle.arrival, -limit), Point(vehicle.departure, 0)]))
+        for cost in costs:
+            self._add_program(Rule(cost, CORE, "cost"), cost, cost.gates, hinges(cost, 1, scale))
+
+    def _sort_timed_cost(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], early: bool) -> None:
+        try:
+            if not translatable(part) or any(var.kind == "decision" for var in part.variables):
+                raise Unsupported
+            self._add_program(rule, part, gates, hinges(_cost(rule, part), 1, self.problem.time_scale))
+        except Unsupported:
+            switch = Decision(None, -1 - len(self.switches), "kept", 0, 1, 1)
+            if early:
+                self._add_program(rule, part, gates)
+            elif rule.role == "soft" and translatable(part) and self._add_links(rule, part, gates, switch == 0):
+                self.switches[rule] = switch
+                self._add_program(rule, part, gates)
+            else:
+                self._refused.append(rule)
+
+    def _add_links(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], switch: Expr | None = None) -> bool:
+        """With a `switch`, the links hold only while it does."""
+        on = [] if switch is None else [switch]
         if not gates and (found := shapes.resource(part, self.problem)):
             points = [point for start, end, _ in found.tasks for point in (start, end)]
-            self.links.append(Link(points, None, tuple(demand for _, _, demand in found.tasks), found.capacity))
+            demands = tuple(demand for _, _, demand in found.tasks)
+            self._add(Link(rule, points, (All(*on), ()) if on else None, demands, found.capacity))
             return True
-        try:
-            clauses = shapes.clauses(part, self.problem.time_scale)
-        except Unsupported:
-            return False
-        if not all(isinstance(item, Order) or translatable(item) for clause in clauses for item in clause):
+        clauses = self._clauses(part)
+        if clauses is None or not all(isinstance(i, Order) or translatable(i) for clause in clauses for i in clause):
             return False
         for clause in clauses:
             points = [point for item in clause if isinstance(item, Order) for point in item]
             applies = All(*(Not(item) for item in clause if not isinstance(item, Order)))
             implied = {id(gate) for point in points if point.var is not None for gate in point.var.gates}
-            if not points:
+            if not points and not on:
                 self._add_program(rule, Not(applies), gates)
-            elif applies.args or any(id(gate) not in implied for gate in gates):
-                self.links.append(Link(points, (applies, gates)))
-            else:
-                self.links.append(Link(points))
+            elif points and (on or applies.args or not implied or any(id(gate) not in implied for gate in gates)):
+                self._add(Link(rule, points, (All(*applies.args, *on), gates)))
+            elif points:
+                self._add(Link(rule, points))
         return True
+
+    def _clauses(self, part: Expr) -> list[Clause] | None:
+        """As it stands, or else case by case over the decisions that its times depend on."""
+        scale, wordings = self.problem.time_scale, [[part]]
+        if any(var.kind == "decision" for var in part.variables) and (cases := by_cases(part)):
+            wordings.append(cases)
+        for wording in wordings:
+            try:
+                return [
+                    clause for case in wording for split in _by_use(case) for clause in shapes.clauses(split, scale)
+                ]
+            except Unsupported:
+                continue
+        return None
+
+    def _tighten_pairs(self) -> None:
+        """The visits of a pair are served together, so a limit on the time between them narrows both windows."""
+        problem = self.problem
+        for link, owners in self.items(Link) if problem.pair_of else ():
+            ends = [
+                (owners.get(var.owner, var.owner), offset, var.kind)
+                for var, offset in link.points
+                if var is not None and var.kind in ("start", "end")
+            ]
+            if link.guard or link.capacity >= 0 or not len(ends) == len(link.points) == 2:
+                continue
+            (tail, head), (before, after) = zip(
+                *[(v.index, at + int(problem.service[v.index]) * (kind == "end")) for v, at, kind in ends]
+            )
+            if problem.pair_of.get(tail) == (head, tail) and not problem.setup[[tail, head]].any():
+                self.bounds[head][0] = max(self.bounds[head][0], problem.windows[tail][0][0] + before - after)
+                self.bounds[tail][1] = min(self.bounds[tail][1], problem.windows[head][-1][1] + after - before)
 
     def narrowed(self, stop: int, windows: Spans) -> Spans:
         """What the rules on one stop's time leave of its windows."""
         low, high = self.bounds.get(stop, (0, UNLIMITED))
         return tuple((max(a, low), min(b, high)) for a, b in windows if max(a, low) <= min(b, high))
 
-    def rulebook(self, width: int) -> Rulebook:
-        scope, problem, assembler = self.scope, self.problem, Assembler(self.scope)
-        size = len(scope.visits)
-        watch: list[list[int]] = [[] for _ in range(size + len(self.specs))]
-        programs = []
-        for index, (_, expr, gates, hard) in enumerate(self.programs):
-            unit = expr.unit(problem) if hard else problem.cost_scale
-            grain = max(1, round(self._grain(expr) * unit)) if hard else 1
-            assignment = all(var.kind in _ASSIGNMENT_KINDS for var in expr.variables)
-            programs.append((*assembler.program(expr, unit, gates), hard, grain, assignment, 0))
-            for owner in self._owners(assembler, [expr, *gates]):
-                watch[owner].append(index)
-        guards = []
-        for link in self.links:
-            guards.append(len(programs) if link.guard else -1)
-            if link.guard:
-                programs.append((*assembler.program(link.guard[0], 1, link.guard[1]), False, 0, False, 0))
+    def kinds(self) -> set[str]:
+        """Of the variables that programs read."""
+        guards = [link.guard[0] for link in self.shapes(Link) if link.guard]
+        return {var.kind for expr in [*(p.expr for p in self.shapes(Program)), *guards] for var in expr.variables}
 
-        shares: list[list[int]] = [[] for _ in range(size)]
-        for weights, total in assembler.totals.items():
-            for visit in weights.by_index.keys() & scope.local_visit.keys():
-                shares[scope.local_visit[visit]] += [total, int(weights.by_index[visit] * weights.unit)]
-        paths = problem.model.paths if self.kinds & {"path", "path_end"} else []
-        path_steps = ints((len(paths), len(scope.modes), len(scope.stops), len(scope.stops)))
-        path_values = ints((len(paths), size + len(self.specs) + 1))
-        for path in paths:
-            path_values[path.index, -1] = problem.path_initial(path)
-            for at, mode in enumerate(scope.modes):
-                path_steps[path.index, at] = problem.path_steps(path, mode, scope.stops[:, None], scope.stops)
 
-        (mate_at, mates), (foe_at, foes) = (ragged(self._partners(same)) for same in (True, False))
-        (watch_at, watchers), (share_at, share_list) = ragged(watch), ragged(shares)
-        return Rulebook(
-            active=bool(self.programs or self.links or len(mates) + len(foes)),
-            tagged=len(mates) + len(foes) > 0,
-            linked=bool(self.links),
-            counts_stops="count" in self.kinds,
-            ordered=not self.kinds <= _ASSIGNMENT_KINDS,
-            unbounded=any(not program.hard for program in self.programs),
-            mate_at=mate_at,
-            mates=mates,
-            foe_at=foe_at,
-            foes=foes,
-            code=rows(state.STEP, assembler.code),
-            programs=rows(state.PROGRAM, programs),
-            stack=ints(len(assembler.code) + 1),
-            keys=np.array(assembler.keys, dtype=np.int64),
-            values=np.array(assembler.values, dtype=np.int64),
-            watch_at=watch_at,
-            watch=watchers,
-            share_at=share_at,
-            shares=share_list,
-            totals=ints((len(self.specs), len(assembler.totals))),
-            path_steps=path_steps,
-            path_values=path_values,
-            links=self._lower_links(assembler, guards, width),
-        )
+def _cost(rule: Rule, part: Expr) -> Expr:
+    return part if rule.role == "cost" else Linear([rule.penalty], [Not(part)], 0)
 
-    def _owners(self, assembler: Assembler, exprs: list[Expr]) -> list[int]:
-        """The visits, and vehicles plus size, that the expressions read."""
-        size = len(self.scope.visits)
-        return sorted({assembler.owner(v) + size * (v.kind not in VISIT_KINDS) for e in exprs for v in e.variables})
 
-    def _partners(self, same: bool) -> list[list[int]]:
-        partners: list[list[int]] = [[] for _ in self.scope.visits]
-        for pair in self.pairs[same]:
-            first, second = (self.scope.local_visit[visit] for visit in pair)
-            partners[first].append(second)
-            partners[second].append(first)
-        return partners
+def _reads_duration(expr: Expr) -> bool:
+    """The early times do not make it least."""
+    return any(var.kind == "duration" for var in expr.variables)
 
-    def _grain(self, expr: Expr) -> float:
-        """About how much one visit changes a shortfall."""
-        if expr.sort == "bool" or not expr.variables:
-            return 1
-        if isinstance(expr, Linear):
-            return max(size_of(factor) * self._grain(arg) for factor, arg in expr.terms())
-        if not isinstance(expr, Var):
-            return max(self._grain(arg) for arg in expr.args if arg.variables)
-        if expr.kind == "total":
-            return expr.detail.magnitude / max(1, len(expr.detail.visits))
-        if expr.kind == "load":
-            return expr.magnitude(self.problem) / max(1, self.problem.size)
-        if expr.kind in ("path", "path_end", "distance"):
-            return expr.magnitude(self.problem) / (2 * self.problem.size + 2) / 8
-        if expr.kind in TIME_KINDS or expr.kind == "driving":
-            return (self.problem.travel.slowest / 8 + self.problem.service.mean()) / self.problem.time_scale
-        return 1
 
-    def _lower_links(self, assembler: Assembler, guards: list[int], width: int) -> Links:
-        routes = len(self.specs)
-        watch: list[list[int]] = [[] for _ in range(len(self.scope.visits) + routes)]
-        records, members = [], []
-        points: list[tuple[int, int, int]] = []
-        demands: list[int] = []
-        for index, (link, guard) in enumerate(zip(self.links, guards)):
-            records.append((len(points), len(points) + len(link.points), guard, link.capacity))
-            for var, offset in link.points:
-                where = (state.ORIGIN, 0) if var is None else (_POINT_CODES[var.kind], assembler.owner(var))
-                points.append((*where, offset))
-            demands += link.demands or [0] * (len(link.points) // 2)
-            read: list[Expr] = [var for var, _ in link.points if var is not None]
-            members.append(self._owners(assembler, [*read, link.guard[0], *link.guard[1]] if link.guard else read))
-            for owner in members[-1]:
-                watch[owner].append(index)
-        (watch_at, watchers), (member_at, member_list) = ragged(watch), ragged(members)
-        depth = min(_MOST_DEPTH, len(points) ** 2 + 1)
-        return Links(
-            everywhere=not all(members)
-            or any(var.kind == "served" for link in self.links if link.guard for var in link.guard[0].variables),
-            links=rows(state.LINK, records),
-            points=rows(state.POINT, points),
-            demands=np.array(demands, dtype=np.int64),
-            watch_at=watch_at,
-            watch=watchers,
-            member_at=member_at,
-            members=member_list,
-            route_stamp=ints(routes),
-            link_stamp=ints(len(records)),
-            routes=ints(routes),
-            active=ints(len(records)),
-            times=ints(routes * width + 1 if records else 1),
-            cell_of=ints(len(points)),
-            shift_of=ints(len(points)),
-            edges=table(state.EDGE, len(records) + routes + depth),
-            options=table(state.EDGE, 8 * depth + len(points)),
-            frames=ints((depth, 2)),
-        )
+def _prefers_early(rule: Rule, part: Expr) -> bool:
+    """Whether no earlier time, or shorter duration, ever does the rule harm."""
+    found = trends(part, 1 if rule.role == "cost" else -1)
+    return translatable(part) and all(trend == 1 for var, trend in found if var.kind in TIME_KINDS)
+
+
+def _by_use(expr: Expr) -> list[Expr]:
+    """A duration is the gap between two times while its vehicle is used, and otherwise zero."""
+    durations = [var for var in expr.variables if var.kind == "duration"]
+    if len(durations) != 1:
+        return [expr]
+    duration, vehicle = durations[0], durations[0].owner
+    cases = [(Not(vehicle.used), vehicle.arrival - vehicle.departure), (vehicle.used, Const(0))]
+    return [AnyOf(other, expr.replace(lambda var, to=to: to if var is duration else var)) for other, to in cases]  # type: ignore[misc]

@@ -1,37 +1,17 @@
-"""Rules that fixed routes decide, run as small stack programs."""
+"""Runs the programs that a change has woken, and passes their values on."""
 
-from hybridvrp.native import state as op
+import math
+
 from hybridvrp.native.jit import inlined, kernel, unit
-from hybridvrp.native.state import GRADE, Instance, Plan, Rulebook
+from hybridvrp.native.rules import rulebook as op
+from hybridvrp.native.rules.rulebook import EXP_UNIT, NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
+from hybridvrp.native.state import GRADE, Instance, Plan
+from hybridvrp.native.store import BROKEN, COST, STEERING, add, get, put
+from hybridvrp.native.timing.retime import note_guard
 
 _WORST_GRADE = 1 << 36
-
-
-@kernel
-def _read_order(inst: Instance, plan: Plan, rules: Rulebook, code: int, a: int, b: int) -> int:
-    """A variable that depends on the order of a route. Those of vehicles come last."""
-    if code >= op.PATH_END:
-        route = plan.routes[a]
-        if code == op.PATH_END:
-            return rules.path_values[b, inst.size + a]
-        if code == op.ARRIVAL:
-            return plan.cells[a, route.last].ready
-        return route.distance if code == op.DISTANCE else route.driving if code == op.DRIVING else route.duration
-    r, p = plan.route_of[a], plan.position[a]
-    if r < 0:
-        return 0
-    if code == op.POSITION:
-        rank = 0
-        for before in range(1, p + 1):
-            rank += plan.stops[r, before] < inst.size
-        return rank
-    if code == op.NEXT:
-        return inst.details[plan.stops[r, p + 1]].row
-    if code == op.ABOARD:
-        return plan.loads[r, b, p].aboard
-    if code == op.PATH:
-        return rules.path_values[b, a]
-    return plan.cells[r, p].ready - (plan.timing[r, p].stay if code == op.START else 0)
+_MOST_EXPONENT = 14.0
+"""Above it, a smooth maximum gives way to the true one."""
 
 
 @inlined
@@ -46,41 +26,37 @@ def _look_up(rules: Rulebook, first: int, end: int, key: int) -> int:
     return rules.values[low if low < end and rules.keys[low] == key else end]
 
 
-@unit
-def run(inst: Instance, plan: Plan, rules: Rulebook, index: int) -> int:
-    """The value of a program: zero if what it needs is unserved or idle, and graded if it is hard."""
-    program, stack = rules.programs[index], rules.stack
+@inlined
+def _run(rules: Rulebook, index: int) -> int:
+    """The value of a program, or NOTHING if what it needs is unserved or idle."""
+    program, stack, store = rules.programs[index], rules.stack, rules.store
     depth = top = 0
     for at in range(program.first, program.end):
         code, a, b = rules.code[at].op, rules.code[at].a, rules.code[at].b
-        if code == op.NEED_SERVED or code == op.NEED_USED:
-            if plan.route_of[a] < 0 if code == op.NEED_SERVED else plan.routes[a].visits == 0:
-                return 0
-        elif code == op.CONSTANT or code >= op.SERVED:
+        if code == op.NEED:
+            if not get(store, rules.operands[program.operands + a]):
+                return NOTHING
+        elif code <= op.CONSTANT:
             stack[depth] = top
             depth += 1
-            if code == op.CONSTANT:
-                top = a
-            elif code == op.TOTAL:
-                top = rules.totals[a, b]
-            elif code == op.VEHICLE:
-                top = inst.fleet[max(0, plan.route_of[a])].number
-            elif code == op.SERVED:
-                top = int(plan.route_of[a] >= 0)
-            elif code <= op.COUNT:
-                top = plan.routes[a].visits if code == op.COUNT else int(plan.routes[a].visits > 0)
-            else:
-                top = _read_order(inst, plan, rules, code, a, b)
+            top = a if code == op.CONSTANT else get(store, rules.operands[program.operands + a])
+        elif code == op.ADD_LOAD:
+            top += b * get(store, rules.operands[program.operands + a])
         elif code == op.SCALE:
             top = top * a + b
+        elif code == op.AT_LEAST:
+            top = max(top, a)
         elif code == op.AT_MOST:
             top = int(top <= a)
-        elif code == op.EQUAL:
+        elif code == op.EQUAL or code == op.NOT:
             top = int(top == 0)
-        elif code == op.NOT:
-            top = 1 - top
         elif code == op.LOOKUP:
             top = _look_up(rules, a, b, top)
+        elif code == op.CEILING:
+            top = -((b - top) // a)
+        elif code == op.NEED_TOP or code == op.NEED_ANY:
+            if top == (0 if code == op.NEED_TOP else NOTHING):
+                return NOTHING
         else:
             depth -= 1
             if code == op.ADD:
@@ -89,99 +65,98 @@ def run(inst: Instance, plan: Plan, rules: Rulebook, index: int) -> int:
                 top *= stack[depth]
             else:
                 top = max(top, stack[depth]) if code == op.MAXIMUM else min(top, stack[depth])
-    if program.hard and top > 0:
-        return GRADE // 2 + int(min(top / program.grain * GRADE, _WORST_GRADE))
     return top
 
 
 @kernel
-def update(inst: Instance, plan: Plan, rules: Rulebook, index: int) -> None:
-    program = rules.programs[index]
-    value = run(inst, plan, rules, index)
-    if program.hard:
-        plan.broken += value - program.value
-    else:
-        plan.cost += value - program.value
-    program.value = value
+def _power(rules: Rulebook, index: int, value: int) -> int:
+    aggregate = rules.aggregates[index]
+    exponent = (value - aggregate.level) / aggregate.width
+    return int(math.exp(min(exponent, _MOST_EXPONENT)) * EXP_UNIT) if exponent > -_MOST_EXPONENT else 0
 
 
 @inlined
-def review_watchers(inst: Instance, plan: Plan, rules: Rulebook, owner: int) -> None:
-    for at in range(rules.watch_at[owner], rules.watch_at[owner + 1]):
-        update(inst, plan, rules, rules.watch[at])
+def share_of(rules: Rulebook, index: int, term: int) -> float:
+    """How much of a rise in the slot `term` a smooth maximum passes on."""
+    total = get(rules.store, rules.aggregates[index].smooth)
+    return _power(rules, index, get(rules.store, term)) / total if total else 0.0
+
+
+@kernel
+def _steer(rules: Rulebook, index: int, total: int) -> None:
+    aggregate, store, above = rules.aggregates[index], rules.store, 0
+    if total:
+        smooth = aggregate.level + aggregate.width * math.log(total / EXP_UNIT)
+        above = int(aggregate.weight * max(0.0, smooth - get(store, aggregate.slot)))
+    add(store, STEERING, above - get(store, aggregate.smooth + 1))
+    put(store, aggregate.smooth, total)
+    put(store, aggregate.smooth + 1, above)
+
+
+@unit
+def change_maximum(rules: Rulebook, index: int, old: int, new: int) -> None:
+    aggregate, store = rules.aggregates[index], rules.store
+    largest = max(new, get(store, aggregate.slot))
+    if old == largest:
+        largest = NOTHING
+        for term in range(aggregate.first, aggregate.end):
+            largest = max(largest, get(store, rules.programs[term].slot))
+    put(store, aggregate.slot, largest)
+    if aggregate.width:
+        _steer(rules, index, get(store, aggregate.smooth) + _power(rules, index, new) - _power(rules, index, old))
+
+
+@unit
+def sharpen(rules: Rulebook, share: float) -> None:
+    """Centre each smooth maximum on its present value, and make it this share of that value wide."""
+    for index in range(len(rules.aggregates)):
+        aggregate, total = rules.aggregates[index], 0
+        if aggregate.weight and get(rules.store, aggregate.slot) != NOTHING:
+            aggregate.level = get(rules.store, aggregate.slot)
+            aggregate.width = max(1.0, abs(aggregate.level) * share)
+            for term in range(aggregate.first, aggregate.end):
+                total += _power(rules, index, get(rules.store, rules.programs[term].slot))
+            _steer(rules, index, total)
 
 
 @inlined
-def _share(rules: Rulebook, visit: int, r: int, sign: int) -> None:
-    for at in range(rules.share_at[visit], rules.share_at[visit + 1], 2):
-        rules.totals[r, rules.shares[at]] += sign * rules.shares[at + 1]
+def _note_decisions(rules: Rulebook, index: int) -> None:
+    for at in range(rules.programs[index].first_related, rules.programs[index].end_related):
+        decision = rules.decisions[rules.related[at]]
+        if not decision.near:
+            decision.near, rules.near[rules.near_count] = True, rules.related[at]
+            rules.near_count += 1
 
 
 @unit
-def review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
-    """Bring up to date every program that reads route r or one of its visits."""
-    if len(rules.watch) == 0 and not rules.linked:
-        return
-    stops, last = plan.stops[r], plan.routes[r].last
-    if rules.totals.shape[1]:
-        for total in range(rules.totals.shape[1]):
-            rules.totals[r, total] = 0
-        for p in range(1, last):
-            if stops[p] < inst.size:
-                _share(rules, stops[p], r, 1)
-    for path in range(len(rules.path_values)):
-        values = rules.path_values[path]
-        value = values[len(values) - 1]
-        for p in range(1, last + 1):
-            value += rules.path_steps[path, inst.fleet[r].mode, stops[p - 1], stops[p]]
-            values[stops[p] if stops[p] < inst.size else inst.size + r] = value
-    if rules.watch_at[inst.size]:
-        for p in range(1, last):
-            if stops[p] < inst.size:
-                review_watchers(inst, plan, rules, stops[p])
-    review_watchers(inst, plan, rules, inst.size + r)
-
-
-@unit
-def toll(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, broken_price: float) -> float:
-    """What the programs that depend only on who serves whom would add if route r took the unserved `visit`."""
-    counted = rules.share_at[visit + 1] > rules.share_at[visit] or rules.counts_stops or plan.routes[r].visits == 0
-    if not counted and rules.watch_at[visit + 1] == rules.watch_at[visit]:
-        return 0.0
-    plan.route_of[visit] = r
-    plan.routes[r].visits += 1
-    _share(rules, visit, r, 1)
-    change = 0.0
-    for side in range(2 if counted else 1):
-        owner = inst.size + r if side else visit
-        for at in range(rules.watch_at[owner], rules.watch_at[owner + 1]):
-            program = rules.programs[rules.watch[at]]
-            if program.assignment:
-                step = run(inst, plan, rules, rules.watch[at]) - program.value
-                change += step * broken_price if program.hard else step
-    _share(rules, visit, r, -1)
-    plan.routes[r].visits -= 1
-    plan.route_of[visit] = -1
-    return change
-
-
-@inlined
-def tags_allow(plan: Plan, rules: Rulebook, visit: int, r: int) -> bool:
-    """Whether `visit` on route r is with all its served mates and none of its foes."""
-    for at in range(rules.mate_at[visit], rules.mate_at[visit + 1]):
-        other = plan.route_of[rules.mates[at]]
-        if other >= 0 and other != r:
-            return False
-    for at in range(rules.foe_at[visit], rules.foe_at[visit + 1]):  # noqa: SIM110
-        if plan.route_of[rules.foes[at]] == r:
-            return False
-    return True
-
-
-@unit
-def tags_hold(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> bool:
-    if rules.tagged:
-        for p in range(1, plan.routes[r].last):
-            if plan.stops[r, p] < inst.size and not tags_allow(plan, rules, plan.stops[r, p], r):
-                return False
-    return True
+def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_lane: int) -> None:
+    """Run what is awake in the lanes up to this one."""
+    store, lane, routes = rules.store, 0, rules.bases[op.ROUTE]
+    while lane <= last_lane:
+        if not store.awake_count[lane]:
+            lane += 1
+            continue
+        store.awake_count[lane] -= 1
+        index = store.awake[lane, store.awake_count[lane]]
+        program, value, store.alarms[index].rung = rules.programs[index], 0, False
+        if program.one < 0 or get(store, routes + program.one) == get(store, routes + program.other):
+            value = _run(rules, index)
+        largest = program.target >= 0 and rules.aggregates[program.target].largest
+        if value == NOTHING and not largest:
+            value = 0
+        elif program.target == TO_BROKEN and value > 0:
+            value = GRADE // 2 + int(min(value / program.grain * GRADE, _WORST_GRADE))
+        if program.target != TO_GUARD:
+            _note_decisions(rules, index)
+        old = get(store, program.slot)
+        if value == old:
+            continue
+        put(store, program.slot, value)
+        if largest:
+            change_maximum(rules, program.target, old, value)
+        elif program.target >= 0:
+            add(store, rules.aggregates[program.target].slot, value - old)
+        elif program.target != TO_GUARD:
+            add(store, COST if program.target == TO_COST else BROKEN, value - old)
+        elif program.end_related > program.first_related:
+            note_guard(inst, plan, rules.network, store, program.first_related, program.end_related, value != 0)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, Global, NoOverlap
 from hybridvrp.model.language.expr import (
-    TIME_KINDS,
     All,
     Compare,
     Const,
@@ -74,21 +73,14 @@ def conjuncts(expr: Expr) -> Iterator[Expr]:
         yield expr
 
 
-def tag_pairs(expr: Expr) -> tuple[bool, list[tuple[int, int]]] | None:
+def tag_pairs(expr: Expr) -> tuple[bool, list[tuple[Var, Var]]] | None:
     """For a rule that puts visits on the same or on different vehicles: whether the same, and the visits."""
     if not isinstance(expr, (Compare, AllDifferent)):
         return None
-    visits = [arg.index for arg in expr.args if isinstance(arg, Var) and arg.kind == "vehicle"]
-    if len(set(visits)) < len(expr.args):
+    visits = [arg for arg in expr.args if isinstance(arg, Var) and arg.kind == "vehicle"]
+    if len({var.index for var in visits}) < len(expr.args):
         return None
     return isinstance(expr, Compare) and expr.op == "==", list(combinations(visits, 2))
-
-
-def time_trends(expr: Expr, sign: int) -> set[int]:
-    """How the expression, times `sign`, moves with each time that it reads."""
-    if isinstance(expr, Var):
-        return {sign} if expr.kind in TIME_KINDS else set()
-    return set().union(*(time_trends(arg, sign * trend) for arg, trend in zip(expr.args, expr.trends())))
 
 
 def clauses(expr: Expr, scale: int, wanted: bool = True) -> list[Clause]:
@@ -124,10 +116,10 @@ def _either(parts: list[list[Clause]]) -> list[Clause]:
 
 def _at_most_zero(gap: Linear, strict: bool, scale: int) -> list[Clause]:
     terms = gap.terms()
-    if sum(math.log2(len(arg.args)) for _, arg in terms if isinstance(arg, Max)) > math.log2(_MOST_CLAUSES):
+    if sum(math.log2(len(arg.args)) for _, arg in terms if type(arg) is Max) > math.log2(_MOST_CLAUSES):
         raise Unsupported
     for at, (factor, arg) in enumerate(terms):
-        if isinstance(arg, Max):
+        if type(arg) is Max:
             rest = [*terms[:at], *terms[at + 1 :], (1, gap.constant)]
             parts = [_at_most_zero(linear([*rest, (factor, inner)]), strict, scale) for inner in arg.args]
             return _both(parts) if factor > 0 else _either(parts)
@@ -190,4 +182,7 @@ def resource(expr: Expr, problem: Problem) -> Resource | None:
         if length <= 0:
             return None
         tasks.append((start, end, int(demand * unit)))
+    fixed = sorted((start.offset, end.offset, demand) for start, end, demand in tasks if start.var is None)
+    if any(a[1] > b[0] for a, b in zip(fixed, fixed[1:])) or any(task[2] > values[-1] * unit for task in fixed):
+        return None
     return Resource(tasks, int(values[-1] * unit))

@@ -97,8 +97,8 @@ def _leave(inst: Instance, plan: Plan, r: int, arrival: int) -> int:
     return times[0]
 
 
-@kernel
-def _best_departure(inst: Instance, plan: Plan, r: int, work: int) -> bool:
+@unit
+def best_departure(inst: Instance, plan: Plan, r: int, work: int) -> bool:
     """Choose the cheapest departure within the duration limit, then the shortest. `work` is the least duration.
 
     While the vehicle waits somewhere, leaving later does not change its arrival. Each pass takes one such range
@@ -176,8 +176,11 @@ def time_route(inst: Instance, plan: Plan, r: int) -> bool:
     route.departure = timing[0].open
     if last == 1 or arrival >= UNLIMITED:
         return last == 1
+    if inst.scheduled:
+        route.duration = max(spent + spec.rest, 0 if inst.several_windows else arrival - cells[0].latest)
+        return route.duration <= spec.max_duration
     if lateness or spec.end_break > spec.first_break or (spec.clocked and inst.several_windows):
-        return _best_departure(inst, plan, r, spent + spec.rest)
+        return best_departure(inst, plan, r, spent + spec.rest) != 0
     if spec.clocked:
         route.duration = max(spent, arrival - cells[0].latest)
         route.departure = arrival - route.duration

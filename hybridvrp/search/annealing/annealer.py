@@ -1,7 +1,5 @@
 """A local search that ruins and recreates, and keeps the best plan that it has held."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,16 +7,26 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.model.problem import Route, Routes, only
+from hybridvrp.model.problem import Route, Routes, TimedRoutes, only
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.rules.programs import toll
+from hybridvrp.native.jit import unit
+from hybridvrp.native.rules.pairwise import order_price
+from hybridvrp.native.rules.programs import sharpen
+from hybridvrp.native.rules.rulebook import DECISION, ORDER_BROKEN, Rulebook
+from hybridvrp.native.rules.update import slopes, toll
 from hybridvrp.native.state import NEVER
-from hybridvrp.native.timing import links
+from hybridvrp.native.store import put
+from hybridvrp.native.timing.estimates import narrow, survey
+from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.search.annealing.annealing_state import build_annealing
-from hybridvrp.search.annealing.insertions import scan_pair, scan_trips, time_price
+from hybridvrp.search.annealing.gathering import gather, mates_price, set_rates
+from hybridvrp.search.annealing.heat import leg_price, sample
+from hybridvrp.search.annealing.insertions import scan_trips, time_price
 from hybridvrp.search.annealing.loop import anneal
-from hybridvrp.search.annealing.recreate import mates_price, recreate
-from hybridvrp.search.annealing.ruin import remove_partners, ruin
+from hybridvrp.search.annealing.pairs import pair_time_price, scan_pair
+from hybridvrp.search.annealing.patterns import choose_pattern
+from hybridvrp.search.annealing.recreate import call_partners, place_in_bundle, recreate, review_bundles
+from hybridvrp.search.annealing.ruin import change_decision, remove_partners, ruin
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.local_search import LocalSearch
@@ -28,6 +36,14 @@ _FIRST_PRICE = 10
 """For a visit's worth of excess, in costs of a visit; and for warp, in costs of driving that long."""
 _MOST_REPAIR_ROUNDS = 300
 PRESSURE = 0.01
+_ADOPTING_BUDGET = 100
+_LEG_INERTIA = 0.2
+_MOST_REMEMBERED = 64
+
+
+@unit
+def _decide(rules: Rulebook, index: int, value: int) -> None:
+    put(rules.store, rules.bases[DECISION] + index, value)
 
 
 class Annealer(LocalSearch):
@@ -35,6 +51,8 @@ class Annealer(LocalSearch):
         super().__init__(scope, checkers, observer)
         self.state = build_annealing(self)
         self.best = self.state.best
+        self._samples = 0
+        self._decided: dict[object, list[int]] = {}
         self.rate = 2000.0
         """Iterations a second, as last measured."""
         self.learnt: tuple[float, float] | None = None
@@ -42,13 +60,32 @@ class Annealer(LocalSearch):
 
     def units(self) -> list[Any]:
         inst, rules = self.inst, self.rules
-        needs: dict[Any, bool] = {
-            scan_pair: inst.paired,
-            scan_trips: len(inst.reloads) > 0,
-            time_price: inst.keeps_timing,
-        }
-        needs |= dict.fromkeys([toll, remove_partners], rules.active) | {mates_price: len(rules.mates) > 0}
-        return [*super().units(), anneal, ruin, recreate, *(unit for unit, needed in needs.items() if needed)]
+        needs: list[tuple[Any, list[Any]]] = [
+            (True, [anneal, ruin, recreate, gather]),
+            (inst.paired, [scan_pair]),
+            (inst.paired and inst.scheduled, [pair_time_price]),
+            (len(inst.reloads), [scan_trips]),
+            (inst.keeps_timing, [time_price]),
+            (inst.scheduled, [survey, narrow]),
+            (rules.active, [remove_partners, call_partners]),
+            ((rules.owners["end_mate"] > rules.owners["first_mate"]).any(), [mates_price]),
+            (rules.tolled, [toll]),
+            (rules.sloped, [set_rates, slopes]),
+            (rules.costs, [sample]),
+            (rules.costs and len(rules.aggregates), [sharpen]),
+            (len(rules.order_of), [order_price]),
+            (len(rules.decisions), [change_decision, _decide]),
+            (len(rules.bundles), [choose_pattern, place_in_bundle, review_bundles]),
+        ]
+        return super().units() + [unit for needed, units in needs if needed for unit in units]
+
+    def _follow_objective(self, temperature: float) -> None:
+        """The price of a leg moves slowly, as it depends on the plan."""
+        self.call(sample, self.inst, self.plan, self.rules, self.state, temperature)
+        if leg := leg_price(self.state, self.prices.travel):
+            change = (leg / self.prices.leg) ** (1 if self._samples < 2 else _LEG_INERTIA)
+            self.prices.leg, self.prices.tick = self.prices.leg * change, self.prices.tick * change
+            self._samples += 1
 
     def run(self, count: int, temperature: float = 1) -> int:
         """Iterate at a temperature given in near-neighbour legs."""
@@ -56,8 +93,12 @@ class Annealer(LocalSearch):
         self.check.halt = False
         if self.checkers.budget.seconds == math.inf:
             self.call.reconsider()
+        if self.rules.costs:
+            self._follow_objective(temperature)
         done = self.call(anneal, self.inst, self.plan, self.rules, state, count, temperature * self.prices.leg)
         self.raise_failure()
+        if self.rules.store.lost:
+            self.restore(self.routes())
         examined = state.insertions.examined
         self.checkers.stats.add(iterations=state.iterations, moves_examined=examined, moves_performed=state.performed)
         state.iterations = state.insertions.examined = state.performed = 0
@@ -70,7 +111,10 @@ class Annealer(LocalSearch):
         prices, inst = self.prices, self.inst
         if inst.paired or self.check.confirming or self.check.active:
             return
-        per_visit = max(prices.leg, (self.plan.cost + self.prizes) / inst.size)
+        per_visit = max(
+            prices.leg,
+            (self.plan.cost + self.prizes) / max(1, inst.size - self.jobs.absent_count * bool(self.lowering.bundles)),
+        )
         prices.excess, prices.warp = self.learnt or (_FIRST_PRICE * per_visit, _FIRST_PRICE * prices.tick)
         prices.relaxed = True
         crowded = self.plan.used == len(self.scope.vehicles) and not self.jobs.missing
@@ -98,6 +142,7 @@ class Annealer(LocalSearch):
 
     def restore(self, routes: Mapping[int, Route]) -> None:
         """Go back to a plan that this local search has held."""
+        self._recall_decisions(routes)
         self.load(routes)
         self.state.stale = True
         self.run(0)
@@ -105,16 +150,12 @@ class Annealer(LocalSearch):
     def adopt(self, routes: Mapping[int, Route]) -> None:
         """Start from any routes: keep what is valid of them, and insert the other jobs where they fit."""
         self.prices.relaxed, self.prices.excess, self.plan.warping = False, NEVER, False
-        self.load({})
-        problem = self.scope.problem
-        for vehicle, route in routes.items():
-            if self.assign(vehicle, route) != links.SCHEDULED:
-                kept: set[int] = set()
-                for job in dict.fromkeys(problem.job_of[[stop for stop in route if stop < problem.size]].tolist()):
-                    more = kept | set(problem.jobs[job].visits)
-                    if self.assign(vehicle, only(route, more, problem.size), 100) == links.SCHEDULED:
-                        kept = more
-                self.assign(vehicle, only(route, kept, problem.size), 0)
+        self._recall_decisions(routes)
+        routes = self._without_odd_patterns(routes)
+        if not self.rules.active or self.load(routes) != SCHEDULED:
+            self.load({})
+            for vehicle, route in routes.items():
+                self._assign_what_fits(vehicle, route)
         self._build(checks_each_insertion=False)
         if self.plan.broken and routes:
             self._rebuild_broken()
@@ -122,12 +163,35 @@ class Annealer(LocalSearch):
             self.load(self.full_check.without_refused())
             self._build(checks_each_insertion=True)
 
+    def _assign_what_fits(self, vehicle: int, route: Route) -> None:
+        problem = self.scope.problem
+        kept: set[int] = set()
+        if not self.assign(vehicle, route, _ADOPTING_BUDGET):
+            for job in dict.fromkeys(problem.job_of[[stop for stop in route if stop < problem.size]].tolist()):
+                more = kept | set(problem.jobs[job].visits)
+                kept = more if self.assign(vehicle, only(route, more, problem.size), _ADOPTING_BUDGET) else kept
+
+    def _without_odd_patterns(self, routes: Mapping[int, Route]) -> Mapping[int, Route]:
+        """Without the bundles that no more visits can bring into a pattern."""
+        problem, odd = self.scope.problem, set[int]()
+        served = problem.vehicle_of(routes) if self.lowering.bundles else {}
+        for visits, patterns, _ in self.lowering.bundles:
+            mask = sum((visit in served) << at for at, visit in enumerate(visits))
+            if not any(pattern & mask == mask for pattern in patterns):
+                odd.update(other for visit in visits for other in problem.served_with(visit))
+        return {k: only(route, set(route) - odd, problem.size) for k, route in routes.items()} if odd else routes
+
+    def _recall_decisions(self, routes: Mapping[int, Route]) -> None:
+        """Set the user's variables as they were when these routes were the best plan."""
+        for index, value in enumerate(self._decided.get(frozenset(routes.items()), ()) if self._decided else ()):
+            self.call(_decide, self.rules, index, value)
+
     def _rebuild_broken(self) -> None:
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""
         before, broken = self.routes(), self.plan.broken
-        vehicle_of, values = self.scope.problem.vehicle_of(before), self.rules.programs["value"]
-        rules = [program.rule for program, value in zip(self.lowering.programs, values) if program.hard and value]
-        blamed = {vehicle for rule in rules for vehicle in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
+        vehicle_of = self.scope.problem.vehicle_of(before)
+        blamed = {k for rule in self.broken_rules() for k in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
+        blamed |= {self.scope.vehicles[r] for r in np.flatnonzero(self.by_route(ORDER_BROKEN))}
         self.load({vehicle: route for vehicle, route in before.items() if vehicle not in blamed})
         self._build(checks_each_insertion=False)
         if self.plan.broken >= broken:
@@ -149,4 +213,12 @@ class Annealer(LocalSearch):
     def best_routes(self) -> Routes:
         best, stops, vehicles = self.best, self.scope.stops, self.scope.vehicles
         used = np.flatnonzero(best.lasts > 1).tolist()
-        return {vehicles[r]: tuple(stops[best.stops[r, 1 : best.lasts[r]]].tolist()) for r in used}
+        routes = {vehicles[r]: tuple(stops[best.stops[r, 1 : best.lasts[r]]].tolist()) for r in used}
+        if len(best.decisions):
+            self._decided[frozenset(routes.items())] = best.decisions.tolist()
+            self._decided = dict(list(self._decided.items())[-_MOST_REMEMBERED:])
+        if not self.inst.scheduled:
+            return routes
+        times = best.times.tolist()
+        nodes = {vehicles[r]: self.nodes(r, best.stops[r, 1 : best.lasts[r]].tolist()) for r in used}
+        return TimedRoutes(routes, {k: [times[node] if node >= 0 else -1 for node in own] for k, own in nodes.items()})

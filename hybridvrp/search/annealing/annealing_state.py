@@ -4,8 +4,12 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native.rules.assembler import lane_of
+from hybridvrp.native.rules.lowering import Program
 from hybridvrp.native.solution import Solution
-from hybridvrp.native.struct import Matrix, Struct, Table, ints, record, rows, table
+from hybridvrp.native.store import BY_ORDER, BY_TIME
+from hybridvrp.native.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
 from hybridvrp.search.annealing.insertions import INSERTION, Insertions
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
@@ -13,10 +17,12 @@ from hybridvrp.search.chance import Random
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import Jobs
 from hybridvrp.search.local_search import LocalSearch
-from hybridvrp.search.prices import Prices
+from hybridvrp.search.prices import Prices, tenth_arcs
 
 _CLOSE_NEIGHBOURS = 40
-_TRIALS_WHEN_UNSURE = 6
+_TRIALS_WHEN_UNSURE, _MOST_TRIALS = 6, 32
+_GAUGE = record("", "price length time")
+"""For a kind of vehicle: a leg between near neighbours, in each of its matrices."""
 
 
 class Settings(NamedTuple):
@@ -44,6 +50,14 @@ class Settings(NamedTuple):
     """The seed is near the last one."""
     again: float = 0.1
     """A route may lose more than one string."""
+    rivals: float = 0
+    """Only routes that could serve the seed are ruined."""
+    tied: float = 0.8
+    """The visits that rules tie to a removed one leave too."""
+    decide: float = 0.1
+    """A variable of the user's gets another value."""
+    whim: float = 0.05
+    """A bundle takes any pattern."""
 
 
 _SETTINGS = record("", " ".join(Settings._fields))
@@ -62,6 +76,10 @@ class Annealing(Struct):
     max_routes: int
     close_count: int
     """How many neighbours name the routes to try."""
+    trials: int
+    """How many insertions of a job are tried for their true price."""
+    step: float
+    """The mean size of the last changes that insertions made to the cost of the rules."""
     seed: int
     anchor_count: int
     iterations: int
@@ -70,6 +88,11 @@ class Annealing(Struct):
     neighbours: Annotated[Table, np.uint32, 2]
     anchors: Matrix
     """[string, route or stop before it]"""
+    gauges: Annotated[Table, _GAUGE, 1]
+    member_prices: Floats
+    """Scratch for a bundle."""
+    marginals: Floats
+    """[visit]: what the rules would charge for a detour of one leg before it."""
     random: Random
     jobs: Jobs
     undo: Undo
@@ -79,19 +102,34 @@ class Annealing(Struct):
     best: Best
 
 
+def _reads_order(solution: Solution) -> bool:
+    """Whether some program reads more of a route than who is on it, and not only to price its times."""
+    programs = solution.lowering.shapes(Program)
+    return any(lane_of(p.expr) == BY_ORDER or (p.hard and lane_of(p.expr) == BY_TIME) for p in programs)
+
+
+def _gauges(search: LocalSearch) -> Table:
+    inst, arcs = search.inst, tenth_arcs(search, search.neighbours)
+    specs = inst.fleet[search.plan.roster[inst.kinds[:-1]]]
+    matrices = [(spec.price, spec.length, spec.time) for spec in specs]
+    return rows(_GAUGE, [tuple(max(1, np.mean(inst.arcs[at][arcs] % FORBIDDEN)) for at in own) for own in matrices])
+
+
 def _scan_is_exact(solution: Solution) -> bool:
     inst, rules = solution.inst, solution.rules
     if len(inst.breaks) or len(inst.reloads) or inst.details.late_rate.any() or inst.details.setup.any():
         return False
     if inst.keeps_timing and (inst.paired or inst.several_windows):
         return False
-    return not (rules.linked or rules.ordered)
+    return not (inst.scheduled or rules.sloped or _reads_order(solution))
 
 
 def build_annealing(search: LocalSearch) -> Annealing:
     inst, problem, count = search.inst, search.scope.problem, len(search.scope.vehicles)
-    settings = Settings() if len(inst.kinds) > 2 or search.lowering.programs else Settings(refit=0)
-    ordered, random = search.rules.ordered, Random()
+    settings = Settings() if len(inst.kinds) > 2 or search.rules.tells_vehicles_apart else Settings(refit=0)
+    if search.rules.active and not inst.allowed[: inst.size].all():
+        settings = settings._replace(rivals=0.5)
+    ordered, random = _reads_order(search) or search.rules.blind, Random()
     return Annealing(
         stale=True,
         detours_may_gain=problem.travel.has_matrices or inst.forbidden or ordered,
@@ -101,16 +139,19 @@ def build_annealing(search: LocalSearch) -> Annealing:
         settings=rows(_SETTINGS, [tuple(settings)]),
         neighbours=search.neighbours,
         anchors=ints((32, 2)),
+        trials=1 if _scan_is_exact(search) and not search.check.active else _TRIALS_WHEN_UNSURE,
+        gauges=_gauges(search),
+        member_prices=np.zeros(64),
+        marginals=np.zeros(inst.size),
         random=random,
         jobs=search.jobs,
         undo=search.undo,
         prices=search.prices,
         check=search.check,
         insertions=Insertions(
-            limit=1 if _scan_is_exact(search) and not search.check.active else _TRIALS_WHEN_UNSURE,
             seen=ints(count),
-            found=table(INSERTION, _TRIALS_WHEN_UNSURE),
+            found=table(INSERTION, _MOST_TRIALS),
             random=random,
         ),
-        best=Best(search.plan, problem.fewest_vehicles),
+        best=Best(search.plan, search.rules, problem.fewest_vehicles),
     )

@@ -34,7 +34,7 @@ class Task:
     serve_all: bool = True
     """Press harder and harder for missed jobs. Otherwise some are taken to be out of reach."""
     lenient: bool = True
-    """Pass through plans that are overloaded or late, at a price: see `Engine.relax`."""
+    """Pass through plans that are overloaded or late, at a price: see `Annealer.relax`."""
     trim: bool = False
     """Try to do with fewer vehicles."""
     route_price: float = 0
@@ -126,7 +126,8 @@ def perform(search: Annealer, task: Task) -> Done:
     search.prices.pressure = PRESSURE * task.serve_all
     search.state.max_routes = len(search.scope.vehicles)
     search.adopt(task.routes)
-    start, start_rank = search.routes(), search.best_rank()
+    start_rank = search.best_rank()
+    start = search.best_routes() if start_rank else {}
     run.report()
     if task.trim:
         run.trim()

@@ -9,9 +9,13 @@ from typing import Annotated
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
 from hybridvrp.native.jit import inlined, kernel, unit
+from hybridvrp.native.rules.pairwise import order_price
+from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
 from hybridvrp.native.struct import Struct, Table, record
 from hybridvrp.native.timing.clock import first_open
+from hybridvrp.native.timing.estimates import FIRST, kink_price
+from hybridvrp.native.timing.network import Network
 from hybridvrp.search.chance import Random, uniform
 from hybridvrp.search.prices import Prices
 
@@ -36,6 +40,9 @@ class Insertions(Struct):
     earliest: int
     latest: int
     """The window of the visit being placed."""
+    rate: float
+    time_rate: float
+    """What the route being scanned pays for each unit of detour and of duration, to its vehicle and to the rules."""
     examined: int
     stamp: int
     seen: Table
@@ -45,7 +52,7 @@ class Insertions(Struct):
 
 
 @kernel
-def _propose(insertions: Insertions, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
+def propose(insertions: Insertions, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
     if price >= insertions.bar:
         return
     if insertions.probing:
@@ -72,14 +79,14 @@ def _propose(insertions: Insertions, price: float, visit: int, r: int, cell: int
 
 
 @inlined
-def _detour_limit(inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, r: int, extra: float) -> int:
+def detour_limit(inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, r: int, extra: float) -> int:
     """A detour of this much or more cannot beat the bar."""
     room = insertions.bar - extra
     if inst.forbidden and (plan.routes[r].broken or room > prices.broken * GRADE):
         return UNLIMITED
-    if inst.fleet[r].rate == 0:
-        return UNLIMITED if room > 0 else -UNLIMITED
-    return int(max(-UNLIMITED, min(room / inst.fleet[r].rate + 1, UNLIMITED)))
+    if insertions.rate <= 0:
+        return UNLIMITED if room > 0 or insertions.rate < 0 else -UNLIMITED
+    return int(max(-UNLIMITED, min(room / insertions.rate + 1, UNLIMITED)))
 
 
 @inlined
@@ -89,9 +96,9 @@ def _warp_limit(plan: Plan, prices: Prices, insertions: Insertions, r: int, extr
 
 
 @inlined
-def detour_price(inst: Instance, prices: Prices, r: int, detour: int) -> float:
+def detour_price(prices: Prices, insertions: Insertions, detour: int) -> float:
     closed = (detour + FORBIDDEN // 2) >> FORBIDDEN_BIT
-    return float(inst.fleet[r].rate) * (detour - (closed << FORBIDDEN_BIT)) + closed * GRADE * prices.broken
+    return insertions.rate * (detour - (closed << FORBIDDEN_BIT)) + closed * GRADE * prices.broken
 
 
 @inlined
@@ -105,7 +112,7 @@ def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> flo
 
 
 @unit
-def time_price(inst: Instance, plan: Plan, insertions: Insertions, visit: int, r: int, p: int) -> float:
+def time_price(inst: Instance, plan: Plan, net: Network, insertions: Insertions, visit: int, r: int, p: int) -> float:
     """What time adds when `visit` follows cell p, in a model with more than single windows. NEVER if too late."""
     spec, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
     before, after, timing = plan.stops[r, p], plan.stops[r, p + 1], plan.timing[r]
@@ -126,39 +133,56 @@ def time_price(inst: Instance, plan: Plan, insertions: Insertions, visit: int, r
     if start > latest:
         return NEVER
     price = float(detail.late_rate) * max(0, start - detail.due)
+    if inst.scheduled:
+        here, there = net.outlooks[r, p], net.outlooks[r, p + 1]
+        pushed = max(start, here.ready + drive_in)
+        if drive_in + onward - plan.cells[r, p].drive > here.give or (net.firm and pushed > latest):
+            return NEVER
+        price += kink_price(net, FIRST, min(pushed, latest), latest) + there.drag * max(0, pushed + onward - there.time)
     if spec.clocked:
         tail = onward + timing[route.last].spent - timing[p + 1].spent
         waited = max(start + tail, timing[p + 1].back_from) - min(timing[p].leave_by, latest - spent)
         duration = max(spent + tail + spec.rest, 0 if inst.several_windows else waited)
         if duration > spec.max_duration:
             return NEVER
-        price += float(spec.time_rate) * (duration - route.duration)
+        price += insertions.time_rate * (duration - route.duration)
     return price
 
 
 @kernel
 def _consider(
-    inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, visit: int, r: int, p: int, price: float
+    inst: Instance,
+    plan: Plan,
+    rules: Rulebook,
+    prices: Prices,
+    insertions: Insertions,
+    visit: int,
+    r: int,
+    p: int,
+    price: float,
 ) -> None:
     """Finish the tests of a position that is short and on time."""
     spec = inst.fleet[r]
     if not inst.plain_load:
         price += _added_excess(inst, plan, visit, r, p) * prices.excess
     if inst.keeps_timing and price < insertions.bar:
-        price += time_price(inst, plan, insertions, visit, r, p)
+        price += time_price(inst, plan, rules.network, insertions, visit, r, p)
+    if len(rules.order_of) and price < insertions.bar:
+        price += order_price(inst, plan, rules, visit, r, p, p)
     if spec.max_distance < UNLIMITED:
         lengths, before, after = inst.arcs[spec.length], plan.stops[r, p], plan.stops[r, p + 1]
         longer = lengths[before, visit] % FORBIDDEN + lengths[visit, after] % FORBIDDEN
         longer -= lengths[before, after] % FORBIDDEN if plan.routes[r].last > 1 else 0
         if plan.routes[r].distance + longer > spec.max_distance:
             return
-    _propose(insertions, price, visit, r, p, 0, -1)
+    propose(insertions, price, visit, r, p, 0, -1)
 
 
 @inlined
 def scan(
     inst: Instance,
     plan: Plan,
+    rules: Rulebook,
     prices: Prices,
     insertions: Insertions,
     visit: int,
@@ -170,7 +194,7 @@ def scan(
     """Propose the places after cells `first` to `end` of route r. `extra` is what any of them adds to the detour."""
     spec, stops, cells = inst.fleet[r], plan.stops[r], plan.cells[r]
     into, out = inst.arcs[spec.price_in, visit], inst.arcs[spec.price, visit]
-    limit = _detour_limit(inst, plan, prices, insertions, r, extra)
+    limit = detour_limit(inst, plan, prices, insertions, r, extra)
     earliest, latest, service, timed = insertions.earliest, insertions.latest, inst.nodes[visit].service, inst.timed
     insertions.examined += end - first
     give = _warp_limit(plan, prices, insertions, r, extra) if plan.warping else 0
@@ -192,9 +216,9 @@ def scan(
                     continue
                 if plan.routes[r].warp:  # What the arc that gives way had of it is counted already.
                     warp -= max(0, cells[p].ready + cells[p].drive - cells[p + 1].latest)
-            price = extra + detour_price(inst, prices, r, detour) + warp * prices.warp
-            _consider(inst, plan, prices, insertions, visit, r, p, price)
-            limit = _detour_limit(inst, plan, prices, insertions, r, extra)
+            price = extra + detour_price(prices, insertions, detour) + warp * prices.warp
+            _consider(inst, plan, rules, prices, insertions, visit, r, p, price)
+            limit = detour_limit(inst, plan, prices, insertions, r, extra)
 
 
 @unit
@@ -213,7 +237,7 @@ def scan_trips(
                     continue
                 one, two = (visit, depot) if closing else (depot, visit)
                 detour = legs[before, one] + legs[one, two] + legs[two, after] - cells[p].leg
-                price = extra + detour_price(inst, prices, r, detour)
+                price = extra + detour_price(prices, insertions, detour)
                 if price >= insertions.bar:
                     continue
                 for d in range(inst.capacity.shape[1]):
@@ -232,55 +256,4 @@ def scan_trips(
                         time += times[visit, depot] + inst.nodes[depot].service
                     if start > insertions.latest or time + times[two, after] > cells[p + 1].latest:
                         continue
-                _propose(insertions, price, visit, r, p, closing, depot)
-
-
-@inlined
-def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
-    fits = True
-    for d in range(inst.capacity.shape[1]):
-        fits &= plan.loads[r, d, p].aboard + inst.carried[pickup, d] <= inst.capacity[r, d]
-    return fits
-
-
-@unit
-def scan_pair(
-    inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, pickup: int, r: int, extra: float
-) -> None:
-    """Propose each place for a pickup with each later place for its delivery."""
-    spec, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
-    delivery, timed = inst.nodes[pickup].partner, inst.timed
-    legs, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
-    into, out = inst.arcs[spec.price_in, delivery], legs[delivery]
-    limit = _detour_limit(inst, plan, prices, insertions, r, extra)
-    for p in range(last):
-        time = 0
-        if timed:
-            if cells[p].ready > insertions.latest:
-                break
-            time = max(cells[p].ready + inst.arcs[spec.time_in, pickup, stops[p]], insertions.earliest)
-            if time > insertions.latest or time > cells[p + 1].latest:
-                continue
-            time += inst.nodes[pickup].service
-        reach = inst.arcs[spec.price_in, pickup, stops[p]] - cells[p].leg
-        first_detour = reach + legs[pickup, stops[p + 1]]
-        if first_detour >= limit and not insertions.skips_bounds:
-            continue
-        before = pickup
-        for q in range(p, last):
-            if not _room_for(inst, plan, pickup, r, q):
-                break
-            insertions.examined += 1
-            after = stops[q + 1]
-            detour = into[before] + out[after] + (reach if q == p else first_detour - cells[q].leg)
-            if detour < limit:
-                start = max(time + times[before, delivery], drop.open)
-                if not timed or start <= min(drop.close, cells[q + 1].latest - times[delivery, after] - drop.service):
-                    _propose(insertions, extra + detour_price(inst, prices, r, detour), pickup, r, p, q, -1)
-                    limit = _detour_limit(inst, plan, prices, insertions, r, extra)
-            if timed:
-                time = max(time + (cells[q].drive if q > p else times[pickup, after]), inst.nodes[after].open)
-                if time > cells[q + 1].latest or time > drop.close:
-                    break
-                time += inst.nodes[after].service
-            before = after
+                propose(insertions, price, visit, r, p, closing, depot)

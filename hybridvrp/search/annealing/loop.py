@@ -3,25 +3,26 @@
 import math
 
 from hybridvrp.native.jit import kernel, unit
-from hybridvrp.native.state import NEVER, Instance, Plan, Rulebook
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.recreate import recreate
-from hybridvrp.search.annealing.ruin import review_unserved, ruin
+from hybridvrp.search.annealing.ruin import ruin
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
 from hybridvrp.search.callback import CONFIRM, PRICE, concerns_full_check, consult
 from hybridvrp.search.chance import uniform
-from hybridvrp.search.edits import begin, differs, roll_back, rules_allow
+from hybridvrp.search.edits import begin, differs, roll_back
 from hybridvrp.search.jobs import queue, update_absent
 from hybridvrp.search.prices import adapt_prices, miss_penalty, score
 
 
 @kernel
-def _passes(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limit: float) -> bool:
+def _passes(plan: Plan, state: Annealing, limit: float) -> bool:
     """Whether a recreated plan, which has changed, is within `limit` once every tier has seen it."""
     hope = state.check.refused * state.prices.refusal
     if state.check.active and uniform(state.random) < 0.1:
         hope = max(hope + abs(state.check.cost), 10 * state.prices.leg)
-    if score(plan, state.prices, state.check) - hope > limit or not rules_allow(inst, plan, rules, state.undo):
+    if score(plan, state.prices, state.check) - hope > limit:
         return False
     if state.check.active:
         concerned = False
@@ -45,7 +46,8 @@ def _passes(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limit
 def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temperature: float) -> None:
     limit = score(plan, state.prices, state.check) - temperature * math.log(1 - uniform(state.random))
     outside_cost, outside_broken = state.check.cost, state.check.refused
-    begin(state.undo)
+    cost, broken = plan.rule_cost, plan.rule_broken
+    begin(rules, state.undo)
     state.jobs.stamp += 1
     state.jobs.pending_count = state.anchor_count = 0
     for at in range(state.jobs.absent_count if state.building else 0):
@@ -63,20 +65,22 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
         if state.check.each_insertion:
             consult(state.check, PRICE)
     missed = recreate(inst, plan, rules, state, NEVER if state.building else limit) if ok else NEVER
-    changed = False
+    changed = missed < NEVER and (plan.rule_cost != cost or plan.rule_broken != broken)
+    if rules.pinned >= 0 and missed < NEVER:
+        changed = True
     for at in range(state.undo.count if missed < NEVER else 0):
         changed |= differs(plan, state.undo, state.undo.routes[at])
-    if changed and _passes(inst, plan, rules, state, NEVER if state.building else limit - missed):
+    if changed and not rules.store.lost and _passes(plan, state, NEVER if state.building else limit - missed):
         state.performed += 1
         for at in range(state.jobs.pending_count):
             update_absent(plan, state.jobs, state.jobs.pending[at])
         for at in range(state.undo.count):
             mark_changed(state.best, state.undo.routes[at])
-        keep_if_best(plan, state.check, state.best, state.jobs.missing)
+        keep_if_best(plan, rules, state.check, state.best, state.jobs.missing)
     else:
-        if changed or missed == NEVER:
+        if changed or missed == NEVER or rules.active:
             roll_back(inst, plan, rules, state.undo)
-            review_unserved(inst, plan, rules, state.jobs)
+            rules.store.lost |= state.building and rules.active and (changed or missed == NEVER)
         state.check.cost, state.check.refused = outside_cost, outside_broken
 
 
@@ -91,9 +95,9 @@ def anneal(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, count:
             mark_changed(state.best, r)
         if state.check.active:
             consult(state.check, PRICE)
-        keep_if_best(plan, state.check, state.best, state.jobs.missing)
+        keep_if_best(plan, rules, state.check, state.best, state.jobs.missing)
     for done in range(count):
-        if state.check.halt:
+        if state.check.halt or rules.store.lost:
             return done
         _iterate(inst, plan, rules, state, temperature)
         adapt_prices(plan, state.prices, state.check, state.jobs.missing)

@@ -1,197 +1,114 @@
 """Recreate: put each pending job where it costs least."""
 
 from hybridvrp.native.jit import inlined, kernel, unit
-from hybridvrp.native.rules.programs import review_watchers, tags_allow, toll
-from hybridvrp.native.state import DELIVERY, NEVER, PICKUP, Instance, Plan, Rulebook
-from hybridvrp.native.timing import links
+from hybridvrp.native.route import refresh
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.rules.update import go_back, note, review_bundle, update
+from hybridvrp.native.state import NEVER, PICKUP, Instance, Plan
+from hybridvrp.native.store import commit, mark
+from hybridvrp.native.timing.network import SCHEDULED, UNDECIDED
 from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.insertions import Insertions, scan, scan_pair, scan_trips
-from hybridvrp.search.callback import PRICE, Check, concerns_full_check, consult
-from hybridvrp.search.chance import below, idle_vehicle, uniform
-from hybridvrp.search.edits import LINK_BUDGET, Undo, compact, settle, splice, touch
+from hybridvrp.search.annealing.gathering import EVERYWHERE, IDLE, NEARBY, gather
+from hybridvrp.search.annealing.insertions import Insertions
+from hybridvrp.search.annealing.patterns import choose_pattern
+from hybridvrp.search.callback import PRICE, concerns_full_check, consult
+from hybridvrp.search.chance import below, uniform
+from hybridvrp.search.edits import CHOICE_BUDGET, compact, splice, touch
 from hybridvrp.search.jobs import Jobs
-from hybridvrp.search.prices import Prices, miss_penalty, score
+from hybridvrp.search.prices import miss_penalty, score
 
-_LONG_ROUTE = 40
-"""Without windows, a route with more stops is scanned only beside the visit's neighbours and at its ends."""
-_FEW_ROUTES = 16
-
-
-@unit
-def mates_price(
-    inst: Instance, plan: Plan, rules: Rulebook, jobs: Jobs, prices: Prices, insertions: Insertions, visit: int, r: int
-) -> float:
-    """What it would cost to bring the pending mates of `visit` to route r too."""
-    bar, earliest, latest = insertions.bar, insertions.earliest, insertions.latest
-    total = 0.0
-    insertions.probing = True
-    for at in range(rules.mate_at[visit], rules.mate_at[visit + 1]):
-        mate = rules.mates[at]
-        if plan.route_of[mate] >= 0:
-            total = 0.0
-            break
-        job = jobs.table[inst.nodes[mate].job]
-        if job.stamp == jobs.stamp and job.weight:
-            insertions.bar, insertions.earliest, insertions.latest = (
-                prices.miss / 1000,
-                inst.nodes[mate].open,
-                inst.nodes[mate].close,
-            )
-            if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
-                scan(inst, plan, prices, insertions, mate, r, 0.0, 0, plan.routes[r].last)
-            total += insertions.bar / 2  # Half, as the visit itself may lead the route past its mate.
-    insertions.probing = False
-    insertions.bar, insertions.earliest, insertions.latest = bar, earliest, latest
-    return total
+PLACED, TOO_DEAR, REFUSED = range(3)
 
 
 @kernel
-def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int, near: bool) -> None:
-    """Gather the insertions of route r. `near` allows the short cut for long routes."""
-    spec, route, node = inst.fleet[r], plan.routes[r], inst.nodes[visit]
-    extra = (spec.fixed + state.prices.route if route.last == 1 else 0.0) - node.prize
-    if inst.plain_load and route.load + node.amount > spec.capacity:
-        extra += min(node.amount, route.load + node.amount - spec.capacity) * inst.load_weight[0] * state.prices.excess
-    if (extra >= state.insertions.bar and not state.insertions.skips_bounds) or route.last + 4 > plan.stops.shape[1]:
-        return
-    if inst.checks_limits and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
-        return
-    if rules.active:
-        if rules.tagged:
-            if not tags_allow(plan, rules, visit, r):
-                return
-            if rules.mate_at[visit + 1] > rules.mate_at[visit]:
-                extra += mates_price(inst, plan, rules, state.jobs, state.prices, state.insertions, visit, r)
-        if len(rules.watch):
-            extra += toll(inst, plan, rules, visit, r, state.prices.broken)
-    if node.role == PICKUP:
-        if inst.allowed[node.partner, spec.kind]:
-            scan_pair(inst, plan, state.prices, state.insertions, visit, r, extra - inst.nodes[node.partner].prize)
-        return
-    spans = state.close_count // 2 + 2 if near and route.last > _LONG_ROUTE and not inst.timed else 1
-    for span in range(spans):
-        first, end = 0, route.last if spans == 1 else 1
-        if span == 1:
-            first, end = route.last - 1, route.last
-        elif span:
-            other = state.neighbours[visit, span - 1]
-            if plan.route_of[other] != r:
-                continue
-            first, end = plan.position[other] - 1, plan.position[other] + 1
-        scan(inst, plan, state.prices, state.insertions, visit, r, extra, first, end)
-    if spec.max_reloads and 1 < route.last <= route.visits + spec.max_reloads:
-        scan_trips(inst, plan, state.prices, state.insertions, visit, r, extra)
-
-
-@kernel
-def _gather(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, wide: bool, fresh: bool) -> None:
-    """Gather insertions from the neighbours' routes, from idle vehicles, and if `wide` from all other routes."""
-    state.insertions.earliest, state.insertions.latest = inst.nodes[visit].open, inst.nodes[visit].close
-    if rules.active:
-        if rules.linked:
-            state.insertions.earliest, state.insertions.latest = links.window(inst, plan, rules, visit)
-            if state.insertions.earliest > state.insertions.latest:
-                return
-    state.insertions.stamp += 1
-    stamp, seen, route_of, neighbours = (
-        state.insertions.stamp,
-        state.insertions.seen,
-        plan.route_of,
-        state.neighbours[visit],
-    )
-    few = plan.used <= _FEW_ROUTES
-    for rank in range(1, 1 if fresh else min(4, state.close_count) + 1 if few else state.close_count + 1):
-        r = route_of[neighbours[rank]]
-        if r >= 0 and seen[r] != stamp:
-            seen[r] = stamp
-            _try_route(inst, plan, rules, state, visit, r, not wide)
-    for kind in range(len(plan.in_use)):
-        for slot in range(inst.kinds[kind], inst.kinds[kind] + plan.in_use[kind] if (wide or few) and not fresh else 0):
-            if seen[plan.roster[slot]] != stamp:
-                _try_route(inst, plan, rules, state, visit, plan.roster[slot], not wide)
-        r = idle_vehicle(inst, plan, state.random, kind) if plan.used < state.max_routes else -1
-        if r >= 0 and not (fresh and state.insertions.count and uniform(state.random) < 0.5):
-            _try_route(inst, plan, rules, state, visit, r, False)
-
-
-@kernel
-def _take(
-    inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, check: Check, insertions: Insertions, index: int
-) -> bool:
-    """Carry out an insertion. False if the route turns out invalid."""
-    insertion = insertions.found[index]
-    r, partner = insertion.route, inst.nodes[insertion.visit].partner
-    touch(plan, undo, r)
+def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, bar: float) -> int:
+    """Carry out an insertion. It may be given up half done once the score must pass `bar`."""
+    insertions, check, insertion = state.insertions, state.check, state.insertions.found[index]
+    r = insertion.route
+    touch(plan, state.undo, r)
     if inst.nodes[insertion.visit].role == PICKUP:
-        splice(plan, r, insertion.second, partner)
+        splice(plan, r, insertion.second, inst.nodes[insertion.visit].partner)
     splice(plan, r, insertion.cell, insertion.visit)
     if insertion.depot >= 0:
         splice(plan, r, insertion.cell + insertion.second, insertion.depot)
-    if not settle(inst, plan, rules, r):
-        return False
+    if not refresh(inst, plan, r):
+        return REFUSED
     if rules.active:
-        if rules.tagged and inst.nodes[insertion.visit].role == PICKUP and not tags_allow(plan, rules, partner, r):
-            return False
-        if rules.linked:
-            links.begin(rules.links)
-            links.include(rules.links, r)
-            if links.schedule(inst, plan, rules, LINK_BUDGET) != links.SCHEDULED:
-                return False
+        note(rules, r, not insertions.skips_bounds and insertion.depot < 0)
+        if not (rules.may_fall or plan.rule_broken or check.each_insertion):
+            rules.network.allowance = bar - score(plan, state.prices, check)
+        verdict = update(inst, plan, rules, CHOICE_BUDGET)
+        if verdict != SCHEDULED:
+            return TOO_DEAR if verdict == UNDECIDED else REFUSED
     if check.each_insertion and concerns_full_check(plan, check, r):
         consult(check, PRICE)
-    return True
+    return PLACED
 
 
 @kernel
-def _take_back(inst: Instance, plan: Plan, rules: Rulebook, insertions: Insertions, index: int) -> None:
+def _take_back(inst: Instance, plan: Plan, rules: Rulebook, insertions: Insertions, index: int, top: int) -> None:
     insertion = insertions.found[index]
     node, r = inst.nodes[insertion.visit], insertion.route
-    other = node.partner if node.role == PICKUP else insertion.visit
-    plan.route_of[insertion.visit] = plan.route_of[other] = -1
+    plan.route_of[insertion.visit] = plan.route_of[node.partner if node.role == PICKUP else insertion.visit] = -1
     if insertion.depot >= 0:
         plan.stops[r, insertion.cell + insertion.second + 1] = insertion.visit
     compact(inst, plan, r)
-    settle(inst, plan, rules, r)
+    refresh(inst, plan, r)
     if rules.active:
-        review_watchers(inst, plan, rules, insertion.visit)
-        review_watchers(inst, plan, rules, other)
+        go_back(plan, rules, top)
 
 
 @kernel
-def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, ceiling: float, how: int) -> bool:
-    """Serve a job for less than `ceiling`. `how` is 0 for nearby routes, 1 for all, 2 for an idle vehicle."""
-    state.insertions.bar, state.insertions.count = ceiling, 0
-    for at in range(state.jobs.table[job].first, state.jobs.table[job].end):
-        if inst.nodes[state.jobs.visits[at]].role != DELIVERY:
-            _gather(inst, plan, rules, state, state.jobs.visits[at], how == 1, how == 2)
-    before, outside_cost, outside_broken = score(plan, state.prices, state.check), state.check.cost, state.check.refused
+def _take_best(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, ceiling: float, trusting: bool) -> int:
+    """Try the gathered insertions for their true price, and keep the cheapest below `ceiling`. If `trusting`, one
+    whose estimate is above the best price is not tried."""
+    insertions, check, outcome = state.insertions, state.check, TOO_DEAR
+    before, checked_cost, refused, top = score(plan, state.prices, check), check.cost, check.refused, mark(rules.store)
     best, chosen = ceiling, -1
-    for index in range(state.insertions.count):
-        if state.insertions.found[index].price >= best or state.check.halt:
+    for index in range(insertions.count):
+        if (trusting and insertions.found[index].price >= best) or check.halt:
             break
-        if _take(inst, plan, rules, state.undo, state.check, state.insertions, index):
-            price = score(plan, state.prices, state.check) - before
-            if price < best:
-                rounding = 1e-12 * abs(before) + 1e-6
-                if index + 1 == state.insertions.count or price <= state.insertions.found[index + 1].price + rounding:
-                    return True
-                best, chosen = price, index
-        _take_back(inst, plan, rules, state.insertions, index)
-        state.check.cost, state.check.refused = outside_cost, outside_broken
-    if chosen >= 0 and not _take(inst, plan, rules, state.undo, state.check, state.insertions, chosen):
-        _take_back(inst, plan, rules, state.insertions, chosen)
-        return False
-    return chosen >= 0
+        taken = _take(inst, plan, rules, state, index, before + best)
+        price = score(plan, state.prices, check) - before
+        outcome = REFUSED if taken == REFUSED and index + 1 == insertions.limit else outcome
+        if taken == PLACED and price < best:
+            rounding = 1e-12 * abs(before) + 1e-6
+            if index + 1 == insertions.count or (trusting and price <= insertions.found[index + 1].price + rounding):
+                return PLACED
+            best, chosen = price, index
+        _take_back(inst, plan, rules, insertions, index, top)
+        check.cost, check.refused = checked_cost, refused
+    if chosen >= 0 and _take(inst, plan, rules, state, chosen, NEVER) != PLACED:
+        _take_back(inst, plan, rules, insertions, chosen, top)
+        return TOO_DEAR
+    return PLACED if chosen >= 0 else outcome
+
+
+@kernel
+def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, ceiling: float, where: int) -> bool:
+    """Serve a job for less than `ceiling`. If the rules refuse the few most promising insertions, try many."""
+    insertions, cost = state.insertions, plan.rule_cost
+    trusting = not (insertions.skips_bounds and rules.blind)
+    insertions.limit = state.trials if trusting else len(insertions.found) // 2
+    while True:
+        gather(inst, plan, rules, state, job, ceiling if trusting else NEVER, where)
+        outcome = _take_best(inst, plan, rules, state, ceiling, trusting)
+        if outcome != REFUSED or not rules.active or insertions.limit == len(insertions.found):
+            break
+        insertions.limit = len(insertions.found)
+    if plan.rule_cost != cost:
+        state.step += (abs(plan.rule_cost - cost) - state.step) / (64 if state.step else 1)
+    return outcome == PLACED
 
 
 @kernel
 def _sort_pending(inst: Instance, state: Annealing) -> None:
     """At random, by size, by distance from the depots, or by window. Weightier jobs come first when building."""
-    order = uniform(state.random) * (15 if inst.timed else 11)
-    for at in range(state.jobs.pending_count):
-        index = state.jobs.pending[at]
-        job = state.jobs.table[index]
-        node = inst.nodes[state.jobs.visits[job.first]]
+    jobs, order = state.jobs, uniform(state.random) * (15 if inst.timed else 11)
+    for at in range(jobs.pending_count):
+        index = jobs.pending[at]
+        job = jobs.table[index]
+        node = inst.nodes[jobs.visits[job.first]]
         if state.building:
             key = -job.weight - job.remoteness / 2
         elif order < 4:
@@ -203,64 +120,95 @@ def _sort_pending(inst: Instance, state: Annealing) -> None:
         else:
             key = float(node.close - node.open if order < 13 else node.open if order < 14 else -node.close)
         slot = at
-        while slot and state.jobs.keys[slot - 1] > key:
-            state.jobs.keys[slot], state.jobs.pending[slot] = state.jobs.keys[slot - 1], state.jobs.pending[slot - 1]
+        while slot and jobs.keys[slot - 1] > key:
+            jobs.keys[slot], jobs.pending[slot] = jobs.keys[slot - 1], jobs.pending[slot - 1]
             slot -= 1
-        state.jobs.keys[slot], state.jobs.pending[slot] = key, index
+        jobs.keys[slot], jobs.pending[slot] = key, index
 
 
 @inlined
-def _call_mates(inst: Instance, rules: Rulebook, jobs: Jobs, done: int) -> None:
-    """Move the mates of the job just placed to the front of those still pending."""
-    visit = jobs.visits[jobs.table[jobs.pending[done]].first]
-    for at in range(rules.mate_at[visit], rules.mate_at[visit + 1]):
-        for later in range(done + 2, jobs.pending_count):
-            if jobs.pending[later] == inst.nodes[rules.mates[at]].job:
-                jobs.pending[later], jobs.pending[done + 1] = jobs.pending[done + 1], jobs.pending[later]
+def _call_forward(jobs: Jobs, job: int, done: int) -> None:
+    """If the job is still pending, make it the next."""
+    for later in range(done + 2, jobs.pending_count):
+        if jobs.pending[later] == job:
+            jobs.pending[later], jobs.pending[done + 1] = jobs.pending[done + 1], job
+
+
+@unit
+def call_partners(inst: Instance, rules: Rulebook, jobs: Jobs, done: int) -> None:
+    """The mates of the job just placed, and the visits tied to it, go back next."""
+    owner = rules.owners[jobs.visits[jobs.table[jobs.pending[done]].first]]
+    for at in range(owner.first_mate, owner.end_tie):
+        if at < owner.end_mate or at >= owner.first_tie:
+            _call_forward(jobs, inst.nodes[rules.related[at]].job, done)
+
+
+@unit
+def place_in_bundle(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, room: float) -> int:
+    """TOO_DEAR if the job is not in the chosen pattern, and REFUSED if it is but finds no place."""
+    record = state.jobs.table[job]
+    if record.decided != state.jobs.stamp:
+        choose_pattern(inst, plan, rules, state, rules.owners[state.jobs.visits[record.first]].bundle)
+    if not record.wanted:
+        return TOO_DEAR
+    return PLACED if _place(inst, plan, rules, state, job, min(room, state.prices.miss), EVERYWHERE) else REFUSED
+
+
+@unit
+def review_bundles(inst: Instance, plan: Plan, rules: Rulebook, jobs: Jobs) -> bool:
+    for at in range(jobs.pending_count):
+        bundle = rules.owners[jobs.visits[jobs.table[jobs.pending[at]].first]].bundle
+        if bundle >= 0:
+            review_bundle(plan, rules, bundle)
+    return update(inst, plan, rules, CHOICE_BUDGET) == SCHEDULED
 
 
 @unit
 def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limit: float) -> float:
     """Returns the penalty of the jobs left out, or NEVER as soon as the score must pass `limit`."""
     _sort_pending(inst, state)
-    settings = state.settings[0]
-    state.insertions.blink = 0.0 if state.building else settings.blink
-    wide = uniform(state.random) < settings.everywhere
-    opening = (
-        below(state.random, state.jobs.pending_count)
-        if uniform(state.random) < settings.open and not state.building
-        else -1
+    settings, jobs, prices, random, insertions = (
+        state.settings[0],
+        state.jobs,
+        state.prices,
+        state.random,
+        state.insertions,
     )
+    insertions.blink = 0.0 if state.building else settings.blink
+    where = EVERYWHERE if uniform(random) < settings.everywhere else NEARBY
+    opening = below(random, jobs.pending_count) if uniform(random) < settings.open and not state.building else -1
     if opening > 0:
-        state.jobs.pending[0], state.jobs.pending[opening] = state.jobs.pending[opening], state.jobs.pending[0]
-    generosity = uniform(state.random) if opening >= 0 or uniform(state.random) < 0.3 else 0.0
-    state.insertions.skips_bounds = state.detours_may_gain and (
-        state.building or uniform(state.random) < (0.5 if state.jobs.missing or plan.broken else 0.05)
-    )
-    if state.insertions.skips_bounds:
-        limit = NEVER
-    if rules.active:
-        if rules.unbounded:
-            limit = NEVER
+        jobs.pending[0], jobs.pending[opening] = jobs.pending[opening], jobs.pending[0]
+    generosity = uniform(random) if opening >= 0 or uniform(random) < 0.3 else 0.0
+    doubt = 0.5 if jobs.missing or plan.broken else 0.05
+    insertions.skips_bounds = state.detours_may_gain and (state.building or uniform(random) < doubt)
+    limit = NEVER if insertions.skips_bounds or rules.may_fall else limit
     missed = gains = 0.0
-    for at in range(state.jobs.pending_count):
-        gains += state.jobs.table[state.jobs.pending[at]].gain
-    for at in range(state.jobs.pending_count):
-        job = state.jobs.pending[at]
-        gains -= state.jobs.table[job].gain
+    for at in range(jobs.pending_count):
+        gains += jobs.table[jobs.pending[at]].gain
+    for at in range(jobs.pending_count):
+        job = jobs.pending[at]
+        gains -= jobs.table[job].gain
+        if state.building:  # The trail has no room for a whole plan.
+            commit(rules.store)
         # Later insertions can still win prizes and mend what is broken.
-        hope = gains + plan.broken * state.prices.broken + state.check.refused * state.prices.refusal
-        room = limit + hope - missed - score(plan, state.prices, state.check)
-        penalty = miss_penalty(state.prices, state.jobs, job)
-        ceiling = min(room, penalty + generosity * state.jobs.table[job].gain)
-        placed = at == 0 and opening >= 0 and _place(inst, plan, rules, state, job, room, 2)
-        placed = placed or _place(inst, plan, rules, state, job, ceiling, int(wide))
-        if not placed and not wide and 0 < penalty < room:
-            placed = _place(inst, plan, rules, state, job, ceiling, 1)
+        hope = gains + plan.broken * prices.broken + state.check.refused * prices.refusal
+        room, penalty = limit + hope - missed - score(plan, prices, state.check), miss_penalty(prices, jobs, job)
+        if len(rules.bundles) and rules.owners[jobs.visits[jobs.table[job].first]].bundle >= 0:
+            outcome = place_in_bundle(inst, plan, rules, state, job, room)
+            if outcome == REFUSED and not plan.rule_broken and not state.building:
+                return NEVER
+            placed = outcome == PLACED
+        else:
+            ceiling = min(room, penalty + generosity * jobs.table[job].gain)
+            placed = at == 0 and opening >= 0 and _place(inst, plan, rules, state, job, room, IDLE)
+            placed = placed or _place(inst, plan, rules, state, job, ceiling, where)
+            if not placed and where == NEARBY and 0 < penalty < room:
+                placed = _place(inst, plan, rules, state, job, ceiling, EVERYWHERE)
         if not placed:
             missed += penalty
             if penalty > room:
                 return NEVER
         if rules.active:
-            _call_mates(inst, rules, state.jobs, at)
-    return missed
+            call_partners(inst, rules, jobs, at)
+    return missed if not len(rules.bundles) or review_bundles(inst, plan, rules, jobs) else NEVER

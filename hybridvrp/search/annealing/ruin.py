@@ -1,14 +1,18 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
 from hybridvrp.native.jit import inlined, kernel, unit
-from hybridvrp.native.rules.programs import review_watchers
-from hybridvrp.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.route import refresh
+from hybridvrp.native.rules.rulebook import DECISION, Rulebook
+from hybridvrp.native.rules.update import leave
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.store import get, put
 from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.chance import Random, below, idle_vehicle, uniform
-from hybridvrp.search.edits import Undo, compact, reverse, settle, swap_tails, touch
+from hybridvrp.search.chance import below, idle_vehicle, uniform
+from hybridvrp.search.edits import Undo, compact, reverse, swap_tails, touch, update_touched
 from hybridvrp.search.jobs import Jobs, queue
 
 _MOST_RETURNING = 8
+_WITH_MATES = 0.7
 
 
 @kernel
@@ -59,6 +63,7 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
     strings = min(len(state.anchors), 1 + int(uniform(state.random) * (4 * settings.removed / (1 + longest) - 1)))
     again = plan.used == 1 or uniform(state.random) < settings.again
     whole = uniform(state.random) < settings.open / 2
+    rivals = settings.rivals > 0 and uniform(state.random) < settings.rivals
     returning = below(state.random, 2 * _MOST_RETURNING) + 1
     for rank in range(state.neighbours.shape[1]):
         visit = state.neighbours[seed, rank]
@@ -67,6 +72,8 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
             if returning and state.jobs.table[inst.nodes[visit].job].slot >= 0:
                 queue(state.jobs, inst.nodes[visit].job)
                 returning -= 1
+        elif rivals and not inst.allowed[seed, inst.fleet[r].kind]:
+            continue
         elif state.anchor_count < strings and (again or state.undo.stamps[r] != state.undo.stamp):
             size = plan.routes[r].last - 1
             length = (
@@ -81,21 +88,44 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
 
 
 @unit
-def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, random: Random, jobs: Jobs, undo: Undo) -> None:
-    """Visits tied to one vehicle leave together, and often so do two that are tied in time."""
-    links = rules.links
-    with_mates, with_linked = uniform(random) < 0.7, rules.linked and uniform(random) < 0.5
-    done, removed = 0, jobs.pending_count
+def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
+    """Visits that rules tie together mostly leave together. The unserved ones among them come along."""
+    jobs, done, removed = state.jobs, 0, state.jobs.pending_count
+    with_mates, with_ties = uniform(state.random) < _WITH_MATES, uniform(state.random) < state.settings[0].tied
     while done < jobs.pending_count:
-        visit = jobs.visits[jobs.table[jobs.pending[done]].first]
-        for at in range(rules.mate_at[visit], rules.mate_at[visit + 1] if with_mates else 0):
-            _remove(inst, plan, jobs, undo, rules.mates[at])
-            queue(jobs, inst.nodes[rules.mates[at]].job)
-        for at in range(links.watch_at[visit], links.watch_at[visit + 1] if with_linked and done < removed else 0):
-            first, end = links.member_at[links.watch[at]], links.member_at[links.watch[at] + 1]
-            for member in range(first, end if end - first == 2 and jobs.pending_count < removed + 6 else 0):
-                _remove(inst, plan, jobs, undo, links.members[member])
+        job = jobs.table[jobs.pending[done]]
+        for at in range(job.first, job.end):
+            owner = rules.owners[jobs.visits[at]]
+            tied = with_ties and done < removed and job.slot < 0
+            for index in range(owner.first_mate, owner.end_tie):
+                if (with_mates and index < owner.end_mate) or (tied and index >= owner.first_tie):
+                    _remove(inst, plan, jobs, state.undo, rules.related[index])
+                    queue(jobs, inst.nodes[rules.related[index]].job)
+            if owner.bundle < 0:
+                continue
+            for index in range(rules.bundles[owner.bundle].first, rules.bundles[owner.bundle].end):
+                if tied:
+                    _remove(inst, plan, jobs, state.undo, rules.related[index])
+                if plan.route_of[rules.related[index]] < 0:
+                    queue(jobs, inst.nodes[rules.related[index]].job)
         done += 1
+
+
+@unit
+def change_decision(inst: Instance, rules: Rulebook, state: Annealing) -> None:
+    """Give a variable of the user's another value, mostly one that a ruined route or a removed visit bears on."""
+    random, owner = state.random, rules.owners[state.seed]
+    if state.undo.count and uniform(random) < 0.5:
+        owner = rules.owners[inst.size + state.undo.routes[below(random, state.undo.count)]]
+    index = below(random, len(rules.decisions))
+    if owner.end_decision > owner.first_decision and uniform(random) < 0.9:
+        index = rules.related[owner.first_decision + below(random, owner.end_decision - owner.first_decision)]
+    decision, slot = rules.decisions[index], rules.bases[DECISION] + index
+    rank = (get(rules.store, slot) - decision.lowest) // decision.step
+    stride = 1 + int((decision.count - 1) * uniform(random) ** 3)
+    rank = (rank + (stride if uniform(random) < 0.5 else -stride)) % decision.count
+    put(rules.store, slot, decision.lowest + rank * decision.step)
+    rules.pinned = index
 
 
 @inlined
@@ -106,7 +136,7 @@ def _gap(plan: Plan, state: Annealing, string: int, size: int) -> int:
 
 
 @kernel
-def _rewire(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
+def _rewire(inst: Instance, plan: Plan, state: Annealing) -> bool:
     """Join the loose ends of two strings the other way: swap two tails, split a route, or reverse part of one."""
     second = 1 + below(state.random, state.anchor_count - 1)
     r, s = state.anchors[0, 0], state.anchors[second, 0]
@@ -114,7 +144,7 @@ def _rewire(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bo
     if r == s:
         reverse(plan, r, min(p, q) + 1, max(p, q))
         compact(inst, plan, r)
-        return settle(inst, plan, rules, r)
+        return refresh(inst, plan, r)
     fresh = idle_vehicle(inst, plan, state.random, inst.fleet[r].kind)
     if fresh >= 0 and uniform(state.random) < 0.1:
         s, q = fresh, 0
@@ -123,11 +153,11 @@ def _rewire(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bo
         reverse(plan, s, 1, plan.routes[s].last - 1)
         q = plan.routes[s].last - 1 - q
     swap_tails(inst, plan, state.undo, r, p, s, q)
-    return settle(inst, plan, rules, r) & settle(inst, plan, rules, s)
+    return refresh(inst, plan, r) & refresh(inst, plan, s)
 
 
 @kernel
-def _refit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
+def _refit(inst: Instance, plan: Plan, state: Annealing) -> bool:
     """Swap the first ruined route with that of another kind of vehicle, shedding what does not fit."""
     r, kind = state.anchors[0, 0], below(state.random, len(plan.in_use))
     s = idle_vehicle(inst, plan, state.random, kind)
@@ -151,19 +181,8 @@ def _refit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> boo
                 load -= inst.nodes[stop].amount
                 _remove(inst, plan, state.jobs, state.undo, stop)
         compact(inst, plan, t)
-        ok &= settle(inst, plan, rules, t)
+        ok &= refresh(inst, plan, t)
     return ok
-
-
-@kernel
-def review_unserved(inst: Instance, plan: Plan, rules: Rulebook, jobs: Jobs) -> None:
-    """Bring up to date the programs that read a pending visit which is in no route."""
-    if rules.active:
-        for at in range(jobs.pending_count if rules.watch_at[inst.size] else 0):
-            job = jobs.table[jobs.pending[at]]
-            for index in range(job.first, job.end):
-                if plan.route_of[jobs.visits[index]] < 0:
-                    review_watchers(inst, plan, rules, jobs.visits[index])
 
 
 @unit
@@ -172,14 +191,22 @@ def ruin(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
     state.seed = _choose_seed(inst, plan, state)
     _remove_near(inst, plan, state, state.seed)
     if rules.active:
-        remove_partners(inst, plan, rules, state.random, state.jobs, state.undo)
+        remove_partners(inst, plan, rules, state)
     ok = True
     for at in range(state.undo.count):
         compact(inst, plan, state.undo.routes[at])
-        ok &= settle(inst, plan, rules, state.undo.routes[at])
+        ok &= refresh(inst, plan, state.undo.routes[at])
     if ok and state.anchor_count > 1 and uniform(state.random) < state.settings[0].cross:
-        ok = _rewire(inst, plan, rules, state)
+        ok = _rewire(inst, plan, state)
     elif ok and state.anchor_count and uniform(state.random) < state.settings[0].refit:
-        ok = _refit(inst, plan, rules, state)
-    review_unserved(inst, plan, rules, state.jobs)
-    return ok and plan.used <= state.max_routes
+        ok = _refit(inst, plan, state)
+    if not ok or plan.used > state.max_routes or not rules.active:
+        return ok and plan.used <= state.max_routes
+    for at in range(state.jobs.pending_count):
+        job = state.jobs.table[state.jobs.pending[at]]
+        for index in range(job.first, job.end):
+            leave(inst, plan, rules, state.jobs.visits[index])
+    rules.pinned = -1
+    if len(rules.decisions) and uniform(state.random) < state.settings[0].decide:
+        change_decision(inst, rules, state)
+    return update_touched(inst, plan, rules, state.undo)

@@ -12,6 +12,7 @@ from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number, plain
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import DENSE_LIMIT
+from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.paper.moves import OPERATORS
@@ -140,7 +141,8 @@ class _Run:
         self.recording, self.moves_left, self.scan.tabu = False, np.inf, False
         self.scan.weights[:] = self.hood.plain_weights
         self.descend()
-        self.search.load(self.best)
+        if self.search.load(self.best) != SCHEDULED:
+            return
         self.search.check.cost = self.best_checked_cost
         self.hood.forget_domains()
         self.descend()

@@ -5,10 +5,12 @@ from typing import Annotated
 import numpy as np
 
 from hybridvrp.native.jit import inlined, kernel, unit
-from hybridvrp.native.state import Instance, Plan, Rulebook
+from hybridvrp.native.route import refresh
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.struct import Matrix, Struct, Table, record
 from hybridvrp.native.timing.clock import first_open
-from hybridvrp.search.edits import Undo, begin, roll_back, rules_allow, settle, touch
+from hybridvrp.search.edits import Undo, begin, roll_back, touch, update_touched
 
 TWO_OPT, RELOCATE, EXCHANGE, CROSS = range(4)
 OPERATORS = ("2-opt", "relocate", "exchange", "cross")
@@ -194,7 +196,7 @@ def list_arcs(inst: Instance, plan: Plan, scan: Scan) -> None:
 @kernel
 def carry_out(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -> bool:
     """Make the laid-out move, ready to be undone. False if the native tier refuses the result."""
-    begin(undo)
+    begin(rules, undo)
     for side in range(2):
         at = size = 0
         while scan.segments[side, at].route >= 0:
@@ -216,8 +218,9 @@ def carry_out(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Sca
         plan.routes[r].last, plan.stops[r, last] = last, inst.fleet[r].end
     ok = True
     for at in range(undo.count):
-        ok &= settle(inst, plan, rules, undo.routes[at])
-    return ok and plan.overloaded == 0 and plan.broken == 0 and rules_allow(inst, plan, rules, undo)
+        ok &= refresh(inst, plan, undo.routes[at])
+    ok = ok and plan.overloaded == 0 and (not rules.active or update_touched(inst, plan, rules, undo))
+    return ok and plan.broken == 0
 
 
 @unit

@@ -1,7 +1,8 @@
 """The neighbourhood scan: every 2-opt, relocate, exchange and cross is priced in constant time."""
 
 from hybridvrp.native.jit import inlined, kernel, unit
-from hybridvrp.native.state import NEVER, Instance, Plan, Rulebook
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.search.edits import Undo, roll_back
 from hybridvrp.search.paper.moves import (
     ADDED,
@@ -222,11 +223,8 @@ def _prepare(inst: Instance, plan: Plan, scan: Scan, every_vehicle: bool) -> Non
 @unit
 def find_move(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -> bool:
     """Look for the best move, or the first, whose delta is below the bar. It is left in scan.moves[1]."""
-    rule_costs, every_vehicle = 0.0, False
-    if rules.active:
-        every_vehicle = rules.watch_at[inst.size] < len(rules.watch)
-        rule_costs = NEVER if rules.unbounded else 0.0
-    _prepare(inst, plan, scan, every_vehicle)
+    _prepare(inst, plan, scan, rules.tells_vehicles_apart)
+    rule_costs = NEVER if rules.costs else 0.0
     scan.found = False
     for first in range(scan.active_count):
         r = scan.active[first]

@@ -6,7 +6,7 @@ import math
 from statistics import mean
 
 from hybridvrp.checkers.verdict import Verdict
-from hybridvrp.model.problem import Problem
+from hybridvrp.model.problem import Problem, TimedRoutes, starts_of
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.annealing.cooling import Done, Task
@@ -143,7 +143,9 @@ class Rounds:
         coordinator = self.coordinator
         if not any(results):
             return
-        coordinator.routes = {k: r for task, done in zip(tasks, results) for k, r in (done or task).routes.items()}
+        parts = [(done or task).routes for task, done in zip(tasks, results)]
+        starts = {**starts_of(coordinator.routes), **{k: s for part in parts for k, s in starts_of(part).items()}}
+        coordinator.routes = TimedRoutes({k: route for part in parts for k, route in part.items()}, starts)
         ranks = [done.rank for done in results if done is not None and done.rank is not None]
         if len(ranks) == len(tasks):
             coordinator.rank = Rank(*map(sum, zip(*ranks)))

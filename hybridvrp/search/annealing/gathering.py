@@ -1,0 +1,138 @@
+"""Gathers the most promising insertions of a job from the routes that may take it."""
+
+from hybridvrp.native.jit import kernel, unit
+from hybridvrp.native.rules.pairwise import tags_allow
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.rules.update import slopes, toll
+from hybridvrp.native.state import DELIVERY, PICKUP, Instance, Plan
+from hybridvrp.native.timing.estimates import FIRST, SECOND, bound_of, look_at, narrow
+from hybridvrp.search.annealing.annealing_state import Annealing
+from hybridvrp.search.annealing.insertions import scan, scan_trips
+from hybridvrp.search.annealing.pairs import scan_pair
+from hybridvrp.search.chance import idle_vehicle, uniform
+
+_LONG_ROUTE = 40
+"""Without windows, a route with more stops is scanned only beside the visit's neighbours and at its ends."""
+_FEW_ROUTES = 16
+NEARBY, EVERYWHERE, IDLE = range(3)
+"""Which routes are tried."""
+
+
+@unit
+def mates_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
+    """What it would cost to bring the pending mates of `visit` to route r too."""
+    insertions, kinks, total = state.insertions, rules.network.kink_count, 0.0
+    bar, earliest, latest, probing = insertions.bar, insertions.earliest, insertions.latest, insertions.probing
+    insertions.probing, rules.network.kink_count = True, 0
+    for at in range(rules.owners[visit].first_mate, rules.owners[visit].end_mate):
+        mate = rules.related[at]
+        if plan.route_of[mate] >= 0:
+            total = 0.0
+            break
+        node = inst.nodes[mate]
+        if state.jobs.table[node.job].stamp == state.jobs.stamp and state.jobs.table[node.job].weight:
+            insertions.bar, insertions.earliest, insertions.latest = state.prices.miss / 1000, node.open, node.close
+            if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
+                scan(inst, plan, rules, state.prices, insertions, mate, r, 0.0, 0, plan.routes[r].last)
+            total += insertions.bar / 2  # Half, as the visit itself may lead the route past its mate.
+    insertions.probing, rules.network.kink_count = probing, kinks
+    insertions.bar, insertions.earliest, insertions.latest = bar, earliest, latest
+    return total
+
+
+@unit
+def set_rates(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, r: int) -> None:
+    """Add what the rules charge to the rates of a route."""
+    gauge, insertions = state.gauges[inst.fleet[r].kind], state.insertions
+    slopes(inst, plan, rules, r, 1 + int(gauge.length / 16), 1 + int(gauge.time / 16))
+    insertions.rate += (rules.distance_slope * gauge.length + rules.driving_slope * gauge.time) / gauge.price
+    insertions.time_rate += rules.duration_slope
+
+
+@kernel
+def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int, near: bool) -> None:
+    """Gather the insertions of route r. `near` allows the short cut for long routes."""
+    spec, route, node, prices, insertions = (
+        inst.fleet[r],
+        plan.routes[r],
+        inst.nodes[visit],
+        state.prices,
+        state.insertions,
+    )
+    extra = (spec.fixed + prices.route if route.last == 1 else 0.0) - node.prize
+    if inst.plain_load and route.load + node.amount > spec.capacity:
+        extra += min(node.amount, route.load + node.amount - spec.capacity) * inst.load_weight[0] * prices.excess
+    hopeless = extra >= insertions.bar and not (insertions.skips_bounds or plan.rule_broken or rules.may_fall)
+    if hopeless or route.last + 4 > plan.stops.shape[1]:
+        return
+    if inst.checks_limits and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
+        return
+    insertions.rate, insertions.time_rate = spec.rate, spec.time_rate
+    if rules.active:
+        if rules.tagged and not tags_allow(plan, rules, visit, r):
+            return
+        if rules.tolled:
+            extra += toll(inst, plan, rules, visit, r, prices.broken)
+        if rules.sloped:
+            set_rates(inst, plan, rules, state, r)
+        if inst.scheduled:
+            look_at(inst, plan, rules, r)
+        if rules.owners[visit].end_mate > rules.owners[visit].first_mate:
+            extra += mates_price(inst, plan, rules, state, visit, r)
+    if node.role == PICKUP:
+        if inst.allowed[node.partner, spec.kind]:
+            scan_pair(inst, plan, rules, prices, insertions, visit, r, extra - inst.nodes[node.partner].prize)
+        return
+    spans = state.close_count // 2 + 2 if near and route.last > _LONG_ROUTE and not inst.windowed else 1
+    for span in range(spans):
+        first, end = 0, route.last if spans == 1 else 1
+        if span == 1:
+            first, end = route.last - 1, route.last
+        elif span:
+            other = state.neighbours[visit, span - 1]
+            if plan.route_of[other] != r:
+                continue
+            first, end = plan.position[other] - 1, plan.position[other] + 1
+        scan(inst, plan, rules, prices, insertions, visit, r, extra, first, end)
+    if spec.max_reloads and 1 < route.last <= route.visits + spec.max_reloads:
+        scan_trips(inst, plan, prices, insertions, visit, r, extra)
+
+
+@kernel
+def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, where: int) -> None:
+    """From the neighbours' routes, from idle vehicles, and perhaps from all other routes."""
+    insertions, node, wide, fresh = state.insertions, inst.nodes[visit], where == EVERYWHERE, where == IDLE
+    insertions.earliest, insertions.latest = node.open, node.close
+    if inst.scheduled:
+        rules.network.kink_count = 0
+        narrow(inst, plan, rules, visit, FIRST)
+        if node.role:
+            narrow(inst, plan, rules, node.partner, SECOND)
+        insertions.earliest = bound_of(rules.network, FIRST, False, node.open)
+        insertions.latest = bound_of(rules.network, FIRST, True, node.close)
+        if insertions.earliest > insertions.latest:
+            return
+    insertions.stamp += 1
+    stamp, seen, route_of, neighbours = insertions.stamp, insertions.seen, plan.route_of, state.neighbours[visit]
+    few = plan.used <= _FEW_ROUTES
+    for rank in range(1, 1 if fresh else min(4, state.close_count) + 1 if few else state.close_count + 1):
+        r = route_of[neighbours[rank]]
+        if r >= 0 and seen[r] != stamp:
+            seen[r] = stamp
+            _try_route(inst, plan, rules, state, visit, r, not wide)
+    for kind in range(len(plan.in_use)):
+        for slot in range(inst.kinds[kind], inst.kinds[kind] + plan.in_use[kind] if (wide or few) and not fresh else 0):
+            if seen[plan.roster[slot]] != stamp:
+                _try_route(inst, plan, rules, state, visit, plan.roster[slot], not wide)
+        r = idle_vehicle(inst, plan, state.random, kind) if plan.used < state.max_routes else -1
+        if r >= 0 and not (fresh and insertions.count and uniform(state.random) < 0.5):
+            _try_route(inst, plan, rules, state, visit, r, False)
+
+
+@unit
+def gather(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, bar: float, where: int) -> None:
+    """Fill `state.insertions` with those that seem to cost less than `bar`, cheapest first."""
+    state.insertions.bar, state.insertions.count = bar, 0
+    for at in range(state.jobs.table[job].first, state.jobs.table[job].end):
+        if inst.nodes[state.jobs.visits[at]].role != DELIVERY:
+            _gather_visit(inst, plan, rules, state, state.jobs.visits[at], where)

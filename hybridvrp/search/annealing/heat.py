@@ -1,0 +1,46 @@
+"""Temperatures count in legs between near neighbours. This finds what such a leg costs where rules have a say."""
+
+import numpy as np
+
+from hybridvrp.native.jit import unit
+from hybridvrp.native.rules.programs import sharpen
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.rules.update import tally
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.store import commit
+from hybridvrp.native.timing.estimates import look_at
+from hybridvrp.search.annealing.annealing_state import Annealing
+from hybridvrp.search.annealing.gathering import set_rates
+
+_WIDTH = 0.07
+"""Of a smooth maximum at a temperature of one, as a share of its value. It narrows as the search cools."""
+_STEP_SHARE = 0.3
+
+
+@unit
+def sample(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temperature: float) -> None:
+    """Fit the smooth maxima to the plan and the temperature, and fill in `state.marginals`: -1 where unserved."""
+    if len(rules.aggregates):
+        sharpen(rules, _WIDTH * min(temperature, 2.0) ** 0.5)
+        tally(plan, rules)
+        commit(rules.store)
+    for visit in range(inst.size):
+        state.marginals[visit] = -1.0
+    for r in range(len(plan.routes)):
+        state.insertions.rate = state.insertions.time_rate = 0.0
+        if rules.sloped and plan.routes[r].last > 1:
+            set_rates(inst, plan, rules, state, r)
+        if inst.scheduled:
+            look_at(inst, plan, rules, r)
+        gauge = state.gauges[inst.fleet[r].kind]
+        for p in range(1, plan.routes[r].last):
+            by_time = state.insertions.time_rate + (rules.network.outlooks[r, p].drag if inst.scheduled else 0.0)
+            if plan.stops[r, p] < inst.size:
+                state.marginals[plan.stops[r, p]] = abs(state.insertions.rate * gauge.price + by_time * gauge.time)
+
+
+def leg_price(state: Annealing, travel: float) -> float:
+    """After `sample`. `travel` is what vehicles pay for the leg. If a short detour costs nothing at most places, the
+    true changes that insertions made stand in. Zero if there were none."""
+    served = state.marginals[state.marginals >= 0]
+    return travel + float(np.median(served) if len(served) else 0) or _STEP_SHARE * state.step

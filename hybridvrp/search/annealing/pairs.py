@@ -1,0 +1,107 @@
+"""In situ checks for the insertion of a pickup with its delivery."""
+
+from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.native.jit import inlined, unit
+from hybridvrp.native.rules.pairwise import order_price
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.state import NEVER, Instance, Plan
+from hybridvrp.native.timing.estimates import BETWEEN, FIRST, SECOND, bound_of, kink_price
+from hybridvrp.native.timing.network import Network
+from hybridvrp.search.annealing.insertions import Insertions, detour_limit, detour_price, propose
+from hybridvrp.search.prices import Prices
+
+
+@inlined
+def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
+    fits = True
+    for d in range(inst.capacity.shape[1]):
+        fits &= plan.loads[r, d, p].aboard + inst.carried[pickup, d] <= inst.capacity[r, d]
+    return fits
+
+
+@unit
+def pair_time_price(
+    inst: Instance, plan: Plan, net: Network, insertions: Insertions, pickup: int, r: int, p: int, q: int, start: int
+) -> float:
+    """What the schedule adds, at the least, if the pickup follows cell p and the delivery follows cell q and starts
+    no sooner than `start`. NEVER if a limit on the time between two stops must break."""
+    stops, cells, timing, outlooks = plan.stops[r], plan.cells[r], plan.timing[r], net.outlooks[r]
+    times, delivery = inst.arcs[inst.fleet[r].time], inst.nodes[pickup].partner
+    lift, drop = inst.nodes[pickup], inst.nodes[delivery]
+    reach, onward = times[stops[p], pickup], drop.service + times[delivery, stops[q + 1]]
+    ride = lift.service + times[pickup, delivery if p == q else stops[p + 1]]
+    longer = reach + ride - cells[p].drive + (onward if p == q else 0)
+    latest = min(insertions.latest, cells[p + 1].latest - ride - (onward if p == q else 0))
+    if longer > outlooks[p].give:
+        return NEVER
+    if p < q:
+        second = times[stops[q], delivery] + onward - cells[q].drive
+        ride += timing[q].spent - timing[p + 1].spent + timing[q].stay + times[stops[q], delivery]
+        longer += second
+        if second > outlooks[q].give:
+            return NEVER
+    first = min(latest, max(insertions.earliest, outlooks[p].ready + reach))
+    last, ride = min(drop.close, cells[q + 1].latest - onward), max(ride, start - latest)
+    price = kink_price(net, FIRST, first, latest) + kink_price(net, SECOND, start, last)
+    price += kink_price(net, BETWEEN, ride, ride) + outlooks[q + 1].drag * max(0, start + onward - outlooks[q + 1].time)
+    busy = timing[plan.routes[r].last].spent + inst.fleet[r].rest + longer
+    return price + insertions.time_rate * max(0, busy - plan.routes[r].duration)
+
+
+@unit
+def scan_pair(
+    inst: Instance,
+    plan: Plan,
+    rules: Rulebook,
+    prices: Prices,
+    insertions: Insertions,
+    pickup: int,
+    r: int,
+    extra: float,
+) -> None:
+    """Propose each place for a pickup with each later place for its delivery."""
+    spec, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
+    delivery, timed, net = inst.nodes[pickup].partner, inst.timed, rules.network
+    legs, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
+    into, out = inst.arcs[spec.price_in, delivery], legs[delivery]
+    limit, pushed = detour_limit(inst, plan, prices, insertions, r, extra), inst.scheduled and net.firm
+    opens, closes = bound_of(net, SECOND, False, drop.open), bound_of(net, SECOND, True, drop.close)
+    longest = bound_of(net, BETWEEN, True, UNLIMITED)
+    for p in range(last):
+        time = 0
+        if timed:
+            ready = net.outlooks[r, p].ready if pushed else cells[p].ready
+            if ready > insertions.latest:
+                break
+            time = max(ready + inst.arcs[spec.time_in, pickup, stops[p]], insertions.earliest)
+            if time > insertions.latest or time > cells[p + 1].latest:
+                continue
+            time += inst.nodes[pickup].service
+        reach = inst.arcs[spec.price_in, pickup, stops[p]] - cells[p].leg
+        first_detour = reach + legs[pickup, stops[p + 1]]
+        if first_detour >= limit and not insertions.skips_bounds:
+            continue
+        before, end = pickup, min(closes, min(insertions.latest, cells[p + 1].latest) + longest)
+        for q in range(p, last):
+            if not _room_for(inst, plan, pickup, r, q):
+                break
+            insertions.examined += 1
+            after = stops[q + 1]
+            detour = into[before] + out[after] + (reach if q == p else first_detour - cells[q].leg)
+            if detour < limit:
+                start = max(time + times[before, delivery], opens)
+                if not timed or start <= min(end, cells[q + 1].latest - times[delivery, after] - drop.service):
+                    price = extra + detour_price(prices, insertions, detour)
+                    if inst.scheduled:
+                        price += pair_time_price(inst, plan, net, insertions, pickup, r, p, q, start)
+                    if len(rules.order_of) and price < insertions.bar:
+                        price += order_price(inst, plan, rules, pickup, r, p, q)
+                    propose(insertions, price, pickup, r, p, q, -1)
+                    limit = detour_limit(inst, plan, prices, insertions, r, extra)
+            if timed:
+                time = max(time + (cells[q].drive if q > p else times[pickup, after]), inst.nodes[after].open)
+                if time > cells[q + 1].latest or time > end:
+                    break
+                time += inst.nodes[after].service
+                time = max(time, net.outlooks[r, q + 1].ready) if pushed else time
+            before = after
