@@ -103,7 +103,9 @@ def search(
         report(graph.routes({leg.literal: answer.holds(leg.literal) for leg in graph.legs}))
 
     hint, proved = _hint(model, start) if start else None, True
-    settings = f"num_workers:{workers} random_seed:{seed % 2**31}" + " linearization_level:2" * (workers == 1)
+    settings = f"num_workers:{workers} random_seed:{seed % 2**31}" + (
+        " linearization_level:2" if workers == 1 else " extra_subsolvers:'max_lp'"
+    )
     for stage, goal in enumerate(goals):
         share = (deadline - time.perf_counter()) / (len(goals) - stage)
         answer = model.solve(settings, share, minimise=goal, hint=hint, stopped=stopped, on_solution=found)

@@ -12,6 +12,7 @@ from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.jit import Callback
 from hybridvrp.native.solution import Solution
+from hybridvrp.native.state import DELIVERY
 from hybridvrp.native.struct import Table
 from hybridvrp.search.callback import PRICE, Check
 from hybridvrp.search.edits import Undo
@@ -33,6 +34,7 @@ def _neighbours(solution: Solution) -> Table:
     near, ranks = np.minimum(lengths, lengths.T), min(size, int(wanted))
     if inst.scheduled:
         opens, times = inst.nodes.open[:size], inst.arcs[inst.fleet.time[0], :size, :size]
+        opens = np.where(inst.nodes.role[:size] == DELIVERY, np.maximum(opens, opens[inst.nodes.partner[:size]]), opens)
         speed = (lengths % FORBIDDEN).mean() / max(1, times.mean())
         near = near + _WEIGHT_OF_TIME * speed * np.abs(opens - opens[:, None])
     np.fill_diagonal(near, -1)

@@ -148,7 +148,7 @@ class Linker:
             hinges=rows(network.HINGE, list(map(tuple, self.hinges))),
             frames=table(network.FRAME, depth),
             spots=table(network.SPOT, routes),
-            outlooks=table(network.OUTLOOK, (routes, cells)),
+            outlooks=table(network.OUTLOOK, (routes, cells + 1)),
             kinks=table(network.KINK, _MOST_KINKS),
             queue=ints(len(edges)),
             relaid=ints(routes),

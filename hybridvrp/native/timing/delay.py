@@ -141,9 +141,21 @@ def _retreat(net: Network, store: Store, size: int) -> int:
     return 0
 
 
+@inlined
+def _gains_alone(net: Network, store: Store, node: int) -> bool:
+    """Whether some hinge rewards a later time of the node. What follows it has already moved as far as pays."""
+    for at in range(net.nodes[node].first_hinge, net.nodes[node].end_hinge):
+        hinge = net.hinges[net.lists[at]]
+        if hinge.head == node and gap_of(net, store, net.lists[at]) > (-NO_EDGE if hinge.form == LINE else 0):
+            return True
+    return False
+
+
 @kernel
 def _shift(inst: Instance, plan: Plan, net: Network, store: Store, node: int) -> None:
     for _ in range(_MOST_SHIFTS):
+        if not _gains_alone(net, store, node):
+            return
         size, room = _gather_block(inst, plan, net, store, node)
         wanted = step = _paying_shift(inst, plan, net, store, size, room) if room > 0 else 0
         moved = retreats = 0

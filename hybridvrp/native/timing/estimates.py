@@ -30,16 +30,19 @@ FIRST, SECOND, BETWEEN = range(3)
 
 
 @kernel
-def _slope(rules: Rulebook, node: int) -> float:
-    """What one tick later costs at this node alone. Durations are priced for the route as a whole."""
-    net, slope = rules.network, 0.0
+def _slope(rules: Rulebook, node: int, r: int, p: int) -> float:
+    """What one tick later costs at this node alone, which is cell p of route r. Its next turn goes in the outlook.
+    Durations are priced for the route as a whole."""
+    net, slope, outlook = rules.network, 0.0, rules.network.outlooks[r, p]
     for at in range(net.nodes[node].first_hinge, net.nodes[node].end_hinge):
         hinge, gap = net.hinges[net.lists[at]], gap_of(net, rules.store, net.lists[at])
         if gap > -NO_EDGE and hinge.form != STEP and not hinge.whole:
+            weight = hinge.weight * get(rules.store, hinge.factor)
             if hinge.form == LINE or gap >= int(hinge.head == node):
-                weight = hinge.weight * get(rules.store, hinge.factor)
                 weight *= share_of(rules, hinge.peak, hinge.term) if hinge.peak >= 0 else 1.0
                 slope += weight if hinge.tail == node else -weight
+            elif hinge.tail == node and hinge.peak == -1 and outlook.time - gap <= outlook.due:
+                outlook.due, outlook.rate = outlook.time - gap, weight
     return slope
 
 
@@ -50,13 +53,14 @@ def survey(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     net.spots[r].surveyed, outlooks, timing, drag = get(store, net.versions + r), net.outlooks[r], plan.timing[r], 0.0
     for p in range(last + 1):
         outlooks[p].give = UNLIMITED
+    outlooks[last + 1].uneven, outlooks[last + 1].drag = False, 0.0
     for p in range(last, -1, -1):
         node, outlook = node_at(inst, plan, r, p) if last > 1 else -1, outlooks[p]
         outlook.ready = get(store, net.early + node) + timing[p].stay if node >= 0 else plan.cells[r, p].ready
         outlook.time = get(store, net.actual + node) if node >= 0 else outlook.ready - timing[p].stay
-        if p < last and outlook.time + timing[p].stay + plan.cells[r, p].drive < outlooks[p + 1].time:
-            drag = 0.0
-        drag += _slope(rules, node) if node >= 0 else 0.0
+        outlook.wait = outlooks[p + 1].time - outlook.time - timing[p].stay - plan.cells[r, p].drive if p < last else 0
+        outlook.due = outlook.tied_due = UNLIMITED
+        drag = (0.0 if outlook.wait > 0 else drag) + (_slope(rules, node, r, p) if node >= 0 else 0.0)
         outlook.drag = max(0.0, drag)
         for at in range(net.nodes[max(0, node)].first_out, net.nodes[node].end_out if node >= 0 else 0):
             edge = net.edges[net.lists[at]]
@@ -65,6 +69,27 @@ def survey(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
                 give = timing[first].spent - timing[p].spent - lag_of(net, store, net.lists[at])
                 for q in range(first, p):
                     outlooks[q].give = min(outlooks[q].give, give)
+            elif net.nodes[edge.head].rate and get(store, edge.guard) and get(store, net.early + edge.head) >= 0:
+                due = max(net.nodes[edge.head].due, get(store, net.early + edge.head))
+                outlook.tied_due, outlook.tied_rate = due - lag_of(net, store, net.lists[at]), net.nodes[edge.head].rate
+        outlook.uneven = min(outlook.due, outlook.tied_due) < UNLIMITED
+        if p < last and (outlooks[p + 1].uneven or (outlook.wait > 0 and outlooks[p + 1].drag > 0)):
+            outlook.uneven = True
+
+
+@kernel
+def delay_price(net: Network, r: int, first: int, time: int, bar: float) -> float:
+    """What it costs to start cell `first` at `time`, as far as the route itself tells. It stops at `bar`."""
+    outlook, p = net.outlooks[r, first], first
+    delay = time - outlook.time
+    price = outlook.drag * max(0, delay)
+    while delay > 0 and outlook.uneven and price < bar:
+        price += outlook.rate * max(0, outlook.time + delay - outlook.due)
+        price += outlook.tied_rate * max(0, outlook.time + delay - outlook.tied_due)
+        p, wait = p + 1, max(0, outlook.wait)
+        outlook, delay = net.outlooks[r, p], delay - wait
+        price += outlook.drag * max(0, delay) if wait else 0.0
+    return price
 
 
 @inlined
@@ -104,7 +129,12 @@ def narrow(inst: Instance, plan: Plan, rules: Rulebook, visit: int, side: int) -
             _add_kink(net, side, False, STEP, earliest + lag, NEVER)
     for at in range(node.first_hinge, node.end_hinge):
         hinge = net.hinges[net.lists[at]]
-        other, weight = hinge.tail + hinge.head - visit, hinge.weight * get(store, hinge.factor) * (hinge.peak == -1)
+        other, weight = hinge.tail + hinge.head - visit, hinge.weight * get(store, hinge.factor)
+        if hinge.peak >= 0 and other == net.origin and hinge.tail == visit and weight > 0:
+            peak = rules.aggregates[hinge.peak]
+            largest = max(0, get(store, peak.slot)) * peak.weight
+            _add_kink(net, side, True, RAMP, largest / weight - hinge.lag, weight)
+        weight *= hinge.peak == -1
         if other == partner and hinge.tail == visit and side == SECOND:
             _add_kink(net, BETWEEN, True, hinge.form, -hinge.lag, weight)
         elif get(store, net.early + other) >= 0 and hinge.tail == visit:

@@ -35,9 +35,11 @@ FRAME = record("next end mark")
 """A choice being made: the options in edges[next:end] are untried, and the one before them is in force."""
 SPOT = record("disturbed relaid surveyed")
 """For a route: stamps that keep it from being listed twice, and the version that its outlook is of."""
-OUTLOOK = record("ready time give", "drag")
+OUTLOOK = record("ready time give wait uneven due tied_due", "drag rate tied_rate")
 """For a cell: the early end of its stay, its actual start, how much longer the leg after it may take before some
-limit on the time between two stops breaks, and what each tick of delay to it costs."""
+limit on the time between two stops breaks, and the wait before the next cell. Each tick of delay to it costs `drag`
+up to that wait. Its own cost grows steeper by `rate` after `due`, and that of a node tied to it after `tied_due`.
+It is `uneven` if such a wait or turn lies ahead."""
 KINK = record("side rising form", "at weight")
 """A hinge as it bears on the visit about to be inserted. See `estimates`."""
 

@@ -8,7 +8,6 @@ from hybridvrp.native.timing.delay import delay
 from hybridvrp.native.timing.network import (
     REFUSED,
     SCHEDULED,
-    UNDECIDED,
     Network,
     disturb,
     is_present,
@@ -70,7 +69,7 @@ def retime(inst: Instance, plan: Plan, net: Network, store: Store, budget: int) 
         if not lay(inst, plan, net, store, net.relaid[at]):
             return REFUSED
     if (net.queue_count and not drain(inst, plan, net, store)) or net.allowance < 0:
-        return UNDECIDED if net.allowance < 0 else REFUSED
+        return REFUSED
     net.allowance = NEVER
     verdict = choose(inst, plan, net, store, budget) if net.suspect_count else SCHEDULED
     if verdict == SCHEDULED and net.delays:

@@ -26,7 +26,7 @@ from hybridvrp.search.annealing.loop import anneal
 from hybridvrp.search.annealing.pairs import pair_time_price, scan_pair
 from hybridvrp.search.annealing.patterns import choose_pattern
 from hybridvrp.search.annealing.recreate import call_partners, place_in_bundle, recreate, review_bundles
-from hybridvrp.search.annealing.ruin import change_decision, remove_partners, ruin
+from hybridvrp.search.annealing.ruin import change_decision, empty_cell, remove_partners, ruin
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.local_search import LocalSearch
@@ -63,7 +63,7 @@ class Annealer(LocalSearch):
         needs: list[tuple[Any, list[Any]]] = [
             (True, [anneal, ruin, recreate, gather]),
             (inst.paired, [scan_pair]),
-            (inst.paired and inst.scheduled, [pair_time_price]),
+            (inst.paired and inst.scheduled, [pair_time_price, empty_cell]),
             (len(inst.reloads), [scan_trips]),
             (inst.keeps_timing, [time_price]),
             (inst.scheduled, [survey, narrow]),

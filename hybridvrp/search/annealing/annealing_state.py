@@ -56,6 +56,8 @@ class Settings(NamedTuple):
     """The visits that rules tie to a removed one leave too."""
     decide: float = 0.1
     """A variable of the user's gets another value."""
+    thorough: float = 1
+    """More than the first few insertions are tried, if their estimates leave hope."""
     whim: float = 0.05
     """A bundle takes any pattern."""
 
@@ -72,6 +74,8 @@ class Annealing(Struct):
     """Insert the absent jobs, remove none, and accept the result."""
     detours_may_gain: bool
     """A detour may be negative, or an insertion's first price too high."""
+    thorough: bool
+    """For this iteration: see the setting."""
     symmetric: bool
     max_routes: int
     close_count: int
@@ -124,9 +128,23 @@ def _scan_is_exact(solution: Solution) -> bool:
     return not (inst.scheduled or rules.sloped or _reads_order(solution))
 
 
+def _trials(search: LocalSearch) -> int:
+    """Under rules, more are tried where these leave hope."""
+    if search.check.active:
+        return _TRIALS_WHEN_UNSURE
+    return 1 if _scan_is_exact(search) else 2 if search.rules.active else _TRIALS_WHEN_UNSURE
+
+
 def build_annealing(search: LocalSearch) -> Annealing:
     inst, problem, count = search.inst, search.scope.problem, len(search.scope.vehicles)
     settings = Settings() if len(inst.kinds) > 2 or search.rules.tells_vehicles_apart else Settings(refit=0)
+    if inst.scheduled:  # Trials are dear, and a long string leaves a gap in time that little else fits.
+        thorough = 0.15 if search.rules.network.delays else 1
+        settings = (
+            settings._replace(removed=8, longest=4, cross=0.4, thorough=thorough)
+            if inst.paired
+            else settings._replace(removed=5, longest=6, thorough=thorough)
+        )
     if search.rules.active and not inst.allowed[: inst.size].all():
         settings = settings._replace(rivals=0.5)
     ordered, random = _reads_order(search) or search.rules.blind, Random()
@@ -139,7 +157,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         settings=rows(_SETTINGS, [tuple(settings)]),
         neighbours=search.neighbours,
         anchors=ints((32, 2)),
-        trials=1 if _scan_is_exact(search) and not search.check.active else _TRIALS_WHEN_UNSURE,
+        trials=_trials(search),
         gauges=_gauges(search),
         member_prices=np.zeros(64),
         marginals=np.zeros(inst.size),

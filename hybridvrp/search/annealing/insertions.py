@@ -14,7 +14,7 @@ from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
 from hybridvrp.native.struct import Struct, Table, record
 from hybridvrp.native.timing.clock import first_open
-from hybridvrp.native.timing.estimates import FIRST, kink_price
+from hybridvrp.native.timing.estimates import FIRST, delay_price, kink_price
 from hybridvrp.native.timing.network import Network
 from hybridvrp.search.chance import Random, uniform
 from hybridvrp.search.prices import Prices
@@ -112,7 +112,9 @@ def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> flo
 
 
 @unit
-def time_price(inst: Instance, plan: Plan, net: Network, insertions: Insertions, visit: int, r: int, p: int) -> float:
+def time_price(
+    inst: Instance, plan: Plan, net: Network, insertions: Insertions, visit: int, r: int, p: int, bar: float
+) -> float:
     """What time adds when `visit` follows cell p, in a model with more than single windows. NEVER if too late."""
     spec, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
     before, after, timing = plan.stops[r, p], plan.stops[r, p + 1], plan.timing[r]
@@ -134,11 +136,12 @@ def time_price(inst: Instance, plan: Plan, net: Network, insertions: Insertions,
         return NEVER
     price = float(detail.late_rate) * max(0, start - detail.due)
     if inst.scheduled:
-        here, there = net.outlooks[r, p], net.outlooks[r, p + 1]
+        here = net.outlooks[r, p]
         pushed = max(start, here.ready + drive_in)
         if drive_in + onward - plan.cells[r, p].drive > here.give or (net.firm and pushed > latest):
             return NEVER
-        price += kink_price(net, FIRST, min(pushed, latest), latest) + there.drag * max(0, pushed + onward - there.time)
+        price += kink_price(net, FIRST, min(pushed, latest), latest)
+        price += delay_price(net, r, p + 1, pushed + onward, bar - price)
     if spec.clocked:
         tail = onward + timing[route.last].spent - timing[p + 1].spent
         waited = max(start + tail, timing[p + 1].back_from) - min(timing[p].leave_by, latest - spent)
@@ -166,7 +169,7 @@ def _consider(
     if not inst.plain_load:
         price += _added_excess(inst, plan, visit, r, p) * prices.excess
     if inst.keeps_timing and price < insertions.bar:
-        price += time_price(inst, plan, rules.network, insertions, visit, r, p)
+        price += time_price(inst, plan, rules.network, insertions, visit, r, p, insertions.bar - price)
     if len(rules.order_of) and price < insertions.bar:
         price += order_price(inst, plan, rules, visit, r, p, p)
     if spec.max_distance < UNLIMITED:

@@ -5,7 +5,7 @@ from hybridvrp.native.jit import inlined, unit
 from hybridvrp.native.rules.pairwise import order_price
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import NEVER, Instance, Plan
-from hybridvrp.native.timing.estimates import BETWEEN, FIRST, SECOND, bound_of, kink_price
+from hybridvrp.native.timing.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
 from hybridvrp.native.timing.network import Network
 from hybridvrp.search.annealing.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.search.prices import Prices
@@ -43,7 +43,7 @@ def pair_time_price(
     first = min(latest, max(insertions.earliest, outlooks[p].ready + reach))
     last, ride = min(drop.close, cells[q + 1].latest - onward), max(ride, start - latest)
     price = kink_price(net, FIRST, first, latest) + kink_price(net, SECOND, start, last)
-    price += kink_price(net, BETWEEN, ride, ride) + outlooks[q + 1].drag * max(0, start + onward - outlooks[q + 1].time)
+    price += kink_price(net, BETWEEN, ride, ride) + delay_price(net, r, q + 1, start + onward, insertions.bar)
     busy = timing[plan.routes[r].last].spent + inst.fleet[r].rest + longer
     return price + insertions.time_rate * max(0, busy - plan.routes[r].duration)
 
@@ -66,10 +66,12 @@ def scan_pair(
     into, out = inst.arcs[spec.price_in, delivery], legs[delivery]
     limit, pushed = detour_limit(inst, plan, prices, insertions, r, extra), inst.scheduled and net.firm
     opens, closes = bound_of(net, SECOND, False, drop.open), bound_of(net, SECOND, True, drop.close)
-    longest = bound_of(net, BETWEEN, True, UNLIMITED)
+    longest, earliest_end = bound_of(net, BETWEEN, True, UNLIMITED), insertions.earliest + inst.nodes[pickup].service
     for p in range(last):
         time = 0
         if timed:
+            if cells[p + 1].latest < earliest_end:
+                continue
             ready = net.outlooks[r, p].ready if pushed else cells[p].ready
             if ready > insertions.latest:
                 break
@@ -92,7 +94,7 @@ def scan_pair(
                 start = max(time + times[before, delivery], opens)
                 if not timed or start <= min(end, cells[q + 1].latest - times[delivery, after] - drop.service):
                     price = extra + detour_price(prices, insertions, detour)
-                    if inst.scheduled:
+                    if inst.scheduled and price < insertions.bar:
                         price += pair_time_price(inst, plan, net, insertions, pickup, r, p, q, start)
                     if len(rules.order_of) and price < insertions.bar:
                         price += order_price(inst, plan, rules, pickup, r, p, q)

@@ -6,7 +6,7 @@ from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.rules.update import go_back, note, review_bundle, update
 from hybridvrp.native.state import NEVER, PICKUP, Instance, Plan
 from hybridvrp.native.store import commit, mark
-from hybridvrp.native.timing.network import SCHEDULED, UNDECIDED
+from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.gathering import EVERYWHERE, IDLE, NEARBY, gather
 from hybridvrp.search.annealing.insertions import Insertions
@@ -21,8 +21,8 @@ PLACED, TOO_DEAR, REFUSED = range(3)
 
 
 @kernel
-def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, bar: float) -> int:
-    """Carry out an insertion. It may be given up half done once the score must pass `bar`."""
+def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, bar: float) -> bool:
+    """Carry out an insertion. False if the plan turns out invalid, or as soon as the score must pass `bar`."""
     insertions, check, insertion = state.insertions, state.check, state.insertions.found[index]
     r = insertion.route
     touch(plan, state.undo, r)
@@ -32,17 +32,16 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
     if insertion.depot >= 0:
         splice(plan, r, insertion.cell + insertion.second, insertion.depot)
     if not refresh(inst, plan, r):
-        return REFUSED
+        return False
     if rules.active:
         note(rules, r, not insertions.skips_bounds and insertion.depot < 0)
         if not (rules.may_fall or plan.rule_broken or check.each_insertion):
             rules.network.allowance = bar - score(plan, state.prices, check)
-        verdict = update(inst, plan, rules, CHOICE_BUDGET)
-        if verdict != SCHEDULED:
-            return TOO_DEAR if verdict == UNDECIDED else REFUSED
+        if update(inst, plan, rules, CHOICE_BUDGET) != SCHEDULED:
+            return False
     if check.each_insertion and concerns_full_check(plan, check, r):
         consult(check, PRICE)
-    return PLACED
+    return True
 
 
 @kernel
@@ -59,46 +58,38 @@ def _take_back(inst: Instance, plan: Plan, rules: Rulebook, insertions: Insertio
 
 
 @kernel
-def _take_best(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, ceiling: float, trusting: bool) -> int:
-    """Try the gathered insertions for their true price, and keep the cheapest below `ceiling`. If `trusting`, one
-    whose estimate is above the best price is not tried."""
-    insertions, check, outcome = state.insertions, state.check, TOO_DEAR
+def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, ceiling: float, where: int) -> bool:
+    """Serve a job for less than `ceiling`. The insertions are tried for their true price in the order of their
+    estimates, until none that is left can be better. Under rules, a first few set the bar for gathering many."""
+    insertions, check, cost, chosen = state.insertions, state.check, plan.rule_cost, len(state.insertions.found) - 1
     before, checked_cost, refused, top = score(plan, state.prices, check), check.cost, check.refused, mark(rules.store)
-    best, chosen = ceiling, -1
-    for index in range(insertions.count):
-        if (trusting and insertions.found[index].price >= best) or check.halt:
-            break
+    trusting = not (insertions.skips_bounds and rules.blind)
+    insertions.limit = state.trials if trusting else chosen // 2
+    gather(inst, plan, rules, state, job, ceiling if trusting else NEVER, where)
+    best, index, placed = ceiling, 0, False
+    while index < insertions.count and (insertions.found[index].price < best or not trusting) and not check.halt:
         taken = _take(inst, plan, rules, state, index, before + best)
         price = score(plan, state.prices, check) - before
-        outcome = REFUSED if taken == REFUSED and index + 1 == insertions.limit else outcome
-        if taken == PLACED and price < best:
-            rounding = 1e-12 * abs(before) + 1e-6
-            if index + 1 == insertions.count or (trusting and price <= insertions.found[index + 1].price + rounding):
-                return PLACED
-            best, chosen = price, index
+        full = index + 1 == insertions.limit and insertions.limit < chosen and rules.active and not check.active
+        more = full and (state.thorough or (not taken and best == ceiling))
+        if taken and price < best:
+            following = insertions.found[min(index + 1, insertions.count - 1)].price + 1e-12 * abs(before) + 1e-6
+            placed = (trusting and price <= following) or (index + 1 == insertions.count and not more)
+            if placed:
+                break
+            best, insertions.found[chosen] = price, insertions.found[index]
         _take_back(inst, plan, rules, insertions, index, top)
-        check.cost, check.refused = checked_cost, refused
-    if chosen >= 0 and _take(inst, plan, rules, state, chosen, NEVER) != PLACED:
-        _take_back(inst, plan, rules, insertions, chosen, top)
-        return TOO_DEAR
-    return PLACED if chosen >= 0 else outcome
-
-
-@kernel
-def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, ceiling: float, where: int) -> bool:
-    """Serve a job for less than `ceiling`. If the rules refuse the few most promising insertions, try many."""
-    insertions, cost = state.insertions, plan.rule_cost
-    trusting = not (insertions.skips_bounds and rules.blind)
-    insertions.limit = state.trials if trusting else len(insertions.found) // 2
-    while True:
-        gather(inst, plan, rules, state, job, ceiling if trusting else NEVER, where)
-        outcome = _take_best(inst, plan, rules, state, ceiling, trusting)
-        if outcome != REFUSED or not rules.active or insertions.limit == len(insertions.found):
-            break
-        insertions.limit = len(insertions.found)
+        check.cost, check.refused, index = checked_cost, refused, index + 1
+        if more and insertions.found[index - 1].price < best:
+            insertions.limit = chosen
+            gather(inst, plan, rules, state, job, best, where)
+    if not placed and best < ceiling:
+        placed = _take(inst, plan, rules, state, chosen, NEVER)
+        if not placed:
+            _take_back(inst, plan, rules, insertions, chosen, top)
     if plan.rule_cost != cost:
         state.step += (abs(plan.rule_cost - cost) - state.step) / (64 if state.step else 1)
-    return outcome == PLACED
+    return placed
 
 
 @kernel
@@ -110,7 +101,7 @@ def _sort_pending(inst: Instance, state: Annealing) -> None:
         job = jobs.table[index]
         node = inst.nodes[jobs.visits[job.first]]
         if state.building:
-            key = -job.weight - job.remoteness / 2
+            key = -job.weight - (1 / (2 + node.open) if inst.scheduled else job.remoteness / 2)
         elif order < 4:
             key = uniform(state.random)
         elif order < 8:
@@ -183,6 +174,7 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
     doubt = 0.5 if jobs.missing or plan.broken else 0.05
     insertions.skips_bounds = state.detours_may_gain and (state.building or uniform(random) < doubt)
     limit = NEVER if insertions.skips_bounds or rules.may_fall else limit
+    state.thorough = rules.active and (state.building or uniform(random) < settings.thorough)
     missed = gains = 0.0
     for at in range(jobs.pending_count):
         gains += jobs.table[jobs.pending[at]].gain

@@ -1,10 +1,11 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
+from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.route import refresh
 from hybridvrp.native.rules.rulebook import DECISION, Rulebook
 from hybridvrp.native.rules.update import leave
-from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.native.store import get, put
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.chance import below, idle_vehicle, uniform
@@ -135,6 +136,19 @@ def _gap(plan: Plan, state: Annealing, string: int, size: int) -> int:
     return plan.position[stop] if stop < size and plan.route_of[stop] == state.anchors[string, 0] else 0
 
 
+@unit
+def empty_cell(inst: Instance, plan: Plan, r: int, p: int, time: int) -> int:
+    """Of the cells that route r leaves with no pair aboard, the nearest to cell p, or if there is a `time` to that."""
+    best, nearest, aboard = 0, UNLIMITED, 0
+    for q in range(plan.routes[r].last):
+        role = inst.nodes[plan.stops[r, q]].role
+        aboard += int(role == PICKUP) - int(role == DELIVERY)
+        away = abs(q - p if time < 0 else plan.cells[r, q].ready - time)
+        if aboard == 0 and away < nearest:
+            best, nearest = q, away
+    return best
+
+
 @kernel
 def _rewire(inst: Instance, plan: Plan, state: Annealing) -> bool:
     """Join the loose ends of two strings the other way: swap two tails, split a route, or reverse part of one."""
@@ -152,6 +166,9 @@ def _rewire(inst: Instance, plan: Plan, state: Annealing) -> bool:
     elif state.symmetric and uniform(state.random) < 0.5:
         reverse(plan, s, 1, plan.routes[s].last - 1)
         q = plan.routes[s].last - 1 - q
+    if inst.paired and inst.scheduled:
+        p = empty_cell(inst, plan, r, p, -1)
+        q = empty_cell(inst, plan, s, q, plan.cells[r, p].ready)
     swap_tails(inst, plan, state.undo, r, p, s, q)
     return refresh(inst, plan, r) & refresh(inst, plan, s)
 

@@ -22,10 +22,11 @@ from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 _SHORT_SHARE = 0.02
 
 
-def _open_whole(coordinator: Coordinator) -> None:
+def _open_whole(coordinator: Coordinator, starts: list[Routes]) -> None:
     """A first plan, and a short run that measures the pace."""
     pace = coordinator.pace
-    coordinator.run_whole([Task(coordinator.routes, 0, 0, WARM, WARM, coordinator.next_seed())])
+    for start in starts:
+        coordinator.run_whole([Task(start, 0, 0, WARM, WARM, coordinator.next_seed())])
     began = pace.progress()
     results = coordinator.on_every_worker(began + _SHORT_SHARE, WARM, COLD, serve_all=True)
     coordinator.effort = max((done.iterations for done in results), default=0) / max(pace.progress() - began, 1e-9)
@@ -75,7 +76,7 @@ def run(
     workers = (
         Workers(checkers, observer, cores) if client is None else ClusterWorkers(checkers, observer, cores, client)
     )
-    start = initial
+    start, checkers.stats.workers = initial, workers.size
     if start is None:
         start = _without_coupled(problem, savings(problem)) if large else savings(problem)
     coordinator = Coordinator(checkers, observer, workers, iterations, seed, start)
@@ -85,7 +86,9 @@ def run(
         rounds.open()
         rounds.cool(min(hot, rounds.affordable_heat()))
         return
-    _open_whole(coordinator)
+    # Savings sees only distance. Where rules have costs, inserting the visits one by one may do far better.
+    priced = initial is None and any(rule.role != "hard" for rule in problem.rules)
+    _open_whole(coordinator, [{}, start] if priced else [start])
     _serve_all(coordinator)
     if problem.fewest_vehicles:
         coordinator.on_every_worker(coordinator.pace.progress() + 0.5, coordinator.hot, WARM, trim=True)
