@@ -317,3 +317,81 @@ def ruled_model(seed, size=4, times=False, own_variable=False, vehicles=2):
         return None if best == math.inf else best
 
     return model, cheapest
+
+
+TIME_FEATURES = ["windows", "several_windows", "breaks", "reloads", "releases", "setups", "lateness", "time_cost"]
+TIME_FEATURES += ["limits", "pairs", "prizes", "loads", "open", "mixed_costs"]
+
+
+def everyday_rules(rng, model):
+    """Functions that each add one rule of the kinds that users mix, hard or soft."""
+    visits, vans, lag = model.visits, model.vehicles, rng.choice([0, 1, 2.5, 6, 12])
+    (a, b, c), (k, m), penalty = rng.sample(visits, 3), rng.sample(vans, 2), rng.choice([None, None, 4, 7.5])
+    pairs = [(u, v) for u in visits for v in visits if u.index < v.index]
+
+    def rule(make):
+        return lambda: model.add(make(), penalty=penalty)
+
+    def cost(make):
+        return lambda: model.minimize(make())
+
+    def trailers():
+        for van in vans:
+            trailer = model.add_bool(f"trailer {van.name}")
+            model.add(van.count() <= 1 + 2 * trailer)
+            model.minimize(3 * trailer)
+
+    def longest():
+        bound = model.add_variable("longest", 0, 200, 0.5)
+        model.add([rng.choice([van.distance, van.duration]) <= bound for van in vans])
+        model.minimize(bound)
+
+    def shift_choice():
+        late = model.add_bool("late")
+        model.add([a.start >= 15 * late, b.end <= 18 + 30 * late])
+        model.minimize(2 * late)
+
+    def budgeted():
+        extras = [model.add_variable(f"extra {van.name}", 0, 2) for van in vans]
+        model.add([van.count() == 1 + extra for van, extra in zip(vans, extras)], penalty=5)
+        model.add(hv.sum(extras) <= 2)
+
+    return [
+        rule(lambda: a.end + lag <= b.start),
+        rule(lambda: abs(a.start - b.start) <= lag),
+        rule(lambda: c.start - a.end <= lag),
+        rule(lambda: (a.end <= c.start) | (c.end + lag <= a.start)),
+        rule(lambda: hv.no_overlap([(v.start, v.end + 1) for v in (a, b, c)])),
+        rule(lambda: hv.cumulative([(van.departure - 3, van.departure, 1) for van in vans], 1)),
+        rule(lambda: [(a.vehicle == van).implies(a.start - van.departure <= lag + 5) for van in vans]),
+        rule(lambda: [(u.vehicle == v.vehicle).implies(u.position < v.position) for u, v in pairs[::2]]),
+        rule(lambda: [(u.vehicle == v.vehicle).implies(u.end + 1 <= v.start) for u, v in pairs[1::3]]),
+        rule(lambda: [(u.vehicle != v.vehicle) | (abs(u.position - v.position) <= 2) for u, v in pairs]),
+        rule(lambda: [(u.vehicle == v.vehicle).implies(u.start < v.start) for u, v in pairs[::3]]),
+        rule(lambda: k.duration >= lag + 5),
+        rule(lambda: k.arrival <= m.departure + 20),
+        rule(lambda: hv.sum(v.start for v in visits) <= 18 * len(visits)),
+        rule(lambda: [a.served == b.served, a.served | c.served]),
+        rule(lambda: [hv.sum(van.count([v]) for v in visits * 3) <= 9 for van in vans]),
+        cost(lambda: 0.5 * hv.sum(abs(v.start - 20) for v in visits)),
+        cost(lambda: hv.sum(v.start for v in visits)),
+        cost(lambda: hv.max([hv.max(0, v.end - 15) for v in visits] * 3)),
+        cost(lambda: hv.sum(hv.max(0, van.duration - 10) for van in vans)),
+        cost(lambda: hv.max(van.duration for van in vans) - hv.min(van.count() for van in vans)),
+        cost(lambda: hv.max(van.distance for van in vans)),
+        cost(lambda: b.start - a.end + 60),
+        cost(lambda: a.vehicle.attr("length") * hv.max(0, a.start - lag) + hv.max(0, b.start - 9) ** 2),
+        trailers,
+        longest,
+        shift_choice,
+        budgeted,
+    ]
+
+
+def mixed_model(seed, size=4, vehicles=2, shift=60):
+    """Features of time and everyday rules, mixed."""
+    rng = random.Random(seed)
+    model = random_model(seed, size, vehicles, rng.sample(TIME_FEATURES, rng.randint(1, 4)), shift)
+    for add in rng.sample(everyday_rules(rng, model), rng.randint(1, 3)):
+        add()
+    return model

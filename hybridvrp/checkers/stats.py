@@ -22,6 +22,7 @@ class Stats:
     """Of those, the ones that only CP-SAT's propagated domains could tell."""
     undecided: int = 0
     lost_tasks: int = 0
+    workers: int = 1
     search_seconds: float = 0
     scan_seconds: float = 0
     cpsat_seconds: float = 0
@@ -33,6 +34,11 @@ class Stats:
 
     slow_rules: dict[str, float] = field(default_factory=dict)
     """By name, the rules that have no native form, with the seconds that the search's workers spent on each."""
+
+    def share_of(self, rule: str) -> float:
+        """Of the search's time on all its workers, from 0 to 1."""
+        spent = max(self.search_seconds * self.workers, sum(self.slow_rules.values()))
+        return self.slow_rules.get(rule, 0) / spent if spent else 0
 
     def charge(self, rules: list[str], seconds: float) -> None:
         """Rules that are checked together share the time."""

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
-from hybridvrp.cpmodel.graph import RELOAD, Graph
+from hybridvrp.cpmodel.graph import RELOAD, VISIT, Graph
 from hybridvrp.cpmodel.paths import Paths
 from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.cpmodel.times import Times
@@ -128,6 +128,9 @@ class RoutingModel(Builder):
             return following
         if var.kind == "load":
             return self.paths.load(self.problem.dimension_of(var))[node]
+        if var.kind == "position" and graph.fixed:
+            first = graph.ends[next(iter(graph.nodes[node].on))][0]
+            return Lin(constant=sum(other.kind == VISIT for other in graph.nodes[first : node + 1]))
         if var.kind in ("position", "path"):
             return Lin.of((self.paths.declared(var.detail) if var.kind == "path" else self.paths.rank)[node])
         return self.times.end(node) if var.kind == "end" else Lin.of(self.times.start[node])

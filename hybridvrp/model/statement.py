@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from hybridvrp.model import arguments
 from hybridvrp.model.arguments import Load
+from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.entities import Amounts, Break, Depot, Dimension, Entity, Group, Pair, Path, Place, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of, suggest
 from hybridvrp.model.language.constraints import Raw
@@ -269,7 +270,8 @@ class Statement:
             if not isinstance(each, Expr):
                 raise InputError(f"{each!r} is not a rule: compare variables, as in a.vehicle == b.vehicle")
         role, price = ("hard", 0) if penalty is None else ("soft", arguments.price(penalty, "penalty"))
-        self.add_rules([Rule(condition(each), name, role, price) for each in rules])
+        with collector_paused():
+            self.add_rules([Rule(condition(each), name, role, price) for each in rules])
 
     def minimize(self, expr: object, *, name: str | None = None) -> None:
         """Add `expr` to the cost. Each term of a sum counts on its own, as zero where it has no value."""

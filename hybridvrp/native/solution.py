@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Route, Routes
 from hybridvrp.model.schedule import Schedule
@@ -69,6 +70,7 @@ def _conclude(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
 class Solution:
     """Routes go in and come out in the problem's numbering."""
 
+    @collector_paused()
     def __init__(self, scope: Scope, *, exact: bool = False) -> None:
         self.scope = scope
         self.lowering = Lowering(scope, exact)
@@ -76,7 +78,7 @@ class Solution:
         self.width = route_width(self.inst)
         self.plan = build_plan(self.inst, self.width)
         binder = Binder(self.lowering, self.width)
-        self.rules, self.sources = binder.rulebook, binder.sources
+        self.rules, self.sources, self.slots = binder.rulebook, binder.sources, binder.slots
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
         self.values = np.asarray(self.rules.store.slots.value)
         self._core = [(rule, slot) for rule, _, slot in self.sources if rule.label == CORE]

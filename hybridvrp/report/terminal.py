@@ -59,6 +59,11 @@ def print_result(result: Result, whole: bool = False) -> None:
         say(f"... and {len(unserved) - _MOST_LINES} more unserved visits")
     if result.conflict is not None:
         say(f"conflict: {result.conflict}")
+    stats = result.stats
+    for name in sorted(stats.slow_rules, key=stats.share_of, reverse=True)[:_MOST_LINES]:
+        say(f"slow rule '{name}': CP-SAT decides it, in {stats.share_of(name):.0%} of the search's time")
+    if len(stats.slow_rules) > _MOST_LINES:
+        say(f"... and {len(stats.slow_rules) - _MOST_LINES} more rules that CP-SAT decides")
     if "travel" in result.model.source:
         say(f"travel: {result.model.source['travel']}")
     say(headline(result))

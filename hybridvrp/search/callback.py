@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
-from hybridvrp.native.jit import call_back, kernel
+from hybridvrp.native.jit import call_back, inlined, kernel
 from hybridvrp.native.state import Plan
 from hybridvrp.native.struct import Struct, Table
 
-PRICE, CONFIRM = range(2)
+PRICE, CONFIRM, AUDIT = range(3)
 
 
 class Check(Struct):
@@ -18,6 +18,8 @@ class Check(Struct):
     """The native tier alone cannot tell what a plan is worth."""
     confirming: bool
     """CP-SAT must see each change before it is kept."""
+    auditing: bool
+    """The debug mode: after each change, AUDIT compares the incremental state with a fresh computation."""
     each_insertion: bool
     """In this iteration, ask after each insertion and not only at the end."""
     halt: bool
@@ -41,3 +43,9 @@ def concerns_full_check(plan: Plan, check: Check, r: int) -> bool:
 @kernel
 def consult(check: Check, question: int) -> None:
     call_back(check.address, question)
+
+
+@inlined
+def audit(check: Check) -> None:
+    if check.auditing:
+        consult(check, AUDIT)

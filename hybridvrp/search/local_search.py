@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+import os
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +12,12 @@ from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
+from hybridvrp.native.audit import Audit
 from hybridvrp.native.jit import Callback
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import DELIVERY
 from hybridvrp.native.struct import Table
-from hybridvrp.search.callback import PRICE, Check
+from hybridvrp.search.callback import AUDIT, PRICE, Check
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import build_jobs
 from hybridvrp.search.observer import Observer
@@ -52,6 +55,7 @@ class LocalSearch(Solution):
         self._failure: BaseException | None = None
         self.check = Check(
             address=ctypes.cast(self._callback, ctypes.c_void_p).value,
+            auditing=os.environ.get("HYBRIDVRP_DEBUG", "0") not in ("", "0") and self.rules.active,
             active=full_check.active,
             confirming=full_check.confirms,
             stops=full_check.concerned_stops,
@@ -61,6 +65,10 @@ class LocalSearch(Solution):
         self.jobs, self.undo, self.neighbours = build_jobs(self), Undo(self.plan), _neighbours(self)
         self.prices = build_prices(self, self.jobs, self.neighbours, self.check)
 
+    @cached_property
+    def _audit(self) -> Audit:
+        return Audit(self)
+
     def touched(self) -> list[int]:
         return self.undo.routes[: self.undo.count].tolist()
 
@@ -68,13 +76,15 @@ class LocalSearch(Solution):
         """An error cannot pass through a kernel, so it waits for `raise_failure`."""
         check = self.check
         try:
-            if question == PRICE:
+            if question == AUDIT:
+                self._audit()
+            elif question == PRICE:
                 check.cost, check.refused = self.full_check.price()
             else:
                 check.passed = self.full_check.confirm(self.touched())
-            check.halt = self.checkers.budget.out_of_time()
+            check.halt = self._failure is not None or self.checkers.budget.out_of_time()
         except BaseException as failure:
-            self._failure = failure
+            self._failure = self._failure or failure
             check.halt, check.passed, check.refused = True, False, 1
 
     def raise_failure(self) -> None:

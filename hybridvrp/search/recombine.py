@@ -66,8 +66,12 @@ def cross(
 def pool_routes(search: LocalSearch, pool: Pooled) -> None:
     """Add the valid routes of the local search's present plan."""
     records = np.asarray(search.plan.routes)
-    kinds, costs = np.asarray(search.inst.fleet)["kind"].tolist(), records["cost"].tolist()
+    kinds, costs = (
+        np.asarray(search.inst.fleet)["kind"].tolist(),
+        (records["cost"] + search.rule_costs_by_route()).tolist(),
+    )
     valid = (search.lasts > 1) & (records["excess"] == 0) & (records["warp"] == 0) & (records["broken"] == 0)
+    valid &= search.plan.rule_broken == 0
     routes, vehicles = {r: search.route(r) for r in np.flatnonzero(valid).tolist()}, search.scope.vehicles
     merge_pools(pool, {(kinds[r], frozenset(route)): (costs[r], vehicles[r], route) for r, route in routes.items()})
 
@@ -80,16 +84,17 @@ def merge_pools(pool: Pooled, more: Pooled) -> None:
         del pool[key]
 
 
-def partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
+def partition(search: LocalSearch, pool: Pooled, best: Routes, best_cost: int, seconds: float) -> Routes | None:
     """The cheapest plan made of pooled routes. HiGHS can overrun its own limit by seconds, and is then left behind."""
     if not pool or seconds <= 0:
         return None
-    running = detach(partial(_partition, search, dict(pool), best_cost, seconds))
+    running = detach(partial(_partition, search, dict(pool), best, best_cost, seconds))
     return running.result() if wait_for([running], 2 * seconds, search.checkers.budget) else None
 
 
-def _partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float) -> Routes | None:
-    """The linear relaxation picks the routes for the integer problem."""
+def _partition(search: LocalSearch, pool: Pooled, best: Routes, best_cost: int, seconds: float) -> Routes | None:
+    """The linear relaxation picks the routes for the integer problem. It knows of rules only what they cost each route
+    when it was pooled, so the plan is a start for a run that mends it. Bundles keep their patterns in `best`."""
     jobs, entries, size = search.jobs.table, list(pool.items()), search.scope.problem.size
     job_of = dict(zip(search.scope.visits, search.inst.nodes["job"].tolist()))
     columns = [[*{job_of[stop] for stop in stops if stop < size}, len(jobs) + kind] for (kind, stops), _ in entries]
@@ -98,6 +103,9 @@ def _partition(search: LocalSearch, pool: Pooled, best_cost: int, seconds: float
     costs = np.array([cost for _, (cost, _, _) in entries], dtype=float) / search.prices.leg
     upper = np.concatenate([np.ones(len(jobs)), np.diff(search.inst.kinds)])
     needed = np.concatenate([jobs["weight"] > 0, np.zeros(shape[0] - len(jobs), dtype=bool)])
+    served = search.scope.problem.vehicle_of(best)
+    for visit in (visit for bundle in search.lowering.bundles for visit in bundle.visits):
+        needed[job_of[visit]] = upper[job_of[visit]] = visit in served
     rows, options = matrix.tocsr(), {"time_limit": seconds / 2, "presolve": False}
     relaxed = linprog(costs, rows[~needed], upper[~needed], rows[needed], upper[needed], options=options)
     if not relaxed.success:

@@ -42,9 +42,12 @@ class Expr:
     __array_ufunc__ = None  # A numpy number on the left then defers to our operators.
 
     def __init__(self, *args: Expr) -> None:
-        self.args = args
-        self.depth = 1 + max([0] + [arg.depth for arg in args])
-        if self.depth > MOST_DEPTH:
+        depth = 0
+        for arg in args:
+            if arg.depth > depth:
+                depth = arg.depth
+        self.args, self.depth = args, depth + 1
+        if depth >= MOST_DEPTH:
             raise InputError(f"an expression is nested more than {MOST_DEPTH} deep: use hv.sum, hv.all or hv.max")
 
     def evaluate(self, values: Values) -> Number:
@@ -68,7 +71,7 @@ class Expr:
 
     def signature(self) -> object:
         """What sets it apart from others of its class with the same arguments."""
-        return None if type(self) in (Product, Max, Not, All, AnyOf) else self
+        return None if type(self) in (Product, Max, Not, All, AnyOf) else id(self)
 
     def trends(self) -> Sequence[int]:
         """For each argument: 1 if the value never falls as it rises, -1 if it never rises, else 0."""
@@ -106,8 +109,7 @@ class Expr:
     def __repr__(self) -> str:
         return f"{type(self).__name__.lower()}({listed(self.args)})"
 
-    def __hash__(self) -> int:
-        return id(self)
+    __hash__ = object.__hash__
 
     def __bool__(self) -> NoReturn:
         raise NoTruthValue(
@@ -201,8 +203,10 @@ class Var(Expr):
         self.index: int = owner.index
         self.key = (kind, self.index, detail.index if kind in ("total", "path", "path_end") else detail)
         self.sort = _SORTS.get(kind, "number")
-        self.domain = detail
-        """With the kind, all that its values depend on but the owner."""
+
+    def signature(self) -> object:
+        """Leaves out the kind and the owner."""
+        return self.detail if self.kind == "load" else id(self.detail)
 
     def evaluate(self, values: Values) -> Number:
         return values(self)
@@ -255,7 +259,7 @@ class Const(Expr):
         return Lin(constant=self.value.numerator)
 
     def signature(self) -> object:
-        return self.value, self.sort, self.subject
+        return self.value, self.sort, id(self.subject)
 
     def unit(self, sizes: Sizes) -> int:
         return self.value.denominator
@@ -422,7 +426,7 @@ class Compare(Expr):
     sort = "bool"
 
     def __init__(self, op: str, left: Expr, right: Expr) -> None:
-        super().__init__(left, right)
+        Expr.__init__(self, left, right)
         self.op = op
 
     def evaluate(self, values: Values) -> Number:
@@ -493,8 +497,10 @@ class Junction(Expr):
 
     @classmethod
     def of(cls, parts: Iterable[object]) -> Expr:
-        conditions = map(condition, parts)
-        return cls(*(arg for part in conditions for arg in (part.args if type(part) is cls else (part,))))
+        args: list[Expr] = []
+        for part in map(condition, parts):
+            args += part.args if type(part) is cls else (part,)
+        return cls(*args)
 
     def trends(self) -> Sequence[int]:
         return [1] * len(self.args)
@@ -562,14 +568,14 @@ def constant(value: object) -> Const:
 
 
 def numeric(value: object) -> Expr:
-    expr = lift(value)
+    expr = value if isinstance(value, Expr) else lift(value)
     if expr.sort not in NUMERIC:
         raise InputError(f"'{expr}' is a {expr.sort}, not a number: compare it with ==, != or is_in")
     return expr
 
 
 def condition(value: object) -> Expr:
-    expr = lift(value)
+    expr = value if isinstance(value, Expr) else lift(value)
     if expr.sort != "bool":
         raise InputError(f"'{expr}' is a {expr.sort}, not a condition: put brackets round comparisons beside & and |")
     return expr

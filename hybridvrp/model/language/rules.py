@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -28,7 +29,23 @@ from hybridvrp.model.language.variables import Attr
 from hybridvrp.model.numbers import LARGEST_TOTAL, Number
 
 MOST_NODES = 2_000_000
-_OWNERS = dict.fromkeys(VISIT_KINDS, "visit") | dict.fromkeys(VEHICLE_KINDS, "vehicle")
+
+
+class Shape:
+    """What rules have in common that differ only in their owners. Equal shapes are one object."""
+
+    def __init__(self, variables: tuple[Var, ...], owners: dict[Any, int], nodes: list[Expr]) -> None:
+        self.kinds = frozenset(var.kind for var in variables)
+        self.timed = not self.kinds.isdisjoint(TIME_KINDS)
+        self._nodes = nodes
+        """Signatures hold the ids of some, so they must live as long."""
+        self.missing = any(isinstance(node, Missing) for node in nodes)
+        sorts = (VISIT_KINDS, VEHICLE_KINDS, ["decision"])
+        self.places = [list(dict.fromkeys(owners[v.owner] for v in variables if v.kind in kinds)) for kinds in sorts]
+        """Of the visits, the vehicles and the decisions among the owners."""
+
+
+_SHAPES: WeakValueDictionary[tuple[object, ...], Shape] = WeakValueDictionary()
 
 
 def _derived() -> Any:
@@ -45,7 +62,7 @@ class Rule:
     penalty: Number = 0
     source: Rule | None = None
     """The user's rule, if this one was rewritten from it."""
-    shape: tuple[object, ...] = _derived()
+    shape: Shape = _derived()
     """Equal for rules that differ only in their `owners`: the visits, vehicles and decisions, in order of
     appearance."""
     owners: tuple[Any, ...] = _derived()
@@ -74,31 +91,34 @@ class Rule:
         shape: list[object] = [self.role, self.penalty]
         owners: dict[Any, int] = {}
         variables: dict[object, Var] = {}
-        waiting, void = [self.expr], False
-        while waiting:
-            if isinstance(node := waiting.pop(), Var):
+        waiting: list[Any] = [self.expr]
+        for node in waiting:
+            if node.args:
+                shape += node.__class__, len(node.args), node.signature()
+                waiting += node.args
+                if len(waiting) > MOST_NODES:
+                    raise InputError(f"a rule has more than {MOST_NODES:,} parts")
+            elif isinstance(node, Var):
                 variables[node.key] = node
-                shape += node.kind, owners.setdefault(node.owner, len(owners)), node.domain
-            elif len(shape) > 3 * MOST_NODES:
-                raise InputError(f"a rule has more than {MOST_NODES:,} parts")
+                shape += node.kind, owners.setdefault(node.owner, len(owners)), node.signature()
             else:
-                shape += type(node), len(node.args), node.signature()
-                waiting += node.args[::-1]
-                void = void or type(node) is Missing
-        indexes: dict[str, dict[int, None]] = {"visit": {}, "vehicle": {}, "decision": {}}
-        for var in variables.values():
-            indexes[_OWNERS.get(var.kind, "decision")][var.index] = None
-        kinds = frozenset([var.kind for var in variables.values()])
+                shape += node.__class__, 0, node.signature()
+        read = tuple(variables.values())
+        known = _SHAPES.get(key := tuple(shape)) or _SHAPES.setdefault(key, Shape(read, owners, waiting))
+        indexes = [owner.index for owner in owners]
+        visits, vehicles, decisions = (
+            tuple([indexes[at] for at in places]) if places else () for places in known.places
+        )
         vars(self).update(
-            shape=tuple(shape),
+            shape=known,
             owners=tuple(owners),
-            variables=tuple(variables.values()),
-            visits=tuple(indexes["visit"]),
-            vehicles=tuple(indexes["vehicle"]),
-            decisions=tuple(indexes["decision"]),
-            kinds=kinds,
-            timed=not kinds.isdisjoint(TIME_KINDS),
-            void=void and any(isinstance(gate, Const) for gate in self.expr.gates),
+            variables=read,
+            visits=visits,
+            vehicles=vehicles,
+            decisions=decisions,
+            kinds=known.kinds,
+            timed=known.timed,
+            void=known.missing and any(isinstance(gate, Const) for gate in self.expr.gates),
         )
 
     def holds(self, values: Values) -> bool:

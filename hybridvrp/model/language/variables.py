@@ -35,7 +35,9 @@ class Decision(Var):
         self.model, self.index, self.name = model, index, name
         self.lower, self.upper, self.step = lower, upper, step
         super().__init__("decision", self)
-        self.domain = lower, upper, step
+
+    def signature(self) -> object:
+        return self.lower, self.upper, self.step, self.sort
 
     def unit(self, sizes: Sizes) -> int:
         return math.lcm(self.lower.denominator, self.step.denominator)

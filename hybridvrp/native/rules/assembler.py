@@ -90,6 +90,7 @@ class Slots:
         self.totals = {weights: at for at, weights in enumerate(totals)}
         self.decisions = {decision: at for at, decision in enumerate(decisions)}
         self.bases = [-1] * (op.PATTERN + 1)
+        self._known: dict[Read, int] = {}
         self.actual = -1
         """The first slot of the schedule's times, if there is one."""
         problem, visits, vehicles = scope.problem, len(scope.visits), len(scope.vehicles)
@@ -119,6 +120,11 @@ class Slots:
         return len(self.scope.visits) + 2 * self.scope.local_vehicle[owner.index] + (kind == "arrival")
 
     def of(self, kind: str, owner: Any, detail: Any = None) -> int:
+        if (key := (kind, owner, detail)) not in self._known:
+            self._known[key] = self._find(kind, owner, detail)
+        return self._known[key]
+
+    def _find(self, kind: str, owner: Any, detail: Any) -> int:
         if kind not in _KINDS:
             return self.actual + self.node(kind, owner)
         base, scope = self.base(_KINDS[kind]), self.scope

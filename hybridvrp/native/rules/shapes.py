@@ -24,6 +24,7 @@ from hybridvrp.model.language.expr import (
 )
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.problem import Problem
+from hybridvrp.native.rules.decisions import flattened
 
 _MOST_CLAUSES = 4096
 _POINT_KINDS = ("start", "end", "departure", "arrival")
@@ -94,7 +95,7 @@ def clauses(expr: Expr, scale: int, wanted: bool = True) -> list[Clause]:
         return _both(parts) if isinstance(expr, All) == wanted else _either(parts)
     if isinstance(expr, Compare):
         test = expr if wanted else expr.opposite()
-        gap = linear([(1, test.args[0]), (-1, test.args[1])])
+        gap = flattened(linear([(1, test.args[0]), (-1, test.args[1])]))
         if "<" in test.op:
             return _at_most_zero(gap, test.op == "<", scale)
         sides = [_at_most_zero(linear([(sign, gap)]), test.op == "!=", scale) for sign in (1, -1)]
@@ -121,7 +122,7 @@ def _at_most_zero(gap: Linear, strict: bool, scale: int) -> list[Clause]:
     for at, (factor, arg) in enumerate(terms):
         if type(arg) is Max:
             rest = [*terms[:at], *terms[at + 1 :], (1, gap.constant)]
-            parts = [_at_most_zero(linear([*rest, (factor, inner)]), strict, scale) for inner in arg.args]
+            parts = [_at_most_zero(flattened(linear([*rest, (factor, inner)])), strict, scale) for inner in arg.args]
             return _both(parts) if factor > 0 else _either(parts)
     if not reads_time(gap):
         return [[gap < 0 if strict else gap <= 0]]

@@ -9,7 +9,7 @@ from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.recreate import recreate
 from hybridvrp.search.annealing.ruin import ruin
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
-from hybridvrp.search.callback import CONFIRM, PRICE, concerns_full_check, consult
+from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult
 from hybridvrp.search.chance import uniform
 from hybridvrp.search.edits import begin, differs, roll_back
 from hybridvrp.search.jobs import queue, update_absent
@@ -17,7 +17,7 @@ from hybridvrp.search.prices import adapt_prices, miss_penalty, score
 
 
 @kernel
-def _passes(plan: Plan, state: Annealing, limit: float) -> bool:
+def _passes(plan: Plan, state: Annealing, limit: float, repriced: bool) -> bool:
     """Whether a recreated plan, which has changed, is within `limit` once every tier has seen it."""
     hope = state.check.refused * state.prices.refusal
     if state.check.active and uniform(state.random) < 0.1:
@@ -25,7 +25,7 @@ def _passes(plan: Plan, state: Annealing, limit: float) -> bool:
     if score(plan, state.prices, state.check) - hope > limit:
         return False
     if state.check.active:
-        concerned = False
+        concerned = repriced
         for at in range(state.undo.count):
             r = state.undo.routes[at]
             if differs(plan, state.undo, r):
@@ -53,6 +53,8 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
     for at in range(state.jobs.absent_count if state.building else 0):
         queue(state.jobs, state.jobs.absent[at])
     ok = state.building or ruin(inst, plan, rules, state)
+    if ok:
+        audit(state.check)
     for at in range(state.jobs.pending_count):
         if state.jobs.table[state.jobs.pending[at]].slot >= 0:
             limit += miss_penalty(state.prices, state.jobs, state.jobs.pending[at])
@@ -65,12 +67,15 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
         if state.check.each_insertion:
             consult(state.check, PRICE)
     missed = recreate(inst, plan, rules, state, NEVER if state.building else limit) if ok else NEVER
-    changed = missed < NEVER and (plan.rule_cost != cost or plan.rule_broken != broken)
-    if rules.pinned >= 0 and missed < NEVER:
-        changed = True
+    repriced = plan.rule_cost != cost or plan.rule_broken != broken or rules.pinned >= 0
+    changed = repriced and missed < NEVER
     for at in range(state.undo.count if missed < NEVER else 0):
         changed |= differs(plan, state.undo, state.undo.routes[at])
-    if changed and not rules.store.lost and _passes(plan, state, NEVER if state.building else limit - missed):
+    if (
+        changed
+        and not rules.store.lost
+        and _passes(plan, state, NEVER if state.building else limit - missed, repriced and inst.scheduled)
+    ):
         state.performed += 1
         for at in range(state.jobs.pending_count):
             update_absent(plan, state.jobs, state.jobs.pending[at])
@@ -82,6 +87,8 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
             roll_back(inst, plan, rules, state.undo)
             rules.store.lost |= state.building and rules.active and (changed or missed == NEVER)
         state.check.cost, state.check.refused = outside_cost, outside_broken
+    if not rules.store.lost:
+        audit(state.check)
 
 
 @unit

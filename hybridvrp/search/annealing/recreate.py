@@ -11,7 +11,7 @@ from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.gathering import EVERYWHERE, IDLE, NEARBY, gather
 from hybridvrp.search.annealing.insertions import Insertions
 from hybridvrp.search.annealing.patterns import choose_pattern
-from hybridvrp.search.callback import PRICE, concerns_full_check, consult
+from hybridvrp.search.callback import PRICE, audit, concerns_full_check, consult
 from hybridvrp.search.chance import below, uniform
 from hybridvrp.search.edits import CHOICE_BUDGET, compact, splice, touch
 from hybridvrp.search.jobs import Jobs
@@ -39,6 +39,7 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
             rules.network.allowance = bar - score(plan, state.prices, check)
         if update(inst, plan, rules, CHOICE_BUDGET) != SCHEDULED:
             return False
+        audit(check)
     if check.each_insertion and concerns_full_check(plan, check, r):
         consult(check, PRICE)
     return True
@@ -79,6 +80,7 @@ def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: i
                 break
             best, insertions.found[chosen] = price, insertions.found[index]
         _take_back(inst, plan, rules, insertions, index, top)
+        audit(check)
         check.cost, check.refused, index = checked_cost, refused, index + 1
         if more and insertions.found[index - 1].price < best:
             insertions.limit = chosen

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.model.problem import Routes
+from hybridvrp.model.problem import Problem, Routes
 from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pace import Pace
@@ -25,6 +26,11 @@ def cooled(hot: float, share: float) -> float:
     return hot * (COLD / hot) ** share
 
 
+def _times_set_the_pace(problem: Problem) -> bool:
+    """Whether rules read the times of most visits. Neighbours are then near in time too, so their legs are longer."""
+    return 2 * len({visit for rule in problem.rules if rule.timed for visit in rule.visits}) > problem.size
+
+
 class Coordinator:
     def __init__(
         self, checkers: Checkers, observer: Observer, workers: Workers, iterations: int | None, seed: int, start: Routes
@@ -32,7 +38,7 @@ class Coordinator:
         self.checkers, self.observer = checkers, observer
         self.problem, self.workers = checkers.problem, workers
         self.pace, self.random = Pace(checkers.budget, iterations), np.random.default_rng(seed)
-        self.hot = HOT_WITH_WINDOWS if self.problem.timed else HOT
+        self.hot = HOT_WITH_WINDOWS if self.problem.timed and not _times_set_the_pace(self.problem) else HOT
         self.routes = start
         self.rank: Rank | None = None
         """Of `routes`, if they are valid."""
@@ -43,10 +49,13 @@ class Coordinator:
     def complete(self) -> bool:
         return self.rank is not None and not self.rank.missing
 
-    @property
-    def routes_stand_alone(self) -> bool:
-        """Whether the core constraints are all that a route must keep."""
-        return not self.problem.rules and self.checkers.custom is None
+    @cached_property
+    def rules_are_local(self) -> bool:
+        """Whether a part of the plan can be improved on its own: no rule reads a large share of it, such as the longest
+        of all routes, and no checker of the user's may."""
+        problem = self.problem
+        wide = (len(r.visits) > problem.size / 4 or 1 < len(r.vehicles) > len(problem.specs) / 4 for r in problem.rules)
+        return self.checkers.custom is None and not any(wide)
 
     def next_seed(self) -> int:
         return int(self.random.integers(2**63))

@@ -34,10 +34,10 @@ def affordable_runs(coordinator: Coordinator) -> int:
 
 
 def _pooling_pays(coordinator: Coordinator) -> bool:
-    """Set partitioning knows nothing of rules, and runs by the clock."""
+    """Set partitioning runs by the clock."""
     routes = coordinator.routes
     short = sum(map(len, routes.values())) <= _LONGEST_POOLED * len(routes)
-    return short and coordinator.pace.iterations is None and coordinator.routes_stand_alone
+    return short and coordinator.pace.iterations is None and coordinator.checkers.custom is None
 
 
 class Population:
@@ -79,7 +79,7 @@ class Population:
     def _partition(self, best: Rank) -> Routes | None:
         pace = self.coordinator.pace
         seconds = min(pace.share(pace.progress() + _PARTITION_SHARE)[1], _MOST_PARTITION_SECONDS)
-        return partition(self.coordinator.workers.search(), self.pool, best.cost, seconds)
+        return partition(self.coordinator.workers.search(), self.pool, self.members[best], best.cost, seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
         coordinator, before = self.coordinator, self.coordinator.rank

@@ -54,10 +54,10 @@ def sharing_pays(coordinator: Coordinator) -> bool:
 
 
 def has_regions(coordinator: Coordinator) -> bool:
-    """With fewer than three, a run on the whole plan does as well. With rules or a user's checker, the borders
-    between them would pin variables or hide routes."""
+    """With fewer than three, a run on the whole plan does as well. Rules that span regions pin their variables
+    at the borders."""
     regions = min(coordinator.problem.size / mean(_REGION_VISITS), len(coordinator.routes) / _LEAST_REGION_ROUTES)
-    return regions >= 3 and coordinator.complete and coordinator.routes_stand_alone
+    return regions >= 3 and coordinator.complete and coordinator.rules_are_local
 
 
 class Rounds:

@@ -181,6 +181,8 @@ class ClusterWorkers(Workers):
             if future.status == "finished":
                 done, stats = detach(future.result).result(timeout=1)  # Dask's own timeout leaves out the transfer.
                 self.checkers.stats.add(**{name: getattr(stats, name) for name in _COUNTS})
+                for name, seconds in stats.slow_rules.items():
+                    self.checkers.stats.charge([name], seconds)
                 return done
         future.release()
         return None
