@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from hybridvrp.bench.families import read_family
 from hybridvrp.formats.detection import read, read_plan
 from hybridvrp.formats.documents import Walker, parse_json
 from hybridvrp.formats.files import read_text
@@ -53,7 +54,7 @@ def _rules_document(path: Path) -> dict[str, Any] | None:
 def load_case(path: Path, rounding: str | None = None) -> Model:
     """A rules file names its instance relative to the folder above its own."""
     if (document := _rules_document(path)) is None:
-        return read(path, rounding)
+        return read_family(path) or read(path, rounding)
     model = read(path.resolve().parent.parent / str(document["instance"]), rounding or document.get("rounding"))
     walker = Walker(path)
     for place, rule in walker.items(document, "rules"):
@@ -71,7 +72,14 @@ def best_known(path: Path, model: Model) -> float | None:
         return model.check(read_plan(path.with_suffix(".sol"), model)).cost
     listed = path.with_name("best_known.csv")
     rows = csv.DictReader(read_text(listed).splitlines()) if listed.exists() else ()
-    return next((float(row["distance"]) for row in rows if row["instance"] == path.stem), None)
+    return next(
+        (
+            float(row.get("distance") or row["cost"])
+            for row in rows
+            if row.get("instance", row.get("file")) in (path.stem, path.name)
+        ),
+        None,
+    )
 
 
 def find_cases(paths: Iterable[Path]) -> list[Path]:
