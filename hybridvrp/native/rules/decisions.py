@@ -85,7 +85,9 @@ def _determined(rules: list[Rule]) -> dict[Var, tuple[int, dict[Rule, Expr]]]:
         costs = set().union(*(wish for rule, wish in by_rule.items() if rule.role != "hard"))
         for sign in (-1,) if costs == {-1} else (1,):
             bounds = {rule: _bound(rule, decision, sign) for rule, wish in by_rule.items() if wish != {sign}}
-            if not any(bound is None for bound in bounds.values()):
+            # Between two times, a few cases are differences, which the least value would not be.
+            between = count_of(decision) <= _MOST_CASES and any(r.timed and r not in bounds for r in by_rule)
+            if not any(bound is None or (between and rule.timed) for rule, bound in bounds.items()):
                 found[decision] = sign, bounds
     return found  # type: ignore[return-value]
 

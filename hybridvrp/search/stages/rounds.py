@@ -114,7 +114,10 @@ class Rounds:
         for task in tasks:
             task.hot *= random.uniform(*_REGION_HEAT)
             task.route_price = coordinator.route_price()
+        routes, rank = coordinator.routes, coordinator.rank
         self._run(tasks)
+        if rank is not None and (coordinator.rank is None or rank < coordinator.rank):  # A new schedule may be dearer.
+            coordinator.routes, coordinator.rank = routes, rank
 
     def _tasks(self, count: int, share: tuple[int | None, float], hot: float, cold: float) -> list[Task]:
         """One for each of about `count` groups. Together they take this share of the iterations and the seconds."""
