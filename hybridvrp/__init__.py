@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def __getattr__(name: str) -> Any:
     if name == "__all__" or (not name.startswith("_") and name not in _PACKAGES):
-        return getattr(import_module("hybridvrp.public"), name)
+        return globals().setdefault(name, getattr(import_module("hybridvrp.public"), name))
     raise AttributeError(f"module 'hybridvrp' has no attribute {name!r}")
 
 

@@ -50,8 +50,6 @@ class AutoChecker:
         self.native, self.cpsat = NativeChecker(), cpsat or CpSatChecker()
 
     def check(self, candidate: Candidate) -> Outcome:
-        solution = self.native.solution_for(candidate)
-        outcome = Outcome(None) if solution.lowering.inexact else self.native.judge(solution, candidate)
-        if outcome.valid is None or (outcome.valid and native_obstacle(solution.lowering)):
-            return self.cpsat.check(candidate)
-        return outcome
+        lowering = self.native.lowering_for(candidate)
+        outcome = Outcome(None) if native_obstacle(lowering) else self.native.judge(lowering, candidate)
+        return self.cpsat.check(candidate) if outcome.valid is None else outcome

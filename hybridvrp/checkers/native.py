@@ -46,29 +46,36 @@ class NativeChecker:
     """The compiled tiers alone. It raises InputError on a rule that it cannot decide."""
 
     def __init__(self) -> None:
+        self._whole: Lowering | None = None
         self._kept: Solution | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Compiled state holds addresses, so a copy builds its own."""
-        return vars(self) | {"_kept": None}
+        return vars(self) | {"_whole": None, "_kept": None}
 
     def check(self, candidate: Candidate) -> Outcome:
-        began, solution = jit.now(), self.solution_for(candidate)
-        refuse_natively(native_obstacle(solution.lowering))
-        outcome = self.judge(solution, candidate)
-        outcome.seconds = jit.now() - began
-        return outcome
+        lowering = self.lowering_for(candidate)
+        refuse_natively(native_obstacle(lowering))
+        return self.judge(lowering, candidate)
 
-    def solution_for(self, candidate: Candidate) -> Solution:
-        """A solution kept for the whole of a small problem, if it serves; otherwise one for this candidate."""
+    def lowering_for(self, candidate: Candidate) -> Lowering:
+        """That of the whole of a small problem, whose solution is kept, if it serves; otherwise the candidate's own."""
         problem = candidate.problem
         if problem.size + len(problem.specs) <= _KEPT_SOLUTION_UP_TO:
-            if self._kept is None or self._kept.scope.problem is not problem:
-                self._kept = Solution(Scope.whole(problem), exact=True)
-            if native_obstacle(self._kept.lowering) is None and self._is_closed(candidate):
-                return self._kept
+            if self._whole is None or self._whole.problem is not problem:
+                self._whole, self._kept = Lowering(Scope.whole(problem), exact=True), None
+            if native_obstacle(self._whole) is None and self._is_closed(candidate):
+                return self._whole
         visits = [*problem.vehicle_of(candidate.stops), *(visit for rule in candidate.rules for visit in rule.visits)]
-        return Solution(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
+        return Lowering(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
+
+    def judge(self, lowering: Lowering, candidate: Candidate) -> Outcome:
+        if lowering is self._whole:
+            self._kept = self._kept or Solution(lowering.scope, lowering)
+        solution = self._kept if lowering is self._whole and self._kept else Solution(lowering.scope, lowering)
+        began, outcome = jit.now(), self._judge(solution, candidate)
+        outcome.seconds = jit.now() - began
+        return outcome
 
     @staticmethod
     def _is_closed(candidate: Candidate) -> bool:
@@ -85,7 +92,8 @@ class NativeChecker:
                 return False
         return not rules and bool(candidate.stops)
 
-    def judge(self, solution: Solution, candidate: Candidate) -> Outcome:
+    @staticmethod
+    def _judge(solution: Solution, candidate: Candidate) -> Outcome:
         problem, routes = candidate.problem, {vehicle: route for vehicle, route in candidate.stops.items() if route}
         for vehicle, route in routes.items():
             depots = [stop >= problem.size for stop in (problem.size, *route, problem.size)]

@@ -71,9 +71,8 @@ class Solution:
     """Routes go in and come out in the problem's numbering."""
 
     @collector_paused()
-    def __init__(self, scope: Scope, *, exact: bool = False) -> None:
-        self.scope = scope
-        self.lowering = Lowering(scope, exact)
+    def __init__(self, scope: Scope, lowering: Lowering | None = None) -> None:
+        self.scope, self.lowering = scope, lowering or Lowering(scope, exact=False)
         self.inst = build_instance(scope, self.lowering)
         self.width = route_width(self.inst)
         self.plan = build_plan(self.inst, self.width)

@@ -53,8 +53,10 @@ class Struct:
         self._address: int = self._words.ctypes.data
         for name, (offset, kind, dimensions) in self.layout.items():
             if dimensions:
-                array = values[name] = np.require(values[name], requirements=["C", "W"])
-                if (array.dtype.descr, array.ndim) != (kind.descr, dimensions):
+                array = values[name]
+                if not (array.flags.c_contiguous and array.flags.writeable):
+                    array = values[name] = array.copy()
+                if array.dtype != kind or array.ndim != dimensions:
                     raise TypeError(f"{type(self).__name__}.{name} is declared with another dtype or shape")
                 self._words[offset : offset + 1 + dimensions] = array.ctypes.data, *array.shape
             elif issubclass(kind, Struct):

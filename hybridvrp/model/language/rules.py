@@ -8,10 +8,6 @@ from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
@@ -161,12 +157,12 @@ def _validate(rule: Rule, model: Any, sizes: Sizes) -> None:
 
 def components(links: Sequence[Sequence[Hashable]]) -> dict[Hashable, Hashable]:
     """For each item that shares a list with another: one item that stands for all that it is connected to."""
-    index = {item: at for at, item in enumerate(dict.fromkeys(i for link in links if len(link) > 1 for i in link))}
-    edges = np.array([(index[link[0]], index[other]) for link in links for other in link[1:]]).reshape(-1, 2).T
-    if not index:
-        return {}
-    labels = connected_components(coo_array((np.ones(edges.shape[1]), edges), shape=(len(index),) * 2), directed=False)[
-        1
-    ]
-    leaders: dict[int, Hashable] = {}
-    return {item: leaders.setdefault(label, item) for item, label in zip(index, labels.tolist())}
+    groups: dict[Hashable, list[Hashable]] = {}
+    for first, *others in (link for link in links if len(link) > 1):
+        for other in others:
+            one, two = groups.setdefault(first, [first]), groups.setdefault(other, [other])
+            if one is not two:
+                smaller, larger = (one, two) if len(one) < len(two) else (two, one)
+                larger += smaller
+                groups.update(dict.fromkeys(smaller, larger))
+    return {item: group[0] for item, group in groups.items()}
