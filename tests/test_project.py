@@ -13,7 +13,7 @@ from hybridvrp.cli.app import app
 
 LAYERS = ["model", "cpmodel", "native", "checkers", "search", "solve", "formats", "report", "bench", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.stem != "rules_file"]
+EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.stem != "rules_file"]
 
 
 @pytest.mark.parametrize(

@@ -64,22 +64,25 @@ def load_case(path: Path, rounding: str | None = None) -> Model:
     return model
 
 
+def _listed(path: Path) -> dict[str, str]:
+    listed = path.with_name("best_known.csv")
+    rows = csv.DictReader(read_text(listed).splitlines()) if listed.exists() else ()
+    return next((row for row in rows if row.get("instance", row.get("file")) in (path.stem, path.name)), {})
+
+
+def best_known_fleet(path: Path, model: Model) -> int | None:
+    """Where fewer vehicles come first."""
+    return int(count) if model.objective == "vehicles" and (count := _listed(path).get("vehicles")) else None
+
+
 def best_known(path: Path, model: Model) -> float | None:
     """The cost of the .sol file beside the instance, or its line in best_known.csv, or a rules file's figure."""
     if (document := _rules_document(path)) is not None:
         return document.get("ortools_routing_20s") or document.get("cost_of_a_valid_plan")
     if path.with_suffix(".sol").exists():
         return model.check(read_plan(path.with_suffix(".sol"), model)).cost
-    listed = path.with_name("best_known.csv")
-    rows = csv.DictReader(read_text(listed).splitlines()) if listed.exists() else ()
-    return next(
-        (
-            float(row.get("distance") or row["cost"])
-            for row in rows
-            if row.get("instance", row.get("file")) in (path.stem, path.name)
-        ),
-        None,
-    )
+    row = _listed(path)
+    return float(row.get("distance") or row["cost"]) if row else None
 
 
 def find_cases(paths: Iterable[Path]) -> list[Path]:

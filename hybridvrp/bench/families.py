@@ -6,8 +6,7 @@ Distances are unrounded and are also travel times, unless a file has a matrix. d
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -28,6 +27,11 @@ def _rows(path: Path) -> list[list[str]]:
 
 def _numbers(path: Path) -> list[list[float]]:
     return [[float(word) for word in row] for row in _rows(path)]
+
+
+def _require(condition: bool, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)
 
 
 def homecare(path: Path) -> Model:
@@ -64,6 +68,7 @@ def darp(path: Path) -> Model:
         model.add_vehicle(f"bus {bus + 1}", capacity=seats, shift=(garage[5], closes), max_duration=shift)
     visits = [model.add_visit(f"{row[0]:g}", *row[1:3], service=row[3], windows=[row[5:7]]) for row in stops]
     for on, off, row in zip(visits, visits[len(visits) // 2 :], stops):
+        _require(row[4] == -stops[off.index][4] > 0, f"stop {off.name} does not drop what stop {on.name} picks up")
         model.add_pair(on, off, row[4])
         model.add(off.start - on.end <= ride, name=f"ride of {on.name}")
     return model
@@ -105,6 +110,7 @@ def latency(path: Path) -> Model:
 def minmax(path: Path) -> Model:
     """Several salesmen, with the shortest longest route."""
     header, depot, *cities = _rows(path)
+    _require(len(header) < 4 or int(header[-2]) == len(cities) + 1, f"it has {len(cities) + 1} of {header[-2]} cities")
     model = Model(path.stem, rounding="exact")
     model.add_depot(depot[0], float(depot[1]), float(depot[2]))
     for name, x, y in cities:
@@ -118,12 +124,14 @@ def periodic(path: Path) -> Model:
     """Each customer is served on the days of one of its patterns. A day of a customer is an optional visit."""
     (_, vans, count, days), *rows = _numbers(path)
     limits, (depot, *customers) = rows[: int(days)], rows[int(days) :]
+    _require(len(customers) >= count, f"it has {len(customers)} of {count:g} customers")
     model = Model(path.stem, rounding="exact")
     model.add_depot("depot", *depot[1:3])
     for day, (longest, capacity) in enumerate(limits):
         for van in range(int(vans)):
             model.add_vehicle(f"{day}.{van}", capacity=capacity, max_duration=longest or math.inf, skills=[str(day)])
-    for name, x, y, service, demand, _, _, *masks in customers[: int(count)]:
+    for name, x, y, service, demand, _, choices, *masks in customers[: int(count)]:
+        _require(len(masks) == choices, f"customer {name:g} has {len(masks)} of {choices:g} patterns")
         patterns = [{day for day in range(int(days)) if int(mask) >> (int(days) - 1 - day) & 1} for mask in masks]
         calls = {
             day: model.add_visit(
@@ -141,17 +149,11 @@ FAMILIES: dict[str, Callable[[Path], Model]] = {
 }
 
 
-@contextmanager
-def _naming(path: Path, family: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path}: it is not an instance of the family '{family}': {error}") from None
-
-
 def read_family(path: Path) -> Model | None:
     """A file in a folder that is named after a family is an instance of it."""
     if (family := path.resolve().parent.name) not in FAMILIES:
         return None
-    with _naming(path, family):
+    try:
         return FAMILIES[family](path)
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path}: it is not an instance of the family '{family}': {error}") from None

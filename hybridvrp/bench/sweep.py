@@ -11,13 +11,15 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from hybridvrp.bench.cases import best_known, load_case
+from hybridvrp.bench.cases import best_known, best_known_fleet, load_case
 from hybridvrp.bench.peers import PEERS, SEEDLESS
 from hybridvrp.bench.run import SOLVERS, Run, perform
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.problem import Problem
+
+_GAP_OF_A_VEHICLE = 5
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,14 @@ class Measurement:
     megabytes: float | None = None
     iterations: int | None = None
     first_plan_seconds: float | None = None
+    extra_vehicles: int = 0
+    """Above the best known plan, where fewer vehicles come first. Costs compare only if there are none."""
 
     @property
     def gap(self) -> float | None:
-        return None if self.cost is None or not self.best_known else 100 * (self.cost / self.best_known - 1)
+        if self.cost is None or not self.best_known:
+            return None
+        return _GAP_OF_A_VEHICLE * self.extra_vehicles or 100 * (self.cost / self.best_known - 1)
 
 
 def check_solvers(solvers: Sequence[str]) -> None:
@@ -76,6 +82,7 @@ def sweep(
         if "routes" in report:
             routes = {vehicle: tuple(route) for vehicle, route in report.pop("routes") if route}
             verdict = Verdict(Checkers(Problem(models[run.path]), "cpsat"), routes)
+            report["extra_vehicles"] = len(routes) - (best_known_fleet(path, models[run.path]) or len(routes))
             cost, report["failure"] = (verdict.cost, "") if verdict.valid else (None, str(verdict.violations[0]))
         yield Measurement(path.resolve().parent.name, path.stem, run.solver, run.seed, cost, known[run.path], **report)
 
