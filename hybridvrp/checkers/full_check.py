@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 
-from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel.fixed import Outcome
@@ -21,8 +20,6 @@ class FullCheck:
     def __init__(self, solution: Solution, checkers: Checkers) -> None:
         self.solution, self.checkers = solution, checkers
         scope, lowering = solution.scope, solution.lowering
-        if checkers.name == "native":
-            refuse_natively(native_obstacle(lowering))
         self.confirms = checkers.name == "cpsat"
         """Whether CP-SAT must see each change before it is kept."""
         self.active = bool(lowering.residual) or checkers.custom is not None

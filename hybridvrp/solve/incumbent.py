@@ -52,10 +52,9 @@ class Incumbent:
             self._note(rank)
             if self.verdict is None or (self._complete and not self.verdict.valid):
                 self.settle()
-            explaining = 0 if self._complete else min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * budget.seconds)
             polishing = 0 if not self.verdict or self.verdict.cheapest else _FINAL_POLISH_SHARE * budget.seconds
             budget.reserve = min(
-                1.3 * self._slowest + 0.01 + explaining + min(polishing, _MOST_POLISH), budget.seconds / 2
+                1.3 * self._slowest + 0.01 + self._explaining() + min(polishing, _MOST_POLISH), budget.seconds / 2
             )
         self.poll()
 
@@ -73,15 +72,22 @@ class Incumbent:
         if self.progress:
             self.progress(cost)
 
+    def _explaining(self) -> float:
+        """The seconds that are kept for finding a conflict."""
+        return 0 if self._complete else min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * self.budget.seconds)
+
+    def _polish(self, final: bool) -> float:
+        budget = self.budget
+        if final and not budget.stop.is_set():
+            return min(_MOST_POLISH, budget.seconds - budget.elapsed() - self._checking - self._explaining())
+        return min(_POLISH_SHARE * budget.seconds, _MOST_POLISH_ON_THE_WAY)
+
     def offer(self, routes: Routes, claimed: bool = False, final: bool = False) -> bool:
         """Check a plan from elsewhere, and keep it if it is the best. False if the checker does not pass it."""
         with self._lock:
             began, budget = self.budget.elapsed(), self.budget
             seconds = min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began))
-            polish = min(
-                _MOST_POLISH, budget.seconds - began - self._checking if final else _POLISH_SHARE * budget.seconds
-            )
-            polish = polish if final else min(polish, _MOST_POLISH_ON_THE_WAY)
+            polish = self._polish(final)
             verdict = Verdict(self.checkers, routes, seconds, authority=True, polish=polish)
             self._slowest = max(self._slowest, budget.elapsed() - began, verdict.seconds)
             self._checking = max(0.0, self._slowest - polish * (not verdict.cheapest))

@@ -237,8 +237,6 @@ class Assembler:
             code.step(op.SCALE, 1, int(expr.constant * unit))
         elif isinstance(expr, (Linear, Var)):
             self._emit_sum(code, expr if isinstance(expr, Linear) else Linear([1], [expr], 0), unit)
-        elif isinstance(expr, Max) and not isinstance(expr, Least):
-            self._emit_maximum(code, expr, unit)
         else:
             self._emit_in_own_unit(code, expr)
             if unit != expr.unit(self.sizes):
@@ -248,15 +246,24 @@ class Assembler:
         begun = len(code.steps)
         code.step(op.CONSTANT, int(total.constant * unit))
         for factor, arg in total.terms():
-            if not isinstance(arg, Var):
-                self._emit(code, arg, unit // factor.denominator)
-                code.step(op.ADD, factor.numerator)
+            # Each term is worked out in its own unit, in which its parts are known to fit.
+            multiple, parts = (
+                int(factor * unit) // arg.unit(self.sizes),
+                self._parts(arg) if isinstance(arg, Var) else [],
+            )
+            if not parts:
+                self._emit(code, arg, arg.unit(self.sizes))
+            elif len(parts) > 1 and abs(multiple) > 1:
+                self._emit_sum(code, Linear([1], [arg], 0), arg.unit(self.sizes))
+            else:
+                code.steps += [(op.ADD_LOAD, code.read(read), sign * multiple) for sign, read in parts]
                 continue
-            for sign, read in self._parts(arg):
-                code.step(op.ADD_LOAD, code.read(read), int(sign * factor * unit) // arg.unit(self.sizes))
+            code.step(op.ADD, multiple)
         (_, constant, _), (first, operand, factor) = (code.steps[begun:] * 2)[:2]
         if (constant, first, factor) == (0, op.ADD_LOAD, 1):
             code.steps[begun : begun + 2] = [(op.LOAD, operand, 0)]
+        elif constant == 0 and len(total.args) == 1 and code.steps[-1][0] == op.ADD:
+            code.steps[begun:] = [*code.steps[begun + 1 : -1], (op.SCALE, code.steps[-1][1], 0)]
 
     def _emit_maximum(self, code: _Code, expr: Max, unit: int) -> None:
         if len(expr.args) > _MOST_INLINE or isinstance(expr, Least) or (code.peak and code.peak[1] is expr):
@@ -272,6 +279,8 @@ class Assembler:
             self._emit_maximum(code, expr, fine)
             code.step(op.CEILING, int(expr.step * fine), int(expr.lowest * fine))
             code.step(op.SCALE, int(expr.step * own), int(expr.lowest * own))
+        elif isinstance(expr, Max):
+            self._emit_maximum(code, expr, expr.unit(self.sizes))
         elif isinstance(expr, Product):
             for arg in expr.args:
                 self._emit(code, arg, arg.unit(self.sizes))

@@ -79,8 +79,8 @@ class _Pattern:
 class Lowering:
     """With `exact`, every native form means just what its rule does, and users' variables are left to CP-SAT.
 
-    A search asks for more. A conjunction over required visits is split, and their maximum counts while some are
-    unserved, so that it is guided while it builds routes.
+    A search asks for more. A conjunction over required visits is split, also one of times, and their maximum
+    counts while some are unserved, so that it is guided while it builds routes.
     """
 
     def __init__(self, scope: Scope, exact: bool) -> None:
@@ -237,13 +237,14 @@ class Lowering:
             self._add(Program(rule, Lookup.of(bundle.costs, pattern, 0), (), False))
 
     def _sort_timed(self, timed_outside: bool) -> None:
-        """Routes are timed one by one if nothing but their shortest durations is read. Otherwise there is a
-        schedule."""
+        """Routes are timed one by one if nothing but their shortest durations is read. Otherwise there is a schedule.
+        A search takes it for lateness too, where it is exact, as it sees what a delay does to the stops that follow."""
         lateness = bool(self.problem.late_rate[self.scope.visits].any())
         early = {id(part): _prefers_early(rule, part) for rule, part, _ in self._timed}
         kinds = {var.kind for _, part, _ in self._timed for var in part.variables if var.kind in TIME_KINDS}
         alone = kinds <= {"duration"} and all(early.values()) and not (kinds and lateness)
-        self.scheduled = timed_outside or not alone
+        pushes_lateness = lateness and not self.exact and not any(spec.breaks or spec.time_rate for spec in self.specs)
+        self.scheduled = timed_outside or not alone or pushes_lateness
         if not self.scheduled:
             for rule, part, gates in self._timed:
                 self._add_program(rule, part, gates)
@@ -312,11 +313,12 @@ class Lowering:
         for clause in clauses:
             points = [point for item in clause if isinstance(item, Order) for point in item]
             applies = All(*(Not(item) for item in clause if not isinstance(item, Order)))
+            own = tuple(g for g in gates if self.exact or not self._is_sure(g) or id(g) in map(id, applies.gates))
             implied = {id(gate) for point in points if point.var is not None for gate in point.var.gates}
             if not points and not on:
-                self._add_program(rule, Not(applies), gates)
-            elif points and (on or applies.args or not implied or any(id(gate) not in implied for gate in gates)):
-                self._add(Link(rule, points, (All(*applies.args, *on), gates)))
+                self._add_program(rule, Not(applies), own)
+            elif points and (on or applies.args or not implied or any(id(gate) not in implied for gate in own)):
+                self._add(Link(rule, points, (All(*applies.args, *on), own)))
             elif points:
                 self._add(Link(rule, points))
         return True

@@ -113,7 +113,7 @@ def sharpen(rules: Rulebook, share: float) -> None:
         aggregate, total = rules.aggregates[index], 0
         if aggregate.weight and get(rules.store, aggregate.slot) != NOTHING:
             aggregate.level = get(rules.store, aggregate.slot)
-            aggregate.width = max(1.0, abs(aggregate.level) * share)
+            aggregate.width = max(0.25, abs(aggregate.level) * share)
             for term in range(aggregate.first, aggregate.end):
                 total += _power(rules, index, get(rules.store, rules.programs[term].slot))
             _steer(rules, index, total)

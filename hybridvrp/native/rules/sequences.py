@@ -5,10 +5,11 @@ from __future__ import annotations
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from hybridvrp.model.language.expr import Compare, Expr, Var
+from hybridvrp.model.language.expr import Compare, Expr, Linear, Var
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem
 from hybridvrp.native.rules.assembler import translatable
+from hybridvrp.native.rules.decisions import flattened
 from hybridvrp.native.state import GRADE
 
 Table = tuple[tuple[int, int], ...]
@@ -27,7 +28,11 @@ def _follows_order(test: Compare, problem: Problem) -> bool:
     """Times tell the order of stops that take time, unless the test turns on whether the drive between them does."""
     left, right = test.args
     if not (isinstance(left, Var) and isinstance(right, Var)):
-        return False
+        gap = flattened(left - right) if left.sort == "number" else Linear([], [], 0)
+        ranks = all(isinstance(arg, Var) and arg.kind == "position" for arg in gap.args)
+        return (
+            ranks and sorted(gap.factors) == [-1, 1] and gap.constant in {"<=": (0, 1), "<": (0, -1)}.get(test.op, (0,))
+        )
     if {left.kind, right.kind} <= {"start", "end"}:
         sharp = left.kind == right.kind or (left.kind, test.op) in (("end", "<="), ("start", "<"))
         return sharp and all(problem.service[var.index] > 0 for var in (left, right))

@@ -139,12 +139,11 @@ def build_annealing(search: LocalSearch) -> Annealing:
     inst, problem, count = search.inst, search.scope.problem, len(search.scope.vehicles)
     settings = Settings() if len(inst.kinds) > 2 or search.rules.tells_vehicles_apart else Settings(refit=0)
     if inst.scheduled:  # Trials are dear, and a long string leaves a gap in time that little else fits.
-        thorough = 0.15 if search.rules.network.delays else 1
-        settings = (
-            settings._replace(removed=8, longest=4, cross=0.4, thorough=thorough)
-            if inst.paired
-            else settings._replace(removed=5, longest=6, thorough=thorough)
-        )
+        settings = settings._replace(removed=5, longest=6)
+    if search.rules.network.delays:
+        settings = settings._replace(removed=4, longest=5, thorough=0.1)
+    if inst.scheduled and inst.paired:
+        settings = settings._replace(removed=8, longest=4, cross=0.4)
     if search.rules.active and not inst.allowed[: inst.size].all():
         settings = settings._replace(rivals=0.5)
     ordered, random = _reads_order(search) or search.rules.blind, Random()

@@ -14,6 +14,7 @@ from hybridvrp.search.chance import idle_vehicle, uniform
 _LONG_ROUTE = 40
 """Without windows, a route with more stops is scanned only beside the visit's neighbours and at its ends."""
 _FEW_ROUTES = 16
+_TIE_BREAK = 1e-4
 NEARBY, EVERYWHERE, IDLE = range(3)
 """Which routes are tried."""
 
@@ -73,6 +74,8 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
             return
         if rules.tolled:
             extra += toll(inst, plan, rules, visit, r, prices.broken)
+        if rules.costs:  # Where the estimates tell nothing, the shortest detours are tried first.
+            insertions.rate += _TIE_BREAK * prices.leg / state.gauges[spec.kind].price
         if rules.sloped:
             set_rates(inst, plan, rules, state, r)
         if inst.scheduled:

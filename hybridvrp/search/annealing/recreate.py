@@ -18,6 +18,8 @@ from hybridvrp.search.jobs import Jobs
 from hybridvrp.search.prices import miss_penalty, score
 
 PLACED, TOO_DEAR, REFUSED = range(3)
+_ROUGHNESS = 0.15
+"""Where stops are delayed, estimates are low and trials dear. A gain of fewer legs than this is not worth one."""
 
 
 @kernel
@@ -67,6 +69,7 @@ def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: i
     trusting = not (insertions.skips_bounds and rules.blind)
     insertions.limit = state.trials if trusting else chosen // 2
     gather(inst, plan, rules, state, job, ceiling if trusting else NEVER, where)
+    tolerance = 1e-12 * abs(before) + 1e-6 + (_ROUGHNESS * state.prices.leg if rules.network.delays else 0.0)
     best, index, placed = ceiling, 0, False
     while index < insertions.count and (insertions.found[index].price < best or not trusting) and not check.halt:
         taken = _take(inst, plan, rules, state, index, before + best)
@@ -74,7 +77,7 @@ def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: i
         full = index + 1 == insertions.limit and insertions.limit < chosen and rules.active and not check.active
         more = full and (state.thorough or (not taken and best == ceiling))
         if taken and price < best:
-            following = insertions.found[min(index + 1, insertions.count - 1)].price + 1e-12 * abs(before) + 1e-6
+            following = insertions.found[min(index + 1, insertions.count - 1)].price + tolerance
             placed = (trusting and price <= following) or (index + 1 == insertions.count and not more)
             if placed:
                 break

@@ -27,8 +27,10 @@ def cooled(hot: float, share: float) -> float:
 
 
 def _times_set_the_pace(problem: Problem) -> bool:
-    """Whether rules read the times of most visits. Neighbours are then near in time too, so their legs are longer."""
-    return 2 * len({visit for rule in problem.rules if rule.timed for visit in rule.visits}) > problem.size
+    """Whether rules or lateness read the times of most visits. Neighbours are then near in time too, so their legs are
+    longer."""
+    read = {visit for rule in problem.rules if rule.timed for visit in rule.visits}
+    return 2 * max(len(read), int(np.count_nonzero(problem.late_rate))) > problem.size
 
 
 class Coordinator:

@@ -87,7 +87,7 @@ def run(
         rounds.cool(min(hot, rounds.affordable_heat()))
         return
     # Savings sees only distance. Where rules have costs, inserting the visits one by one may do far better.
-    priced = initial is None and any(rule.role != "hard" for rule in problem.rules)
+    priced = initial is None and (problem.late_rate.any() or any(rule.role != "hard" for rule in problem.rules))
     _open_whole(coordinator, [{}, start] if priced else [start])
     _serve_all(coordinator)
     if problem.fewest_vehicles:
