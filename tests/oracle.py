@@ -10,8 +10,11 @@ import hybridvrp as hv
 LAST_MINUTE = 400
 
 
+_decimal = cache(lambda value: Fraction(str(value)))
+
+
 def exact(value):
-    return Fraction(str(value)) if isinstance(value, float) else value
+    return _decimal(value) if isinstance(value, float) else value
 
 
 def leg(vehicle, tail, head):
@@ -60,9 +63,20 @@ def is_open(windows, time):
     return not windows or any(first <= time <= last for first, last in windows)
 
 
+def least(costs):
+    """None is below zero, so a zero ends the search."""
+    best = math.inf
+    for cost in costs:
+        if not (best := min(best, cost)):
+            break
+    return best
+
+
 def time_cost(vehicle, stops, drives):
     """The least cost of time and lateness. A state is (stop, driving done towards the next, breaks taken, minute)."""
-    places, best = [vehicle.start, *stops, vehicle.end], None
+    places = [vehicle.start, *stops, vehicle.end]
+    closes = [stop.windows[-1][1] if getattr(stop, "windows", ()) else math.inf for stop in stops]
+    stays = [stay(place, previous) for previous, place in zip(places, stops)]
     first, last = int(vehicle.shift[0]), int(min(vehicle.shift[1], LAST_MINUTE))
     release = {0: 0}
     for at, place in enumerate(places[1:-1], 1):
@@ -71,29 +85,26 @@ def time_cost(vehicle, stops, drives):
         else:
             release[max(release)] = max(release[max(release)], place.release)
 
-    @cache
-    def onward(at, driven, taken, now, deadline):
-        if now > deadline:
-            return math.inf
-        options = [vehicle.time_cost + onward(at, min(driven + 1, drives[at]), taken, now + 1, deadline)]
+    def steps(at, driven, taken, now, deadline):
+        if driven == drives[at] and at == len(stops):
+            yield from [0] * (taken == len(vehicle.breaks))
+        elif driven == drives[at]:
+            place, length = places[at + 1], stays[at]
+            if is_open(getattr(place, "windows", ()), now) and now + length >= release.get(at + 1, 0):
+                late = exact(place.late_cost) * max(0, now - int(place.due)) if getattr(place, "late_cost", 0) else 0
+                yield late + vehicle.time_cost * length + onward(at + 1, 0, taken, now + length, deadline)
         if taken < len(vehicle.breaks) and is_open(vehicle.breaks[taken].windows, now):
             pause = int(vehicle.breaks[taken].duration)
-            options.append(vehicle.time_cost * pause + onward(at, driven, taken + 1, now + pause, deadline))
-        if driven == drives[at] and at == len(stops):
-            options += [0] * (taken == len(vehicle.breaks))
-        elif driven == drives[at]:
-            place, length = places[at + 1], stay(places[at + 1], places[at])
-            if is_open(getattr(place, "windows", ()), now) and now + length >= release.get(at + 1, 0):
-                late = (
-                    exact(place.late_cost) * max(0, now - int(place.due))
-                    if getattr(place, "due", None) is not None
-                    else 0
-                )
-                options.append(late + vehicle.time_cost * length + onward(at + 1, 0, taken, now + length, deadline))
-        return min(options)
+            yield vehicle.time_cost * pause + onward(at, driven, taken + 1, now + pause, deadline)
+        yield vehicle.time_cost + onward(at, min(driven + 1, drives[at]), taken, now + 1, deadline)
+
+    @cache
+    def onward(at, driven, taken, now, deadline):
+        late = now > deadline or (at < len(stops) and now > closes[at])
+        return math.inf if late else least(steps(at, driven, taken, now, deadline))
 
     departures = range(max(first, int(release[0])), last + 1)
-    best = min((onward(0, 0, 0, t, int(min(last, t + vehicle.max_duration))) for t in departures), default=math.inf)
+    best = least(onward(0, 0, 0, t, int(min(last, t + vehicle.max_duration))) for t in departures)
     return None if best == math.inf else best
 
 
@@ -172,17 +183,21 @@ def valid_plans(model):
             (stops, cost) for stops in all_routes(vehicle, visits) if (cost := route_cost(vehicle, stops)) is not None
         ]
 
+    @cache
+    def completions(vehicles, left):
+        return list(extend(vehicles, left))
+
     def extend(vehicles, left):
         if not vehicles:
             served = set(model.visits) - set(left)
             yield from [({}, missed_prizes(model, served))] * covers(model, served)
             return
         for mine in (mine for size in range(len(left) + 1) for mine in combinations(left, size)):
-            others = list(extend(vehicles[1:], tuple(visit for visit in left if visit not in mine)))
+            others = completions(vehicles[1:], tuple(visit for visit in left if visit not in mine))
             for (stops, cost), (plan, rest) in product(routes(vehicles[0], mine) if others else (), others):
                 yield {vehicles[0]: stops, **plan}, cost + rest
 
-    return extend(model.vehicles, tuple(model.visits))
+    return extend(tuple(model.vehicles), tuple(model.visits))
 
 
 def best_cost(model):

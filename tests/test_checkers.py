@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from functools import cache
 
 import oracle
 import pytest
@@ -57,7 +58,8 @@ def test_random_rules_never_split_direct_evaluation_native_and_cpsat(times, own_
     for seed in range(models):
         (model, cheapest), rng = ruled_model(seed, times=times, own_variable=own_variable), random.Random(seed)
         suites, plans = suites_of(model), (random_plan(rng, model, 0.2) for _ in range(300))
-        costs = ((plan, [oracle.route_cost(*route) for route in plan.items()]) for plan in plans)
+        route_cost = cache(lambda vehicle, stops: oracle.route_cost(vehicle, list(stops)))
+        costs = ((plan, [route_cost(vehicle, tuple(stops)) for vehicle, stops in plan.items()]) for plan in plans)
         for _, (plan, routes) in zip(range(20), ((plan, routes) for plan, routes in costs if None not in routes)):
             expected = cheapest(plan)
             seen[expected is not None] += 1

@@ -17,7 +17,6 @@ distributed = pytest.importorskip("distributed")
 @pytest.fixture
 def cluster(tmp_path):
     """The client, the scheduler's process and the two workers'."""
-    town(1, 5, 2).solve(iterations=1)  # Compile here once, not in each worker.
     note, quiet = tmp_path / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
     common = ["--host", "127.0.0.1", "--scheduler-file", note, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     processes = [subprocess.Popen([sys.executable, "-m", "dask", "scheduler", "--port", "0", *common], **quiet)]
