@@ -143,7 +143,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
     if search.rules.network.delays:
         settings = settings._replace(removed=4, longest=5, thorough=0.1)
     if inst.scheduled and inst.paired:
-        settings = settings._replace(removed=8, longest=4, cross=0.4)
+        settings = settings._replace(removed=6, longest=5, cross=0.6)
     if search.rules.active and not inst.allowed[: inst.size].all():
         settings = settings._replace(rivals=0.5)
     ordered, random = _reads_order(search) or search.rules.blind, Random()
