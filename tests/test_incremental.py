@@ -13,6 +13,7 @@ from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.audit import Audit
+from hybridvrp.native.rules import binding
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.solve.plans import to_routes
@@ -84,3 +85,14 @@ def test_the_search_finds_the_optimum_of_nearly_all_small_mixes(first, caplog):
         assert found.complete <= best.complete and (not found.complete or found.cost >= best.bound), seed
         missed += [(seed, found.cost, best.cost)] * (best.complete and not (found.complete and found.cost <= best.cost))
     assert len(missed) <= 2 and "did not pass" not in caplog.text, missed
+
+
+def test_a_full_trail_costs_one_move_and_nothing_more(monkeypatch, caplog):
+    monkeypatch.setenv("HYBRIDVRP_DEBUG", "1")
+    monkeypatch.setattr(binding, "_TRAIL_PER_SLOT", 0)
+    monkeypatch.setattr(binding, "_SPARE_TRAIL", 60)
+    resets, reset = [], Solution._reset_store
+    monkeypatch.setattr(Solution, "_reset_store", lambda self: resets.append(reset(self)))
+    model = town(1, 12, 2, windows=False)
+    model.minimize(hv.sum(visit.start for visit in model.visits) + hv.max(van.distance for van in model.vehicles))
+    assert model.solve(iterations=60).complete and resets and "did not pass" not in caplog.text

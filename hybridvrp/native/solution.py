@@ -29,7 +29,7 @@ from hybridvrp.native.timing import retime
 from hybridvrp.native.timing.choices import choose, conflict
 from hybridvrp.native.timing.clock import best_departure, time_route
 from hybridvrp.native.timing.delay import delay
-from hybridvrp.native.timing.network import REFUSED, SCHEDULED
+from hybridvrp.native.timing.network import REFUSED, SCHEDULED, UNDECIDED
 from hybridvrp.native.timing.push import drain, lay_breaks
 
 PATIENT_BUDGET = 20_000
@@ -62,6 +62,7 @@ def _conclude(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
         review_bundle(plan, rules, index)
     rules.pinned = -1
     verdict = update(inst, plan, rules, budget)
+    verdict = UNDECIDED if rules.store.lost else verdict
     if verdict == SCHEDULED:
         commit(rules.store)
     return verdict
@@ -84,6 +85,7 @@ class Solution:
         self.call = Runner(self.units(), scope.problem.size)
         self.call(_put_route, self.inst, self.plan, self.rules, 0, len(scope.vehicles), 0)
         self._conclude(0)
+        self._values_when_empty = self.values.copy()
 
     def units(self) -> list[Any]:
         """Those that this model will call, so that they can be built side by side."""
@@ -125,6 +127,8 @@ class Solution:
         self._put(vehicle, before)
         if self.rules.active:
             self.call(go_back, self.plan, self.rules, 0)
+        if self.rules.store.lost:
+            self.load(self.routes())
         return False
 
     def load(self, routes: Mapping[int, Route]) -> int:
@@ -134,12 +138,20 @@ class Solution:
         kept = {} if self.rules.active else {k: route for k, route in before.items() if routes.get(k) == route}
         for vehicle in before.keys() - kept.keys():
             self._put(vehicle, ())
+        if self.rules.store.lost:
+            self._reset_store()
         self._conclude(0)
         valid = [self._put(vehicle, route) for vehicle, route in routes.items() if vehicle not in kept]
         if (verdict := self._conclude(PATIENT_BUDGET)) != SCHEDULED:
             self.load({})
-        self.rules.store.lost = False
         return verdict if all(valid) else REFUSED
+
+    def _reset_store(self) -> None:
+        """For an empty plan, after a change that the trail could not take back."""
+        self.values[:], self.rules.store.lost = self._values_when_empty, False
+        self.rules.aggregates["width"], self.rules.network.spots["surveyed"] = 0, -1
+        commit(self.rules.store)
+        self.call(go_back, self.plan, self.rules, 0)
 
     def route(self, r: int) -> Route:
         return tuple(self.scope.stops[self.plan.stops[r, 1 : self.lasts[r]]].tolist())

@@ -25,6 +25,7 @@ from hybridvrp.native.struct import Table, ints, rows, table
 
 _MOST_TIED, _MOST_TIES = 4, 8
 """A rule over more visits does not tie them, and nor do rules of which a visit has many."""
+_TRAIL_PER_SLOT, _SPARE_TRAIL = 32, 50_000
 _GROWING = {"served", "used", "count", "position", "distance", "driving"}
 """No insertion lowers these."""
 _MATES, _FOES, _TIES, _SHARES, _DECISIONS = range(5)
@@ -218,7 +219,7 @@ class Binder:
         lanes = [np.flatnonzero(alarms.lane == lane)[::-1] for lane in range(len(awake))]
         for lane, members in enumerate(lanes):
             awake[lane, : len(members)] = members
-        room = 32 * (len(slots) - len(programs)) + 4 * len(programs) + 4096
+        room = _TRAIL_PER_SLOT * (len(slots) - len(programs)) + 4 * len(programs) + _SPARE_TRAIL
         return Store(
             stamp=1,
             slots=slots,
