@@ -370,18 +370,20 @@ class Problem:
 
     def guard_of(self, rule: Rule) -> tuple[Var, Var] | None:
         """For a rule between two visits or pairs that asks nothing unless they share a vehicle: their vehicles."""
+        if "vehicle" not in rule.kinds or not 1 < len(rule.visits) == len(rule.owners) <= 4:
+            return None
+        if rule.shape not in self._guard_places:
+            keys = [var.key for var in rule.variables]
+            test = shared_vehicle(rule.expr, int(rule.role != "cost")) or ()
+            self._guard_places[rule.shape] = [keys.index(var.key) for var in test]
+        if not (places := self._guard_places[rule.shape]):
+            return None
         if rule not in self._guards:
-            found = None
-            if "vehicle" in rule.kinds and len(rule.visits) == len(rule.owners) <= 4:
-                if rule.shape not in self._guard_places:
-                    keys = [var.key for var in rule.variables]
-                    test = shared_vehicle(rule.expr, int(rule.role != "cost")) or ()
-                    self._guard_places[rule.shape] = [keys.index(var.key) for var in test]
-                if places := self._guard_places[rule.shape]:
-                    found, leaders = (rule.variables[places[0]], rule.variables[places[1]]), self.leaders
-                    jobs = {leaders[found[0].index], leaders[found[1].index]}
-                    found = found if len(jobs) == 2 and jobs.issuperset([leaders[v] for v in rule.visits]) else None
-            self._guards[rule] = found
+            found, leaders = (rule.variables[places[0]], rule.variables[places[1]]), self.leaders
+            jobs = {leaders[found[0].index], leaders[found[1].index]}
+            self._guards[rule] = (
+                found if len(jobs) == 2 and jobs.issuperset([leaders[v] for v in rule.visits]) else None
+            )
         return self._guards[rule]
 
     def allows(self, vehicle: int, visit: int) -> bool:

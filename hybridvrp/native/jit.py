@@ -77,9 +77,11 @@ class Unit:
         self.link_name, self.link = f"{self.name}.link", ctypes.c_int64()
         self.result, self.parameters = kinds.pop("return"), list(kinds.values())
         self._call: Any = None
+        self._built = False
 
     def is_built(self) -> bool:
-        return self._call is not None or fetch(self.name) is not None
+        self._built = self._built or self._call is not None or fetch(self.name) is not None
+        return self._built
 
     def build(self) -> bytes:
         with compilation.running():
