@@ -69,10 +69,13 @@ class NativeChecker:
         visits = [*problem.vehicle_of(candidate.stops), *(visit for rule in candidate.rules for visit in rule.visits)]
         return Lowering(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
 
-    def judge(self, lowering: Lowering, candidate: Candidate) -> Outcome:
-        if lowering is self._whole:
-            self._kept = self._kept or Solution(lowering.scope, lowering)
-        solution = self._kept if lowering is self._whole and self._kept else Solution(lowering.scope, lowering)
+    board_for = lowering_for
+    """Its name in earlier releases."""
+
+    def judge(self, board: Lowering, candidate: Candidate) -> Outcome:
+        """`board` is what `lowering_for` gave."""
+        solution = (board is self._whole and self._kept) or Solution(board.scope, board)
+        self._kept = solution if board is self._whole else self._kept
         began, outcome = jit.now(), self._judge(solution, candidate)
         outcome.seconds = jit.now() - began
         return outcome

@@ -22,7 +22,6 @@ class Stats:
     """Of those, the ones that only CP-SAT's propagated domains could tell."""
     undecided: int = 0
     lost_tasks: int = 0
-    workers: int = 1
     search_seconds: float = 0
     scan_seconds: float = 0
     cpsat_seconds: float = 0
@@ -34,6 +33,7 @@ class Stats:
 
     slow_rules: dict[str, float] = field(default_factory=dict)
     """By name, the rules that have no native form, with the seconds that the search's workers spent on each."""
+    workers: int = 1
 
     def share_of(self, rule: str) -> float:
         """Of the search's time on all its workers, from 0 to 1."""

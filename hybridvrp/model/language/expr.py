@@ -37,7 +37,7 @@ class Expr:
     args: tuple[Expr, ...] = ()
     sort = "number"
     depth = 0
-    limits: tuple[float, float] | None = None
+    _limits: tuple[float, float] | None = None
     """Bounds on its value, if it knows some that its arguments do not tell."""
     __array_ufunc__ = None  # A numpy number on the left then defers to our operators.
 
@@ -69,7 +69,7 @@ class Expr:
     def magnitude(self, sizes: Sizes) -> float:
         return 1 if self.sort == "bool" else max((arg.magnitude(sizes) for arg in self.args), default=0)
 
-    def signature(self) -> object:
+    def _signature(self) -> object:
         """What sets it apart from others of its class with the same arguments."""
         return None if type(self) in (Product, Max, Not, All, AnyOf) else id(self)
 
@@ -204,7 +204,7 @@ class Var(Expr):
         self.key = (kind, self.index, detail.index if kind in ("total", "path", "path_end") else detail)
         self.sort = _SORTS.get(kind, "number")
 
-    def signature(self) -> object:
+    def _signature(self) -> object:
         """Leaves out the kind and the owner."""
         return self.detail if self.kind == "load" else id(self.detail)
 
@@ -258,7 +258,7 @@ class Const(Expr):
     def encode(self, cp: Encoder) -> Lin:
         return Lin(constant=self.value.numerator)
 
-    def signature(self) -> object:
+    def _signature(self) -> object:
         return self.value, self.sort, id(self.subject)
 
     def unit(self, sizes: Sizes) -> int:
@@ -310,7 +310,7 @@ class Linear(Expr):
         terms += ["..."] * (len(self.args) > 8) + [repr(Const(self.constant))] * (self.constant != 0 or not terms)
         return " + ".join(terms).replace("+ -", "- ")
 
-    def signature(self) -> object:
+    def _signature(self) -> object:
         return self.factors, self.constant
 
     def terms(self) -> list[tuple[Number, Expr]]:
@@ -445,7 +445,7 @@ class Compare(Expr):
         else:
             cp.require(self._difference(cp), *_RANGES[self.op][0], when)
 
-    def signature(self) -> object:
+    def _signature(self) -> object:
         return self.op
 
     def opposite(self) -> Compare:

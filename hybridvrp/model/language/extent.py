@@ -44,7 +44,7 @@ def _of_comparison(op: str, left: Range, right: Range) -> Range:
 
 def extent(expr: Expr, known: Known = lambda expr: None) -> Range:
     """Bounds on the value, by interval arithmetic. They are exact if every variable has one value."""
-    if (given := known(expr) or expr.limits) is not None:
+    if (given := known(expr) or expr._limits) is not None:
         return given
     if isinstance(expr, (Const, Var)):
         return (expr.value, expr.value) if isinstance(expr, Const) else _of_variable(expr)  # type: ignore[return-value]

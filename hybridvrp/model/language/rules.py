@@ -90,15 +90,15 @@ class Rule:
         waiting: list[Any] = [self.expr]
         for node in waiting:
             if node.args:
-                shape += node.__class__, len(node.args), node.signature()
+                shape += node.__class__, len(node.args), node._signature()
                 waiting += node.args
                 if len(waiting) > MOST_NODES:
                     raise InputError(f"a rule has more than {MOST_NODES:,} parts")
             elif isinstance(node, Var):
                 variables[node.key] = node
-                shape += node.kind, owners.setdefault(node.owner, len(owners)), node.signature()
+                shape += node.kind, owners.setdefault(node.owner, len(owners)), node._signature()
             else:
-                shape += node.__class__, 0, node.signature()
+                shape += node.__class__, 0, node._signature()
         read = tuple(variables.values())
         known = _SHAPES.get(key := tuple(shape)) or _SHAPES.setdefault(key, Shape(read, owners, waiting))
         indexes = [owner.index for owner in owners]

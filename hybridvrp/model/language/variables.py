@@ -36,7 +36,7 @@ class Decision(Var):
         self.lower, self.upper, self.step = lower, upper, step
         super().__init__("decision", self)
 
-    def signature(self) -> object:
+    def _signature(self) -> object:
         return self.lower, self.upper, self.step, self.sort
 
     def unit(self, sizes: Sizes) -> int:

@@ -32,7 +32,7 @@ class Least(Max):
 
     def __init__(self, lowest: Number, step: Number, bounds: Iterable[Expr]) -> None:
         super().__init__(Const(lowest), *bounds)
-        self.lowest, self.step, self.limits = lowest, step, (lowest, math.inf)  # type: ignore[assignment]
+        self.lowest, self.step, self._limits = lowest, step, (lowest, math.inf)  # type: ignore[assignment]
 
     def evaluate(self, values: Values) -> Number:
         largest = max(arg.evaluate(values) for arg in self.args if arg.defined(values))
