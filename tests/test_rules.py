@@ -10,7 +10,8 @@ import hybridvrp as hv
 from hybridvrp.bench.cases import rule_expressions
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.rules.lowering import Lowering, Program, Tags
+from hybridvrp.native.rules.forms import Program, Tags
+from hybridvrp.native.rules.lowering import Lowering
 
 
 @pytest.fixture

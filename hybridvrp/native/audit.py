@@ -12,7 +12,7 @@ from hybridvrp.model.schedule import first_moment
 from hybridvrp.native.rules import rulebook
 from hybridvrp.native.rules.assembler import Owners, peak_of
 from hybridvrp.native.rules.decisions import Least
-from hybridvrp.native.rules.lowering import Link, Program
+from hybridvrp.native.rules.forms import Link, Program
 from hybridvrp.native.rules.sequences import Sequence
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.store import BROKEN, COST

@@ -17,7 +17,8 @@ from hybridvrp.native.jit import unit
 from hybridvrp.native.route import profile_loads, refresh, within_limits
 from hybridvrp.native.rules import rulebook
 from hybridvrp.native.rules.binding import Binder
-from hybridvrp.native.rules.lowering import CORE, Lowering
+from hybridvrp.native.rules.forms import CORE
+from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.rules.mending import mend_decisions
 from hybridvrp.native.rules.pairwise import review_orders, tags_hold
 from hybridvrp.native.rules.programs import change_maximum, propagate

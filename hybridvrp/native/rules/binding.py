@@ -16,8 +16,9 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.native.rules import rulebook as op
 from hybridvrp.native.rules.assembler import Assembler, Slots, lane_of
 from hybridvrp.native.rules.decisions import count_of
+from hybridvrp.native.rules.forms import Link, Program, Tags
 from hybridvrp.native.rules.linking import Linker
-from hybridvrp.native.rules.lowering import Link, Lowering, Program, Tags
+from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.rules.rulebook import NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
 from hybridvrp.native.rules.sequences import Sequence
 from hybridvrp.native.store import ALARM, BY_ASSIGNMENT, BY_TIME, ONE, SLOT, Store

@@ -7,7 +7,8 @@ from typing import Any
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native.rules.assembler import Assembler, Owners
-from hybridvrp.native.rules.lowering import Link, Lowering, Program
+from hybridvrp.native.rules.forms import Link, Program
+from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.store import ONE, ZERO
 from hybridvrp.native.struct import ints, rows, table

@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.rules.assembler import lane_of
-from hybridvrp.native.rules.lowering import Program
+from hybridvrp.native.rules.forms import Program
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.store import BY_ORDER, BY_TIME
 from hybridvrp.native.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
