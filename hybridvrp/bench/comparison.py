@@ -16,8 +16,9 @@ from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.formats.files import Source
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.problem import Problem, Routes, only
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.routes import Routes, only
 from hybridvrp.report.pictures import picture
 from hybridvrp.solve.api import Model
 from hybridvrp.solve.result import Result

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.model.numbers import UNLIMITED, Ints
-from hybridvrp.model.problem import Problem, Routes, VehicleSpec
+from hybridvrp.model.problem import Problem, VehicleSpec
+from hybridvrp.model.routes import Routes
 from hybridvrp.model.travel import FORBIDDEN
 
 

@@ -12,7 +12,8 @@ from hybridvrp.cpmodel.explain import shrink
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Route
 
 _MOST_STOPS_CACHED = 500_000
 _MOST_CONFLICTS = 2000

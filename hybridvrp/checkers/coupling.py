@@ -4,7 +4,8 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.model.language.rules import Rule, components
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Route
 
 
 def applies(problem: Problem, rule: Rule, vehicle_of: Mapping[int, int]) -> bool:

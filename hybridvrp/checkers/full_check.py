@@ -11,8 +11,8 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.problem import Routes, only
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.routes import Routes, only
 from hybridvrp.native.solution import Solution
 
 

@@ -9,8 +9,9 @@ from typing import Any, Protocol, runtime_checkable
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.entities import Place, Vehicle
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.routes import Route
 
 
 class Candidate:

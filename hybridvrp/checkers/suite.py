@@ -16,7 +16,8 @@ from hybridvrp.checkers.stats import Stats
 from hybridvrp.cpmodel.fixed import Outcome, Suggestion
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Route
 
 CHECKERS = ("cpsat", "auto", "native")
 _NAMES = {CpSatChecker: "cpsat", AutoChecker: "auto", NativeChecker: "native"}

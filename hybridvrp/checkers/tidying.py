@@ -11,8 +11,9 @@ from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.natural import natural_schedule
 from hybridvrp.model.numbers import Number
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.routes import Route
 from hybridvrp.model.schedule import Schedule
 
 _LEAST_SECONDS, _MOST_SECONDS = 2.0, 10.0

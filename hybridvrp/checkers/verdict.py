@@ -16,8 +16,8 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain
-from hybridvrp.model.problem import Route, TimedRoutes, starts_of
 from hybridvrp.model.reading import Reading, Violation
+from hybridvrp.model.routes import Route, TimedRoutes, starts_of
 
 _LEAST_POLISH = 0.02
 

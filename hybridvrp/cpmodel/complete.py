@@ -12,7 +12,8 @@ from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.language.expr import VEHICLE_KINDS
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.problem import Problem, Route, Routes
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Route, Routes
 
 MOST_ARCS = 60_000
 

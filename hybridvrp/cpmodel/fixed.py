@@ -16,8 +16,9 @@ from hybridvrp.model.language.expr import Expr
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.natural import waiting_weights, with_early_breaks
 from hybridvrp.model.numbers import Number
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.routes import Route
 from hybridvrp.model.schedule import Schedule
 
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.problem import Problem, Route, Routes
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Route, Routes
 from hybridvrp.model.travel import FORBIDDEN, Mode
 
 START, VISIT, RELOAD, END = range(4)

@@ -28,13 +28,10 @@ from hybridvrp.model.numbers import (
     scaled,
     size_of,
 )
+from hybridvrp.model.routes import Route
 from hybridvrp.model.statement import Statement
 from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
 
-Route = tuple[int, ...]
-"""The stops between a vehicle's start and end: visits, and depots where it reloads."""
-Routes = dict[int, Route]
-"""A plan: the route of each vehicle in use."""
 Spans = tuple[tuple[int, int], ...]
 _LEAST_DECIMALS = 2
 
@@ -58,22 +55,6 @@ class VehicleSpec(NamedTuple):
     reloads: tuple[int, ...]
     max_reloads: int
     breaks: tuple[tuple[int, Spans], ...]
-
-
-class TimedRoutes(Routes):
-    """A plan with the times that a search found for it, as a start for CP-SAT. For each vehicle: the departure, each
-    stop and the arrival, with -1 at a reload."""
-
-    def __init__(self, routes: Mapping[int, Route], starts: Mapping[int, Sequence[int]]) -> None:
-        super().__init__(routes)
-        self.starts = starts
-
-    def copy(self) -> TimedRoutes:
-        return TimedRoutes(self, self.starts)
-
-
-def starts_of(routes: Mapping[int, Route]) -> Mapping[int, Sequence[int]]:
-    return routes.starts if isinstance(routes, TimedRoutes) else {}
 
 
 class Job(NamedTuple):
@@ -443,15 +424,6 @@ class Problem:
         served = np.zeros(len(self.jobs), dtype=bool)
         served[self.job_of[[stop for route in routes.values() for stop in route if stop < self.size]]] = True
         return [self.jobs[index] for index in np.flatnonzero(~served)]
-
-
-def only(route: Route, visits: set[int], size: int) -> Route:
-    """The route with only these visits, and without the reloads that then have no trip."""
-    kept: list[int] = []
-    for stop in route:
-        if stop in visits if stop < size else kept and kept[-1] < size:
-            kept.append(stop)
-    return tuple(kept[:-1] if kept and kept[-1] >= size else kept)
 
 
 def _signature(v: Vehicle) -> tuple[object, ...]:

@@ -14,7 +14,8 @@ from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import VISIT_KINDS, Expr, Var, lift
 from hybridvrp.model.language.rules import Rule, validate
 from hybridvrp.model.numbers import UNLIMITED, Number, plain, show
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Route
 from hybridvrp.model.schedule import Schedule, Trace
 
 

@@ -8,7 +8,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from hybridvrp.model.entities import Path
-from hybridvrp.model.problem import Problem, Route, Spans
+from hybridvrp.model.problem import Problem, Spans
+from hybridvrp.model.routes import Route
 from hybridvrp.model.travel import FORBIDDEN
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.problem import Route, Routes
+from hybridvrp.model.routes import Route, Routes
 from hybridvrp.model.schedule import Schedule
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.arrays import build_instance, build_plan, route_width

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Routes
 
 
 class Rank(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from hybridvrp.model.problem import Route, Routes, only
+from hybridvrp.model.routes import Route, Routes, only
 from hybridvrp.search.detached import detach, wait_for
 from hybridvrp.search.local_search import LocalSearch
 

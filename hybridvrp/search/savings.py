@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hybridvrp.model.numbers import Ints
-from hybridvrp.model.problem import Problem, Route, Routes, VehicleSpec
+from hybridvrp.model.problem import Problem, VehicleSpec
+from hybridvrp.model.routes import Route, Routes
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.building import Runner
 from hybridvrp.native.interpreter import interpret

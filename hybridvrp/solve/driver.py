@@ -16,7 +16,8 @@ from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.numbers import plain
-from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.search.annealing.annealer import Annealer

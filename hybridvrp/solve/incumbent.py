@@ -9,8 +9,8 @@ from collections.abc import Callable
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.numbers import plain
-from hybridvrp.model.problem import Routes
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.routes import Routes
 from hybridvrp.search.observer import Rank
 from hybridvrp.solve.result import Result
 

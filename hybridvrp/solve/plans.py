@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from hybridvrp.model.entities import Depot, Entity, Place, Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
-from hybridvrp.model.problem import Problem, Routes, only
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Routes, only
 from hybridvrp.model.statement import Statement
 
 E = TypeVar("E", bound=Entity)

@@ -15,8 +15,9 @@ from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel.explain import Conflict
 from hybridvrp.model.entities import Visit
 from hybridvrp.model.numbers import plain, show
-from hybridvrp.model.problem import Problem, Route
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading, Violation
+from hybridvrp.model.routes import Route
 from hybridvrp.search.observer import Rank
 
 _SECONDS = 1.0

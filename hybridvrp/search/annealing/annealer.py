@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.model.problem import Route, Routes, TimedRoutes, only
+from hybridvrp.model.routes import Route, Routes, TimedRoutes, only
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import unit
 from hybridvrp.native.rules.pairwise import order_price

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hybridvrp.model.problem import Routes
+from hybridvrp.model.routes import Routes
 from hybridvrp.native.jit import now
 from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
 from hybridvrp.search.group import Group

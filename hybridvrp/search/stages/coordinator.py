@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pace import Pace

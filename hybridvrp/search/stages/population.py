@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from hybridvrp.model.problem import Routes
+from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition

@@ -6,8 +6,9 @@ import math
 from statistics import mean
 
 from hybridvrp.checkers.verdict import Verdict
-from hybridvrp.model.problem import Problem, TimedRoutes, starts_of
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.routes import TimedRoutes, starts_of
 from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.group import Group, freeze

@@ -12,7 +12,8 @@ import numpy as np
 
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import Floats
-from hybridvrp.model.problem import Problem, Routes
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Routes
 from hybridvrp.search.group import Group
 
 _SPARE_VEHICLES = 3

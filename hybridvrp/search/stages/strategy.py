@@ -10,7 +10,8 @@ import math
 from typing import Any
 
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.model.problem import Problem, Routes, only
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Routes, only
 from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
