@@ -27,13 +27,14 @@ class Verdict:
 
     def __init__(
         self,
-        checkers: Checkers,
+        panel: Checkers,
         routes: Mapping[int, Route],
         seconds: float = 30,
         authority: bool = False,
         polish: float | None = None,
     ) -> None:
         """If the routes come with times, all parts together get `polish` seconds to find cheaper ones."""
+        checkers = panel  # The argument keeps its released name.
         deadline, starts = time.perf_counter() + (seconds if polish is None else polish), starts_of(routes)
         self._checkers, self._seconds, problem = checkers, seconds, checkers.problem
         self.checked = reading = Reading(problem, routes)
