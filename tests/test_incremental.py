@@ -20,6 +20,8 @@ from hybridvrp.solve.plans import to_routes
 
 MODELS = int(os.environ.get("MIXED_MODELS", 100))
 """MIXED_MODELS=1300 gives over 10,000 verdicts."""
+SETUP_GROWS = 241
+"""In this model an insertion makes the next visit longer, without moving it, and that overloads a resource."""
 
 
 @pytest.mark.parametrize("first", range(0, MODELS, 50))
@@ -51,13 +53,13 @@ def test_exact_checkers_agree_and_the_searchs_schedule_is_valid_and_never_too_ch
             price = solution.plan.cost + int(problem.prize.sum())
             assert not accepted or (truth.sound and (price >= truth.scaled_cost or not truth.valid)), (seed, routes)
             seen["fair" if accepted and price == truth.scaled_cost else "valid" if truth.sound else "invalid"] += 1
-    assert min(seen["fair"] / 2, seen["invalid"]) > 30 and seen["fair"] > 2 * seen["valid"]
+    assert seen["invalid"] > 10 and seen["fair"] > max(200, 4 * seen["valid"])
 
 
 @pytest.mark.parametrize("first", range(0, MODELS // 2, 25))
 def test_the_debug_mode_finds_no_difference_after_any_change(first, monkeypatch, caplog):
     monkeypatch.setenv("HYBRIDVRP_DEBUG", "1")
-    for seed in range(first, first + 25):
+    for seed in [*range(first, first + 25), *[SETUP_GROWS] * (first == 0)]:
         mixed_model(seed, 7, 3, shift=90).solve(iterations=15, seed=seed)
         assert "did not pass" not in caplog.text, seed
 

@@ -130,6 +130,7 @@ class Linker:
             active=lowering.scheduled,
             delays=self.delays,
             jumps=bool(self.breaks or several or problem.setup.any() or any(spec.reloads for spec in lowering.specs)),
+            setups=bool(problem.setup.any()),
             firm=not self.breaks and not self.links,
             allowance=NEVER,
             origin=self.origin,

@@ -50,6 +50,8 @@ class Network(Struct):
     """Some cost favours a later start. Otherwise the early and the actual times are the same slots."""
     jumps: bool
     """A time may be later than all that precedes it asks: there are breaks, reloads, set-ups or several windows."""
+    setups: bool
+    """An insertion may change how long the next visit takes."""
     firm: bool
     """No choice holds an early time up, so a visit that comes too late for it cannot be inserted."""
     allowance: float

@@ -28,6 +28,7 @@ def begin_change(net: Network) -> None:
 def note_route(inst: Instance, plan: Plan, net: Network, store: Store, r: int, gained: bool) -> None:
     """A route that only `gained` visits keeps its times as lower bounds, unless an old choice is in its way."""
     relay(net, r)
+    gained &= not net.setups
     for p in range(plan.routes[r].last + 1 if gained and not net.firm else 0):
         node = node_at(inst, plan, r, p)
         gained &= node < 0 or get(store, net.early + node) <= plan.cells[r, p].latest
