@@ -13,7 +13,7 @@ from hybridvrp.model.language.encoding import Lin
 
 MODELS = int(os.environ.get("MEASURED_MODELS", 200))
 """MEASURED_MODELS=5000 runs the full check."""
-CREEPING = [103, 111, 127, 280, 320, 389, 463, 534, 599]
+CREEPING = [103, 111, 127, 280, 320, 389, 463, 534, 599, 2610, 3536]
 """Left to itself, CP-SAT improves these by a millionth at a time."""
 
 

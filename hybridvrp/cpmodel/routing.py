@@ -30,6 +30,7 @@ class RoutingModel(Builder):
         self.paths.post_capacities()
         self._post_limits()
         self._post_jobs()
+        self._bound_paid_time()
         self.cost = self._travel_cost() + (self.times.cost() if problem.timed else 0)
         """Of routes and rules, without the prizes missed."""
 
@@ -44,6 +45,17 @@ class RoutingModel(Builder):
             return Lin(constant=fixed + sum(leg.cost for leg in graph.legs))
         terms = [(leg.literal, leg.cost) for leg in graph.legs] + [(u, specs[k].fixed) for k, u in graph.used.items()]
         return Lin.sum(Lin.of(literal) * cost for literal, cost in terms if cost)
+
+    def _bound_paid_time(self) -> None:
+        """On routes that are not fixed, CP-SAT would find that a day takes as long as its work one time step at a
+        time."""
+        problem, graph = self.problem, self.graph
+        for vehicle, (_, end) in graph.ends.items() if not graph.fixed and not graph.relaxed else ():
+            if (spec := problem.specs[vehicle]).time_rate:
+                visits = (node for node in graph.nodes if node.kind == VISIT and vehicle in node.on)
+                work = Lin.sum(Lin.of(node.on[vehicle]) * int(problem.service[node.stop]) for node in visits)
+                work += Lin.of(graph.used[vehicle]) * sum(duration for duration, _ in spec.breaks)
+                self.require(self.times.duration(vehicle) - work - Lin.of(self.paths.driving[end]), 0, None)
 
     def _post_limits(self) -> None:
         for vehicle, (_, end) in self.graph.ends.items():
