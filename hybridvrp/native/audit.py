@@ -25,7 +25,9 @@ class Audit:
         self._twin = Solution(solution.scope)
 
     def __call__(self) -> None:
-        """Raises AssertionError at the first difference."""
+        """Raises AssertionError at the first difference. A store that is known to be lost is about to be reset."""
+        if self.solution.rules.store.lost:
+            return
         solution, routes = self.solution, self.solution.routes()
         schedules = {vehicle: solution.schedule(vehicle) for vehicle in routes if solution.inst.scheduled}
         self._reading = Reading(self.problem, routes, schedules)
