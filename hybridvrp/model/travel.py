@@ -15,6 +15,8 @@ from hybridvrp.model.traffic import STEADY, roads_of
 FORBIDDEN_BIT = 50
 FORBIDDEN = 1 << FORBIDDEN_BIT
 """The distance of a forbidden arc. A route's true length stays below it, so a sum keeps both count and length."""
+_MOST_TABULATED = 300
+"""With up to so many places, all legs are computed at once and kept."""
 
 
 class Mode(NamedTuple):
@@ -56,6 +58,7 @@ class Travel:
         self.has_forbidden = self.has_backhauls or any(np.isinf(m).any() for m in all_lengths + all_times)
         self.symmetric = not self.has_backhauls and all(np.array_equal(m, m.T) for m in all_lengths + all_times)
         self.has_matrices = bool(all_lengths)
+        self._tables: dict[Mode, tuple[Ints, Ints]] = {}
         self._freeze_traffic(model, decimals)
 
         span = self._span() if from_coordinates else 0.0
@@ -121,15 +124,25 @@ class Travel:
 
     def legs(self, mode: Mode, tails: Any, heads: Any) -> tuple[Ints, Ints]:
         """Distances, and times without traffic, from `tails` to `heads`, two arrays of stops that broadcast."""
-        tails, heads = np.asarray(tails), np.asarray(heads)
+        if self.nowhere > _MOST_TABULATED:
+            return self._compute_legs(mode, np.asarray(tails), np.asarray(heads))
+        if mode not in self._tables:
+            stops = np.arange(self.nowhere + 1)
+            self._tables[mode] = self._compute_legs(mode, stops[:, None], stops)
+        distance, duration = self._tables[mode]
+        at = np.asarray(tails), np.asarray(heads)
+        return distance[at], duration[at]
+
+    def _compute_legs(self, mode: Mode, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
         lengths, times = self._matrices[mode.profile]
         if lengths is None or times is None:
             rounded = self.rounding.apply(
                 METRICS[self.metric](self.x[tails], self.y[tails], self.x[heads], self.y[heads])
             )
-            distance = rounded.astype(np.int64) * (self.distance_scale // self.rounding.scale)
+            whole = rounded.astype(np.int64)
+            distance = whole * (self.distance_scale // self.rounding.scale)
             if mode.speed == 1:
-                duration = rounded.astype(np.int64) * (self.time_scale // self.rounding.scale)
+                duration = whole * (self.time_scale // self.rounding.scale)
             else:
                 duration = scaled(rounded, self.time_scale / self.rounding.scale / mode.speed, np.ceil)
         else:
