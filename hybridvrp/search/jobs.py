@@ -8,7 +8,7 @@ from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import Plan
-from hybridvrp.native.struct import Floats, Struct, Table, ints, record, rows
+from hybridvrp.native.struct import Floats, Struct, Table, ints, record, table
 
 SINGLE, PAIR, GROUP = range(3)
 _KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}
@@ -37,25 +37,19 @@ def build_jobs(solution: Solution) -> Jobs:
     """Each node learns its job too."""
     scope, inst, problem = solution.scope, solution.inst, solution.scope.problem
     remoteness = (inst.arcs[0, np.unique(inst.fleet.start), : inst.size] % FORBIDDEN).min(axis=0)
-    remoteness = (remoteness / max(1, remoteness.max())).tolist()
-    bulks = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight).tolist()
     indexes, inst.nodes.job[: inst.size] = np.unique(problem.job_of[scope.visits], return_inverse=True)
-    jobs, prizes = [], inst.nodes.prize.tolist()
-    visits: list[int] = []
-    for job in (problem.jobs[index] for index in indexes.tolist()):
-        own = [scope.local_visit[visit] for visit in job.visits]
-        gain = max(sum(prizes[scope.local_visit[v]] for v in problem.served_with(first)) for first in job.choices)
-        span = (len(visits), len(visits) + len(own))
-        jobs.append((*span, _KINDS[job.kind], job.weight, gain, -1, 0, 0, 0, 0, bulks[own[0]], remoteness[own[0]]))
-        visits += own
+    own = [problem.jobs[index] for index in indexes.tolist()]
+    visits = np.array([scope.local_visit[visit] for job in own for visit in job.visits], dtype=np.int64)
+    jobs, sizes = table(JOB, len(own)), [len(job.visits) for job in own]
+    jobs.end = np.cumsum(sizes)
+    jobs.first, jobs.slot = jobs.end - sizes, -1
+    jobs.kind, jobs.weight = [_KINDS[job.kind] for job in own], [job.weight for job in own]
+    if problem.prize.any():
+        jobs.gain = [max(problem.prize[[*problem.served_with(first)]].sum() for first in job.choices) for job in own]
+    jobs.bulk = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight)[visits[jobs.first]]
+    jobs.remoteness = remoteness[visits[jobs.first]] / max(1, remoteness.max())
     count = len(jobs)
-    return Jobs(
-        table=rows(JOB, jobs),
-        visits=np.array(visits, dtype=np.int64),
-        absent=ints(count),
-        pending=ints(count),
-        keys=np.zeros(count),
-    )
+    return Jobs(table=jobs, visits=visits, absent=ints(count), pending=ints(count), keys=np.zeros(count))
 
 
 @inlined

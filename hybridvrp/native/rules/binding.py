@@ -77,8 +77,7 @@ class Binder:
         self.slots.base(op.ROUTE)
         self.assembler = Assembler(self.slots)
         self.linker = Linker(lowering, self.assembler)
-        owners = len(self.scope.visits) + len(self.scope.vehicles)
-        self.lists: list[tuple[list[int], ...]] = [([], [], [], [], []) for _ in range(owners)]
+        self.lists: dict[int, tuple[list[int], ...]] = defaultdict(lambda: ([], [], [], [], []))
         self.related: list[int] = []
         self.sources: list[tuple[Rule, bool, int]] = []
         """For each rule's program: the rule, whether it is hard, and the slot of its value."""
@@ -139,13 +138,14 @@ class Binder:
             bundle_of |= {local[other]: index for visit in bundle.visits for other in self.problem.served_with(visit)}
             costs = [n for mask, cost in bundle.costs.items() for n in (mask, int(cost * self.problem.cost_scale))]
             bundles.append((*self._append([local[visit] for visit in bundle.visits]), *self._append(costs)))
-        records = []
-        for owner, own in enumerate(self.lists):
+        records = table(op.OWNER, len(local) + len(self.scope.vehicles))
+        for owner, own in sorted(self.lists.items()):
             ties = list(dict.fromkeys(own[_TIES]))
             own[_TIES][:] = ties * (len(ties) <= _MOST_TIES)
-            ranges = [at for part in own for at in self._append(part)]
-            records.append((*ranges, bundle_of.get(owner, -1), owner < len(ordered) and ordered[owner]))
-        return rows(op.OWNER, records), rows(op.BUNDLE, bundles)
+            records[owner] = (*(at for part in own for at in self._append(part)), -1, False)
+        records.bundle, records.ordered[: len(ordered)] = -1, ordered
+        records.bundle[list(bundle_of)] = list(bundle_of.values())
+        return records, rows(op.BUNDLE, bundles)
 
     def _orders(self) -> tuple[Table, Table]:
         """The tables of all rules between the same two jobs add up to one."""
