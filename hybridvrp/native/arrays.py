@@ -52,12 +52,15 @@ class _Matrices:
             if blend:
                 price = np.where(distance < FORBIDDEN, distance % FORBIDDEN * blend[0] + duration * blend[1], FORBIDDEN)
             travel, stops = self.scope.problem.travel, self.scope.stops
-            matrices = {"price": price, "price_in": price.T, "time": duration, "length": distance, "plain": duration}
+            matrices = {"price": price, "time": duration, "length": distance, "plain": duration}
             if travel.in_traffic(spec.mode):
                 matrices["time"] = travel.quickest(spec.mode, stops[:, None], stops)
                 matrices["roads"] = travel.road_numbers(spec.mode, stops[:, None], stops)
-            matrices["time_in"] = matrices["time"].T
-            self._known[spec.mode, blend] = {"roads": -1} | {name: self.index(m) for name, m in matrices.items()}
+            found = {"roads": -1} | {name: self.index(matrix) for name, matrix in matrices.items()}
+            for name in ("price", "time"):
+                symmetric = travel.symmetric and found["roads"] < 0
+                found[f"{name}_in"] = found[name] if symmetric else self.index(matrices[name].T)
+            self._known[spec.mode, blend] = found
         return {"rate": rate, **self._known[spec.mode, blend]}
 
 

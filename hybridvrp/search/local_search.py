@@ -56,7 +56,10 @@ def _neighbours(solution: Solution) -> Table:
         inst.arcs[0, :size, :size],
         _NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.bundles else 1),
     )
-    near, ranks = np.minimum(lengths, lengths.T), min(size, int(wanted))
+    near, ranks = (
+        lengths.copy() if solution.scope.problem.travel.symmetric else np.minimum(lengths, lengths.T),
+        min(size, int(wanted)),
+    )
     if (apart := _apart_in_time(solution)) is not None:
         speed = (lengths % FORBIDDEN).mean() / max(1, inst.arcs[inst.fleet.time[0], :size, :size].mean())
         near = near + speed * apart
