@@ -15,6 +15,8 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
+from scipy.spatial import KDTree
+
 from hybridvrp.checkers.budget import Budget
 from hybridvrp.checkers.protocol import Checker
 from hybridvrp.checkers.stats import Stats
@@ -42,10 +44,17 @@ _COUNTS = (
 _log = logging.getLogger("hybridvrp")
 
 
+def _whole_scope(problem: Problem) -> Scope:
+    """Visits that are near each other are numbered in a row. The entries of a matrix that a search reads together then
+    share the lines of the processor's cache."""
+    visits = KDTree(problem.travel.points()[: problem.size], leafsize=4).indices.tolist()
+    return Scope(problem, visits, range(len(problem.specs)), problem.rules)
+
+
 def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
     began = now()
     search = Annealer(
-        Scope.whole(checkers.problem) if task.group is None else task.group.scope(checkers.problem), checkers, observer
+        _whole_scope(checkers.problem) if task.group is None else task.group.scope(checkers.problem), checkers, observer
     )
     task.seconds -= now() - began
     return perform(search, task)
@@ -69,7 +78,7 @@ class Workers:
 
     def search(self, slot: int = 0) -> Annealer:
         if slot not in self._searches:
-            self._searches[slot] = Annealer(Scope.whole(self.checkers.problem), self.checkers, self.observer)
+            self._searches[slot] = Annealer(_whole_scope(self.checkers.problem), self.checkers, self.observer)
         return self._searches[slot]
 
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
