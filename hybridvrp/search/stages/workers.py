@@ -154,6 +154,8 @@ class ClusterWorkers(Workers):
         ]
 
     def run(self, tasks: Sequence[Task]) -> Sequence[Done | None]:
+        if self.client is not None and self._setting is None and tasks[0].seconds:
+            self._count_threads()  # Sending the problem would wait in vain for a worker that has stalled meanwhile.
         if self.client is None or not tasks[0].seconds:
             return super().run(tasks)
         budget = self.checkers.budget
