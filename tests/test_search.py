@@ -11,6 +11,7 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
+from hybridvrp.native.route import refresh
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages import coordinator, rounds
@@ -134,6 +135,33 @@ def test_renewing_regions_improves_the_best_plan_and_never_spoils_it(monkeypatch
     result = town(5, 350, 120).solve(iterations=20_000, workers=workers)
     assert min(gains) >= 0 < max(gains)
     assert result.status == "feasible" and result.cost == recomputed(result) and "did not pass" not in caplog.text
+
+
+def annealer_of(model):
+    problem = Problem(model)
+    search = Annealer(Scope.whole(problem), Checkers(problem, "auto"), Observer())
+    search.adopt({})
+    return search
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_insertions_leave_the_cells_that_a_whole_refresh_gives(seed):
+    features = random.Random(seed).sample(["windows", "prizes", "groups", "loads", "pickups", "mixed_costs", "open"], 4)
+    search = annealer_of(random_model(seed, 25, 3, features, shift=400) if seed % 2 else town(seed, 60, 9))
+    plan = search.plan
+    search.relax()
+
+    def state():
+        cells = [plan.cells[r, :last].tolist() for r, last in enumerate(search.lasts)]
+        places = [(r, plan.position[visit]) for visit, r in enumerate(plan.route_of[: search.inst.size]) if r >= 0]
+        return cells, places, plan.routes[["cost", "load", "warp", "excess"]].tolist(), plan.cost, plan.overloaded
+
+    for _ in range(50):
+        search.run(20, 2)
+        before = state()
+        for r in range(len(search.lasts)):
+            refresh(search.inst, plan, r)
+        assert state() == before
 
 
 def coupled_town(size):

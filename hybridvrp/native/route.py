@@ -91,6 +91,15 @@ def _update_roster(inst: Instance, plan: Plan, r: int) -> None:
         plan.used += change
 
 
+@inlined
+def _weigh_load(inst: Instance, plan: Plan, r: int) -> None:
+    route, capacity = plan.routes[r], inst.fleet[r].capacity
+    excess = max(0, route.load - capacity) * inst.load_weight[0] if inst.plain_load else profile_loads(inst, plan, r)
+    plan.overloaded += int(excess > 0) - int(route.excess > 0)
+    plan.excess = plan.excess + excess - route.excess if plan.overloaded else 0.0
+    route.excess = excess
+
+
 @unit
 def refresh(inst: Instance, plan: Plan, r: int) -> bool:
     """Evaluate route r after its stops changed. Excess load and forbidden arcs are counted, not refused."""
@@ -118,14 +127,60 @@ def refresh(inst: Instance, plan: Plan, r: int) -> bool:
         route.warp, ok = warp, warp == 0 or plan.warping
     if inst.checks_limits:
         ok &= within_limits(inst, plan, r)
-    excess = max(0, load - spec.capacity) * inst.load_weight[0] if inst.plain_load else profile_loads(inst, plan, r)
+    _weigh_load(inst, plan, r)
 
     cost = spec.rate * (total & (FORBIDDEN - 1)) + route.surcharge - prizes + (spec.fixed if route.last > 1 else 0)
     broken = (total >> FORBIDDEN_BIT) * GRADE
     plan.cost += cost - route.cost
     plan.broken += broken - route.broken
-    plan.overloaded += int(excess > 0) - int(route.excess > 0)
-    plan.excess = plan.excess + excess - route.excess if plan.overloaded else 0.0
-    route.cost, route.broken, route.excess, route.ok = cost, broken, excess, ok
+    route.cost, route.broken, route.ok = cost, broken, ok
     _update_roster(inst, plan, r)
     return ok
+
+
+@inlined
+def _retime_around(inst: Instance, plan: Plan, r: int, cell: int) -> bool:
+    """Move the times on both sides of a new cell, as far as they change. False if there is warp."""
+    stops, cells, nodes, times = plan.stops[r], plan.cells[r], inst.nodes, inst.arcs[inst.fleet[r].time]
+    for p in range(cell - 1, cell + 1):
+        cells[p].drive = times[stops[p], stops[p + 1]]
+    for p in range(cell, -1, -1):
+        node = nodes[stops[p]]
+        time = max(node.open, min(node.close, cells[p + 1].latest - cells[p].drive - node.service))
+        if p < cell and time == cells[p].latest:
+            break
+        cells[p].latest = time
+    for p in range(cell, plan.routes[r].last + 1):
+        node = nodes[stops[p]]
+        time = max(cells[p - 1].ready + cells[p - 1].drive, node.open)
+        if time > cells[p].latest:
+            return False
+        if p > cell and time + node.service == cells[p].ready:
+            break
+        cells[p].ready = time + node.service
+    return True
+
+
+@unit
+def refresh_around(inst: Instance, plan: Plan, r: int, cell: int) -> bool:
+    """As `refresh`, when the only change is a new visit in this cell. Mostly it can spare the rest of the route."""
+    spec, route, stops, cells = inst.fleet[r], plan.routes[r], plan.stops[r], plan.cells[r]
+    if inst.keeps_timing or inst.checks_limits or inst.forbidden or route.warp or route.last == 2:
+        return refresh(inst, plan, r)
+    for p in range(route.last, cell, -1):
+        cells[p] = cells[p - 1]
+        plan.position[stops[p]] = p
+    if inst.timed and not _retime_around(inst, plan, r, cell):
+        return refresh(inst, plan, r)
+    visit, prices, replaced = stops[cell], inst.arcs[spec.price], cells[cell - 1].leg
+    cells[cell - 1].leg, cells[cell].leg = (
+        inst.arcs[spec.price_in, visit, stops[cell - 1]],
+        prices[visit, stops[cell + 1]],
+    )
+    plan.route_of[visit], plan.position[visit] = r, cell
+    added = spec.rate * (cells[cell - 1].leg + cells[cell].leg - replaced) - inst.nodes[visit].prize
+    route.cost += added
+    plan.cost += added
+    route.load += inst.nodes[visit].amount
+    _weigh_load(inst, plan, r)
+    return True

@@ -10,6 +10,7 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.routes import Route, Routes, TimedRoutes
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import unit
+from hybridvrp.native.route import refresh_around
 from hybridvrp.native.rules.pairwise import order_price
 from hybridvrp.native.rules.programs import sharpen
 from hybridvrp.native.rules.rulebook import DECISION, ORDER_BROKEN, Rulebook
@@ -63,7 +64,7 @@ class Annealer(LocalSearch):
     def units(self) -> list[Any]:
         inst, rules = self.inst, self.rules
         needs: list[tuple[Any, list[Any]]] = [
-            (True, [anneal, ruin, recreate, gather]),
+            (True, [anneal, ruin, recreate, gather, refresh_around]),
             (inst.paired, [scan_pair]),
             (inst.paired and inst.scheduled, [pair_time_price, empty_cell]),
             (len(inst.reloads), [scan_trips]),

@@ -3,7 +3,7 @@
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native.calls import place_calls, put_back
 from hybridvrp.native.jit import inlined, kernel, unit
-from hybridvrp.native.route import refresh
+from hybridvrp.native.route import refresh, refresh_around
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.rules.update import go_back, note, review_bundle, update
 from hybridvrp.native.state import NEVER, PICKUP, Instance, Plan
@@ -35,7 +35,7 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
     splice(plan, r, insertion.cell, insertion.visit)
     if insertion.depot >= 0:
         splice(plan, r, insertion.cell + insertion.second, insertion.depot)
-    valid, insertions.recalled = refresh(inst, plan, r) != 0, False
+    valid, insertions.recalled = refresh_around(inst, plan, r, insertion.cell + 1) != 0, False
     if inst.first_depot > inst.size and (not valid or plan.routes[r].broken or plan.calls.wide):
         slack = (bar - score(plan, state.prices, check)) / max(inst.fleet[r].rate, 1e-9)
         slack = min(slack, -1.0) if valid else slack
