@@ -12,6 +12,7 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
 from hybridvrp.native.route import refresh
+from hybridvrp.search.annealing import annealing_state
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages import coordinator, rounds
@@ -162,6 +163,30 @@ def test_insertions_leave_the_cells_that_a_whole_refresh_gives(seed):
         for r in range(len(search.lasts)):
             refresh(search.inst, plan, r)
         assert state() == before
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_remembered_scans_change_no_plan_of_pairs(seed, monkeypatch):
+    """On a grid, no detour is negative. Positions are not overlooked, as that draws on the random numbers."""
+    rng, model = random.Random(seed), hv.Model(metric="manhattan")
+    model.add_depot("hub", 20, 20)
+    for van in range(8):
+        model.add_vehicle(f"van {van}", capacity=rng.choice([4, 6.5]), shift=(0, 500), speed=rng.choice([1, 2]))
+    for pair in range(25):
+        opens = rng.randint(40, 250)
+        ends = [
+            model.add_visit(f"{pair}{end}", rng.randint(0, 40), rng.randint(0, 40), windows=[(opens, opens + 150)])
+            for end in "ab"
+        ]
+        model.add_pair(*ends, rng.randint(1, 3))
+    remembering = annealer_of(model)
+    monkeypatch.setattr(annealing_state, "_MOST_REMEMBERED_SCANS", 0)
+    scanning = annealer_of(model)
+    for search in (remembering, scanning):
+        search.state.settings["blink"] = 0
+        search.run(2000, 0.3)
+    assert remembering.routes() == scanning.routes()
+    assert remembering.checkers.stats.moves_examined < scanning.checkers.stats.moves_examined
 
 
 def coupled_town(size):

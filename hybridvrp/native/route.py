@@ -52,29 +52,36 @@ def profile_loads(inst: Instance, plan: Plan, r: int) -> float:
     return excess
 
 
+@inlined
+def digested(digest: int, stop: int) -> int:
+    """A hash with one more stop in it. It stays clear of overflow, so plain Python gets the same."""
+    return (digest + stop) * 1_000_003 & (1 << 42) - 1
+
+
 @unit
 def within_limits(inst: Instance, plan: Plan, r: int) -> bool:
     """Check access, pairs and the limits on distance, stops and reloads."""
     spec, route, stops = inst.fleet[r], plan.routes[r], plan.stops[r]
-    fine, open_pairs = True, 0
-    route.visits, route.reloads, route.distance, route.driving = 0, 0, 0, route.congestion
-    if route.last == 1:
-        return True
-    for p in range(1, route.last + 1):
+    lengths, times, last = inst.arcs[spec.length], inst.arcs[spec.plain], route.last
+    digest = digested(1, spec.kind)
+    fine, open_pairs, visits, reloads, distance, driving = True, 0, 0, 0, 0, route.congestion
+    for p in range(1, last + 1 if last > 1 else 1):
         stop = stops[p]
-        route.distance += inst.arcs[spec.length, stops[p - 1], stop] & (FORBIDDEN - 1)
-        route.driving += inst.arcs[spec.plain, stops[p - 1], stop]
-        if p < route.last:
-            node = inst.nodes[stop]
+        distance += lengths[stops[p - 1], stop] & (FORBIDDEN - 1)
+        driving += times[stops[p - 1], stop]
+        if p < last:
+            node, digest = inst.nodes[stop], digested(digest, stop)
             fine &= inst.allowed[stop, spec.kind] != 0
-            route.visits += stop < inst.size
-            route.reloads += stop >= inst.first_depot
+            visits += stop < inst.size
+            reloads += stop >= inst.first_depot
             open_pairs += int(node.role == PICKUP) - int(node.role == DELIVERY)
             if node.role == DELIVERY:
                 at = plan.position[node.partner]
                 fine &= at < p and stops[at] == node.partner
-    fine &= route.visits <= spec.max_stops and route.reloads <= spec.max_reloads
-    return fine and open_pairs == 0 and route.distance <= spec.max_distance
+    route.visits, route.reloads, route.distance, route.driving = visits, reloads, distance, driving
+    route.digest = digest
+    fine &= visits <= spec.max_stops and reloads <= spec.max_reloads
+    return fine and open_pairs == 0 and distance <= spec.max_distance
 
 
 @inlined

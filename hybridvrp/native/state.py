@@ -30,11 +30,13 @@ with windows. Under traffic, the matrix `time` is the least that each arc can ta
 traffic, and `roads` has its road; otherwise `roads` is -1. `wage` is `time_rate`, also where the schedule prices it."""
 BREAK = record("duration first_span end_span")
 ROUTE = record(
-    "last ok cost load broken visits reloads distance driving duration departure surcharge slot warp paused congestion",
+    "last ok cost load broken visits reloads distance driving duration departure surcharge slot warp paused "
+    "congestion digest",
     "excess",
 )
 """`surcharge` is the part of `cost` due to time and lateness. `slot` is the vehicle's place in the roster.
-`paused` is the least time for breaks after driving, and `congestion` what traffic adds to the driving."""
+`paused` is the least time for breaks after driving, and `congestion` what traffic adds to the driving.
+`digest` is a hash of the stops and the kind of vehicle, kept where limits are checked."""
 CELL = record("leg drive ready latest")
 """Price and time to the next cell; the earliest time to leave this one; the latest time to start it."""
 TIMING = record("stay open close spent leave_by back_from trip start")

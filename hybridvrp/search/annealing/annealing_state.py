@@ -10,7 +10,7 @@ from hybridvrp.native.rules.forms import Program
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.store import BY_ORDER, BY_TIME
 from hybridvrp.native.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
-from hybridvrp.search.annealing.insertions import INSERTION, STRETCH, Insertions
+from hybridvrp.search.annealing.insertions import INSERTION, LEAST_DETOUR, STRETCH, Insertions
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
 from hybridvrp.search.chance import Random
@@ -24,6 +24,7 @@ _PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE = 25, 12
 _PLAIN_WIDE_SCAN = 40
 """The cells that scans of all routes may add to an insertion, on average."""
 _TRIALS_WHEN_UNSURE, _MOST_TRIALS = 6, 32
+_SCANS_PER_VISIT, _MOST_REMEMBERED_SCANS = 256, 2**18
 _GAUGE = record("", "price length time")
 """For a kind of vehicle: a leg between near neighbours, in each of its matrices."""
 
@@ -186,6 +187,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
     if problem.travel.has_matrices and problem.model.stations:  # A station may be a short cut.
         settings = settings._replace(wide=settings.wide + 1 / (1 + len(problem.model.stations)) ** 2)
     ordered, random = reads_order or search.rules.blind, Random()
+    remembered = min(1 << (_SCANS_PER_VISIT * inst.size).bit_length(), _MOST_REMEMBERED_SCANS)
     return Annealing(
         stale=True,
         detours_may_gain=problem.travel.has_matrices or inst.forbidden or ordered,
@@ -209,6 +211,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
             last_calls=problem.travel.has_matrices or search.check.active or reads_order,
             calling=-1,
             stretches=table(STRETCH, count),
+            least_detours=table(LEAST_DETOUR, remembered if inst.paired and not inst.scheduled else 0),
             nearby=ints(count),
             found=table(INSERTION, _MOST_TRIALS),
             random=random,

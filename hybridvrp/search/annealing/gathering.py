@@ -96,7 +96,8 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
             extra += mates_price(inst, plan, rules, state, visit, r)
     if node.role == PICKUP:
         if inst.allowed[node.partner, spec.kind]:
-            scan_pair(inst, plan, rules, prices, insertions, visit, r, extra - inst.nodes[node.partner].prize)
+            extra -= inst.nodes[node.partner].prize
+            scan_pair(inst, plan, rules, prices, insertions, visit, r, extra, state.undo.stamps[r] == state.undo.stamp)
         return
     if near and route.last > state.long_route:
         _scan_stretch(inst, plan, rules, state, visit, r, extra)

@@ -30,6 +30,8 @@ INSERTION = record("visit route cell second depot", "price")
 is not -1, and comes after the visit if `second` is 1 and before it if 0. It may also be a station."""
 STRETCH = record("stamp first last")
 """The cells of a route between which it has neighbours of the visit. It has some if `stamp` is current."""
+LEAST_DETOUR = record("digest detour")
+"""Of all places for a pair on a route. `digest` is that of the route with the pickup."""
 
 
 class Insertions(Struct):
@@ -60,6 +62,8 @@ class Insertions(Struct):
     examined: int
     stamp: int
     stretches: Annotated[Table, STRETCH, 1]
+    least_detours: Annotated[Table, LEAST_DETOUR, 1]
+    """A hash table of what earlier scans found, with a power of two of rows. It has none where rules read times."""
     nearby: Table
     """The routes of the visit's neighbours, the nearest first."""
     found: Annotated[Table, INSERTION, 1]

@@ -1,7 +1,8 @@
 """In situ checks for the insertion of a pickup with its delivery."""
 
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, unit
+from hybridvrp.native.jit import inlined, kernel, unit
+from hybridvrp.native.route import digested
 from hybridvrp.native.rules.pairwise import order_price
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import NEVER, Instance, Plan
@@ -48,8 +49,8 @@ def pair_time_price(
     return price + insertions.time_rate * max(0, busy - plan.routes[r].duration)
 
 
-@unit
-def scan_pair(
+@kernel
+def _scan_places(
     inst: Instance,
     plan: Plan,
     rules: Rulebook,
@@ -58,8 +59,10 @@ def scan_pair(
     pickup: int,
     r: int,
     extra: float,
-) -> None:
-    """Propose each place for a pickup with each later place for its delivery."""
+    exhaustive: bool,
+) -> int:
+    """Propose each place for a pickup with each later place for its delivery. If `exhaustive`, returns the least
+    detour of those with time and room for them, even if that is too long to propose."""
     spec, stops, cells, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.routes[r].last
     delivery, timed, net = inst.nodes[pickup].partner, inst.timed, rules.network
     legs, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
@@ -67,6 +70,7 @@ def scan_pair(
     limit, pushed = detour_limit(inst, plan, prices, insertions, r, extra), inst.scheduled and net.firm
     opens, closes = bound_of(net, SECOND, False, drop.open), bound_of(net, SECOND, True, drop.close)
     longest, earliest_end = bound_of(net, BETWEEN, True, UNLIMITED), insertions.earliest + inst.nodes[pickup].service
+    least, limit = UNLIMITED, UNLIMITED if exhaustive else limit
     for p in range(last):
         time = 0
         if timed:
@@ -93,13 +97,14 @@ def scan_pair(
             if detour < limit:
                 start = max(time + times[before, delivery], opens)
                 if not timed or start <= min(end, cells[q + 1].latest - times[delivery, after] - drop.service):
-                    price = extra + detour_price(prices, insertions, detour)
+                    price, least = extra + detour_price(prices, insertions, detour), min(least, detour)
                     if inst.scheduled and price < insertions.bar:
                         price += pair_time_price(inst, plan, net, insertions, pickup, r, p, q, start)
                     if len(rules.order_of) and price < insertions.bar:
                         price += order_price(inst, plan, rules, pickup, r, p, q)
                     propose(insertions, price, pickup, r, p, q, -1)
                     limit = detour_limit(inst, plan, prices, insertions, r, extra)
+                    limit = max(least, limit) if exhaustive else limit
             if timed:
                 time = max(
                     time + (cells[q].drive if q > p and spec.roads < 0 else times[before, after]),
@@ -110,3 +115,30 @@ def scan_pair(
                 time += inst.nodes[after].service
                 time = max(time, net.outlooks[r, q + 1].ready) if pushed else time
             before = after
+    return least
+
+
+@unit
+def scan_pair(
+    inst: Instance,
+    plan: Plan,
+    rules: Rulebook,
+    prices: Prices,
+    insertions: Insertions,
+    pickup: int,
+    r: int,
+    extra: float,
+    touched: bool,
+) -> None:
+    """A route that this iteration has not touched is mostly as it was when the pair last tried it. Its least detour
+    is then known, and often too long."""
+    if len(insertions.least_detours) and not (touched or insertions.skips_bounds):
+        digest = digested(plan.routes[r].digest, pickup)
+        known = insertions.least_detours[(digest >> 20) & (len(insertions.least_detours) - 1)]
+        if known.digest != digest:
+            known.digest = digest
+            known.detour = _scan_places(inst, plan, rules, prices, insertions, pickup, r, extra, True)
+            return
+        if known.detour >= detour_limit(inst, plan, prices, insertions, r, extra):
+            return
+    _scan_places(inst, plan, rules, prices, insertions, pickup, r, extra, False)
