@@ -65,8 +65,8 @@ class Annealer(LocalSearch):
         inst, rules = self.inst, self.rules
         needs: list[tuple[Any, list[Any]]] = [
             (True, [anneal, ruin, recreate, gather, refresh_around]),
-            (inst.paired, [scan_pair]),
-            (inst.paired and inst.scheduled, [pair_time_price, empty_cell]),
+            (inst.paired, [scan_pair, empty_cell]),
+            (inst.paired and inst.scheduled, [pair_time_price]),
             (len(inst.reloads), [scan_trips]),
             (inst.keeps_timing, [time_price]),
             (len(inst.tanks), [range_test]),

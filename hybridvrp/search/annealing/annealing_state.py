@@ -170,7 +170,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
     if problem.fewest_vehicles:
         settings = settings._replace(urgent=0.8, doubt=0.05)
     if problem.fewest_vehicles and inst.paired:  # Each visit takes its partner with it.
-        settings = settings._replace(removed=5, longest=6)
+        settings = settings._replace(removed=7, longest=5, cross=0.3)
     if inst.scheduled:  # Trials are dear, and a long string leaves a gap in time that little else fits.
         settings = settings._replace(removed=5, longest=6)
     if search.rules.network.delays:

@@ -171,7 +171,7 @@ def _rewire(inst: Instance, plan: Plan, state: Annealing) -> bool:
     elif state.symmetric and uniform(state.random) < 0.5:
         reverse(plan, s, 1, plan.routes[s].last - 1)
         q = plan.routes[s].last - 1 - q
-    if inst.paired and inst.scheduled:
+    if inst.paired:
         p = empty_cell(inst, plan, r, p, -1)
         q = empty_cell(inst, plan, s, q, plan.cells[r, p].ready)
     swap_tails(inst, plan, state.undo, r, p, s, q)
