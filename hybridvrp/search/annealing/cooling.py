@@ -17,7 +17,10 @@ _BURST_SECONDS = 0.01
 _BURSTS = 40
 """At least so many to a run, as the temperature is set between them."""
 _COUNTED_BURST = 1000
-_TRIMMING_SHARE, _TRIMMING_HEAT = 0.8, 0.35
+_TRIMMING_SHARE = 0.8
+_TRIMMING_HEAT, _TRIMMING_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
+"""Trimming cools again and again, as routes are shortest when cold and so leave most room. Each cycle starts at this
+share of the task's heat, falls by this factor, and takes so many iterations for each job."""
 _TRIMMING_PATIENCE = 0.6
 """The share of a run that may pass without progress while one job is missed. With more, it is less."""
 _FORGETTING = 0.99
@@ -113,7 +116,8 @@ class _Run:
                 fewest, since = missed, pace.progress()
             if pace.progress() > min(_TRIMMING_SHARE, since + _TRIMMING_PATIENCE / fewest**1.5):
                 return False
-            self.burst(self.task.hot * _TRIMMING_HEAT)
+            stage = pace.done / (_CYCLE_PER_JOB * len(search.jobs.table)) % 1
+            self.burst(self.task.hot * _TRIMMING_HEAT * _TRIMMING_FALL**stage)
         return True
 
     def cool(self) -> None:
