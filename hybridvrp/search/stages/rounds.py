@@ -17,18 +17,20 @@ from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.stages.splitter import Splitter
 
 _WHOLE_UP_TO = DENSE_LIMIT // 2
-_GROUP_VISITS = 600
+_GROUP_VISITS, _LARGE_GROUP_VISITS, _GROUP_ROUTES = 600, 1000, 8
+"""A group is larger than usual where that gives it more of so many routes."""
 _LEAST_GROUP_VISITS = 100
 _LEAST_GROUP_ROUTES = 4
 _REGION_VISITS, _LEAST_REGION_ROUTES = (70, 140), 6
 _REGION_HEAT = (0.2, 0.8)
 """As a share of the heat of a run on the whole plan."""
-_TASK_SECONDS = 0.3
+_SECONDS_PER_VISIT = 0.0005
+"""Of a task."""
 _PRESSING_UNTIL = 0.6
 """Up to this progress, rounds press for missed jobs and for fewer vehicles."""
 _USUAL_RATE = 100_000
 """Iterations a second, roughly."""
-_EFFORT_PER_HEAT = 1000
+_EFFORT_PER_HEAT = 400
 """Iterations for each visit that it takes to cool from one leg hotter."""
 
 
@@ -38,6 +40,12 @@ def needs_groups(problem: Problem) -> bool:
     return problem.size > _WHOLE_UP_TO and len(problem.specs) >= least_fleet
 
 
+def _group_visits(coordinator: Coordinator) -> float:
+    routes = coordinator.routes
+    wanted = _GROUP_ROUTES * sum(map(len, routes.values())) / max(1, len(routes))
+    return min(max(_GROUP_VISITS, wanted), _LARGE_GROUP_VISITS)
+
+
 def group_count(coordinator: Coordinator) -> int:
     """A multiple of the workers, unless groups would then be too small to improve."""
     size, cores = coordinator.problem.size, coordinator.workers.size
@@ -45,7 +53,7 @@ def group_count(coordinator: Coordinator) -> int:
     if coordinator.routes and coordinator.complete:
         needed = math.ceil(size / _WHOLE_UP_TO) if size > _WHOLE_UP_TO else 0
         most = min(most, max(len(coordinator.routes) // _LEAST_GROUP_ROUTES, needed))
-    return max(1, min(most, math.ceil(size / _GROUP_VISITS / cores) * cores))
+    return max(1, min(most, math.ceil(size / _group_visits(coordinator) / cores) * cores))
 
 
 def sharing_pays(coordinator: Coordinator) -> bool:
@@ -100,7 +108,8 @@ class Rounds:
         """The share of the time for a round of so many groups."""
         if self.pace.iterations is not None:
             return 0.1
-        seconds = math.ceil(count / self.coordinator.workers.size) * _TASK_SECONDS
+        turns = math.ceil(count / self.coordinator.workers.size)
+        seconds = turns * _SECONDS_PER_VISIT * _group_visits(self.coordinator)
         return min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
 
     def renew_regions(self) -> None:
