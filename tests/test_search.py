@@ -138,6 +138,18 @@ def test_renewing_regions_improves_the_best_plan_and_never_spoils_it(monkeypatch
     assert result.status == "feasible" and result.cost == recomputed(result) and "did not pass" not in caplog.text
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_without_time_for_several_runs_one_cooling_is_followed_by_renewals(monkeypatch, workers):
+    monkeypatch.setattr(rounds, "_EFFORT_FOR_RENEWAL", 10)
+    renew, costs = rounds.Rounds.renew_regions, []
+    monkeypatch.setattr(
+        rounds.Rounds, "renew_regions", lambda self: (costs.append(self.coordinator.rank.cost / 10), renew(self))
+    )
+    result = town(5, 420, 140).solve(iterations=8000, workers=workers)
+    assert len(costs) > 20 and result.cost == recomputed(result) < costs[0]
+    assert result.stats.iterations == pytest.approx(8000 * workers, rel=0.02)
+
+
 def annealer_of(model):
     problem = Problem(model)
     search = Annealer(Scope.whole(problem), Checkers(problem, "auto"), Observer())

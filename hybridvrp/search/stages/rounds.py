@@ -24,6 +24,10 @@ _LEAST_GROUP_ROUTES = 4
 _REGION_VISITS, _LEAST_REGION_ROUTES = (70, 140), 6
 _REGION_HEAT = (0.2, 0.8)
 """As a share of the heat of a run on the whole plan."""
+_LONGEST_RENEWAL = 0.025
+"""The share of the time for renewing each region once."""
+_EFFORT_FOR_RENEWAL = 2500
+"""Iterations for each job, from which renewing regions gains more than cooling for longer."""
 _SECONDS_PER_VISIT = 0.0005
 """Of a task."""
 _PRESSING_UNTIL = 0.6
@@ -69,6 +73,12 @@ def has_regions(coordinator: Coordinator) -> bool:
     return regions >= 3 and coordinator.complete and coordinator.rules_are_local
 
 
+def renewing_pays(coordinator: Coordinator) -> bool:
+    """Whether there is time for a cooling that settles, and for renewing its regions many times."""
+    effort = coordinator.effort * coordinator.workers.size
+    return has_regions(coordinator) and effort > _EFFORT_FOR_RENEWAL * len(coordinator.problem.jobs)
+
+
 class Rounds:
     def __init__(self, coordinator: Coordinator) -> None:
         self.coordinator, self.problem, self.pace = coordinator, coordinator.problem, coordinator.pace
@@ -90,18 +100,18 @@ class Rounds:
         iterations = _USUAL_RATE * pace.budget.remaining() if pace.iterations is None else pace.iterations
         return WARM + iterations * self.coordinator.workers.size / self.problem.size / _EFFORT_PER_HEAT
 
-    def cool(self, hot: float) -> None:
-        """Until the time is up. Each round goes on from where the last one stood, better or not."""
+    def cool(self, hot: float, end: float = 1) -> None:
+        """Up to that progress. Each round goes on from where the last one stood, better or not."""
         coordinator, began = self.coordinator, self.pace.progress()
-        while (progress := self.pace.progress()) < 1:
+        while (progress := self.pace.progress()) < end:
             span = self._span(count := group_count(coordinator))
-            until = progress + span if progress + 1.4 * span < 1 else 1
-            heat = (cooled(hot, (at - began) / (1 - began)) for at in (progress, until))
+            until = progress + span if progress + 1.4 * span < end else end
+            heat = (cooled(hot, (at - began) / (end - began)) for at in (progress, until))
             tasks, pressing = self._tasks(count, self.pace.share(until), *heat), until < _PRESSING_UNTIL
             for task in tasks:
                 task.serve_all = coordinator.complete or pressing
                 task.trim = self.problem.fewest_vehicles and pressing
-                task.forget_until = 0.8 if until < 1 else 0
+                task.forget_until = 0.8 if until < end else 0
             self._run(tasks)
 
     def _span(self, count: int) -> float:
@@ -120,6 +130,7 @@ class Rounds:
             1, min(round(size / random.uniform(*_REGION_VISITS)), len(coordinator.routes) // _LEAST_REGION_ROUTES)
         )
         span = math.ceil(count / coordinator.workers.size) * coordinator.run_share(size / count)
+        span = min(span, _LONGEST_RENEWAL)
         tasks = self._tasks(count, self.pace.share(self.pace.progress() + span), coordinator.hot, COLD)
         for task in tasks:
             task.hot *= random.uniform(*_REGION_HEAT)
@@ -128,6 +139,11 @@ class Rounds:
         self._run(tasks)
         if rank is not None and (coordinator.rank is None or rank < coordinator.rank):  # A new schedule may be dearer.
             coordinator.routes, coordinator.rank = routes, rank
+
+    def keep_renewing(self) -> None:
+        """Until the time is up."""
+        while self.pace.progress() < 1:
+            self.renew_regions()
 
     def _tasks(self, count: int, share: tuple[int | None, float], hot: float, cold: float) -> list[Task]:
         """One for each of about `count` groups. Together they take this share of the iterations and the seconds."""

@@ -1,7 +1,8 @@
 """The default search. It shapes runs of annealing to the problem and the time there is.
 
 With time to spare, it makes several runs and breeds them. Otherwise it makes one cooling: on the whole plan, or,
-for a large problem or several cores, in rounds over groups of routes.
+for a large problem or several cores, in rounds over groups of routes. In between, a shorter cooling is followed by
+the renewal of regions.
 """
 
 from __future__ import annotations
@@ -17,11 +18,12 @@ from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.stages.population import Population, affordable_runs
-from hybridvrp.search.stages.rounds import Rounds, needs_groups, sharing_pays
+from hybridvrp.search.stages.rounds import Rounds, needs_groups, renewing_pays, sharing_pays
 from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 
 _SHORT_SHARE = 0.02
 _TRIMMING_UNTIL = 0.9
+_COOLING_BEFORE_RENEWAL = 0.35
 
 
 def _open_whole(coordinator: Coordinator, starts: list[Routes]) -> None:
@@ -46,16 +48,16 @@ def _serve_all(coordinator: Coordinator) -> None:
         turn += 1
 
 
-def _cool_whole(coordinator: Coordinator, hot: float) -> None:
-    """In one task, or in stages where workers limit the length of their tasks."""
+def _cool_whole(coordinator: Coordinator, hot: float, end: float) -> None:
+    """Up to that progress: in one task, or in stages where workers limit the length of their tasks."""
     pace, stages = coordinator.pace, 1
     if pace.iterations is None:
-        stages = max(1, math.ceil(pace.budget.remaining() / coordinator.workers.longest_task))
+        stages = max(1, math.ceil(pace.share(end)[1] / coordinator.workers.longest_task))
     began = pace.progress()
     for stage in range(stages):
         since, until = stage / stages, (stage + 1) / stages
         heat = cooled(hot, since), cooled(hot, until)
-        coordinator.on_every_worker(began + (1 - began) * until, *heat)
+        coordinator.on_every_worker(began + (end - began) * until, *heat)
 
 
 def _without_coupled(problem: Problem, routes: Routes) -> Routes:
@@ -98,7 +100,12 @@ def run(
         population = Population(coordinator, runs)
         population.found()
         population.breed()
-    elif sharing_pays(coordinator):
-        Rounds(coordinator).cool(hot)
+        return
+    began = coordinator.pace.progress()
+    end = began + (1 - began) * _COOLING_BEFORE_RENEWAL if renewing_pays(coordinator) else 1
+    if sharing_pays(coordinator):
+        Rounds(coordinator).cool(hot, end)
     else:
-        _cool_whole(coordinator, hot)
+        _cool_whole(coordinator, hot, end)
+    if end < 1:
+        Rounds(coordinator).keep_renewing()
