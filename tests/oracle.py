@@ -84,6 +84,7 @@ def time_cost(vehicle, stops, drives):
     places = [vehicle.start, *stops, vehicle.end]
     closes = [stop.windows[-1][1] if getattr(stop, "windows", ()) else math.inf for stop in stops]
     stays = [stay(place, previous) for previous, place in zip(places, stops)]
+    work_after = [sum(stays[at:]) + sum(drives[at + 1 :]) for at in range(len(drives))]
     first, last = int(vehicle.shift[0]), int(min(vehicle.shift[1], LAST_MINUTE))
     release = {0: 0}
     for at, place in enumerate(places[1:-1], 1):
@@ -113,7 +114,8 @@ def time_cost(vehicle, stops, drives):
 
     @cache
     def onward(at, driven, taken, now, deadline, since):
-        late = now > deadline or (at < len(stops) and now > closes[at])
+        arrival = now + drives[at] - driven
+        late = arrival + work_after[at] > deadline or (at < len(stops) and arrival > closes[at])
         return math.inf if late else least(steps(at, driven, taken, now, deadline, since))
 
     departures = range(max(first, int(release[0])), last + 1)
