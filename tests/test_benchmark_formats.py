@@ -145,7 +145,7 @@ def test_a_published_plan_passes_at_its_cost_and_damaged_copies_fail(path):
     "path", [p for p in sorted(BENCHMARKS.glob("dialects/*")) if p.suffix != ".sol"], ids=lambda path: path.name
 )
 def test_every_dialect_is_solved(path):
-    assert hv.read(path).solve(iterations=150_000).status == "feasible"
+    assert hv.read(path).solve(iterations=150_000, callback=lambda better: better.complete).status == "feasible"
 
 
 @pytest.mark.parametrize("head", ["TYPE: VRPSPD\nDISTANCE: 0", "TYPE: MVRPB"])
