@@ -1,10 +1,15 @@
+import gc
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+import processes
 import pytest
 
 pytest.register_assert_rewrite("journey_oracle")
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and all cores have tests to run.
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "data"
@@ -18,13 +23,24 @@ def pytest_sessionstart(session):
         subprocess.run(command("compile"), check=True, stdout=subprocess.DEVNULL, cwd=ROOT, timeout=900)
 
 
+def pytest_collection_finish():
+    """What has been imported stays, so the collector need not walk it again and again."""
+    gc.freeze()
+
+
 def command(*arguments):
     return [sys.executable, "-m", "hybridvrp", *map(str, arguments)]
 
 
 @pytest.fixture
 def cli(tmp_path):
-    """Runs the command line in the test's own folder."""
+    """Runs the command line in the test's own folder, in a process that has its imports behind it."""
+    return lambda *arguments: processes.run(["hybridvrp", *arguments], tmp_path, timeout=300)
+
+
+@pytest.fixture
+def fresh_cli(tmp_path):
+    """The same in a new interpreter, for tests of its start, its limits and its exit."""
 
     def run(*arguments, **options):
         return subprocess.run(command(*arguments), capture_output=True, text=True, cwd=tmp_path, timeout=300, **options)

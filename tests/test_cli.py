@@ -72,9 +72,11 @@ def test_users_text_cannot_steer_the_terminal(cli, tmp_path):
     assert "[red]a\\x1b[2J[/b]" in cli("solve", "o.csv", "--fleet", "v.csv", "--iterations", 1).stdout
 
 
-def test_a_tiny_file_that_claims_two_billion_nodes_is_refused_under_a_memory_cap(cli, tmp_path):
+def test_a_tiny_file_that_claims_two_billion_nodes_is_refused_under_a_memory_cap(fresh_cli, tmp_path):
     (tmp_path / "huge.vrp").write_text("DIMENSION: 2000000000\nNODE_COORD_SECTION\n1 0 0\nEOF\n")
-    refused = cli("solve", "huge.vrp", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30,) * 2))
+    refused = fresh_cli(
+        "solve", "huge.vrp", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30,) * 2)
+    )
     assert refused.returncode == 2 and "line 1" in refused.stderr
 
 

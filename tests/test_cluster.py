@@ -2,14 +2,14 @@
 
 import csv
 import json
+import os
 import signal
-import subprocess
-import sys
 import time
 
 import pytest
 from conftest import DATA
 from generators import town
+from processes import start
 
 distributed = pytest.importorskip("distributed")
 
@@ -17,13 +17,10 @@ distributed = pytest.importorskip("distributed")
 @pytest.fixture
 def cluster(tmp_path):
     """The client, the scheduler's process and the two workers'."""
-    note, quiet = tmp_path / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    note = tmp_path / "scheduler.json"
     common = ["--host", "127.0.0.1", "--scheduler-file", note, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    processes = [subprocess.Popen([sys.executable, "-m", "dask", "scheduler", "--port", "0", *common], **quiet)]
-    processes += [
-        subprocess.Popen([sys.executable, "-m", "dask", "worker", "--nthreads", "1", "--no-nanny", *common], **quiet)
-        for _ in "ab"
-    ]
+    processes = [start(["dask", "scheduler", "--port", "0", *common], tmp_path)]
+    processes += [start(["dask", "worker", "--nthreads", "1", "--no-nanny", *common], tmp_path) for _ in "ab"]
     try:
         for _ in range(600):
             if note.exists() and note.read_text().endswith("}"):
@@ -36,7 +33,7 @@ def cluster(tmp_path):
     finally:
         for process in processes:
             process.kill()
-            process.wait()
+            process.join()
 
 
 def executed(client):
@@ -65,15 +62,15 @@ def test_a_process_killed_in_mid_run_still_leaves_a_valid_plan(cluster, victim):
 
 
 @pytest.mark.parametrize("when", ["before", "during"])
-def test_a_stalled_worker_holds_up_neither_the_search_nor_the_exit(cluster, cli, when):
+def test_a_stalled_worker_holds_up_neither_the_search_nor_the_exit(cluster, fresh_cli, when):
     client, _, worker, _ = cluster
     if when == "before":
-        worker.send_signal(signal.SIGSTOP)
-        ran = cli("solve", DATA / "town.vrp", "--iterations", 200, "--cluster", client.scheduler.address)
+        os.kill(worker.pid, signal.SIGSTOP)
+        ran = fresh_cli("solve", DATA / "town.vrp", "--iterations", 200, "--cluster", client.scheduler.address)
         assert ran.returncode == 0 and "local cores" not in ran.stderr
     else:
         model = town(2, 1800, 450)
-        result = model.solve(iterations=4000, client=client, callback=lambda _: worker.send_signal(signal.SIGSTOP))
+        result = model.solve(iterations=4000, client=client, callback=lambda _: os.kill(worker.pid, signal.SIGSTOP))
         assert result.status == "feasible" and result.stats.iterations > 0
 
 

@@ -45,11 +45,13 @@ def test_a_tiny_model_compiles_nothing_and_gets_the_same_plan(tmp_path):
     assert fresh == python(TINY, tmp_path) and fresh.endswith("False\n") and not list(tmp_path.glob("*/*"))
 
 
-def test_after_compile_nothing_compiles_even_from_a_copy_of_the_cache(cli, tmp_path):
+def test_after_compile_nothing_compiles_even_from_a_copy_of_the_cache(cli, fresh_cli, tmp_path):
     assert cli("compile").stdout == "Everything is compiled.\n"
     shutil.copytree(jit.cache_folder(), copy := tmp_path / "copy" / jit.cache_folder().name)
     files = sorted(copy.iterdir())
-    ran = cli("solve", DATA / "town.vrp", "--search", "gls", "--moves", 2, env=os.environ | {"NUMBA_CACHE_DIR": "copy"})
+    ran = fresh_cli(
+        "solve", DATA / "town.vrp", "--search", "gls", "--moves", 2, env=os.environ | {"NUMBA_CACHE_DIR": "copy"}
+    )
     assert (ran.returncode, ran.stderr, sorted(copy.iterdir())) == (0, "", files)
 
 

@@ -51,11 +51,11 @@ print(town(1, 30, 10, windows=False).solve(1.5, workers=1).status, bool(calls))
     assert python(script, cwd=ROOT / "tests") == "feasible True\n"
 
 
-def test_a_full_disk_gives_one_line_and_the_whole_plan(cli, tmp_path):
+def test_a_full_disk_gives_one_line_and_the_whole_plan(fresh_cli, tmp_path):
     hv.write(town(1, 60, 60, max_stops=1), tmp_path / "day.json")
     limit = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))}
     for name in ("plan.xlsx", "plan.csv"):
-        ran = cli("solve", "day.json", "--iterations", 10, "-o", name, **limit)
+        ran = fresh_cli("solve", "day.json", "--iterations", 10, "-o", name, **limit)
         assert (ran.returncode, ran.stderr.count("\n"), ran.stdout.count("van ")) == (2, 1, 60), ran.stderr
     assert os.listdir(tmp_path) == ["day.json"]
 
