@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.model.numbers import UNLIMITED, Ints
-from hybridvrp.model.problem import Problem, VehicleSpec
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
+from hybridvrp.model.scaled import VehicleSpec
 from hybridvrp.model.travel import FORBIDDEN
 
 

@@ -7,7 +7,8 @@ from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.problem import Problem, VehicleSpec
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.scaled import VehicleSpec
 from hybridvrp.model.schedule import Trace
 from hybridvrp.model.scope import Scope
 from hybridvrp.native import jit

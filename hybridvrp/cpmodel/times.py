@@ -9,7 +9,7 @@ from hybridvrp.cpmodel.paths import Paths
 from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.problem import Spans
+from hybridvrp.model.scaled import Spans
 from hybridvrp.model.schedule import Schedule
 from hybridvrp.model.traffic import STEADY
 

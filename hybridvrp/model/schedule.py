@@ -10,8 +10,9 @@ from operator import add
 from typing import NamedTuple
 
 from hybridvrp.model.entities import Path
-from hybridvrp.model.problem import Problem, Spans
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Route
+from hybridvrp.model.scaled import Spans
 from hybridvrp.model.tanks import Deadlines, Tank, choose_amounts, fill_up
 from hybridvrp.model.traffic import Road
 from hybridvrp.model.travel import FORBIDDEN

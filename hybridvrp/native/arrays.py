@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.model.numbers import UNLIMITED, Ints
-from hybridvrp.model.problem import Spans, VehicleSpec
+from hybridvrp.model.scaled import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native import state

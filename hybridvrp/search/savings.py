@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hybridvrp.model.numbers import Ints
-from hybridvrp.model.problem import Problem, VehicleSpec
+from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Route, Routes
+from hybridvrp.model.scaled import VehicleSpec
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.building import Runner
 from hybridvrp.native.interpreter import interpret

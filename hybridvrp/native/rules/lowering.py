@@ -17,7 +17,7 @@ from hybridvrp.model.language.expr import (
 )
 from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.problem import Spans
+from hybridvrp.model.scaled import Spans
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.rules import shapes
 from hybridvrp.native.rules.assembler import peak_of, translatable
