@@ -23,8 +23,10 @@ class Prices(Struct):
     warp: float
     broken: float
     refusal: float
+    dearest: float
+    """About the most that serving one more visit can cost."""
     miss: float
-    """More than serving any job can cost."""
+    """Far more than that."""
     absence: float
     """What a missed job costs at first. That is `miss`, unless jobs may be ejected for a while."""
     route: float
@@ -102,7 +104,6 @@ def _typical_leg(solution: Solution, arcs: tuple[Table, Table]) -> float:
 
 
 def _dearest_visit(solution: Solution) -> float:
-    """About the most that serving one more visit can cost."""
     problem, inst = solution.scope.problem, solution.inst
     travel, horizon = problem.travel, problem.horizon
     trip = max(
@@ -136,7 +137,8 @@ def build_prices(solution: Solution, jobs: Jobs, neighbours: Table, check: Check
     prices.travel = _typical_leg(solution, near_arcs)
     prices.leg = prices.travel or dearest / 100 or 1.0
     prices.tick = prices.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][near_arcs]))
-    prices.miss = prices.absence = 1000 * max(dearest, prices.leg)
+    prices.dearest = max(dearest, prices.leg)
+    prices.miss = prices.absence = 1000 * prices.dearest
     prices.broken = prices.miss / GRADE / 100
     prices.refusal = 8 * prices.miss * max(1, int(jobs.table.weight.max()))
     return prices

@@ -19,6 +19,7 @@ from hybridvrp.native.state import NEVER
 from hybridvrp.native.store import put
 from hybridvrp.native.timing.estimates import narrow, survey
 from hybridvrp.native.timing.network import SCHEDULED
+from hybridvrp.search.annealing import ejections
 from hybridvrp.search.annealing.annealing_state import build_annealing
 from hybridvrp.search.annealing.gathering import gather, mates_price, set_rates
 from hybridvrp.search.annealing.heat import leg_price, sample
@@ -38,7 +39,6 @@ _FIRST_PRICE = 10
 """For a visit's worth of excess, in costs of a visit; and for warp, in costs of driving that long."""
 _MOST_REPAIR_ROUNDS = 300
 PRESSURE = 0.01
-_EJECTION_LEGS, _EJECTION_PRESSURE = 30, 0.0004
 _ADOPTING_BUDGET = 100
 _LEG_INERTIA = 0.2
 _MOST_REMEMBERED = 64
@@ -125,12 +125,6 @@ class Annealer(LocalSearch):
         crowded = self.plan.used == self.state.max_routes and not self.jobs.missing
         self.plan.warping = crowded and inst.timed and not inst.keeps_timing
 
-    def allow_ejections(self) -> None:
-        """Until the next `adopt`, a job may leave the plan at a price that grows while it is out. The search so
-        learns which jobs are hard to place, and moves between plans that no chain of complete ones joins."""
-        prices = self.prices
-        prices.absence, prices.pressure = max(_EJECTION_LEGS * prices.leg, prices.miss / 500), _EJECTION_PRESSURE
-
     def repair(self, routes: Mapping[int, Route]) -> Rank | None:
         """Bring routes within the fleet and the rules, in up to half of the time. None if no plan is valid."""
         budget = self.checkers.budget
@@ -161,7 +155,7 @@ class Annealer(LocalSearch):
     def adopt(self, routes: Mapping[int, Route]) -> None:
         """Start from any routes: keep what is valid of them, and insert the other jobs where they fit."""
         self.prices.relaxed, self.prices.excess, self.plan.warping = False, NEVER, False
-        self.prices.absence = self.prices.miss
+        ejections.forbid(self.prices)
         self._recall_decisions(routes)
         routes = self._without_odd_patterns(routes)
         if not self.rules.active or self.load(routes) != SCHEDULED:

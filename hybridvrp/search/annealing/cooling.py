@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from hybridvrp.model.routes import Routes
 from hybridvrp.native.jit import now
+from hybridvrp.search.annealing import ejections
 from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
 from hybridvrp.search.group import Group
 from hybridvrp.search.observer import Rank
@@ -23,8 +24,6 @@ _TRIMMING_HEAT, _TRIMMING_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
 share of the task's heat, falls by this factor, and takes so many iterations for each job."""
 _TRIMMING_PATIENCE = 0.6
 """The share of a run that may pass without progress while one job is missed. With more, it is less."""
-_FORGETTING = 0.99
-"""What is left of the jobs' absences after a burst of cooling."""
 
 
 @dataclass
@@ -100,14 +99,15 @@ class _Run:
             pass
         if search.best_rank():
             search.restore(search.best_routes())
-        search.state.max_routes, search.prices.absence, search.prices.pressure = most, search.prices.miss, PRESSURE
+        ejections.forbid(search.prices)
+        search.state.max_routes, search.prices.pressure = most, PRESSURE
 
     def _drop_route(self) -> bool:
         """Guided ejection: the visits of the shortest route push others out, until all have found a place."""
         search, pace, routes = self.search, self.pace, self.search.best_routes()
         del routes[min(routes, key=lambda vehicle: len(routes[vehicle]))]
         search.state.max_routes, search.jobs.table["absences"] = len(routes), 0
-        search.allow_ejections()
+        ejections.allow(search.prices)
         search.restore(routes)
         allowed, fewest, since = search.best.missing, math.inf, 0.0
         while search.best.used > len(routes):
@@ -134,10 +134,7 @@ class _Run:
                 prices = prices or (search.prices.excess, search.prices.warp)
                 search.prices.excess *= 1.5 if plan.overloaded else 1
                 search.prices.warp *= 1.5 if plan.warp else 1
-            if search.prices.absence < search.prices.miss:
-                search.jobs.table["absences"] = search.jobs.table["absences"] * _FORGETTING
-                if stage > 0.8 and search.jobs.missing:  # It should end on a complete plan too.
-                    search.prices.pressure = min(1, 1.2 * search.prices.pressure)
+            ejections.follow_cooling(search.prices, search.jobs, stage)
             self.burst(task.hot * (task.cold / task.hot) ** stage)
             if task.pooling and stage > 0.4:
                 pool_routes(search, self.pooled)
@@ -163,7 +160,7 @@ def perform(search: Annealer, task: Task) -> Done:
     if task.lenient and (task.group is None or not search.jobs.missing) and not task.trim:
         search.relax()
     if task.most_routes and not search.plan.warping:
-        search.allow_ejections()
+        ejections.allow(search.prices)
     if not task.trim or task.group is not None:
         run.cool()
     rank = search.best_rank()

@@ -31,7 +31,7 @@ def mates_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, v
             break
         node = inst.nodes[mate]
         if state.jobs.table[node.job].stamp == state.jobs.stamp and state.jobs.table[node.job].weight:
-            insertions.bar, insertions.earliest, insertions.latest = state.prices.miss / 1000, node.open, node.close
+            insertions.bar, insertions.earliest, insertions.latest = state.prices.dearest, node.open, node.close
             if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
                 scan(inst, plan, rules, state.prices, insertions, mate, r, 0.0, 0, plan.routes[r].last)
             total += insertions.bar / 2  # Half, as the visit itself may lead the route past its mate.
