@@ -37,19 +37,20 @@ def check_output(model: Statement, path: Source, inputs: Iterable[Source] = ()) 
     check_writable(path, inputs)
 
 
-def write_result(result: Result, path: Source, reasons: bool = True, tiles: str | None = None) -> None:
-    """Without `reasons`, nothing that takes time is done where the format allows: explaining, or asking for roads."""
+def write_result(result: Result, path: Source, final: bool = True, tiles: str | None = None) -> None:
+    """Unless it is `final`, nothing that takes time is done where the format allows: explaining, or asking for
+    roads."""
     check_output(result.model, path)
     extension = Path(path).suffix.lower()
     if extension == ".png":
         draw_plan(result, path)
     elif extension == ".csv":
-        write_atomically(path, routesheet.csv_text(routesheet.sheet_rows(result, reasons)))
+        write_atomically(path, routesheet.csv_text(routesheet.sheet_rows(result, final)))
     elif extension == ".xlsx":
-        routesheet.write_xlsx(path, {"routes": routesheet.sheet_rows(result, reasons)})
+        routesheet.write_xlsx(path, {"routes": routesheet.sheet_rows(result, final)})
     elif extension == ".json":
         answered = answer.is_answerable(result.model) and not str(path).lower().endswith(".plan.json")
-        write_atomically(path, answer.answer_text(result, reasons) if answered else planfile.plan_text(result, reasons))
+        write_atomically(path, answer.answer_text(result, final) if answered else planfile.plan_text(result, final))
     elif extension == ".html":
         for_drivers = Path(path).name.lower().split(".")[-2] == "drivers"
         write_atomically(path, drivers_text(result) if for_drivers else page_text(result, tiles or DEFAULT_TILES))
