@@ -16,6 +16,7 @@ from hybridvrp.search.annealing import annealing_state
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages import coordinator, rounds
+from hybridvrp.search.stages import workers as working
 from hybridvrp.search.stages.splitter import Splitter
 
 
@@ -148,6 +149,15 @@ def test_without_time_for_several_runs_one_cooling_is_followed_by_renewals(monke
     result = town(5, 420, 140).solve(iterations=8000, workers=workers)
     assert len(costs) > 20 and result.cost == recomputed(result) < costs[0]
     assert result.stats.iterations == pytest.approx(8000 * workers, rel=0.02)
+
+
+@pytest.mark.parametrize(("capacity", "fresh"), [(100, False), (400, True)])
+def test_later_runs_start_afresh_only_where_routes_are_long(monkeypatch, capacity, fresh):
+    monkeypatch.setattr(coordinator, "_RUN_PER_SQUARED_JOB", 0.1)
+    perform, starts = working.perform, []
+    monkeypatch.setattr(working, "perform", lambda search, task: (starts.append(task.routes), perform(search, task))[1])
+    result = town(1, 60, 10, windows=False, capacity=capacity).solve(iterations=5000)
+    assert result.status == "feasible" and ({} in starts) == fresh
 
 
 def annealer_of(model):

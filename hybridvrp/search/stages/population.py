@@ -11,7 +11,8 @@ from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
 from hybridvrp.search.stages.coordinator import COLD, MILD, Coordinator
 from hybridvrp.search.stages.rounds import Rounds, has_regions
 
-_MOST_RUNS = 12
+_MOST_RUNS, _MOST_FRESH_RUNS = 12, 30
+_RUNS_FROM_THE_BEST = 2
 _CHILDREN_PER_RUN = 6
 _RENEWING_SHARE = 0.5
 _PARTITION_STAGES = (0, 0.5, 0.85)
@@ -33,17 +34,29 @@ def affordable_runs(coordinator: Coordinator) -> int:
     return max(2, math.isqrt(runs)) if runs > 2 and has_regions(coordinator) else runs
 
 
+def _has_long_routes(coordinator: Coordinator) -> bool:
+    return sum(map(len, coordinator.routes.values())) > _LONGEST_POOLED * len(coordinator.routes)
+
+
 def _pooling_pays(coordinator: Coordinator) -> bool:
     """Set partitioning runs by the clock."""
-    routes = coordinator.routes
-    short = sum(map(len, routes.values())) <= _LONGEST_POOLED * len(routes)
-    return short and coordinator.pace.iterations is None and coordinator.checkers.custom is None
+    timed = coordinator.pace.iterations is None
+    return timed and not _has_long_routes(coordinator) and coordinator.checkers.custom is None
+
+
+def _fresh_starts_pay(coordinator: Coordinator) -> bool:
+    """Long routes keep their shape through a cooling, so runs from one plan end alike. Under rules or with the
+    fewest vehicles, a complete plan is too hard to find again."""
+    problem = coordinator.problem
+    free = not (problem.rules or problem.fewest_vehicles) and coordinator.checkers.custom is None
+    return free and coordinator.complete and _has_long_routes(coordinator)
 
 
 class Population:
     def __init__(self, coordinator: Coordinator, runs: int) -> None:
         self.coordinator, pace, workers = coordinator, coordinator.pace, coordinator.workers
-        self.waves = math.ceil(min(runs, _MOST_RUNS) / workers.size)
+        self.fresh = _fresh_starts_pay(coordinator)
+        self.waves = math.ceil(min(runs, _MOST_FRESH_RUNS if self.fresh else _MOST_RUNS) / workers.size)
         self.step = (1 - pace.progress()) / 2 / self.waves
         """The share of the time that a founding run takes."""
         if pace.iterations is None:
@@ -60,12 +73,10 @@ class Population:
 
     def found(self) -> None:
         coordinator = self.coordinator
-        for _ in range(self.waves):
+        for wave in range(self.waves):
+            start = {} if self.fresh and wave * coordinator.workers.size >= _RUNS_FROM_THE_BEST else coordinator.routes
             until = coordinator.pace.progress() + self.step
-            tasks = [
-                coordinator.task(coordinator.routes, until, coordinator.hot, COLD)
-                for _ in range(coordinator.workers.size)
-            ]
+            tasks = [coordinator.task(start, until, coordinator.hot, COLD) for _ in range(coordinator.workers.size)]
             for task in tasks:
                 task.route_price = coordinator.route_price()
                 task.pooling, task.forget_until = self.pooling, 0.3
