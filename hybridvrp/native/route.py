@@ -179,11 +179,9 @@ def refresh_around(inst: Instance, plan: Plan, r: int, cell: int) -> bool:
         plan.position[stops[p]] = p
     if inst.timed and not _retime_around(inst, plan, r, cell):
         return refresh(inst, plan, r)
-    visit, prices, replaced = stops[cell], inst.arcs[spec.price], cells[cell - 1].leg
-    cells[cell - 1].leg, cells[cell].leg = (
-        inst.arcs[spec.price_in, visit, stops[cell - 1]],
-        prices[visit, stops[cell + 1]],
-    )
+    visit, replaced = stops[cell], cells[cell - 1].leg
+    cells[cell - 1].leg = inst.arcs[spec.price_in, visit, stops[cell - 1]]
+    cells[cell].leg = inst.arcs[spec.price, visit, stops[cell + 1]]
     plan.route_of[visit], plan.position[visit] = r, cell
     added = spec.rate * (cells[cell - 1].leg + cells[cell].leg - replaced) - inst.nodes[visit].prize
     route.cost += added

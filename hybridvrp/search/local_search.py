@@ -52,14 +52,9 @@ def _apart_in_time(solution: Solution) -> Floats | None:
 def _neighbours(solution: Solution) -> Table:
     """[visit, rank], the visit itself first. Visits with windows far apart are less near."""
     inst, size = solution.inst, solution.inst.size
-    lengths, wanted = (
-        inst.arcs[0, :size, :size],
-        _NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.bundles else 1),
-    )
-    near, ranks = (
-        lengths.copy() if solution.scope.problem.travel.symmetric else np.minimum(lengths, lengths.T),
-        min(size, int(wanted)),
-    )
+    lengths = inst.arcs[0, :size, :size]
+    near = lengths.copy() if solution.scope.problem.travel.symmetric else np.minimum(lengths, lengths.T)
+    ranks = min(size, int(_NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.bundles else 1)))
     if (apart := _apart_in_time(solution)) is not None:
         speed = (lengths % FORBIDDEN).mean() / max(1, inst.arcs[inst.fleet.time[0], :size, :size].mean())
         near = near + speed * apart
