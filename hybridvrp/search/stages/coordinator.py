@@ -52,6 +52,10 @@ class Coordinator:
     def complete(self) -> bool:
         return self.rank is not None and not self.rank.missing
 
+    @property
+    def stops_per_route(self) -> float:
+        return sum(map(len, self.routes.values())) / max(1, len(self.routes))
+
     @cached_property
     def rules_are_local(self) -> bool:
         """Whether a part of the plan can be improved on its own: no rule reads a large share of it, such as the longest

@@ -35,7 +35,7 @@ def affordable_runs(coordinator: Coordinator) -> int:
 
 
 def _has_long_routes(coordinator: Coordinator) -> bool:
-    return sum(map(len, coordinator.routes.values())) > _LONGEST_POOLED * len(coordinator.routes)
+    return coordinator.stops_per_route > _LONGEST_POOLED
 
 
 def _pooling_pays(coordinator: Coordinator) -> bool:

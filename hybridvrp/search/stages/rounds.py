@@ -45,9 +45,7 @@ def needs_groups(problem: Problem) -> bool:
 
 
 def _group_visits(coordinator: Coordinator) -> float:
-    routes = coordinator.routes
-    wanted = _GROUP_ROUTES * sum(map(len, routes.values())) / max(1, len(routes))
-    return min(max(_GROUP_VISITS, wanted), _LARGE_GROUP_VISITS)
+    return min(max(_GROUP_VISITS, _GROUP_ROUTES * coordinator.stops_per_route), _LARGE_GROUP_VISITS)
 
 
 def group_count(coordinator: Coordinator) -> int:
