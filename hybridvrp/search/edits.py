@@ -43,10 +43,15 @@ def begin(rules: Rulebook, undo: Undo) -> None:
     undo.count = 0
 
 
+@inlined
+def is_touched(undo: Undo, r: int) -> bool:
+    return undo.stamps[r] == undo.stamp
+
+
 @kernel
 def touch(plan: Plan, undo: Undo, r: int) -> None:
     """Call before changing route r."""
-    if undo.stamps[r] != undo.stamp:
+    if not is_touched(undo, r):
         undo.stamps[r], undo.lasts[r] = undo.stamp, plan.routes[r].last
         undo.routes[undo.count] = r
         undo.count += 1

@@ -11,6 +11,7 @@ from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.insertions import scan, scan_calls, scan_trips
 from hybridvrp.search.annealing.pairs import scan_pair
 from hybridvrp.search.chance import idle_vehicle, uniform
+from hybridvrp.search.edits import is_touched
 
 _FEW_ROUTES = 16
 _TIE_BREAK = 1e-4
@@ -97,7 +98,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     if node.role == PICKUP:
         if inst.allowed[node.partner, spec.kind]:
             extra -= inst.nodes[node.partner].prize
-            scan_pair(inst, plan, rules, prices, insertions, visit, r, extra, state.undo.stamps[r] == state.undo.stamp)
+            scan_pair(inst, plan, rules, prices, insertions, visit, r, extra, is_touched(state.undo, r))
         return
     if near and route.last > state.long_route:
         _scan_stretch(inst, plan, rules, state, visit, r, extra)

@@ -9,7 +9,7 @@ from hybridvrp.native.store import get, put
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.stations import settle
 from hybridvrp.search.chance import below, idle_vehicle, uniform
-from hybridvrp.search.edits import Undo, compact, reverse, swap_tails, touch, update_touched
+from hybridvrp.search.edits import Undo, compact, is_touched, reverse, swap_tails, touch, update_touched
 from hybridvrp.search.jobs import Jobs, queue
 
 _MOST_RETURNING = 8
@@ -80,7 +80,7 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
                 returning -= 1
         elif rivals and not inst.allowed[seed, inst.fleet[r].kind]:
             continue
-        elif state.anchor_count < strings and (again or state.undo.stamps[r] != state.undo.stamp):
+        elif state.anchor_count < strings and (again or not is_touched(state.undo, r)):
             size = plan.routes[r].last - 1
             length = (
                 size if whole and size <= 3 * settings.longest else 1 + int(uniform(state.random) * min(size, longest))
