@@ -135,6 +135,8 @@ def minimise(
     if not progress.creeping or best.status != "feasible":
         return best
     proto.clear_solution_hint()
+    if settings.startswith(LIGHT_WITH_LP):  # The usual branching can creep from conflict to conflict too.
+        settings += " search_branching:LP_SEARCH"
     lowest, halving = best.bound, True
     while lowest < (value := best.value(goal)):
         # The solve that is asked for just any better solution often proves at once that there is none.
