@@ -11,6 +11,8 @@ from conftest import DATA
 from generators import town
 from processes import start
 
+from hybridvrp.search.stages import workers
+
 distributed = pytest.importorskip("distributed")
 
 
@@ -72,6 +74,17 @@ def test_a_stalled_worker_holds_up_neither_the_search_nor_the_exit(cluster, fres
         model = town(2, 1800, 450)
         result = model.solve(iterations=4000, client=client, callback=lambda _: os.kill(worker.pid, signal.SIGSTOP))
         assert result.status == "feasible" and result.stats.iterations > 0
+
+
+def test_a_task_that_dask_moves_to_a_stalled_worker_is_given_up(cluster, monkeypatch):
+    client, _, worker, _ = cluster
+    stalled, submit = next(name for name, pid in client.run(os.getpid).items() if pid == worker.pid), client.submit
+    os.kill(worker.pid, signal.SIGSTOP)
+    moved = iter([{"workers": stalled, "allow_other_workers": False}])
+    monkeypatch.setattr(client, "submit", lambda *task, **options: submit(*task, **options | next(moved, {})))
+    monkeypatch.setattr(workers, "_PING_SECONDS", 1.0)
+    result = town(1, 30, 8).solve(iterations=400, client=client)
+    assert result.status == "feasible" and result.stats.lost_tasks == 1
 
 
 def test_the_command_line_solves_and_sweeps_on_a_cluster(cluster, cli, tmp_path):

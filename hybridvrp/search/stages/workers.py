@@ -126,11 +126,21 @@ class ClusterWorkers(Workers):
         wait_for(list(pings.values()), seconds, self.checkers.budget)
         return [worker for worker, ping in pings.items() if ping.done() and not ping.exception()]
 
-    def _count_threads(self) -> None:
+    def _by_worker(self, question: str) -> dict[str, Any]:
+        """What the scheduler knows of each worker."""
         try:
-            threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=1)
+            return self.client.sync(getattr(self.client.scheduler, question), callback_timeout=1)
         except Exception:  # Dask reports a lost scheduler in many ways.
-            threads = {}
+            return {}
+
+    def _holders(self, futures: Sequence[Any]) -> list[str]:
+        """Who has the unfinished tasks. Dask moves tasks to workers that look idle, as a stalled one does."""
+        keys = {future.key for future in futures}
+        held = self._by_worker("processing")
+        return [worker for worker in held if keys.intersection(held[worker])] if held else self._seats
+
+    def _count_threads(self) -> None:
+        threads = self._by_worker("ncores")
         workers = self._answering(list(threads), min(_PING_SECONDS, self.checkers.budget.remaining() / 4))
         self._seats = [worker for worker in workers for _ in range(threads[worker])]
         if not self._seats:
@@ -173,8 +183,7 @@ class ClusterWorkers(Workers):
             if budget.stop.is_set() or budget.remaining() < -budget.reserve / 4 - 0.1:
                 break
             if now() > next_ping and budget.remaining() > _PING_SECONDS:
-                busy = {seat for future, seat in zip(futures, cycle(self._seats)) if not future.done()}
-                if not self._answering(list(busy), _PING_SECONDS):
+                if (holders := self._holders(futures)) and not self._answering(holders, _PING_SECONDS):
                     break
                 next_ping = now() + _GRACE_SECONDS
             time.sleep(_POLL_SECONDS)
