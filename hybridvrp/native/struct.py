@@ -69,12 +69,27 @@ def record(integers: str, floats: str = "") -> np.dtype[Any]:
     return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])
 
 
+class Records(np.ndarray[Any, Any]):
+    """An array whose fields are attributes. A `numpy.recarray` is that too, but slows every other attribute."""
+
+    def __getattr__(self, name: str) -> Table:
+        if name not in (self.dtype.names or ()):
+            raise AttributeError(name)
+        return self.view(np.ndarray)[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in (self.dtype.names or ()):
+            self[name] = value
+        else:
+            super().__setattr__(name, value)
+
+
 def table(kind: np.dtype[Any], shape: int | tuple[int, ...]) -> Table:
-    return np.zeros(shape, dtype=kind).view(np.recarray)
+    return np.zeros(shape, dtype=(np.record, kind)).view(Records)
 
 
 def rows(kind: np.dtype[Any], values: list[tuple[Any, ...]]) -> Table:
-    return np.array(values, dtype=kind).view(np.recarray)
+    return np.array(values, dtype=(np.record, kind)).view(Records)
 
 
 def ints(shape: int | tuple[int, ...], fill: int = 0) -> Table:
