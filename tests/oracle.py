@@ -215,5 +215,14 @@ def valid_plans(model, candidates=all_routes, timing=time_cost):
     return extend(tuple(model.vehicles), tuple(model.visits))
 
 
-def best_cost(model, *how):
-    return min((cost for _, cost in valid_plans(model, *how)), default=None)
+def best_cost(model, candidates=all_routes, timing=time_cost):
+    def cheapest(vehicle, visits):
+        """Time costs nothing at best, so a route that is no cheaper without it is not timed."""
+        untimed = ((route_cost(vehicle, stops, lambda *_: 0), stops) for stops in candidates(vehicle, visits))
+        best, found = math.inf, []
+        for bound, stops in sorted((pair for pair in untimed if pair[0] is not None), key=lambda pair: pair[0]):
+            if bound < best and (cost := route_cost(vehicle, stops, timing)) is not None and cost < best:
+                best, found = cost, [stops]
+        return found
+
+    return min((cost for _, cost in valid_plans(model, cheapest, timing)), default=None)
