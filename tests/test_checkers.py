@@ -10,6 +10,7 @@ from generators import random_model, random_plan, ruled_model, town
 
 import hybridvrp as hv
 from hybridvrp.checkers.coupling import split
+from hybridvrp.checkers.native import NativeChecker
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
@@ -28,8 +29,24 @@ def verdicts(suites, plan):
 
 
 def suites_of(model):
+    """`auto` passes each part of a plan to one of the other two, so the three share their backends' answers."""
     problem = Problem(model)
-    return {name: Checkers(problem, name) for name in ("cpsat", "auto", "native")}
+    suites = {name: Checkers(problem, name) for name in ("cpsat", "auto", "native")}
+    native, answers = NativeChecker(), {}
+
+    def once(ask):
+        def remembered(*arguments, **options):
+            if (key := (ask, arguments[-1].key)) not in answers:
+                answers[key] = ask(*arguments, **options)
+            return answers[key]
+
+        return remembered
+
+    native.lowering_for, native.judge = once(native.lowering_for), once(native.judge)
+    check = once(suites["cpsat"].backend.check)
+    for checkers in suites.values():
+        checkers.auto.native, checkers.backend.check = native, check
+    return suites
 
 
 @pytest.mark.parametrize("block", range(4))
