@@ -1,3 +1,4 @@
+import compileall
 import gc
 import os
 import subprocess
@@ -18,8 +19,10 @@ needs_benchmarks = pytest.mark.skipif(not BENCHMARKS.is_dir(), reason="the publi
 
 
 def pytest_sessionstart(session):
-    """Once and on both cores, before the tests are shared out."""
+    """Once and on both cores, before the tests are shared out. Where Python is told to write no bytecode, each new
+    process would otherwise translate the package again."""
     if not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(ROOT / "hybridvrp", quiet=1)
         subprocess.run(command("compile"), check=True, stdout=subprocess.DEVNULL, cwd=ROOT, timeout=900)
 
 
