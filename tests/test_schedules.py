@@ -130,13 +130,3 @@ def test_the_times_that_a_users_checker_saw_are_kept():
 
     assert times(model, {van: [a, b]}, BeforeNine()) == [480, 490, 900, 920]
     assert times(model, {van: [a, b]}) == [880, 890, 900, 920]
-
-
-def test_a_day_in_seconds_with_two_windows_a_visit_has_no_needless_waiting():
-    model = hv.Model()
-    model.add_depot("hub", 0, 0)
-    van = model.add_vehicle("van", shift=(0, 80_000))
-    opens = {"a": (1716, 4716), "b": (3386, 6386), "c": (422, 3422)}
-    for x, (name, (early, late)) in enumerate(opens.items(), 1):
-        model.add_visit(name, 100 * x, 0, service=0.001, windows=[(early, early + 1500), (late, late + 1000)])
-    assert times(model, {van: model.visits}) == [3116, 3216, 3386, 3486.001, 3786.002]

@@ -131,6 +131,7 @@ def test_generated_requests_against_pyvroom(tmp_path, seed):
     assert ours["routes"][0].keys() >= theirs["routes"][0].keys() - {"description"}
     for route in ours["routes"]:
         assert (route["steps"][0]["type"], route["steps"][-1]["type"]) == ("start", "end")
+        assert route["steps"][1]["waiting_time"] == 0 or any(step["type"] == "break" for step in route["steps"])
         for before, after in zip(route["steps"], route["steps"][1:]):
             leaves = sum(before[key] for key in ("arrival", "waiting_time", "setup", "service"))
             assert after["arrival"] == leaves + after["duration"] - before["duration"]
