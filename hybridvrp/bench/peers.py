@@ -37,10 +37,7 @@ def _require_plain(problem: Problem, *known: str, **unsupported: object) -> None
 
 
 def matrices_of(problem: Problem, closed: int) -> tuple[Ints, Ints]:
-    stops, mode = np.arange(problem.stop_count), problem.travel.modes[0]
-    distance, duration = (np.zeros((len(stops), len(stops)), dtype=np.int64) for _ in range(2))
-    for rows in np.array_split(stops, len(stops) // 500 + 1):
-        distance[rows], duration[rows] = problem.travel.legs(mode, rows[:, None], stops)
+    distance, duration = problem.travel.matrices(problem.travel.modes[0], np.arange(problem.stop_count))
     distance[distance >= FORBIDDEN] = closed
     return distance, distance if np.array_equal(distance, duration) else duration
 

@@ -120,7 +120,7 @@ class Problem(ScaledModel):
         if self.size > 300:
             return False
         stops = np.arange(self.stop_count - 1)
-        tables = [travel.legs(mode, stops[:, None], stops)[1] for mode in travel.modes]
+        tables = [travel.matrices(mode, stops)[1] for mode in travel.modes]
         return all((t[:, [v]] + self.service[v] + t[v] >= t).all() for t in tables for v in range(self.size))
 
     @cached_property

@@ -15,6 +15,7 @@ from hybridvrp.model.traffic import STEADY, roads_of
 FORBIDDEN_BIT = 50
 FORBIDDEN = 1 << FORBIDDEN_BIT
 """The distance of a forbidden arc. A route's true length stays below it, so a sum keeps both count and length."""
+_CELLS_AT_A_TIME = 2**15
 _MOST_TABULATED = 300
 """With up to so many places, all legs are computed at once and kept."""
 
@@ -132,6 +133,14 @@ class Travel:
         distance, duration = self._tables[mode]
         at = np.asarray(tails), np.asarray(heads)
         return distance[at], duration[at]
+
+    def matrices(self, mode: Mode, stops: Ints) -> tuple[Ints, Ints]:
+        """The legs between all these stops. A few rows are computed at a time, so the work stays in the cache."""
+        distance, duration = (np.empty((len(stops), len(stops)), dtype=np.int64) for _ in range(2))
+        step = 1 + _CELLS_AT_A_TIME // max(1, len(stops))
+        for rows in (slice(first, first + step) for first in range(0, len(stops), step)):
+            distance[rows], duration[rows] = self.legs(mode, stops[rows, None], stops)
+        return distance, duration
 
     def _compute_legs(self, mode: Mode, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
         lengths, times = self._matrices[mode.profile]

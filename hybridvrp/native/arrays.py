@@ -31,7 +31,7 @@ class _Matrices:
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
-        self.legs = {mode: scope.problem.travel.legs(mode, scope.stops[:, None], scope.stops) for mode in scope.modes}
+        self.legs = {mode: scope.problem.travel.matrices(mode, scope.stops) for mode in scope.modes}
         self.distinct: list[Ints] = []
         self._known: dict[tuple[object, ...], dict[str, int]] = {}
         self.index(self.legs[scope.modes[0]][0])
