@@ -1,7 +1,6 @@
 """A scope's compiled state, with the means to put routes on it and read them back."""
 
 from collections.abc import Container, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -209,27 +208,15 @@ class Solution:
         """What the programs of these rules cost."""
         return int(sum(self.values[slot] for rule, hard, slot in self.sources if not hard and rule.origin in rules))
 
-    @cached_property
-    def _cost_owners(self) -> tuple[Any, Any]:
-        """For each cost that reads one visit, pair or vehicle: its slot, and that owner."""
-        scope, leaders = self.scope, self.scope.problem.leaders
-        found = [
-            (
-                slot,
-                scope.local_visit[rule.visits[0]]
-                if rule.visits
-                else len(self.plan.route_of) + scope.local_vehicle[rule.vehicles[0]],
-            )
-            for rule, hard, slot in self.sources
-            if not hard and len({leaders[visit] for visit in rule.visits}) + len(rule.vehicles) == 1
-        ]
-        return tuple(np.array(found, dtype=np.int64).reshape(-1, 2).T)  # type: ignore[return-value]
-
-    def rule_costs_by_route(self) -> Any:
-        """What the rules charge each route, of the costs that belong to one."""
-        costs, (slots, owners) = np.append(self.by_route(rulebook.ORDER_COST), 0), self._cost_owners
-        np.add.at(costs, np.append(self.plan.route_of, np.arange(len(self.lasts)))[owners], self.values[slots])
-        return costs[:-1]
+    def own_cost_slots(self) -> list[list[int]]:
+        """For each stop, and then for each route: the slots with the costs of rules that belong to it alone."""
+        scope, leaders, stops = self.scope, self.scope.problem.leaders, len(self.plan.route_of)
+        found: list[list[int]] = [[] for _ in range(stops + len(self.lasts))]
+        for rule, hard, slot in self.sources:
+            if not hard and len({leaders[visit] for visit in rule.visits}) + len(rule.vehicles) == 1:
+                vehicles = (stops + scope.local_vehicle[vehicle] for vehicle in rule.vehicles)
+                found[scope.local_visit[rule.visits[0]] if rule.visits else next(vehicles)].append(slot)
+        return found
 
     def visits_per_job(self) -> float:
         """A bundle counts as one job."""

@@ -34,6 +34,7 @@ from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
+from hybridvrp.search.pool import Pooled, drain, pool_route
 
 _FIRST_PRICE = 10
 """For a visit's worth of excess, in costs of a visit; and for warp, in costs of driving that long."""
@@ -53,7 +54,7 @@ class Annealer(LocalSearch):
     def __init__(self, scope: Scope, checkers: Checkers, observer: Observer) -> None:
         super().__init__(scope, checkers, observer)
         self.state = build_annealing(self)
-        self.best = self.state.best
+        self.best, self.pool = self.state.best, self.state.pool
         self._samples = 0
         self._decided: dict[object, list[int]] = {}
         self.rate = 2000.0
@@ -64,7 +65,7 @@ class Annealer(LocalSearch):
     def units(self) -> list[Any]:
         inst, rules = self.inst, self.rules
         needs: list[tuple[Any, list[Any]]] = [
-            (True, [anneal, ruin, recreate, gather, refresh_around]),
+            (True, [anneal, ruin, recreate, gather, refresh_around, pool_route]),
             (inst.paired, [scan_pair, empty_cell]),
             (inst.paired and inst.scheduled, [pair_time_price]),
             (len(inst.reloads), [scan_trips]),
@@ -208,6 +209,13 @@ class Annealer(LocalSearch):
         state.stale, state.building, self.check.each_insertion = True, True, checks_each_insertion
         self.run(1)
         state.building = False
+
+    def pooled(self, routes: Mapping[int, Route]) -> Pooled:
+        """The routes of a plan that this local search has held, with their costs."""
+        self.load(routes)
+        for vehicle in routes:
+            self.call(pool_route, self.inst, self.plan, self.rules, self.pool, self.scope.local_vehicle[vehicle], 0.0)
+        return drain(self, self.pool, len(routes))
 
     def forget_best(self) -> None:
         self.best.missing = NO_PLAN

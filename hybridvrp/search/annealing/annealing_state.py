@@ -17,6 +17,7 @@ from hybridvrp.search.chance import Random
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import Jobs
 from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.pool import Pool
 from hybridvrp.search.prices import Prices, tenth_arcs
 
 _CLOSE_NEIGHBOURS, _LONG_ROUTE = 40, 40
@@ -120,6 +121,7 @@ class Annealing(Struct):
     check: Check
     insertions: Insertions
     best: Best
+    pool: Pool
 
 
 def _reads_order(solution: Solution) -> bool:
@@ -217,4 +219,5 @@ def build_annealing(search: LocalSearch) -> Annealing:
             random=random,
         ),
         best=Best(search.plan, search.rules, problem.fewest_vehicles),
+        pool=Pool(search),
     )

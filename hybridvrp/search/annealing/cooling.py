@@ -12,12 +12,14 @@ from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
 from hybridvrp.search.group import Group
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
-from hybridvrp.search.recombine import Pooled, pool_routes
+from hybridvrp.search.pool import Pooled, drain, merge_pools
 
 _BURST_SECONDS = 0.01
 _BURSTS = 40
 """At least so many to a run, as the temperature is set between them."""
 _COUNTED_BURST = 1000
+_POOLING_FROM = 0.2
+"""The stage of a cooling."""
 _TRIMMING_SHARE = 0.8
 _TRIMMING_HEAT, _TRIMMING_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
 """Trimming cools again and again, as routes are shortest when cold and so leave most room. Each cycle starts at this
@@ -50,7 +52,8 @@ class Task:
     """Added to each route in use while it is hot, to reach plans with another number of routes."""
     forget_until: float = 0
     """Plans from before this progress do not count as the result, so that a longer cooling can go on from it."""
-    pooling: bool = False
+    pooling: int = 0
+    """How many of the routes that it passes through are brought back."""
     reporting: bool = False
     """Report better plans as they are found, not only at the end."""
 
@@ -71,7 +74,6 @@ class _Run:
     def __init__(self, search: Annealer, task: Task) -> None:
         self.search, self.task = search, task
         self.pace = Pace(search.checkers.budget, task.iterations, task.seconds)
-        self.pooled: Pooled = {}
         self._reported = -1
 
     def burst(self, temperature: float) -> None:
@@ -135,9 +137,8 @@ class _Run:
                 search.prices.excess *= 1.5 if plan.overloaded else 1
                 search.prices.warp *= 1.5 if plan.warp else 1
             ejections.follow_cooling(search.prices, search.jobs, stage)
+            search.pool.active = task.pooling > 0 and stage > _POOLING_FROM
             self.burst(task.hot * (task.cold / task.hot) ** stage)
-            if task.pooling and stage > 0.4:
-                pool_routes(search, self.pooled)
         if search.prices.relaxed:
             search.learnt = prices or (search.prices.excess, search.prices.warp)
 
@@ -146,6 +147,7 @@ def perform(search: Annealer, task: Task) -> Done:
     run = _Run(search, task)
     search.state.random.reseed(task.seed)
     search.forget_best()
+    search.pool.active = False
     search.jobs.table["absences"], search.prices.route = 0, 0
     search.prices.pressure = PRESSURE * task.serve_all
     search.state.max_routes = task.most_routes or len(search.scope.vehicles)
@@ -163,11 +165,10 @@ def perform(search: Annealer, task: Task) -> Done:
         ejections.allow(search.prices)
     if not task.trim or task.group is not None:
         run.cool()
-    rank = search.best_rank()
+    rank, pooled = search.best_rank(), drain(search, search.pool, task.pooling)
     if start_rank is not None and (rank is None or rank[:2] > start_rank[:2]):
-        return Done(start, start_rank, run.pace.done, run.pooled)
+        return Done(start, start_rank, run.pace.done, pooled)
     routes = search.routes() if rank is None else search.best_routes()
     if task.pooling:
-        search.load(routes)
-        pool_routes(search, run.pooled)
-    return Done(routes, rank, run.pace.done, run.pooled)
+        merge_pools(pooled, search.pooled(routes))
+    return Done(routes, rank, run.pace.done, pooled)

@@ -13,6 +13,7 @@ from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check
 from hybridvrp.search.chance import uniform
 from hybridvrp.search.edits import begin, differs, roll_back
 from hybridvrp.search.jobs import queue, update_absent
+from hybridvrp.search.pool import pool_route
 from hybridvrp.search.prices import adapt_prices, miss_penalty, score
 
 
@@ -83,6 +84,8 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
             update_absent(plan, state.jobs, state.jobs.pending[at])
         for at in range(state.undo.count):
             mark_changed(state.best, state.undo.routes[at])
+        for at in range(state.undo.count if state.pool.active else 0):
+            pool_route(inst, plan, rules, state.pool, state.undo.routes[at], score(plan, state.prices, state.check))
         keep_if_best(plan, rules, state.check, state.best, state.jobs.missing)
     else:
         if changed or missed == NEVER or rules.active:

@@ -7,8 +7,10 @@ import math
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.observer import Rank
-from hybridvrp.search.recombine import Pooled, cross, merge_pools, partition
+from hybridvrp.search.pool import MOST_POOLED, Pooled, merge_pools
+from hybridvrp.search.recombine import cross
 from hybridvrp.search.stages.coordinator import COLD, MILD, Coordinator
+from hybridvrp.search.stages.partitioning import partition
 from hybridvrp.search.stages.rounds import Rounds, has_regions
 
 _MOST_RUNS, _MOST_FRESH_RUNS = 12, 30
@@ -17,6 +19,8 @@ _CHILDREN_PER_RUN = 6
 _RENEWING_SHARE = 0.5
 _PARTITION_STAGES = (0, 0.5, 0.85)
 _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.05, 10
+_POOLED_PER_SECOND = 1000
+"""Of the time limit. The linear relaxation of more routes would not be solved in time."""
 _LONGEST_POOLED = 20
 """Routes with more stops, on average, seldom fit together anew."""
 
@@ -65,6 +69,11 @@ class Population:
         self.members: dict[Rank, Routes] = {}
         self.pool: Pooled = {}
 
+    def _pooled_in(self, share: float) -> int:
+        """The routes that a run of this share of the time may add to the pool."""
+        most = min(MOST_POOLED, _POOLED_PER_SECOND * self.coordinator.pace.budget.seconds)
+        return int(most * share / self.coordinator.workers.size) if self.pooling else 0
+
     def _run(self, tasks: list[Task]) -> None:
         for done in self.coordinator.run_whole(tasks):
             if done.rank is not None:
@@ -79,7 +88,7 @@ class Population:
             tasks = [coordinator.task(start, until, coordinator.hot, COLD) for _ in range(coordinator.workers.size)]
             for task in tasks:
                 task.route_price = coordinator.route_price()
-                task.pooling, task.forget_until = self.pooling, 0.3
+                task.pooling, task.forget_until = self._pooled_in(self.step), 0.3
             self._run(tasks)
 
     def _crossing(self, ranks: list[Rank]) -> Routes:
@@ -90,7 +99,7 @@ class Population:
     def _partition(self, best: Rank) -> Routes | None:
         pace = self.coordinator.pace
         seconds = min(pace.share(pace.progress() + _PARTITION_SHARE)[1], _MOST_PARTITION_SECONDS)
-        return partition(self.coordinator.workers.search(), self.pool, self.members[best], best.cost, seconds)
+        return partition(self.coordinator.workers.search(), self.pool, self.members[best], seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
         coordinator, before = self.coordinator, self.coordinator.rank
@@ -122,4 +131,9 @@ class Population:
             while len(children) < coordinator.workers.size:
                 children.append(self._crossing(ranks))
             until = pace.progress() + self.step / _CHILDREN_PER_RUN
-            self._run([coordinator.task(child, until, MILD, COLD, pooling=self.pooling) for child in children])
+            self._run(
+                [
+                    coordinator.task(child, until, MILD, COLD, pooling=self._pooled_in(self.step / _CHILDREN_PER_RUN))
+                    for child in children
+                ]
+            )

@@ -1,0 +1,106 @@
+"""The valid routes that a search passes through, for set partitioning."""
+
+from itertools import islice
+from typing import Annotated
+
+import numpy as np
+
+from hybridvrp.model.routes import Route
+from hybridvrp.native.jit import inlined, unit
+from hybridvrp.native.rules.rulebook import ORDER_COST, Rulebook
+from hybridvrp.native.solution import Solution
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.native.store import get
+from hybridvrp.native.struct import Struct, Table, ints, ragged, record, table
+
+_ROWS_PER_VISIT, _MOST_ROWS, _MOST_STOPS = 256, 2**15, 60
+MOST_POOLED = 20_000
+
+Pooled = dict[tuple[int, frozenset[int]], tuple[int, int, Route]]
+"""By kind of vehicle and set of stops: the cost, a vehicle and the route."""
+_ENTRY = record("key cost route length", "score")
+"""`key` is a hash of the set of stops and the kind of vehicle. `score` is that of the best plan seen with that set."""
+
+
+class Pool(Struct):
+    """A hash table with the cheapest order of each set of stops. Where two meet in a row, the better plan wins."""
+
+    active: bool
+    count: int
+    filled: Table
+    """The rows in use."""
+    entries: Annotated[Table, _ENTRY, 1]
+    stops: Annotated[Table, np.uint32, 2]
+    keys: Table
+    """[stop]: a random number."""
+    first_cost: Table
+    cost_slots: Table
+    """As in `ragged`, by stop and then by route: where the store has the costs of rules that belong to it alone."""
+
+    def __init__(self, solution: Solution) -> None:
+        first_cost, cost_slots = ragged(solution.own_cost_slots())
+        rows = min(1 << (_ROWS_PER_VISIT * solution.inst.size).bit_length(), _MOST_ROWS)
+        super().__init__(
+            filled=ints(rows),
+            entries=table(_ENTRY, rows),
+            stops=np.zeros((rows, min(_MOST_STOPS, solution.plan.stops.shape[1])), dtype=np.uint32),
+            keys=np.random.default_rng(0).integers(2**48, size=len(solution.plan.route_of)),
+            first_cost=first_cost,
+            cost_slots=cost_slots,
+        )
+
+
+@inlined
+def _rule_cost(rules: Rulebook, pool: Pool, owner: int) -> int:
+    cost = 0
+    for at in range(pool.first_cost[owner], pool.first_cost[owner + 1]):
+        cost += get(rules.store, pool.cost_slots[at])
+    return cost
+
+
+@unit
+def pool_route(inst: Instance, plan: Plan, rules: Rulebook, pool: Pool, r: int, score: float) -> None:
+    """Add route r, if it is valid."""
+    route, stops = plan.routes[r], plan.stops[r]
+    if route.excess or route.warp or route.broken or plan.rule_broken or not 1 < route.last <= pool.stops.shape[1]:
+        return
+    key, cost = inst.fleet[r].kind + 1, route.cost + _rule_cost(rules, pool, len(pool.keys) + r)
+    cost += get(rules.store, rules.bases[ORDER_COST] + r) if rules.bases[ORDER_COST] >= 0 else 0
+    for p in range(1, route.last):
+        key += pool.keys[stops[p]]
+        cost += _rule_cost(rules, pool, stops[p])
+    row = key & (len(pool.entries) - 1)
+    entry = pool.entries[row]
+    if not entry.length:
+        pool.filled[pool.count] = row
+        pool.count += 1
+    elif entry.key == key:
+        score = entry.score = min(score, entry.score)
+        if entry.cost <= cost:
+            return
+    elif entry.score < score:
+        return
+    entry.key, entry.cost, entry.route, entry.length, entry.score = key, cost, r, route.last - 1, score
+    for p in range(1, route.last):
+        pool.stops[row, p - 1] = stops[p]
+
+
+def drain(solution: Solution, pool: Pool, most: int) -> Pooled:
+    """The routes of the best plans, in the problem's own numbers. The pool is then empty."""
+    scope, filled = solution.scope, pool.filled[: pool.count]
+    rows = filled[np.argsort(pool.entries.score[filled], kind="stable")[:most]]
+    entries, found = pool.entries[rows], {}
+    kinds, stops = solution.inst.fleet.kind[entries.route].tolist(), scope.stops[pool.stops[rows]].tolist()
+    for (_, cost, r, length, _), kind, own in zip(entries.tolist(), kinds, stops):
+        route = tuple(own[:length])
+        found[kind, frozenset(route)] = cost, scope.vehicles[r], route
+    pool.entries.length[filled] = pool.count = 0
+    return found
+
+
+def merge_pools(pool: Pooled, more: Pooled) -> None:
+    """The routes seen longest ago make way."""
+    for key, entry in more.items():
+        pool[key] = min(pool.pop(key, entry), entry)
+    for key in list(islice(pool, max(0, len(pool) - MOST_POOLED))):
+        del pool[key]

@@ -1,0 +1,121 @@
+"""Set partitioning: the cheapest plan that can be made of pooled routes.
+
+It knows of rules only what they cost each route when it was pooled, so its plan is a start for a run that mends it.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from hybridvrp.cpmodel.builder import Builder
+from hybridvrp.cpmodel.solver import LIGHT, Answer
+from hybridvrp.model.language.encoding import Lin
+from hybridvrp.model.language.expr import Sizes
+from hybridvrp.model.numbers import Floats
+from hybridvrp.model.routes import Routes
+from hybridvrp.native.jit import now
+from hybridvrp.native.struct import Table
+from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.detached import detach, linger_for, wait_for
+from hybridvrp.search.pool import Pooled
+from hybridvrp.search.recombine import seat
+
+_FIRST_COLUMNS_PER_ROW, _WIDENING = 2, 1.5
+_GRID = 100_000
+"""CP-SAT takes whole numbers. The gap between the relaxation and the best plan is so many."""
+
+
+class _Program(NamedTuple):
+    """A column for each route. A row for each job and each limit on vehicles, which sums to `upper` at most, and
+    exactly if it is `needed`."""
+
+    matrix: Any
+    costs: Floats
+    upper: Floats
+    needed: Any
+
+
+def _program(search: Annealer, pool: Pooled, best: Routes) -> _Program:
+    """Bundles keep their patterns in `best`."""
+    problem, jobs = search.scope.problem, search.jobs.table
+    job_of = dict(zip(search.scope.visits, search.inst.nodes.job.tolist()))
+    limits = [*np.diff(search.inst.kinds), *[len(best)] * problem.fewest_vehicles]
+    fleet = [len(jobs) + len(limits) - 1] * problem.fewest_vehicles
+    columns = [[*{job_of[s] for s in stops if s < problem.size}, len(jobs) + kind, *fleet] for kind, stops in pool]
+    offsets, shape = np.cumsum([0, *map(len, columns)]), (len(jobs) + len(limits), len(columns))
+    matrix = sparse.csc_array((np.ones(offsets[-1]), [row for rows in columns for row in rows], offsets), shape=shape)
+    upper, needed = np.append(np.ones(len(jobs)), limits), np.append(jobs.weight > 0, [False] * len(limits))
+    served = problem.vehicle_of(best)
+    for visit in (visit for bundle in search.lowering.bundles for visit in bundle.visits):
+        needed[job_of[visit]] = upper[job_of[visit]] = visit in served
+    return _Program(matrix, np.array([cost for cost, _, _ in pool.values()]) / search.prices.leg, upper, needed)
+
+
+def _with_slack(program: _Program) -> _Program:
+    """With a column that fills each row which is not needed. Those come first."""
+    spare = sparse.eye_array(len(program.upper), format="csc")[:, ~program.needed]
+    matrix = sparse.hstack([spare, program.matrix], format="csc")
+    return program._replace(matrix=matrix, costs=np.append(np.zeros(spare.shape[1]), program.costs))
+
+
+def _exact_cover(sizes: Sizes, program: _Program, columns: Table, prices: Table, below: int, seconds: float) -> Answer:
+    """The cheapest cover by these columns of a program with slack. Variable i + 1 stands for `columns[i]`."""
+    cp, rows, totals = Builder(sizes), program.matrix[:, columns].tocsr(), program.upper.astype(int)
+    spare = totals[~program.needed].tolist()
+    taken = np.array([cp.new(0, spare[column] if column < len(spare) else 1) for column in columns.tolist()])
+    for row, total in enumerate(totals.tolist()):
+        own = taken[rows.indices[rows.indptr[row] : rows.indptr[row + 1]]].tolist()
+        if total == 1:
+            cp.post(f"exactly_one{{literals:{own}}}")
+        else:
+            cp.require(Lin(dict.fromkeys(own, 1)), total, total)
+    goal = Lin(dict(zip(taken.tolist(), prices[columns].tolist())))
+    cp.require(goal, None, below - 1)
+    return cp.solve(LIGHT, seconds, minimise=goal)
+
+
+def _choose(sizes: Sizes, program: _Program, known: int, seconds: float) -> list[int]:
+    """The routes of the cheapest plan found. The first `known` routes make one.
+
+    The linear relaxation gives each column a reduced cost, and a plan costs their sum more than the relaxation. That
+    bounds the search so well that CP-SAT is fastest without a relaxation of its own. It gets the columns with the
+    least reduced costs, and more of them each time it is through."""
+    deadline, full, spare = now() + seconds, _with_slack(program), int(np.count_nonzero(~program.needed))
+    options = {"time_limit": seconds, "presolve": False}
+    relaxed = linprog(full.costs, A_eq=full.matrix, b_eq=full.upper, options=options)
+    if not relaxed.success or (gap := program.costs[:known].sum() - relaxed.fun) < 1e-6:
+        return list(range(known))
+    prices = np.ceil(_GRID * (relaxed.lower.marginals / gap).clip(0, 1)).astype(np.int64)
+    order, chosen = spare + np.argsort(prices[spare:], kind="stable"), np.arange(spare, spare + known)
+    deadline, below, count = max(deadline, now() + seconds / 2), _GRID, _FIRST_COLUMNS_PER_ROW * len(full.upper)
+    while (left := deadline - now()) > 0:
+        columns = np.unique(np.concatenate([np.arange(spare), chosen, order[:count]]))
+        answer = _exact_cover(sizes, full, columns, prices, below, left)
+        if answer.found:
+            amounts = np.array(answer.solution[1:])
+            chosen, below = columns[(amounts > 0) & (columns >= spare)], int(prices[columns] @ amounts)
+        if count >= len(order) or prices[order[count]] >= below:
+            break
+        count = int(_WIDENING * count)
+    return (chosen - spare).tolist()
+
+
+def partition(search: Annealer, pool: Pooled, best: Routes, seconds: float) -> Routes | None:
+    """A plan that seems cheaper than `best`. HiGHS can overrun its own limit by seconds, and is then left behind."""
+    own = search.pooled(best)
+    if len(own) < len(best) or seconds <= 0:
+        return None
+    pool = own | pool  # Its own routes come first, in the best order that is known of each.
+    running = detach(partial(_choose, search.scope.problem, _program(search, pool, best), len(own), seconds))
+    if not wait_for([running], 2 * seconds, search.checkers.budget):
+        linger_for(running)
+        return None
+    entries = list(pool.values())
+    chosen = [entries[at] for at in running.result()]
+    cheaper = sum(cost for cost, _, _ in chosen) < sum(cost for cost, _, _ in own.values())
+    return seat(search, [(vehicle, route) for _, vehicle, route in chosen]) if cheaper else None
