@@ -21,6 +21,8 @@ _PARTITION_STAGES = (0, 0.5, 0.85)
 _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.05, 10
 _POOLED_PER_SECOND = 1000
 """Of the time limit. The linear relaxation of more routes would not be solved in time."""
+_SPARE_VEHICLES, _SPARE_RUNS, _SPARE_SHARE = 3, 4, 0.12
+_SPARE_HEAT, _SPARE_ROUTE_PRICE = (1.0, MILD), 2
 _LONGEST_POOLED = 20
 """Routes with more stops, on average, seldom fit together anew."""
 
@@ -90,6 +92,21 @@ class Population:
                 task.route_price = coordinator.route_price()
                 task.pooling, task.forget_until = self._pooled_in(self.step), 0.3
             self._run(tasks)
+        if self.pooling and coordinator.problem.fewest_vehicles and coordinator.complete:
+            self._pool_with_spare_vehicles()
+
+    def _pool_with_spare_vehicles(self) -> None:
+        """A plan with the fewest vehicles is so tight that a run passes through few routes. With some more it moves
+        freely, and set partitioning can pick the smaller number of routes from all that it saw."""
+        coordinator, share = self.coordinator, _SPARE_SHARE / _SPARE_RUNS
+        for _ in range(_SPARE_RUNS):
+            until = coordinator.pace.progress() + share
+            tasks = [coordinator.task(coordinator.routes, until, *_SPARE_HEAT) for _ in range(coordinator.workers.size)]
+            for task in tasks:
+                task.most_routes += _SPARE_VEHICLES
+                task.route_price, task.pooling = _SPARE_ROUTE_PRICE, 2 * self._pooled_in(share)
+            for done in filter(None, coordinator.run(tasks)):
+                merge_pools(self.pool, done.pooled)
 
     def _crossing(self, ranks: list[Rank]) -> Routes:
         random = self.coordinator.random
