@@ -43,9 +43,9 @@ def test_a_highs_run_that_never_ends_holds_up_neither_the_solve_nor_the_exit():
     script = """
 import threading
 from generators import town
-from hybridvrp.search import recombine
+from hybridvrp.search.stages import partitioning
 calls = []
-recombine.linprog = lambda *arguments, **options: (calls.append(1), threading.Event().wait())
+partitioning.linprog = lambda *arguments, **options: (calls.append(1), threading.Event().wait())
 print(town(1, 30, 10, windows=False).solve(1.5, workers=1).status, bool(calls))
 """
     assert python(script, cwd=ROOT / "tests") == "feasible True\n"
