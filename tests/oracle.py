@@ -10,7 +10,7 @@ import hybridvrp as hv
 LAST_MINUTE = 400
 
 
-_decimal = cache(lambda value: Fraction(str(value)))
+_decimal = cache(lambda value: int(value) if value.is_integer() else Fraction(str(value)))
 
 
 def exact(value):
@@ -79,13 +79,15 @@ def least(costs):
 
 def time_cost(vehicle, stops, drives):
     """The least cost of time and lateness. A state is (stop, driving done towards the next, breaks taken, minute,
-    driving since the last pause)."""
+    driving since the last pause). Only waiting and pauses are priced on the way, as the other times are fixed."""
     breaks, pause = vehicle.window_breaks, vehicle.driving_break
     places = [vehicle.start, *stops, vehicle.end]
     closes = [stop.windows[-1][1] if getattr(stop, "windows", ()) else math.inf for stop in stops]
     stays = [stay(place, previous) for previous, place in zip(places, stops)]
     work_after = [sum(stays[at:]) + sum(drives[at + 1 :]) for at in range(len(drives))]
     first, last = int(vehicle.shift[0]), int(min(vehicle.shift[1], LAST_MINUTE))
+    for at in reversed(range(len(stops) - 1)):  # A stop must leave time for the windows after it.
+        closes[at] = min(closes[at], closes[at + 1] - stays[at] - drives[at + 1])
     release = {0: 0}
     for at, place in enumerate(places[1:-1], 1):
         if isinstance(place, hv.Depot):
@@ -100,17 +102,18 @@ def time_cost(vehicle, stops, drives):
             place, length = places[at + 1], stays[at]
             if is_open(getattr(place, "windows", ()), now) and now + length >= release.get(at + 1, 0):
                 late = exact(place.late_cost) * max(0, now - int(place.due)) if getattr(place, "late_cost", 0) else 0
-                yield late + vehicle.time_cost * length + onward(at + 1, 0, taken, now + length, deadline, since)
+                yield late + onward(at + 1, 0, taken, now + length, deadline, since)
         if taken < len(breaks) and is_open(breaks[taken].windows, now):
             length = int(breaks[taken].duration)
-            yield vehicle.time_cost * length + onward(at, driven, taken + 1, now + length, deadline, since)
+            yield onward(at, driven, taken + 1, now + length, deadline, since)
         if since:
             yield vehicle.time_cost * int(pause.duration) + onward(
                 at, driven, taken, now + int(pause.duration), deadline, 0
             )
         since += bool(pause) and driven < drives[at]
         if not pause or since <= pause.after_driving:
-            yield vehicle.time_cost + onward(at, min(driven + 1, drives[at]), taken, now + 1, deadline, since)
+            later = onward(at, min(driven + 1, drives[at]), taken, now + 1, deadline, since)
+            yield later if driven < drives[at] else vehicle.time_cost + later
 
     @cache
     def onward(at, driven, taken, now, deadline, since):
@@ -120,7 +123,8 @@ def time_cost(vehicle, stops, drives):
 
     departures = range(max(first, int(release[0])), last + 1)
     best = least(onward(0, 0, 0, t, int(min(last, t + vehicle.max_duration)), 0) for t in departures)
-    return None if best == math.inf else best
+    busy = sum(stays) + sum(drives) + sum(int(rest.duration) for rest in breaks)
+    return None if best == math.inf else best + vehicle.time_cost * busy
 
 
 def route_cost(vehicle, stops, timing=time_cost):
