@@ -26,9 +26,15 @@ def pytest_sessionstart(session):
         subprocess.run(command("compile"), check=True, stdout=subprocess.DEVNULL, cwd=ROOT, timeout=900)
 
 
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, as many tests wait for a process or a time limit."""
+    return (os.cpu_count() or 1) + 1
+
+
 def pytest_collection_finish():
     """What has been imported stays, so the collector need not walk it again and again."""
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def command(*arguments):
