@@ -212,10 +212,13 @@ class Annealer(LocalSearch):
 
     def pooled(self, routes: Mapping[int, Route]) -> Pooled:
         """The routes of a plan that this local search has held, with their costs."""
+        self._recall_decisions(routes)
         self.load(routes)
-        for vehicle in routes:
+        found: Pooled = {}
+        for vehicle in routes:  # One at a time, as two may meet in a row of the pool.
             self.call(pool_route, self.inst, self.plan, self.rules, self.pool, self.scope.local_vehicle[vehicle], 0.0)
-        return drain(self, self.pool, len(routes))
+            found |= drain(self, self.pool, 1)
+        return found
 
     def forget_best(self) -> None:
         self.best.missing = NO_PLAN

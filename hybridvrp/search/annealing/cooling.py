@@ -12,7 +12,7 @@ from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
 from hybridvrp.search.group import Group
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
-from hybridvrp.search.pool import Pooled, drain, merge_pools
+from hybridvrp.search.pool import Pooled, drain
 
 _BURST_SECONDS = 0.01
 _BURSTS = 40
@@ -169,6 +169,4 @@ def perform(search: Annealer, task: Task) -> Done:
     if start_rank is not None and (rank is None or rank[:2] > start_rank[:2]):
         return Done(start, start_rank, run.pace.done, pooled)
     routes = search.routes() if rank is None else search.best_routes()
-    if task.pooling:
-        merge_pools(pooled, search.pooled(routes))
     return Done(routes, rank, run.pace.done, pooled)

@@ -147,10 +147,6 @@ class Population:
                     children.append(plan)
             while len(children) < coordinator.workers.size:
                 children.append(self._crossing(ranks))
-            until = pace.progress() + self.step / _CHILDREN_PER_RUN
-            self._run(
-                [
-                    coordinator.task(child, until, MILD, COLD, pooling=self._pooled_in(self.step / _CHILDREN_PER_RUN))
-                    for child in children
-                ]
-            )
+            share = self.step / _CHILDREN_PER_RUN
+            until, pooling = pace.progress() + share, self._pooled_in(share)
+            self._run([coordinator.task(child, until, MILD, COLD, pooling=pooling) for child in children])
