@@ -25,7 +25,7 @@ from hybridvrp.search.detached import detach, linger_for, wait_for
 from hybridvrp.search.pool import Pooled
 from hybridvrp.search.recombine import seat
 
-_FIRST_COLUMNS_PER_ROW, _WIDENING = 2, 1.5
+_COLUMNS_PER_ROW = (2, 3, 4, 5, 6, 7)
 _GRID = 100_000
 """CP-SAT takes whole numbers. The gap between the relaxation and the best plan is so many."""
 
@@ -92,16 +92,15 @@ def _choose(sizes: Sizes, program: _Program, known: int, seconds: float) -> list
         return list(range(known))
     prices = np.ceil(_GRID * (relaxed.lower.marginals / gap).clip(0, 1)).astype(np.int64)
     order, chosen = spare + np.argsort(prices[spare:], kind="stable"), np.arange(spare, spare + known)
-    deadline, below, count = max(deadline, now() + seconds / 2), _GRID, _FIRST_COLUMNS_PER_ROW * len(full.upper)
-    while (left := deadline - now()) > 0:
+    deadline, below = max(deadline, now() + seconds / 2), _GRID
+    for count in (int(per_row * len(full.upper)) for per_row in _COLUMNS_PER_ROW):
         columns = np.unique(np.concatenate([np.arange(spare), chosen, order[:count]]))
-        answer = _exact_cover(sizes, full, columns, prices, below, left)
+        answer = _exact_cover(sizes, full, columns, prices, below, deadline - now())
         if answer.found:
             amounts = np.array(answer.solution[1:])
             chosen, below = columns[(amounts > 0) & (columns >= spare)], int(prices[columns] @ amounts)
-        if count >= len(order) or prices[order[count]] >= below:
+        if count >= len(order) or prices[order[count]] >= below or now() > deadline:
             break
-        count = int(_WIDENING * count)
     return (chosen - spare).tolist()
 
 
