@@ -24,7 +24,7 @@ _TRIMMING_SHARE = 0.8
 _TRIMMING_HEAT, _TRIMMING_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
 """Trimming cools again and again, as routes are shortest when cold and so leave most room. Each cycle starts at this
 share of the task's heat, falls by this factor, and takes so many iterations for each job."""
-_TRIMMING_PATIENCE = 0.6
+_TRIMMING_PATIENCE = 0.4
 """The share of a run that may pass without progress while one job is missed. With more, it is less."""
 
 
