@@ -17,12 +17,11 @@ _MOST_RUNS, _MOST_FRESH_RUNS = 12, 30
 _RUNS_FROM_THE_BEST = 2
 _CHILDREN_PER_RUN = 6
 _RENEWING_SHARE = 0.5
-_PARTITION_STAGES = (0, 0.5, 0.85)
-_PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.05, 10
+_PARTITION_STAGES = (0, 0.4, 0.75)
+_PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.1, 10
 _POOLED_PER_SECOND = 1000
 """Of the time limit. The linear relaxation of more routes would not be solved in time."""
-_SPARE_VEHICLES, _SPARE_RUNS, _SPARE_SHARE = 3, 4, 0.12
-_SPARE_HEAT, _SPARE_ROUTE_PRICE = (1.0, MILD), 2
+_SPARE_VEHICLES, _SPARE_ROUTE_PRICE, _SPARE_HEAT = 3, 2, (2.0, 0.4)
 _LONGEST_POOLED = 20
 """Routes with more stops, on average, seldom fit together anew."""
 
@@ -68,6 +67,8 @@ class Population:
         if pace.iterations is None:
             self.step = min(self.step, workers.longest_task / pace.budget.seconds)
         self.pooling = _pooling_pays(coordinator)
+        self.spare_waves = self.waves // 2 if self.pooling and coordinator.problem.fewest_vehicles else 0
+        """So many of the waves only fill the pool."""
         self.members: dict[Rank, Routes] = {}
         self.pool: Pooled = {}
 
@@ -84,7 +85,7 @@ class Population:
 
     def found(self) -> None:
         coordinator = self.coordinator
-        for wave in range(self.waves):
+        for wave in range(self.waves - self.spare_waves):
             start = {} if self.fresh and wave * coordinator.workers.size >= _RUNS_FROM_THE_BEST else coordinator.routes
             until = coordinator.pace.progress() + self.step
             tasks = [coordinator.task(start, until, coordinator.hot, COLD) for _ in range(coordinator.workers.size)]
@@ -92,21 +93,20 @@ class Population:
                 task.route_price = coordinator.route_price()
                 task.pooling, task.forget_until = self._pooled_in(self.step), 0.3
             self._run(tasks)
-        if self.pooling and coordinator.problem.fewest_vehicles and coordinator.complete:
+        for _ in range(self.spare_waves * coordinator.complete):
             self._pool_with_spare_vehicles()
 
     def _pool_with_spare_vehicles(self) -> None:
         """A plan with the fewest vehicles is so tight that a run passes through few routes. With some more it moves
         freely, and set partitioning can pick the smaller number of routes from all that it saw."""
-        coordinator, share = self.coordinator, _SPARE_SHARE / _SPARE_RUNS
-        for _ in range(_SPARE_RUNS):
-            until = coordinator.pace.progress() + share
-            tasks = [coordinator.task(coordinator.routes, until, *_SPARE_HEAT) for _ in range(coordinator.workers.size)]
-            for task in tasks:
-                task.most_routes += _SPARE_VEHICLES
-                task.route_price, task.pooling = _SPARE_ROUTE_PRICE, 2 * self._pooled_in(share)
-            for done in filter(None, coordinator.run(tasks)):
-                merge_pools(self.pool, done.pooled)
+        coordinator = self.coordinator
+        until = coordinator.pace.progress() + self.step
+        tasks = [coordinator.task(coordinator.routes, until, *_SPARE_HEAT) for _ in range(coordinator.workers.size)]
+        for task in tasks:
+            task.most_routes += _SPARE_VEHICLES
+            task.route_price, task.pooling = _SPARE_ROUTE_PRICE, 2 * self._pooled_in(self.step)
+        for done in filter(None, coordinator.run(tasks)):
+            merge_pools(self.pool, done.pooled)
 
     def _crossing(self, ranks: list[Rank]) -> Routes:
         random = self.coordinator.random
@@ -115,7 +115,8 @@ class Population:
 
     def _partition(self, best: Rank) -> Routes | None:
         pace = self.coordinator.pace
-        seconds = min(pace.share(pace.progress() + _PARTITION_SHARE)[1], _MOST_PARTITION_SECONDS)
+        share = min(_PARTITION_SHARE, (1 - pace.progress()) / 2)
+        seconds = min(pace.share(pace.progress() + share)[1], _MOST_PARTITION_SECONDS)
         return partition(self.coordinator.workers.search(), self.pool, self.members[best], seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
