@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from hybridvrp.checkers.budget import Budget
 from hybridvrp.cpmodel.builder import Builder
 from hybridvrp.cpmodel.solver import LIGHT, Answer
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.language.expr import Sizes
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.routes import Routes
 from hybridvrp.native.jit import now
@@ -25,7 +25,7 @@ from hybridvrp.search.detached import detach, linger_for, wait_for
 from hybridvrp.search.pool import Pooled
 from hybridvrp.search.recombine import seat
 
-_COLUMNS_PER_ROW = (2, 3, 4, 5, 6, 7)
+_COLUMNS_PER_ROW = range(2, 8)
 _GRID = 100_000
 """CP-SAT takes whole numbers. The gap between the relaxation and the best plan is so many."""
 
@@ -63,9 +63,21 @@ def _with_slack(program: _Program) -> _Program:
     return program._replace(matrix=matrix, costs=np.append(np.zeros(spare.shape[1]), program.costs))
 
 
-def _exact_cover(sizes: Sizes, program: _Program, columns: Table, prices: Table, below: int, seconds: float) -> Answer:
+def _relax(program: _Program, seconds: float, budget: Budget) -> Any:
+    """The linear relaxation, or None. HiGHS can overrun its own limit by seconds, and is then left behind."""
+    options = {"time_limit": seconds, "presolve": False}
+    running = detach(partial(linprog, program.costs, A_eq=program.matrix, b_eq=program.upper, options=options))
+    if wait_for([running], 2 * seconds, budget):
+        return relaxed if (relaxed := running.result()).success else None
+    linger_for(running)
+    return None
+
+
+def _exact_cover(
+    search: Annealer, program: _Program, columns: Table, prices: Table, below: int, seconds: float
+) -> Answer:
     """The cheapest cover by these columns of a program with slack. Variable i + 1 stands for `columns[i]`."""
-    cp, rows, totals = Builder(sizes), program.matrix[:, columns].tocsr(), program.upper.astype(int)
+    cp, rows, totals = Builder(search.scope.problem), program.matrix[:, columns].tocsr(), program.upper.astype(int)
     spare = totals[~program.needed].tolist()
     taken = np.array([cp.new(0, spare[column] if column < len(spare) else 1) for column in columns.tolist()])
     for row, total in enumerate(totals.tolist()):
@@ -76,45 +88,40 @@ def _exact_cover(sizes: Sizes, program: _Program, columns: Table, prices: Table,
             cp.require(Lin(dict.fromkeys(own, 1)), total, total)
     goal = Lin(dict(zip(taken.tolist(), prices[columns].tolist())))
     cp.require(goal, None, below - 1)
-    return cp.solve(LIGHT, seconds, minimise=goal)
+    return cp.solve(LIGHT, seconds, minimise=goal, stopped=search.checkers.budget.out_of_time)
 
 
-def _choose(sizes: Sizes, program: _Program, known: int, seconds: float) -> list[int]:
+def _choose(search: Annealer, program: _Program, known: int, seconds: float) -> list[int]:
     """The routes of the cheapest plan found. The first `known` routes make one.
 
     The linear relaxation gives each column a reduced cost, and a plan costs their sum more than the relaxation. That
     bounds the search so well that CP-SAT is fastest without a relaxation of its own. It gets the columns with the
     least reduced costs, and more of them each time it is through."""
     deadline, full, spare = now() + seconds, _with_slack(program), int(np.count_nonzero(~program.needed))
-    options = {"time_limit": seconds, "presolve": False}
-    relaxed = linprog(full.costs, A_eq=full.matrix, b_eq=full.upper, options=options)
-    if not relaxed.success or (gap := program.costs[:known].sum() - relaxed.fun) < 1e-6:
+    relaxed = _relax(full, seconds, search.checkers.budget)
+    if relaxed is None or (gap := program.costs[:known].sum() - relaxed.fun) < 1e-6:
         return list(range(known))
     prices = np.ceil(_GRID * (relaxed.lower.marginals / gap).clip(0, 1)).astype(np.int64)
     order, chosen = spare + np.argsort(prices[spare:], kind="stable"), np.arange(spare, spare + known)
     deadline, below = max(deadline, now() + seconds / 2), _GRID
-    for count in (int(per_row * len(full.upper)) for per_row in _COLUMNS_PER_ROW):
+    for count in (per_row * len(full.upper) for per_row in _COLUMNS_PER_ROW):
         columns = np.unique(np.concatenate([np.arange(spare), chosen, order[:count]]))
-        answer = _exact_cover(sizes, full, columns, prices, below, deadline - now())
+        answer = _exact_cover(search, full, columns, prices, below, deadline - now())
         if answer.found:
             amounts = np.array(answer.solution[1:])
             chosen, below = columns[(amounts > 0) & (columns >= spare)], int(prices[columns] @ amounts)
-        if count >= len(order) or prices[order[count]] >= below or now() > deadline:
+        if answer.status in ("feasible", "unknown") or count >= len(order) or prices[order[count]] >= below:
             break
     return (chosen - spare).tolist()
 
 
 def partition(search: Annealer, pool: Pooled, best: Routes, seconds: float) -> Routes | None:
-    """A plan that seems cheaper than `best`. HiGHS can overrun its own limit by seconds, and is then left behind."""
+    """A plan that seems cheaper than `best`."""
     own = search.pooled(best)
     if len(own) < len(best) or seconds <= 0:
         return None
     pool = own | pool  # Its own routes come first, in the best order that is known of each.
-    running = detach(partial(_choose, search.scope.problem, _program(search, pool, best), len(own), seconds))
-    if not wait_for([running], 2 * seconds, search.checkers.budget):
-        linger_for(running)
-        return None
     entries = list(pool.values())
-    chosen = [entries[at] for at in running.result()]
+    chosen = [entries[at] for at in _choose(search, _program(search, pool, best), len(own), seconds)]
     cheaper = sum(cost for cost, _, _ in chosen) < sum(cost for cost, _, _ in own.values())
     return seat(search, [(vehicle, route) for _, vehicle, route in chosen]) if cheaper else None
