@@ -1,6 +1,8 @@
 """The default search: starts, callbacks, workers and groups."""
 
+import gc
 import random
+import weakref
 
 import numpy as np
 import pytest
@@ -299,3 +301,19 @@ def test_the_fleet_shrinks_to_that_of_a_hidden_plan(seed, ruled):
     model.objective = "vehicles"
     result = model.solve(iterations=30_000)
     assert result.complete and len(result.routes) <= 6 and result.stats.iterations < 30_100
+
+
+def test_the_search_of_a_group_is_freed_without_the_collector(monkeypatch):
+    held, perform = [], working.perform
+
+    def watched(search, task):
+        held.append(weakref.ref(search.inst.arcs))
+        return perform(search, task)
+
+    monkeypatch.setattr(working, "perform", watched)
+    gc.disable()
+    try:
+        assert town(1, 1600, 400).solve(iterations=200, workers=1).complete
+        assert len(held) > 3 and not any(matrix() is not None for matrix in held)
+    finally:
+        gc.enable()

@@ -108,3 +108,7 @@ class LocalSearch(Solution):
     def raise_failure(self) -> None:
         if self._failure is not None:
             raise self._failure
+
+    def close(self) -> None:
+        """Free the arrays now. The callback refers back to this object, so they would wait for the collector."""
+        vars(self).clear()

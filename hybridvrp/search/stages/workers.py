@@ -10,7 +10,7 @@ import os
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -57,7 +57,8 @@ def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
         _whole_scope(checkers.problem) if task.group is None else task.group.scope(checkers.problem), checkers, observer
     )
     task.seconds -= now() - began
-    return perform(search, task)
+    with closing(search):
+        return perform(search, task)
 
 
 def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
