@@ -81,6 +81,11 @@ class Coordinator:
             settings["most_routes"] = len(self.routes)
         return Task(routes, *self.pace.share(until), hot, cold, self.next_seed(), **settings)
 
+    def task_for_each_worker(
+        self, routes: Routes, until: float, hot: float, cold: float, **settings: Any
+    ) -> list[Task]:
+        return [self.task(routes, until, hot, cold, **settings) for _ in range(self.workers.size)]
+
     def run(self, tasks: list[Task]) -> list[Done | None]:
         """The pace counts the iterations of one worker. Only trimming may stop early."""
         results = list(self.workers.run(tasks))
@@ -100,7 +105,7 @@ class Coordinator:
         return results
 
     def on_every_worker(self, until: float, hot: float, cold: float, **settings: Any) -> list[Done]:
-        return self.run_whole([self.task(self.routes, until, hot, cold, **settings) for _ in range(self.workers.size)])
+        return self.run_whole(self.task_for_each_worker(self.routes, until, hot, cold, **settings))
 
     def report(self) -> None:
         if self.rank is not None:

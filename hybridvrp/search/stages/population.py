@@ -88,7 +88,7 @@ class Population:
         for wave in range(self.waves - self.spare_waves):
             start = {} if self.fresh and wave * coordinator.workers.size >= _RUNS_FROM_THE_BEST else coordinator.routes
             until = coordinator.pace.progress() + self.step
-            tasks = [coordinator.task(start, until, coordinator.hot, COLD) for _ in range(coordinator.workers.size)]
+            tasks = coordinator.task_for_each_worker(start, until, coordinator.hot, COLD)
             for task in tasks:
                 task.route_price = coordinator.route_price()
                 task.pooling, task.forget_until = self._pooled_in(self.step), 0.3
@@ -101,7 +101,7 @@ class Population:
         freely, and set partitioning can pick the smaller number of routes from all that it saw."""
         coordinator = self.coordinator
         until = coordinator.pace.progress() + self.step
-        tasks = [coordinator.task(coordinator.routes, until, *_SPARE_HEAT) for _ in range(coordinator.workers.size)]
+        tasks = coordinator.task_for_each_worker(coordinator.routes, until, *_SPARE_HEAT)
         for task in tasks:
             task.most_routes += _SPARE_VEHICLES
             task.route_price, task.pooling = _SPARE_ROUTE_PRICE, 2 * self._pooled_in(self.step)
