@@ -214,8 +214,10 @@ class Solution:
         found: list[list[int]] = [[] for _ in range(stops + len(self.lasts))]
         for rule, hard, slot in self.sources:
             if not hard and len({leaders[visit] for visit in rule.visits}) + len(rule.vehicles) == 1:
-                vehicles = (stops + scope.local_vehicle[vehicle] for vehicle in rule.vehicles)
-                found[scope.local_visit[rule.visits[0]] if rule.visits else next(vehicles)].append(slot)
+                if rule.visits:
+                    found[scope.local_visit[rule.visits[0]]].append(slot)
+                else:
+                    found[stops + scope.local_vehicle[rule.vehicles[0]]].append(slot)
         return found
 
     def visits_per_job(self) -> float:
