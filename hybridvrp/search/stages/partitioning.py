@@ -21,9 +21,9 @@ from hybridvrp.model.routes import Routes
 from hybridvrp.native.jit import now
 from hybridvrp.native.struct import Table
 from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.breeding.route_exchange import seat
 from hybridvrp.search.detached import detach, linger_for, wait_for
 from hybridvrp.search.pool import Pooled
-from hybridvrp.search.recombine import seat
 
 _COLUMNS_PER_ROW = range(2, 8)
 _GRID = 100_000

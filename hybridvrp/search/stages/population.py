@@ -6,9 +6,9 @@ import math
 
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Task
+from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pool import MOST_POOLED, Pooled, merge_pools
-from hybridvrp.search.recombine import cross
 from hybridvrp.search.stages.coordinator import COLD, MILD, Coordinator
 from hybridvrp.search.stages.partitioning import partition
 from hybridvrp.search.stages.rounds import Rounds, has_regions

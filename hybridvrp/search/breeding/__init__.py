@@ -1,0 +1,1 @@
+"""New plans from a population of old ones."""
