@@ -9,6 +9,8 @@ import numpy as np
 from hybridvrp.model.routes import Route, Routes
 from hybridvrp.search.local_search import LocalSearch
 
+_MOST_ROUTES = 15
+
 
 def seat(search: LocalSearch, routes: list[tuple[int, Route]]) -> Routes:
     """Give each (vehicle, route) its own vehicle if that is free, or else another of its kind, or else none."""
@@ -35,18 +37,17 @@ def cross(
     if not fresh:
         return dict(base)
 
-    def jobs_of(route: Route) -> set[int]:
-        return set(problem.job_of[[stop for stop in route if stop < problem.size]].tolist())
-
-    local = {vehicle: [scope.local_stop[s] for s in route if s < problem.size] for vehicle, route in fresh.items()}
-    distances = search.inst.arcs[0, random.choice(local[list(fresh)[random.integers(len(fresh))]])]
-    nearest = sorted(fresh, key=lambda vehicle: distances[local[vehicle]].min())
-    chosen = nearest[: random.integers(1, max(1, min(len(nearest) - 1, 15)) + 1)]
-    taken = set().union(*(jobs_of(donor[vehicle]) for vehicle in chosen))
-    jobs = {vehicle: jobs_of(route) for vehicle, route in base.items()}
+    stops = [stop for stop in fresh[list(fresh)[random.integers(len(fresh))]] if stop < problem.size]
+    distances = np.full(problem.first_depot + len(problem.model.depots), np.inf)
+    distances[scope.visits] = search.inst.arcs[0, scope.local_stop[stops[random.integers(len(stops))]], : problem.size]
+    nearest = sorted(fresh, key=lambda vehicle: distances[list(fresh[vehicle])].min())
+    chosen = nearest[: random.integers(1, max(1, min(len(nearest) - 1, _MOST_ROUTES)) + 1)]
+    taken = {stop for vehicle in chosen for stop in donor[vehicle] if stop < problem.size}
+    if problem.model.groups:
+        taken = {visit for job in problem.job_of[list(taken)].tolist() for visit in problem.jobs[job].visits}
+    shared = {vehicle: len(taken.intersection(route)) / len(route) for vehicle, route in base.items()}
     routes = [(vehicle, donor[vehicle]) for vehicle in chosen]
-    for vehicle in sorted(base, key=lambda k: -len(jobs[k] & taken) / len(jobs[k]))[len(chosen) :]:
-        visits = {visit for job in jobs[vehicle] - taken for visit in problem.jobs[job].visits}
-        if route := problem.only(base[vehicle], visits):
+    for vehicle in sorted(base, key=lambda k: -shared[k])[len(chosen) :]:
+        if route := problem.only(base[vehicle], set(base[vehicle]) - taken) if shared[vehicle] else base[vehicle]:
             routes.append((vehicle, route))
     return seat(search, routes)
