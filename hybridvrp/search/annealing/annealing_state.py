@@ -102,6 +102,9 @@ class Annealing(Struct):
     step: float
     """The mean size of the last changes that insertions made to the cost of the rules."""
     seed: int
+    focus_count: int
+    focus: Table
+    """If there are any, the visits near which seeds are drawn. Each may stand in it three times."""
     anchor_count: int
     iterations: int
     performed: int
@@ -199,6 +202,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         long_route=long_route,
         settings=rows(_SETTINGS, [tuple(settings)]),
         neighbours=search.neighbours,
+        focus=ints(3 * inst.size),
         anchors=ints((32, 2)),
         trials=_trials(search),
         gauges=_gauges(search),

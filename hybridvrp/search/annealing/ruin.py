@@ -57,6 +57,9 @@ def _choose_seed(inst: Instance, plan: Plan, state: Annealing) -> int:
     if state.jobs.missing and uniform(state.random) < 0.5:
         job = state.jobs.table[state.jobs.absent[below(state.random, state.jobs.absent_count)]]
         return state.jobs.visits[job.first + below(state.random, job.end - job.first)]
+    if state.focus_count:
+        centre = state.focus[below(state.random, state.focus_count)]
+        return state.neighbours[centre, int(uniform(state.random) ** 2 * min(10, state.neighbours.shape[1]))]
     if uniform(state.random) < state.settings[0].stay:  # Near the last seed, the matrix rows are still in the cache.
         return state.neighbours[state.seed, below(state.random, min(20, state.neighbours.shape[1]))]
     return below(state.random, inst.size)
