@@ -1,0 +1,34 @@
+"""Education: a child gets the visits that it lacks, and a short cooling that ruins only near its new legs."""
+
+from hybridvrp.native.jit import unit
+from hybridvrp.native.rules.rulebook import Rulebook
+from hybridvrp.native.state import Instance, Plan
+from hybridvrp.search.annealing.annealing_state import Annealing
+from hybridvrp.search.annealing.loop import anneal
+
+_STEPS = 5
+"""Each is half as hot as the last."""
+
+
+@unit
+def educate(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, effort: int, heat: float, rival: float, most: int
+) -> int:
+    """Take up to `most` iterations and return how many: in each step, `effort` for each visit of `state.focus`.
+    Overload
+    and warp grow dearer while they last. A child is given up once it costs the same as its rival, or too much more."""
+    prices, share = state.prices, 1.0
+    excess, warp = prices.excess, prices.warp
+    state.stale = state.building = True
+    done = anneal(inst, plan, rules, state, 1, 0.0)
+    state.building = False
+    for _ in range(_STEPS):
+        count = min(1 + effort * state.focus_count, most - done)
+        done += anneal(inst, plan, rules, state, count, heat * share * prices.leg)
+        prices.excess *= 3 if plan.overloaded else 1
+        prices.warp *= 3 if plan.warp else 1
+        if plan.cost == rival or plan.cost > rival + share * prices.leg * state.focus_count**0.5:
+            break
+        share /= 2
+    prices.excess, prices.warp, state.focus_count = excess, warp, 0
+    return done
