@@ -95,20 +95,23 @@ class Annealer(LocalSearch):
 
     def run(self, count: int, temperature: float = 1) -> int:
         """Iterate at a temperature given in near-neighbour legs."""
-        state = self.state
         self.check.halt = False
         if self.checkers.budget.seconds == math.inf:
             self.call.reconsider()
         if self.rules.costs:
             self._follow_objective(temperature)
-        done = self.call(anneal, self.inst, self.plan, self.rules, state, count, temperature * self.prices.leg)
+        done = self.call(anneal, self.inst, self.plan, self.rules, self.state, count, temperature * self.prices.leg)
         self.raise_failure()
         if self.rules.store.lost:
             self.restore(self.routes())
-        examined = state.insertions.examined
+        self.count_work()
+        return done
+
+    def count_work(self) -> None:
+        """Move the kernels' counts to the statistics."""
+        state, examined = self.state, self.state.insertions.examined
         self.checkers.stats.add(iterations=state.iterations, moves_examined=examined, moves_performed=state.performed)
         state.iterations = state.insertions.examined = state.performed = 0
-        return done
 
     def relax(self) -> None:
         """Until the next `adopt`, let routes be overloaded at a price, unless a checker must see every plan.

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hybridvrp.model.routes import Routes
 from hybridvrp.native.jit import now
 from hybridvrp.search.annealing import ejections
 from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
+from hybridvrp.search.breeding.members import Member, Members
 from hybridvrp.search.group import Group
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
@@ -56,6 +57,8 @@ class Task:
     """How many of the routes that it passes through are brought back."""
     reporting: bool = False
     """Report better plans as they are found, not only at the end."""
+    members: Members | None = None
+    """If given, the task is to breed these plans instead."""
 
 
 @dataclass
@@ -66,15 +69,27 @@ class Done:
     rank: Rank | None
     iterations: int
     pooled: Pooled
+    members: list[Member] = field(default_factory=list)
+    """Those that survived, if the task was to breed."""
 
 
-class _Run:
+class Run:
     """Iterates in short bursts, so that the clock, Ctrl-C and better plans are seen in time."""
 
     def __init__(self, search: Annealer, task: Task) -> None:
         self.search, self.task = search, task
         self.pace = Pace(search.checkers.budget, task.iterations, task.seconds)
         self._reported = -1
+
+    def begin(self) -> None:
+        search, task = self.search, self.task
+        search.state.random.reseed(task.seed)
+        search.forget_best()
+        search.pool.active = False
+        search.jobs.table["absences"], search.prices.route = 0, 0
+        search.prices.pressure = PRESSURE * task.serve_all
+        search.state.max_routes = task.most_routes or len(search.scope.vehicles)
+        search.adopt(task.routes)
 
     def burst(self, temperature: float) -> None:
         search, pace, began = self.search, self.pace, now()
@@ -144,14 +159,8 @@ class _Run:
 
 
 def perform(search: Annealer, task: Task) -> Done:
-    run = _Run(search, task)
-    search.state.random.reseed(task.seed)
-    search.forget_best()
-    search.pool.active = False
-    search.jobs.table["absences"], search.prices.route = 0, 0
-    search.prices.pressure = PRESSURE * task.serve_all
-    search.state.max_routes = task.most_routes or len(search.scope.vehicles)
-    search.adopt(task.routes)
+    run = Run(search, task)
+    run.begin()
     start_rank = search.best_rank()
     start = search.best_routes() if start_rank else {}
     run.report()

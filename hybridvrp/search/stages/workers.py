@@ -26,6 +26,7 @@ from hybridvrp.model.scope import Scope
 from hybridvrp.native.jit import now
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.annealing.cooling import Done, Task, perform
+from hybridvrp.search.breeding.generations import breed
 from hybridvrp.search.detached import detach, wait_for
 from hybridvrp.search.observer import Observer
 
@@ -51,6 +52,10 @@ def _whole_scope(problem: Problem) -> Scope:
     return Scope(problem, visits, range(len(problem.specs)), problem.rules)
 
 
+def _perform(search: Annealer, task: Task) -> Done:
+    return perform(search, task) if task.members is None else breed(search, task, task.members)
+
+
 def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
     began = now()
     search = Annealer(
@@ -58,7 +63,7 @@ def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
     )
     task.seconds -= now() - began
     with closing(search):
-        return perform(search, task)
+        return _perform(search, task)
 
 
 def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
@@ -88,7 +93,7 @@ class Workers:
         def attempt(slot: int) -> Done | None:
             task = tasks[slot]
             if task.group is None:
-                return perform(self.search(slot), task)
+                return _perform(self.search(slot), task)
             return (
                 None
                 if task.seconds and self.checkers.budget.out_of_time()

@@ -1,0 +1,105 @@
+"""Breeding on one core: thousands of children, each educated only where it differs from its parents."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hybridvrp.native.state import NEVER
+from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.annealing.cooling import Done, Run, Task
+from hybridvrp.search.breeding.edge_assembly import Donor, assemble
+from hybridvrp.search.breeding.education import educate
+from hybridvrp.search.breeding.members import DEPOT, Links, Member, Members
+from hybridvrp.search.breeding.route_exchange import cross
+
+_EXCHANGE_EFFORT, _EXCHANGE_HEAT = 6, 0.3
+_CHAINS_PER_CHILD = 30
+_MOST_ITERATIONS = 3000
+"""Of one education, which the clock cannot stop."""
+_EXCESS_FACTOR, _WARP_FACTOR = 3, 2
+"""On the prices of a whole run, which has far longer to become valid."""
+
+
+def can_breed(search: Annealer) -> bool:
+    """Whether all jobs are single required visits, and a child can be wrong only in ways that a route shows at once."""
+    inst, jobs = search.inst, search.jobs.table
+    checked = search.rules.active or search.check.active or search.check.confirming
+    calling = len(inst.reloads) or inst.first_depot > inst.size
+    return not (checked or calling or inst.keeps_timing or jobs.kind.any()) and bool(jobs.weight.all())
+
+
+class _Breeder:
+    """Windows give routes a direction, which edge assembly needs. Without them, children come from route exchange."""
+
+    def __init__(self, search: Annealer, task: Task, members: Members) -> None:
+        self.search, self.members, self.size = search, members, search.inst.size
+        self.run, self.random, self.donor = Run(search, task), np.random.default_rng(task.seed), Donor(self.size)
+        self.local = np.append(np.argsort(search.scope.visits), DEPOT)
+        """[visit of the problem, or DEPOT]: its number in the scope."""
+        self.run.begin()
+        search.relax()
+        search.plan.warping = search.inst.timed
+        search.prices.excess *= _EXCESS_FACTOR
+        search.prices.warp *= _WARP_FACTOR
+
+    def _iterations_left(self) -> int:
+        iterations, seconds = self.run.pace.share(1)
+        return min(_MOST_ITERATIONS, 1 + int(seconds * self.search.rate) if iterations is None else iterations)
+
+    def _admit_best(self) -> None:
+        search = self.search
+        search.count_work()
+        self.run.report()
+        if (rank := search.best_rank()) and not rank.missing:
+            self.members.admit(Member.of(rank, search.best_routes(), self.size))
+
+    def _exchange_routes(self, base: Member, mate: Member) -> None:
+        search, state = self.search, self.search.state
+        child = cross(search, base.routes, mate.routes, self.random)
+        search.load(child)
+        if not search.plan.routes["ok"].all():  # A limit has no price, and a route may break one by losing a visit.
+            search.load(child := base.routes)
+        focus = Links.of(child, self.size).new_to(base.links, mate.links).tolist() or [self.random.integers(self.size)]
+        state.focus[: len(focus)], state.focus_count = self.local[focus], len(focus)
+        search.forget_best()
+        settings = _EXCHANGE_EFFORT, _EXCHANGE_HEAT, NEVER, self._iterations_left()
+        self.run.pace.done += search.call(educate, search.inst, search.plan, search.rules, state, *settings)
+        self._admit_best()
+
+    def _assemble_edges(self, base: Member, mate: Member) -> bool:
+        """False if the mate has no chain left to try."""
+        search, donor, pace, tried = self.search, self.donor, self.run.pace, 0
+        search.forget_best()
+        search.restore(base.routes)
+        donor.before[self.local[:-1]], donor.after[self.local[:-1]] = self.local[np.array(mate.links)]
+        parts = search.inst, search.plan, search.rules, search.state, donor
+        most = self._iterations_left()
+        for visit in self.local[self.random.permutation(np.flatnonzero(base.links.after != mate.links.after))].tolist():
+            if done := search.call(assemble, *parts, visit, most):
+                pace.done, tried = pace.done + done, tried + 1
+                if tried == _CHAINS_PER_CHILD or pace.progress() >= 1:
+                    break
+                most = self._iterations_left()
+        self._admit_best()
+        return tried > 0
+
+    def breed(self) -> None:
+        """Edge assembly improves its base a little at a time, so the better plans get more turns."""
+        assembling = self.search.inst.windowed
+        while self.run.pace.progress() < 1:
+            plans = self.members.plans
+            base = plans[int(len(plans) * self.random.random() ** (2 if assembling else 1))]
+            others = [member for member in plans if member is not base] or plans
+            mate = others[self.random.integers(len(others))]
+            if not (assembling and self._assemble_edges(base, mate)):
+                self._exchange_routes(base, mate)
+
+
+def breed(search: Annealer, task: Task, members: Members) -> Done:
+    """The members must be complete plans of a search that `can_breed`."""
+    breeder = _Breeder(search, task, replace(members))
+    breeder.breed()
+    plans = breeder.members.plans
+    return Done(plans[0].routes, plans[0].rank, breeder.run.pace.done, {}, plans)
