@@ -19,7 +19,7 @@ from hybridvrp.search.stages.workers import Workers
 HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
 """Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""
 _RUN_PER_SQUARED_JOB = 4
-_ROUTE_PRICES = (0, 0, -2, -4, 4)
+ROUTE_PRICES = (0, 0, -2, -4, 4)
 
 
 def cooled(hot: float, share: float) -> float:
@@ -68,7 +68,7 @@ class Coordinator:
         return int(self.random.integers(2**63))
 
     def route_price(self) -> float:
-        return float(self.random.choice(_ROUTE_PRICES))
+        return float(self.random.choice(ROUTE_PRICES))
 
     def run_share(self, jobs: float) -> float:
         """The share of the time that a run takes to find a good basin. It grows with the square of the jobs."""

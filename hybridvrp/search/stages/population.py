@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.annealing.cooling import Task
+from hybridvrp.search.annealing.cooling import Done, Task
+from hybridvrp.search.breeding.generations import can_breed
+from hybridvrp.search.breeding.members import Member, Members
 from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pool import MOST_POOLED, Pooled, merge_pools
-from hybridvrp.search.stages.coordinator import COLD, MILD, Coordinator
+from hybridvrp.search.stages.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator
 from hybridvrp.search.stages.partitioning import partition
 from hybridvrp.search.stages.rounds import Rounds, has_regions
 
 _MOST_RUNS, _MOST_FRESH_RUNS = 12, 30
 _RUNS_FROM_THE_BEST = 2
 _CHILDREN_PER_RUN = 6
-_RENEWING_SHARE = 0.5
+_BREEDING_SHARE = 0.025
+"""Of the time, for a task that breeds."""
+_LEAST_ASSEMBLED, _EFFORT_PER_SQUARED_RUN = 7, 30
+"""Edge assembly wants many short runs: their number is the root of the iterations for each job over this effort. With
+fewer than the least, one cooling does as well."""
 _PARTITION_STAGES = (0, 0.4, 0.75)
 _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.1, 10
 _POOLED_PER_SECOND = 1000
@@ -26,10 +33,31 @@ _LONGEST_POOLED = 20
 """Routes with more stops, on average, seldom fit together anew."""
 
 
+class _Scheme(NamedTuple):
+    """How a population spends its time."""
+
+    founding: float
+    """The share of the time for the first runs."""
+    renewing: float
+    """The share of the rest for renewing regions, if the plan has them."""
+    radius: float
+    """At first, as a share of the distance between founders: see `Members`. It falls to zero."""
+    dying: float
+    """The share by which the population shrinks."""
+
+
+_WARM_RUNS, _EXCHANGE, _ASSEMBLY = _Scheme(0.5, 0.5, 0, 0.5), _Scheme(0.3, 0, 0.4, 0.5), _Scheme(0.3, 0.15, 0.7, 0.8)
+"""A child gets a warm run on the whole plan, or it is one of very many in `generations`."""
+
+
 def affordable_runs(coordinator: Coordinator) -> int:
-    """How many runs fit in half of the time that is left.
+    """How many runs should found a population. Mostly, those that fit in half of the time that is left.
 
     Renewing regions does much of what more runs would do, so a plan that has them gets fewer and longer runs."""
+    if _scheme(coordinator) is _ASSEMBLY:
+        effort = coordinator.workers.size * coordinator.effort / len(coordinator.problem.jobs)
+        if (runs := int(math.sqrt(effort / _EFFORT_PER_SQUARED_RUN))) >= _LEAST_ASSEMBLED:
+            return runs
     runs = int(
         coordinator.workers.size
         * (1 - coordinator.pace.progress())
@@ -57,19 +85,25 @@ def _fresh_starts_pay(coordinator: Coordinator) -> bool:
     return free and coordinator.complete and _has_long_routes(coordinator)
 
 
+def _scheme(coordinator: Coordinator) -> _Scheme:
+    """Short routes are better served by set partitioning, and regions gain more than route exchange."""
+    if not (_fresh_starts_pay(coordinator) and can_breed(search := coordinator.workers.search())):
+        return _WARM_RUNS
+    return _ASSEMBLY if search.inst.windowed else _WARM_RUNS if has_regions(coordinator) else _EXCHANGE
+
+
 class Population:
     def __init__(self, coordinator: Coordinator, runs: int) -> None:
         self.coordinator, pace, workers = coordinator, coordinator.pace, coordinator.workers
-        self.fresh = _fresh_starts_pay(coordinator)
+        self.fresh, self.scheme = _fresh_starts_pay(coordinator), _scheme(coordinator)
         self.waves = math.ceil(min(runs, _MOST_FRESH_RUNS if self.fresh else _MOST_RUNS) / workers.size)
-        self.step = (1 - pace.progress()) / 2 / self.waves
+        self.longest_share = workers.longest_task / pace.budget.seconds if pace.iterations is None else 1
+        self.step = min((1 - pace.progress()) * self.scheme.founding / self.waves, self.longest_share)
         """The share of the time that a founding run takes."""
-        if pace.iterations is None:
-            self.step = min(self.step, workers.longest_task / pace.budget.seconds)
         self.pooling = _pooling_pays(coordinator)
         self.spare_waves = self.waves // 2 if self.pooling and coordinator.problem.fewest_vehicles else 0
         """So many of the waves only fill the pool."""
-        self.members: dict[Rank, Routes] = {}
+        self.members = Members([], self.waves * workers.size)
         self.pool: Pooled = {}
 
     def _pooled_in(self, share: float) -> int:
@@ -77,22 +111,38 @@ class Population:
         most = min(MOST_POOLED, _POOLED_PER_SECOND * self.coordinator.pace.budget.seconds)
         return int(most * share / self.coordinator.workers.size) if self.pooling else 0
 
-    def _run(self, tasks: list[Task]) -> None:
-        for done in self.coordinator.run_whole(tasks):
-            if done.rank is not None:
-                self.members[done.rank] = done.routes
+    def _admit(self, rank: Rank | None, routes: Routes) -> None:
+        if rank is not None and (self.scheme is _WARM_RUNS or not rank.missing):
+            self.members.admit(Member.of(rank, routes, self.coordinator.problem.size))
+
+    def _run(self, tasks: list[Task]) -> list[Done]:
+        results = self.coordinator.run_whole(tasks)
+        for done in results:
+            self._admit(done.rank, done.routes)
             merge_pools(self.pool, done.pooled)
+        return results
+
+    def _route_price(self, turn: int, tried: list[tuple[Rank, float]]) -> float:
+        """Edge assembly hardly changes the number of routes. So its runs try each price, then keep to the better."""
+        prices = list(dict.fromkeys(ROUTE_PRICES))
+        if self.scheme is not _ASSEMBLY:
+            return self.coordinator.route_price()
+        if len(tried) < len(prices):
+            return prices[turn % len(prices)]
+        return sorted(tried)[self.coordinator.random.integers(len(tried) // 2)][1]
 
     def found(self) -> None:
-        coordinator = self.coordinator
+        coordinator, size = self.coordinator, self.coordinator.workers.size
+        tried: list[tuple[Rank, float]] = []
         for wave in range(self.waves - self.spare_waves):
-            start = {} if self.fresh and wave * coordinator.workers.size >= _RUNS_FROM_THE_BEST else coordinator.routes
+            start = {} if self.fresh and wave * size >= _RUNS_FROM_THE_BEST else coordinator.routes
             until = coordinator.pace.progress() + self.step
             tasks = coordinator.task_for_each_worker(start, until, coordinator.hot, COLD)
-            for task in tasks:
-                task.route_price = coordinator.route_price()
+            for turn, task in enumerate(tasks, wave * size):
+                task.route_price = self._route_price(turn, tried)
                 task.pooling, task.forget_until = self._pooled_in(self.step), 0.3
-            self._run(tasks)
+            if len(results := self._run(tasks)) == len(tasks):
+                tried += [(done.rank, task.route_price) for task, done in zip(tasks, results) if done.rank]
         for _ in range(self.spare_waves * coordinator.complete):
             self._pool_with_spare_vehicles()
 
@@ -108,46 +158,60 @@ class Population:
         for done in filter(None, coordinator.run(tasks)):
             merge_pools(self.pool, done.pooled)
 
-    def _crossing(self, ranks: list[Rank]) -> Routes:
-        random = self.coordinator.random
-        better, other = (ranks[at] for at in sorted(random.choice(len(ranks), 2, replace=len(ranks) < 2)))
-        return cross(self.coordinator.workers.search(), self.members[better], self.members[other], random)
+    def _crossing(self) -> Routes:
+        random, plans = self.coordinator.random, self.members.plans
+        better, other = (plans[at] for at in sorted(random.choice(len(plans), 2, replace=len(plans) < 2)))
+        return cross(self.coordinator.workers.search(), better.routes, other.routes, random)
 
-    def _partition(self, best: Rank) -> Routes | None:
+    def _partition(self) -> Routes | None:
         pace = self.coordinator.pace
         share = min(_PARTITION_SHARE, (1 - pace.progress()) / 2)
         seconds = min(pace.share(pace.progress() + share)[1], _MOST_PARTITION_SECONDS)
-        return partition(self.coordinator.workers.search(), self.pool, self.members[best], seconds)
+        return partition(self.coordinator.workers.search(), self.pool, self.members.plans[0].routes, seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
         coordinator, before = self.coordinator, self.coordinator.rank
         rounds.renew_regions()
-        if before is not None and coordinator.rank is not None:
-            self.members.pop(before, None)
-            self.members[coordinator.rank] = coordinator.routes
+        self.members.plans = [member for member in self.members.plans if member.rank != before]
+        self._admit(coordinator.rank, coordinator.routes)
+
+    def _run_warm(self, partitioning: bool) -> None:
+        """A child for each worker."""
+        coordinator = self.coordinator
+        children = [plan] if partitioning and (plan := self._partition()) else []
+        children += [self._crossing() for _ in range(coordinator.workers.size - len(children))]
+        share = self.step / _CHILDREN_PER_RUN
+        until, pooling = coordinator.pace.progress() + share, self._pooled_in(share)
+        self._run([coordinator.task(child, until, MILD, COLD, pooling=pooling) for child in children])
+
+    def _run_generations(self) -> None:
+        """Each worker breeds a copy of the population, and their survivors are merged."""
+        coordinator = self.coordinator
+        until = coordinator.pace.progress() + min(_BREEDING_SHARE, self.longest_share)
+        tasks = coordinator.task_for_each_worker(coordinator.routes, until, MILD, COLD, members=self.members)
+        if results := coordinator.run_whole(tasks):
+            self.members.plans = results[0].members
+        for member in (member for done in results[1:] for member in done.members):
+            self.members.admit(member)
 
     def breed(self) -> None:
-        """Until the time is up. The population shrinks to half as it goes. Where the plan has regions, half of
-        the time goes to renewing those of the best member."""
-        coordinator, pace = self.coordinator, self.coordinator.pace
-        began, founders = pace.progress(), len(self.members)
+        """Until the time is up."""
+        coordinator, pace, members, scheme = self.coordinator, self.coordinator.pace, self.members, self.scheme
+        if not members.plans:
+            self._admit(coordinator.rank, coordinator.routes)
+        began, founders, spread = pace.progress(), len(members.plans), members.spread()
         partitions = list(_PARTITION_STAGES) if self.pooling else []
         rounds, renewing = Rounds(coordinator) if has_regions(coordinator) else None, 0.0
-        while (progress := pace.progress()) < 1 and self.members:
-            if rounds is not None and renewing < (progress - began) * _RENEWING_SHARE:
+        while (progress := pace.progress()) < 1 and members.plans:
+            stage = (progress - began) / (1 - began)
+            members.most = max(2, round(founders * (1 - stage * scheme.dying)))
+            members.plans, members.radius = members.plans[: members.most], scheme.radius * spread * (1 - stage)
+            if rounds is not None and renewing < (progress - began) * scheme.renewing:
                 self._renew_best(rounds)
                 renewing += pace.progress() - progress
-                continue
-            stage = (progress - began) / (1 - began)
-            ranks = sorted(self.members)[: max(2, round(founders * (1 - stage / 2)))]
-            self.members = {rank: self.members[rank] for rank in ranks}
-            children = []
-            if partitions and stage >= partitions[0]:
-                del partitions[0]
-                if plan := self._partition(ranks[0]):
-                    children.append(plan)
-            while len(children) < coordinator.workers.size:
-                children.append(self._crossing(ranks))
-            share = self.step / _CHILDREN_PER_RUN
-            until, pooling = pace.progress() + share, self._pooled_in(share)
-            self._run([coordinator.task(child, until, MILD, COLD, pooling=pooling) for child in children])
+            elif scheme is _WARM_RUNS:
+                due = bool(partitions) and stage >= partitions[0]
+                del partitions[:due]
+                self._run_warm(partitioning=due)
+            else:
+                self._run_generations()
