@@ -71,6 +71,8 @@ class Done:
     pooled: Pooled
     members: list[Member] = field(default_factory=list)
     """Those that survived, if the task was to breed."""
+    setup: float = 0
+    """The seconds that went into building a search for this task alone."""
 
 
 class Run:

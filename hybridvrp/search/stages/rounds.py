@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from statistics import mean
+from statistics import mean, median
 
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
@@ -30,6 +30,8 @@ _EFFORT_FOR_RENEWAL = 2500
 """Iterations for each job, from which renewing regions gains more than cooling for longer."""
 _SECONDS_PER_VISIT = 0.0005
 """Of a task."""
+_MOST_SETUP_SHARE = 0.2
+"""On a slow machine or with many rules, tasks last longer so that they keep to this."""
 _PRESSING_UNTIL = 0.6
 """Up to this progress, rounds press for missed jobs and for fewer vehicles."""
 _USUAL_RATE = 100_000
@@ -81,6 +83,8 @@ class Rounds:
     def __init__(self, coordinator: Coordinator) -> None:
         self.coordinator, self.problem, self.pace = coordinator, coordinator.problem, coordinator.pace
         self.splitter = Splitter(self.problem, large=self.problem.size > _WHOLE_UP_TO)
+        self.setup = 0.0
+        """The seconds that it took to set up the search of a group, in the last round."""
 
     def open(self) -> None:
         """A first plan, without a local search for the whole problem."""
@@ -117,7 +121,7 @@ class Rounds:
         if self.pace.iterations is not None:
             return 0.1
         turns = math.ceil(count / self.coordinator.workers.size)
-        seconds = turns * _SECONDS_PER_VISIT * _group_visits(self.coordinator)
+        seconds = turns * max(_SECONDS_PER_VISIT * _group_visits(self.coordinator), self.setup / _MOST_SETUP_SHARE)
         return min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
 
     def renew_regions(self) -> None:
@@ -163,7 +167,9 @@ class Rounds:
         return tasks
 
     def _run(self, tasks: list[Task]) -> None:
-        self._merge(tasks, self.coordinator.run(tasks))
+        results = self.coordinator.run(tasks)
+        self.setup = median([done.setup for done in results if done is not None] or [self.setup])
+        self._merge(tasks, results)
 
     def _merge(self, tasks: list[Task], results: list[Done | None]) -> None:
         """A group whose task was lost keeps its routes, which are then priced directly."""

@@ -11,6 +11,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -61,9 +62,9 @@ def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
     search = Annealer(
         _whole_scope(checkers.problem) if task.group is None else task.group.scope(checkers.problem), checkers, observer
     )
-    task.seconds -= now() - began
+    task.seconds -= (setup := now() - began)
     with closing(search):
-        return _perform(search, task)
+        return replace(_perform(search, task), setup=setup)
 
 
 def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
