@@ -1,0 +1,101 @@
+"""A start for long routes, from a coarse problem in which each *clump* of nearby visits is one visit.
+
+Ruin and recreate moves about ten visits at a time, so it cannot change where a route of a hundred runs. In the coarse
+problem, the same route has about twenty stops.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from hybridvrp.model.numbers import UNLIMITED, Floats, Ints
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.routes import Routes
+from hybridvrp.model.statement import Statement
+
+_CLUMPS_PER_ROUTE, _LEAST_VISITS_PER_CLUMP = 23, 2
+_LEAST_CLUMPS_PER_LOAD = 8
+_NEIGHBOURS = 4
+_WEIGHT_OF_SIZE = 0.7
+"""Two clumps are joined in the order of their distance, times their visits to this power."""
+
+
+def can_coarsen(problem: Problem, routes: Routes) -> bool:
+    """Whether these routes are long, and nothing but deliveries and distances between coordinates decides them."""
+    travel, model = problem.travel, problem.model
+    limited = any(min(spec.max_distance, spec.max_stops) < UNLIMITED or spec.reloads for spec in problem.specs)
+    if limited or problem.timed or problem.rules or problem.access or problem.pickup.any() or model.stations:
+        return False
+    if travel.has_matrices or travel.has_forbidden or not all(j.kind == "visit" and j.weight for j in problem.jobs):
+        return False
+    return problem.size >= _LEAST_VISITS_PER_CLUMP * _CLUMPS_PER_ROUTE * len(routes)
+
+
+def _sums(clump_of: Ints, values: Floats | Ints) -> Floats:
+    """[clump, column]"""
+    return sparse.csr_array((np.ones(len(clump_of), np.int64), (clump_of, np.arange(len(clump_of))))) @ values
+
+
+def _clumps(points: Floats, loads: Ints, heaviest: Ints, count: int) -> Ints:
+    """The clump of each visit. Each pass joins some pairs of clumps, until there are `count` or no two fit together."""
+    clump_of = np.arange(len(points))
+    while (left := clump_of.max() + 1) > count:
+        sizes, weights = np.bincount(clump_of), _sums(clump_of, loads)
+        centres = _sums(clump_of, points) / sizes[:, None]
+        distances, twos = (found.ravel() for found in KDTree(centres).query(centres, min(left, _NEIGHBOURS + 1)))
+        ones = np.repeat(np.arange(left), len(twos) // left)
+        order = np.argsort(distances * (sizes[ones] + sizes[twos]) ** _WEIGHT_OF_SIZE, kind="stable")
+        order = order[((ones != twos) & (weights[ones] + weights[twos] <= heaviest).all(axis=1))[order]]
+        host, taken, most = np.arange(left), set[int](), min(1 + left // 4, left - count)
+        for one, two in zip(ones[order].tolist(), twos[order].tolist()):
+            if one not in taken and two not in taken:
+                host[two] = one
+                taken.update((one, two))
+                if len(taken) == 2 * most:
+                    break
+        if not taken:
+            break
+        clump_of = np.unique(host, return_inverse=True)[1][clump_of]
+    return clump_of
+
+
+class Coarsening:
+    """For a problem that `can_coarsen`. The coarse one has the same vehicles."""
+
+    def __init__(self, problem: Problem, routes: Routes) -> None:
+        self.fine, size = problem, problem.size
+        loads = problem.delivery[:size]
+        self.capacities = np.minimum([spec.capacity for spec in problem.specs], loads.sum(axis=0))
+        heaviest = self.capacities[list(routes)].min(axis=0) // _LEAST_CLUMPS_PER_LOAD
+        self.clump_of = _clumps(problem.travel.points()[:size], loads, heaviest, _CLUMPS_PER_ROUTE * len(routes))
+        self.points = np.column_stack([problem.travel.x, problem.travel.y])
+        self.centres = _sums(self.clump_of, self.points[:size]) / np.bincount(self.clump_of)[:, None]
+        self.coarse = Problem(self._statement(_sums(self.clump_of, loads)))
+
+    def _statement(self, loads: Floats) -> Statement:
+        model = self.fine.model
+        coarse = Statement(rounding=model.rounding, metric=model.metric, objective=model.objective)
+        depots = {depot: coarse.add_depot(f"depot {at}", depot.x, depot.y) for at, depot in enumerate(model.depots)}
+        for van, capacity in zip(model.vehicles, self.capacities.tolist()):
+            costs = {name: getattr(van, name) for name in ("fixed_cost", "distance_cost", "driving_cost", "speed")}
+            coarse.add_vehicle(van.name, depots.get(van.start), depots.get(van.end), capacity=capacity, **costs)
+        for at, (centre, load) in enumerate(zip(self.centres.tolist(), loads.tolist())):
+            coarse.add_visit(f"clump {at}", *centre, delivery=load)
+        return coarse
+
+    def refined(self, routes: Routes) -> Routes:
+        """Coarse routes with the visits of their clumps, each clump in the order in which the route passes it."""
+        turns, headings = np.zeros(len(self.centres), np.int64), np.zeros_like(self.centres)
+        tour = [clump for route in routes.values() for clump in route]
+        turns[tour] = np.arange(len(tour))
+        for vehicle, route in routes.items():
+            depot = self.points[[self.fine.specs[vehicle].start]]
+            way = np.concatenate([depot, self.centres[list(route)], depot])
+            headings[list(route)] = way[2:] - way[:-2]
+        along = (self.points[: self.fine.size] * headings[self.clump_of]).sum(axis=1)
+        sizes = np.bincount(self.clump_of)
+        ends = np.cumsum([sizes[list(route)].sum() for route in routes.values()])
+        parts = np.split(np.lexsort((along, turns[self.clump_of])), ends[:-1])
+        return {vehicle: tuple(part.tolist()) for vehicle, part in zip(routes, parts)}
