@@ -19,6 +19,12 @@ class Budget:
         """A copy has no limit: the solve that this one timed is over, or in another process."""
         return Budget, ()
 
+    def part(self, seconds: float) -> Budget:
+        """The next so many seconds, which end early if this budget is stopped."""
+        part = Budget(seconds)
+        part.stop = self.stop
+        return part
+
     def elapsed(self) -> float:
         return now() - self.began
 

@@ -16,6 +16,7 @@ from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Task
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
+from hybridvrp.search.stages.coarsening import Coarsening, can_coarsen
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.stages.population import Population, affordable_runs
 from hybridvrp.search.stages.rounds import Rounds, needs_groups, renewing_pays, sharing_pays
@@ -24,6 +25,7 @@ from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 _SHORT_SHARE = 0.02
 _TRIMMING_UNTIL = 0.9
 _COOLING_BEFORE_RENEWAL = 0.35
+_COARSE_SHARE, _REFINING_HEAT = 0.3, 0.4
 
 
 def _open_whole(coordinator: Coordinator, starts: list[Routes]) -> None:
@@ -67,34 +69,28 @@ def _without_coupled(problem: Problem, routes: Routes) -> Routes:
     return {vehicle: route for vehicle, route in kept.items() if route}
 
 
-def run(
-    checkers: Checkers,
-    observer: Observer,
-    iterations: int | None,
-    seed: int,
-    cores: int,
-    initial: Routes | None,
-    client: Any,
-) -> None:
-    problem, large = checkers.problem, needs_groups(checkers.problem)
-    workers = (
-        Workers(checkers, observer, cores) if client is None else ClusterWorkers(checkers, observer, cores, client)
-    )
-    start, checkers.stats.workers = initial, workers.size
-    if start is None:
-        start = _without_coupled(problem, savings(problem, radial=not problem.timed)) if large else savings(problem)
-    coordinator = Coordinator(checkers, observer, workers, iterations, seed, start)
-    hot = coordinator.hot if initial is None else 2 * WARM
-    if large:
-        rounds = Rounds(coordinator)
-        rounds.open()
-        rounds.cool(min(hot, rounds.affordable_heat()))
-        return
-    # Savings sees only distance. Where rules have costs, inserting the visits one by one may do far better.
-    priced = initial is None and (problem.late_rate.any() or any(rule.role != "hard" for rule in problem.rules))
-    _open_whole(coordinator, [{}, start] if priced else [start])
+def _start_coarse(coordinator: Coordinator, cores: int, client: Any) -> bool:
+    """Go on from the plan of a coarse problem, if that can be made and a plan serves all of it."""
+    checkers, pace = coordinator.checkers, coordinator.pace
+    until = pace.progress() + _COARSE_SHARE * (1 - pace.progress())
+    ready = until < 1 and coordinator.complete and checkers.custom is None
+    if not (ready and can_coarsen(checkers.problem, coordinator.routes)):
+        return False
+    coarsening = Coarsening(checkers.problem, coordinator.routes)
+    iterations, seconds = pace.share(until)
+    coarse = Checkers(coarsening.coarse, "auto", checkers.budget.part(seconds))
+    coarse.stats, pace.done = checkers.stats, pace.done + (iterations or 0)
+    observer = Observer(poll=coordinator.observer.poll)
+    found = run(coarse, observer, iterations, coordinator.next_seed(), cores, None, client)
+    if found.complete:
+        coordinator.routes = coarsening.refined(found.routes)
+    return found.complete
+
+
+def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) -> None:
+    _open_whole(coordinator, starts)
     _serve_all(coordinator)
-    if problem.fewest_vehicles:
+    if coordinator.problem.fewest_vehicles:
         coordinator.on_every_worker(_TRIMMING_UNTIL, coordinator.hot, WARM, trim=True)
     if (runs := affordable_runs(coordinator)) > 1:
         population = Population(coordinator, runs)
@@ -109,3 +105,35 @@ def run(
         _cool_whole(coordinator, hot, end)
     if end < 1:
         Rounds(coordinator).keep_renewing()
+
+
+def run(
+    checkers: Checkers,
+    observer: Observer,
+    iterations: int | None,
+    seed: int,
+    cores: int,
+    initial: Routes | None,
+    client: Any,
+) -> Coordinator:
+    """Better plans go to the observer. The coordinator has the last one."""
+    problem, large = checkers.problem, needs_groups(checkers.problem)
+    workers = (
+        Workers(checkers, observer, cores) if client is None else ClusterWorkers(checkers, observer, cores, client)
+    )
+    start, checkers.stats.workers = initial, workers.size
+    if start is None:
+        start = _without_coupled(problem, savings(problem, radial=not problem.timed)) if large else savings(problem)
+    coordinator = Coordinator(checkers, observer, workers, iterations, seed, start)
+    hot = coordinator.hot if initial is None else 2 * WARM
+    if large:
+        rounds = Rounds(coordinator)
+        rounds.open()
+        if initial is None and _start_coarse(coordinator, cores, client):
+            hot = _REFINING_HEAT
+        rounds.cool(min(hot, rounds.affordable_heat()))
+    else:
+        # Savings sees only distance. Where rules have costs, inserting the visits one by one may do far better.
+        priced = initial is None and (problem.late_rate.any() or any(rule.role != "hard" for rule in problem.rules))
+        _search_whole(coordinator, hot, [{}, start] if priced else [start])
+    return coordinator
