@@ -19,7 +19,7 @@ from hybridvrp.search.breeding.members import DEPOT, Links, Member, Members
 from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.edits import begin
 from hybridvrp.search.observer import Observer, Rank
-from hybridvrp.search.stages import coordinator, population
+from hybridvrp.search.stages import coordinator, schemes
 
 
 def shuffled_search(model, rng):
@@ -129,7 +129,7 @@ def test_bred_plans_are_valid_and_cost_what_their_rank_says():
 @pytest.mark.parametrize("windows", [False, True])
 def test_long_routes_are_bred_and_the_same_seed_gives_the_same_plan(monkeypatch, caplog, windows, workers):
     monkeypatch.setattr(coordinator, "_RUN_PER_SQUARED_JOB", 0.1)
-    monkeypatch.setattr(population, "_EFFORT_PER_SQUARED_RUN", 1)
+    monkeypatch.setattr(schemes, "_EFFORT_PER_SQUARED_RUN", 1)
     called, name = [], "assemble" if windows else "educate"
     unit = getattr(generations, name)
     monkeypatch.setattr(generations, name, lambda *args: (called.append(name), unit(*args))[1])

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Done, Task
-from hybridvrp.search.breeding.generations import can_breed
 from hybridvrp.search.breeding.members import Member, Members
 from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.observer import Rank
@@ -15,92 +13,29 @@ from hybridvrp.search.pool import MOST_POOLED, Pooled, merge_pools
 from hybridvrp.search.stages.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator
 from hybridvrp.search.stages.partitioning import partition
 from hybridvrp.search.stages.rounds import Rounds, has_regions
+from hybridvrp.search.stages.schemes import ASSEMBLY, WARM_RUNS, choose_scheme, fresh_starts_pay, pooling_pays
 
 _MOST_RUNS, _MOST_FRESH_RUNS = 12, 30
 _RUNS_FROM_THE_BEST = 2
 _CHILDREN_PER_RUN = 6
 _BREEDING_SHARE = 0.025
 """Of the time, for a task that breeds."""
-_LEAST_ASSEMBLED, _EFFORT_PER_SQUARED_RUN = 7, 30
-"""Edge assembly wants many short runs: their number is the root of the iterations for each job over this effort. With
-fewer than the least, one cooling does as well."""
 _PARTITION_STAGES = (0, 0.4, 0.75)
 _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.1, 10
 _POOLED_PER_SECOND = 1000
 """Of the time limit. The linear relaxation of more routes would not be solved in time."""
 _SPARE_VEHICLES, _SPARE_ROUTE_PRICE, _SPARE_HEAT = 3, 2, (2.0, 0.4)
-_LONGEST_POOLED = 20
-"""Routes with more stops, on average, seldom fit together anew."""
-
-
-class _Scheme(NamedTuple):
-    """How a population spends its time."""
-
-    founding: float
-    """The share of the time for the first runs."""
-    renewing: float
-    """The share of the rest for renewing regions, if the plan has them."""
-    radius: float
-    """At first, as a share of the distance between founders: see `Members`. It falls to zero."""
-    dying: float
-    """The share by which the population shrinks."""
-
-
-_WARM_RUNS, _EXCHANGE, _ASSEMBLY = _Scheme(0.5, 0.5, 0, 0.5), _Scheme(0.3, 0, 0.4, 0.5), _Scheme(0.3, 0.15, 0.7, 0.8)
-"""A child gets a warm run on the whole plan, or it is one of very many in `generations`."""
-
-
-def affordable_runs(coordinator: Coordinator) -> int:
-    """How many runs should found a population. Mostly, those that fit in half of the time that is left.
-
-    Renewing regions does much of what more runs would do, so a plan that has them gets fewer and longer runs."""
-    if _scheme(coordinator) is _ASSEMBLY:
-        effort = coordinator.workers.size * coordinator.effort / len(coordinator.problem.jobs)
-        if (runs := int(math.sqrt(effort / _EFFORT_PER_SQUARED_RUN))) >= _LEAST_ASSEMBLED:
-            return runs
-    runs = int(
-        coordinator.workers.size
-        * (1 - coordinator.pace.progress())
-        / 2
-        / coordinator.run_share(len(coordinator.problem.jobs))
-    )
-    return max(2, math.isqrt(runs)) if runs > 2 and has_regions(coordinator) else runs
-
-
-def _has_long_routes(coordinator: Coordinator) -> bool:
-    return coordinator.stops_per_route > _LONGEST_POOLED
-
-
-def _pooling_pays(coordinator: Coordinator) -> bool:
-    """Set partitioning runs by the clock."""
-    timed = coordinator.pace.iterations is None
-    return timed and not _has_long_routes(coordinator) and coordinator.checkers.custom is None
-
-
-def _fresh_starts_pay(coordinator: Coordinator) -> bool:
-    """Long routes keep their shape through a cooling, so runs from one plan end alike. Under rules or with the
-    fewest vehicles, a complete plan is too hard to find again."""
-    problem = coordinator.problem
-    free = not (problem.rules or problem.fewest_vehicles) and coordinator.checkers.custom is None
-    return free and coordinator.complete and _has_long_routes(coordinator)
-
-
-def _scheme(coordinator: Coordinator) -> _Scheme:
-    """Short routes are better served by set partitioning, and regions gain more than route exchange."""
-    if not (_fresh_starts_pay(coordinator) and can_breed(search := coordinator.workers.search())):
-        return _WARM_RUNS
-    return _ASSEMBLY if search.inst.windowed else _WARM_RUNS if has_regions(coordinator) else _EXCHANGE
 
 
 class Population:
     def __init__(self, coordinator: Coordinator, runs: int) -> None:
         self.coordinator, pace, workers = coordinator, coordinator.pace, coordinator.workers
-        self.fresh, self.scheme = _fresh_starts_pay(coordinator), _scheme(coordinator)
+        self.fresh, self.scheme = fresh_starts_pay(coordinator), choose_scheme(coordinator)
         self.waves = math.ceil(min(runs, _MOST_FRESH_RUNS if self.fresh else _MOST_RUNS) / workers.size)
         self.longest_share = workers.longest_task / pace.budget.seconds if pace.iterations is None else 1
         self.step = min((1 - pace.progress()) * self.scheme.founding / self.waves, self.longest_share)
         """The share of the time that a founding run takes."""
-        self.pooling = _pooling_pays(coordinator)
+        self.pooling = pooling_pays(coordinator)
         self.spare_waves = self.waves // 2 if self.pooling and coordinator.problem.fewest_vehicles else 0
         """So many of the waves only fill the pool."""
         self.members = Members([], self.waves * workers.size)
@@ -112,7 +47,7 @@ class Population:
         return int(most * share / self.coordinator.workers.size) if self.pooling else 0
 
     def _admit(self, rank: Rank | None, routes: Routes) -> None:
-        if rank is not None and (self.scheme is _WARM_RUNS or not rank.missing):
+        if rank is not None and (self.scheme is WARM_RUNS or not rank.missing):
             self.members.admit(Member.of(rank, routes, self.coordinator.problem.size))
 
     def _run(self, tasks: list[Task]) -> list[Done]:
@@ -125,7 +60,7 @@ class Population:
     def _route_price(self, turn: int, tried: list[tuple[Rank, float]]) -> float:
         """Edge assembly hardly changes the number of routes. So its runs try each price, then keep to the better."""
         prices = list(dict.fromkeys(ROUTE_PRICES))
-        if self.scheme is not _ASSEMBLY:
+        if self.scheme is not ASSEMBLY:
             return self.coordinator.route_price()
         if len(tried) < len(prices):
             return prices[turn % len(prices)]
@@ -209,7 +144,7 @@ class Population:
             if rounds is not None and renewing < (progress - began) * scheme.renewing:
                 self._renew_best(rounds)
                 renewing += pace.progress() - progress
-            elif scheme is _WARM_RUNS:
+            elif scheme is WARM_RUNS:
                 due = bool(partitions) and stage >= partitions[0]
                 del partitions[:due]
                 self._run_warm(partitioning=due)

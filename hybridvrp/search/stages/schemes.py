@@ -1,0 +1,75 @@
+"""Whether there is time for a population, and how it should spend that time on this kind of plan."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from hybridvrp.search.breeding.generations import can_breed
+from hybridvrp.search.stages.coordinator import Coordinator
+from hybridvrp.search.stages.rounds import has_regions
+
+_LEAST_ASSEMBLED, _EFFORT_PER_SQUARED_RUN = 7, 30
+"""Edge assembly wants many short runs: their number is the root of the iterations for each job over this effort. With
+fewer than the least, one cooling does as well."""
+_LONGEST_POOLED = 20
+"""Routes with more stops, on average, seldom fit together anew."""
+
+
+class Scheme(NamedTuple):
+    """How a population spends its time."""
+
+    founding: float
+    """The share of the time for the first runs."""
+    renewing: float
+    """The share of the rest for renewing regions, if the plan has them."""
+    radius: float
+    """At first, as a share of the distance between founders: see `Members`. It falls to zero."""
+    dying: float
+    """The share by which the population shrinks."""
+
+
+WARM_RUNS, EXCHANGE, ASSEMBLY = Scheme(0.5, 0.5, 0, 0.5), Scheme(0.3, 0, 0.4, 0.5), Scheme(0.3, 0.15, 0.7, 0.8)
+"""A child gets a warm run on the whole plan, or it is one of very many in `generations`."""
+
+
+def affordable_runs(coordinator: Coordinator) -> int:
+    """How many runs should found a population. Mostly, those that fit in half of the time that is left.
+
+    Renewing regions does much of what more runs would do, so a plan that has them gets fewer and longer runs."""
+    if choose_scheme(coordinator) is ASSEMBLY:
+        effort = coordinator.workers.size * coordinator.effort / len(coordinator.problem.jobs)
+        if (runs := int(math.sqrt(effort / _EFFORT_PER_SQUARED_RUN))) >= _LEAST_ASSEMBLED:
+            return runs
+    runs = int(
+        coordinator.workers.size
+        * (1 - coordinator.pace.progress())
+        / 2
+        / coordinator.run_share(len(coordinator.problem.jobs))
+    )
+    return max(2, math.isqrt(runs)) if runs > 2 and has_regions(coordinator) else runs
+
+
+def _has_long_routes(coordinator: Coordinator) -> bool:
+    return coordinator.stops_per_route > _LONGEST_POOLED
+
+
+def pooling_pays(coordinator: Coordinator) -> bool:
+    """Set partitioning runs by the clock."""
+    timed = coordinator.pace.iterations is None
+    return timed and not _has_long_routes(coordinator) and coordinator.checkers.custom is None
+
+
+def fresh_starts_pay(coordinator: Coordinator) -> bool:
+    """Long routes keep their shape through a cooling, so runs from one plan end alike. Under rules or with the
+    fewest vehicles, a complete plan is too hard to find again."""
+    problem = coordinator.problem
+    free = not (problem.rules or problem.fewest_vehicles) and coordinator.checkers.custom is None
+    return free and coordinator.complete and _has_long_routes(coordinator)
+
+
+def choose_scheme(coordinator: Coordinator) -> Scheme:
+    """Short routes are better served by set partitioning, and regions gain more than route exchange."""
+    if not (fresh_starts_pay(coordinator) and can_breed(search := coordinator.workers.search())):
+        return WARM_RUNS
+    return ASSEMBLY if search.inst.windowed else WARM_RUNS if has_regions(coordinator) else EXCHANGE
