@@ -4,6 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.rules.assembler import lane_of
 from hybridvrp.native.rules.forms import Program
@@ -168,7 +169,7 @@ def _trials(search: LocalSearch) -> int:
 def build_annealing(search: LocalSearch) -> Annealing:
     inst, problem, count = search.inst, search.scope.problem, len(search.scope.vehicles)
     settings = Settings() if len(inst.kinds) > 2 or search.rules.tells_vehicles_apart else Settings(refit=0)
-    close, long_route = _CLOSE_NEIGHBOURS, 2 * inst.size if inst.windowed else _LONG_ROUTE
+    close, long_route = _CLOSE_NEIGHBOURS, UNLIMITED if inst.windowed else _LONG_ROUTE
     if _is_plain(search) and (everywhere := _PLAIN_WIDE_SCAN / inst.size) < settings.everywhere:
         close, long_route = _PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE
         settings = settings._replace(everywhere=everywhere, cross=0.3)
