@@ -38,10 +38,9 @@ class Pool(Struct):
     """As in `ragged`, by stop and then by route: where the store has the costs of rules that belong to it alone."""
 
     def __init__(self, solution: Solution) -> None:
-        first_cost, cost_slots = ragged(solution.own_cost_slots())
-        rows = min(1 << (_ROWS_PER_VISIT * solution.inst.size).bit_length(), _MOST_ROWS)
-        if solution.inst.size < solution.scope.problem.size:  # Runs on a group of routes pool nothing.
-            rows = 1
+        whole = solution.inst.size == solution.scope.problem.size  # Runs on a group of routes pool nothing.
+        first_cost, cost_slots = ragged(solution.own_cost_slots() if whole else [])
+        rows = min(1 << (_ROWS_PER_VISIT * solution.inst.size).bit_length(), _MOST_ROWS) if whole else 1
         super().__init__(
             filled=ints(rows),
             entries=table(_ENTRY, rows),
