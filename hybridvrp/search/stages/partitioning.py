@@ -39,6 +39,11 @@ class _Program(NamedTuple):
     upper: Floats
     needed: Any
 
+    @property
+    def slack(self) -> Table:
+        """For each row that is not needed, how much of it may stay empty."""
+        return self.upper[~self.needed].astype(int)
+
 
 def _program(search: Annealer, pool: Pooled, best: Routes) -> _Program:
     """Bundles keep their patterns in `best`."""
@@ -78,7 +83,7 @@ def _exact_cover(
 ) -> Answer:
     """The cheapest cover by these columns of a program with slack. Variable i + 1 stands for `columns[i]`."""
     cp, rows, totals = Builder(search.scope.problem), program.matrix[:, columns].tocsr(), program.upper.astype(int)
-    spare = totals[~program.needed].tolist()
+    spare = program.slack.tolist()
     taken = np.array([cp.new(0, spare[column] if column < len(spare) else 1) for column in columns.tolist()])
     for row, total in enumerate(totals.tolist()):
         own = taken[rows.indices[rows.indptr[row] : rows.indptr[row + 1]]].tolist()
@@ -97,7 +102,7 @@ def _choose(search: Annealer, program: _Program, known: int, seconds: float) -> 
     The linear relaxation gives each column a reduced cost, and a plan costs their sum more than the relaxation. That
     bounds the search so well that CP-SAT is fastest without a relaxation of its own. It gets the columns with the
     least reduced costs, and more of them each time it is through."""
-    deadline, full, spare = now() + seconds, _with_slack(program), int(np.count_nonzero(~program.needed))
+    deadline, full, spare = now() + seconds, _with_slack(program), len(program.slack)
     relaxed = _relax(full, seconds, search.checkers.budget)
     if relaxed is None or (gap := program.costs[:known].sum() - relaxed.fun) < 1e-6:
         return list(range(known))
