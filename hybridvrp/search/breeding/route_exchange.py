@@ -38,7 +38,7 @@ def cross(
         return dict(base)
 
     stops = [stop for stop in fresh[list(fresh)[random.integers(len(fresh))]] if stop < problem.size]
-    distances = np.full(problem.first_depot + len(problem.model.depots), np.inf)
+    distances = np.full(problem.stop_count, np.inf)
     distances[scope.visits] = search.inst.arcs[0, scope.local_stop[stops[random.integers(len(stops))]], : problem.size]
     nearest = sorted(fresh, key=lambda vehicle: distances[list(fresh[vehicle])].min())
     chosen = nearest[: random.integers(1, max(1, min(len(nearest) - 1, _MOST_ROUTES)) + 1)]
