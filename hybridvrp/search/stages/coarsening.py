@@ -10,12 +10,15 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from hybridvrp.model.entities import Depot
 from hybridvrp.model.numbers import UNLIMITED, Floats, Ints
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
 from hybridvrp.model.statement import Statement
 
-_CLUMPS_PER_ROUTE, _LEAST_VISITS_PER_CLUMP = 23, 2
+_CLUMPS_PER_ROUTE = 23
+_LEAST_VISITS_PER_CLUMP, _MOST_VISITS_PER_CLUMP = 2, 6
+"""On average."""
 _LEAST_CLUMPS_PER_LOAD = 8
 _NEIGHBOURS = 4
 _WEIGHT_OF_SIZE = 0.7
@@ -23,14 +26,15 @@ _WEIGHT_OF_SIZE = 0.7
 
 
 def can_coarsen(problem: Problem, routes: Routes) -> bool:
-    """Whether these routes are long, and nothing but deliveries and distances between coordinates decides them."""
+    """Whether there are several long routes, and nothing but deliveries and distances between coordinates decides
+    them."""
     travel, model = problem.travel, problem.model
     limited = any(min(spec.max_distance, spec.max_stops) < UNLIMITED or spec.reloads for spec in problem.specs)
     if limited or problem.timed or problem.rules or problem.access or problem.pickup.any() or model.stations:
         return False
     if travel.has_matrices or travel.has_forbidden or not all(j.kind == "visit" and j.weight for j in problem.jobs):
         return False
-    return problem.size >= _LEAST_VISITS_PER_CLUMP * _CLUMPS_PER_ROUTE * len(routes)
+    return 1 < len(routes) <= problem.size / _CLUMPS_PER_ROUTE / _LEAST_VISITS_PER_CLUMP
 
 
 def _sums(clump_of: Ints, values: Floats | Ints) -> Floats:
@@ -69,7 +73,8 @@ class Coarsening:
         loads = problem.delivery[:size]
         self.capacities = np.minimum([spec.capacity for spec in problem.specs], loads.sum(axis=0))
         heaviest = self.capacities[list(routes)].min(axis=0) // _LEAST_CLUMPS_PER_LOAD
-        self.clump_of = _clumps(problem.travel.points()[:size], loads, heaviest, _CLUMPS_PER_ROUTE * len(routes))
+        count = max(_CLUMPS_PER_ROUTE * len(routes), size // _MOST_VISITS_PER_CLUMP)
+        self.clump_of = _clumps(problem.travel.points()[:size], loads, heaviest, count)
         self.points = np.column_stack([problem.travel.x, problem.travel.y])
         self.centres = _sums(self.clump_of, self.points[:size]) / np.bincount(self.clump_of)[:, None]
         self.coarse = Problem(self._statement(_sums(self.clump_of, loads)))
@@ -77,7 +82,9 @@ class Coarsening:
     def _statement(self, loads: Floats) -> Statement:
         model = self.fine.model
         coarse = Statement(rounding=model.rounding, metric=model.metric, objective=model.objective)
-        depots = {depot: coarse.add_depot(f"depot {at}", depot.x, depot.y) for at, depot in enumerate(model.depots)}
+        depots: dict[object, Depot] = {
+            depot: coarse.add_depot(f"depot {at}", depot.x, depot.y) for at, depot in enumerate(model.depots)
+        }
         for van, capacity in zip(model.vehicles, self.capacities.tolist()):
             costs = {name: getattr(van, name) for name in ("fixed_cost", "distance_cost", "driving_cost", "speed")}
             coarse.add_vehicle(van.name, depots.get(van.start), depots.get(van.end), capacity=capacity, **costs)

@@ -58,7 +58,8 @@ class Population:
         return results
 
     def _route_price(self, turn: int, tried: list[tuple[Rank, float]]) -> float:
-        """Edge assembly hardly changes the number of routes. So its runs try each price, then keep to the better."""
+        """The runs for edge assembly are too short to find the best number of routes. They try each price once, and
+        then keep to those that did well."""
         prices = list(dict.fromkeys(ROUTE_PRICES))
         if self.scheme is not ASSEMBLY:
             return self.coordinator.route_price()

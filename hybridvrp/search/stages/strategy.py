@@ -27,6 +27,8 @@ _SHORT_SHARE = 0.02
 _TRIMMING_UNTIL = 0.9
 _COOLING_BEFORE_RENEWAL = 0.35
 _COARSE_SHARE, _REFINING_HEAT = 0.3, 0.4
+_LEAST_TIME_FOR_COARSE = 3
+"""As a multiple of the time to the first plan. Making the coarse problem takes about half as long, and cannot stop."""
 
 
 def _open_whole(coordinator: Coordinator, starts: list[Routes]) -> None:
@@ -74,7 +76,8 @@ def _start_coarse(coordinator: Coordinator, cores: int, client: Any) -> bool:
     """Go on from the plan of a coarse problem, if that can be made and a plan serves all of it."""
     checkers, pace = coordinator.checkers, coordinator.pace
     until = pace.progress() + _COARSE_SHARE * (1 - pace.progress())
-    ready = until < 1 and coordinator.complete and checkers.custom is None
+    leisure = checkers.budget.remaining() > _LEAST_TIME_FOR_COARSE * checkers.budget.elapsed()
+    ready = leisure and until < 1 and coordinator.complete and checkers.custom is None
     if not (ready and can_coarsen(checkers.problem, coordinator.routes)):
         return False
     coarsening = Coarsening(checkers.problem, coordinator.routes)
