@@ -9,8 +9,8 @@ from hybridvrp.model.routes import Routes
 from hybridvrp.native.jit import now
 from hybridvrp.search.annealing import ejections
 from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
-from hybridvrp.search.breeding.members import Member, Members
 from hybridvrp.search.group import Group
+from hybridvrp.search.members import Member, Members
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.pool import Pooled, drain

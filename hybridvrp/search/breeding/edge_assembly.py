@@ -15,9 +15,9 @@ from hybridvrp.native.struct import Matrix, Struct, Table, ints
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.best import Best
 from hybridvrp.search.breeding.education import educate
-from hybridvrp.search.breeding.members import DEPOT
 from hybridvrp.search.chance import idle_vehicle
 from hybridvrp.search.edits import Undo, begin, touch
+from hybridvrp.search.members import DEPOT
 
 _LONGEST_CHAIN, _REMEMBERED = 30, 2**16
 _EFFORT, _HEAT = 1, 0.1

@@ -11,8 +11,8 @@ from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.annealing.cooling import Done, Run, Task
 from hybridvrp.search.breeding.edge_assembly import Donor, assemble
 from hybridvrp.search.breeding.education import educate
-from hybridvrp.search.breeding.members import DEPOT, Links, Member, Members
 from hybridvrp.search.breeding.route_exchange import cross
+from hybridvrp.search.members import DEPOT, Links, Member, Members
 
 _EXCHANGE_EFFORT, _EXCHANGE_HEAT = 6, 0.3
 _CHAINS_PER_CHILD = 30

@@ -6,8 +6,8 @@ import math
 
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Done, Task
-from hybridvrp.search.breeding.members import Member, Members
 from hybridvrp.search.breeding.route_exchange import cross
+from hybridvrp.search.members import Member, Members
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pool import MOST_POOLED, Pooled, merge_pools
 from hybridvrp.search.stages.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator
