@@ -11,7 +11,10 @@ import pytest
 from generators import FEATURES, JOURNEYS, random_model, random_plan
 
 import hybridvrp as hv
+from hybridvrp.cpmodel.fixed import check_routes
 from hybridvrp.formats.saved.modelfile import model_text
+from hybridvrp.model.problem import Problem
+from hybridvrp.solve.plans import to_routes
 
 SCALE = int(os.environ.get("JOURNEY_MODELS", 1))
 OTHERS = [feature for feature in FEATURES if feature != "backhauls"]
@@ -294,3 +297,21 @@ def test_the_tables_give_all_three_and_the_sheet_shows_them(tmp_path):
 def test_a_bad_cell_is_named(tmp_path, table, old, new, message):
     with pytest.raises(hv.InputError, match=message):
         read_tables(tmp_path, **{table: TABLES[table].replace(old, new)})
+
+
+@pytest.mark.parametrize("spare", [0.01, -0.01])
+def test_a_route_with_several_calls_and_no_time_to_spare_is_decided(spare):
+    """The calls must take all that the battery lacks, and the day ends about when that allows."""
+    for seed in range(8):
+        rng, model = random.Random(seed), hv.Model(rounding="exact")
+        model.add_depot("depot", 0, 0)
+        stops, x, pace = [], 0.0, rng.choice([0.39, 0.5, 1.01])
+        for at in range(12):
+            x += rng.randint(500_000, 900_000) / 1000
+            add = model.add_station if at % 3 == 1 else model.add_visit
+            stops.append(add(f"stop {at}", x, 0, service=10 * (at % 3 != 1)))
+        van = model.add_vehicle("van", end=None, shift=(0, round(x + 80 + pace * (x - 4000) + spare, 3)))
+        refill = dict.fromkeys(model.stations, pace)
+        model.add_path("battery", per_distance=-1, initial=4000, lower=0, upper=4000, refill=refill)
+        problem = Problem(model)
+        assert check_routes(problem, to_routes(problem, {van: stops}), [], 2).valid is (spare > 0), seed

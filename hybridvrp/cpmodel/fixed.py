@@ -112,7 +112,9 @@ def check_routes(
     if low < high:
         return _outcome(model, model.solve(model.settings, seconds, minimise=objective, hint=hint))
     domains = domains and problem.timed
-    answer = model.solve((model.settings if problem.has_journeys else LIGHT) + DOMAINS * domains, seconds, hint=hint)
+    # Without a relaxation, the amounts and times of several calls can push each other on by one tick at a time.
+    settings = model.settings if problem.has_journeys or problem.model.stations else LIGHT
+    answer = model.solve(settings + DOMAINS * domains, seconds, hint=hint)
     outcome = _outcome(model, answer)
     if domains and answer.found and len(tightened := answer.response.tightened_variables):
         for vehicle, (first, last) in model.graph.ends.items():
