@@ -15,8 +15,9 @@ def educate(
     inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, effort: int, heat: float, rival: float, most: int
 ) -> int:
     """Take up to `most` iterations and return how many: in each step, `effort` for each visit of `state.focus`.
-    Overload
-    and warp grow dearer while they last. A child is given up once it costs the same as its rival, or too much more."""
+
+    Overload and warp grow dearer while they last. A child is given up once it costs the same as its rival, or too
+    much more."""
     prices, share = state.prices, 1.0
     excess, warp = prices.excess, prices.warp
     state.stale = state.building = True
