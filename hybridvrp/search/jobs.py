@@ -32,6 +32,11 @@ class Jobs(Struct):
     keys: Floats
     """Scratch for sorting the pending jobs."""
 
+    @property
+    def are_required_singles(self) -> bool:
+        """Whether each job is one visit that must be served."""
+        return bool((self.table.kind == SINGLE).all() and self.table.weight.all())
+
 
 def build_jobs(solution: Solution) -> Jobs:
     """Each node learns its job too."""

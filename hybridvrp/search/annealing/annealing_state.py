@@ -156,7 +156,7 @@ def _is_plain(search: LocalSearch) -> bool:
     """Whether a visit's best place is nearly always beside a neighbour."""
     inst = search.inst
     free = not (search.rules.active or search.check.active or inst.keeps_timing or inst.paired or len(inst.reloads))
-    return free and len(inst.kinds) == 2 and not search.jobs.table.kind.any() and bool(search.jobs.table.weight.all())
+    return free and len(inst.kinds) == 2 and search.jobs.are_required_singles
 
 
 def _trials(search: LocalSearch) -> int:

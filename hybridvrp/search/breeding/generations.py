@@ -24,10 +24,10 @@ _EXCESS_FACTOR, _WARP_FACTOR = 3, 2
 
 def can_breed(search: Annealer) -> bool:
     """Whether all jobs are single required visits, and a child can be wrong only in ways that a route shows at once."""
-    inst, jobs = search.inst, search.jobs.table
+    inst = search.inst
     checked = search.rules.active or search.check.active or search.check.confirming
     calling = len(inst.reloads) or inst.first_depot > inst.size
-    return not (checked or calling or inst.keeps_timing or jobs.kind.any()) and bool(jobs.weight.all())
+    return not (checked or calling or inst.keeps_timing) and search.jobs.are_required_singles
 
 
 class _Breeder:
