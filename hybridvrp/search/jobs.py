@@ -13,9 +13,10 @@ from hybridvrp.native.struct import Floats, Struct, Table, ints, record, table
 SINGLE, PAIR, GROUP = range(3)
 _KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}
 
-JOB = record("first end kind weight gain slot absences stamp decided wanted", "bulk remoteness")
+JOB = record("first end kind weight gain slot absences stamp decided wanted", "bulk remoteness ride")
 """Its visits are visits[first:end]. `gain` is the most prize that it can win. `slot` is its place in `Jobs.absent`,
 or -1. `absences` counts the iterations that it spent there. It is pending while its `stamp` is that of `Jobs`.
+A pair's `ride` is the length of the leg between its ends.
 In a bundle, `decided` is that stamp once a pattern is chosen, which the job is `wanted` in or not."""
 
 
@@ -51,8 +52,10 @@ def build_jobs(solution: Solution) -> Jobs:
     jobs.kind, jobs.weight = [_KINDS[job.kind] for job in own], [job.weight for job in own]
     if problem.prize.any():
         jobs.gain = [max(problem.prize[[*problem.served_with(first)]].sum() for first in job.choices) for job in own]
-    jobs.bulk = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight)[visits[jobs.first]]
-    jobs.remoteness = remoteness[visits[jobs.first]] / max(1, remoteness.max())
+    firsts = visits[jobs.first]
+    jobs.bulk = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight)[firsts]
+    jobs.remoteness = remoteness[firsts] / max(1, remoteness.max())
+    jobs.ride = np.where(jobs.kind == PAIR, inst.arcs[0, firsts, inst.nodes.partner[firsts]] % FORBIDDEN, 0)
     count = len(jobs)
     return Jobs(table=jobs, visits=visits, absent=ints(count), pending=ints(count), keys=np.zeros(count))
 

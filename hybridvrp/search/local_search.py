@@ -28,6 +28,8 @@ _WEIGHT_OF_TIME = 0.2
 """Of the time between the openings of two windows, where rules read times."""
 _WEIGHT_OF_GAP, _WEIGHT_OF_PAIRED_GAP = 0.1, 0.5
 """Otherwise, of the time from the end of one window to the start of the other."""
+_WEIGHT_OF_PARTNERS = 0.15
+"""Of the distance between the other ends of two pairs."""
 _MANY_VISITS = 20
 """In one load."""
 
@@ -50,7 +52,7 @@ def _apart_in_time(solution: Solution) -> Floats | None:
 
 
 def _neighbours(solution: Solution) -> Table:
-    """[visit, rank], the visit itself first. Visits with windows far apart are less near."""
+    """[visit, rank], the visit itself first. Visits whose windows or partners are far apart are less near."""
     inst, size = solution.inst, solution.inst.size
     lengths = inst.arcs[0, :size, :size]
     near = lengths.copy() if solution.scope.problem.travel.symmetric else np.minimum(lengths, lengths.T)
@@ -58,6 +60,9 @@ def _neighbours(solution: Solution) -> Table:
     if (apart := _apart_in_time(solution)) is not None:
         speed = (lengths % FORBIDDEN).mean() / max(1, inst.arcs[inst.fleet.time[0], :size, :size].mean())
         near = near + speed * apart
+    if inst.paired and not inst.scheduled:
+        partners = np.where(inst.nodes.role[:size], inst.nodes.partner[:size], np.arange(size))
+        near = near + _WEIGHT_OF_PARTNERS * near[np.ix_(partners, partners)]
     np.fill_diagonal(near, -1)
     nearest = np.argpartition(near, ranks - 1, axis=1)[:, :ranks]
     order = np.argsort(np.take_along_axis(near, nearest, axis=1), axis=1, kind="stable")

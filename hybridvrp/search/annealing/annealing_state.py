@@ -16,7 +16,7 @@ from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
 from hybridvrp.search.chance import Random
 from hybridvrp.search.edits import Undo
-from hybridvrp.search.jobs import Jobs
+from hybridvrp.search.jobs import PAIR, Jobs
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.pool import Pool
 from hybridvrp.search.prices import Prices, tenth_arcs
@@ -54,6 +54,8 @@ class Settings(NamedTuple):
     """All routes are tried, not only those nearby."""
     stay: float = 0.9
     """The seed is near the last one."""
+    skip: float = 0
+    """A neighbour of the seed is passed over, so that routes further away are ruined too."""
     again: float = 0.1
     """A route may lose more than one string."""
     rivals: float = 0
@@ -72,6 +74,8 @@ class Settings(NamedTuple):
     """All stations are tried on each leg, and not only those on the way."""
     urgent: float = 0
     """The jobs that were missed most go back first."""
+    far: float = 0
+    """The pairs with the longest rides go back first."""
     doubt: float = 0.5
     """While the plan is not complete and valid, detours are not taken to cost something."""
     haste: float = 0
@@ -174,9 +178,10 @@ def build_annealing(search: LocalSearch) -> Annealing:
         close, long_route = _PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE
         settings = settings._replace(everywhere=everywhere, cross=0.3)
     if problem.fewest_vehicles:
-        settings = settings._replace(urgent=0.8, doubt=0.05)
-    if problem.fewest_vehicles and inst.paired:  # Each visit takes its partner with it.
-        settings = settings._replace(removed=7, longest=5, cross=0.3)
+        settings = settings._replace(urgent=0.6, doubt=0.05)
+    if 2 * np.count_nonzero(search.jobs.table["kind"] == PAIR) > len(search.jobs.table) and not inst.scheduled:
+        # Each visit takes its partner with it, and a pickup's neighbours say little of the best route for the pair.
+        settings = settings._replace(removed=6, longest=3, cross=0.3, everywhere=1, skip=0.5, far=0.35)
     if inst.scheduled:  # Trials are dear, and a long string leaves a gap in time that little else fits.
         settings = settings._replace(removed=5, longest=6)
     if search.rules.network.delays:

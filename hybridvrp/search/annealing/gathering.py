@@ -126,7 +126,7 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
             return
     insertions.stamp += 1
     stamp, stretches, neighbours, count = insertions.stamp, insertions.stretches, state.neighbours[visit], 0
-    few = plan.used <= _FEW_ROUTES
+    few = plan.used <= _FEW_ROUTES or (wide and node.role == PICKUP)
     near = not wide and 2 * inst.size / max(1, plan.used) > state.long_route
     for rank in range(1, 1 if fresh else min(4, state.close_count) + 1 if few and not near else state.close_count + 1):
         r = plan.route_of[neighbours[rank]]

@@ -113,6 +113,7 @@ def _sort_pending(inst: Instance, state: Annealing) -> None:
     jobs, order = state.jobs, uniform(state.random) * (15 if inst.timed else 11)
     urgent = jobs.missing > 0 and uniform(state.random) < state.settings[0].urgent
     by_absences = urgent and uniform(state.random) < 0.5
+    by_ride = state.settings[0].far > 0 and uniform(state.random) < state.settings[0].far
     for at in range(jobs.pending_count):
         index = jobs.pending[at]
         job = jobs.table[index]
@@ -123,6 +124,8 @@ def _sort_pending(inst: Instance, state: Annealing) -> None:
             key = -1e15 - job.absences
         elif by_absences:
             key = -(job.absences + 1) * uniform(state.random)
+        elif by_ride:
+            key = -job.ride * (0.5 + uniform(state.random))
         elif order < 4:
             key = uniform(state.random)
         elif order < 8:

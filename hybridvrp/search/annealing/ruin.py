@@ -84,6 +84,8 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
         elif rivals and not inst.allowed[seed, inst.fleet[r].kind]:
             continue
         elif state.anchor_count < strings and (again or not is_touched(state.undo, r)):
+            if rank and settings.skip and uniform(state.random) < settings.skip:
+                continue
             size = plan.routes[r].last - 1
             length = (
                 size if whole and size <= 3 * settings.longest else 1 + int(uniform(state.random) * min(size, longest))
