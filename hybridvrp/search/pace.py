@@ -21,6 +21,11 @@ class Pace:
             return self.done / self.iterations
         return (self.budget.elapsed() - self.began) / max(self._total_seconds(), 1e-9)
 
+    def after(self, share: float) -> float:
+        """The progress once this share of what is left has passed."""
+        progress = self.progress()
+        return progress + share * (1 - progress)
+
     def share(self, until: float) -> tuple[int | None, float]:
         """The iterations and the seconds from now until that progress."""
         ahead = max(0.0, min(until, 1) - self.progress())

@@ -75,7 +75,7 @@ def _without_coupled(problem: Problem, routes: Routes) -> Routes:
 def _start_coarse(coordinator: Coordinator, cores: int, client: Any) -> bool:
     """Go on from the plan of a coarse problem, if that can be made and a plan serves all of it."""
     checkers, pace = coordinator.checkers, coordinator.pace
-    until = pace.progress() + _COARSE_SHARE * (1 - pace.progress())
+    until = pace.after(_COARSE_SHARE)
     leisure = checkers.budget.remaining() > _LEAST_TIME_FOR_COARSE * checkers.budget.elapsed()
     ready = leisure and until < 1 and coordinator.complete and checkers.custom is None
     if not (ready and can_coarsen(checkers.problem, coordinator.routes)):
@@ -101,8 +101,7 @@ def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) ->
         population.found()
         population.breed()
         return
-    began = coordinator.pace.progress()
-    end = began + (1 - began) * _COOLING_BEFORE_RENEWAL if renewing_pays(coordinator) else 1
+    end = coordinator.pace.after(_COOLING_BEFORE_RENEWAL) if renewing_pays(coordinator) else 1
     if sharing_pays(coordinator):
         Rounds(coordinator).cool(hot, end)
     else:
