@@ -14,6 +14,7 @@ from hybridvrp.model.routes import Routes
 from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pace import Pace
+from hybridvrp.search.pool import Pooled, merge_pools
 from hybridvrp.search.stages.workers import Workers
 
 HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
@@ -45,6 +46,8 @@ class Coordinator:
         self.routes = start
         self.rank: Rank | None = None
         """Of `routes`, if they are valid."""
+        self.pool: Pooled = {}
+        """The routes that tasks have brought back, for set partitioning."""
         self.effort = 1.0
         """The iterations that one worker makes in all the time, once that is measured."""
 
@@ -91,6 +94,8 @@ class Coordinator:
         results = list(self.workers.run(tasks))
         counts = (done.iterations if done and task.trim else task.iterations for task, done in zip(tasks, results))
         self.pace.done += math.ceil(sum(filter(None, counts)) / self.workers.size)
+        for done in filter(None, results):
+            merge_pools(self.pool, done.pooled)
         return results
 
     def run_whole(self, tasks: list[Task]) -> list[Done]:

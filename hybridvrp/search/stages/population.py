@@ -9,11 +9,17 @@ from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.members import Member, Members
 from hybridvrp.search.observer import Rank
-from hybridvrp.search.pool import MOST_POOLED, Pooled, merge_pools
 from hybridvrp.search.stages.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator
 from hybridvrp.search.stages.partitioning import partition
 from hybridvrp.search.stages.rounds import Rounds, has_regions
-from hybridvrp.search.stages.schemes import ASSEMBLY, WARM_RUNS, choose_scheme, fresh_starts_pay, pooling_pays
+from hybridvrp.search.stages.schemes import (
+    ASSEMBLY,
+    WARM_RUNS,
+    choose_scheme,
+    fresh_starts_pay,
+    pooled_in,
+    pooling_pays,
+)
 
 _MOST_RUNS, _MOST_FRESH_RUNS = 12, 30
 _RUNS_FROM_THE_BEST = 2
@@ -22,8 +28,6 @@ _BREEDING_SHARE = 0.025
 """Of the time, for a task that breeds."""
 _PARTITION_STAGES = (0, 0.4, 0.75)
 _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.1, 10
-_POOLED_PER_SECOND = 1000
-"""Of the time limit. The linear relaxation of more routes would not be solved in time."""
 _SPARE_VEHICLES, _SPARE_ROUTE_PRICE, _SPARE_HEAT = 3, 2, (2.0, 0.4)
 
 
@@ -39,12 +43,6 @@ class Population:
         self.spare_waves = self.waves // 2 if self.pooling and coordinator.problem.fewest_vehicles else 0
         """So many of the waves only fill the pool."""
         self.members = Members([], self.waves * workers.size)
-        self.pool: Pooled = {}
-
-    def _pooled_in(self, share: float) -> int:
-        """The routes that a run of this share of the time may add to the pool."""
-        most = min(MOST_POOLED, _POOLED_PER_SECOND * self.coordinator.pace.budget.seconds)
-        return int(most * share / self.coordinator.workers.size) if self.pooling else 0
 
     def _admit(self, rank: Rank | None, routes: Routes) -> None:
         if rank is not None and (self.scheme is WARM_RUNS or not rank.missing):
@@ -54,7 +52,6 @@ class Population:
         results = self.coordinator.run_whole(tasks)
         for done in results:
             self._admit(done.rank, done.routes)
-            merge_pools(self.pool, done.pooled)
         return results
 
     def _route_price(self, turn: int, tried: list[tuple[Rank, float]]) -> float:
@@ -76,7 +73,7 @@ class Population:
             tasks = coordinator.task_for_each_worker(start, until, coordinator.hot, COLD)
             for turn, task in enumerate(tasks, wave * size):
                 task.route_price = self._route_price(turn, tried)
-                task.pooling, task.forget_until = self._pooled_in(self.step), 0.3
+                task.pooling, task.forget_until = pooled_in(coordinator, self.step), 0.3
             if len(results := self._run(tasks)) == len(tasks):
                 tried += [(done.rank, task.route_price) for task, done in zip(tasks, results) if done.rank]
         for _ in range(self.spare_waves * coordinator.complete):
@@ -90,9 +87,8 @@ class Population:
         tasks = coordinator.task_for_each_worker(coordinator.routes, until, *_SPARE_HEAT)
         for task in tasks:
             task.most_routes += _SPARE_VEHICLES
-            task.route_price, task.pooling = _SPARE_ROUTE_PRICE, 2 * self._pooled_in(self.step)
-        for done in filter(None, coordinator.run(tasks)):
-            merge_pools(self.pool, done.pooled)
+            task.route_price, task.pooling = _SPARE_ROUTE_PRICE, 2 * pooled_in(coordinator, self.step)
+        coordinator.run(tasks)
 
     def _crossing(self) -> Routes:
         random, plans = self.coordinator.random, self.members.plans
@@ -103,7 +99,9 @@ class Population:
         pace = self.coordinator.pace
         share = min(_PARTITION_SHARE, (1 - pace.progress()) / 2)
         seconds = min(pace.share(pace.progress() + share)[1], _MOST_PARTITION_SECONDS)
-        return partition(self.coordinator.workers.search(), self.pool, self.members.plans[0].routes, seconds)
+        return partition(
+            self.coordinator.workers.search(), self.coordinator.pool, self.members.plans[0].routes, seconds
+        )
 
     def _renew_best(self, rounds: Rounds) -> None:
         coordinator, before = self.coordinator, self.coordinator.rank
@@ -117,7 +115,7 @@ class Population:
         children = [plan] if partitioning and (plan := self._partition()) else []
         children += [self._crossing() for _ in range(coordinator.workers.size - len(children))]
         share = self.step / _CHILDREN_PER_RUN
-        until, pooling = coordinator.pace.progress() + share, self._pooled_in(share)
+        until, pooling = coordinator.pace.progress() + share, pooled_in(coordinator, share)
         self._run([coordinator.task(child, until, MILD, COLD, pooling=pooling) for child in children])
 
     def _run_generations(self) -> None:

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from hybridvrp.search.breeding.generations import can_breed
+from hybridvrp.search.pool import MOST_POOLED
 from hybridvrp.search.stages.coordinator import Coordinator
 from hybridvrp.search.stages.rounds import has_regions
 
@@ -14,6 +15,8 @@ _LEAST_ASSEMBLED, _EFFORT_PER_SQUARED_RUN = 7, 30
 fewer than the least, one cooling does as well."""
 _LONGEST_POOLED = 20
 """Routes with more stops, on average, seldom fit together anew."""
+_POOLED_PER_SECOND = 1000
+"""Of the time limit. The linear relaxation of more routes would not be solved in time."""
 
 
 class Scheme(NamedTuple):
@@ -58,6 +61,12 @@ def pooling_pays(coordinator: Coordinator) -> bool:
     """Set partitioning runs by the clock."""
     timed = coordinator.pace.iterations is None
     return timed and not _has_long_routes(coordinator) and coordinator.checkers.custom is None
+
+
+def pooled_in(coordinator: Coordinator, share: float) -> int:
+    """The routes that a run of this share of the time may add to the pool."""
+    most = min(MOST_POOLED, _POOLED_PER_SECOND * coordinator.pace.budget.seconds)
+    return int(most * share / coordinator.workers.size) if pooling_pays(coordinator) else 0
 
 
 def fresh_starts_pay(coordinator: Coordinator) -> bool:
