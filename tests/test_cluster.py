@@ -11,7 +11,7 @@ from conftest import DATA
 from generators import town
 from processes import start
 
-from hybridvrp.search.stages import workers
+from hybridvrp.search.stages import coordinator, workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -49,6 +49,19 @@ def test_groups_and_seeds_run_on_the_workers(cluster):
         result = town(1, size, size // 4).solve(iterations=4000, client=client)
         assert result.status == "feasible" and result.stats.iterations == pytest.approx(8000, rel=0.05)
         assert all(count > before[worker] for worker, count in executed(client).items())
+
+
+def test_long_routes_are_bred_and_a_fleet_is_reduced_on_the_workers(cluster, monkeypatch):
+    tasks, run = [], workers.ClusterWorkers.run
+    monkeypatch.setattr(workers.ClusterWorkers, "run", lambda self, own: tasks.extend(own) or run(self, own))
+    monkeypatch.setattr(coordinator, "_RUN_PER_SQUARED_JOB", 0.05)
+    model = town(1, 70, 10, windows=False, capacity=400)
+    for objective in ("cost", "vehicles"):
+        model.objective = objective
+        result = model.solve(iterations=40_000, client=cluster[0])
+        assert result.status == "feasible" and model.check(result).cost == result.cost
+    assert any(task.members for task in tasks) and any(task.bidding for task in tasks)
+    assert sum(executed(cluster[0]).values()) > 0.9 * len(tasks)
 
 
 @pytest.mark.parametrize("victim", ["a worker", "the scheduler"])

@@ -3,9 +3,12 @@
 import random
 
 import numpy as np
+import oracle
 import pytest
+from generators import random_model
 
 import hybridvrp as hv
+from hybridvrp.search.stages import fleet
 
 
 def planted(seed, routes, ruled):
@@ -35,3 +38,50 @@ def test_the_fleet_shrinks_to_that_of_a_hidden_plan(seed, ruled):
     model.objective = "vehicles"
     result = model.solve(iterations=30_000)
     assert result.complete and len(result.routes) <= 6 and result.stats.iterations < 30_100
+
+
+@pytest.fixture
+def bids(monkeypatch):
+    """For each bid: the vehicles before it, those that it tried, and those after it."""
+    made, bid = [], fleet._bid
+
+    def watched(coordinator, tried):
+        before = len(coordinator.routes)
+        bid(coordinator, tried)
+        made.append((before, tried, len(coordinator.routes)))
+
+    monkeypatch.setattr(fleet, "_bid", watched)
+    return made
+
+
+@pytest.mark.parametrize("block", range(2))
+def test_the_fleet_and_then_the_cost_are_those_of_brute_force(block, bids, caplog):
+    for seed in range(block * 20, block * 20 + 20):
+        model = random_model(seed, 4, 3, shift=50)
+        model.objective = "vehicles"
+        best = min(((sum(map(bool, plan.values())), cost) for plan, cost in oracle.valid_plans(model)), default=None)
+        result = model.solve(iterations=6000, seed=seed)
+        assert result.complete == (best is not None), seed
+        assert best is None or (len(result.routes), result.cost) == (best[0], pytest.approx(float(best[1]))), seed
+    assert len(bids) > 5 and not caplog.records
+
+
+@pytest.mark.parametrize("ruled", [False, True])
+def test_bidding_alone_drops_vehicles_and_a_lost_bid_keeps_the_plan(monkeypatch, bids, ruled):
+    monkeypatch.setattr(fleet, "_trim", lambda *_: 1)
+    monkeypatch.setattr(fleet, "_BIDDING_SHARE", 0.15)
+    monkeypatch.setattr(fleet, "_SETTLING_SHARE", 0.02)
+    model = planted(0, 6, ruled)
+    model.objective = "vehicles"
+    result = model.solve(iterations=60_000, workers=1)
+    *won, (before, tried, after) = bids
+    assert won and all(after <= tried for _, tried, after in won)
+    assert result.complete and len(result.routes) == before == tried + 1 == after <= 6
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_bidding_with_the_same_seed_and_count_gives_the_same_plan(bids, workers):
+    model = planted(1, 4, ruled=False)
+    model.objective = "vehicles"
+    first, second = (model.solve(iterations=20_000, workers=workers) for _ in "ab")
+    assert bids and first.complete and first.plan == second.plan

@@ -47,6 +47,10 @@ class Task:
     """Pass through plans that are overloaded or late, at a price: see `Annealer.relax`."""
     trim: bool = False
     """Try to do with fewer vehicles."""
+    patience: float = 1
+    """The most of its time that trimming may pass without progress."""
+    bidding: bool = False
+    """Jobs start cheap to leave out, and bid for their places: see `ejections`."""
     most_routes: int = 0
     """If above zero, no more vehicles are used, even if jobs are then missed."""
     route_price: float = 0
@@ -71,6 +75,8 @@ class Done:
     pooled: Pooled
     members: list[Member] = field(default_factory=list)
     """Those that survived, if the task was to breed."""
+    shortfall: float = math.inf
+    """The fewest jobs that trimming missed with a vehicle less, if it gave up."""
     setup: float = 0
     """The seconds that went into building a search for this task alone."""
 
@@ -81,7 +87,7 @@ class Run:
     def __init__(self, search: Annealer, task: Task) -> None:
         self.search, self.task = search, task
         self.pace = Pace(search.checkers.budget, task.iterations, task.seconds)
-        self._reported = -1
+        self._reported, self.shortfall = -1, math.inf
 
     def begin(self) -> None:
         search, task = self.search, self.task
@@ -133,7 +139,9 @@ class Run:
             missed = max(1, (search.jobs.missing - allowed) / search.jobs.table["weight"].max(initial=1))
             if missed < fewest:
                 fewest, since = missed, pace.progress()
-            if pace.progress() > min(_TRIMMING_SHARE, since + _TRIMMING_PATIENCE / fewest**1.5):
+            patience = min(self.task.patience, _TRIMMING_PATIENCE / fewest**1.5)
+            if pace.progress() > min(_TRIMMING_SHARE, since + patience):
+                self.shortfall = fewest
                 return False
             stage = pace.done / (_CYCLE_PER_JOB * len(search.jobs.table)) % 1
             self.burst(self.task.hot * _TRIMMING_HEAT * _TRIMMING_FALL**stage)
@@ -153,7 +161,10 @@ class Run:
                 prices = prices or (search.prices.excess, search.prices.warp)
                 search.prices.excess *= 1.5 if plan.overloaded else 1
                 search.prices.warp *= 1.5 if plan.warp else 1
-            ejections.follow_cooling(search.prices, search.jobs, stage)
+            if task.bidding:
+                ejections.follow_bidding(search.prices, stage, self.pace.done, search.best.missing > 0)
+            else:
+                ejections.follow_cooling(search.prices, search.jobs, stage)
             search.pool.active = task.pooling > 0 and stage > _POOLING_FROM
             self.burst(task.hot * (task.cold / task.hot) ** stage)
         if search.prices.relaxed:
@@ -172,12 +183,15 @@ def perform(search: Annealer, task: Task) -> Done:
         search.state.max_routes = task.most_routes or search.plan.used
     if task.lenient and (task.group is None or not search.jobs.missing) and not task.trim:
         search.relax()
-    if task.most_routes and not search.plan.warping:
+    if task.bidding:
+        search.forget_best()
+        ejections.open_bidding(search.prices, (search.plan.cost + search.prizes) / len(search.jobs.table))
+    elif task.most_routes and not search.plan.warping:
         ejections.allow(search.prices)
     if not task.trim or task.group is not None:
         run.cool()
     rank, pooled = search.best_rank(), drain(search, search.pool, task.pooling)
     if start_rank is not None and (rank is None or rank[:2] > start_rank[:2]):
-        return Done(start, start_rank, run.pace.done, pooled)
+        return Done(start, start_rank, run.pace.done, pooled, shortfall=run.shortfall)
     routes = search.routes() if rank is None else search.best_routes()
-    return Done(routes, rank, run.pace.done, pooled)
+    return Done(routes, rank, run.pace.done, pooled, shortfall=run.shortfall)

@@ -18,13 +18,13 @@ from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.coarsening import Coarsening, can_coarsen
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
+from hybridvrp.search.stages.fleet import reduce_fleet
 from hybridvrp.search.stages.population import Population
 from hybridvrp.search.stages.rounds import Rounds, needs_groups, renewing_pays, sharing_pays
 from hybridvrp.search.stages.schemes import affordable_runs
 from hybridvrp.search.stages.workers import ClusterWorkers, Workers
 
 _SHORT_SHARE = 0.02
-_TRIMMING_UNTIL = 0.9
 _COOLING_BEFORE_RENEWAL = 0.35
 _COARSE_SHARE, _REFINING_HEAT = 0.3, 0.4
 _LEAST_TIME_FOR_COARSE = 3
@@ -94,8 +94,8 @@ def _start_coarse(coordinator: Coordinator, cores: int, client: Any) -> bool:
 def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) -> None:
     _open_whole(coordinator, starts)
     _serve_all(coordinator)
-    if coordinator.problem.fewest_vehicles:
-        coordinator.on_every_worker(_TRIMMING_UNTIL, coordinator.hot, WARM, trim=True)
+    if coordinator.problem.fewest_vehicles and reduce_fleet(coordinator):
+        hot = min(hot, _REFINING_HEAT)
     if (runs := affordable_runs(coordinator)) > 1:
         population = Population(coordinator, runs)
         population.found()
