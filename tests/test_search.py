@@ -9,17 +9,20 @@ import pytest
 from generators import FEATURES, random_model, town
 
 import hybridvrp as hv
+from hybridvrp.checkers.budget import Budget
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
 from hybridvrp.native.route import refresh
 from hybridvrp.search.annealing import annealing_state
 from hybridvrp.search.annealing.annealer import Annealer
-from hybridvrp.search.observer import Observer
+from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.stages import coordinator, rounds
 from hybridvrp.search.stages import workers as working
 from hybridvrp.search.stages.splitter import Splitter
+from hybridvrp.solve.incumbent import Incumbent
 
 
 def recomputed(result):
@@ -84,6 +87,24 @@ def test_the_callback_sees_ever_better_checked_plans_and_can_stop_the_search():
     costs = [recomputed(better) for better in seen]
     assert len(costs) > 1 and costs == sorted(set(costs), reverse=True) and costs[-1] == result.cost
     assert model.solve(600, callback=lambda better: True).status == "feasible"
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_if_the_final_check_fails_the_result_is_a_plan_from_late_in_the_search(monkeypatch, late):
+    model, clock = town(1, 30, 8), [0]
+    plans = [model.solve(iterations=count).reading.routes for count in (1, 3000)]
+    checkers = Checkers(Problem(model), "auto", Budget(1000))
+    monkeypatch.setattr(checkers.budget, "elapsed", lambda: clock[0])
+    incumbent = Incumbent(checkers, None, None)
+    verdicts = [Verdict(checkers, routes, 60) for routes in plans]
+    assert verdicts[1].scaled_cost < verdicts[0].scaled_cost
+    for routes, verdict in zip(plans, verdicts):
+        incumbent.report(routes.copy, Rank.of(checkers.problem, routes, verdict.scaled_cost))
+    clock[0] = 900 if late else 500
+    incumbent.poll()
+    monkeypatch.setattr(incumbent, "offer", lambda *_, **__: False)
+    incumbent.settle(final=True)
+    assert incumbent.result().reading.routes == plans[late]
 
 
 def test_a_tight_fleet_is_filled_where_a_greedy_plan_leaves_visits_out():

@@ -18,13 +18,16 @@ Callback = Callable[[Result], object]
 _REST_FACTOR, _LONGEST_REST = 20, 10.0
 """After passing a plan to the callback, the search runs this many times as long as that took, or these seconds."""
 _LEAST_CHECK_SECONDS = 2.0
+_SAFEGUARD_AT, _MOST_SAFEGUARD_SHARE = 0.8, 0.01
+"""Shares of the time limit. If the final check runs out of time, the result is the last plan that passed. So where a
+check costs little, one more is made late in the search."""
 _POLISH_SHARE, _MOST_POLISH_ON_THE_WAY, _FINAL_POLISH_SHARE, _MOST_POLISH = 0.005, 0.2, 0.03, 10.0
 """The shares of the time limit, and the most seconds, in which CP-SAT seeks a cheaper schedule than the search's."""
 EXPLAINING_SHARE, MOST_EXPLAINING_SECONDS = 0.15, 5.0
 
 
 class Incumbent:
-    """A plan is checked when it is the first, when a callback is due, and at the end."""
+    """A plan is checked when it is the first, when a callback is due, as a safeguard, and at the end."""
 
     def __init__(
         self, checkers: Checkers, callback: Callback | None, progress: Callable[[float], object] | None
@@ -36,7 +39,7 @@ class Incumbent:
         """The search's price is that of its own schedule. The checker may find a cheaper one."""
         self._noted: Rank | None = None
         self._unchecked: Routes | None = None
-        self._complete = False
+        self._complete = self._safeguarded = False
         self._slowest = self._checking = self._due = 0.0
         self._lock = threading.RLock()
 
@@ -59,8 +62,14 @@ class Incumbent:
         self.poll()
 
     def poll(self) -> None:
-        if self.callback is not None and self._unchecked is not None and self.budget.elapsed() >= self._due:
-            self.settle()
+        budget = self.budget
+        if self.callback is not None:
+            if self._unchecked is not None and budget.elapsed() >= self._due:
+                self.settle()
+        elif not self._safeguarded and budget.elapsed() >= _SAFEGUARD_AT * budget.seconds:
+            self._safeguarded = True
+            if self._slowest <= _MOST_SAFEGUARD_SHARE * budget.seconds:
+                self.settle()
 
     def _note(self, rank: Rank) -> None:
         if self._noted is not None and rank >= self._noted:
