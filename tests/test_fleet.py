@@ -8,7 +8,7 @@ import pytest
 from generators import random_model
 
 import hybridvrp as hv
-from hybridvrp.search.stages import fleet
+from hybridvrp.search.stages import fleet_reduction
 
 
 def planted(seed, routes, ruled):
@@ -43,14 +43,14 @@ def test_the_fleet_shrinks_to_that_of_a_hidden_plan(seed, ruled):
 @pytest.fixture
 def bids(monkeypatch):
     """For each bid: the vehicles before it, those that it tried, and those after it."""
-    made, bid = [], fleet._bid
+    made, bid = [], fleet_reduction._bid
 
     def watched(coordinator, tried):
         before = len(coordinator.routes)
         bid(coordinator, tried)
         made.append((before, tried, len(coordinator.routes)))
 
-    monkeypatch.setattr(fleet, "_bid", watched)
+    monkeypatch.setattr(fleet_reduction, "_bid", watched)
     return made
 
 
@@ -68,9 +68,9 @@ def test_the_fleet_and_then_the_cost_are_those_of_brute_force(block, bids, caplo
 
 @pytest.mark.parametrize("ruled", [False, True])
 def test_bidding_alone_drops_vehicles_and_a_lost_bid_keeps_the_plan(monkeypatch, bids, ruled):
-    monkeypatch.setattr(fleet, "_trim", lambda *_: 1)
-    monkeypatch.setattr(fleet, "_BIDDING_SHARE", 0.15)
-    monkeypatch.setattr(fleet, "_SETTLING_SHARE", 0.02)
+    monkeypatch.setattr(fleet_reduction, "_trim", lambda *_: 1)
+    monkeypatch.setattr(fleet_reduction, "_BIDDING_SHARE", 0.15)
+    monkeypatch.setattr(fleet_reduction, "_SETTLING_SHARE", 0.02)
     model = planted(0, 6, ruled)
     model.objective = "vehicles"
     result = model.solve(iterations=60_000, workers=1)

@@ -18,7 +18,7 @@ from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.coarsening import Coarsening, can_coarsen
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
-from hybridvrp.search.stages.fleet import reduce_fleet
+from hybridvrp.search.stages.fleet_reduction import reduce_fleet
 from hybridvrp.search.stages.population import Population
 from hybridvrp.search.stages.rounds import Rounds, needs_groups, renewing_pays, sharing_pays
 from hybridvrp.search.stages.schemes import affordable_runs
