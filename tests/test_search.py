@@ -212,12 +212,13 @@ def test_insertions_leave_the_cells_that_a_whole_refresh_gives(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_remembered_scans_change_no_plan_of_pairs(seed, monkeypatch):
-    """On a grid, no detour is negative. Positions are not overlooked, as that draws on the random numbers."""
+    """On a grid, no detour is negative. Positions are not overlooked, as that draws on the random numbers.
+    Remembering pays only where an iteration leaves most routes untouched."""
     rng, model = random.Random(seed), hv.Model(metric="manhattan")
     model.add_depot("hub", 20, 20)
-    for van in range(8):
-        model.add_vehicle(f"van {van}", capacity=rng.choice([4, 6.5]), shift=(0, 500), speed=rng.choice([1, 2]))
-    for pair in range(25):
+    for van in range(30):
+        model.add_vehicle(f"van {van}", capacity=rng.choice([4, 6.5]), max_stops=6, speed=rng.choice([1, 2]))
+    for pair in range(70):
         opens = rng.randint(40, 250)
         ends = [
             model.add_visit(f"{pair}{end}", rng.randint(0, 40), rng.randint(0, 40), windows=[(opens, opens + 150)])
