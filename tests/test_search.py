@@ -18,6 +18,7 @@ from hybridvrp.model.travel import Travel
 from hybridvrp.native.route import refresh
 from hybridvrp.search.annealing import annealing_state
 from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.annealing.cooling import Task, perform
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.stages import coordinator, rounds
 from hybridvrp.search.stages import workers as working
@@ -235,6 +236,18 @@ def test_remembered_scans_change_no_plan_of_pairs(seed, monkeypatch):
     assert remembering.checkers.stats.moves_examined < scanning.checkers.stats.moves_examined
 
 
+def test_a_task_that_ends_far_dearer_than_its_heat_explains_keeps_its_start():
+    model = town(2, 60, 30)
+    start = model.solve(iterations=5000).reading.routes
+
+    def result(tolerance):  # A reward for each route spoils the plan, and it has no time to recover.
+        task = Task(start, 300, 60, 0.01, 0.01, 1, route_price=-50, forget_until=0.9, tolerance=tolerance)
+        return perform(annealer_of(model), task)
+
+    spoilt, kept = result(float("inf")), result(3)
+    assert kept.routes == start and spoilt.rank > kept.rank and result(1e6).routes == spoilt.routes
+
+
 def coupled_town(size):
     model, rng = town(4, size, size // 4), random.Random(4)
     ordered = sorted(model.visits, key=lambda visit: visit.windows[0][0])
@@ -297,7 +310,7 @@ def test_a_lorry_empties_at_the_tip_before_it_goes_home(bins):
 
 
 def test_the_search_of_a_group_is_freed_without_the_collector(monkeypatch):
-    held, perform = [], working.perform
+    held = []
 
     def watched(search, task):
         held.append(weakref.ref(search.inst.arcs))

@@ -57,6 +57,9 @@ class Task:
     """Added to each route in use while it is hot, to reach plans with another number of routes."""
     forget_until: float = 0
     """Plans from before this progress do not count as the result, so that a longer cooling can go on from it."""
+    tolerance: float = math.inf
+    """If the result is dearer than the start by more than so many *swings*, the start is kept. A swing is about how far
+    the cost wanders at this heat: the temperature times the root of the number of visits."""
     pooling: int = 0
     """How many of the routes that it passes through are brought back."""
     reporting: bool = False
@@ -191,7 +194,8 @@ def perform(search: Annealer, task: Task) -> Done:
     if not task.trim or task.group is not None:
         run.cool()
     rank, pooled = search.best_rank(), drain(search, search.pool, task.pooling)
-    if start_rank is not None and (rank is None or rank[:2] > start_rank[:2]):
+    allowed = task.tolerance * (task.hot * search.prices.leg * math.sqrt(search.inst.size) or 1)
+    if start_rank is not None and (rank is None or rank > (*start_rank[:2], start_rank.cost + allowed)):
         return Done(start, start_rank, run.pace.done, pooled, shortfall=run.shortfall)
     routes = search.routes() if rank is None else search.best_routes()
     return Done(routes, rank, run.pace.done, pooled, shortfall=run.shortfall)

@@ -34,6 +34,9 @@ _MOST_SETUP_SHARE = 0.2
 """On a slow machine or with many rules, tasks last longer so that they keep to this."""
 _PRESSING_UNTIL = 0.6
 """Up to this progress, rounds press for missed jobs and for fewer vehicles."""
+_WARMING_UNTIL, _TOLERANCE = 0.1, 3
+"""After this share of a cooling, a group that ends so many swings dearer has melted into overload and frozen again.
+The later rounds would be too cold to mend it."""
 _USUAL_RATE = 100_000
 """Iterations a second, roughly."""
 _EFFORT_PER_HEAT = 400
@@ -103,7 +106,7 @@ class Rounds:
         return WARM + iterations * self.coordinator.workers.size / self.problem.size / _EFFORT_PER_HEAT
 
     def cool(self, hot: float, end: float = 1) -> None:
-        """Up to that progress. Each round goes on from where the last one stood, better or not."""
+        """Up to that progress. Each round goes on from where the last one stood, even if a little dearer."""
         coordinator, began = self.coordinator, self.pace.progress()
         while (progress := self.pace.progress()) < end:
             span = self._span(count := group_count(coordinator))
@@ -114,6 +117,7 @@ class Rounds:
                 task.serve_all = coordinator.complete or pressing
                 task.trim = self.problem.fewest_vehicles and pressing
                 task.forget_until = 0.8 if until < end else 0
+                task.tolerance = _TOLERANCE if progress - began > _WARMING_UNTIL * (end - began) else math.inf
             self._run(tasks)
 
     def _span(self, count: int) -> float:
