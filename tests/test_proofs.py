@@ -75,7 +75,7 @@ def test_no_proof_rests_on_a_horizon_that_is_a_guess():
     model, _, a, b = open_ended()
     model.add(a.end + 7 <= b.start)
     model.minimize(b.start - a.end)
-    result = model.solve(5, search="exact")
+    result = model.solve(5, search="exact", workers=1)
     assert (result.status, result.cost) == ("optimal", 11)
 
 
