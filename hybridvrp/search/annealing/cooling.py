@@ -196,6 +196,7 @@ def perform(search: Annealer, task: Task) -> Done:
     rank, pooled = search.best_rank(), drain(search, search.pool, task.pooling)
     allowed = task.tolerance * (task.hot * search.prices.leg * math.sqrt(search.inst.size) or 1)
     if start_rank is not None and (rank is None or rank > (*start_rank[:2], start_rank.cost + allowed)):
-        return Done(start, start_rank, run.pace.done, pooled, shortfall=run.shortfall)
-    routes = search.routes() if rank is None else search.best_routes()
+        routes, rank = start, start_rank
+    else:
+        routes = search.routes() if rank is None else search.best_routes()
     return Done(routes, rank, run.pace.done, pooled, shortfall=run.shortfall)
