@@ -218,7 +218,9 @@ def test_remembered_scans_change_no_plan_of_pairs(seed, monkeypatch):
     rng, model = random.Random(seed), hv.Model(metric="manhattan")
     model.add_depot("hub", 20, 20)
     for van in range(30):
-        model.add_vehicle(f"van {van}", capacity=rng.choice([4, 6.5]), max_stops=6, speed=rng.choice([1, 2]))
+        model.add_vehicle(
+            f"van {van}", capacity=rng.choice([4, 6.5]), shift=(0, 500), max_stops=6, speed=rng.choice([1, 2])
+        )
     for pair in range(70):
         opens = rng.randint(40, 250)
         ends = [
