@@ -72,8 +72,25 @@ def test_the_cache_is_named_after_every_kernel_source(tmp_path, monkeypatch):
     names = set()
     for body in "12":
         (tmp_path / "search" / "paper" / "callee.py").write_text(f"@kernel\ndef callee(): return {body}")
-        names.add(kernel_cache._folder_name.__wrapped__())
+        names.add(kernel_cache._name_of_sources())
     assert len(names) == 2
+
+
+def test_a_process_that_outlives_an_upgrade_stores_nothing_under_either_name(tmp_path):
+    shutil.copytree(ROOT / "hybridvrp", tmp_path / "hybridvrp", ignore=shutil.ignore_patterns("__pycache__"))
+    script = """
+from hybridvrp.native import kernel_cache
+kernel_cache.store("before", b"old code")
+with open("hybridvrp/native/state.py", "a") as source:
+    source.write("NEWER = 1")
+kernel_cache.store("after", b"mixed code")
+print(kernel_cache.fetch("before"), kernel_cache.fetch("after"))
+"""
+    reading = "from hybridvrp.native.kernel_cache import fetch; print(fetch('before'), fetch('after'))"
+    upgrading_first = script.replace('kernel_cache.store("before", b"old code")', "")
+    assert python(script, tmp_path, NUMBA_CACHE_DIR="") == "b'old code' None\n"
+    assert python(upgrading_first, tmp_path, NUMBA_CACHE_DIR="") == "None None\n"
+    assert python(reading, tmp_path, NUMBA_CACHE_DIR="") == "None None\n"
 
 
 def test_a_read_only_cache_is_read_and_a_damaged_file_is_not(tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ from typing import Any
 from hybridvrp.native import jit
 from hybridvrp.native.interpreter import interpret
 from hybridvrp.native.jit import Unit, compilation
+from hybridvrp.native.kernel_cache import is_outdated
 
 _TINY = 8
 """Visits."""
@@ -61,6 +62,10 @@ def _help(waiting: deque[Unit]) -> None:
             compilation.done += _lines(unit)
 
 
+def _can_have_helper() -> bool:
+    return available_cores() > 1 and bool(sys.executable) and not hasattr(sys, "frozen") and not is_outdated()
+
+
 def build(units: Iterable[Any]) -> None:
     with compilation.lock:
         waiting = deque(sorted((unit for unit in units if not unit.is_built()), key=_lines, reverse=True))
@@ -69,7 +74,7 @@ def build(units: Iterable[Any]) -> None:
         with compilation.running():
             compilation.due = sum(map(_lines, waiting))
             helper = threading.Thread(target=_help, args=[waiting], daemon=True)
-            if len(waiting) > 2 and available_cores() > 1 and sys.executable and not hasattr(sys, "frozen"):
+            if len(waiting) > 2 and _can_have_helper():
                 helper.start()
             while waiting:
                 try:

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -19,24 +19,36 @@ _SOURCES = ("native/**/*.py", "search/**/*.py", "model/numbers.py", "model/trave
 _SEAL_BYTES = 32
 
 
-@cache
-def _folder_name() -> str:
-    digest = hashlib.sha256(f"{sys.platform} {platform.machine()} {version('numba')}".encode())
-    for source in sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern)):
-        digest.update(source.read_bytes())
+def _name_of_sources() -> str:
+    """After the files as they are on disk now."""
+    digest = hashlib.sha256(f"{sys.platform} {platform.machine()}".encode())
+    with suppress(OSError, PackageNotFoundError):  # An upgrade that is under way gives a name of no version.
+        digest.update(f"{version('numba')} {version('llvmlite')}".encode())
+        for source in sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern)):
+            digest.update(source.read_bytes())
     return f"kernels-{digest.hexdigest()[:16]}"
+
+
+_FOLDER_NAME = _name_of_sources()
+"""Taken at import, as the process goes on with the kernels that it imported."""
+
+
+def is_outdated() -> bool:
+    """Whether the package has changed on disk since it was imported. The compiler is imported late, so what this
+    process compiles from then on may belong to neither version."""
+    return _name_of_sources() != _FOLDER_NAME
 
 
 def _folders() -> Iterator[Path]:
     """The cache holds code, so a temporary folder that another user could write to will not do."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, _folder_name())
-    yield from (root / _folder_name() for root in (_PACKAGE / "__pycache__", user_cache_path("hybridvrp")))
+        yield Path(chosen, _FOLDER_NAME)
+    yield from (root / _FOLDER_NAME for root in (_PACKAGE / "__pycache__", user_cache_path("hybridvrp")))
     user = os.getuid() if hasattr(os, "getuid") else None
     with suppress(OSError):
         (root := Path(tempfile.gettempdir(), f"hybridvrp-{user}")).mkdir(0o700, exist_ok=True)
         if user is None or ((found := root.lstat()).st_uid == user and not found.st_mode & 0o022):
-            yield root / _folder_name()
+            yield root / _FOLDER_NAME
 
 
 @cache
@@ -64,7 +76,7 @@ def fetch(name: str) -> bytes | None:
 
 def store(name: str, code: bytes) -> None:
     """A full disk costs the cache, and not the solve."""
-    if (folder := cache_folder()) is not None:
+    if (folder := cache_folder()) is not None and not is_outdated():
         part = folder / f"{name}.{os.urandom(4).hex()}"
         try:
             part.write_bytes(hashlib.sha256(code).digest() + code)
