@@ -123,3 +123,26 @@ def test_a_unit_cannot_allocate_and_its_failure_reaches_python_through_its_calle
         calling(Numbers(values=np.ones(1, dtype=np.int64)))
     with pytest.raises(TypeError, match="another dtype"):
         Numbers(values=np.ones(1))
+
+
+@jit.unit
+def failing(numbers: Numbers) -> int:
+    total = 0
+    for term in range(3, 5, 1 - numbers.values[0]):  # A step of zero is an error.
+        total += term
+    return total
+
+
+@jit.unit
+def calling_what_fails(numbers: Numbers) -> None:
+    numbers.values[1] = failing(numbers)
+
+
+@pytest.mark.parametrize("unit", [failing, calling_what_fails])
+def test_an_error_in_a_kernel_is_raised_and_not_taken_for_a_result(unit, monkeypatch):
+    monkeypatch.setattr(jit, "store", lambda name, code: None)
+    numbers = Numbers(values=np.zeros(2, dtype=np.int64))
+    assert 7 in (unit(numbers), numbers.values[1])
+    numbers.values[0] = 1
+    with pytest.raises(RuntimeError, match=unit.function.__name__):
+        unit(numbers)

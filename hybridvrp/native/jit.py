@@ -22,6 +22,8 @@ LOADER = "hybridvrp_load"
 KERNELS: dict[Callable[..., Any], bool] = {}
 """For each, whether it is copied into its callers."""
 UNITS: dict[str, "Unit"] = {}
+_SUCCESSES = (0, -2)
+"""The statuses with which numba's code returns a value, and returns None."""
 _log = logging.getLogger("hybridvrp")
 
 
@@ -106,10 +108,13 @@ class Unit:
         if self._call is None:
             self.load()
         result, error = (ctypes.c_double if self.result is float else ctypes.c_int64)(), ctypes.c_void_p()
-        self._call(ctypes.byref(result), ctypes.byref(error), *[getattr(arg, "_address", arg) for arg in args])
+        words = [getattr(arg, "_address", arg) for arg in args]
+        status = self._call(ctypes.byref(result), ctypes.byref(error), *words)
         if _thread.failure is not None:
             failure, _thread.failure = _thread.failure, None
             raise failure
+        if status not in _SUCCESSES:
+            raise RuntimeError(f"the compiled kernel {self.name}, or one that it calls, failed with status {status}")
         return result.value
 
 
