@@ -14,6 +14,7 @@ from conftest import DATA, ROOT, command
 from generators import ruled_model, town
 
 import hybridvrp as hv
+from hybridvrp.native import cores
 
 
 def python(script, **options):
@@ -76,3 +77,25 @@ def test_the_exit_lets_an_abandoned_call_finish():
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60).stdout == "finished\n"
     )
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        ("0::/pods/web", {"pods/cpu.max": "300000 100000", "pods/web/cpu.max": "max 100000"}, 3),
+        ("0::/unseen/group", {"cpu.max": "5000 100000"}, 1),
+        ("4:cpu,cpuacct:/box", {"cpu/cpu.cfs_quota_us": "400000", "cpu/cpu.cfs_period_us": "100000"}, 4),
+        ("4:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+        ("", {}, 64),
+    ],
+)
+def test_cores_are_counted_within_the_quota(membership, files, expected, tmp_path, monkeypatch):
+    for name, text in {"memberships": membership, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(cores, "_MEMBERSHIPS", tmp_path / "memberships")
+    monkeypatch.setattr(cores, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
+    assert cores.available_cores() == expected

@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any
 
 from hybridvrp.native import jit
+from hybridvrp.native.cores import available_cores
 from hybridvrp.native.interpreter import interpret
 from hybridvrp.native.jit import Unit, compilation
 from hybridvrp.native.kernel_cache import is_outdated
@@ -22,10 +23,6 @@ _TINY = 8
 _MOST_INTERPRETED_SECONDS = 20
 """Once a process has spent so long in plain Python, it would have done better to compile."""
 _HELPER = "import sys; sys.path[:] = sys.argv[1:]; from hybridvrp.native.building import serve; serve()"
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _lines(unit: Unit) -> int:

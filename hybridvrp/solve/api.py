@@ -16,7 +16,7 @@ from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.statement import Statement
-from hybridvrp.native.building import available_cores
+from hybridvrp.native.cores import available_cores
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.solve.balance import balance
 from hybridvrp.solve.driver import SEARCHES, Order, solve
