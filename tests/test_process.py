@@ -14,7 +14,7 @@ from conftest import DATA, ROOT, command
 from generators import ruled_model, town
 
 import hybridvrp as hv
-from hybridvrp.native import cores
+from hybridvrp.native import cores, kernel_cache
 
 
 def python(script, **options):
@@ -99,3 +99,20 @@ def test_cores_are_counted_within_the_quota(membership, files, expected, tmp_pat
     monkeypatch.setattr(cores, "_CGROUPS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
     assert cores.available_cores() == expected
+
+
+def test_a_folder_that_denies_access_is_tried_once(tmp_path, monkeypatch):
+    """On Windows, `os.access` calls such a folder writable, and `tempfile` then tries name after name."""
+    result, tries, real_open = town(1, 2, 1).solve(iterations=1), [], os.open
+
+    def deny(path, *arguments, **options):
+        if not str(path).startswith(str(tmp_path)):
+            return real_open(path, *arguments, **options)
+        tries.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(os, "open", deny)
+    monkeypatch.setattr(kernel_cache, "_folders", lambda: [tmp_path])
+    with pytest.raises(hv.InputError, match=r"plan\.csv: cannot be written: Access is denied"):
+        hv.write(result, tmp_path / "plan.csv")
+    assert kernel_cache.cache_folder.__wrapped__() is None and len(tries) == 2

@@ -5,11 +5,11 @@ from __future__ import annotations
 import codecs
 import os
 import re
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 from hybridvrp.model.errors import InputError
+from hybridvrp.native.folders import try_writing
 
 Source = str | os.PathLike[str]
 MOST_BYTES = 100_000_000
@@ -113,7 +113,7 @@ def check_writable(path: Source, inputs: Iterable[Source] = ()) -> None:
                 raise InputError(f"{path}: is an input, and will not be overwritten: choose another name")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError(f"{path}: cannot be written: it is not a file, or it is read-only")
-        tempfile.TemporaryFile(dir=target.resolve().parent).close()
+        try_writing(target.resolve().parent)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 

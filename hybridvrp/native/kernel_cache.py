@@ -13,6 +13,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from hybridvrp.native.folders import try_writing
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 _SOURCES = ("native/**/*.py", "search/**/*.py", "model/numbers.py", "model/travel.py")
 """The kernels, and the constants that they read."""
@@ -57,7 +59,7 @@ def cache_folder() -> Path | None:
     for folder in _folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            try_writing(folder)
             return folder
     return None
 
