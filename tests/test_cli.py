@@ -83,12 +83,15 @@ def test_a_tiny_file_that_claims_two_billion_nodes_is_refused_under_a_memory_cap
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_leaves_a_plan_to_resume_from(cli, tmp_path, number):
     with subprocess.Popen(
-        command("solve", TOWN, "--time-limit", 280, "-o", "plan.sol"), cwd=tmp_path, stdout=subprocess.PIPE
+        command("solve", TOWN, "--time-limit", 280, "-o", "plan.sol", "-o", "plan.html"),
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
     ) as run:
         while not (tmp_path / "plan.sol").exists() and run.poll() is None:
             time.sleep(0.05)
         run.send_signal(number)
-        assert run.wait(100) == (-number if number == signal.SIGKILL else 0)
+        assert run.wait(100) == (0 if number == signal.SIGINT else -number)
+        assert (tmp_path / "plan.html").exists() == bool(run.stdout.read()) == (number != signal.SIGKILL)
     assert cli("solve", TOWN, "--iterations", 1, "--initial", "plan.sol", "-o", "resumed.sol").returncode == 0
     model = hv.read(TOWN)
     saved, resumed = (model.check(hv.read_plan(tmp_path / name, model)) for name in ("plan.sol", "resumed.sol"))

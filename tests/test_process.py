@@ -5,6 +5,7 @@ import os
 import pickle
 import re
 import resource
+import signal
 import subprocess
 import sys
 
@@ -116,3 +117,30 @@ def test_a_folder_that_denies_access_is_tried_once(tmp_path, monkeypatch):
     with pytest.raises(hv.InputError, match=r"plan\.csv: cannot be written: Access is denied"):
         hv.write(result, tmp_path / "plan.csv")
     assert kernel_cache.cache_folder.__wrapped__() is None and len(tries) == 2
+
+
+TERMINATED = """
+import os, signal
+from generators import town
+{before}
+terminate = lambda cost, once=[1]: once and os.kill(os.getpid(), signal.SIGTERM * once.pop())
+result = town(1, 30, 10).solve(iterations=2000, progress=terminate, callback={callback})
+print("returned", result.interrupted, result.complete)
+"""
+
+
+@pytest.mark.parametrize(
+    ("before", "callback", "printed", "code"),
+    [
+        ("", None, "", -signal.SIGTERM),
+        ("", "lambda better: print('saved', flush=True)", "saved", -signal.SIGTERM),
+        ("signal.signal(signal.SIGTERM, lambda *_: print('handled'))", None, "handled returned True True", 0),
+        ("signal.signal(signal.SIGTERM, signal.SIG_IGN)", None, "returned False True", 0),
+    ],
+)
+def test_sigterm_is_passed_on_once_the_plan_is_saved(before, callback, printed, code):
+    script = TERMINATED.format(before=before, callback=callback)
+    ran = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=250, cwd=ROOT / "tests"
+    )
+    assert (ran.stdout.split(), ran.returncode) == (printed.split(), code), ran.stderr

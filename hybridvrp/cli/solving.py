@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
+import sys
 import tempfile
+import threading
 from contextlib import suppress
 from dataclasses import fields
 from functools import partial
@@ -27,6 +29,7 @@ from hybridvrp.report.wording import figure
 from hybridvrp.search.paper.metaheuristics import PaperOptions
 from hybridvrp.solve.api import DEFAULT_SECONDS, Model
 from hybridvrp.solve.result import Result
+from hybridvrp.solve.signals import ending_once_saved
 
 _MOST_VIOLATIONS = 100
 _LOCKS = {"lock_route": "lock_routes", "lock_until": "lock_until", "lock_vehicle": "lock_vehicles"}
@@ -112,29 +115,33 @@ def _solve(params: Params) -> int:
     off = {one_of(name, switches, "acceleration").replace("-", "_"): False for name in params["without"] or ()}
     paper = {key: params[key] for key in ("accept", "tabu_length", "penalty_factor") if params[key] is not None}
     counted = params["moves"] is not None or params["iterations"] is not None
-    with (
-        cluster_client(params["cluster"]) as client,
-        progress_bar(params["time_limit"] or (None if counted else DEFAULT_SECONDS)) as progress,
-    ):
-        result = model.solve(
-            **{key: params[key] for key in ("time_limit", "seed", "workers", "search", "moves", "iterations")},
-            checker=params["checker"] if own_checker is None else own_checker,
-            initial=initial,
-            callback=(lambda better: _save(better, resumable, False, params)) if resumable else None,
-            progress=progress,
-            options=PaperOptions(**paper) if paper else None,
-            accelerations=Accelerations(**off),
-            client=client,
-        )
-        problems = _save(result, outputs, True, params) if result.verdict is not None else []
+    seconds = params["time_limit"] or (None if counted else DEFAULT_SECONDS)
+    with ending_once_saved(planned := threading.Event()):
+        with cluster_client(params["cluster"]) as client, progress_bar(seconds) as show:
+            result = model.solve(
+                **{key: params[key] for key in ("time_limit", "seed", "workers", "search", "moves", "iterations")},
+                checker=params["checker"] if own_checker is None else own_checker,
+                initial=initial,
+                callback=(lambda better: _save(better, resumable, False, params)) if resumable else None,
+                progress=lambda cost: (planned.set(), show(cost)),
+                options=PaperOptions(**paper) if paper else None,
+                accelerations=Accelerations(**off),
+                client=client,
+            )
+            problems = _save(result, outputs, True, params) if result.verdict is not None else []
+        return _show(result, problems, unsaved=len(problems) >= len(outputs))
+
+
+def _show(result: Result, problems: list[str], unsaved: bool) -> int:
+    """Print the plan, and return the exit code. `problems` are those of writing it."""
     if result.interrupted:
         _log.warning("Interrupted: this is the best plan so far.")
-    unsaved = len(problems) >= len(outputs)
     try:
-        if is_answerable(model) and unsaved:
+        if is_answerable(result.model) and unsaved:
             print(answer_text(result), end="", flush=True)
         else:
             print_result(result, whole=bool(problems))
+        sys.stdout.flush()
     except OSError as error:
         rescued = _rescue(result) if unsaved and result.verdict is not None else ""
         problems.append(f"the standard output cannot be written: {error.strerror}{rescued}")

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from hybridvrp.checkers.budget import Budget
 from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
@@ -31,6 +29,7 @@ from hybridvrp.solve.incumbent import MOST_EXPLAINING_SECONDS, Callback, Incumbe
 from hybridvrp.solve.plans import startable
 from hybridvrp.solve.replanning import with_old_drivers
 from hybridvrp.solve.result import Result
+from hybridvrp.solve.signals import held_signals
 
 SEARCHES = ("ruin-recreate", *PAPER_SEARCHES, "exact")
 _PROVABLE_ARCS = 150
@@ -50,31 +49,6 @@ class Order:
     client: Any
     callback: Callback | None
     progress: Callable[[float], object] | None
-
-
-@contextmanager
-def _stop_on_signals(budget: Budget) -> Iterator[list[int]]:
-    """The first Ctrl-C or SIGTERM ends the search and keeps its best plan. A second one acts as usual."""
-    caught: list[int] = []
-    previous: dict[int, Any] = {}
-
-    def restore() -> None:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-    def stop(number: int, frame: object) -> None:
-        caught.append(number)
-        budget.stop.set()
-        restore()
-
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            if signal.getsignal(number) is not None:
-                previous[number] = signal.signal(number, stop)
-    try:
-        yield caught
-    finally:
-        restore()
 
 
 def _complete_search(incumbent: Incumbent, order: Order, seconds: float) -> complete.Proof:
@@ -127,7 +101,7 @@ def solve(checkers: Checkers, order: Order) -> Result:
     problem, budget = checkers.problem, checkers.budget
     _refuse_misfits(problem, checkers, order.search)
     incumbent = Incumbent(checkers, order.callback, order.progress)
-    with _stop_on_signals(budget) as caught:
+    with held_signals([signal.SIGINT, signal.SIGTERM], budget.stop.set, saving=order.callback is not None) as caught:
         if order.initial is not None:
             incumbent.offer(order.initial)
         began = budget.elapsed()
