@@ -41,16 +41,25 @@ def test_other_numba_code_still_compiles():
     assert numba.njit(names["double"])(2) == 4
 
 
-def test_a_highs_run_that_never_ends_holds_up_neither_the_solve_nor_the_exit():
+def test_a_long_relaxation_is_stopped_and_joined_before_the_exit():
+    """It would take minutes. A solver that is left running aborts the process as it exits."""
     script = """
 import threading
-from generators import town
+import numpy as np
+from scipy import sparse
+from hybridvrp.checkers.budget import Budget
 from hybridvrp.search.stages import partitioning
-calls = []
-partitioning.linprog = lambda *arguments, **options: (calls.append(1), threading.Event().wait())
-print(town(1, 30, 10, windows=False).solve(1.5, workers=1).status, bool(calls))
+draw, budget = np.random.default_rng(1), Budget()
+rows = (draw.integers(300, size=(60_000, 10)) * 10 + np.arange(10)).ravel()
+matrix = sparse.csc_array((np.ones(600_000), rows, np.arange(0, 600_001, 10)))
+program = partitioning._Program(matrix, draw.random(60_000), np.ones(3000), np.ones(3000, dtype=bool))
+(stopping := threading.Timer(0.5, budget.stop.set)).start()
+relaxed = partitioning._relax(program, 1000, budget)
+stopped = budget.stop.is_set()
+stopping.join()
+print(relaxed, stopped, threading.active_count())
 """
-    assert python(script, cwd=ROOT / "tests") == "feasible True\n"
+    assert python(script, stderr=subprocess.STDOUT) == "None True 1\n"
 
 
 def test_a_full_disk_gives_one_line_and_the_whole_plan(fresh_cli, tmp_path):
@@ -70,14 +79,6 @@ def test_a_plan_that_cannot_be_printed_is_saved(tmp_path):
     saved = re.fullmatch(r"error: the standard output cannot be written: .*saved as (.*)\n", ran.stderr)[1]
     model = hv.read(DATA / "town.vrp")
     assert ran.returncode == 2 and model.check(hv.read_plan(saved, model)).valid
-
-
-def test_the_exit_lets_an_abandoned_call_finish():
-    code = "import time; from hybridvrp.search.detached import *; "
-    code += "linger_for(detach(lambda: time.sleep(0.1) or print('finished')))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60).stdout == "finished\n"
-    )
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
 from ortools.sat.python import cp_model_helper as sat
 
+from hybridvrp.cpmodel.stopping import run_until
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.language.encoding import Lin
 
@@ -102,14 +102,7 @@ def run(
     if stopped is None:
         response = solver.solve(proto)
     else:
-        with ThreadPoolExecutor(1) as pool:
-            running = pool.submit(solver.solve, proto)
-            try:
-                while wait([running], 0.02).not_done and not stopped():
-                    pass
-            finally:
-                solver.stop_search()
-            response = running.result()
+        response = run_until(stopped, lambda: solver.solve(proto), solver.stop_search)
     if response.status == sat.CpSolverStatus.MODEL_INVALID:
         cause = response.solution_info.strip()[:300]
         raise (TooLarge if "overflow" in cause or "int64" in cause else InputError)(

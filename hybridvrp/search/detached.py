@@ -1,16 +1,11 @@
-"""Calls into libraries that may not keep their own time limits."""
+"""Calls into Dask, which may not keep their own time limits."""
 
-import atexit
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
 
 from hybridvrp.checkers.budget import Budget
-
-_LINGER_SECONDS = 1.0
-_abandoned: set[Future[Any]] = set()
-atexit.register(lambda: wait(set(_abandoned), _LINGER_SECONDS))
 
 
 def detach(function: Callable[[], Any]) -> Future[Any]:
@@ -34,9 +29,3 @@ def wait_for(futures: list[Future[Any]], seconds: float, budget: Budget) -> bool
         if budget.out_of_time() or budget.elapsed() > deadline:
             return False
     return True
-
-
-def linger_for(future: Future[Any]) -> None:
-    """Have the exit wait a moment for this call. C++ code that returns while Python shuts down aborts the process."""
-    _abandoned.add(future)
-    future.add_done_callback(_abandoned.discard)

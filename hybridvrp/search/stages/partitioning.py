@@ -5,16 +5,16 @@ It knows of rules only what they cost each route when it was pooled, so its plan
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from ortools.linear_solver.python import model_builder_helper as lp
 from scipy import sparse
-from scipy.optimize import linprog
 
 from hybridvrp.checkers.budget import Budget
 from hybridvrp.cpmodel.builder import Builder
 from hybridvrp.cpmodel.solver import LIGHT, Answer
+from hybridvrp.cpmodel.stopping import run_until
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.routes import Routes
@@ -22,10 +22,10 @@ from hybridvrp.native.jit import now
 from hybridvrp.native.struct import Table
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.breeding.route_exchange import seat
-from hybridvrp.search.detached import detach, linger_for, wait_for
 from hybridvrp.search.pool import Pooled
 
 _COLUMNS_PER_ROW = range(2, 8)
+_GLOP_SETTINGS = "use_dual_simplex:true use_preprocessing:false"
 _GRID = 100_000
 """CP-SAT takes whole numbers. The gap between the relaxation and the best plan is so many."""
 
@@ -68,14 +68,22 @@ def _with_slack(program: _Program) -> _Program:
     return program._replace(matrix=matrix, costs=np.append(np.zeros(spare.shape[1]), program.costs))
 
 
-def _relax(program: _Program, seconds: float, budget: Budget) -> Any:
-    """The linear relaxation, or None. HiGHS can overrun its own limit by seconds, and is then left behind."""
-    options = {"time_limit": seconds, "presolve": False}
-    running = detach(partial(linprog, program.costs, A_eq=program.matrix, b_eq=program.upper, options=options))
-    if wait_for([running], 2 * seconds, budget):
-        return relaxed if (relaxed := running.result()).success else None
-    linger_for(running)
-    return None
+class _Relaxation(NamedTuple):
+    cost: float
+    reduced_costs: Floats
+
+
+def _relax(program: _Program, seconds: float, budget: Budget) -> _Relaxation | None:
+    """The linear relaxation, or None if the time runs out."""
+    model, solver, count = lp.ModelBuilderHelper(), lp.ModelSolverHelper("glop"), len(program.costs)
+    bounds, rows = (np.zeros(count), np.full(count, np.inf)), sparse.csr_matrix(program.matrix)
+    model.fill_model_from_sparse_data(*bounds, program.costs, program.upper, program.upper, rows)
+    solver.set_solver_specific_parameters(_GLOP_SETTINGS)
+    solver.set_time_limit_in_seconds(seconds)
+    run_until(budget.out_of_time, lambda: solver.solve(model), solver.interrupt_solve)
+    if solver.status() != lp.SolveStatus.OPTIMAL:
+        return None
+    return _Relaxation(solver.objective_value(), solver.reduced_costs())
 
 
 def _exact_cover(
@@ -104,9 +112,9 @@ def _choose(search: Annealer, program: _Program, known: int, seconds: float) -> 
     least reduced costs, and more of them each time it is through."""
     deadline, full, spare = now() + seconds, _with_slack(program), len(program.slack)
     relaxed = _relax(full, seconds, search.checkers.budget)
-    if relaxed is None or (gap := program.costs[:known].sum() - relaxed.fun) < 1e-6:
+    if relaxed is None or (gap := program.costs[:known].sum() - relaxed.cost) < 1e-6:
         return list(range(known))
-    prices = np.ceil(_GRID * (relaxed.lower.marginals / gap).clip(0, 1)).astype(np.int64)
+    prices = np.ceil(_GRID * (relaxed.reduced_costs / gap).clip(0, 1)).astype(np.int64)
     order, chosen = spare + np.argsort(prices[spare:], kind="stable"), np.arange(spare, spare + known)
     deadline, below = max(deadline, now() + seconds / 2), _GRID
     for count in (per_row * len(full.upper) for per_row in _COLUMNS_PER_ROW):
