@@ -148,7 +148,8 @@ def tidy_routes(reading: Reading, rules: Sequence[Rule], known: Outcome, seconds
             return known
         model.require(goal, None, best.value(goal))
         hint = dict(enumerate(best.solution))
-    assert best is not None
+    if best is None:  # There are no routes, only decisions.
+        return known
     found = _outcome(model, best)
     schedules = {k: with_early_breaks(reading.trace(k), schedule) for k, schedule in found.schedules.items()}
     return replace(known, schedules=schedules, decisions=found.decisions, tidy=True)
