@@ -1,7 +1,14 @@
 """Plans that must not be lost, and numbers that must agree with the plan that they come with."""
 
 import pytest
-from generators import town
+from generators import mixed_model, town
+
+import hybridvrp as hv
+from hybridvrp.checkers.suite import Checkers
+from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.cpmodel import builder
+from hybridvrp.model.problem import Problem
+from hybridvrp.solve.plans import to_routes
 
 
 def shown_cost(result):
@@ -21,3 +28,24 @@ def test_a_variable_has_its_value_when_the_visit_in_its_rule_is_left_out():
     model.minimize(slot)
     result = model.solve(iterations=50)
     assert (result.value(slot), result.unserved, shown_cost(result)) == (30, [remote], pytest.approx(result.cost))
+
+
+def test_a_schedule_that_is_not_proved_the_cheapest_costs_what_is_said(monkeypatch):
+    """CP-SAT is made to stop at the dearest solution, as if its time had run out."""
+    solve, dearer = builder.Builder.solve, 0
+
+    def hasty(self, settings, seconds, minimise=None, **options):
+        answer = solve(self, settings, seconds, minimise=minimise and minimise * -1, **options)
+        answer.status = "feasible" if minimise and answer.found else answer.status
+        return answer
+
+    for seed in range(60):
+        best = (model := mixed_model(seed)).solve(iterations=20)
+        problem = Problem(model)
+        with monkeypatch.context() as patch:
+            patch.setattr(builder.Builder, "solve", hasty)
+            result = hv.Result.of(Verdict(Checkers(problem, "cpsat"), to_routes(problem, best.plan)))
+        if result.status != "invalid":
+            assert result.cost == pytest.approx(shown_cost(result)), seed
+            dearer += result.cost > best.cost
+    assert dearer > 15

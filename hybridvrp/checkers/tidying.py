@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome, tidy_routes
+from hybridvrp.model.entities import Visit
 from hybridvrp.model.language.constraints import Raw
-from hybridvrp.model.language.expr import Var
+from hybridvrp.model.language.expr import Const, Expr, Max, Var
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.natural import natural_journey, natural_schedule
 from hybridvrp.model.numbers import Number
@@ -37,6 +39,27 @@ def _around_ruled_visits(candidate: Candidate, outcome: Outcome, rules: Sequence
     return reading.schedules if all(same) else {}
 
 
+def _costs_of_time(candidate: Candidate) -> Iterator[Expr]:
+    """All that the cost of these routes depends on, beyond the routes themselves."""
+    problem = candidate.problem
+    for vehicle, stops in candidate.routes.items():
+        yield from [vehicle.duration] * bool(vehicle.time_cost) + [vehicle.driving] * bool(vehicle.driving_cost)
+        for visit in (stop for stop in stops if isinstance(stop, Visit) and stop.late_cost):
+            yield Max(visit.start, Const(Fraction(int(problem.due[visit.index]), problem.time_scale)))
+    yield from (rule.expr for rule in candidate.rules if rule.role != "hard")
+
+
+def _rules_of_same_cost(candidate: Candidate, outcome: Outcome) -> list[Rule]:
+    """The cost has been given out by now. If it is not proved the least, another schedule must not lower it."""
+    checked = Reading(candidate.problem, candidate.stops, outcome.schedules, outcome.decisions)
+    rules = []
+    for expr in _costs_of_time(candidate):
+        if expr.defined(checked):
+            value = expr.evaluate(checked)
+            rules.append(Rule(expr == value if expr.sort != "bool" else expr if value else ~expr))
+    return rules
+
+
 def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outcome:
     """The outcome with the natural schedule. With `early`, that no stop is later than it must be comes first."""
     if outcome.tidy or not outcome.valid or not candidate.problem.timed:
@@ -52,12 +75,15 @@ def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outco
             for k, trace in traces.items()
         }
         reading.schedules.update({vehicle: schedule for vehicle, schedule in found.items() if schedule})
-        if all(found.values()) and all(rule.holds(reading) for rule in rules):
+        reading.decisions.update(outcome.decisions)
+        keeps = all(found.values()) and all(rule.holds(reading) for rule in rules)
+        if keeps and (outcome.cheapest or reading.cost(candidate.stops, candidate.rules) == outcome.cost):
             return replace(outcome, schedules=reading.schedules, tidy=True)
     if candidate.problem.has_journeys and not early and (schedules := _around_ruled_visits(candidate, outcome, rules)):
         return replace(outcome, schedules=schedules, tidy=True)
     seconds = min(max(_LEAST_SECONDS, 10 * outcome.seconds), _MOST_SECONDS)
-    return tidy_routes(reading, candidate.rules, outcome, seconds, early)
+    same_cost = [] if outcome.cheapest else _rules_of_same_cost(candidate, outcome)
+    return tidy_routes(reading, [*candidate.rules, *same_cost], outcome, seconds, early)
 
 
 class TidyReading(Reading):

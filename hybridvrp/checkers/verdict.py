@@ -65,14 +65,9 @@ class Verdict:
             reading.schedules.update(outcome.schedules)
             reading.decisions.update(outcome.decisions)
         for part, outcome in self._parts:
-            self.scaled_cost += outcome.cost if outcome.valid else self._cost_at_face_value(part)
+            self.scaled_cost += outcome.cost if outcome.valid else reading.cost(part.stops, part.rules)
         self.cost: float = plain(self.scaled_cost, problem.cost_scale)
         self.reading: Reading = TidyReading(problem, routes, self._parts, checkers.custom_reads_times)
-
-    def _cost_at_face_value(self, part: Candidate) -> int:
-        reading = self.checked
-        routes = sum(reading.trace(vehicle).cost(reading.schedule(vehicle)) for vehicle in part.stops)
-        return routes + int(sum(rule.cost(reading) for rule in part.rules) * reading.problem.cost_scale)
 
     def timed_routes(self) -> TimedRoutes:
         return TimedRoutes(self.checked.routes, {k: schedule.starts for k, schedule in self.checked.schedules.items()})

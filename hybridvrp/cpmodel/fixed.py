@@ -104,7 +104,21 @@ def check_routes(
     suggestion: Suggestion | None = None,
 ) -> Outcome:
     """Find the cheapest schedule, or the one with the least sum of `goal`. Visits not in `routes` are unserved."""
-    model = _model(problem, routes, rules)
+    outcome = _solve(_model(problem, routes, rules), routes, seconds, domains, goal, suggestion)
+    if outcome.valid and not outcome.cheapest:  # Until it is minimised, CP-SAT's cost only bounds the schedule's.
+        outcome.cost = Reading(problem, routes, outcome.schedules, outcome.decisions).cost(routes, rules)
+    return outcome
+
+
+def _solve(
+    model: RoutingModel,
+    routes: Mapping[int, Route],
+    seconds: float,
+    domains: bool,
+    goal: Sequence[Expr],
+    suggestion: Suggestion | None,
+) -> Outcome:
+    problem = model.problem
     if suggestion and suggestion.starts and (outcome := _from_suggestion(model, routes, suggestion, seconds)):
         return outcome
     objective = Lin.sum(model.value(expr, expr.unit(problem)) for expr in goal) if goal else model.cost

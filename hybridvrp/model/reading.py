@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -111,6 +111,13 @@ class Reading:
     def _path_values(self, vehicle: int, path: Path) -> list[int]:
         trace = self.trace(vehicle)
         return trace.path_values(path, None if trace.is_steady else self.schedule(vehicle))
+
+    def cost(self, vehicles: Iterable[int], rules: Iterable[Rule]) -> int:
+        """Of these routes and rules on this schedule, scaled."""
+        routes = sum(
+            self.trace(vehicle).cost(self.schedule(vehicle)) for vehicle in vehicles if self.routes.get(vehicle)
+        )
+        return routes + int(sum(rule.cost(self) for rule in rules) * self.problem.cost_scale)
 
     def own(self, value: object) -> Expr:
         """`value` as an expression over this model."""
