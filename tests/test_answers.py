@@ -1,5 +1,7 @@
 """Plans that must not be lost, and numbers that must agree with the plan that they come with."""
 
+import random
+
 import pytest
 from generators import mixed_model, town
 
@@ -49,3 +51,16 @@ def test_a_schedule_that_is_not_proved_the_cheapest_costs_what_is_said(monkeypat
             assert result.cost == pytest.approx(shown_cost(result)), seed
             dearer += result.cost > best.cost
     assert dearer > 15
+
+
+@pytest.mark.parametrize("tie", [lambda a, b: a.end <= b.start, lambda a, b: a.vehicle == b.vehicle])
+def test_a_group_is_served_once_when_a_rule_ties_a_member_to_another_visit(tie, caplog):
+    model, rng = town(1, 40, 12, windows=False, shift=(0, 900)), random.Random(1)
+    plain = model.visits[:]
+    for home, neighbour in zip(plain[:8], plain[20:]):
+        model.add(tie(home, neighbour))
+    without_lockers = model.solve(iterations=5000)
+    for home in plain[:8]:
+        model.add_group([home, model.add_visit(f"{home.name} locker", rng.randint(0, 100), rng.randint(0, 100))])
+    result = model.solve(iterations=5000)
+    assert result.complete and result.cost <= without_lockers.cost and not caplog.text

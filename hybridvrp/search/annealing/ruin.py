@@ -29,6 +29,14 @@ def _remove(inst: Instance, plan: Plan, jobs: Jobs, undo: Undo, stop: int) -> No
 
 
 @kernel
+def _release(inst: Instance, plan: Plan, jobs: Jobs, undo: Undo, job: int) -> None:
+    """Make a job pending, whichever of its visits is served, if any."""
+    for at in range(jobs.table[job].first, jobs.table[job].end):
+        _remove(inst, plan, jobs, undo, jobs.visits[at])
+    queue(jobs, job)
+
+
+@kernel
 def _remove_string(inst: Instance, plan: Plan, state: Annealing, visit: int, length: int) -> None:
     r, p, settings = plan.route_of[visit], plan.position[visit], state.settings[0]
     size, kept = plan.routes[r].last - 1, 0
@@ -110,15 +118,12 @@ def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealin
             tied = with_ties and done < removed and job.slot < 0
             for index in range(owner.first_mate, owner.end_tie):
                 if (with_mates and index < owner.end_mate) or (tied and index >= owner.first_tie):
-                    _remove(inst, plan, jobs, state.undo, rules.related[index])
-                    queue(jobs, inst.nodes[rules.related[index]].job)
+                    _release(inst, plan, jobs, state.undo, inst.nodes[rules.related[index]].job)
             if owner.bundle < 0:
                 continue
             for index in range(rules.bundles[owner.bundle].first, rules.bundles[owner.bundle].end):
-                if tied:
-                    _remove(inst, plan, jobs, state.undo, rules.related[index])
-                if plan.route_of[rules.related[index]] < 0:
-                    queue(jobs, inst.nodes[rules.related[index]].job)
+                if tied or plan.route_of[rules.related[index]] < 0:
+                    _release(inst, plan, jobs, state.undo, inst.nodes[rules.related[index]].job)
         done += 1
 
 
