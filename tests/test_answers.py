@@ -10,6 +10,8 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel import builder
 from hybridvrp.model.problem import Problem
+from hybridvrp.search.observer import Rank
+from hybridvrp.solve.incumbent import Incumbent
 from hybridvrp.solve.plans import to_routes
 
 
@@ -64,3 +66,14 @@ def test_a_group_is_served_once_when_a_rule_ties_a_member_to_another_visit(tie, 
         model.add_group([home, model.add_visit(f"{home.name} locker", rng.randint(0, 100), rng.randint(0, 100))])
     result = model.solve(iterations=5000)
     assert result.complete and result.cost <= without_lockers.cost and not caplog.text
+
+
+def test_a_refused_claim_gives_way_to_the_one_before_it_and_not_to_the_first(caplog):
+    model = town(1, 12, 12, windows=False, capacity=60)
+    problem, good = Problem(model), model.solve(iterations=500)
+    incumbent = Incumbent(Checkers(problem, "auto"), None, None)
+    for routes in ({k: (k,) for k in range(12)}, good.reading.routes):
+        incumbent.report(routes.copy, Rank(0, 0, Verdict(incumbent.checkers, routes).scaled_cost))
+    incumbent.report(lambda: {0: tuple(range(12))}, Rank(0, 0, 1))
+    incumbent.settle(final=True)
+    assert incumbent.result().cost == good.cost and "did not pass" in caplog.text

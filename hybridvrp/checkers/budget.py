@@ -7,6 +7,9 @@ import threading
 
 from hybridvrp.native.jit import now
 
+_GRACE_SHARE, _GRACE_SECONDS = 0.05, 0.3
+"""By how much work that cannot be left out may pass the limit: this share of it, and these seconds."""
+
 
 class Budget:
     """Time that does not count compilation. `reserve` is kept back from the search for the final check."""
@@ -34,3 +37,7 @@ class Budget:
 
     def out_of_time(self) -> bool:
         return self.remaining() <= 0
+
+    def with_grace(self) -> float:
+        """Seconds left for work that cannot be left out, such as the first plan and the last check."""
+        return self.seconds * (1 + _GRACE_SHARE) + _GRACE_SECONDS - self.elapsed()

@@ -18,6 +18,7 @@ Callback = Callable[[Result], object]
 _REST_FACTOR, _LONGEST_REST = 20, 10.0
 """After passing a plan to the callback, the search runs this many times as long as that took, or these seconds."""
 _LEAST_CHECK_SECONDS = 2.0
+_MOST_REMEMBERED = 16
 _SAFEGUARD_AT, _MOST_SAFEGUARD_SHARE = 0.8, 0.01
 """Shares of the time limit. If the final check runs out of time, the result is the last plan that passed. So where a
 check costs little, one more is made late in the search."""
@@ -39,6 +40,8 @@ class Incumbent:
         """The search's price is that of its own schedule. The checker may find a cheaper one."""
         self._noted: Rank | None = None
         self._unchecked: Routes | None = None
+        self._earlier: list[Routes] = []
+        """Some of the claims since the last plan that passed, the oldest first."""
         self._complete = self._safeguarded = False
         self._slowest = self._checking = self._due = 0.0
         self._lock = threading.RLock()
@@ -49,6 +52,7 @@ class Incumbent:
             if self._claimed is not None and rank >= self._claimed:
                 return
             self._unchecked = routes = fetch()
+            self._remember(routes)
             if self._claimed is None or rank.missing < self._claimed.missing:
                 self._complete = not any(job.required for job in problem.missed(routes))
             self._claimed = rank
@@ -70,6 +74,18 @@ class Incumbent:
             self._safeguarded = True
             if self._slowest <= _MOST_SAFEGUARD_SHARE * budget.seconds:
                 self.settle()
+
+    def _remember(self, routes: Routes) -> None:
+        if len(self._earlier) == _MOST_REMEMBERED:
+            del self._earlier[::2]
+        self._earlier.append(routes)
+
+    def _fall_back(self, refused: Routes) -> None:
+        """To the latest earlier claim that passes, so that one refusal does not cost the whole search."""
+        earlier = (routes for routes in reversed(self._earlier) if routes is not refused)
+        for routes in earlier:
+            if self.budget.with_grace() <= 0 or self.offer(routes, claimed=True):
+                return
 
     def _note(self, rank: Rank) -> None:
         if self._noted is not None and rank >= self._noted:
@@ -123,7 +139,9 @@ class Incumbent:
             if routes is None and final and self.verdict and not self.verdict.cheapest:
                 routes = self.verdict.timed_routes()
             if routes is not None:
-                self.offer(routes, claimed=True, final=final)
+                if not self.offer(routes, claimed=True, final=final):
+                    self._fall_back(routes)
+                self._earlier.clear()
                 claimed, passed = self._claimed, self._passed
                 if claimed is not None and (passed is None or passed[: 2 if claimed.missing else 3] > claimed):
                     logging.getLogger("hybridvrp").warning("The checker did not pass a plan as the search reported it.")
