@@ -230,3 +230,12 @@ def best_cost(model, candidates=all_routes, timing=time_cost):
         return found
 
     return min((cost for _, cost in valid_plans(model, cheapest, timing)), default=None)
+
+
+def shown_cost(result):
+    """From the routes and the rules, as a user would add it up."""
+    total = sum(route.cost for route in result.routes) + sum(visit.prize for visit in result.unserved)
+    for rule in (rule for rule in result.model.rules if rule.role != "hard"):
+        if (value := result.value(rule.expr)) is not None:
+            total += value if rule.role == "cost" else rule.penalty * (not value)
+    return total

@@ -4,6 +4,7 @@ import random
 
 import pytest
 from generators import mixed_model, town
+from oracle import shown_cost
 
 import hybridvrp as hv
 from hybridvrp.checkers.suite import Checkers
@@ -13,15 +14,6 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.search.observer import Rank
 from hybridvrp.solve.incumbent import Incumbent
 from hybridvrp.solve.plans import to_routes
-
-
-def shown_cost(result):
-    """From the routes and the rules, as a user would add it up."""
-    total = sum(route.cost for route in result.routes) + sum(visit.prize for visit in result.unserved)
-    for rule in (rule for rule in result.model.rules if rule.role != "hard"):
-        if (value := result.value(rule.expr)) is not None:
-            total += value if rule.role == "cost" else rule.penalty * (not value)
-    return total
 
 
 def test_a_variable_has_its_value_when_the_visit_in_its_rule_is_left_out():
@@ -77,3 +69,12 @@ def test_a_refused_claim_gives_way_to_the_one_before_it_and_not_to_the_first(cap
     incumbent.report(lambda: {0: tuple(range(12))}, Rank(0, 0, 1))
     incumbent.settle(final=True)
     assert incumbent.result().cost == good.cost and "did not pass" in caplog.text
+
+
+@pytest.mark.parametrize("own", ["delivery", "pickup"])
+def test_pairs_whose_visits_have_loads_of_their_own_fill_the_whole_fleet(own):
+    model, rng = town(1, 0, 8), random.Random(1)
+    for pair in range(36):
+        ends = [model.add_visit(f"{pair}{end}", rng.randint(0, 99), rng.randint(0, 99), **{own: 10}) for end in "ab"]
+        model.add_pair(*ends)
+    assert model.solve(iterations=0).complete

@@ -20,6 +20,26 @@ def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
     return fits
 
 
+@inlined
+def _has_own_load(inst: Instance, visit: int) -> bool:
+    """Whether it brings goods from the depot, or takes some back to it."""
+    total = 0
+    for d in range(inst.capacity.shape[1]):
+        total += inst.delivery[visit, d] + inst.pickup[visit, d]
+    return total > 0
+
+
+@kernel
+def _room_for_own(inst: Instance, plan: Plan, pickup: int, r: int, p: int, q: int) -> bool:
+    delivery, one_trip, fits = inst.nodes[pickup].partner, plan.routes[r].reloads == 0, True
+    for d in range(inst.capacity.shape[1]):
+        first, second, room = plan.loads[r, d, p], plan.loads[r, d, q], inst.capacity[r, d]
+        fits &= first.before + inst.delivery[pickup, d] + one_trip * inst.delivery[delivery, d] <= room
+        fits &= second.before + inst.delivery[delivery, d] <= room and first.after + inst.pickup[pickup, d] <= room
+        fits &= second.after + inst.pickup[delivery, d] + one_trip * inst.pickup[pickup, d] <= room
+    return fits
+
+
 @unit
 def pair_time_price(
     inst: Instance, plan: Plan, net: Network, insertions: Insertions, pickup: int, r: int, p: int, q: int, start: int
@@ -70,6 +90,7 @@ def _scan_places(
     limit, pushed = detour_limit(inst, plan, prices, insertions, r, extra), inst.scheduled and net.firm
     opens, closes = bound_of(net, SECOND, False, drop.open), bound_of(net, SECOND, True, drop.close)
     longest, earliest_end = bound_of(net, BETWEEN, True, UNLIMITED), insertions.earliest + inst.nodes[pickup].service
+    laden = _has_own_load(inst, pickup) or _has_own_load(inst, delivery)
     least, limit = UNLIMITED, UNLIMITED if exhaustive else limit
     for p in range(last):
         time = 0
@@ -94,7 +115,7 @@ def _scan_places(
             insertions.examined += 1
             after = stops[q + 1]
             detour = into[before] + out[after] + (reach if q == p else first_detour - cells[q].leg)
-            if detour < limit:
+            if detour < limit and (not laden or _room_for_own(inst, plan, pickup, r, p, q)):
                 start = max(time + times[before, delivery], opens)
                 if not timed or start <= min(end, cells[q + 1].latest - times[delivery, after] - drop.service):
                     price, least = extra + detour_price(prices, insertions, detour), min(least, detour)
