@@ -17,6 +17,8 @@ _SCRATCH = 3
 """The first ways are those being built."""
 _ROUNDING = 4
 """The ticks by which a leg in traffic may stray from a straight line."""
+_MOST_EQUAL_STRIDES = 16
+"""A turn that keeps its distance from the departure is none. After so many, the strides double."""
 
 
 @inlined
@@ -24,6 +26,11 @@ def _note_turn(journey: Journey, way: Any, room: int) -> None:
     """The way's time may grow by `room` before something changes."""
     if way.slope > 0 and room < journey.stride * way.slope:
         journey.stride = max(1, int(room / way.slope))
+
+
+@inlined
+def _speed_at(inst: Instance, road: int, time: int) -> int:
+    return inst.periods[road, period_at(inst, road, time)].speed if road else 1
 
 
 @kernel
@@ -105,14 +112,18 @@ def _take_leg(inst: Instance, plan: Plan, r: int, p: int, source: int, first: in
         if spec.first_break + way.taken == spec.end_break:
             return
         rest = inst.breaks[spec.first_break + way.taken]
-        _drive(inst, plan, r, road, 0, first_open(inst, rest.first_span, rest.end_span, way.time))
+        left = way.time
+        _drive(inst, plan, r, road, 0, first_open(inst, rest.first_span, rest.end_span, left))
         begin = first_open(inst, rest.first_span, rest.end_span, way.time)
         if begin >= UNLIMITED:
             return
         waits = begin > way.time
-        _note_turn(
-            plan.journey, way, (begin if waits else span_end(inst, rest.first_span, rest.end_span, begin)) - way.time
-        )
+        if waits or begin == left:
+            edge = begin if waits else span_end(inst, rest.first_span, rest.end_span, begin)
+            _note_turn(plan.journey, way, edge - way.time)
+        else:  # The break interrupts the leg. It keeps its time, and a later start leaves more to drive after it.
+            _note_turn(plan.journey, way, begin - left)
+            way.slope *= _speed_at(inst, road, left) / _speed_at(inst, road, begin + rest.duration)
         way.time, way.taken, way.slope = begin + rest.duration, way.taken + 1, 0.0 if waits else way.slope
 
 
@@ -187,7 +198,7 @@ def choose_departure(inst: Instance, plan: Plan, r: int, lateness: bool) -> bool
     leaps = spec.clocked and not (lateness or rate or spec.pause or spec.end_break > spec.first_break)
     departure = _last_departure(inst, plan, r, cells[route.last].ready, False) if leaps else plan.timing[r, 0].open
     least = plan.timing[r, route.last].spent + spec.rest + route.paused if spec.roads < 0 else 0
-    route.surcharge, journey.pinned = UNLIMITED * 8, False
+    route.surcharge, journey.pinned, stride, repeats = UNLIMITED * 8, False, 0, 0
     while True:
         journey.floors[0] = departure
         journey.stride = cells[0].latest - departure if spec.clocked or rate else 0
@@ -204,7 +215,9 @@ def choose_departure(inst: Instance, plan: Plan, r: int, lateness: bool) -> bool
         if journey.stride <= 0 or duration <= least:
             break
         waiting = leaps and way.slope == 0
-        departure = max(departure + journey.stride, _last_departure(inst, plan, r, way.time, False) if waiting else 0)
+        stride, repeats = journey.stride, repeats + 1 if journey.stride == stride else 0
+        later = departure + (stride << max(0, repeats - _MOST_EQUAL_STRIDES))
+        departure = max(later, _last_departure(inst, plan, r, way.time, False) if waiting else 0)
     if route.surcharge == UNLIMITED * 8:
         route.surcharge = 0
         return False
