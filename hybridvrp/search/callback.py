@@ -1,4 +1,4 @@
-"""How a running kernel asks the full check, which is Python, and gets its answer."""
+"""How a running kernel asks Python for the full check or for the time, and gets its answer."""
 
 from typing import Annotated
 
@@ -8,7 +8,7 @@ from hybridvrp.native.jit import call_back, inlined, kernel
 from hybridvrp.native.state import Plan
 from hybridvrp.native.struct import Struct, Table
 
-PRICE, CONFIRM, AUDIT = range(3)
+PRICE, CONFIRM, AUDIT, CLOCK = range(4)
 
 
 class Check(Struct):
@@ -23,7 +23,9 @@ class Check(Struct):
     each_insertion: bool
     """In this iteration, ask after each insertion and not only at the end."""
     halt: bool
-    """Stop after the current step."""
+    """Stop after the current step. Every answer sets it, and CLOCK asks for nothing else."""
+    countdown: int
+    """The steps until CLOCK is asked."""
     passed: bool
     cost: int
     refused: int
@@ -49,3 +51,12 @@ def consult(check: Check, question: int) -> None:
 def audit(check: Check) -> None:
     if check.auditing:
         consult(check, AUDIT)
+
+
+@inlined
+def must_halt(check: Check) -> bool:
+    """Count a step of work. Every so many, Python looks at the clock and sees Ctrl-C."""
+    check.countdown -= 1
+    if check.countdown < 0 and not check.halt:
+        consult(check, CLOCK)
+    return check.halt != 0

@@ -13,11 +13,11 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.native.audit import Audit
-from hybridvrp.native.jit import Callback
+from hybridvrp.native.jit import Callback, now
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import DELIVERY
 from hybridvrp.native.struct import Floats, Table
-from hybridvrp.search.callback import AUDIT, PRICE, Check
+from hybridvrp.search.callback import AUDIT, CONFIRM, PRICE, Check
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import build_jobs
 from hybridvrp.search.observer import Observer
@@ -32,6 +32,8 @@ _WEIGHT_OF_PARTNERS = 0.15
 """Of the distance between the other ends of two pairs."""
 _MANY_VISITS = 20
 """In one load."""
+_CLOCK_SECONDS, _FIRST_STEPS = 0.03, 16
+"""Kernels look at the clock about this often. The steps between two looks are measured, and at first so many."""
 
 
 def _apart_in_time(solution: Solution) -> Floats | None:
@@ -76,6 +78,7 @@ class LocalSearch(Solution):
         self.full_check = full_check = FullCheck(self, checkers)
         self._callback = Callback(self.answer)
         self._failure: BaseException | None = None
+        self._steps, self._looked = _FIRST_STEPS, now()
         self.check = Check(
             address=ctypes.cast(self._callback, ctypes.c_void_p).value,
             auditing=os.environ.get("HYBRIDVRP_DEBUG", "0") not in ("", "0") and self.rules.active,
@@ -95,6 +98,13 @@ class LocalSearch(Solution):
     def touched(self) -> list[int]:
         return self.undo.routes[: self.undo.count].tolist()
 
+    def go_on(self) -> None:
+        """Let the kernels run until they next look at the clock."""
+        self.check.halt, self.check.countdown, self._looked = False, self._steps, now()
+
+    def is_late(self) -> bool:
+        return self.checkers.budget.out_of_time()
+
     def answer(self, question: int) -> None:
         """An error cannot pass through a kernel, so it waits for `raise_failure`."""
         check = self.check
@@ -103,9 +113,12 @@ class LocalSearch(Solution):
                 self._audit()
             elif question == PRICE:
                 check.cost, check.refused = self.full_check.price()
-            else:
+            elif question == CONFIRM:
                 check.passed = self.full_check.confirm(self.touched())
-            check.halt = self._failure is not None or self.checkers.budget.out_of_time()
+            else:
+                self._steps = max(1, int(self._steps * min(2, _CLOCK_SECONDS / max(now() - self._looked, 1e-9))))
+                self.go_on()
+            check.halt = self._failure is not None or self.is_late()
         except BaseException as failure:
             self._failure = self._failure or failure
             check.halt, check.passed, check.refused = True, False, 1

@@ -9,7 +9,7 @@ import numpy as np
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.routes import Route, Routes, TimedRoutes
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.jit import unit
+from hybridvrp.native.jit import now, unit
 from hybridvrp.native.route import refresh_around
 from hybridvrp.native.rules.pairwise import order_price
 from hybridvrp.native.rules.programs import sharpen
@@ -41,6 +41,8 @@ _FIRST_PRICE = 10
 _MOST_REPAIR_ROUNDS = 300
 PRESSURE = 0.01
 _ADOPTING_BUDGET = 100
+_BUILDING_SECONDS, _BUILDING_PER_VISIT = 0.5, 0.003
+"""The seconds that building a plan may always take, and more for each visit."""
 _LEG_INERTIA = 0.2
 _MOST_REMEMBERED = 64
 
@@ -55,7 +57,7 @@ class Annealer(LocalSearch):
         super().__init__(scope, checkers, observer)
         self.state = build_annealing(self)
         self.best, self.pool = self.state.best, self.state.pool
-        self._samples = 0
+        self._samples, self._built_by = 0, 0.0
         self._decided: dict[object, list[int]] = {}
         self.rate = 2000.0
         """Iterations a second, as last measured."""
@@ -95,7 +97,7 @@ class Annealer(LocalSearch):
 
     def run(self, count: int, temperature: float = 1) -> int:
         """Iterate at a temperature given in near-neighbour legs."""
-        self.check.halt = False
+        self.go_on()
         if self.checkers.budget.seconds == math.inf:
             self.call.reconsider()
         if self.rules.costs:
@@ -106,6 +108,10 @@ class Annealer(LocalSearch):
             self.restore(self.routes())
         self.count_work()
         return done
+
+    def is_late(self) -> bool:
+        """A plan is built however short the time is, unless that takes far longer than usual."""
+        return super().is_late() and not (self.state.building and now() < self._built_by)
 
     def count_work(self) -> None:
         """Move the kernels' counts to the statistics."""
@@ -210,6 +216,9 @@ class Annealer(LocalSearch):
     def _build(self, checks_each_insertion: bool) -> None:
         state = self.state
         state.stale, state.building, self.check.each_insertion = True, True, checks_each_insertion
+        self._built_by = now() + max(
+            self.checkers.budget.with_grace(), _BUILDING_SECONDS + _BUILDING_PER_VISIT * self.inst.size
+        )
         self.run(1)
         state.building = False
 

@@ -9,7 +9,7 @@ from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.recreate import recreate
 from hybridvrp.search.annealing.ruin import ruin, vary_calls
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
-from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult
+from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult, must_halt
 from hybridvrp.search.chance import uniform
 from hybridvrp.search.edits import begin, differs, roll_back
 from hybridvrp.search.jobs import queue, update_absent
@@ -109,7 +109,7 @@ def anneal(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, count:
             consult(state.check, PRICE)
         keep_if_best(plan, rules, state.check, state.best, state.jobs.missing)
     for done in range(count):
-        if state.check.halt or rules.store.lost:
+        if must_halt(state.check) or rules.store.lost:
             return done
         _iterate(inst, plan, rules, state, temperature)
         adapt_prices(plan, state.prices, state.check, state.jobs.missing)

@@ -13,7 +13,7 @@ from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.gathering import EVERYWHERE, IDLE, NEARBY, gather
 from hybridvrp.search.annealing.insertions import Insertions
 from hybridvrp.search.annealing.patterns import choose_pattern
-from hybridvrp.search.callback import PRICE, audit, concerns_full_check, consult
+from hybridvrp.search.callback import PRICE, audit, concerns_full_check, consult, must_halt
 from hybridvrp.search.chance import below, uniform
 from hybridvrp.search.edits import CHOICE_BUDGET, splice, touch, unsplice
 from hybridvrp.search.jobs import Jobs
@@ -75,6 +75,8 @@ def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: i
     """Serve a job for less than `ceiling`. The insertions are tried for their true price in the order of their
     estimates, until none that is left can be better. Under rules, a first few set the bar for gathering many."""
     insertions, check, cost, chosen = state.insertions, state.check, plan.rule_cost, len(state.insertions.found) - 1
+    if must_halt(check):
+        return False
     before, checked_cost, refused, top = score(plan, state.prices, check), check.cost, check.refused, mark(rules.store)
     trusting = not (insertions.skips_bounds and rules.blind)
     insertions.limit = state.trials if trusting else chosen // 2
@@ -221,6 +223,9 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
             placed = placed or _place(inst, plan, rules, state, job, ceiling, where)
             if not placed and where == NEARBY and 0 < penalty < room:
                 placed = _place(inst, plan, rules, state, job, ceiling, EVERYWHERE)
+            if not placed and 0 < penalty < room and plan.used < state.max_routes:
+                # The few insertions that were tried may all have failed for what no estimate sees.
+                placed = _place(inst, plan, rules, state, job, ceiling, IDLE)
         if not placed:
             missed += penalty
             if penalty > room:

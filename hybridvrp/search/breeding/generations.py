@@ -50,6 +50,8 @@ class _Breeder:
 
     def _admit_best(self) -> None:
         search = self.search
+        search.raise_failure()
+        search.go_on()
         search.count_work()
         self.run.report()
         if (rank := search.best_rank()) and not rank.missing:
