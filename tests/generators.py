@@ -9,6 +9,11 @@ from itertools import product
 import oracle
 
 import hybridvrp as hv
+from hybridvrp.checkers.suite import Checkers
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.scope import Scope
+from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.observer import Observer
 
 FEATURES = ["windows", "several_windows", "loads", "pickups", "pairs", "backhauls", "prizes", "groups", "reloads"]
 FEATURES += ["releases", "breaks", "setups", "lateness", "time_cost", "limits", "skills", "mixed_costs", "depots"]
@@ -419,5 +424,62 @@ def mixed_model(seed, size=4, vehicles=2, shift=60):
     rng = random.Random(seed)
     model = random_model(seed, size, vehicles, rng.sample(TIME_FEATURES, rng.randint(1, 4)), shift)
     for add in rng.sample(everyday_rules(rng, model), rng.randint(1, 3)):
+        add()
+    return model
+
+
+def annealer_of(model):
+    problem = Problem(model)
+    search = Annealer(Scope.whole(problem), Checkers(problem, "auto"), Observer())
+    search.adopt({})
+    return search
+
+
+def awkward_model(seed):
+    """Groups, rules, stations, traffic, breaks and wages together, with fractions that no decimal grid holds."""
+    rng, model = random.Random(seed), hv.Model(rounding=random.Random(seed).choice([None, "round", "dimacs"]))
+
+    def some(chance, value, default=None):
+        return value if rng.random() < chance else default
+
+    def awkward(low, high):
+        return rng.choice([rng.randint(low, high), rng.randint(low * 22, high * 22) / 22, rng.uniform(low, high)])
+
+    def place():
+        return awkward(0, 12), awkward(0, 12)
+
+    depot, size, end = model.add_depot("depot", *place()), rng.choice([3, 5, 8, 14, 25]), rng.choice([90, 200, None])
+    for index in range(size):
+        opens = awkward(0, 45)
+        spans = rng.choice([[], [], [(opens, opens + 25)], [(opens / 2, opens / 2 + 6), (opens + 12, opens + 30)]])
+        lateness = some(0.2, {"due": awkward(5, 40), "late_cost": rng.choice([1, 1 / 3])}, {})
+        numbers = {"delivery": awkward(1, 4), "service": awkward(0, 4), "prize": some(0.1, awkward(5, 30))}
+        model.add_visit(f"v{index}", *place(), windows=spans, **numbers, **lateness)
+    free = rng.sample(model.visits, size)
+    for _ in range(rng.randint(0, size // 3)):
+        model.add_group([free.pop(), free.pop()]) if rng.random() < 0.7 else model.add_pair(free.pop(), free.pop(), 1)
+    noon, wage = rng.choice([30, round(awkward(20, 40), 6)]), rng.choice([0, 0.2, 0.5, 25 / 60])
+    breaks = some(0.5, [hv.Break(awkward(2, 6), [(noon, noon + rng.choice([0, 0, 1 / 3, 10]))])], [])
+    breaks += some(0.3, [hv.Break(awkward(1, 4), name="rest", after_driving=awkward(12, 30))], [])
+    for index in range(rng.randint(2, 2 + size // 4)):
+        limits = {"capacity": awkward(10, 25), "max_duration": some(0.2, awkward(50, 90))}
+        costs = {"time_cost": wage, "driving_cost": some(0.15, 1 / 7, 0), "speed": some(0.2, 0.9, 1)}
+        model.add_vehicle(
+            f"k{index}",
+            depot,
+            shift=(awkward(0, 5), end),
+            breaks=breaks,
+            attrs={"length": 4 + index / 3},
+            **limits,
+            **costs,
+        )
+    if rng.random() < 0.4:
+        rates = {model.add_station(f"s{index}", *place(), service=1): rng.choice([6 / 22, 0.25]) for index in range(2)}
+        model.add_path(
+            "kWh", per_distance=-0.7, initial=21, lower=1, upper=21, refill=rates, refill_fully=rng.random() < 0.4
+        )
+    if rng.random() < 0.4:
+        model.set_traffic([10, awkward(20, 35), 55], [0.6, 1, rng.choice([0.7, 2 / 3])])
+    for add in rng.sample(everyday_rules(rng, model), rng.randint(0, 3)):
         add()
     return model

@@ -6,7 +6,7 @@ import weakref
 
 import numpy as np
 import pytest
-from generators import FEATURES, random_model, town
+from generators import FEATURES, annealer_of, random_model, town
 
 import hybridvrp as hv
 from hybridvrp.checkers.budget import Budget
@@ -182,13 +182,6 @@ def test_later_runs_start_afresh_only_where_routes_are_long(monkeypatch, capacit
     monkeypatch.setattr(working, "perform", lambda search, task: (starts.append(task.routes), perform(search, task))[1])
     result = town(1, 60, 10, windows=False, capacity=capacity).solve(iterations=5000)
     assert result.status == "feasible" and ({} in starts) == fresh
-
-
-def annealer_of(model):
-    problem = Problem(model)
-    search = Annealer(Scope.whole(problem), Checkers(problem, "auto"), Observer())
-    search.adopt({})
-    return search
 
 
 @pytest.mark.parametrize("seed", range(12))

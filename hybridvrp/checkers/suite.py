@@ -131,8 +131,8 @@ class Checkers:
             return known
         if suggestion and self.problem.travel.has_traffic:
             suggestion = _in_traffic(candidate, suggestion)
-        elif not any(rule.timed for rule in candidate.rules):
-            suggestion = None
+        elif suggestion and not (self.problem.has_journeys or any(rule.timed for rule in candidate.rules)):
+            suggestion = suggestion._replace(starts={})
         outcome = self.backend.check(candidate, seconds=seconds, suggestion=suggestion)
         if known is not None and (not outcome.valid or outcome.cost > known.cost):
             return known

@@ -20,7 +20,6 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading, Violation
 from hybridvrp.model.routes import Route, TimedRoutes, starts_of
 
-_LEAST_POLISH = 0.02
 _TIME_FAULTS = ("window", "shift", "break", "duration")
 
 
@@ -35,7 +34,7 @@ class Verdict:
         authority: bool = False,
         polish: float | None = None,
     ) -> None:
-        """If the routes come with times, all parts together get `polish` seconds to find cheaper ones."""
+        """Each part gets `seconds` to find a schedule. All together get `polish` seconds to find cheaper ones."""
         checkers = panel  # The argument keeps its released name.
         deadline, starts = time.perf_counter() + (seconds if polish is None else polish), starts_of(routes)
         self._checkers, self._seconds, problem = checkers, seconds, checkers.problem
@@ -47,7 +46,8 @@ class Verdict:
             self._refusals = []
         else:
             parts = split(problem, routes, problem.rules)
-            suggestions = (Suggestion(starts, max(_LEAST_POLISH, deadline - time.perf_counter())) for _ in parts)
+            shared = polish is not None or starts
+            suggestions = (Suggestion(starts, deadline - time.perf_counter() if shared else seconds) for _ in parts)
             self._parts = [(part, checkers.final(part, seconds, authority, s)) for part, s in zip(parts, suggestions)]
             self._refusals = checkers.custom_refusals(routes, problem.rules)
         answers = [outcome.valid for _, outcome in self._parts + self._refusals]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from hybridvrp.cpmodel.graph import fixed_graph
 from hybridvrp.cpmodel.routing import RoutingModel
-from hybridvrp.cpmodel.solver import DOMAINS, LIGHT, Answer
+from hybridvrp.cpmodel.solver import DOMAINS, FIRST_SOLUTION, LIGHT, Answer
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.language.expr import Expr
 from hybridvrp.model.language.rules import Rule
@@ -20,6 +20,9 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Route
 from hybridvrp.model.schedule import Schedule, Trace
+
+_LEAST_POLISH, _LEAST_UNAIDED = 0.02, 0.1
+"""Seconds to seek a cheaper schedule, however late it is: from suggested times, and without any."""
 
 
 @dataclass
@@ -58,7 +61,7 @@ def _outcome(model: RoutingModel, answer: Answer) -> Outcome:
 
 
 class Suggestion(NamedTuple):
-    """Times to check first, as in TimedRoutes. If they are valid, cheaper ones are sought for just these seconds."""
+    """Times to check first, as in TimedRoutes. Once some are valid, cheaper ones are sought for just these seconds."""
 
     starts: Mapping[int, Sequence[int]]
     seconds: float
@@ -73,6 +76,18 @@ def _hint(model: RoutingModel, routes: Mapping[int, Route], floors: Mapping[int,
     return hint
 
 
+def _cheapest_in_time(
+    model: RoutingModel, seconds: float, polish: float, hint: dict[int, int], values: dict[int, int] | None = None
+) -> Answer:
+    """Any schedule is sought for up to `seconds`, but a cheaper one only for `polish`."""
+    answer = model.solve(model.settings, min(seconds, polish), minimise=model.cost, values=values, hint=hint)
+    if answer.status == "unknown" and polish < seconds:
+        answer = model.solve(
+            model.settings + FIRST_SOLUTION, seconds - polish, minimise=model.cost, values=values, hint=hint
+        )
+    return answer
+
+
 def _from_suggestion(
     model: RoutingModel, routes: Mapping[int, Route], suggestion: Suggestion, seconds: float
 ) -> Outcome | None:
@@ -81,13 +96,17 @@ def _from_suggestion(
     if any(len(suggestion.starts.get(k, ())) != ends[k][1] + 1 - ends[k][0] for k in used):
         return None
     values = {index: t for k in used for index, t in zip(start[ends[k][0] :], suggestion.starts[k]) if t >= 0}
-    hint = _hint(model, routes, suggestion.starts)
-    if not (first := model.solve(model.settings, seconds, minimise=model.cost, values=values, hint=hint)).found:
+    hint, deadline = _hint(model, routes, suggestion.starts), time.perf_counter() + suggestion.seconds
+    polish = max(_LEAST_POLISH, suggestion.seconds)
+    first = _cheapest_in_time(model, seconds, polish, {}, hint | values)
+    if not first.found and hint:  # The breaks and refills of the direct schedule may not suit the rules.
+        first = _cheapest_in_time(model, seconds, polish, hint, values)
+    if not first.found:
         return None
     low, high = model.bounds(model.cost)
     if low < high:
-        hint = dict(enumerate(first.solution))
-        better = model.solve(model.settings, suggestion.seconds, minimise=model.cost, hint=hint)
+        hint, left = dict(enumerate(first.solution)), max(_LEAST_POLISH, deadline - time.perf_counter())
+        better = model.solve(model.settings, left, minimise=model.cost, hint=hint)
         if better.found and better.value(model.cost) <= first.value(model.cost):
             return _outcome(model, better)
     return replace(_outcome(model, first), cheapest=low == high)
@@ -123,6 +142,8 @@ def _solve(
         return outcome
     objective = Lin.sum(model.value(expr, expr.unit(problem)) for expr in goal) if goal else model.cost
     (low, high), hint = model.bounds(objective), _hint(model, routes, {})
+    if low < high and suggestion:
+        return _outcome(model, _cheapest_in_time(model, seconds, max(_LEAST_UNAIDED, suggestion.seconds), hint))
     if low < high:
         return _outcome(model, model.solve(model.settings, seconds, minimise=objective, hint=hint))
     domains = domains and problem.timed

@@ -16,12 +16,15 @@ from hybridvrp.model.language.encoding import Lin
 LIGHT = "num_workers:1 cp_model_probing_level:0 symmetry_level:0 linearization_level:0"
 """For fixed routes, which propagation nearly decides."""
 LIGHT_WITH_LP = LIGHT + " linearization_level:1"
+FIRST_SOLUTION = " stop_after_first_solution:true"
 DOMAINS = " fill_tightened_domains_in_response:true keep_all_feasible_solutions_in_presolve:true"
 _SOUND = (
     # The presolve of OR-Tools 9.15 cuts off valid solutions once numbers pass 32 bits. google/or-tools#5293 is one of
     # its faults, and the setting that avoids that one leaves others. These searches presolve on their own account.
     "cp_model_presolve:false use_lns:false variables_shaving_level:0 "
     "ignore_subsolvers:'objective_shaving*' ignore_subsolvers:'variables_shaving*' "
+    # The newer propagator never looks at the clock. On a fine grid, it can move a bound step by step until memory ends.
+    "new_linear_propagation:false "
     # The gap is measured in floats, which cannot tell large integers apart.
     "absolute_gap_limit:0 "
     # Otherwise CP-SAT removes Python's handler for Ctrl-C.

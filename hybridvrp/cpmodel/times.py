@@ -105,10 +105,11 @@ class Times:
             (first, last), spec, least = self.graph.ends[vehicle], self.problem.specs[vehicle], 0
             if self.graph.fixed and last > first + 1:
                 # Stated outright, or CP-SAT would find this bound one time step at a time.
-                least = sum(
-                    leg.quickest + self.stay[leg.tail].constant for leg in self.graph.legs if first <= leg.tail < last
-                )
+                legs = [leg for leg in self.graph.legs if first <= leg.tail < last]
+                driving = sum(leg.quickest for leg in legs)
+                least = driving + sum(self.stay[leg.tail].constant for leg in legs)
                 least += sum(duration for duration, _ in spec.breaks)
+                least += max(0, driving - 1) // spec.max_driving * spec.pause if spec.pause else 0
             self._durations[vehicle] = length = Lin.of(self.cp.new(least, max(least, spec.close - spec.open)))
             self.cp.require(Lin({self.start[last]: 1, self.start[first]: -1}) - length, 0, 0)
         return self._durations[vehicle]
