@@ -131,7 +131,7 @@ class Checkers:
             return known
         if suggestion and self.problem.travel.has_traffic:
             suggestion = _in_traffic(candidate, suggestion)
-        elif suggestion and not (self.problem.has_journeys or any(rule.timed for rule in candidate.rules)):
+        elif suggestion and self.problem.is_steady and not any(rule.timed for rule in candidate.rules):
             suggestion = suggestion._replace(starts={})
         outcome = self.backend.check(candidate, seconds=seconds, suggestion=suggestion)
         if known is not None and (not outcome.valid or outcome.cost > known.cost):

@@ -68,9 +68,9 @@ class Suggestion(NamedTuple):
 
 
 def _hint(model: RoutingModel, routes: Mapping[int, Route], floors: Mapping[int, Sequence[int]]) -> dict[int, int]:
-    """Among periods and breaks, CP-SAT can be slow to find a first schedule that is easy to work out directly."""
+    """Among periods, breaks and refills, CP-SAT can be slow to find a first schedule that is easy to work out directly."""
     hint: dict[int, int] = {}
-    for vehicle, route in routes.items() if model.problem.has_journeys else ():
+    for vehicle, route in routes.items() if not model.problem.is_steady else ():
         if route and not (table := Trace(model.problem, vehicle, route).timetable(floors.get(vehicle, ()))).overrun:
             hint |= model.times.values_for(vehicle, table.schedule)
     return hint
@@ -148,7 +148,7 @@ def _solve(
         return _outcome(model, model.solve(model.settings, seconds, minimise=objective, hint=hint))
     domains = domains and problem.timed
     # Without a relaxation, the amounts and times of several calls can push each other on by one tick at a time.
-    settings = model.settings if problem.has_journeys or problem.model.stations else LIGHT
+    settings = LIGHT if problem.is_steady else model.settings
     answer = model.solve(settings + DOMAINS * domains, seconds, hint=hint)
     outcome = _outcome(model, answer)
     if domains and answer.found and len(tightened := answer.response.tightened_variables):

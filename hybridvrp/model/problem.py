@@ -112,7 +112,7 @@ class Problem(ScaledModel):
         travel = self.travel
         if travel.has_forbidden or self.setup.any() or any(spec.reloads for spec in self.specs) or not self.size:
             return False
-        if self.has_journeys or self.model.stations:
+        if not self.is_steady:
             return False
         if not travel.has_matrices:  # Only rounding can shorten a detour, and service makes up for that.
             step = self.time_scale / travel.rounding.scale / min(mode.speed for mode in travel.modes)
@@ -127,6 +127,11 @@ class Problem(ScaledModel):
     def has_journeys(self) -> bool:
         """Whether the time of some leg depends on more than its ends: on traffic, or on the driving before it."""
         return self.travel.has_traffic or any(spec.pause for spec in self.specs)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether every route alone tells how long each of its stops and legs takes."""
+        return not (self.has_journeys or self.model.stations)
 
     def is_chosen(self, var: Var) -> bool:
         """Whether a variable that is no time still depends on the schedule: on traffic, or on the amounts taken."""

@@ -105,7 +105,7 @@ class Linker:
 
     def _lateness(self, node: int) -> tuple[int, float]:
         """The steepest cost on the node's time alone, if times only ever rise with an insertion."""
-        steady = not (self.breaks or self.problem.has_journeys or self.problem.model.stations)
+        steady = self.problem.is_steady and not self.breaks
         own = (self.hinges[index] for index in self.lists[node][3] if not self.delays and steady)
         plain = [(h[-1], -h[2]) for h in own if h[1] == self.origin and h[3] != network.STEP and h[4:6] == [ONE, -1]]
         rate, due = max(plain, default=(0.0, 0))

@@ -246,7 +246,7 @@ class Annealer(LocalSearch):
         if len(best.decisions):
             self._decided[frozenset(routes.items())] = best.decisions.tolist()
             self._decided = dict(list(self._decided.items())[-_MOST_REMEMBERED:])
-        if self.scope.problem.has_journeys and not self.inst.scheduled:
+        if not (self.scope.problem.is_steady or self.inst.scheduled):
             starts = {vehicles[r]: [int(best.departures[r]), *[-1] * best.lasts[r]] for r in used}
             return TimedRoutes(routes, starts)
         if not self.inst.scheduled:
