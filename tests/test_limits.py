@@ -10,6 +10,9 @@ from oracle import shown_cost
 
 import hybridvrp as hv
 from hybridvrp.checkers import budget
+from hybridvrp.cpmodel.complete import complete_model
+from hybridvrp.model.errors import OutOfTime
+from hybridvrp.model.problem import Problem
 from hybridvrp.native.timing import ways
 from hybridvrp.search.annealing import annealer
 
@@ -78,3 +81,9 @@ def test_a_first_plan_that_takes_far_too_long_is_cut_short_and_valid(monkeypatch
     monkeypatch.setattr(annealer, "_BUILDING_SECONDS", -1)
     result = model.solve(1e-6)
     assert result.status == "partial" and result.routes
+
+
+def test_a_model_for_cpsat_is_not_written_past_its_deadline():
+    with pytest.raises(OutOfTime):
+        complete_model(Problem(town(1, 40, 4)), deadline=time.perf_counter())
+    assert town(1, 150, 40).solve(1e-3, search="exact").status == "unknown"

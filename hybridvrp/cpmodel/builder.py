@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,12 +11,15 @@ from ortools.sat.python import cp_model_helper as sat
 
 from hybridvrp.cpmodel import solver
 from hybridvrp.cpmodel.solver import Answer
+from hybridvrp.model.errors import OutOfTime
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.language.expr import Expr, Sizes, Var
 
 TRUE, FALSE = 0, ~0
 """Variable 0 is fixed to one."""
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
+_CONSTRAINTS_PER_LOOK = 1024
+"""At the clock."""
 
 
 def _affine(term: Lin) -> str:
@@ -24,8 +29,9 @@ def _affine(term: Lin) -> str:
 class Builder:
     """Implements model.encoding.Encoder. A subclass says what the variables of rules are."""
 
-    def __init__(self, sizes: Sizes) -> None:
-        self.sizes = sizes
+    def __init__(self, sizes: Sizes, deadline: float = math.inf) -> None:
+        """Writing raises OutOfTime once `time.perf_counter` has passed the `deadline`."""
+        self.sizes, self.deadline = sizes, deadline
         self.lows, self.highs = [1], [1]
         self._variables = ["variables{domain:[1,1]}"]
         self._constraints: list[str] = []
@@ -50,6 +56,8 @@ class Builder:
 
     def post(self, body: str, when: Sequence[int] = ()) -> int:
         """Add a constraint in proto text and return its index."""
+        if not (len(self._constraints) + 1) % _CONSTRAINTS_PER_LOOK and time.perf_counter() > self.deadline:
+            raise OutOfTime
         when = [literal for literal in when if literal != TRUE]
         self._constraints.append(
             f"constraints{{enforcement_literal:{when} {body}}}" if when else f"constraints{{{body}}}"

@@ -35,8 +35,8 @@ def arc_count(problem: Problem) -> int:
     return problem.size * (problem.size * classes + 2 * depots) + stops * calls * (calls + problem.size + 1)
 
 
-def complete_model(problem: Problem, any_speed: bool = False) -> RoutingModel:
-    model = RoutingModel(problem, lambda cp: complete_graph(cp, problem, any_speed))
+def complete_model(problem: Problem, deadline: float, any_speed: bool = False) -> RoutingModel:
+    model = RoutingModel(problem, lambda cp: complete_graph(cp, problem, any_speed), deadline)
     post_vehicle_loads(model)
     return model
 
@@ -95,10 +95,10 @@ def search(
     """Traffic is hard to search through, and often changes nothing that counts. So it is left out at first, which
     gives a bound, and a proof if the best plan then costs the same in traffic."""
     if not problem.travel.has_traffic:
-        return _search(complete_model(problem), effort, report, start)
+        return _search(complete_model(problem, effort.deadline), effort, report, start)
     began, plans = time.perf_counter(), list[Routes]()
     first = effort._replace(deadline=began + (effort.deadline - began) * _RELAXED_SHARE)
-    relaxed = _search(complete_model(problem, any_speed=True), first, plans.append, start)
+    relaxed = _search(complete_model(problem, effort.deadline, any_speed=True), first, plans.append, start)
     if relaxed.status == "infeasible":
         return relaxed
     if plans:
@@ -108,7 +108,7 @@ def search(
             report(start := plans[-1])
             if relaxed.status == "optimal" and real.cost + Reading(problem, start).missed_prizes == relaxed.bound:
                 return relaxed
-    return _search(complete_model(problem), effort, report, start)
+    return _search(complete_model(problem, effort.deadline), effort, report, start)
 
 
 def _search(

@@ -13,7 +13,7 @@ from hybridvrp.cpmodel.complete import arc_count, complete_model, post_vehicle_l
 from hybridvrp.cpmodel.graph import assignment_graph
 from hybridvrp.cpmodel.routing import RoutingModel
 from hybridvrp.cpmodel.solver import LIGHT_WITH_LP
-from hybridvrp.model.errors import TooLarge
+from hybridvrp.model.errors import OutOfTime, TooLarge
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain, show
@@ -104,9 +104,9 @@ def _suspects(problem: Problem, unserved: Sequence[Job]) -> list[int]:
     return list(found)
 
 
-def _relaxation(problem: Problem, visits: list[int], unserved: Sequence[Job]) -> RoutingModel:
+def _relaxation(problem: Problem, visits: list[int], unserved: Sequence[Job], deadline: float) -> RoutingModel:
     """Who serves whom and when, without routes. Travel counts only where no detour can be a short cut."""
-    model = RoutingModel(problem, lambda cp: assignment_graph(cp, problem, visits))
+    model = RoutingModel(problem, lambda cp: assignment_graph(cp, problem, visits), deadline)
     post_vehicle_loads(model)
     if not problem.timed:
         return model
@@ -176,12 +176,12 @@ def find_conflict(problem: Problem, unserved: Sequence[Job], seconds: float) -> 
     if (overload and not small) or not problem.provable:
         return overload
     core, minimal = None, False
-    with suppress(TooLarge):
-        trial = _Trial(_relaxation(problem, _suspects(problem, unserved), unserved))
+    with suppress(TooLarge, OutOfTime):
+        trial = _Trial(_relaxation(problem, _suspects(problem, unserved), unserved, deadline))
         if (core := trial.core(left() / 2)) is not None:
             core = shrink(core, lambda wishes: trial.fails(wishes, left() / 4), lambda: left() > 0)[0]
         if small and left() > 0:
-            trial = _Trial(complete_model(problem))
+            trial = _Trial(complete_model(problem, deadline - left() / 2))
             if (core := core or trial.core(left() * 0.8)) is not None:
                 core, minimal = shrink(core, lambda wishes: trial.fails(wishes, left() / 2), lambda: left() > 0)
     if core is None:

@@ -68,7 +68,7 @@ class Suggestion(NamedTuple):
 
 
 def _hint(model: RoutingModel, routes: Mapping[int, Route], floors: Mapping[int, Sequence[int]]) -> dict[int, int]:
-    """Among periods, breaks and refills, CP-SAT can be slow to find a first schedule that is easy to work out directly."""
+    """Among periods, breaks and refills, CP-SAT can be slow to find a schedule that is easy to work out directly."""
     hint: dict[int, int] = {}
     for vehicle, route in routes.items() if not model.problem.is_steady else ():
         if route and not (table := Trace(model.problem, vehicle, route).timetable(floors.get(vehicle, ()))).overrun:

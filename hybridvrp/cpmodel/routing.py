@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -21,8 +22,8 @@ from hybridvrp.model.problem import Job, Problem
 
 
 class RoutingModel(Builder):
-    def __init__(self, problem: Problem, make_graph: Callable[[Builder], Graph]) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Problem, make_graph: Callable[[Builder], Graph], deadline: float = math.inf) -> None:
+        super().__init__(problem, deadline)
         self.problem = problem
         self.graph = make_graph(self)
         self.paths = Paths(self.graph)

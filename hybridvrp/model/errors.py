@@ -48,3 +48,7 @@ def one_of(value: object, known: Iterable[str], what: str) -> str:
 def printable(text: object) -> str:
     """Users' text with control characters spelled out, so that it cannot steer a terminal."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+class OutOfTime(Exception):
+    """Ends work that has passed its deadline. It never reaches a user."""

@@ -13,7 +13,7 @@ from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
-from hybridvrp.model.errors import InputError, TooLarge
+from hybridvrp.model.errors import InputError, OutOfTime, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
@@ -57,7 +57,10 @@ def _complete_search(incumbent: Incumbent, order: Order, seconds: float) -> comp
 
     start = incumbent.verdict.reading.routes if incumbent.verdict and incumbent.verdict.valid else None
     effort = complete.Effort(time.perf_counter() + seconds, order.workers, order.seed, incumbent.budget.stop.is_set)
-    return complete.search(incumbent.checkers.problem, effort, report, start)
+    try:
+        return complete.search(incumbent.checkers.problem, effort, report, start)
+    except OutOfTime:
+        return complete.Proof("unknown")
 
 
 def _search(checkers: Checkers, incumbent: Incumbent, order: Order) -> complete.Proof | None:

@@ -15,6 +15,7 @@ import numpy as np
 from hybridvrp.checkers.verdict import Verdict, core_violations
 from hybridvrp.cpmodel.explain import Conflict
 from hybridvrp.model.entities import Visit
+from hybridvrp.model.errors import OutOfTime
 from hybridvrp.model.numbers import plain, show
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.ranges import shortest_with_calls
@@ -34,10 +35,6 @@ def _core(problem: Problem, vehicle: int, route: Route) -> list[Violation]:
     return Reading(problem, {vehicle: route}).route_violations(vehicle)
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 class _Trials:
     """Tries unserved visits in a plan."""
 
@@ -47,7 +44,7 @@ class _Trials:
 
     def _mind_the_time(self) -> None:
         if time.perf_counter() > self.deadline:
-            raise _OutOfTime
+            raise OutOfTime
 
     @cached_property
     def _kinds(self) -> list[list[int]]:
@@ -147,7 +144,7 @@ class _Trials:
                     valid |= trial.sound
                     found = [violation for violation in trial.violations if violation.kind != "unserved"]
                     if any(violation.kind == "undecided" for violation in found):
-                        raise _OutOfTime
+                        raise OutOfTime
                 obstacles.update(
                     {f"rule '{v.name}'" if v.kind == "rule" else _WORDS.get(v.kind, v.kind) for v in found}
                 )
@@ -171,7 +168,7 @@ class _Trials:
         # With a matrix, a way round by other stops may be open, or quicker, where the direct one is not.
         if self.verdict is None or (alone and not (problem.travel.has_matrices and self._allowed(stops))):
             return alone or "no valid plan was found in time"
-        with suppress(_OutOfTime):
+        with suppress(OutOfTime):
             placed, reason = self.in_this_plan(stops)
             return reason if placed else alone or reason
         if alone or job.weight:
@@ -184,7 +181,7 @@ def find_impossible(problem: Problem, seconds: float) -> dict[Visit, str | None]
     """For each visit that there was time to try: why no vehicle can serve it even alone, or None."""
     trials, found = _Trials(Reading(problem, {}), None), {}
     trials.deadline = time.perf_counter() + seconds
-    with suppress(_OutOfTime):
+    with suppress(OutOfTime):
         for visit in problem.model.visits:
             found[visit] = trials.alone(problem.served_with(visit.index))
     return found
@@ -197,7 +194,7 @@ def find_reasons(
     trials, urgent = _Trials(reading, verdict), sorted(unserved, key=lambda visit: not visit.required)
     alone: dict[Visit, str | None] = {}
     for visit in urgent:
-        with suppress(_OutOfTime):
+        with suppress(OutOfTime):
             alone[visit] = trials.alone(reading.problem.served_with(visit.index))
     trials.deadline += _SECONDS
     reasons = {visit: trials.reason(visit, alone.get(visit), conflict) for visit in urgent}
