@@ -82,8 +82,7 @@ class Incumbent:
 
     def _fall_back(self, refused: Routes) -> None:
         """To the latest earlier claim that passes, so that one refusal does not cost the whole search."""
-        earlier = (routes for routes in reversed(self._earlier) if routes is not refused)
-        for routes in earlier:
+        for routes in (routes for routes in reversed(self._earlier) if routes is not refused):
             if self.budget.with_grace() <= 0 or self.offer(routes, claimed=True):
                 return
 
@@ -107,8 +106,8 @@ class Incumbent:
             return min(_MOST_POLISH, budget.seconds - budget.elapsed() - self._checking - self._explaining())
         return min(_POLISH_SHARE * budget.seconds, _MOST_POLISH_ON_THE_WAY)
 
-    def offer(self, routes: Routes, claimed: bool = False, final: bool = False) -> bool:
-        """Check a plan from elsewhere, and keep it if it is the best. False if the checker does not pass it."""
+    def offer(self, routes: Routes, claimed: bool = False, final: bool = False) -> Verdict | None:
+        """Check a plan from elsewhere, and keep it if it is the best. None if the checker does not pass it."""
         with self._lock:
             began, budget = self.budget.elapsed(), self.budget
             seconds = min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began))
@@ -117,7 +116,7 @@ class Incumbent:
             self._slowest = max(self._slowest, budget.elapsed() - began, verdict.seconds)
             self._checking = max(0.0, self._slowest - polish * (not verdict.cheapest))
             if not verdict.sound:
-                return False
+                return None
             rank = Rank.of(self.checkers.problem, routes, verdict.scaled_cost)
             if (better := self._passed is None or rank < self._passed) or (final and rank == self._passed):
                 if self._passed is None or (verdict.valid and not (self.verdict and self.verdict.valid)):
@@ -130,7 +129,7 @@ class Incumbent:
                     budget.stop.set()
             spent = budget.elapsed() - began
             self._due = budget.elapsed() + min(_REST_FACTOR * spent, max(_LONGEST_REST, 5 * spent))
-            return True
+            return verdict
 
     def settle(self, final: bool = False) -> None:
         """Check the best claim, if that is not done yet. The `final` check seeks the cheapest schedule for longer."""
@@ -138,14 +137,16 @@ class Incumbent:
             routes, self._unchecked = self._unchecked, None
             if routes is None and final and self.verdict and not self.verdict.cheapest:
                 routes = self.verdict.timed_routes()
-            if routes is not None:
-                if not self.offer(routes, claimed=True, final=final):
-                    self._fall_back(routes)
-                self._earlier.clear()
-                claimed, passed = self._claimed, self._passed
-                if claimed is not None and (passed is None or passed[: 2 if claimed.missing else 3] > claimed):
+            if routes is None:
+                return
+            if (verdict := self.offer(routes, claimed=True, final=final)) is None:
+                self._fall_back(routes)
+            self._earlier.clear()
+            claimed, passed = self._claimed, self._passed
+            if claimed is not None and (passed is None or passed[: 2 if claimed.missing else 3] > claimed):
+                self._claimed = passed
+                if verdict is None or verdict.cheapest:  # Otherwise the check was only too short to match the cost.
                     logging.getLogger("hybridvrp").warning("The checker did not pass a plan as the search reported it.")
-                    self._claimed = self._passed
 
     def result(self) -> Result:
         reading = self.verdict.reading if self.verdict else Reading(self.checkers.problem, {})
