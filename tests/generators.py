@@ -3,7 +3,9 @@
 import math
 import operator
 import random
+from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from itertools import product
 
 import oracle
@@ -141,6 +143,17 @@ class Undefined(Exception):
     pass
 
 
+def with_values(facts, *functions):
+    """What `max` and `min` count."""
+    values = []
+    for function in functions:
+        with suppress(Undefined):
+            values.append(function(facts))
+    if not values:
+        raise Undefined
+    return values
+
+
 class Facts:
     """What the plain functions read. `starts` and `choice` are one way to schedule the plan."""
 
@@ -228,8 +241,9 @@ class RuleMaker:
                 (a + b, lambda x: f(x) + g(x)),
                 (3 - a * 2 + b / 4, lambda x: 3 - f(x) * 2 + Fraction(g(x), 4)),
                 (a * b, lambda x: f(x) * g(x)),
-                (hv.min(a, b), lambda x: min(f(x), g(x))),
-                (hv.max([a, b, 2]), lambda x: max(f(x), g(x), 2)),
+                (hv.min(a, b), lambda x: min(with_values(x, f, g))),
+                (hv.max([a, b, 2]), lambda x: max(with_values(x, f, g, lambda x: 2))),
+                (hv.max([a, b] * 5), lambda x: max(with_values(x, f, g))),
                 (abs(a - b), lambda x: abs(f(x) - g(x))),
                 (hv.sum([a, c]), lambda x: f(x) + h(x)),
                 (hv.if_else(c, a, b), lambda x: [g(x), f(x)][h(x)]),
@@ -304,10 +318,12 @@ class RuleMaker:
             (k.used, lambda f: bool(f.plan.get(k))),
             self.many(),
         ]
+        starts = [lambda f: f.start(u), lambda f: f.start(v)]
         timed = [
             (test(u.end + lag, v.start), lambda f: test(f.start(u) + u.service + lag, f.start(v))),
             (test(abs(u.start - v.start), lag), lambda f: test(abs(f.start(u) - f.start(v)), lag)),
             (test(u.start, lag + 8), lambda f: test(f.start(u), lag + 8)),
+            (test(hv.max(u.start, v.start), lag + 8), lambda f: test(max(with_values(f, *starts)), lag + 8)),
         ]
         return rng.choice(options + timed * 4 * self.times)
 
@@ -325,6 +341,7 @@ def ruled_model(seed, size=4, times=False, own_variable=False, vehicles=2):
         expr, function = maker.number(1) if role == "cost" else maker.condition(2)
         if role == "cost":
             model.minimize(hv.max(expr, -9))
+            function = partial(lambda facts, own: max(with_values(facts, own, lambda x: -9)), own=function)
         else:
             model.add(expr, penalty=3.5 if role == "soft" else None)
         parts.append((role, function))
@@ -338,7 +355,7 @@ def ruled_model(seed, size=4, times=False, own_variable=False, vehicles=2):
                 continue
             if role == "hard" and not value:
                 return math.inf
-            total += max(value, -9) if role == "cost" else Fraction(7, 2) * (not value)
+            total += value if role == "cost" else Fraction(7, 2) * (not value)
         return total
 
     def cheapest(plan):
@@ -400,6 +417,9 @@ def everyday_rules(rng, model):
         rule(lambda: [(u.vehicle != v.vehicle) | (abs(u.position - v.position) <= 2) for u, v in pairs]),
         rule(lambda: [(u.vehicle == v.vehicle).implies(u.start < v.start) for u, v in pairs[::3]]),
         rule(lambda: k.duration >= lag + 5),
+        rule(lambda: hv.max(van.arrival for van in vans) - hv.min(a.start, b.start, k.departure + 9) <= lag + 25),
+        rule(lambda: hv.max(a.end, c.position, m.arrival - 5) >= lag + 12),
+        cost(lambda: hv.max(van.arrival for van in vans)),
         rule(lambda: k.arrival <= m.departure + 20),
         rule(lambda: hv.sum(v.start for v in visits) <= 18 * len(visits)),
         rule(lambda: [a.served == b.served, a.served | c.served]),

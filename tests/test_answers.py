@@ -78,3 +78,25 @@ def test_pairs_whose_visits_have_loads_of_their_own_fill_the_whole_fleet(own):
         ends = [model.add_visit(f"{pair}{end}", rng.randint(0, 99), rng.randint(0, 99), **{own: 10}) for end in "ab"]
         model.add_pair(*ends)
     assert model.solve(iterations=0).complete
+
+
+@pytest.mark.parametrize("size", [3, 12])
+@pytest.mark.parametrize("options", [{"iterations": 500}, {"iterations": 200, "checker": "cpsat"}, {"search": "exact"}])
+def test_the_latest_arrival_counts_while_a_vehicle_is_idle(size, options):
+    """Four visits stand at the corners of a square of 60 by 80 around the depot."""
+
+    def square():
+        model = town(1, 0, size if "iterations" in options else 3, windows=False)
+        for x, y in [(20, 10), (80, 10), (20, 90), (80, 90)]:
+            model.add_visit(f"{x} {y}", x, y)
+        return model, hv.max(van.arrival for van in model.vehicles)
+
+    model, latest = square()
+    model.add(latest <= 170)
+    result = model.solve(**options)
+    assert (result.cost, result.value(latest), result.stats.slow_rules) == (320, 160, {})
+    assert result.value(hv.min(van.arrival for van in model.vehicles)) == 160
+    assert model.check({}).value(latest) is None and model.check({}).value(hv.max(latest, 5)) == 5
+    model, latest = square()
+    model.minimize(0.5 * latest)
+    assert model.solve(**options).cost == 320 + 80

@@ -5,13 +5,12 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-from hybridvrp.model.language.expr import Expr, Linear, Max, Var
+from hybridvrp.model.language.expr import Expr, Var
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.schedule import first_moment
 from hybridvrp.native.rules import rulebook
-from hybridvrp.native.rules.assembler import Owners, peak_of
-from hybridvrp.native.rules.decisions import Least
+from hybridvrp.native.rules.assembler import Owners
 from hybridvrp.native.rules.forms import Link, Program
 from hybridvrp.native.rules.sequences import Sequence
 from hybridvrp.native.solution import Solution
@@ -54,19 +53,12 @@ class Audit:
         return self._reading(Var(var.kind, owner, var.detail))
 
     def _evaluate(self, expr: Expr, gates: tuple[Expr, ...], owners: Owners) -> Any:
-        """None if it has no value. A maximum whose gates were dropped is that of its arguments with a value."""
+        """None if it has no value."""
 
         def values(var: Var) -> Number:
             return self._value(var, owners)
 
-        if not all(gate.evaluate(values) for gate in gates):
-            return None
-        if expr.defined(values) or not isinstance(expr, (Linear, Max)) or isinstance(expr, Least):
-            return expr.evaluate(values)
-        found = [self._evaluate(arg, () if peak_of(arg) else arg.gates, owners) for arg in expr.args]
-        if isinstance(expr, Max):
-            return max((value for value in found if value is not None), default=None)
-        return None if None in found else expr.constant + sum(f * value for f, value in zip(expr.factors, found))
+        return expr.evaluate(values) if all(gate.evaluate(values) for gate in gates) else None
 
     def _check_values(self) -> None:
         solution, costs, broken = self.solution, 0, False

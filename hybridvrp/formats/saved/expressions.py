@@ -23,6 +23,7 @@ from hybridvrp.model.language.expr import (
     Lookup,
     Max,
     Not,
+    OptionalMax,
     Product,
     Var,
     lift,
@@ -39,7 +40,7 @@ def _product(left: Expr, right: Expr) -> Expr:
 
 
 _PLAIN = {All: "all", AnyOf: "any", Not: "not", Max: "max", Product: "product", AllDifferent: "all_different"}
-_PLAIN |= {NoOverlap: "no_overlap", Cumulative: "cumulative"}
+_PLAIN |= {OptionalMax: "max", NoOverlap: "no_overlap", Cumulative: "cumulative"}
 _BUILDERS: dict[str, Any] = {
     "all": lambda *args: functions.all_of(args),
     "any": lambda *args: functions.any_of(args),

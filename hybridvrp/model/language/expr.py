@@ -71,7 +71,7 @@ class Expr:
 
     def _signature(self) -> object:
         """What sets it apart from others of its class with the same arguments."""
-        return None if type(self) in (Product, Max, Not, All, AnyOf) else id(self)
+        return None if type(self) in (Product, Max, OptionalMax, Not, All, AnyOf) else id(self)
 
     def trends(self) -> Sequence[int]:
         """For each argument: 1 if the value never falls as it rises, -1 if it never rises, else 0."""
@@ -339,7 +339,7 @@ class Product(Expr):
 
 
 class Max(Expr):
-    """The largest argument. A minimum and an absolute value are written with it."""
+    """The largest argument, which has a value only if all have. A minimum and an absolute value are written with it."""
 
     def evaluate(self, values: Values) -> Number:
         return max(arg.evaluate(values) for arg in self.args)
@@ -355,6 +355,34 @@ class Max(Expr):
         if len(self.args) == 2 and repr(-self.args[0]) == repr(self.args[1]):
             return f"abs({self.args[0]})"
         return super().__repr__()
+
+
+class OptionalMax(Max):
+    """The largest of the arguments that have a value. It has none itself only if none of them has."""
+
+    def evaluate(self, values: Values) -> Number:
+        return max((arg.evaluate(values) for arg in self.args if arg.defined(values)), default=0)
+
+    def encode(self, cp: Encoder) -> Lin:
+        """An argument without a value counts as a number that is too low to matter."""
+        unit = self.unit(cp.sizes)
+        terms = [cp.value(arg, unit) for arg in self.args]
+        lows = [cp.bounds(term)[0] for term in terms]
+        floor = max((low for low, arg in zip(lows, self.args) if not arg.gates), default=min(lows))
+        present = (Lin.of(cp.literal(All(*arg.gates))) for arg in self.args)
+        return cp.maximum([cp.product(here, term - floor) + floor for here, term in zip(present, terms)])
+
+    @cached_property
+    def gates(self) -> tuple[Expr, ...]:
+        if not all(arg.gates for arg in self.args):
+            return ()
+        shared = set.intersection(*(set(arg.gates) for arg in self.args))
+        others = [[gate for gate in arg.gates if gate not in shared] for arg in self.args]
+        some = [AnyOf(*(own[0] if len(own) == 1 else All(*own) for own in others))] if all(others) else []
+        return (*(gate for gate in self.args[0].gates if gate in shared), *some)
+
+    def __repr__(self) -> str:
+        return f"max({listed(self.args)})"
 
 
 class Lookup(Expr):
@@ -512,7 +540,7 @@ class Junction(Expr):
         # One alternative is enough. Yes-or-no ones only switch the measure on, or they would flatten it to 1.
         switch = All(*(gap for gap in gaps if gap.sort == "bool"))
         graded = [gap for gap in gaps if gap.sort != "bool"]
-        least = graded[0] if len(graded) == 1 else minimum(graded) if graded else switch
+        least = graded[0] if len(graded) == 1 else -Max(*(-gap for gap in graded)) if graded else switch
         return Product(switch, least) if graded and switch.args else least
 
     def __repr__(self) -> str:
@@ -607,8 +635,10 @@ def linear(terms: Iterable[tuple[Number, object]]) -> Linear:
     return Linear(factors, args, offset)
 
 
-def minimum(args: Sequence[Expr]) -> Expr:
-    return -Max(*(-arg for arg in args))
+def maximum(args: Sequence[Expr]) -> Max:
+    """Of the arguments that have a value. If they have one together or not at all, a plain `Max` says that."""
+    together = len({frozenset(arg.gates) for arg in args}) == 1
+    return Max(*args) if together else OptionalMax(*args)
 
 
 def items(values: Any, what: str) -> list[Any]:

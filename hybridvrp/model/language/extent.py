@@ -16,6 +16,7 @@ from hybridvrp.model.language.expr import (
     Lookup,
     Max,
     Not,
+    OptionalMax,
     Product,
     Var,
 )
@@ -43,7 +44,8 @@ def _of_comparison(op: str, left: Range, right: Range) -> Range:
 
 
 def extent(expr: Expr, known: Known = lambda expr: None) -> Range:
-    """Bounds on the value, by interval arithmetic. They are exact if every variable has one value."""
+    """Bounds on the value, by interval arithmetic. They are exact if every variable has one value, and no maximum
+    may leave an argument out."""
     if (given := known(expr) or expr._limits) is not None:
         return given
     if isinstance(expr, (Const, Var)):
@@ -56,6 +58,8 @@ def extent(expr: Expr, known: Known = lambda expr: None) -> Range:
     if isinstance(expr, Product):
         corners = [a * b if a and b else 0 for a in ranges[0] for b in ranges[1]]
         return min(corners), max(corners)
+    if isinstance(expr, OptionalMax):
+        return max((low for low, arg in zip(lows, expr.args) if not arg.gates), default=min(lows)), max(highs)
     if isinstance(expr, (Max, Junction)):
         return (
             (min(lows, default=1), min(highs, default=1))

@@ -10,13 +10,12 @@ from hybridvrp.model.language.expr import (
     AnyOf,
     Expr,
     Lookup,
-    Max,
     alike,
     condition,
     items,
     lift,
     linear,
-    minimum,
+    maximum,
     numeric,
 )
 
@@ -47,11 +46,13 @@ def sum_of(*terms: Any) -> Expr:
 
 
 def max_of(*terms: Any) -> Expr:
-    return Max(*_some(terms, "max"))
+    """The largest item. One that reads an unserved visit or the times of an idle vehicle is left out."""
+    return maximum(_some(terms, "max"))
 
 
 def min_of(*terms: Any) -> Expr:
-    return minimum(_some(terms, "min"))
+    """The smallest item, of those that `max` would count."""
+    return -maximum([-term for term in _some(terms, "min")])
 
 
 def all_of(*conditions: Any) -> Expr:

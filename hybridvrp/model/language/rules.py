@@ -17,6 +17,7 @@ from hybridvrp.model.language.expr import (
     Expr,
     Lookup,
     Missing,
+    OptionalMax,
     Sizes,
     Values,
     Var,
@@ -31,7 +32,9 @@ class Shape:
     """What rules have in common that differ only in their owners. Equal shapes are one object."""
 
     def __init__(self, variables: tuple[Var, ...], owners: dict[Any, int], nodes: list[Expr]) -> None:
-        self.kinds = frozenset(var.kind for var in variables)
+        leaves_out = any(isinstance(node, OptionalMax) for node in nodes)
+        self.kinds = frozenset([var.kind for var in variables] + ["served"] * leaves_out)
+        """Of the variables. A maximum that leaves arguments out depends on what is served too."""
         self.timed = not self.kinds.isdisjoint(TIME_KINDS)
         self._nodes = nodes
         """Signatures hold the ids of some, so they must live as long."""

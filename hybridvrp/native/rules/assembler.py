@@ -19,6 +19,7 @@ from hybridvrp.model.language.expr import (
     Lookup,
     Max,
     Not,
+    OptionalMax,
     Product,
     Var,
     linear,
@@ -180,11 +181,12 @@ class Assembler:
         if (key := (id(expr), id(gates), unit)) in self._shared:
             return self._shared[key]
         code = _Code(owners, max(lane, lane_of(expr)), peak_of(expr) if cost else None)
-        if len(gates) > _MOST_INLINE:
+        plain = [gate for gate in gates if isinstance(gate, Var) and len(gates) <= _MOST_INLINE]
+        for gate in plain:
+            code.step(op.NEED, code.read((gate.kind, gate.owner, None)))
+        if len(plain) < len(gates):
             self._emit(code, All(*gates), 1)
             code.step(op.NEED_TOP)
-        for gate in gates if len(gates) <= _MOST_INLINE else ():
-            code.step(op.NEED, code.read((gate.kind, gate.owner, None) if isinstance(gate, Var) else 0))
         self._emit(code, expr, unit)
         found = len(self.code), len(self.code) + len(code.steps), list(code.reads), code.lane, (expr, gates)
         self.code += code.steps
@@ -212,12 +214,15 @@ class Assembler:
                 self.terms[id(term)] = index, self.programs[program][3]
         code.step(op.LOAD, code.read(slot))
 
-    def _fold(self, code: _Code, args: Iterable[Expr], unit: int, step: int) -> None:
+    def _fold(self, code: _Code, args: Iterable[Expr], unit: int, step: int, leaving_out: bool = False) -> None:
         for at, arg in enumerate(sorted(args, key=lambda arg: isinstance(arg, Const))):
-            if at and step == op.MAXIMUM and isinstance(arg, Const):
+            if at and step == op.MAXIMUM and type(arg) is Const:
                 code.step(op.AT_LEAST, int(arg.value * unit))
             else:
                 self._emit(code, arg, unit)
+                if leaving_out and arg.gates:
+                    self._emit(code, All(*arg.gates), 1)
+                    code.step(op.KEEP_IF)
                 if at:
                     code.step(step)
 
@@ -268,9 +273,8 @@ class Assembler:
     def _emit_maximum(self, code: _Code, expr: Max, unit: int) -> None:
         if len(expr.args) > _MOST_INLINE or isinstance(expr, Least) or (code.peak and code.peak[1] is expr):
             self._aggregate(code, expr.args, unit, expr)
-            code.step(op.NEED_ANY)
         else:
-            self._fold(code, expr.args, unit, op.MAXIMUM)
+            self._fold(code, expr.args, unit, op.MAXIMUM, leaving_out=isinstance(expr, OptionalMax))
 
     def _emit_in_own_unit(self, code: _Code, expr: Expr) -> None:
         if isinstance(expr, Least):

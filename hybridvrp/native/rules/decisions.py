@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from itertools import product
 
 from hybridvrp.model.language.expr import (
@@ -13,7 +12,7 @@ from hybridvrp.model.language.expr import (
     Const,
     Expr,
     Linear,
-    Max,
+    OptionalMax,
     Sizes,
     Values,
     Var,
@@ -26,7 +25,7 @@ from hybridvrp.model.numbers import Number
 _MOST_CASES = 8
 
 
-class Least(Max):
+class Least(OptionalMax):
     """The least of `lowest`, `lowest + step` and so on that reaches every argument which has a value. The first
     argument is `lowest`."""
 
@@ -35,12 +34,7 @@ class Least(Max):
         self.lowest, self.step, self._limits = lowest, step, (lowest, math.inf)  # type: ignore[assignment]
 
     def evaluate(self, values: Values) -> Number:
-        largest = max(arg.evaluate(values) for arg in self.args if arg.defined(values))
-        return self.lowest - (self.lowest - largest) // self.step * self.step
-
-    @cached_property
-    def gates(self) -> tuple[Expr, ...]:
-        return ()
+        return self.lowest - (self.lowest - super().evaluate(values)) // self.step * self.step
 
     def unit(self, sizes: Sizes) -> int:
         return math.lcm(self.lowest.denominator, self.step.denominator)

@@ -20,7 +20,7 @@ from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.scaled import Spans
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.rules import shapes
-from hybridvrp.native.rules.assembler import peak_of, translatable
+from hybridvrp.native.rules.assembler import translatable
 from hybridvrp.native.rules.bundles import Bundle, find_bundles
 from hybridvrp.native.rules.decisions import flattened, without_determined
 from hybridvrp.native.rules.forms import Link, Program, Tags
@@ -40,8 +40,8 @@ class _Pattern:
 class Lowering(TimedForms):
     """With `exact`, every native form means just what its rule does, and users' variables are left to CP-SAT.
 
-    A search asks for more. A conjunction over required visits is split, also one of times, and their maximum
-    counts while some are unserved, so that it is guided while it builds routes.
+    A search asks for more. A conjunction over required visits is split, also one of times, so that it is guided
+    while it builds routes.
     """
 
     def __init__(self, scope: Scope, exact: bool) -> None:
@@ -110,8 +110,6 @@ class Lowering(TimedForms):
             gates = part.gates if loose else rule.expr.gates
             if rule.role == "hard" and len(gates) == len(part.gates) and self._absorb(rule, part):
                 continue
-            if rule.role == "cost" and not self.exact and peak_of(part):
-                gates = tuple(gate for gate in gates if not self._is_sure(gate))
             if reads_time(part):
                 self._timed.append((rule, part, gates))
             elif translatable(part):

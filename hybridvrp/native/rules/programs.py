@@ -54,13 +54,15 @@ def _run(rules: Rulebook, index: int) -> int:
             top = _look_up(rules, a, b, top)
         elif code == op.CEILING:
             top = -((b - top) // a)
-        elif code == op.NEED_TOP or code == op.NEED_ANY:
-            if top == (0 if code == op.NEED_TOP else NOTHING):
+        elif code == op.NEED_TOP:
+            if top == 0:
                 return NOTHING
         else:
             depth -= 1
             if code == op.ADD:
                 top = stack[depth] + top * a
+            elif code == op.KEEP_IF:
+                top = stack[depth] if top else NOTHING
             elif code == op.MULTIPLY:
                 top *= stack[depth]
             else:

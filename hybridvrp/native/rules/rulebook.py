@@ -13,8 +13,10 @@ from hybridvrp.native.store import Store
 from hybridvrp.native.struct import Matrix, Struct, Table, record
 from hybridvrp.native.timing.network import Network
 
-LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, EQUAL, NOT, NEED, NEED_TOP, NEED_ANY = range(12)
+LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, EQUAL, NOT, NEED, NEED_TOP, KEEP_IF = range(12)
 MULTIPLY, MAXIMUM, MINIMUM, LOOKUP, CEILING = range(12, 17)
+"""NEED ends a program without a value unless its condition holds. KEEP_IF leaves the number below the top of the stack
+if the top is true, and otherwise NOTHING."""
 TO_COST, TO_BROKEN, TO_GUARD = range(-3, 0)
 NOTHING = -(1 << 61)
 """An argument of a maximum that has no value."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from hybridvrp.model.language.expr import (
     Max,
     Missing,
     Not,
+    OptionalMax,
     Var,
     linear,
     reads_time,
@@ -115,15 +116,34 @@ def _either(parts: list[list[Clause]]) -> list[Clause]:
     return [[literal for clause in choice for literal in clause] for choice in product(*parts)]
 
 
+def gates_of(points: Iterable[Point]) -> set[Expr]:
+    """A clause holds by itself unless all its points are in the plan, and so unless these conditions hold."""
+    return {gate for point in points if point.var is not None for gate in point.var.gates}
+
+
+def points_of(clause: Clause) -> list[Point]:
+    return [point for item in clause if isinstance(item, Order) for point in item]
+
+
+def _if_present(part: list[Clause], gates: tuple[Expr, ...]) -> list[Clause]:
+    """The clauses, for an argument of a maximum that counts only while its gates hold."""
+    implied = (gates_of(points_of(clause)) for clause in part)
+    return [[*clause, *(Not(gate) for gate in gates if gate not in own)] for clause, own in zip(part, implied)]
+
+
 def _at_most_zero(gap: Linear, strict: bool, scale: int) -> list[Clause]:
     terms = gap.terms()
-    if sum(math.log2(len(arg.args)) for _, arg in terms if type(arg) is Max) > math.log2(_MOST_CLAUSES):
+    peaks = [at for at, (_, arg) in enumerate(terms) if type(arg) in (Max, OptionalMax)]
+    if math.prod(len(terms[at][1].args) for at in peaks) > _MOST_CLAUSES:
         raise Unsupported
-    for at, (factor, arg) in enumerate(terms):
-        if type(arg) is Max:
-            rest = [*terms[:at], *terms[at + 1 :], (1, gap.constant)]
-            parts = [_at_most_zero(flattened(linear([*rest, (factor, inner)])), strict, scale) for inner in arg.args]
-            return _both(parts) if factor > 0 else _either(parts)
+    if peaks and reads_time(gap):
+        (factor, peak), rest = terms.pop(peaks[0]), [*terms, (1, gap.constant)]
+        parts = []
+        for inner in peak.args:
+            part = _at_most_zero(flattened(linear([*rest, (factor, inner)])), strict, scale)
+            gates = inner.gates if type(peak) is OptionalMax else ()
+            parts.append(_if_present(part, gates) if factor > 0 else [*([gate] for gate in gates), *part])
+        return _both(parts) if factor > 0 else _either(parts)
     if not reads_time(gap):
         return [[gap < 0 if strict else gap <= 0]]
     rising, falling, size = _difference(gap)

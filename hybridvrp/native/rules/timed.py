@@ -12,6 +12,7 @@ from hybridvrp.model.language.expr import (
     Expr,
     Max,
     Not,
+    Var,
     reads_time,
 )
 from hybridvrp.model.language.extent import trends
@@ -105,13 +106,14 @@ class TimedForms(Forms):
         if clauses is None or not all(isinstance(i, Order) or translatable(i) for clause in clauses for i in clause):
             return False
         for clause in clauses:
-            points = [point for item in clause if isinstance(item, Order) for point in item]
+            points = shapes.points_of(clause)
             applies = All(*(Not(item) for item in clause if not isinstance(item, Order)))
             own = tuple(g for g in gates if self.exact or not self._is_sure(g) or id(g) in map(id, applies.gates))
-            implied = {id(gate) for point in points if point.var is not None for gate in point.var.gates}
+            implied = shapes.gates_of(points)
+            own = tuple(gate for gate in own if isinstance(gate, Var) or not _follows(gate, implied))
             if not points and not on:
                 self._add_program(rule, Not(applies), own)
-            elif points and (on or applies.args or not implied or any(id(gate) not in implied for gate in own)):
+            elif points and (on or applies.args or not implied or not implied.issuperset(own)):
                 self._add(Link(rule, points, (All(*applies.args, *on), own)))
             elif points:
                 self._add(Link(rule, points))
@@ -148,6 +150,13 @@ class TimedForms(Forms):
             if problem.pair_of.get(tail) == (head, tail) and not problem.setup[[tail, head]].any():
                 self.bounds[head][0] = max(self.bounds[head][0], problem.windows[tail][0][0] + before - after)
                 self.bounds[tail][1] = min(self.bounds[tail][1], problem.windows[head][-1][1] + after - before)
+
+
+def _follows(gate: Expr, known: set[Expr]) -> bool:
+    """Whether a gate holds if the known ones do."""
+    if isinstance(gate, (All, AnyOf)):
+        return (all if isinstance(gate, All) else any)(_follows(arg, known) for arg in gate.args)
+    return gate in known
 
 
 def _reads_duration(expr: Expr) -> bool:
