@@ -100,3 +100,20 @@ def test_the_latest_arrival_counts_while_a_vehicle_is_idle(size, options):
     model, latest = square()
     model.minimize(0.5 * latest)
     assert model.solve(**options).cost == 320 + 80
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda vans: [van.driving <= 150 for van in vans],
+        lambda vans: hv.max(van.arrival for van in vans) <= 150,
+        lambda vans: [van.used.implies(van.distance * 2 <= 300) for van in vans],
+    ],
+)
+def test_a_fleet_that_is_too_small_serves_as_many_under_a_rule_as_under_a_limit(rule):
+    def served(model, iterations):
+        return 150 - len(model.solve(iterations=iterations).unserved)
+
+    limited, ruled = (town(1, 150, 4, windows=False, capacity=None, **own) for own in ({"max_distance": 150}, {}))
+    ruled.add(rule(ruled.vehicles))
+    assert served(ruled, 0) >= 0.7 * served(limited, 0) and served(ruled, 2000) >= 0.9 * served(limited, 2000)

@@ -16,6 +16,8 @@ from hybridvrp.search.jobs import Jobs
 _PATIENCE_PER_JOB = 30
 _VALID_SHARE = 0.5
 """The share of iterations without overload, or without warp, that its price aims at."""
+_HASTE = 2 * math.log(2)
+"""At this pace, one window of iterations can double or halve a price."""
 
 
 class Prices(Struct):
@@ -64,8 +66,11 @@ def miss_penalty(prices: Prices, jobs: Jobs, job: int) -> float:
 
 
 @kernel
-def adapt_prices(plan: Plan, prices: Prices, check: Check, missing: int) -> None:
-    """Raise the price of what was wrong for most of the last window of iterations, and lower the others."""
+def adapt_prices(plan: Plan, prices: Prices, check: Check, missing: int, complete: bool) -> None:
+    """Raise the price of what was wrong for most of the last window of iterations, and lower the others.
+
+    Until the search has held a `complete` plan, the fleet may be too small for one. The price of a violation must then
+    find that of a missed job, far from where it starts, so it moves fast."""
     prices.window += 1
     prices.overloaded_count += plan.overloaded > 0
     prices.warped_count += plan.warp > 0
@@ -83,9 +88,8 @@ def adapt_prices(plan: Plan, prices: Prices, check: Check, missing: int) -> None
     if plan.warping:
         prices.warp *= math.exp((prices.warped_count - often) / inertia)
         prices.warp = max(prices.tick / 10, min(prices.warp, highest))
-    prices.broken *= math.exp(
-        4 * (prices.broken_count - prices.window_size / 2) / max(prices.patience, 10 * prices.window_size)
-    )
+    stiffness = max(prices.patience, 10 * prices.window_size) / 4 if complete else prices.window_size / _HASTE
+    prices.broken *= math.exp((prices.broken_count - often) / stiffness)
     prices.broken = max(prices.leg / GRADE, min(prices.broken, highest))
     prices.refusal *= 0.6 if missing and not prices.refused_count else 1.3
     prices.refusal = max(prices.leg, min(prices.refusal, highest if prices.refused_count else prices.miss * 8))
@@ -140,5 +144,10 @@ def build_prices(solution: Solution, jobs: Jobs, neighbours: Table, check: Check
     prices.dearest = max(dearest, prices.leg)
     prices.miss = prices.absence = 1000 * prices.dearest
     prices.broken = prices.miss / GRADE / 100
-    prices.refusal = 8 * prices.miss * max(1, int(jobs.table.weight.max()))
+    prices.refusal = GRADE * strict_price(prices, jobs)
     return prices
+
+
+def strict_price(prices: Prices, jobs: Jobs) -> float:
+    """Of a violation, at which the least one costs more than any missed job."""
+    return 8 * prices.miss * max(1, int(jobs.table.weight.max())) / GRADE

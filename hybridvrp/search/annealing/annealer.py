@@ -35,6 +35,7 @@ from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pool import Pooled, drain, pool_route
+from hybridvrp.search.prices import strict_price
 
 _FIRST_PRICE = 10
 """For a visit's worth of excess, in costs of a visit; and for warp, in costs of driving that long."""
@@ -43,6 +44,8 @@ PRESSURE = 0.01
 _ADOPTING_BUDGET = 100
 _BUILDING_SECONDS, _BUILDING_PER_VISIT = 0.5, 0.003
 """The seconds that building a plan may always take, and more for each visit."""
+_MANY_MISSED, _NEARLY_ALL_MISSED = 0.1, 0.95
+"""Shares of the jobs. Nearly all are missed if a rule breaks on every half-built route, as a least load does."""
 _LEG_INERTIA = 0.2
 _MOST_REMEMBERED = 64
 
@@ -175,6 +178,8 @@ class Annealer(LocalSearch):
         self._build(checks_each_insertion=False)
         if self.plan.broken and routes:
             self._rebuild_broken()
+        if self.plan.broken:
+            self._hold_valid_plan()
         if self.check.refused:
             self.load(self.full_check.without_refused())
             self._build(checks_each_insertion=True)
@@ -211,6 +216,18 @@ class Annealer(LocalSearch):
         self.load({vehicle: route for vehicle, route in before.items() if vehicle not in blamed})
         self._build(checks_each_insertion=False)
         if self.plan.broken >= broken:
+            self.restore(before)
+
+    def _hold_valid_plan(self) -> None:
+        """Build a plan that misses jobs rather than break a rule. If it misses many, the fleet seems too small, and the
+        search goes on from it. Otherwise the broken plan, which has them all, is the nearer to a complete one."""
+        before, price = self.routes(), self.prices.broken
+        self.prices.broken = max(price, strict_price(self.prices, self.jobs))
+        self._rebuild_broken()
+        if _MANY_MISSED < self.best.missing / max(1, self.jobs.table.weight.sum()) < _NEARLY_ALL_MISSED:
+            self.restore(self.best_routes())
+        else:
+            self.prices.broken = price
             self.restore(before)
 
     def _build(self, checks_each_insertion: bool) -> None:

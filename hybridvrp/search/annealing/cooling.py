@@ -66,6 +66,8 @@ class Task:
     """Report better plans as they are found, not only at the end."""
     members: Members | None = None
     """If given, the task is to breed these plans instead."""
+    violation_price: float | None = None
+    """As a share of the price of a missed job, if earlier tasks have learnt it."""
 
 
 @dataclass
@@ -82,6 +84,8 @@ class Done:
     """The fewest jobs that trimming missed with a vehicle less, if it gave up."""
     setup: float = 0
     """The seconds that went into building a search for this task alone."""
+    violation_price: float = 0
+    """As in `Task`, where the run left it."""
 
 
 class Run:
@@ -100,6 +104,8 @@ class Run:
         search.jobs.table["absences"], search.prices.route = 0, 0
         search.prices.pressure = PRESSURE * task.serve_all
         search.state.max_routes = task.most_routes or len(search.scope.vehicles)
+        if task.violation_price:
+            search.prices.broken = task.violation_price * search.prices.miss
         search.adopt(task.routes)
 
     def burst(self, temperature: float) -> None:
@@ -199,4 +205,11 @@ def perform(search: Annealer, task: Task) -> Done:
         routes, rank = start, start_rank
     else:
         routes = search.routes() if rank is None else search.best_routes()
-    return Done(routes, rank, run.pace.done, pooled, shortfall=run.shortfall)
+    return Done(
+        routes,
+        rank,
+        run.pace.done,
+        pooled,
+        shortfall=run.shortfall,
+        violation_price=search.prices.broken / search.prices.miss,
+    )

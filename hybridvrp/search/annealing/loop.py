@@ -112,6 +112,6 @@ def anneal(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, count:
         if must_halt(state.check) or rules.store.lost:
             return done
         _iterate(inst, plan, rules, state, temperature)
-        adapt_prices(plan, state.prices, state.check, state.jobs.missing)
+        adapt_prices(plan, state.prices, state.check, state.jobs.missing, state.best.missing == 0)
         state.iterations += 1
     return count

@@ -88,6 +88,8 @@ class Rounds:
         self.splitter = Splitter(self.problem, large=self.problem.size > _WHOLE_UP_TO)
         self.setup = 0.0
         """The seconds that it took to set up the search of a group, in the last round."""
+        self.violation_price: float | None = None
+        """Each group has a new search. While jobs are missed, this carries over what the last ones learnt."""
 
     def open(self) -> None:
         """A first plan, without a local search for the whole problem."""
@@ -162,7 +164,9 @@ class Rounds:
             routes = {
                 vehicle: coordinator.routes[vehicle] for vehicle in group.vehicles if vehicle in coordinator.routes
             }
-            task = Task(routes, None, seconds, hot, cold, coordinator.next_seed(), group)
+            task = Task(
+                routes, None, seconds, hot, cold, coordinator.next_seed(), group, violation_price=self.violation_price
+            )
             if iterations is None:
                 task.seconds /= math.ceil(len(groups) / cores)
             else:
@@ -174,6 +178,8 @@ class Rounds:
         results = self.coordinator.run(tasks)
         self.setup = median([done.setup for done in results if done is not None] or [self.setup])
         self._merge(tasks, results)
+        learnt = [done.violation_price for done in results if done is not None]
+        self.violation_price = None if self.coordinator.complete else max(learnt, default=self.violation_price)
 
     def _merge(self, tasks: list[Task], results: list[Done | None]) -> None:
         """A group whose task was lost keeps its routes, which are then priced directly."""
