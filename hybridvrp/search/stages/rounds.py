@@ -41,6 +41,12 @@ _USUAL_RATE = 100_000
 """Iterations a second, roughly."""
 _EFFORT_PER_HEAT = 400
 """Iterations for each visit that it takes to cool from one leg hotter."""
+_FIRST_EFFORT, _LEAST_BRIEF_EFFORT, _BRIEF_GROWTH, _MOST_BRIEF_SHARE = 100, 25, 10, 0.05
+"""Of the brief coolings, in iterations for each visit. None takes more than this share of what is left."""
+
+
+def _heat_for(effort: float) -> float:
+    return WARM + effort / _EFFORT_PER_HEAT
 
 
 def needs_groups(problem: Problem) -> bool:
@@ -101,17 +107,29 @@ class Rounds:
         else:
             self._run(self._tasks(group_count(coordinator), (0, 0), WARM, WARM))
 
+    def _effort(self) -> float:
+        """About how many iterations are left for each visit."""
+        pace = self.pace
+        left = _USUAL_RATE * pace.budget.remaining() if pace.iterations is None else pace.iterations - pace.done
+        return left * self.coordinator.workers.size / self.problem.size
+
+    def cool_briefly(self, hot: float) -> None:
+        """A long cooling holds no good plan until late. Short ones come first, each many times as long as the last, so
+        that a run has a good plan whenever it is stopped or saved."""
+        effort = min(_FIRST_EFFORT, _MOST_BRIEF_SHARE * self._effort() / 2)
+        while _LEAST_BRIEF_EFFORT <= effort <= _MOST_BRIEF_SHARE * self._effort():
+            self.cool(min(hot, _heat_for(effort)), self.pace.after(effort / self._effort()))
+            effort *= _BRIEF_GROWTH
+
     def affordable_heat(self) -> float:
         """The temperature that the effort which is left can cool down from."""
-        pace = self.pace
-        iterations = _USUAL_RATE * pace.budget.remaining() if pace.iterations is None else pace.iterations
-        return WARM + iterations * self.coordinator.workers.size / self.problem.size / _EFFORT_PER_HEAT
+        return _heat_for(self._effort())
 
     def cool(self, hot: float, end: float = 1) -> None:
         """Up to that progress. Each round goes on from where the last one stood, even if a little dearer."""
         coordinator, began = self.coordinator, self.pace.progress()
         while (progress := self.pace.progress()) < end:
-            span = self._span(count := group_count(coordinator))
+            span = self._span(count := group_count(coordinator), end - began)
             until = progress + span if progress + 1.4 * span < end else end
             heat = (cooled(hot, (at - began) / (end - began)) for at in (progress, until))
             tasks, pressing = self._tasks(count, self.pace.share(until), *heat), until < _PRESSING_UNTIL
@@ -122,13 +140,13 @@ class Rounds:
                 task.tolerance = _TOLERANCE if progress - began > _WARMING_UNTIL * (end - began) else math.inf
             self._run(tasks)
 
-    def _span(self, count: int) -> float:
-        """The share of the time for a round of so many groups."""
+    def _span(self, count: int, cooling: float) -> float:
+        """The share of the time for a round of so many groups, in a `cooling` of that share."""
         if self.pace.iterations is not None:
-            return 0.1
+            return 0.1 * cooling
         turns = math.ceil(count / self.coordinator.workers.size)
         seconds = turns * max(_SECONDS_PER_VISIT * _group_visits(self.coordinator), self.setup / _MOST_SETUP_SHARE)
-        return min(max(seconds / self.pace.budget.seconds, 0.01), 0.25)
+        return min(max(seconds / self.pace.budget.seconds, 0.01 * cooling), 0.25)
 
     def renew_regions(self) -> None:
         """Cool small groups anew from hot, and keep each that comes out better. Their gains add up, where a new

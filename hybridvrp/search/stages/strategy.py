@@ -132,6 +132,7 @@ def run(
     if large:
         rounds = Rounds(coordinator)
         rounds.open()
+        rounds.cool_briefly(hot)
         if initial is None and _start_coarse(coordinator, cores, client):
             hot = _REFINING_HEAT
         rounds.cool(min(hot, rounds.affordable_heat()))
