@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import signal
+import threading
 import time
 
 import pytest
@@ -108,3 +109,17 @@ def test_the_command_line_solves_and_sweeps_on_a_cluster(cluster, cli, tmp_path)
         "1",
         "2",
     ]
+
+
+def test_an_interrupted_solve_frees_the_workers(cluster):
+    client, model = cluster[0], town(1, 100, 30)
+
+    def interrupt_once_busy():
+        while not all(client.run(lambda dask_worker: dask_worker.state.executing_count).values()):
+            time.sleep(0.05)
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=interrupt_once_busy, daemon=True).start()
+    assert model.solve(iterations=10**12, client=client).interrupted
+    probes = [client.submit(abs, -1, workers=worker, pure=False) for worker in executed(client)]
+    assert [probe.result(timeout=120) for probe in probes] == [1, 1]

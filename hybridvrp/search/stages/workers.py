@@ -8,7 +8,7 @@ from __future__ import annotations
 import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -67,10 +67,19 @@ def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
         return replace(_perform(search, task), setup=setup)
 
 
+def _stop_once_released(budget: Budget) -> Callable[[], None]:
+    """Dask cannot end a task that has begun, but its worker marks it when the client lets go of it or is gone."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    state = worker.state.tasks[worker.get_current_task()]
+    return lambda: budget.stop.set() if state.state == "cancelled" else None
+
+
 def _run_remotely(setting: tuple[Problem, str | Checker, Accelerations], task: Task) -> tuple[Done, Stats]:
     problem, checker, accelerations = setting
     checkers = Checkers(problem, checker, Budget(task.seconds + 1), accelerations)
-    return _run_fresh(checkers, Observer(), task), checkers.stats
+    return _run_fresh(checkers, Observer(poll=_stop_once_released(checkers.budget)), task), checkers.stats
 
 
 class Workers:
