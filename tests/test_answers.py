@@ -117,3 +117,28 @@ def test_a_fleet_that_is_too_small_serves_as_many_under_a_rule_as_under_a_limit(
     limited, ruled = (town(1, 150, 4, windows=False, capacity=None, **own) for own in ({"max_distance": 150}, {}))
     ruled.add(rule(ruled.vehicles))
     assert served(ruled, 0) >= 0.7 * served(limited, 0) and served(ruled, 2000) >= 0.9 * served(limited, 2000)
+
+
+def test_a_long_run_on_a_large_problem_has_a_good_plan_early():
+    """It is stopped after a thousandth of its iterations."""
+    model, costs = town(1, 1600, 200, capacity=200), []
+    short = model.solve(iterations=100_000)
+
+    def stop_after_a_while(better):
+        costs.append(better.cost)
+        return better.stats.iterations >= 100_000
+
+    stopped = model.solve(200, iterations=10**8, callback=stop_after_a_while)
+    assert stopped.stats.iterations < 10**6 and stopped.cost <= 1.03 * short.cost < costs[0]
+
+
+@pytest.mark.parametrize("options", [{"iterations": 300}, {"search": "exact", "time_limit": 20}])
+def test_no_call_at_a_station_takes_nothing(options):
+    """The charger stands at the depot, so a call there costs nothing."""
+    model = town(1, 0, 1, windows=False)
+    plug = model.add_station("plug", 50, 50)
+    visits = [model.add_visit(name, x, 50) for name, x in (("west", 10), ("east", 90))]
+    battery = model.add_path("kWh", per_distance=-1, initial=100, lower=0, upper=100, refill={plug: 0.1})
+    start = {model.vehicles[0]: [plug, visits[0], plug, visits[1], plug]}
+    (route,) = model.solve(initial=start, **options).routes
+    assert [stop.refilled[battery] for stop in route.stops if stop.place is plug] == [60]

@@ -26,6 +26,7 @@ from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages import strategy
 from hybridvrp.solve.incumbent import MOST_EXPLAINING_SECONDS, Callback, Incumbent
+from hybridvrp.solve.needless_calls import without_needless_calls
 from hybridvrp.solve.plans import startable
 from hybridvrp.solve.replanning import with_old_drivers
 from hybridvrp.solve.result import Result
@@ -100,6 +101,18 @@ def _refuse_misfits(problem: Problem, checkers: Checkers, search: str) -> None:
         refuse_natively(native_obstacle(Lowering(Scope.whole(problem), exact=True)))
 
 
+def _settle_ties(incumbent: Incumbent) -> None:
+    """Of plans that cost the same, take the one without needless calls, and with the drivers of an earlier plan."""
+    problem = incumbent.checkers.problem
+    if problem.model.stations and (verdict := incumbent.verdict):
+        if (fewer := without_needless_calls(verdict.checked)) != verdict.checked.routes:
+            incumbent.offer(fewer, final=True)
+    if problem.model.earlier is not None and (verdict := incumbent.verdict):
+        routes = verdict.timed_routes()
+        if (swapped := with_old_drivers(problem, routes, problem.model.earlier)) != routes:
+            incumbent.offer(swapped, final=True)
+
+
 def solve(checkers: Checkers, order: Order) -> Result:
     problem, budget = checkers.problem, checkers.budget
     _refuse_misfits(problem, checkers, order.search)
@@ -113,10 +126,7 @@ def solve(checkers: Checkers, order: Order) -> Result:
         incumbent.settle(final=True)
         if incumbent.verdict is None and order.search != "exact":
             incumbent.offer({})
-        if problem.model.earlier is not None and incumbent.verdict is not None:
-            routes = incumbent.verdict.timed_routes()
-            if (swapped := with_old_drivers(problem, routes, problem.model.earlier)) != routes:
-                incumbent.offer(swapped, final=True)
+        _settle_ties(incumbent)
         result = incumbent.result()
         if not result.complete and checkers.name != "native" and not caught:
             seconds = min(MOST_EXPLAINING_SECONDS, 0.8 * (budget.seconds - budget.elapsed()))
