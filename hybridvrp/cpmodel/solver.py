@@ -15,7 +15,8 @@ from hybridvrp.model.language.encoding import Lin
 
 LIGHT = "num_workers:1 cp_model_probing_level:0 symmetry_level:0 linearization_level:0"
 """For fixed routes, which propagation nearly decides."""
-LIGHT_WITH_LP = LIGHT + " linearization_level:1"
+LIGHT_WITH_LP = LIGHT + " linearization_level:1 add_lp_constraints_lazily:false"
+"""The whole relaxation proves a schedule the cheapest at once. Propagation would take a step of time at a time."""
 FIRST_SOLUTION = " stop_after_first_solution:true"
 DOMAINS = " fill_tightened_domains_in_response:true keep_all_feasible_solutions_in_presolve:true"
 _SOUND = (
