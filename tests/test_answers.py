@@ -142,3 +142,35 @@ def test_no_call_at_a_station_takes_nothing(options):
     start = {model.vehicles[0]: [plug, visits[0], plug, visits[1], plug]}
     (route,) = model.solve(initial=start, **options).routes
     assert [stop.refilled[battery] for stop in route.stops if stop.place is plug] == [60]
+
+
+def places_on_a_line():
+    model = hv.Model()
+    for add, name in ((model.add_depot, "yard"), (model.add_visit, "mill"), (model.add_visit, 7)):
+        add(name)
+    model.add_vehicle("van", end=None)
+    return model
+
+
+def test_a_frame_is_read_by_its_labels_wherever_a_matrix_is_taken():
+    pd = pytest.importorskip("pandas")
+    table = [[0, 1, 2], [3, 0, 4], [5, 6, 0]]
+    frame = pd.DataFrame(table, *[["yard", "mill", 7]] * 2).iloc[[2, 0, 1], [1, 2, 0]]
+    model = places_on_a_line()
+    model.set_travel(frame, frame * 2)
+    model.set_traffic([0], [[1]] * 7, classes=frame)
+    read = [*model.travel[None], model.add_path("wear", matrix=frame).matrix, model.traffic[None].classes]
+    assert [matrix.tolist() for matrix in read] == [table, [[2 * n for n in row] for row in table], table, table]
+    model.set_travel(pd.DataFrame(table))
+    assert model.travel[None][0].tolist() == table
+    with pytest.raises(hv.InputError, match="no one label stands for 'yard'"):
+        model.set_travel(frame.rename(index={"yard": "depot"}, columns={"yard": "depot"}))
+
+
+def test_places_that_come_after_a_labelled_matrix_must_keep_to_its_order():
+    pd = pytest.importorskip("pandas")
+    model = places_on_a_line()
+    model.set_travel(pd.DataFrame(1, *[["farm", "yard", "mill", "dock", 7]] * 2))
+    model.add_visit("farm")
+    with pytest.raises(hv.InputError, match="visit 'quay' would get the row 'dock' of distance"):
+        model.add_visit("quay")

@@ -27,6 +27,7 @@ from hybridvrp.model.entities import (
     Visit,
 )
 from hybridvrp.model.errors import InputError, one_of, suggest
+from hybridvrp.model.labels import in_order_of
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import TIME_KINDS, Const, Expr, Var, condition, items, lift, linear
 from hybridvrp.model.language.rules import Rule, validate
@@ -79,6 +80,8 @@ class Statement:
         self.earlier: Any = None
         """The plan that `replan` was given."""
         self._names: dict[type, dict[str, Any]] = {Depot: {}, Station: {}, Visit: {}, Vehicle: {}}
+        self._labelled_rows: list[tuple[int, str, str]] = []
+        """Of matrices, for places that are still to be added: the row, its label and the matrix."""
         self._shapes: set[object] = set()
         self._bound: dict[int, str] = {}
         self._ungrouped_pickups: set[Visit] = set()
@@ -278,7 +281,9 @@ class Statement:
             per_distance=exact(number(per_distance, f"{what}: per_distance", signed=True)),
             per_driving=exact(number(per_driving, f"{what}: per_driving", signed=True)),
             per_visit={self.own(v, Visit, what): number(n, f"{what}: per_visit", signed=True) for v, n in amounts},
-            matrix=None if matrix is None else arguments.matrix(matrix, f"{what}: matrix", signed=True),
+            matrix=None
+            if matrix is None
+            else arguments.matrix(self._by_place(matrix, what), f"{what}: matrix", signed=True),
             initial=number(initial, f"{what}: initial", signed=True),
             lower=None if lower is None else number(lower, f"{what}: lower", signed=True),
             upper=None if upper is None else number(upper, f"{what}: upper", signed=True),
@@ -314,11 +319,12 @@ class Statement:
         return variable
 
     def set_travel(self, distance: Any = None, duration: Any = None, *, profile: str | None = None) -> None:
-        """Matrices over all places in the order added; inf forbids an arc. One stands in for the other."""
+        """Matrices over all places in the order added, or data frames labelled with their names. inf forbids an arc.
+        One stands in for the other."""
         if distance is None and duration is None:
             raise InputError("set_travel needs a distance or a duration matrix")
-        lengths = None if distance is None else arguments.matrix(distance, "distance")
-        times = None if duration is None else arguments.matrix(duration, "duration")
+        lengths = None if distance is None else arguments.matrix(self._by_place(distance, "distance"), "distance")
+        times = None if duration is None else arguments.matrix(self._by_place(duration, "duration"), "duration")
         for what, given in (("distance", lengths), ("duration", times)):
             if given is not None and len(given) < len(self.places):
                 raise InputError(f"{what} has {len(given)} rows, but there are {len(self.places)} depots and visits")
@@ -329,7 +335,7 @@ class Statement:
     ) -> None:
         """Factors on the speed of the profile's vehicles, each from its time on. With a matrix `classes` over all
         places, `speeds` has a row for each class of arc."""
-        self.traffic[profile] = arguments.traffic(times, speeds, classes)
+        self.traffic[profile] = arguments.traffic(times, speeds, self._by_place(classes, "traffic: classes"))
 
     def add(self, rule: Expr | Iterable[Expr], *, name: str | None = None, penalty: float | None = None) -> None:
         """Add a rule, or each of a list. With `penalty` it is soft: breaking it costs that much."""
@@ -392,6 +398,11 @@ class Statement:
             self._weights[key] = Weights(checked, len(self._weights))
         return self._weights[key]
 
+    def _by_place(self, matrix: Any, what: str) -> Any:
+        matrix, spare = in_order_of([place.name for place in self.places], matrix, what)
+        self._labelled_rows += [(row, label, what) for row, label in enumerate(spare, len(self.places))]
+        return matrix
+
     def _all_own(self, entities: Iterable[object], kind: type[E], what: str) -> tuple[E, ...]:
         return tuple(self.own(entity, kind, what) for entity in items(entities, what))
 
@@ -413,6 +424,9 @@ class Statement:
             x, y = number(x, f"{what}: x", signed=True), number(y, f"{what}: y", signed=True)
             if self.metric == "earth" and (abs(x) > 180 or abs(y) > 90):
                 raise InputError(f"{what}: longitude {x} and latitude {y} are not on the earth")
+        for row, label, matrix in self._labelled_rows:
+            if row == len(self.places) and label != str(name):
+                raise InputError(f"{what} would get the row '{label}' of {matrix}: add all places before the matrix")
         index, unique = len(self._names[kind]), self._new_name(kind, name)
         return self, index, unique, len(self.places), x, y, site, arguments.attrs(attrs, what)
 
