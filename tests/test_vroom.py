@@ -163,6 +163,14 @@ def test_no_road(tmp_path, none):
     assert (summary["routes"], summary["duration"]) == (2, 750)
 
 
+@pytest.mark.parametrize("key", ["distances", "costs"])
+def test_a_long_haul_to_two_neighbours_is_a_road(tmp_path, key, caplog):
+    request = small()
+    request["matrices"]["car"][key] = [[0, 1_400_000, 1_403_000], [1_400_000, 0, 3000], [1_403_000, 3000, 0]]
+    summary = answer(tmp_path, request, 100)[1]["summary"]
+    assert (summary["unassigned"], summary[key.removesuffix("s")], caplog.text) == (0, 2_806_000, "")
+
+
 def test_long_arcs_of_one_scale_are_roads(tmp_path):
     request = small()
     request["matrices"]["car"]["durations"] = [[0, 3e6, 5e6], [3e6, 0, 2e5], [5e6, 2e5, 0]]

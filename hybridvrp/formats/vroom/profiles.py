@@ -15,7 +15,9 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.metrics import METRICS
 from hybridvrp.model.numbers import Floats, number
 
-_LONGEST_ROAD, _STAND_IN_FACTOR, _LARGEST_INT32 = 999_999, 20, 2**31 - 1
+_STAND_IN_FACTOR, _LARGEST_INT32 = 20, 2**31 - 1
+_BEYOND_ANY_ROAD = {"durations": 999_999, "distances": 40_000_000, "costs": 999_999_999}
+"""Eleven days, and once round the earth. Costs are in the user's own unit."""
 
 
 def matrix(table: Any, what: str) -> Floats:
@@ -27,14 +29,15 @@ def matrix(table: Any, what: str) -> Floats:
     return arguments.matrix(np.where(np.isnan(values), np.inf, values), what)
 
 
-def without_stand_ins(values: Floats) -> Floats:
-    """VROOM has no infinity, so users write a huge number for no road: one far above all the real entries."""
-    if values[np.isfinite(values)].max(initial=0) < _LONGEST_ROAD:
-        return values
+def least_stand_in(values: Floats, kind: str) -> float:
+    """VROOM has no infinity, so users write a huge number for no road: one that no road can have, and that is far above
+    all the real entries. Infinite if there is none."""
+    if values[np.isfinite(values)].max(initial=0) < (least := _BEYOND_ANY_ROAD[kind]):
+        return np.inf
     levels = np.unique(np.append(values, 0))
     below, above = levels[:-1], levels[1:]
-    apart = (above >= _LONGEST_ROAD) & (above >= _STAND_IN_FACTOR * below) & ((below > 0) | (above >= _LARGEST_INT32))
-    return np.where(values >= above[apart].min(initial=np.inf), np.inf, values)
+    apart = (above >= least) & (above >= _STAND_IN_FACTOR * below) & ((below > 0) | (above >= _LARGEST_INT32))
+    return float(above[apart].min(initial=np.inf))
 
 
 def from_coordinates(places: Sequence[Place], profile: str, what: str, options: ReadOptions) -> dict[str, Floats]:

@@ -67,8 +67,8 @@ class _Reader:
 
     def _options(self, options: Any) -> None:
         """These are flags for a VROOM server."""
-        if isinstance(options, dict) and options.get("g"):
-            self.keys.warn("the option g asks for the routes' geometry, which the answer does not have")
+        if isinstance(options, dict) and options.get("g") and not self.options.osrm:
+            self.keys.warn("the option g asks for the routes' geometry, which the answer does not have without --osrm")
         if isinstance(options, dict) and options.get("c"):
             self.keys.warn("the option c is passed over: the steps are a plan to start from, and may change")
 
@@ -242,7 +242,11 @@ class _Reader:
         """Returns whether it has distances."""
         model, fleet = self.model, {k: entry for k, entry in self.entries.items() if _profile(entry) == profile}
         rows = [int(place.attrs["vroom"]["location_index"]) for place in model.places if self.indexed]
-        tables = {key: profiles.without_stand_ins(m[np.ix_(rows, rows)]) for key, m in self.matrices[profile].items()}
+        tables = {key: given[np.ix_(rows, rows)] for key, given in self.matrices[profile].items()}
+        for key, table in tables.items():
+            if (least := profiles.least_stand_in(table, key)) < math.inf:
+                self.keys.warn(f"matrices.{profile}.{key}: entries of {least:,.0f} or more are taken to mean no road")
+                table[table >= least] = np.inf
         by_metres = any((e["costs"]["per_km"] and "costs" not in tables) or "max_distance" in e for e in fleet.values())
         if "durations" not in tables or (by_metres and "distances" not in tables):
             what = "durations" if "durations" not in tables else "distances, for per_km or max_distance"
