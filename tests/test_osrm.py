@@ -19,6 +19,7 @@ import hybridvrp as hv
 from hybridvrp.formats import osrm
 
 POINTS = [(5 + step / 100, 52.0) for step in range(7)]
+REQUESTS = []
 
 
 @pytest.fixture
@@ -27,10 +28,12 @@ def mock(monkeypatch):
     monkeypatch.setattr(osrm, "PAUSES", (0, 0))
     monkeypatch.setattr(osrm, "TIMEOUT_SECONDS", 0.3)
     script = []
+    REQUESTS.clear()
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             url = urlsplit(self.path)
+            REQUESTS.append(url)
             if not url.path.startswith("/table/"):
                 return self.send_error(400)
             lons = [float(place.split(",")[0]) for place in url.path.rsplit("/", 1)[1].split(";")]
@@ -39,6 +42,7 @@ def mock(monkeypatch):
                 for side in ("sources", "destinations")
             )
             table = [[None if a == 5.06 != b else round(abs(a - b) * 1000) + (a > b) for b in targets] for a in sources]
+            table = [[n and 4 * n for n in row] for row in table] if "/bike/" in url.path else table
             status, body = (
                 (200, {"distances": table, "durations": table})
                 if len(sources) * len(targets) <= 9
@@ -158,3 +162,34 @@ def test_a_plan_is_drawn_straight_if_the_server_has_no_routes(mock, tmp_path, ca
     result = hv.read(tmp_path / "orders.csv", depot="52,5", vehicles=1, osrm=mock[0]).solve(iterations=10)
     hv.write(result, tmp_path / "plan.geojson")
     assert "drawn in straight lines" in caplog.text and "LineString" in (tmp_path / "plan.geojson").read_text()
+
+
+def test_the_query_of_the_address_goes_with_each_request_and_into_no_message(mock, tmp_path, caplog):
+    (tmp_path / "orders.csv").write_text("id,lon,lat\na,5.01,52\n")
+    model = hv.read(tmp_path / "orders.csv", depot="52,5", vehicles=1, osrm=f"{mock[0]}?exclude=toll&key=secret")
+    hv.write(model.solve(iterations=10), tmp_path / "plan.geojson")
+    asked = [(url.path.split("/")[1:4], parse_qs(url.query)["exclude"]) for url in REQUESTS]
+    assert asked == [([service, "v1", "driving"], ["toll"]) for service in ("table", "route")]
+    assert "gave no route" in caplog.text and "secret" not in caplog.text
+
+
+def test_each_profile_of_a_fleet_gets_its_own_roads(mock, tmp_path, caplog):
+    (tmp_path / "orders.csv").write_text("id,lon,lat\na,5.03,52\n")
+    (tmp_path / "fleet.csv").write_text("id,lon,lat,profile\ncourier,5,52,bike\nvan,5,52,\n")
+    model = hv.read(tmp_path / "orders.csv", fleet=tmp_path / "fleet.csv", osrm=mock[0] + "/table/v1/{profile}")
+    assert [model.check({van: ["a"]}).cost for van in model.vehicles] == [0.244, 0.061] and not caplog.text
+    hv.read(tmp_path / "orders.csv", fleet=tmp_path / "fleet.csv", osrm=mock[0])
+    assert "row 2, column 'profile': does not choose the roads" in caplog.text
+
+
+def test_a_request_for_geometry_gets_no_warning_where_there_are_roads(mock, tmp_path, caplog):
+    request = {
+        "vehicles": [{"id": 1, "start": [5, 52]}],
+        "jobs": [{"id": 1, "location": [5.01, 52]}],
+        "options": {"g": True},
+    }
+    (tmp_path / "day.json").write_text(json.dumps(request))
+    hv.read(tmp_path / "day.json", osrm=mock[0])
+    assert not caplog.text
+    hv.read(tmp_path / "day.json", speed=40)
+    assert "geometry" in caplog.text

@@ -27,7 +27,7 @@ def road_lines(result: Result) -> list[list[Point] | None]:
     server, lines = result.model.road_server, _FETCHED.setdefault(result, [])
     try:
         for route in result.routes[len(lines) :] if server and result.reading.problem.travel.located else ():
-            own = server.replace("{profile}", route.vehicle.profile or "driving")
+            own = osrm.for_profile(server, route.vehicle.profile)
             lines.append(osrm.line(own, [position(place) for place in route.places]))
     except RoutingError as error:
         logging.getLogger("hybridvrp").warning(f"{error}; routes are drawn in straight lines")

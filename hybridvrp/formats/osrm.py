@@ -11,7 +11,7 @@ import urllib.error
 import urllib.request
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import numpy as np
 import polyline
@@ -26,6 +26,8 @@ PAUSES = (0.3, 1.0, 3.0)
 """Seconds before each retry."""
 MOST_SNAP_METRES, _FAR_SNAP_METRES = 35_000, 1000
 """Unless told a radius, OSRM moves a point to the nearest road however far that is. VROOM sends the same one."""
+PROFILE, _USUAL_PROFILE = "{profile}", "driving"
+"""In an address, the first stands for the profile of each vehicle."""
 _FIRST_BLOCK = 100
 _MOST_ANSWER_BYTES = 10_000_000
 
@@ -69,12 +71,24 @@ def _get(server: str, url: str, what: str = "table") -> Any:
             cause = str(getattr(error, "reason", error))
         if pause is not None:
             time.sleep(pause)
-    raise RoutingError(f"the OSRM server {server} gave no {what}: {cause}")
+    raise RoutingError(f"the OSRM server {_shown(server)} gave no {what}: {cause}")
 
 
-def _address(server: str, service: str, points: Sequence[Point]) -> str:
-    base = server.rstrip("/") + ("" if "/table/v1/" in server else "/table/v1/driving")
-    return base.replace("/table/v1/", f"/{service}/v1/") + "/" + ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in points)
+def for_profile(server: str, profile: str | None) -> str:
+    return server.replace(PROFILE, quote(profile or _USUAL_PROFILE))
+
+
+def _address(server: str, service: str, points: Sequence[Point], query: str) -> str:
+    """The user's own query, such as a key or exclude=toll, stays after the path."""
+    parts = urlsplit(server)
+    base = parts.path.rstrip("/") + ("" if "/table/v1/" in parts.path else f"/table/v1/{_USUAL_PROFILE}")
+    path = base.replace("/table/v1/", f"/{service}/v1/") + "/" + ";".join(f"{x:.6f},{y:.6f}" for x, y in points)
+    return parts._replace(path=path, query="&".join(filter(None, [query, parts.query])), fragment="").geturl()
+
+
+def _shown(server: str) -> str:
+    """Without the query, which may hold a key."""
+    return server.partition("?")[0]
 
 
 def _block(server: str, sources: Sequence[Point], targets: Sequence[Point], snaps: dict[Point, float]) -> Floats:
@@ -83,7 +97,7 @@ def _block(server: str, sources: Sequence[Point], targets: Sequence[Point], snap
     query = "".join(f"&{name}={';'.join(map(str, indexes))}" for name, indexes in ranges.items())
     query += "&radiuses=" + ";".join([str(MOST_SNAP_METRES)] * len(points))
     try:
-        answer = _get(server, f"{_address(server, 'table', points)}?annotations=distance,duration{query}")
+        answer = _get(server, _address(server, "table", points, f"annotations=distance,duration{query}"))
     except _OffRoad as error:
         raise _OffRoad(points[min(error.args[0], len(points) - 1)]) from None
     try:
@@ -93,7 +107,7 @@ def _block(server: str, sources: Sequence[Point], targets: Sequence[Point], snap
         )
     except (AttributeError, KeyError, TypeError, ValueError):
         raise RoutingError(
-            f"the OSRM server {server} did not answer with the distances and durations asked for"
+            f"the OSRM server {_shown(server)} did not answer with the distances and durations asked for"
         ) from None
     return np.where(np.isnan(tables), np.inf, np.maximum(tables, 0))
 
@@ -130,7 +144,7 @@ def fetch(server: str, points: Sequence[Point], names: Sequence[str] = ()) -> Fl
                         tables[:, rows, columns] = _block(server, places[rows], places[columns], snaps)
         except _TooBig:
             if size == 1:
-                raise RoutingError(f"the OSRM server {server} refuses even the smallest table") from None
+                raise RoutingError(f"the OSRM server {_shown(server)} refuses even the smallest table") from None
             size //= 2
         except _OffRoad as error:
             snaps[error.args[0]] = np.inf
@@ -153,7 +167,7 @@ def line(server: str, points: Sequence[Point]) -> list[Point]:
     try:
         if len(points) > _FIRST_BLOCK:
             raise _TooBig
-        shape = _get(server, _address(server, "route", points) + "?overview=full&continue_straight=false", "route")
+        shape = _get(server, _address(server, "route", points, "overview=full&continue_straight=false"), "route")
         found = shape["routes"][0]["geometry"]
         return [
             (float(x), float(y))
@@ -161,9 +175,9 @@ def line(server: str, points: Sequence[Point]) -> list[Point]:
         ]
     except _TooBig:
         if len(points) == 2:
-            raise RoutingError(f"the OSRM server {server} refuses even the shortest route") from None
+            raise RoutingError(f"the OSRM server {_shown(server)} refuses even the shortest route") from None
         return line(server, points[: len(points) // 2 + 1]) + line(server, points[len(points) // 2 :])[1:]
     except RoutingError:
         raise
     except (_OffRoad, LookupError, TypeError, ValueError):
-        raise RoutingError(f"the OSRM server {server} did not answer with the line of a route") from None
+        raise RoutingError(f"the OSRM server {_shown(server)} did not answer with the line of a route") from None

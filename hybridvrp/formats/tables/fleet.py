@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
+from hybridvrp.formats import osrm
 from hybridvrp.formats.files import MOST_VEHICLES
 from hybridvrp.formats.tables.columns import Record, Table
 from hybridvrp.formats.tables.layout import Layout, blamed
@@ -23,7 +24,7 @@ class Fleet:
         self, model: Statement, layout: Layout, records: Sequence[Record], tables: Mapping[str, Table]
     ) -> None:
         self.model, self.layout, self.records = model, layout, records
-        self.profiled = "traffic" in tables
+        self.profiled = "traffic" in tables or osrm.PROFILE in (layout.options.osrm or "")
         """Otherwise the column `profile` is a remark."""
         loads = [(tables["orders"], "demand"), (tables["orders"], "pickup"), (tables["vehicles"], "capacity")]
         self.unlimited = {key[len(name) + 1 :]: math.inf for table, name in loads for key in table.dimensions(name)}
@@ -101,6 +102,9 @@ class Fleet:
                 Break(record["driving_break"], name="driving break", after_driving=record["break_after_driving"])
             )
         profile = next((value for key, value in record.labels.items() if heading(key) == "profile"), None)
+        if profile and self.layout.options.osrm and osrm.PROFILE not in self.layout.options.osrm:
+            column = [heading(title) for title in record.table.sheet.header].index("profile")
+            record.table.warn(record.row, column, f"does not choose the roads: put {osrm.PROFILE} in the OSRM address")
         self.vehicles[record["id"]] = [
             self.model.add_vehicle(
                 record["id"] + f"-{copy + 1}" * (count > 1),

@@ -205,9 +205,7 @@ class _Builder:
         model, options = self.model, self.options
         self._add_traffic()
         if options.osrm is not None:
-            metres, seconds = osrm.between(options.osrm, model.places)
-            model.set_travel((metres / 1000).round(3), (seconds / 60).round(3))
-            model.road_server = options.osrm
+            self._add_roads(options.osrm)
         elif options.has_matrix:
             given = {title: table for title in ("distances", "durations") if (table := self._arcs(title))}
             for table in list(given.values()):  # One list may have both.
@@ -221,6 +219,15 @@ class _Builder:
             paces = sorted({round(vehicle.speed * (60 if self.layout.earth else 1), 6) for vehicle in model.vehicles})
             unit = " km/h" if self.layout.earth else " per unit of time"
             model.source["travel"] = f"straight lines at {' or '.join(map(show, paces))}{unit}"
+
+    def _add_roads(self, server: str) -> None:
+        model = self.model
+        for profile in (
+            dict.fromkeys(vehicle.profile for vehicle in model.vehicles) if osrm.PROFILE in server else [None]
+        ):
+            metres, seconds = osrm.between(osrm.for_profile(server, profile), model.places)
+            model.set_travel((metres / 1000).round(3), (seconds / 60).round(3), profile=profile)
+        model.road_server = server
 
     def _add_traffic(self) -> None:
         table, classes = self.tables.get("traffic"), self._arcs("classes")

@@ -48,7 +48,7 @@ def from_coordinates(places: Sequence[Place], profile: str, what: str, options: 
         if place.x is None or place.y is None or abs(place.x) > 180 or abs(place.y) > 90:
             raise InputError(f"{lack}, so '{place.name}' needs a location as [lon, lat]")
     if options.osrm is not None:
-        metres, seconds = osrm.between(options.osrm.replace("{profile}", profile), places)
+        metres, seconds = osrm.between(osrm.for_profile(options.osrm, profile), places)
         return {"distances": metres, "durations": seconds}
     if not (speed := number(options.speed, "speed")):
         raise InputError("the speed must be above zero")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.formats import osrm
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES, Source
 from hybridvrp.formats.options import ReadOptions
@@ -151,7 +152,9 @@ class _Reader:
             driving_cost=max(0.0, float(driving)),
             time_cost=costs["per_wait_hour"] / _HOUR,
             speed=100 / math.floor(100 / factor + 0.5),  # VROOM scales durations in whole hundredths.
-            profile=profile if self.indexed or len(self.matrices) > 1 else None,
+            profile=profile
+            if self.indexed or len(self.matrices) > 1 or osrm.PROFILE in (self.options.osrm or "")
+            else None,
             skills=keys.skills(entry),
             max_distance=None if priced else entry.get("max_distance"),
             max_stops=entry.get("max_tasks"),
@@ -224,7 +227,7 @@ class _Reader:
         if len(model.places) ** 2 * max(1, len(self.matrices)) > MOST_MATRIX_ROWS**2:
             raise InputError(f"a request may have at most {MOST_MATRIX_ROWS:,} places, and fewer with several profiles")
         routed = [profile for profile, tables in self.matrices.items() if "durations" not in tables]
-        if len(routed) > 1 and options.osrm and "{profile}" not in options.osrm:
+        if len(routed) > 1 and options.osrm and osrm.PROFILE not in options.osrm:
             raise InputError(f"the profiles {routed} need a server each: put {{profile}} in the OSRM address")
         if len(routed) > 1 and options.speed:
             self.keys.warn(f"the profiles {routed} all travel at {options.speed:g} km/h")
