@@ -1,5 +1,6 @@
 """The HTML report and the drivers' pages, in Chromium."""
 
+import json
 import random
 import shutil
 from contextlib import contextmanager
@@ -98,3 +99,17 @@ def test_a_driver_gets_the_stops_in_order_with_their_notes_as_text(result, tmp_p
         links = [link.get_attribute("href") for link in page.locator("tr.visit a").all()]
         assert [link.rsplit("=", 1)[1] for link in links] == [f"{v.y:.6f},{v.x:.6f}" for v in route.visits]
         assert (page.title(), page.locator("img, script").count(), requests) == (route.vehicle.name, 0, [])
+
+
+def test_a_route_across_longitude_180_takes_the_short_way_on_every_map(tmp_path):
+    model = hv.Model(metric="earth")
+    model.add_depot("wharf", 179.9, -17)
+    model.add_vehicle("boat", end=None)
+    model.add_visit("island", -179.7, -16)
+    for name in ("plan.geojson", "plan.html"):
+        hv.write(model.solve(iterations=1), tmp_path / name)
+    shape = json.loads((tmp_path / "plan.geojson").read_text())["features"][1]["geometry"]
+    crossing = pytest.approx(-16.75)
+    assert shape["type"] == "MultiLineString"
+    assert shape["coordinates"] == [[[179.9, -17], [180, crossing]], [[-180, crossing], [-179.7, -16]]]
+    assert '"line":[[-17.0,179.9],[-16.0,180.3]]' in (tmp_path / "plan.html").read_text()

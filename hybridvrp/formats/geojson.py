@@ -7,7 +7,7 @@ from typing import Any
 
 from hybridvrp.formats.documents import dump_json
 from hybridvrp.formats.files import Source
-from hybridvrp.formats.geometry import position, route_lines
+from hybridvrp.formats.geometry import cut_at_antimeridian, is_geographic, position, route_lines
 from hybridvrp.formats.moments import write_time
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError
@@ -31,7 +31,7 @@ def _point(place: Place, kind: str, **properties: Any) -> dict[str, Any]:
 
 
 def geojson_text(result: Result) -> str:
-    if result.model.metric not in ("earth", "tsplib-geo"):
+    if not is_geographic(result.model):
         logging.getLogger("hybridvrp").warning(
             "GeoJSON positions are degrees: a map takes x for longitude, y for latitude."
         )
@@ -39,7 +39,9 @@ def geojson_text(result: Result) -> str:
     features = [_point(depot, "depot") for depot in result.model.depots]
     for route, line in zip(result.routes, route_lines(result)):
         figures = {key: getattr(route, key) for key in ("distance", "duration", "cost")}
-        features.append(_feature("LineString", line, {"vehicle": route.vehicle.name, **figures}))
+        parts = cut_at_antimeridian(line) if is_geographic(result.model) else [line]
+        shape = ("LineString", line) if len(parts) == 1 else ("MultiLineString", parts)
+        features.append(_feature(*shape, {"vehicle": route.vehicle.name, **figures}))
         for number, stop in enumerate(route.stops, 1):
             start = write_time(stop.start, style) if style else stop.start
             taken = {f"refilled_{path.name}": amount for path, amount in stop.refilled.items()}

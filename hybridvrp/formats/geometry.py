@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import logging
+import math
+from itertools import pairwise
 from weakref import WeakKeyDictionary
 
 from hybridvrp.formats import osrm
 from hybridvrp.formats.osrm import Point, RoutingError
 from hybridvrp.model.entities import Place
 from hybridvrp.model.metrics import tsplib_degrees
+from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result
 
 _FETCHED: WeakKeyDictionary[Result, list[list[Point] | None]] = WeakKeyDictionary()
@@ -39,3 +42,26 @@ def route_lines(result: Result) -> list[list[Point]]:
     """Each has two points or more."""
     lines = (line or list(map(position, route.places)) for line, route in zip(road_lines(result), result.routes))
     return [line * (2 if len(line) == 1 else 1) for line in lines]
+
+
+def is_geographic(model: Statement) -> bool:
+    return model.metric in ("earth", "tsplib-geo")
+
+
+def on_one_side(model: Statement, point: Point) -> Point:
+    """For drawing: a longitude goes on past 180 degrees, so that places on both sides of that line stay together."""
+    x, y = point
+    return (x - 360 * round((x - position(model.places[0])[0]) / 360), y) if is_geographic(model) else point
+
+
+def cut_at_antimeridian(line: list[Point]) -> list[list[Point]]:
+    """A leg takes the short way round the earth, which may be across longitude 180."""
+    parts = [line[:1]]
+    for (x, y), (next_x, next_y) in pairwise(line):
+        if abs(next_x - x) > 180:
+            edge = math.copysign(180, x)
+            across = y + (next_y - y) * (edge - x) / (next_x + 2 * edge - x or 1)
+            parts[-1].append((edge, across))
+            parts.append([(-edge, across)])
+        parts[-1].append((next_x, next_y))
+    return parts

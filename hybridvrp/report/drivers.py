@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from hybridvrp.formats.files import Source, make_folder, write_atomically
-from hybridvrp.formats.geometry import position
+from hybridvrp.formats.geometry import is_geographic, position
 from hybridvrp.formats.tables.routesheet import Event, change_of, events
 from hybridvrp.model.entities import Pair, Place, Visit
-from hybridvrp.report.maps import is_geographic
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, figure, notes_of, refills, unit
 from hybridvrp.solve.result import Result, Route
@@ -60,7 +59,7 @@ def _details(result: Result, event: Event, pairs: Mapping[Place, Pair]) -> str:
     ]
     notes = {"Window": ", ".join(spans)} | notes_of(event.place) | {"Changed": change_of(result, event.place)}
     lines += [f"<p><span>{escape(key)}</span> {escape(note)}</p>" for key, note in notes.items() if note]
-    if is_geographic(result) and event.place.x is not None and event.kind != "start":
+    if is_geographic(result.model) and event.place.x is not None and event.kind != "start":
         lon, lat = position(event.place)
         lines.append(f'<a href="{_NAVIGATION.format(lat, lon)}" rel="noreferrer">Navigate to {lat:.5f}, {lon:.5f}</a>')
     return "".join(lines)

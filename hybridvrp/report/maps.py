@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any
 from urllib.parse import urlsplit
 
-from hybridvrp.formats.geometry import position, road_lines, route_lines
+from hybridvrp.formats.geometry import is_geographic, on_one_side, position, road_lines, route_lines
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, printable
 from hybridvrp.report.markup import escape
@@ -32,14 +32,10 @@ def tile_origin(tiles: str) -> str:
     return f"{address.scheme}://{address.netloc.replace('{s}', '*')}"
 
 
-def is_geographic(result: Result) -> bool:
-    return result.model.metric in ("earth", "tsplib-geo")
-
-
 def _marker(place: Place, *lines: str) -> list[Any]:
     notes = (f"{title}: {note}" for title, note in notes_of(place).items())
     text = "\n".join([place.name, *filter(None, lines), *notes])
-    return [*position(place)[::-1], *map(printable, text.splitlines())]
+    return [*on_one_side(place.model, position(place))[::-1], *map(printable, text.splitlines())]
 
 
 def _data(result: Result, tiles: str) -> dict[str, Any]:
@@ -49,9 +45,10 @@ def _data(result: Result, tiles: str) -> dict[str, Any]:
             _marker(stop.place, f"{route.vehicle.name}, stop {n}, {clock(result, stop.start)}", refills(stop))
             for n, stop in enumerate(route.stops, 1)
         ]
-        routes.append({"colour": colour(index), "line": [[round(y, 6), round(x, 6)] for x, y in line], "stops": stops})
+        drawn = (on_one_side(model, point) for point in line)
+        routes.append({"colour": colour(index), "line": [[round(y, 6), round(x, 6)] for x, y in drawn], "stops": stops})
     return {
-        "tiles": tiles if is_geographic(result) else None,
+        "tiles": tiles if is_geographic(result.model) else None,
         "routes": routes,
         "depots": [_marker(depot) for depot in model.depots],
         "stations": [_marker(station) for station in model.stations],
@@ -73,6 +70,6 @@ def map_markup(result: Result, tiles: str) -> str:
     streets = f'<label><input type="checkbox" id="streets" autocomplete="off"> Show streets, loaded from {host}</label>'
     return (
         f'<div class="controls"><select id="choice" aria-label="Route"><option value="">All routes</option>{options}'
-        f"</select>{streets * is_geographic(result)}</div>"
+        f"</select>{streets * is_geographic(result.model)}</div>"
         f'<div id="map"></div><script type="application/json" id="plan">{data}</script>'
     )

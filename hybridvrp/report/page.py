@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from hybridvrp.formats.geometry import is_geographic
 from hybridvrp.formats.tables.routesheet import sheet_rows
 from hybridvrp.report import charts, maps
 from hybridvrp.report.markup import asset, document, escape
@@ -109,5 +110,5 @@ def page_text(result: Result, tiles: str = maps.DEFAULT_TILES) -> str:
         maps.leaflet("css") * mapped + asset("page.css"),
         [*[maps.leaflet("js")] * mapped, asset("page.js")],
     )
-    images = maps.tile_origin(tiles) if mapped and maps.is_geographic(result) else ""
+    images = maps.tile_origin(tiles) if mapped and is_geographic(result.model) else ""
     return document(title, style, "\n".join([header, *_sections(result, tiles)]), scripts, images)
