@@ -113,3 +113,13 @@ def test_a_route_across_longitude_180_takes_the_short_way_on_every_map(tmp_path)
     assert shape["type"] == "MultiLineString"
     assert shape["coordinates"] == [[[179.9, -17], [180, crossing]], [[-180, crossing], [-179.7, -16]]]
     assert '"line":[[-17.0,179.9],[-16.0,180.3]]' in (tmp_path / "plan.html").read_text()
+
+
+def test_openstreetmap_gets_its_credit_and_a_file_says_why_streets_may_be_refused(result, tmp_path):
+    hv.write(result, tmp_path / "plan.html")
+    with opened(tmp_path / "plan.html", "desktop") as (page, _):
+        page.route("https://**", lambda request: request.abort())
+        assert not page.is_visible("#refusal")
+        page.check("#streets")
+        assert "--tiles" in page.inner_text("#refusal") and page.is_visible("#refusal")
+        assert page.is_visible("a[href='https://www.openstreetmap.org/copyright']")

@@ -16,6 +16,11 @@ from hybridvrp.report.wording import clock, colour, notes_of, refills
 from hybridvrp.solve.result import Result
 
 DEFAULT_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+_REFUSAL_NOTE = (
+    '<p id="refusal" hidden>OpenStreetMap may refuse its streets to a page that is opened as a file. If they show as '
+    "blocked, run <code>python -m http.server --bind 127.0.0.1</code> in this folder and open the page from "
+    "localhost:8000, or write it again with <code>--tiles</code> and the address of another tile server.</p>"
+)
 
 
 def leaflet(kind: str) -> str:
@@ -71,5 +76,6 @@ def map_markup(result: Result, tiles: str) -> str:
     return (
         f'<div class="controls"><select id="choice" aria-label="Route"><option value="">All routes</option>{options}'
         f"</select>{streets * is_geographic(result.model)}</div>"
+        f"{_REFUSAL_NOTE * (is_geographic(result.model) and tiles == DEFAULT_TILES)}"
         f'<div id="map"></div><script type="application/json" id="plan">{data}</script>'
     )

@@ -64,10 +64,13 @@ function drawMap() {
   };
   choice.addEventListener("change", () => choose(choice.value));
 
-  const attribution = plan.tiles?.includes("openstreetmap") ? "© OpenStreetMap contributors" : "";
-  const streets = plan.tiles && L.tileLayer(plan.tiles, { maxZoom: 19, attribution });
+  const credit = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
+  const attribution = plan.tiles?.includes("openstreetmap") ? credit : "";
+  const streets = plan.tiles && L.tileLayer(plan.tiles, { maxZoom: 19, attribution, referrerPolicy: "origin" });
   document.getElementById("streets")?.addEventListener("change", (event) => {
     event.target.checked ? streets.addTo(map) : streets.remove();
+    // A file has no origin, so the browser sends no Referer, which OpenStreetMap's servers ask for.
+    document.getElementById("refusal")?.toggleAttribute("hidden", !event.target.checked || location.protocol !== "file:");
   });
 }
 
