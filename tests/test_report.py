@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 from conftest import DATA
+from generators import town
 
 import hybridvrp as hv
 
@@ -123,3 +124,14 @@ def test_openstreetmap_gets_its_credit_and_a_file_says_why_streets_may_be_refuse
         page.check("#streets")
         assert "--tiles" in page.inner_text("#refusal") and page.is_visible("#refusal")
         assert page.is_visible("a[href='https://www.openstreetmap.org/copyright']")
+
+
+def test_the_page_of_a_vehicle_that_has_no_route_today_is_set_aside(tmp_path, caplog):
+    hv.write_driver_pages(monday := town(1, 3, 3, max_stops=1).solve(iterations=1), tmp_path)
+    hv.write(monday, tmp_path / "all.drivers.html")
+    (tmp_path / "notes.html").write_text("<p>not ours</p>")
+    shutil.copy(tmp_path / "van-2.html", tmp_path / "kept for the record.html")
+    hv.write_driver_pages(town(2, 1, 1).solve(iterations=1), tmp_path)
+    names = sorted(path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.html"))
+    assert names[1:3] == ["earlier/van-1.html", "earlier/van-2.html"] and "van-2.html" in caplog.text
+    assert [names[0], *names[3:]] == ["all.drivers.html", "kept for the record.html", "notes.html", "van-0.html"]

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import html
+import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,11 +15,16 @@ from hybridvrp.formats.files import Source, make_folder, write_atomically
 from hybridvrp.formats.geometry import is_geographic, position
 from hybridvrp.formats.tables.routesheet import Event, change_of, events
 from hybridvrp.model.entities import Pair, Place, Visit
+from hybridvrp.model.errors import InputError
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, figure, notes_of, refills, unit
 from hybridvrp.solve.result import Result, Route
 
 _NAVIGATION = "https://www.google.com/maps/dir/?api=1&amp;destination={:.6f},{:.6f}"
+_ONE_DRIVER = re.compile(
+    r'<!doctype html>\n<html lang="en">.*?<title>(.*?)</title>.*<body><article><h1>\1</h1>', re.DOTALL
+)
+_EARLIER = "earlier"
 _TITLES = {"start": "Leave {}", "end": "End at {}", "reload": "Reload at {}", "station": "Refill at {}"}
 
 
@@ -96,13 +104,39 @@ def drivers_text(result: Result, routes: Sequence[Route] | None = None) -> str:
     return document(title, asset("drivers.css"), "\n".join(pages) or "<p>The plan has no routes.</p>")
 
 
+def _stem(vehicle: str) -> str:
+    return re.sub(r"[^\w-]+", "-", vehicle).strip("-")[:60] or "vehicle"
+
+
+def _is_driver_page(path: Path) -> bool:
+    """Whether it is as `write_driver_pages` writes it, under the name that it gave it."""
+    with suppress(OSError, UnicodeError):
+        if found := _ONE_DRIVER.match(path.read_text(encoding="utf-8")):
+            return bool(re.fullmatch(re.escape(_stem(html.unescape(found[1]))) + r"(-\d+)*", path.stem))
+    return False
+
+
+def _set_aside_earlier(folder: Path, written: Sequence[Path]) -> None:
+    """Whoever prints the folder would otherwise send a vehicle out on the route of another day."""
+    for path in sorted(folder.glob("*.html")):
+        if _is_driver_page(path) and not any(map(path.samefile, written)):
+            make_folder(folder / _EARLIER)
+            try:
+                path.replace(folder / _EARLIER / path.name)
+            except OSError as error:
+                raise InputError(f"{path}: is from an earlier plan, and cannot be moved: {error.strerror}") from None
+            logging.getLogger("hybridvrp").warning(f"{path}: is from an earlier plan, so it is moved to '{_EARLIER}'")
+
+
 def write_driver_pages(result: Result, folder: Source) -> list[Path]:
-    """Write a file for each vehicle in use, named after it, and return their paths."""
+    """Write a file for each vehicle in use, named after it, and return their paths. The pages that an earlier plan left
+    for other vehicles move to the subfolder `earlier`."""
     make_folder(Path(folder))
     paths: dict[str, Path] = {}
     for route in result.routes:
-        stem = re.sub(r"[^\w-]+", "-", route.vehicle.name).strip("-")[:60] or "vehicle"
+        stem = _stem(route.vehicle.name)
         while stem.casefold() in paths:
             stem += f"-{route.vehicle.index + 1}"
         write_atomically(paths.setdefault(stem.casefold(), Path(folder, f"{stem}.html")), drivers_text(result, [route]))
+    _set_aside_earlier(Path(folder), list(paths.values()))
     return list(paths.values())
