@@ -16,7 +16,7 @@ from hybridvrp.formats.tables.meanings import Meanings
 from hybridvrp.formats.tables.sheets import Sheet, heading, require_value, text
 from hybridvrp.formats.tables.vocabulary import words_of
 from hybridvrp.formats.tables.windows import split_ranges, zone_or_range
-from hybridvrp.formats.tables.workbooks import Uncomputed
+from hybridvrp.formats.tables.xlsx import Uncomputed
 from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.numbers import LARGEST_INPUT
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.files import MOST_MATRIX_ROWS, LocatedError, Problems, read_text
-from hybridvrp.formats.tables.workbooks import Merge, Uncomputed, Worksheet, open_workbook
+from hybridvrp.formats.tables.xlsx import Merge, Uncomputed, Worksheet, open_workbook
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import is_number
 
