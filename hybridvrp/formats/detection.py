@@ -71,7 +71,7 @@ def read(
         raise InputError(f"read needs a file name or a data frame, not {type(path).__name__}")
     if hasattr(path, "columns") or fleet is not None or Path(path).suffix.lower() in SUFFIXES:
         return read_orders(path, options)
-    if Path(path).suffix.lower() in (".xls", ".ods", ".numbers"):
+    if Path(path).suffix.lower() == ".numbers":
         raise InputError(f"{path}: this kind of workbook is not read: save it as xlsx or CSV")
     text = read_text(path, encoding)
     if (document := _json_object(path, text)) is not None:

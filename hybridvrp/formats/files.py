@@ -27,6 +27,8 @@ _MARKS = [
 ]
 _WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÆÇÈÉÊËÍÎÑÓÔÕÖØÚÜ"
 _WESTERN_SIGNS = "\xa0€£°§«»‘’“”–—…·´"  # noqa: RUF001
+OLE_MARK = bytes.fromhex("d0cf11e0a1b11ae1")
+"""How an xls workbook begins, and any workbook with a password."""
 
 
 class Problems:
@@ -61,12 +63,10 @@ def read_bytes(path: Source) -> bytes:
     return data
 
 
-def refuse_other_workbooks(path: Source, data: bytes) -> None:
-    """Name a workbook that stands where it cannot be read, whatever the file is called."""
-    if data.startswith(bytes.fromhex("d0cf11e0a1b11ae1")):
-        raise InputError(
-            f"{path}: is an old .xls workbook, or one with a password: save it as xlsx or CSV, without one"
-        )
+def _refuse_workbooks(path: Source, data: bytes) -> None:
+    """Name a workbook that stands where text is read, whatever the file is called."""
+    if data.startswith(OLE_MARK):
+        raise InputError(f"{path}: is an old .xls workbook, not text: give it that ending, or save it as xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: is a workbook or an archive, not text: save it as xlsx or CSV, with that ending")
 
@@ -74,7 +74,7 @@ def refuse_other_workbooks(path: Source, data: bytes) -> None:
 def read_text(path: Source, encoding: str | None = None) -> str:
     """The text with plain line ends. A byte-order mark decides the encoding, then `encoding`, then the bytes."""
     data = read_bytes(path)
-    refuse_other_workbooks(path, data)
+    _refuse_workbooks(path, data)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     if encoding is None and b"\0" in data[:4]:
         encoding = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be"

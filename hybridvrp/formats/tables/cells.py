@@ -37,6 +37,10 @@ _WIDE = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NAMES = {".": "point", ",": "comma"}
 
 
+class Share(float):
+    """What was written as a percentage."""
+
+
 @lru_cache(100_000)
 def _readings(cell: str) -> dict[str, float]:
     """What the text means for each decimal mark under which it is a number."""
@@ -67,8 +71,12 @@ def is_numeral(cell: Any) -> bool:
 def is_quantity(cell: Any) -> bool:
     """A number, perhaps with a unit after it."""
     return is_numeral(
-        re.sub(r"(?<=\d)\s*(m3|m³|[a-z]{1,7})\.?$", "", cell, flags=re.I) if isinstance(cell, str) else cell
+        re.sub(r"(?<=\d)\s*(m3|m³|%|[a-z]{1,7})\.?$", "", cell, flags=re.I) if isinstance(cell, str) else cell
     )
+
+
+def is_percentage(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.endswith("%") and is_numeral(cell[:-1].strip())
 
 
 def is_padded_time(cell: Any) -> bool:

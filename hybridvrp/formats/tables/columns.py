@@ -16,7 +16,7 @@ from hybridvrp.formats.tables.meanings import Meanings
 from hybridvrp.formats.tables.sheets import Sheet, heading, require_value, text
 from hybridvrp.formats.tables.vocabulary import words_of
 from hybridvrp.formats.tables.windows import split_ranges, zone_or_range
-from hybridvrp.formats.tables.xlsx import Uncomputed
+from hybridvrp.formats.tables.worksheets import Uncomputed
 from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.numbers import LARGEST_INPUT
 
@@ -280,6 +280,8 @@ def _convert(cell: Any, key: str, kind: str, mark: str | None, calendar: Calenda
         raise ValueError(f"'{cell}' says that this is not known yet: fill it in, or empty it")
     if kind in _TEXTS:
         return _TEXTS[kind](cell)
+    if cells.is_percentage(cell) and (key in headings.CHARGES or key.startswith("factor")):
+        return cells.Share(_convert(cell[:-1].strip(), key, kind, mark, calendar, None) / 100)
     if kind in TIMES and key not in ("due", "release") and (ranges := calendar.ranges(cell, mark)):
         return ranges
     if kind == "ranges":

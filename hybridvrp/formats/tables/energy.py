@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from hybridvrp.formats.tables.cells import Share
 from hybridvrp.formats.tables.columns import Record
 from hybridvrp.model.entities import Station, Vehicle
 from hybridvrp.model.statement import Statement
@@ -39,9 +40,9 @@ def _battery(record: Record, powered: bool) -> Battery | None:
         return None
     use = use or (size / reach if size and reach else 1)
     size = size or (reach or 0) * use
-    battery = Battery(
-        size, use, record.get("start_charge", size), record.get("min_charge", 0), "refill_fully" in record
-    )
+    initial, lower = (record.get("start_charge", size), record.get("min_charge", 0))
+    initial, lower = (round(charge * size, 6) if isinstance(charge, Share) else charge for charge in (initial, lower))
+    battery = Battery(size, use, initial, lower, "refill_fully" in record)
     if not battery.lower <= battery.initial <= size:
         key = "start_charge" if "start_charge" in record else "min_charge"
         record.fault(key, f"the charge at the start must be from min_charge up to the battery's {size:g}")

@@ -52,6 +52,8 @@ COLUMNS: dict[str, Mapping[str, str]] = {
 TIMES = ("time", "closing", "ranges")
 LOADS = ("demand", "pickup", "capacity")
 """These may also name a dimension, as in demand_kg."""
+CHARGES = ("start_charge", "min_charge")
+"""These may be a percentage of the battery."""
 WINDOW_HEADINGS = ("window", "windows", "time_window", "time_windows", "shift")
 """Such a column is the key `window` if its cells are ranges, and a remark if they are words."""
 NUMBERED_WINDOW = re.compile(r"(earliest|latest)_?(\d+)")

@@ -11,13 +11,14 @@ from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables import cells, headings
 from hybridvrp.formats.tables.headings import COLUMNS, LOADS, TIMES
 from hybridvrp.formats.tables.mappings import REMARK, ColumnMap
-from hybridvrp.formats.tables.sheets import Recognise, Sheet, heading, text
+from hybridvrp.formats.tables.sheets import Recognise, Sheet, heading, lacks_value, text
 from hybridvrp.formats.tables.units import UNITS, Unit
 from hybridvrp.formats.tables.vocabulary import QUANTITY_OF, Meaning, guess, words_of
 from hybridvrp.formats.tables.windows import split_ranges
 
 MAPPED, NAMED, GUESSED = "mapped", "named", "guessed"
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-zA-Z]+3?)\.?")
+_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -57,6 +58,8 @@ def _is_time(cell: Any) -> bool:
 
 def _fits(kind: str, filled: Sequence[Any]) -> bool:
     """Whether the cells are of that kind. One is enough, as the others are then faults to report."""
+    if any(map(lacks_value, filled)):
+        return True
     if kind == "ranges":
         return any(map(split_ranges, filled))
     if kind == "point":
@@ -79,6 +82,7 @@ class Meanings:
         for meaning, at in sorted((pair for pair in usual if pair[0]), key=lambda pair: (pair[0].rank, pair[1])):  # type: ignore[union-attr]
             self._guess(meaning, at)  # type: ignore[arg-type]
         self._reread()
+        self._mark_percentages()
 
     def filled(self, at: int) -> list[Any]:
         return [row[at] for _, row in self.sheet.rows if row[at] != "" and not cells.is_placeholder(row[at])]
@@ -132,6 +136,13 @@ class Meanings:
         for _, row in self.sheet.rows:
             row[at] = match[1] if (match := found.get(row[at])) else row[at]
         return unit
+
+    def _mark_percentages(self) -> None:
+        """A heading such as 'Reserve (%)' speaks for its cells."""
+        for column in (self.columns[key] for key in headings.CHARGES if key in self.columns):
+            if _PERCENT.search(text(self.sheet.header[column.at])):
+                for _, row in self.sheet.rows:
+                    row[column.at] = f"{text(row[column.at])}%" if cells.is_numeral(row[column.at]) else row[column.at]
 
     def _reread(self) -> None:
         """Some columns mean another thing where the one that they go with is absent."""

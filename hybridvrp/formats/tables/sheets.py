@@ -1,4 +1,4 @@
-"""Rows of cells from a CSV file, an xlsx sheet or a data frame, under a header that is found and tidied."""
+"""Rows of cells from a CSV file, a workbook's sheet or a data frame, under a header that is found and tidied."""
 
 from __future__ import annotations
 
@@ -12,18 +12,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.files import MOST_MATRIX_ROWS, LocatedError, Problems, read_text
-from hybridvrp.formats.tables.xlsx import Merge, Uncomputed, Worksheet, open_workbook
+from hybridvrp.formats.tables.workbooks import WORKBOOK_SUFFIXES, is_workbook, open_workbook
+from hybridvrp.formats.tables.worksheets import Merge, Row, Uncomputed, Worksheet
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import is_number
 
 MOST_ROWS = 200_000
 MOST_COLUMNS = MOST_MATRIX_ROWS + 1
 MOST_CELLS = (MOST_COLUMNS + 30) * MOST_COLUMNS
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
+SUFFIXES = (".csv", ".tsv", *WORKBOOK_SUFFIXES)
 SHEET_TITLES = {
     "orders": ("orders", "visits", "jobs"),
     "vehicles": ("vehicles", "fleet"),
@@ -40,7 +40,6 @@ _DELIMITERS = ",;\t|"
 _ERROR = re.compile(r"#(N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|ERROR!|NV|WERT!|BEZUG!|#+)")
 _log = logging.getLogger("hybridvrp")
 
-Row = tuple[int, list[Any]]
 Recognise = Callable[[list[Any]], int]
 """Counts the cells of a row that look like known headings."""
 
@@ -86,21 +85,21 @@ def heading(cell: Any) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text(cell)).strip().strip("#:* ").lower())
 
 
+def lacks_value(cell: Any) -> bool:
+    """Whether a spreadsheet left an error in the cell, or a formula without a result."""
+    return isinstance(cell, Uncomputed) or (isinstance(cell, str) and _ERROR.fullmatch(cell) is not None)
+
+
 def require_value(cell: Any) -> None:
-    """Refuse a cell in which a spreadsheet left no value."""
     if isinstance(cell, Uncomputed):
         raise LocatedError(str(cell))
-    if isinstance(cell, str) and _ERROR.fullmatch(cell):
+    if lacks_value(cell):
         raise ValueError(f"holds the spreadsheet error {cell}: mend its formula, or empty it")
-
-
-def is_workbook(source: Any) -> bool:
-    return not hasattr(source, "columns") and Path(source).suffix.lower() in (".xlsx", ".xlsm")
 
 
 @lru_cache(100_000)  # A matrix repeats its cells, which then share their memory too.
 def _tidy_text(cell: str) -> str:
-    cell = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+    cell = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b").replace("\r\n", "\n")
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell  # How spreadsheets are made to keep 007.
 
 
@@ -208,7 +207,7 @@ def _from_frame(frame: Any, wanted: Wanted) -> Sheet:
     return _sheet(f"the {wanted.role} frame", enumerate([list(frame.columns), *cells]), wanted)
 
 
-def _choose(path: Any, sheets: list[Worksheet], wanted: Wanted) -> Worksheet:
+def _choose(path: Any, sheets: Sequence[Worksheet], wanted: Wanted) -> Worksheet:
     """The sheet with the table's name, or else the one visible sheet that has its headings."""
     named = [sheet for sheet in sheets if heading(sheet.title) in SHEET_TITLES[wanted.role]]
     if visible := [sheet for sheet in named if not sheet.hidden]:
@@ -238,8 +237,8 @@ def _choose(path: Any, sheets: list[Worksheet], wanted: Wanted) -> Worksheet:
 
 
 def _from_workbook(path: Any, wanted: Wanted) -> Sheet:
-    with open_workbook(path) as book:
-        source = _choose(path, book.sheets, wanted)
+    with open_workbook(path) as sheets:
+        source = _choose(path, sheets, wanted)
         sheet = _sheet(source.name, source.rows(), wanted)
         _spread(sheet.rows, sheet.header, source.merges())
         if hidden := sorted(source.hidden_rows() & {number for number, _ in sheet.rows}):
@@ -251,8 +250,8 @@ def has_sheet(source: Any, role: str) -> bool:
     """Whether the source is a workbook with a visible sheet that is named after this kind of table."""
     if not is_workbook(source):
         return False
-    with open_workbook(source) as book:
-        return any(heading(sheet.title) in SHEET_TITLES[role] and not sheet.hidden for sheet in book.sheets)
+    with open_workbook(source) as sheets:
+        return any(heading(sheet.title) in SHEET_TITLES[role] and not sheet.hidden for sheet in sheets)
 
 
 def load_sheet(source: Any, wanted: Wanted, encoding: str | None) -> Sheet:

@@ -16,7 +16,8 @@ from hybridvrp.formats.tables.columns import Table
 from hybridvrp.formats.tables.headings import COLUMNS
 from hybridvrp.formats.tables.mappings import ColumnMap
 from hybridvrp.formats.tables.meanings import recogniser
-from hybridvrp.formats.tables.sheets import SUFFIXES, Sheet, Wanted, has_sheet, heading, is_workbook, load_sheet, text
+from hybridvrp.formats.tables.sheets import SUFFIXES, Sheet, Wanted, has_sheet, heading, load_sheet, text
+from hybridvrp.formats.tables.workbooks import is_workbook
 from hybridvrp.model.errors import InputError, suggest
 
 _AMOUNT = re.compile(r"(?:(?P<before>[^=]+)=)?\s*(?P<number>[\d.,]+)\s*(?P<after>[^\d\s].*)?")

@@ -101,6 +101,7 @@ _PATTERNS = {
         ("range", f"{_OWN}{_MOST}?range"),
         ("battery", "(battery|tank)(capacity|size)?(kwh)?|fuelcapacity"),
         ("consumption", "(energy)?consumption(kwh(per)?km)?"),
+        *((f"{key}_charge", f"{key}charge(pct|percent)?") for key in ("start", "min")),
         ("skills", "skills?(set)?|capabilities"),
     ],
     "stations": [
