@@ -55,3 +55,19 @@ def fresh_cli(tmp_path):
         return subprocess.run(command(*arguments), capture_output=True, text=True, cwd=tmp_path, timeout=300, **options)
 
     return run
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """Tables are given by their text."""
+    import hybridvrp as hv
+
+    monkeypatch.chdir(tmp_path)
+
+    def read(orders, **options):
+        tables = {key: text for key, text in options.items() if isinstance(text, str) and "\n" in text}
+        for name, text in {"orders": orders, **tables}.items():
+            (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
+        return hv.read("orders.csv", **options | {key: f"{key}.csv" for key in tables})
+
+    return read

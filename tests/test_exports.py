@@ -105,20 +105,6 @@ def test_an_export_is_planned_with_options_alone(name, tmp_path, monkeypatch):
     assert result.complete and not result.unserved
 
 
-@pytest.fixture
-def read(tmp_path, monkeypatch):
-    """Tables are given by their text."""
-    monkeypatch.chdir(tmp_path)
-
-    def read(orders, **options):
-        tables = {key: text for key, text in options.items() if isinstance(text, str) and "\n" in text}
-        for name, text in {"orders": orders, **tables}.items():
-            (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
-        return hv.read("orders.csv", **options | {key: f"{key}.csv" for key in tables})
-
-    return read
-
-
 ORDER = "id,lat,lon\nA,52.1,5.1\n"
 
 

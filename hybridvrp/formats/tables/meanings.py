@@ -28,11 +28,13 @@ class Column(NamedTuple):
 
 
 def recogniser(role: str, mapping: ColumnMap) -> Recognise:
-    def knows(cell: Any) -> bool:
-        usual = isinstance(cell, str) and guess(cell, role) is not None
-        return usual or headings.key_of(cell, COLUMNS[role]) is not None or bool(mapping.find(cell, role))
+    def meaning(cell: Any) -> object:
+        if mapping.find(cell, role):
+            return (heading(cell),)
+        usual = guess(cell, role) if isinstance(cell, str) else None
+        return headings.key_of(cell, COLUMNS[role]) or (usual and _keyed(usual).key)
 
-    return lambda row: sum(map(knows, row[:200]))
+    return lambda row: len(set(map(meaning, row[:200])) - {None})
 
 
 def _named(cell: Any, role: str) -> Meaning | None:

@@ -41,7 +41,7 @@ _ERROR = re.compile(r"#(N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|ER
 _log = logging.getLogger("hybridvrp")
 
 Recognise = Callable[[list[Any]], int]
-"""Counts the cells of a row that look like known headings."""
+"""Counts the different known headings in a row."""
 
 
 class Wanted(NamedTuple):
@@ -123,11 +123,15 @@ def _filled_rows(name: str, numbered: Iterable[Row], most_rows: int = MOST_ROWS)
             yield number, tidied
 
 
+def _is_figure(cell: Any) -> bool:
+    return is_number(cell) or re.fullmatch(r"[-+]?[\d.,:]+", text(cell)) is not None
+
+
 def _is_comment(row: list[Any]) -> bool:
     """Words after '# ', and no number in another cell. '# 1001' is an id."""
     if not isinstance(row[0], str) or not re.match(r"# (?!\S*\d\S*$)", row[0]):
         return False
-    return not any(is_number(cell) or re.fullmatch(r"[-+]?[\d.,:]+", text(cell)) for cell in row[1:])
+    return not any(map(_is_figure, row[1:]))
 
 
 def _spread(body: list[Row], header: list[Any], merges: Sequence[Merge]) -> None:
@@ -140,15 +144,46 @@ def _spread(body: list[Row], header: list[Any], merges: Sequence[Merge]) -> None
                 row[column] = rows[merge.rows[0]][merge.columns[0]]
 
 
+def _width(row: list[Any]) -> int:
+    return max(column for column, cell in enumerate(row) if cell != "") + 1
+
+
+def _spans(row: list[Any], other: list[Any]) -> bool:
+    """Whether the row is too wide and too full for a title above the other."""
+    return _width(row) >= _width(other) and sum(cell != "" for cell in row) > 1
+
+
+def _score(rows: Sequence[Row], at: int, recognise: Recognise) -> int:
+    """How well a row does as the header. A row of data may have a word such as 'Van' in it, or ticks such as 'x'."""
+    row = rows[at][1]
+    known, has_figures = recognise(row), any(map(_is_figure, row))
+    is_below = any(_spans(above, row) for _, above in rows[:at])
+    if known == 1 and (has_figures or is_below):
+        return 0
+    return 0 if has_figures and is_below and 2 * known <= _width(row) else known
+
+
+def _find_header(name: str, rows: Sequence[Row], recognise: Recognise) -> int:
+    scores = [_score(rows, at, recognise) for at in range(min(len(rows), _HEADER_WITHIN))]
+    if not any(scores):
+        number, row = max(rows[:_HEADER_WITHIN], key=lambda own: _width(own[1]), default=(1, [""]))
+        if row[0] == "" or any(map(_is_figure, row)):
+            advice = "add one, like that of the tables that `hybridvrp init` writes"
+        else:
+            advice = f'say what each column is, as in --column "{text(row[0])[:80]}=id"'
+        raise LocatedError(f"{name}, row {number}: no header was found: {advice}")
+    at = scores.index(max(scores))
+    for number, row in rows[:at]:
+        if _spans(row, rows[at][1]) and any(map(_is_figure, row)):
+            _log.warning(f"{name}, row {number}: stands above the header in row {rows[at][0]}, so it is left out")
+    return at
+
+
 def _sheet(name: str, numbered: Iterable[Row], wanted: Wanted, delimiter: str = "") -> Sheet:
     rows = list(_filled_rows(name, numbered, wanted.most_rows))
-    scores = [wanted.recognise(row) for _, row in rows[:_HEADER_WITHIN]]
-    if not any(scores):
-        advice = 'say what the columns are, as in --column "Kd-Nr=id", or see the one that `hybridvrp init` writes'
-        raise LocatedError(f"{name}, row {rows[0][0] if rows else 1}: no header was found: {advice}")
-    at = scores.index(max(scores))
+    at = _find_header(name, rows, wanted.recognise)
     (number, header), body, problems = rows[at], [], Problems()
-    named = max(column for column, cell in enumerate(header) if cell != "") + 1
+    named = _width(header)
     for row_number, row in rows[at + 1 :]:
         if row[:named] == header[:named]:
             continue
@@ -191,7 +226,7 @@ def _from_csv(path: Any, wanted: Wanted, encoding: str | None) -> Sheet:
         start = islice(_csv_rows(str(path), content[:2_000_000], delimiter, strict=False), 10 * _HEADER_WITHIN)
         return max((wanted.recognise(row[:MOST_COLUMNS]) for _, row in start), default=0)
 
-    delimiter = max(_DELIMITERS, key=fit)
+    delimiter = max(_DELIMITERS, key=lambda mark: (fit(mark), content.count(mark, 0, content.find("\n"))))
     return _sheet(str(path), _csv_rows(str(path), content, delimiter, strict=True), wanted, delimiter)
 
 

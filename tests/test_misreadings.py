@@ -1,0 +1,32 @@
+"""Tables that could pass for something else. Each is read as it was meant, or the message names the place."""
+
+import pytest
+
+import hybridvrp as hv
+
+DAY = {"depot": "52,5", "vehicles": 2}
+ORDERS = "id,lat,lon,kg\nA,52.1,5.1,700\nB,52.2,5.1,700\n"
+
+
+@pytest.mark.parametrize(
+    "fleet",
+    [
+        "Kennzeichen;Art;Nutzlast\nXX-1;LKW;1000\nXX-2;Van;800\nXX-3;PKW;200\n",
+        "Kennzeichen;Art\nXX-1;LKW\nXX-2;Van\nXX-3;PKW\n",
+        "Kennzeichen;Nutzlast;Mo;Di\nXX-1;1000;;\nXX-2;800;x;Y\nXX-3;200;;\n",
+        "XX-1;Van;1000\nXX-2;LKW;800\n",
+    ],
+)
+def test_a_row_of_data_is_never_the_header(read, fleet):
+    with pytest.raises(hv.InputError, match=r"fleet.csv, row 1: no header was found"):
+        read(ORDERS, fleet=fleet, depot="52,5")
+
+
+def test_ticks_are_no_coordinates(read):
+    model = read("Customer,Latitude,Longitude,Mon,Tue,Wed,Thu\nBakery,52.1,5.1,x,x,Y,x\nHotel,52.2,5.1,x,,,\n", **DAY)
+    assert [(visit.name, visit.attrs["Mon"]) for visit in model.visits] == [("Bakery", "x"), ("Hotel", "x")]
+
+
+def test_a_row_of_data_above_the_header_is_named(read, caplog):
+    assert len(read("Z,52.3,5.1,5\n" + ORDERS, **DAY).visits) == 2
+    assert "row 1: stands above the header in row 2" in caplog.text
