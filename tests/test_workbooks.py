@@ -162,3 +162,18 @@ def test_the_content_tells_the_kind_and_a_cut_file_is_refused(tmp_path, write):
     path.write_bytes(path.read_bytes()[:700])
     with pytest.raises(hv.InputError, match=r"day\.xls: is not a readable workbook"):
         hv.read(path)
+
+
+@pytest.mark.parametrize("remark", ["type", "speed"])
+def test_the_only_table_of_places_is_found_whatever_else_it_has(tmp_path, remark):
+    write_xlsx(tmp_path / "day.xlsx", {"Data": [["ID", remark, "lng", "lat"], [1, 2, 5, 52.1]], "About": [["Monday"]]})
+    assert hv.read(tmp_path / "day.xlsx", depot="52,5", vehicles=1, columns={remark: "remark"}).visits[0].y == 52.1
+
+
+def test_an_option_names_the_sheets(tmp_path):
+    days = {day: [HEAD, [day, 52.1, 5]] for day in ("Monday", "Tuesday")}
+    write_xlsx(path := tmp_path / "week.xlsx", days | {"Ours": FLEET, "Hired": [FLEET[0], ["lorry", 52, 5]]})
+    model = hv.read(path, sheet=["Tuesday", "vehicles=Hired"])
+    assert [entity.name for entity in model.visits + model.vehicles] == ["Tuesday", "lorry"]
+    with pytest.raises(hv.InputError, match="has no sheet 'Tusday': did you mean 'Tuesday'"):
+        hv.read(path, sheet="Tusday", vehicles=1)

@@ -54,7 +54,8 @@ def load_model(params: Params, reader: Any = read) -> tuple[Model, Any]:
     columns = [*[Path(params.get("mapping") or "")] * bool(params.get("mapping")), *(params.get("column") or ())]
     if bare := [line for line in params.get("column") or () if "=" not in line]:
         raise InputError(f"--column '{bare[0]}': write a heading, '=' and what it is, as in Kd-Nr=id")
-    given = {**params, "columns": columns or None, "capacity": list(params.get("capacity") or ()) or None}
+    given = {**params, "columns": columns or None}
+    given |= {repeated: list(params.get(repeated) or ()) or None for repeated in ("capacity", "sheet")}
     options = {field.name: given[field.name] for field in fields(ReadOptions) if given.get(field.name) is not None}
     model, checker = reader(Path(params["file"]), **options), None
     for path in params.get("rules") or ():

@@ -45,6 +45,7 @@ def reading(
     classes: Annotated[
         Path | None, Option(help="A table between ids with the class of each arc, for --traffic.")
     ] = None,
+    sheet: Annotated[list[str] | None, Option(help="The sheet with the orders, or TABLE=SHEET for another.")] = None,
 ) -> None:
     """How the problem is read."""
 

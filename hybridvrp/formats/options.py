@@ -27,6 +27,7 @@ class ReadOptions:
     capacity: Any = None
     shift: Any = None
     service: Any = None
+    sheet: Any = None
 
     @property
     def has_matrix(self) -> bool:

@@ -13,7 +13,8 @@ import numpy as np
 from hybridvrp.formats.files import MOST_MATRIX_ROWS, Problems
 from hybridvrp.formats.tables import cells
 from hybridvrp.formats.tables.mappings import ColumnMap
-from hybridvrp.formats.tables.sheets import Sheet, Wanted, heading, load_sheet, require_value, text
+from hybridvrp.formats.tables.sheets import Sheet, Wanted, heading, require_value, text
+from hybridvrp.formats.tables.sources import Sources
 from hybridvrp.formats.tables.units import UNITS, Unit
 from hybridvrp.formats.tables.vocabulary import words_of
 from hybridvrp.model.entities import Place
@@ -67,7 +68,8 @@ def _list_heading(title: str) -> tuple[str, Unit | None] | None:
 class ArcTable:
     """`listed` has the column and the unit of each thing that a list gives. It is empty for a square table."""
 
-    def __init__(self, source: Any, title: str, names: Names, mapping: ColumnMap, encoding: str | None) -> None:
+    def __init__(self, source: Any, title: str, names: Names, sources: Sources) -> None:
+        mapping = sources.mapping
         if hasattr(source, "columns") and not any(source.index.names) and source.shape[0] == source.shape[1]:
             source = source if self._listing(list(source.columns), mapping) else source.rename_axis("from")
         self.title, self.names, self.problems = title, names, Problems()
@@ -81,7 +83,7 @@ class ArcTable:
             listing = len(row) < 50 and self._listing(row, mapping)
             return len(row) + 1 if listing else sum(self._fold(text(cell).strip()) in known for cell in row[1:])
 
-        self.sheet: Sheet = load_sheet(source, Wanted(title, recognise, most_rows=_MOST_LISTED), encoding)
+        self.sheet: Sheet = sources.sheet(source, Wanted(title, recognise, most_rows=_MOST_LISTED))
         self.listed = self._listing(self.sheet.header, mapping)
         if self.listed and title not in self.listed:
             others = [at for at in range(len(self.sheet.header)) if at not in [own for own, _ in self.listed.values()]]

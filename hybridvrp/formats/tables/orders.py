@@ -197,9 +197,7 @@ class _Builder:
 
     def _arcs(self, title: str) -> ArcTable | None:
         source = getattr(self.options, title)
-        return (
-            None if source is None else ArcTable(source, title, self.names, self.sources.mapping, self.options.encoding)
-        )
+        return None if source is None else ArcTable(source, title, self.names, self.sources)
 
     def _add_travel(self) -> None:
         model, options = self.model, self.options

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from hybridvrp.formats.files import MOST_MATRIX_ROWS, LocatedError, Problems, read_text
 from hybridvrp.formats.tables.workbooks import WORKBOOK_SUFFIXES, is_workbook, open_workbook
 from hybridvrp.formats.tables.worksheets import Merge, Row, Uncomputed, Worksheet
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.numbers import is_number
 
 MOST_ROWS = 200_000
@@ -53,6 +53,8 @@ class Wanted(NamedTuple):
     turn: int | None = None
     """Where one workbook holds both tables and nothing else tells them apart, which of its two sheets this is."""
     most_rows: int = MOST_ROWS
+    title: str | None = None
+    """The sheet that the user named."""
 
 
 @dataclass
@@ -242,32 +244,47 @@ def _from_frame(frame: Any, wanted: Wanted) -> Sheet:
     return _sheet(f"the {wanted.role} frame", enumerate([list(frame.columns), *cells]), wanted)
 
 
+def _leanings(sheets: Iterable[Worksheet], wanted: Wanted) -> dict[Worksheet, int]:
+    """The sheets that have the table's headings, each with how many more of those than of its rival's."""
+    found = {}
+    for sheet in sheets:
+        start = (row for _, row in islice(_filled_rows(sheet.name, sheet.rows()), _HEADER_WITHIN))
+        header = max(start, key=wanted.recognise, default=[])
+        if wanted.recognise(header) >= min(2, len([cell for cell in header if cell != ""]) or 1):
+            found[sheet] = wanted.recognise(header) - (wanted.rival or wanted.recognise)(header)
+    return found
+
+
+def _called(path: Any, sheets: Sequence[Worksheet], title: str) -> Worksheet:
+    if not (found := [sheet for sheet in sheets if heading(sheet.title) == heading(title)]):
+        raise LocatedError(f"{path}: has no sheet '{title}': {suggest(title, [sheet.title for sheet in sheets])}")
+    return found[0]
+
+
 def _choose(path: Any, sheets: Sequence[Worksheet], wanted: Wanted) -> Worksheet:
     """The sheet with the table's name, or else the one visible sheet that has its headings."""
+    if wanted.title is not None:
+        return _called(path, sheets, wanted.title)
     named = [sheet for sheet in sheets if heading(sheet.title) in SHEET_TITLES[wanted.role]]
     if visible := [sheet for sheet in named if not sheet.hidden]:
         return visible[0]
     taken = {title for titles in SHEET_TITLES.values() for title in titles}
-    others = [sheet for sheet in sheets if not sheet.hidden and heading(sheet.title) not in taken]
-    leanings: dict[Worksheet, int] = {}
-    for sheet in others:
-        start = (row for _, row in islice(_filled_rows(sheet.name, sheet.rows()), _HEADER_WITHIN))
-        header = max(start, key=wanted.recognise, default=[])
-        leaning = wanted.recognise(header) - (wanted.rival or wanted.recognise)(header)
-        if wanted.recognise(header) >= min(2, len([cell for cell in header if cell != ""]) or 1) and leaning >= 0:
-            leanings[sheet] = leaning
-    fitting = [sheet for sheet in leanings if leanings[sheet]] or list(leanings)
-    if len(fitting) == 2 and wanted.turn is not None and not any(leanings.values()):
+    leanings = _leanings((own for own in sheets if not own.hidden and heading(own.title) not in taken), wanted)
+    fitting = [sheet for sheet in leanings if leanings[sheet] > 0] or [own for own in leanings if not leanings[own]]
+    if not fitting and wanted.turn is None:  # The rival is not sought here.
+        fitting = list(leanings)
+    if len(fitting) == 2 and wanted.turn is not None and not leanings[fitting[0]]:
         if not any(heading(sheet.title) in taken for sheet in sheets):
             return fitting[wanted.turn]
-    if len(found := fitting + named) > 1:
+    found = fitting + named
+    advice = f'name it, as in --sheet "{wanted.role}={(found or sheets)[0].title}"'
+    advice = "call a visible one 'routes'" if wanted.role == "routes" else advice
+    if len(found) > 1:
         titles = " or ".join(f"'{sheet.title}'" + " (hidden)" * sheet.hidden for sheet in found)
-        raise LocatedError(
-            f"{path}: the {wanted.role} may be on the sheet {titles}: call a visible one '{wanted.role}'"
-        )
+        raise LocatedError(f"{path}: the {wanted.role} may be on the sheet {titles}: {advice}")
     if not found and (len(sheets) > 1 or wanted.turn):
-        advice = ", or give --fleet or --vehicles" * bool(wanted.turn)
-        raise LocatedError(f"{path}: has no sheet called '{wanted.role}', nor one with their headings: add one{advice}")
+        advice = "add one, or give --fleet or --vehicles" if wanted.turn else advice
+        raise LocatedError(f"{path}: has no sheet called '{wanted.role}', nor one with their headings: {advice}")
     return (found or sheets)[0]
 
 
@@ -290,6 +307,8 @@ def has_sheet(source: Any, role: str) -> bool:
 
 
 def load_sheet(source: Any, wanted: Wanted, encoding: str | None) -> Sheet:
+    if wanted.title is not None and not is_workbook(source):
+        raise InputError(f"the {wanted.role} are not in a workbook, so they have no sheet '{wanted.title}'")
     if hasattr(source, "columns"):
         return _from_frame(source, wanted)
     return _from_workbook(source, wanted) if is_workbook(source) else _from_csv(source, wanted, encoding)

@@ -16,9 +16,9 @@ from hybridvrp.formats.tables.columns import Table
 from hybridvrp.formats.tables.headings import COLUMNS
 from hybridvrp.formats.tables.mappings import ColumnMap
 from hybridvrp.formats.tables.meanings import recogniser
-from hybridvrp.formats.tables.sheets import SUFFIXES, Sheet, Wanted, has_sheet, heading, load_sheet, text
+from hybridvrp.formats.tables.sheets import SHEET_TITLES, SUFFIXES, Sheet, Wanted, has_sheet, heading, load_sheet, text
 from hybridvrp.formats.tables.workbooks import is_workbook
-from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.errors import InputError, one_of, suggest
 
 _AMOUNT = re.compile(r"(?:(?P<before>[^=]+)=)?\s*(?P<number>[\d.,]+)\s*(?P<after>[^\d\s].*)?")
 
@@ -33,6 +33,17 @@ def _capacities(given: Any) -> dict[str, Any]:
             raise InputError(f"--capacity '{part}' is no amount: write 800, or kg=800 for each kind of load")
         name = (match["before"] or match["after"] or "").strip()
         found["capacity" + f"_{name}" * bool(name)] = match["number"] if isinstance(part, str) else part
+    return found
+
+
+def _sheet_titles(given: Any) -> dict[str, str]:
+    """By the role of a table. From a dict, or from texts such as 'vehicles=Trucks', or 'Monday' for the orders."""
+    if isinstance(given, Mapping):
+        return {one_of(role, SHEET_TITLES, "table"): text(title) for role, title in given.items()}
+    found = {}
+    for part in map(text, given if isinstance(given, (list, tuple)) else [] if given is None else [given]):
+        role, _, title = part.partition("=")
+        found |= {role: title} if role in SHEET_TITLES and title else {"orders": part}
     return found
 
 
@@ -65,11 +76,15 @@ class Sources:
         self.mapping = ColumnMap(options.columns, options.encoding)
         self.tables: dict[str, Table] = {}
         self.depot_id: str | None = None
+        self.titles = _sheet_titles(options.sheet)
         self._failed = False
+
+    def _holds(self, source: Any, role: str) -> bool:
+        return (role in self.titles and is_workbook(source)) or has_sheet(source, role)
 
     def load(self, source: Any) -> None:
         options, uniform = self.options, _fleet_columns(self.options)
-        shared = options.fleet is None and is_workbook(source) and (not uniform or has_sheet(source, "vehicles"))
+        shared = options.fleet is None and is_workbook(source) and (not uniform or self._holds(source, "vehicles"))
         orders, vehicles = (recogniser(role, self.mapping) for role in ("orders", "vehicles"))
         service = {} if options.service is None else {"service": options.service}
         self._load(source, Wanted("orders", orders, vehicles, 0 if shared else None), service)
@@ -89,16 +104,19 @@ class Sources:
         depots = options.depot if _is_table(options.depot) else None
         for role, given in (("stations", options.stations), ("traffic", options.traffic), ("depots", depots)):
             unset = role != "depots" or options.depot is None
-            if given is not None or (unset and "orders" in self.tables and has_sheet(given := source, role)):
+            if given is not None or (unset and "orders" in self.tables and self._holds(given := source, role)):
                 self._load(given, Wanted(role, recogniser(role, self.mapping)), {})
         if self._failed:
             self.problems.raise_any()
         if options.depot is not None and depots is None:
             self._give_depot(options.depot)
 
+    def sheet(self, source: Any, wanted: Wanted) -> Sheet:
+        return load_sheet(source, wanted._replace(title=self.titles.get(wanted.role)), self.options.encoding)
+
     def _load(self, source: Any, wanted: Wanted, more: Mapping[str, Any]) -> None:
         try:
-            sheet = _with_columns(load_sheet(source, wanted, self.options.encoding), more)
+            sheet = _with_columns(self.sheet(source, wanted), more)
             self.tables[wanted.role] = Table(sheet, wanted.role, self.mapping, self.problems)
         except InputError as error:
             self.problems.found += [message for message in error.problems if message not in self.problems.found]
