@@ -30,3 +30,17 @@ def test_ticks_are_no_coordinates(read):
 def test_a_row_of_data_above_the_header_is_named(read, caplog):
     assert len(read("Z,52.3,5.1,5\n" + ORDERS, **DAY).visits) == 2
     assert "row 1: stands above the header in row 2" in caplog.text
+
+
+@pytest.mark.parametrize("exported", [False, True])
+def test_lists_in_the_cells_of_a_frame_or_of_its_export(read, exported):
+    pandas = pytest.importorskip("pandas")
+    windows = [("08:00", "09:30"), [["08:00", "09:00"], ["14:00", "15:00"]], []]
+    skills, places = [["fridge", "lift"], {"lift"}, []], [(52.1, 5.1), [52.2, 5.1], (52.3, 5)]
+    frame = pandas.DataFrame({"id": list("abc"), "coordinates": places, "skills": skills, "window": windows})
+    model = read(frame.to_csv(index=False), **DAY) if exported else hv.read(frame, **DAY)
+    assert [(visit.y, visit.skills, visit.windows) for visit in model.visits] == [
+        (52.1, {"fridge", "lift"}, ((480, 570),)),
+        (52.2, {"lift"}, ((480, 540), (840, 900))),
+        (52.3, set(), ()),
+    ]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import ast
 import datetime as dt
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -30,7 +32,9 @@ _FLAGS = {
 }
 PRIORITIES = {"low": 0, "normal": 1, "standard": 1, "regular": 1, "medium": 1, "high": 2, "express": 2, "urgent": 3}
 PRIORITIES |= {"critical": 3}
-_PLACEHOLDER = re.compile(r"[-\u2010-\u2015\u2212]+|[./]|n[./]?a\.?|none|null|nil|nan|nat|\(?(blank|empty)\)?", re.I)
+_PLACEHOLDER = re.compile(
+    r"[-\u2010-\u2015\u2212]+|[./]|n[./]?a\.?|none|null|nil|nan|nat|\(?(blank|empty)\)?|\[\]", re.I
+)
 _UNDECIDED = re.compile(r"\?+|tb[acd]|unknown", re.IGNORECASE)
 _WIDE = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 """From the full-width characters of East Asian keyboards."""
@@ -135,8 +139,19 @@ def to_flag(cell: Any) -> bool:
     return _FLAGS[text(cell).lower()]
 
 
+def items_of(cell: Any) -> list[Any] | None:
+    """Of a list as JSON or Python writes it, as in ["fridge", "lift"]."""
+    if isinstance(cell, str) and cell[:1] + cell[-1:] in ("[]", "()", "{}"):
+        with suppress(ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+            if isinstance(items := ast.literal_eval(cell), (list, tuple, set)):
+                return list(items)
+    return None
+
+
 def to_words(cell: Any) -> list[str]:
-    return [word.strip() for word in re.split(r"[,;|\n]", text(cell)) if word.strip()]
+    items = items_of(cell)
+    words = re.split(r"[,;|\n]", text(cell)) if items is None else map(text, items)
+    return [word.strip() for word in words if word.strip()]
 
 
 def to_skills(cell: Any) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import datetime as dt
 import io
+import json
 import logging
 import re
 import unicodedata
@@ -13,6 +14,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from hybridvrp.formats.files import MOST_MATRIX_ROWS, LocatedError, Problems, read_text
 from hybridvrp.formats.tables.workbooks import WORKBOOK_SUFFIXES, is_workbook, open_workbook
@@ -232,10 +235,21 @@ def _from_csv(path: Any, wanted: Wanted, encoding: str | None) -> Sheet:
     return _sheet(str(path), _csv_rows(str(path), content, delimiter, strict=True), wanted, delimiter)
 
 
+def _frame_cell(cell: Any) -> Any:
+    """A list becomes its text in JSON, as an export would have it."""
+    if not isinstance(cell, (list, tuple, set, frozenset, np.ndarray, dict)):
+        return cell
+    return json.dumps(cell, ensure_ascii=False, default=_plain) if len(cell) else None
+
+
+def _plain(part: Any) -> Any:
+    return part.tolist() if hasattr(part, "tolist") else list(part) if isinstance(part, (set, frozenset)) else str(part)
+
+
 def _from_frame(frame: Any, wanted: Wanted) -> Sheet:
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
-    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    cells = [list(map(_frame_cell, row)) for row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
     # pandas has no type for a date, and gives one as its midnight.
     if all(
         cell.time() == dt.time() for row in cells for cell in row if isinstance(cell, dt.datetime) and cell.year > 1900

@@ -7,19 +7,21 @@ from collections.abc import Collection
 from typing import Any
 
 from hybridvrp.formats.moments import moment_of
-from hybridvrp.formats.tables.cells import is_numeral
+from hybridvrp.formats.tables.cells import is_numeral, items_of
 from hybridvrp.model.entities import Window
 
 DAY = 1440
 Span = tuple[float | None, float | None]
 """Minutes. None is no limit."""
+Range = tuple[str, str]
+"""Its two ends as they are written."""
 _DASH = re.compile(r"\s*(?:[-\u2010-\u2015\u2212~/]|\.\.|\s(?:to|until|till|bis|tot)\s)\s*", re.IGNORECASE)
 _LIST_MARKS = (r"\s*(?:[;|\n&+]|\sand\s)\s*", r"\s*,\s*", r",\s+", r"\s*/\s*", r"(?<=[\dm])\s+(?=\d)")
 _HALF = re.compile(r"\s*[ap]\.?m\.?$", re.IGNORECASE)
 _STAMP = re.compile(r"\dT\d|:\d\d:\d\d(\.\d+)?\s*-\d\d(:?\d\d)?$|:\d\d\s*-\d{4}$")
 
 
-def _range(cell: str) -> tuple[str, str] | None:
+def _range(cell: str) -> Range | None:
     for dash in _DASH.finditer(cell):
         first, last = cell[: dash.start()], cell[dash.end() :]
         moments = moment_of(first), moment_of(last)
@@ -34,18 +36,28 @@ def _range(cell: str) -> tuple[str, str] | None:
     return None
 
 
+def _listed_ranges(items: list[Any]) -> list[Range]:
+    """From the two ends of one, or from a list of ranges."""
+    texts = ["..".join(map(str, item)) if isinstance(item, (list, tuple)) else str(item) for item in items]
+    found = [_range(own) for own in texts]
+    found = found if all(found) else [_range("..".join(texts))]
+    return [pair for pair in found if pair]
+
+
 def zone_or_range(cell: Any) -> int | None:
     """The offset, if the cell is a time west of Greenwich that could also be a range, as 08:00-10:00 is."""
     zone = moment.zone if isinstance(cell, str) and (moment := moment_of(cell)) else None
     return zone if zone is not None and zone < 0 and not _STAMP.search(cell) else None
 
 
-def split_ranges(cell: Any, zoned: bool = False) -> list[tuple[str, str]]:
+def split_ranges(cell: Any, zoned: bool = False) -> list[Range]:
     """The ranges in a cell, if that is what it holds. With `zoned`, what can be a time zone is one."""
     if not isinstance(cell, str) or len(cell) > 2000 or is_numeral(cell):
         return []
     if moment_of(cell) and (zoned or zone_or_range(cell) is None):
         return []
+    if items := items_of(cell):
+        return _listed_ranges(items)
     for parts in ([cell], *(re.split(marks, cell, flags=re.IGNORECASE) for marks in _LIST_MARKS)):
         if all(found := [_range(part) for part in parts if part]):
             return [pair for pair in found if pair]
