@@ -1,5 +1,7 @@
 """Tables that could pass for something else. Each is read as it was meant, or the message names the place."""
 
+import math
+
 import pytest
 
 import hybridvrp as hv
@@ -44,3 +46,28 @@ def test_lists_in_the_cells_of_a_frame_or_of_its_export(read, exported):
         (52.2, {"lift"}, ((480, 540), (840, 900))),
         (52.3, set(), ()),
     ]
+
+
+@pytest.mark.parametrize(
+    ("cell", "window"),
+    [
+        ("before 10:00", (0, 600)),
+        ("By 5pm", (0, 1020)),
+        ("<= 10:30", (0, 630)),
+        ("after 14:00", (840, math.inf)),
+        ("not before 9:15", (555, math.inf)),
+        ("between 9:00 and 12:00", (540, 720)),
+        ("from 9 to 11 am", (540, 660)),
+        ("Anytime", None),
+    ],
+)
+def test_a_window_in_words(read, cell, window):
+    model = read(f"id,lat,lon,Time Window\nA,52.1,5.1,{cell}\nB,52.2,5.1,08:00-09:00\n", **DAY)
+    assert model.visits[0].windows == ((window,) if window else ())
+
+
+@pytest.mark.parametrize("title", ["delivery_{}", "order_{}_time", "delivery_window_{}", "Customer TW {}"])
+def test_the_ends_of_a_window_may_say_whose_it_is(read, title):
+    header = f"id,lat,lon,{title.format('start')},{title.format('end')}"
+    model = read(f"{header}\nA,52.1,5.1,2026-03-17T13:30:00,2026-03-17T14:30:00\n", **DAY)
+    assert model.visits[0].windows == ((810, 870),)

@@ -11,7 +11,7 @@ from hybridvrp.formats.moments import DATE_ORDERS, Moment, moment_of
 from hybridvrp.formats.tables.cells import is_numeral, to_minutes, to_number
 from hybridvrp.formats.tables.notations import FIRST_DATE_SERIAL, Doubt, clock_readings, find_notation
 from hybridvrp.formats.tables.sheets import text
-from hybridvrp.formats.tables.windows import DAY, split_ranges
+from hybridvrp.formats.tables.windows import DAY, Span, split_ranges
 
 _SPREADSHEET_DAY_ZERO = dt.date(1899, 12, 30)
 
@@ -38,7 +38,7 @@ class Calendar:
         """With `zoned`, a cell such as 08:00-10:00 is a time with its zone, and not a range."""
         self._ranges = {cell: split_ranges(cell, zoned) for cell in dict.fromkeys(cells)}
         times = (time for cell, own in self._ranges.items() for time in [t for pair in own for t in pair] or [cell])
-        self._moments = {time: moment_of(time) for time in times}
+        self._moments = {time: moment_of(time) for time in times if time is not None}
         if any(moment and not moment.days for moment in self._moments.values()):
             self._moments = {time: moment and _without_day_zero(moment) for time, moment in self._moments.items()}
         self.on_earth, self.has_times = on_earth, bool(self._moments)
@@ -75,15 +75,16 @@ class Calendar:
         """The first cell that has this time in it."""
         return next(cell for cell, own in self._ranges.items() if cell == time or any(time in pair for pair in own))
 
-    def ranges(self, cell: Any, mark: str | None) -> list[tuple[float, float]]:
+    def ranges(self, cell: Any, mark: str | None) -> list[Span]:
         """Empty if the cell is no range. An end without a date is the next such time after the start."""
-        found = []
+        found: list[Span] = []
         for first, last in self._ranges[cell]:
-            opens, start, end = self.minutes(first, mark, False), self._moments[first], self._moments[last]
-            if start and start.days and end and not end.days:
+            opens = None if first is None else self.minutes(first, mark, False)
+            start, end = self._moments.get(first), self._moments.get(last)
+            if opens is not None and start and start.days and end and not end.days:
                 found.append((opens, opens + (((end.minutes or 0) - (start.minutes or 0)) % DAY or DAY)))
             else:
-                found.append((opens, self.minutes(last, mark, True)))
+                found.append((opens, None if last is None else self.minutes(last, mark, True)))
         return found
 
     def minutes(self, cell: Any, mark: str | None, closing: bool) -> float:

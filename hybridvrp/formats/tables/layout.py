@@ -65,7 +65,7 @@ class Layout:
                         last, f"{'ends before it starts' if last == first else f'is before {first}'}: {advice}"
                     )
             found.append((opens, closes))
-        return found
+        return [] if (None, None) in found else found
 
     def all_windows(self, record: Record, at_night: bool) -> list[Span]:
         found = [one for keys in record.table.window_keys() for one in self.windows(record, *keys, at_night)]

@@ -21,7 +21,7 @@ class Scales(NamedTuple):
 
 
 def _is_clock(cell: object) -> bool:
-    return bool(moment_of(cell) or any(moment_of(first) for first, _ in split_ranges(cell)))
+    return bool(moment_of(cell) or any(moment_of(end) for ends in split_ranges(cell) for end in ends))
 
 
 def apply_units(tables: Collection[Table], earth: bool, real_distances: bool, mark: str | None) -> Scales:

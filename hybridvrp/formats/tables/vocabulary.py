@@ -50,7 +50,9 @@ _TIMES = {
     "service": "(service|unloading|unload|loading|handling|stop|dwell|visit|onsite|dropoff)(time|duration)|duration|"
     "service|timeatstop",
 }
-_PLACES = [(key, _WHO + pattern) for key, pattern in (_AXES | _TIMES).items()]
+_NO_ARC = "(?!(location|loc|point|node|site|address|station|to)(from|to)$)"
+"""A location_from is a place, and no time."""
+_PLACES = [(key, f"{_NO_ARC}{_WHO}({pattern})") for key, pattern in (_AXES | _TIMES).items()]
 _PLACES.append(("coordinates", _WHO + "(coordinates|coords|lat(itude)?(lon|lng|long|longitude)|location|gps)"))
 _SHIFT = "(shift|work|working|operating|availability|available|duty)"
 _NO_LENGTH = f"(?!.*(max|min)({_SHIFT}|time)$|.*{_SHIFT}(time|hours)?max)"
@@ -62,7 +64,7 @@ _PATTERNS = {
         ("id", f"{_NUMBER}|order|stop|job|node|customer|client|location|index|sno"),
         ("id", f"{_WHO}name"),
         *_PLACES,
-        *((f"pickup_{key}", _PICKUP + pattern) for key, pattern in (_AXES | _TIMES).items()),
+        *((f"pickup_{key}", f"{_PICKUP}({pattern})") for key, pattern in (_AXES | _TIMES).items()),
         ("skills", "(required)?skills?(required|needed|set)?"),
         ("priority", f"{_WHO}priority(level)?"),
         ("release", "release(time|date)"),

@@ -13,19 +13,39 @@ from hybridvrp.model.entities import Window
 DAY = 1440
 Span = tuple[float | None, float | None]
 """Minutes. None is no limit."""
-Range = tuple[str, str]
-"""Its two ends as they are written."""
+Range = tuple[str | None, str | None]
+"""Its two ends as they are written. None is no limit."""
 _DASH = re.compile(r"\s*(?:[-\u2010-\u2015\u2212~/]|\.\.|\s(?:to|until|till|bis|tot)\s)\s*", re.IGNORECASE)
 _LIST_MARKS = (r"\s*(?:[;|\n&+]|\sand\s)\s*", r"\s*,\s*", r",\s+", r"\s*/\s*", r"(?<=[\dm])\s+(?=\d)")
+_BEFORE = re.compile(r"((before|by|until|till|up to|not after|no later than|bis|vor)\s|<=?|≤)\s*", re.IGNORECASE)
+_AFTER = re.compile(r"((after|from|not before|ab|nach|von)\s|>=?|≥)\s*", re.IGNORECASE)
+_BETWEEN = re.compile(r"between (.+) (?:and|&) (.+)", re.IGNORECASE)
+_ANY_TIME = re.compile(r"any( ?time)?|all[ -]day|flexible", re.IGNORECASE)
 _HALF = re.compile(r"\s*[ap]\.?m\.?$", re.IGNORECASE)
 _STAMP = re.compile(r"\dT\d|:\d\d:\d\d(\.\d+)?\s*-\d\d(:?\d\d)?$|:\d\d\s*-\d{4}$")
 
 
+def _is_time(written: str) -> bool:
+    return bool(moment_of(written) or is_numeral(written))
+
+
 def _range(cell: str) -> Range | None:
+    if _ANY_TIME.fullmatch(cell):
+        return None, None
+    if (words := _BEFORE.match(cell)) and _is_time(last := cell[words.end() :]):
+        return None, last
+    if (words := _AFTER.match(cell)) and _is_time(first := cell[words.end() :]):
+        return first, None
+    if words := _BETWEEN.fullmatch(cell):
+        return _two_ends(f"{words[1]} to {words[2]}")
+    return _two_ends(cell[words.end() :] if (words := _AFTER.match(cell)) else cell)
+
+
+def _two_ends(cell: str) -> Range | None:
     for dash in _DASH.finditer(cell):
         first, last = cell[: dash.start()], cell[dash.end() :]
         moments = moment_of(first), moment_of(last)
-        if not all(moment or is_numeral(side) for moment, side in zip(moments, (first, last))):
+        if not (_is_time(first) and _is_time(last)):
             continue
         if any(moment and moment.zone is not None for moment in moments) and not all(m and m.days for m in moments):
             continue
