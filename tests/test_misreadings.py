@@ -71,3 +71,17 @@ def test_the_ends_of_a_window_may_say_whose_it_is(read, title):
     header = f"id,lat,lon,{title.format('start')},{title.format('end')}"
     model = read(f"{header}\nA,52.1,5.1,2026-03-17T13:30:00,2026-03-17T14:30:00\n", **DAY)
     assert model.visits[0].windows == ((810, 870),)
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "length", "starts"),
+    [
+        ("break_start,break_end", "12:00,12:45", 45, (720, 720)),
+        ("Lunch From,Lunch To,Lunch Duration", "12:00,14:00,30", 30, (720, 810)),
+        ("break", "12:00-12:45", 45, (720, 720)),
+        ("shift,break_start,break_end", "22:00-06:00,23:45,00:15", 30, (1425, 1425)),
+    ],
+)
+def test_a_break_by_its_start_and_its_end(read, titles, cells, length, starts):
+    (rest,) = read(ORDERS, fleet=f"id,{titles}\nvan,{cells}\n", depot="52,5").vehicles[0].breaks
+    assert (rest.duration, rest.windows) == (length, (starts,))

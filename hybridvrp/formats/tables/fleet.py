@@ -11,6 +11,7 @@ from hybridvrp.formats.files import MOST_VEHICLES
 from hybridvrp.formats.tables.columns import Record, Table
 from hybridvrp.formats.tables.layout import Layout, blamed
 from hybridvrp.formats.tables.sheets import heading
+from hybridvrp.formats.tables.windows import Span
 from hybridvrp.model.entities import Break, Depot, Vehicle
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement
@@ -62,6 +63,20 @@ class Fleet:
         hourly = self.layout.earth or (self.layout.from_matrix and "speed" in record and "speed" in record.table.units)
         return speed / 60 if hourly else speed
 
+    def _break_starts(self, record: Record, at_night: bool) -> list[Span]:
+        """When the break may start. Without a length, it lasts from its start to its end."""
+        if "break_end" not in record:
+            return self.layout.windows(record, "break_earliest", "break_latest", at_night)
+        periods = self.layout.windows(record, "break_earliest", "break_end", at_night)
+        opens, closes = periods[0] if len(periods) == 1 else (None, None)
+        if closes is None or "break_latest" in record or (opens is None and "break" not in record):
+            record.fault("break_end", "takes one time, and needs the break's start or its length, but no break_latest")
+        elif (length := record.setdefault("break", closes - (opens or 0))) > closes - (opens or 0):
+            record.fault("break", "is longer than the time from the break's start to its end")
+        else:
+            return [(opens, round(closes - length, 6))]
+        return []
+
     def add(self, record: Record) -> None:
         home, away = self.layout.point(record), self.layout.point(record, "end_")
         shift, *more = self.layout.all_windows(record, at_night=True) or [(None, None)]
@@ -73,7 +88,7 @@ class Fleet:
             opens, closes = ([time for time in pair if time is not None] for pair in zip(shift, record["hours"]))
             shift = max(opens, default=None), min(closes, default=None)
         nights = self.layout.nights([(shift[0] or 0, shift[1] or math.inf)])
-        rests = self.layout.windows(record, "break_earliest", "break_latest", bool(nights.nights))
+        rests = self._break_starts(record, bool(nights.nights))
         count, speed = record.get("count", 1), self._speed(record)
         if len(self.model.vehicles) + count > MOST_VEHICLES:
             record.fault("count", f"brings the fleet above the limit of {MOST_VEHICLES:,} vehicles")

@@ -151,6 +151,12 @@ class Meanings:
         columns = self.columns
         if "due" in columns and not {"late_cost", "latest", "window"} & columns.keys():
             columns["latest"] = columns.pop("due")._replace(how=GUESSED)
+        if (
+            "break" in columns
+            and "break_end" not in columns
+            and any(map(split_ranges, self.filled(columns["break"].at)))
+        ):
+            columns["break_end"] = columns.pop("break")
         placed = columns.keys() & {"lat", "lon", "x", "y", "coordinates"}
         lifted = columns.keys() & {"pickup_lat", "pickup_lon", "pickup_x", "pickup_y"}
         for key in [key for key in columns if key.startswith("pickup_") and key in self.known and key != "pickup_from"]:

@@ -96,8 +96,9 @@ _PATTERNS = {
         ("depot", f"(start|home)?(depot|warehouse|hub)({_NUMBER}|name)?"),
         ("end_depot", f"end(depot|warehouse|hub)({_NUMBER}|name)?"),
         ("break", "(break|lunch|lunchbreak)(duration|length|time)?"),
-        ("break_earliest", f"(break|lunch){_WINDOW}?{_FIRST}(time)?"),
+        ("break_earliest", f"(break|lunch|lunchbreak){_WINDOW}?{_FIRST}(time)?"),
         ("break_latest", f"(break|lunch){_WINDOW}?latest|(break|lunch){_WINDOW}{_LAST}"),
+        ("break_end", "(break|lunch|lunchbreak)(end|finish|until|till|to|stop)(time)?"),
         ("break_after_driving", f"breakafter(driving)?|{_MOST}continuousdriving(time)?"),
         ("driving_break", "drivingbreak"),
         ("range", f"{_OWN}{_MOST}?range"),
@@ -122,7 +123,7 @@ _PATTERNS = {
 }
 _QUANTITIES = {
     "time": "earliest latest window service setup release max_duration time_cost break break_earliest break_latest "
-    "break_after_driving driving_break from due lag reload_time",
+    "break_end break_after_driving driving_break from due lag reload_time",
     "distance": "max_distance distance_cost range",
     "speed": "speed",
 }
