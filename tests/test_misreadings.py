@@ -85,3 +85,10 @@ def test_the_ends_of_a_window_may_say_whose_it_is(read, title):
 def test_a_break_by_its_start_and_its_end(read, titles, cells, length, starts):
     (rest,) = read(ORDERS, fleet=f"id,{titles}\nvan,{cells}\n", depot="52,5").vehicles[0].breaks
     assert (rest.duration, rest.windows) == (length, (starts,))
+
+
+def test_a_stray_row_is_no_vehicle_without_limits(read, caplog):
+    with pytest.raises(hv.InputError, match=r"fleet.csv, row 4: has only remarks"):
+        read(ORDERS, fleet="type,capacity_kg,status\nvan,1000,active\nvan,1000,active\n,,no\n", depot="52,5")
+    read(ORDERS, fleet="id,capacity_kg\nvan,1000\nchecked on Monday,\n", depot="52,5")
+    assert "fleet.csv, row 3: has no capacity" in caplog.text

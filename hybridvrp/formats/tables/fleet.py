@@ -10,7 +10,7 @@ from hybridvrp.formats import osrm
 from hybridvrp.formats.files import MOST_VEHICLES
 from hybridvrp.formats.tables.columns import Record, Table
 from hybridvrp.formats.tables.layout import Layout, blamed
-from hybridvrp.formats.tables.sheets import heading
+from hybridvrp.formats.tables.sheets import heading, text
 from hybridvrp.formats.tables.windows import Span
 from hybridvrp.model.entities import Break, Depot, Vehicle
 from hybridvrp.model.errors import InputError, suggest
@@ -18,6 +18,21 @@ from hybridvrp.model.statement import Statement
 
 DEFAULT_KM_PER_HOUR = 40
 _PLAIN = ("fixed_cost", "distance_cost", "time_cost", "max_duration", "max_distance", "max_stops")
+
+
+def check_strays(records: Sequence[Record]) -> None:
+    """An empty cell means no limit, so a note below the table would be the best vehicle of all."""
+    has_limits = any(record.keys() - {"id"} for record in records)
+    has_capacities = any(record.load("capacity") is not None for record in records)
+    for record in (record for record in records if record.sound):
+        first_heading = text(record.table.sheet.header[0])
+        is_named = "id" in record.table.columns or first_heading in record.labels
+        if has_limits and record.keys() == {"id"} and not is_named:
+            record.fault(None, "has only remarks: delete it, or fill it in like the other vehicles")
+        elif has_capacities and record.load("capacity") is None:
+            record.warn("capacity", "has no capacity, unlike other rows, so it is a vehicle that carries any load")
+        elif has_limits and record.keys() == {"id"}:
+            record.warn("id", "has only a name, so it is a vehicle without any limit")
 
 
 class Fleet:

@@ -14,7 +14,7 @@ from hybridvrp.formats.tables import energy, speeds
 from hybridvrp.formats.tables.calendar import Calendar
 from hybridvrp.formats.tables.columns import Record, Table
 from hybridvrp.formats.tables.depots import base_vehicles, depot_rows
-from hybridvrp.formats.tables.fleet import Fleet
+from hybridvrp.formats.tables.fleet import Fleet, check_strays
 from hybridvrp.formats.tables.geocodes import check_geocodes
 from hybridvrp.formats.tables.headings import TIMES
 from hybridvrp.formats.tables.layout import Layout, blamed, check_places
@@ -128,6 +128,7 @@ class _Builder:
             self.records["vehicles"],
             self.records.get("stations", []),
         )
+        check_strays(vehicles)
         rows = depot_rows(orders, vehicles, layout, self.sources.depot_id)
         depots = self.records.get("depots") or rows
         orders = with_pickups([record for record in orders if not any(record is row for row in rows)], layout)
