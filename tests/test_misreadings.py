@@ -92,3 +92,17 @@ def test_a_stray_row_is_no_vehicle_without_limits(read, caplog):
         read(ORDERS, fleet="type,capacity_kg,status\nvan,1000,active\nvan,1000,active\n,,no\n", depot="52,5")
     read(ORDERS, fleet="id,capacity_kg\nvan,1000\nchecked on Monday,\n", depot="52,5")
     assert "fleet.csv, row 3: has no capacity" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("last", "depot", "warning"),
+    [
+        ("38.72,-9.14", (-23.1, -47.1), "orders.csv, row 12, column 'lat': 38.72, -9.14 is 7,9"),
+        ("-23.2,-47", (23.1, -47.1), "the options, lat: 23.1, -47.1 is 5,1"),
+        ("-24.5,-48", (-23.1, -47.1), None),
+    ],
+)
+def test_a_place_on_another_continent_is_named(read, caplog, last, depot, warning):
+    near = "".join(f"{n},{-23 - n / 50},{-47 - n % 3 / 20}\n" for n in range(10))
+    read(f"id,lat,lon\n{near}last,{last}\n", depot=depot, vehicles=1)
+    assert warning in caplog.text if warning else not caplog.text
