@@ -106,3 +106,58 @@ def test_a_place_on_another_continent_is_named(read, caplog, last, depot, warnin
     near = "".join(f"{n},{-23 - n / 50},{-47 - n % 3 / 20}\n" for n in range(10))
     read(f"id,lat,lon\n{near}last,{last}\n", depot=depot, vehicles=1)
     assert warning in caplog.text if warning else not caplog.text
+
+
+def loads(result):
+    (route,) = result.routes
+    return [route.load[0], *((stop.place.name, stop.load[0]) for stop in route.stops)]
+
+
+@pytest.mark.parametrize(
+    ("title", "pickup", "delivery"),
+    [("order_type", "Pickup", "Delivery"), ("Art", "Abholung", "Lieferung"), ("P/D", "P", "D"), ("is_pickup", 1, 0)],
+)
+def test_a_row_whose_type_is_pickup_is_collected(read, title, pickup, delivery):
+    rows = f"1,{pickup},52.1,5.1,80,08:00-09:00\n2,{delivery},52.12,5.1,15,10:00-12:00\n"
+    model = read(f"id,{title},lat,lon,weight_kg,window\n{rows}", depot="52,5", vehicles=1, capacity=100)
+    assert loads(model.solve(iterations=50)) == [15, ("1", 95), ("2", 80)]
+    assert model.visits[0].attrs == {title: str(pickup)}
+
+
+def test_a_type_that_only_begins_like_a_pickup_is_a_remark(read):
+    model = read("id,type,lat,lon,demand\n1,P,52.1,5.1,8\n2,Q,52.2,5.1,5\n", capacity=100, **DAY)
+    assert [visit.delivery for visit in model.visits] == [{0: 8}, {0: 5}]
+
+
+@pytest.mark.parametrize("title", ["id", "order_id", "Booking Ref"])
+@pytest.mark.parametrize("amounts", [(3, 3), (3, -3), (3, ""), ("", 3)])
+def test_two_rows_with_one_order_number_are_a_pair(read, title, amounts):
+    rows = "A,dropoff,52.1,5.1,{1}\nA,pickup,52.2,5.2,{0}\nB,dropoff,52.01,5,1\n".format(*amounts)
+    model = read(f"{title},stop_type,lat,lon,demand\n{rows}", depot="52,5", vehicles=1, capacity=3)
+    assert loads(model.solve(iterations=50)) == [1, ("B", 0), ("A pickup", 3), ("A", 0)]
+
+
+def test_rows_with_one_order_number_may_have_ids_and_several_deliveries(read):
+    rows = "1,A,pickup,52.3,5,5\n2,A,delivery,52.2,5,2\n3,A,delivery,52.1,5,3\n"
+    rows += "4,B,pickup,52,5.1,1\n5,B,delivery,52,5.1,2\n"
+    model = read(f"stop_id,order_no,type,lat,lon,demand\n{rows}", capacity=9, **DAY)
+    assert [(pair.pickup.y, pair.delivery.name, pair.amount[0]) for pair in model.pairs] == [
+        (52.3, "2", 2),
+        (52.3, "3", 3),
+    ]
+    assert (model.visit("4").pickup, model.visit("5").delivery) == ({0: 1}, {0: 2})
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("A,pickup,52.3,5,5\nA,delivery,52.2,5,2\n", "row 2, column 'demand': is not the 2 that its order delivers"),
+        (
+            "A,pickup,52.3,5,1\nA,pickup,52.4,5,1\nA,delivery,52.2,5,2\n",
+            "row 3, column 'order': has its pickup in row 2",
+        ),
+    ],
+)
+def test_rows_that_make_no_pair_are_named(read, rows, message):
+    with pytest.raises(hv.InputError, match=message):
+        read(f"order,type,lat,lon,demand\n{rows}", capacity=9, **DAY)

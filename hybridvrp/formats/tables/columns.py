@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from hybridvrp.formats.tables.headings import COLUMNS, LOADS, TIMES
 from hybridvrp.formats.tables.mappings import ColumnMap
 from hybridvrp.formats.tables.meanings import Meanings
 from hybridvrp.formats.tables.sheets import Sheet, heading, require_value, text
+from hybridvrp.formats.tables.stop_types import is_pickup
 from hybridvrp.formats.tables.vocabulary import words_of
 from hybridvrp.formats.tables.windows import split_ranges, zone_or_range
 from hybridvrp.formats.tables.worksheets import Uncomputed
@@ -89,7 +91,7 @@ class Table:
             totals = sheet.rows.pop()
         if totals is not None:
             self.warn(totals[0], named, "is taken for a row of totals, and left out")
-        if "id" in self.known and "id" not in self.columns and len(sheet.rows) > 1:
+        if "id" in self.known and not {"id", "pair"} & self.columns.keys() and len(sheet.rows) > 1:
             self.warn(
                 sheet.header_row, None, 'no column tells the rows apart, so they are numbered: see --column "...=id"'
             )
@@ -100,7 +102,7 @@ class Table:
 
     @property
     def label_columns(self) -> list[int]:
-        used = set(self.columns.values())
+        used = {at for key, at in self.columns.items() if key not in headings.ALSO_REMARKS}
         return [at for at, cell in enumerate(self.sheet.header) if at not in used and heading(cell)]
 
     def notes(self) -> list[ColumnNote]:
@@ -218,7 +220,7 @@ class Table:
         proved = cells.decimal_marks(self.cells("amount", "signed", "duration", "time", "closing", "lat", "lon"))
         proved |= {mark for cell in self.cells("lat", "lon") if isinstance(cell, str) for mark in ".," if mark in cell}
         return {
-            key: None if self.kind(key) in (*_TEXTS, *_RANGES) else stated or self._mark(column, proved)
+            key: None if self.kind(key) in (*_TEXTS, *_RANGES, "stop_type") else stated or self._mark(column, proved)
             for key, column in self.columns.items()
         }
 
@@ -233,7 +235,7 @@ class Table:
             for key, at in self.columns.items()
             if self.kind(key) in TIMES and any(map(moment_of, set(self._filled(at))))
         }
-        ids, label_columns = dict[str, int](), self.label_columns
+        label_columns = self.label_columns
         for number, row in self.sheet.rows:
             records.append(record := Record(self, number))
             remarks = (at for at in label_columns if row[at] != "" and not isinstance(row[at], Uncomputed))
@@ -248,25 +250,42 @@ class Table:
                     require_value(cell)
                     if key in clocks and cells.is_numeral(cell) and not cells.is_padded_time(cell):
                         raise ValueError(f"'{text(cell)}' is not a clock time like the rest of its column: write 08:30")
-                    record[key] = _convert(cell, key, self.kind(key), marks[key], calendar, self.factors.get(key))
+                    record[key] = self._value(cell, key, marks[key], calendar)
                 except LocatedError:
                     raise
                 except ValueError as cause:
                     record.fault(key, cause)
             record.update(zip(("lat", "lon"), record.pop("coordinates", ())))
-            if "id" not in self.known:
-                continue
-            if "id" not in self.columns:
-                record["id"] = {"orders": "", "vehicles": "vehicle "}.get(self.role, f"{self.role[:-1]} ") + str(
-                    len(records)
-                )
+        if "id" in self.known:
+            self._check_ids(records) if "id" in self.columns else self._give_ids(records)
+        return records
+
+    def _value(self, cell: Any, key: str, mark: str | None, calendar: Calendar) -> Any:
+        if key == "stop_type":
+            return is_pickup(self.sheet.header[self.columns[key]], cell)
+        if key.startswith("demand") and "stop_type" in self.columns:  # The type gives the direction, not the sign.
+            return abs(_convert(cell, key, "signed", mark, calendar, self.factors.get(key)))
+        return _convert(cell, key, self.kind(key), mark, calendar, self.factors.get(key))
+
+    def _check_ids(self, records: list[Record]) -> None:
+        first_rows: dict[str, int] = {}
+        for record, (number, row) in zip(records, self.sheet.rows):
             if "id" not in record:
                 if row[self.columns["id"]] == "":
                     record.fault("id", "is empty: give the row a name, or delete it")
                 record.sound = False
-            elif ids.setdefault(record["id"], number) != number:
-                record.fault("id", f"'{record['id']}' is already the id of row {ids[record['id']]}: make it unique")
-        return records
+            elif (first := first_rows.setdefault(record["id"], number)) != number:
+                record.fault("id", f"'{record['id']}' is already the id of row {first}: make it unique")
+
+    def _give_ids(self, records: list[Record]) -> None:
+        """After the number of the order, if rows share one. Otherwise the rows are numbered."""
+        prefix = {"orders": "", "vehicles": "vehicle "}.get(self.role, f"{self.role[:-1]} ")
+        seen: Counter[str] = Counter()
+        for rank, record in enumerate(records, 1):
+            name = f"row {record.row}" if "pair" in self.columns else f"{prefix}{rank}"
+            name = record["pair"] + " pickup" * bool(record.get("stop_type")) if "pair" in record else name
+            seen[name] += 1
+            record["id"] = name + f" ({seen[name]})" * (seen[name] > 1)
 
 
 def _convert(cell: Any, key: str, kind: str, mark: str | None, calendar: Calendar, factor: float | None) -> Any:

@@ -20,7 +20,8 @@ ORDER_COLUMNS = {
     **{"due": "closing", "release": "time", "priority": "priority", "optional": "flag", "backhaul": "flag"},
     **dict.fromkeys(("vehicles", "after", "different_vehicle"), "words"),
     "skills": "skills",
-    **dict.fromkeys(("same_vehicle", "group", "pickup_from", "site"), "text"),
+    **dict.fromkeys(("same_vehicle", "group", "pickup_from", "site", "pair"), "text"),
+    "stop_type": "stop_type",
     **{f"pickup_{key}": kind for key, kind in (_PLACE | _WINDOW).items() if key not in ("id", "coordinates")},
     **{"pickup_window": "ranges", "pickup_service": "duration"},
 }
@@ -58,6 +59,8 @@ COLUMNS: dict[str, Mapping[str, str]] = {
 TIMES = ("time", "closing", "ranges")
 LOADS = ("demand", "pickup", "capacity")
 """These may also name a dimension, as in demand_kg."""
+ALSO_REMARKS = ("stop_type", "pair")
+"""These steer the plan, and go to the route sheet as well."""
 CHARGES = ("start_charge", "min_charge")
 """These may be a percentage of the battery."""
 WINDOW_HEADINGS = ("window", "windows", "time_window", "time_windows", "shift")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.files import Problems
@@ -12,8 +13,9 @@ from hybridvrp.formats.tables import cells, headings
 from hybridvrp.formats.tables.headings import COLUMNS, LOADS, TIMES
 from hybridvrp.formats.tables.mappings import REMARK, ColumnMap
 from hybridvrp.formats.tables.sheets import Recognise, Sheet, heading, lacks_value, text
+from hybridvrp.formats.tables.stop_types import holds_stop_types, is_pickup
 from hybridvrp.formats.tables.units import UNITS, Unit
-from hybridvrp.formats.tables.vocabulary import QUANTITY_OF, Meaning, guess, words_of
+from hybridvrp.formats.tables.vocabulary import QUANTITY_OF, Meaning, guess, is_order_number, words_of
 from hybridvrp.formats.tables.windows import split_ranges
 
 MAPPED, NAMED, GUESSED = "mapped", "named", "guessed"
@@ -80,6 +82,8 @@ class Meanings:
         self.remarks: set[int] = set()
         free = [at for at in range(len(sheet.header)) if not self._map(at, mapping)]
         free = [at for at in free if not self._name(at)]
+        if role == "orders":
+            free = self._find_pairs(self._find_stop_type(free))
         usual = ((guess(text(sheet.header[at]), role), at) for at in free)
         for meaning, at in sorted((pair for pair in usual if pair[0]), key=lambda pair: (pair[0].rank, pair[1])):  # type: ignore[union-attr]
             self._guess(meaning, at)  # type: ignore[arg-type]
@@ -110,13 +114,45 @@ class Meanings:
             meaning = Meaning("window") if "earliest" in self.known and _fits("ranges", self.filled(at)) else None
         else:
             meaning = _named(cell, self.role)
-        if meaning is None or (meaning.key == "service" and not _fits("duration", self.filled(at))):
+        if meaning is None or meaning.key in headings.ALSO_REMARKS:
+            return False
+        if meaning.key == "service" and not _fits("duration", self.filled(at)):
             return False
         if meaning.key in self.columns and self.columns[meaning.key].how == MAPPED:
             self.remarks.add(at)
         else:
             self._enter(meaning, at, NAMED)
         return True
+
+    def _find_stop_type(self, free: list[int]) -> list[int]:
+        """Returns the columns that are still free, as does the next."""
+        header = self.sheet.header
+        for at in (at for at in free if not headings.is_remark(heading(header[at]))):
+            if "stop_type" not in self.columns and holds_stop_types(header[at], self.filled(at)):
+                self._enter(Meaning("stop_type"), at, GUESSED)
+                return [other for other in free if other != at]
+        return free
+
+    def _find_pairs(self, free: list[int]) -> list[int]:
+        """The number of an order pairs rows if one number has a pickup and a delivery."""
+        if "stop_type" not in self.columns or "pair" in self.columns:
+            return free
+        numbers = [at for at in free if is_order_number(text(self.sheet.header[at]))]
+        for at in [*numbers, *([self.columns["id"].at] if "id" in self.columns else [])]:
+            typed = self._typed_cells(at)
+            if {cell for cell, pickup in typed if pickup} & {cell for cell, pickup in typed if not pickup}:
+                if at in free or (len(set(typed)) == len(typed) and self.columns.pop("id")):
+                    self._enter(Meaning("pair"), at, GUESSED)
+                    return [other for other in free if other != at]
+        return free
+
+    def _typed_cells(self, at: int) -> list[tuple[str, bool]]:
+        """The filled cells of a column, each with whether its row is a pickup."""
+        title, typed = self.sheet.header[kind := self.columns["stop_type"].at], []
+        for _, row in self.sheet.rows:
+            with suppress(ValueError):  # It is reported with the row's other faults.
+                typed += [(text(row[at]), bool(row[kind] != "" and is_pickup(title, row[kind])))] * (row[at] != "")
+        return typed
 
     def _guess(self, meaning: Meaning, at: int) -> None:
         filled, key = self.filled(at), meaning.key
@@ -157,6 +193,9 @@ class Meanings:
             and any(map(split_ranges, self.filled(columns["break"].at)))
         ):
             columns["break_end"] = columns.pop("break")
+        if "pair" in columns and "stop_type" not in columns:
+            cause = 'pairs rows, but no column says which is the pickup: name it with --column "HEADING=stop_type"'
+            self.problems.add(self.sheet.place(self.sheet.header_row, columns["pair"].at), cause)
         placed = columns.keys() & {"lat", "lon", "x", "y", "coordinates"}
         lifted = columns.keys() & {"pickup_lat", "pickup_lon", "pickup_x", "pickup_y"}
         for key in [key for key in columns if key.startswith("pickup_") and key in self.known and key != "pickup_from"]:

@@ -21,7 +21,7 @@ from hybridvrp.formats.tables.layout import Layout, blamed, check_places
 from hybridvrp.formats.tables.loads import match_loads
 from hybridvrp.formats.tables.matrices import ArcTable
 from hybridvrp.formats.tables.notations import TIME_FORMATS
-from hybridvrp.formats.tables.pickups import with_pickups
+from hybridvrp.formats.tables.pickups import loads_of, with_pickups
 from hybridvrp.formats.tables.relations import add_relations, check_references
 from hybridvrp.formats.tables.scaling import apply_units
 from hybridvrp.formats.tables.sheets import text
@@ -170,8 +170,7 @@ class _Builder:
             visit = self.model.add_visit(
                 record["id"],
                 *point,
-                delivery=None if "pickup_from" in record else record.load("demand"),
-                pickup=record.load("pickup"),
+                **loads_of(record),
                 windows=[window for one in written for window in self.nights.windows(one)],
                 required=not record["optional"] if "optional" in record else None,
                 skills=record.skills(),

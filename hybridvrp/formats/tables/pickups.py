@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 from hybridvrp.formats.tables.columns import Record
 from hybridvrp.formats.tables.layout import Layout
@@ -29,11 +31,56 @@ def _own_pickup(record: Record) -> Record:
     return pickup
 
 
+def _amounts(record: Record) -> dict[str, float]:
+    return {key: value for key, value in record.items() if key.startswith("demand") and value}
+
+
+def _join(source: Record, takers: Sequence[Record]) -> None:
+    """The amount may stand in the rows of the deliveries, in that of the pickup, or in both."""
+    total: Counter[str] = Counter()
+    for taker in takers:
+        total.update(_amounts(taker))
+        taker["pickup_from"] = source["id"]
+    for key, amount in _amounts(source).items():
+        if key not in total and len(takers) == 1:
+            takers[0][key] = amount
+        elif not math.isclose(total[key], amount) and all(row.sound for row in (source, *takers)):
+            source.fault(key, f"is not the {total[key]:g} that its order delivers: make them equal, or empty it")
+        del source[key]
+
+
+def _pair_rows(records: Sequence[Record], layout: Layout) -> None:
+    """Rows with one order number: a pickup, and the deliveries that it is for. At one place, they are an exchange."""
+    orders: dict[str, list[Record]] = defaultdict(list)
+    for record in (record for record in records if "pair" in record and "id" in record and "pickup_from" not in record):
+        orders[record["pair"]].append(record)
+    for rows in orders.values():
+        sources, takers = ([row for row in rows if bool(row.get("stop_type")) == pickup] for pickup in (True, False))
+        places = {tuple(row.get(axis) for axis in layout.axes) for row in rows}
+        if not (sources and takers) or (len(places) == 1 and (None, None) not in places):
+            continue
+        if len(sources) > 1:
+            sources[1].fault("pair", f"has its pickup in row {sources[0].row} already: give each a number of its own")
+        else:
+            _join(sources[0], takers)
+
+
+def loads_of(record: Record) -> dict[str, Any]:
+    """The delivery and the pickup of a visit. The load of a pair is given with the pair."""
+    demand, pickup = None if "pickup_from" in record else record.load("demand"), record.load("pickup")
+    if record.get("stop_type") and not pickup:
+        return {"pickup": demand}
+    if demand and "stop_type" in record and record["stop_type"] is None:
+        record.warn("stop_type", "is neither a pickup nor a delivery, so the row's load is taken as delivered")
+    return {"delivery": demand, "pickup": pickup}
+
+
 def with_pickups(records: Sequence[Record], layout: Layout) -> list[Record]:
     """A record for each visit. Each order that is collected then has a `pickup_from` of its own.
 
     A shared source becomes a visit for each order. Its service becomes their set-up, so a vehicle that collects
     several in a row spends it once. `origin` is the id of the row that such a visit is from."""
+    _pair_rows(records, layout)
     takers: dict[str, list[Record]] = defaultdict(list)
     for record in records:
         takers[record.get("pickup_from", "")].append(record)

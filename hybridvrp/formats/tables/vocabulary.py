@@ -184,3 +184,9 @@ def guess(title: str, role: str) -> Meaning | None:
             if re.fullmatch(pattern, stem) and (stated or not _NEEDS_UNIT.fullmatch(stem)):
                 return Meaning(key, stated, rank)
     return None
+
+
+def is_order_number(title: str) -> bool:
+    """As against that of a customer or a place, which a pickup and a delivery may share by chance."""
+    whose = "order|shipment|job|request|consignment|package|parcel|tracking|booking|pair|transport"
+    return re.fullmatch(f"({whose}){_NUMBER}?|ref|reference", "".join(words_of(title))) is not None
