@@ -17,7 +17,7 @@ from hybridvrp.formats.tables.meanings import Meanings
 from hybridvrp.formats.tables.sheets import Sheet, heading, require_value, text
 from hybridvrp.formats.tables.stop_types import is_pickup
 from hybridvrp.formats.tables.vocabulary import words_of
-from hybridvrp.formats.tables.windows import split_ranges, zone_or_range
+from hybridvrp.formats.tables.windows import zone_or_range
 from hybridvrp.formats.tables.worksheets import Uncomputed
 from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.numbers import LARGEST_INPUT
@@ -25,7 +25,6 @@ from hybridvrp.model.numbers import LARGEST_INPUT
 _RANGES = {"lat": 90, "lon": 180}
 _TEXTS = {"text": text, "words": cells.to_words, "skills": cells.to_skills, "flag": cells.to_flag}
 _TOTALS = ("total", "totals", "grand_total", "sum", "summe", "totaal")
-_PARTS_OF_THE_DAY = {"morning", "afternoon", "evening", "night", "noon", "am", "pm"}
 
 
 class Record(dict[str, Any]):
@@ -85,7 +84,7 @@ class Table:
         self.how = {key: column.how for key, column in found.columns.items()}
         self.factors: dict[str, float] = {}
         """What brings a column into the model's unit."""
-        self._filled, self._remarks = found.filled, found.remarks
+        self.filled, self.remarks = found.filled, found.remarks
         named = self.columns.get("id", 0)
         if totals is None and len(sheet.rows) > 1 and heading(sheet.rows[-1][1][named]) in _TOTALS:
             totals = sheet.rows.pop()
@@ -135,38 +134,6 @@ class Table:
             self._warned.add(column)
             logging.getLogger("hybridvrp").warning(f"{self.sheet.place(row, column)}: {cause}")
 
-    def judge_unknown_columns(self, loads_matter: bool) -> None:
-        """One that looks misspelt, or as if it limits the plan, is a fault. The others are remarks."""
-        for column in sorted(set(range(len(self.sheet.header))) - {*self.columns.values(), *self._remarks}):
-            title, filled = self.sheet.header[column], set(self._filled(column))
-            weighty = headings.is_surely_a_load(title) and any(map(cells.is_quantity, filled))
-            ordinary = headings.is_ordinary(title) and not weighty and "skill" not in heading(title)
-            if ordinary or headings.is_remark(heading(title)):
-                continue
-            if cause := self._suspicion(title, filled, loads_matter):
-                advice = f'If it is only a remark, give --column "{title}=remark", or start it with note_'
-                self.problems.add(
-                    self.sheet.place(self.sheet.header_row, column), f"is not a known column{cause} {advice}"
-                )
-            elif filled or heading(title):
-                self.warn(self.sheet.header_row, column, "is not a known column, so the plan takes no account of it")
-
-    def _suspicion(self, title: Any, filled: set[Any], loads_matter: bool) -> str | None:
-        near, numbers = headings.misspelt_key(heading(title), self.known), any(map(cells.is_quantity, filled))
-        times = [cell for cell in filled if moment_of(cell) or (not cells.is_numeral(cell) and split_ranges(cell))]
-        clocks = bool(filled) and all(":" in text(cell) and len(text(cell)) < 14 for cell in filled)
-        one_day = len(filled) == 1 and (moment := moment_of(*filled)) is not None and moment.minutes is None
-        vague = self.role == "orders" and any(text(cell).lower() in _PARTS_OF_THE_DAY for cell in filled)
-        load = "demand" if "demand" in self.known else "capacity" if "capacity" in self.known else None
-        if near and near not in self.columns:
-            return f": did you mean '{near}'?"
-        if load and numbers and (headings.names_a_load(title) if loads_matter else headings.is_surely_a_load(title)):
-            return f', but looks like a load: give --column "{title}={load}".'
-        limit = (numbers or times or vague) and not one_day and headings.names_a_limit(title)
-        if limit or (clocks and len(times) == len(filled)):
-            return f', but looks like a time or a limit: say which, as in --column "{title}=latest".'
-        return ", but looks like a requirement: call it skills." if filled and "skill" in heading(title) else None
-
     def kind(self, key: str) -> str:
         window = headings.NUMBERED_WINDOW.fullmatch(key)
         if key == "window" or key.startswith("skill_"):
@@ -200,7 +167,7 @@ class Table:
 
     def _mark(self, column: int, proved: set[str]) -> str | None:
         """The decimal mark as the column proves it, or else as the sheet does, or as commas between cells imply."""
-        own = list(self._filled(column))
+        own = list(self.filled(column))
         if found := cells.decimal_marks(own):
             return found.pop() if len(found) == 1 else None
         commas = any("," in str(cell) for cell in own)
@@ -233,7 +200,7 @@ class Table:
         clocks = {
             key
             for key, at in self.columns.items()
-            if self.kind(key) in TIMES and any(map(moment_of, set(self._filled(at))))
+            if self.kind(key) in TIMES and any(map(moment_of, set(self.filled(at))))
         }
         label_columns = self.label_columns
         for number, row in self.sheet.rows:

@@ -26,6 +26,7 @@ from hybridvrp.formats.tables.relations import add_relations, check_references
 from hybridvrp.formats.tables.scaling import apply_units
 from hybridvrp.formats.tables.sheets import text
 from hybridvrp.formats.tables.sources import Sources
+from hybridvrp.formats.tables.unknowns import judge_unknown_columns
 from hybridvrp.formats.tables.windows import DAY
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, one_of
@@ -95,7 +96,7 @@ class _Builder:
                 self.problems.add(table.sheet.place(table.sheet.header_row), cause)
         spare = match_loads(orders, fleet)
         for table in self.tables.values():
-            table.judge_unknown_columns(loads_matter=table is fleet or (table is orders and spare))
+            judge_unknown_columns(table, loads_matter=table is fleet or (table is orders and spare))
         if "traffic" in self.tables:
             speeds.factor_keys(self.tables["traffic"])
         if not check_places(self.tables, options.has_matrix) or not (orders.sheet.rows and fleet.sheet.rows):
