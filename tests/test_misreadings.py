@@ -161,3 +161,36 @@ def test_rows_with_one_order_number_may_have_ids_and_several_deliveries(read):
 def test_rows_that_make_no_pair_are_named(read, rows, message):
     with pytest.raises(hv.InputError, match=message):
         read(f"order,type,lat,lon,demand\n{rows}", capacity=9, **DAY)
+
+
+@pytest.mark.parametrize(
+    ("titles", "options"),
+    [
+        ("frozen_kg,dry_kg", {"capacity": 100}),
+        ("Weight 1,Weight 2", {"capacity": "kg=100"}),
+        ("Paper (kg),Glass (kg)", {"fleet": "id,capacity_t\nvan,0.1\n"}),
+        ("apples,pears", {"capacity": 100, "columns": ["apples=demand", "pears=demand"]}),
+        ("demand_a,demand_b", {"capacity": 100, "columns": "demand_*=demand"}),
+    ],
+)
+def test_several_weights_add_up_against_one_capacity(read, titles, options):
+    model = read(f"id,lat,lon,{titles}\nA,52.1,5.1,0.1,0.2\nB,52.2,5.1,,70\nC,52.3,5,60,50\n", depot="52,5", **options)
+    assert [[*visit.delivery.values()] for visit in model.visits] == [[0.3], [70], [110]]
+    assert [visit.name for visit in model.solve(iterations=20).unserved] == ["C"]
+    assert len({note.key for note in model.columns if note.heading in titles.split(",")} - {None}) == 1
+
+
+@pytest.mark.parametrize(
+    ("titles", "columns"),
+    [("gross_kg,net_kg", None), ("Mon kg,Tue kg", None), ("a_kg,b_lb", "?_*=demand"), ("a_kg,b_m3", "?_*=demand")],
+)
+def test_what_is_no_sum_is_not_added_up(read, titles, columns):
+    with pytest.raises(hv.InputError, match=f"column '{titles.split(',')[1]}'"):
+        read(f"id,lat,lon,{titles}\nA,52.1,5.1,5,4\n", capacity=100, columns=columns, **DAY)
+
+
+def test_a_load_finds_a_capacity_with_a_longer_name(read):
+    fleet = "id,capacity_vol_m3,capacity_frozen_kg,capacity_dry_kg\nvan,2,10,20\n"
+    model = read("id,lat,lon,vol_l,frozen_kg,dry_kg\nA,52.1,5.1,5,6,7\n", fleet=fleet, depot="52,5")
+    assert model.visits[0].delivery == {"l": 5, "frozen_kg": 6, "dry_kg": 7}
+    assert model.vehicles[0].capacity == {"l": 2000, "frozen_kg": 10, "dry_kg": 20}

@@ -13,7 +13,7 @@ from hybridvrp.formats.tables import cells, headings
 from hybridvrp.formats.tables.calendar import Calendar
 from hybridvrp.formats.tables.headings import COLUMNS, LOADS, TIMES
 from hybridvrp.formats.tables.mappings import ColumnMap
-from hybridvrp.formats.tables.meanings import Meanings
+from hybridvrp.formats.tables.meanings import GUESSED, Meanings
 from hybridvrp.formats.tables.sheets import Sheet, heading, require_value, text
 from hybridvrp.formats.tables.stop_types import is_pickup
 from hybridvrp.formats.tables.vocabulary import words_of
@@ -84,7 +84,7 @@ class Table:
         self.how = {key: column.how for key, column in found.columns.items()}
         self.factors: dict[str, float] = {}
         """What brings a column into the model's unit."""
-        self.filled, self.remarks = found.filled, found.remarks
+        self.filled, self.remarks, self.addends = found.filled, found.remarks, found.addends
         named = self.columns.get("id", 0)
         if totals is None and len(sheet.rows) > 1 and heading(sheet.rows[-1][1][named]) in _TOTALS:
             totals = sheet.rows.pop()
@@ -100,12 +100,22 @@ class Table:
         return not self.columns.keys().isdisjoint(("lat", "lon", "coordinates"))
 
     @property
+    def steering(self) -> list[tuple[str, int]]:
+        """Each column that steers the plan, with its key. Those of one load are added up."""
+        return [(key, at) for key, first in self.columns.items() for at in (first, *self.addends.get(first, ()))]
+
+    @property
+    def free_columns(self) -> list[int]:
+        """Those that nothing has explained so far."""
+        return sorted(set(range(len(self.sheet.header))) - {at for _, at in self.steering} - self.remarks)
+
+    @property
     def label_columns(self) -> list[int]:
-        used = {at for key, at in self.columns.items() if key not in headings.ALSO_REMARKS}
+        used = {at for key, at in self.steering if key not in headings.ALSO_REMARKS}
         return [at for at, cell in enumerate(self.sheet.header) if at not in used and heading(cell)]
 
     def notes(self) -> list[ColumnNote]:
-        keys, notes = {at: key for key, at in self.columns.items()}, []
+        keys, notes = {at: key for key, at in self.steering}, []
         for at, cell in enumerate(() if self.sheet.is_given else self.sheet.header):
             unit = self.units.get(key := keys.get(at, ""))
             if unit and key.partition("_")[0] in LOADS and key not in self.known:
@@ -119,6 +129,10 @@ class Table:
         for values in (values for values in tables if key in values):
             values[to] = values.pop(key)
         self.factors[to] = factor
+
+    def adopt(self, key: str, columns: list[int]) -> None:
+        """These free columns add up to a load."""
+        self.columns[key], self.addends[columns[0]], self.how[key] = columns[0], columns[1:], GUESSED
 
     def disown(self, key: str) -> None:
         """The column is not what it seemed."""
@@ -183,16 +197,17 @@ class Table:
                     self.warn(number, column, f"'{row[column]}' is taken as {value:g}: --decimal comma says otherwise")
         return next(iter(proved)) if len(proved) == 1 else None
 
-    def _marks(self, stated: str | None) -> dict[str, str | None]:
+    def _marks(self, stated: str | None) -> dict[int, str | None]:
+        """By column."""
         proved = cells.decimal_marks(self.cells("amount", "signed", "duration", "time", "closing", "lat", "lon"))
         proved |= {mark for cell in self.cells("lat", "lon") if isinstance(cell, str) for mark in ".," if mark in cell}
         return {
-            key: None if self.kind(key) in (*_TEXTS, *_RANGES, "stop_type") else stated or self._mark(column, proved)
-            for key, column in self.columns.items()
+            at: None if self.kind(key) in (*_TEXTS, *_RANGES, "stop_type") else stated or self._mark(at, proved)
+            for key, at in self.steering
         }
 
     def mark_of(self, key: str, stated: str | None) -> str | None:
-        return self._marks(stated)[key]
+        return self._marks(stated)[self.columns[key]]
 
     def records(self, calendar: Calendar, decimal: str | None, names: set[str]) -> list[Record]:
         """`names` holds the ids of both tables, which are never placeholders."""
@@ -202,12 +217,12 @@ class Table:
             for key, at in self.columns.items()
             if self.kind(key) in TIMES and any(map(moment_of, set(self.filled(at))))
         }
-        label_columns = self.label_columns
+        label_columns, steering = self.label_columns, self.steering
         for number, row in self.sheet.rows:
             records.append(record := Record(self, number))
             remarks = (at for at in label_columns if row[at] != "" and not isinstance(row[at], Uncomputed))
             record.labels = {text(self.sheet.header[at]): text(row[at]) for at in remarks}
-            for key, column in self.columns.items():
+            for key, column in steering:
                 if (cell := row[column]) == "":
                     continue
                 if cells.is_placeholder(cell) and not (self.kind(key) in ("text", "words") and cell in names):
@@ -217,11 +232,13 @@ class Table:
                     require_value(cell)
                     if key in clocks and cells.is_numeral(cell) and not cells.is_padded_time(cell):
                         raise ValueError(f"'{text(cell)}' is not a clock time like the rest of its column: write 08:30")
-                    record[key] = self._value(cell, key, marks[key], calendar)
+                    value = self._value(cell, key, marks[column], calendar)
+                    record[key] = round(record[key] + value, 9) if key in record else value
                 except LocatedError:
                     raise
                 except ValueError as cause:
-                    record.fault(key, cause)
+                    record.sound = False
+                    self.problems.add(self.sheet.place(number, column), cause)
             record.update(zip(("lat", "lon"), record.pop("coordinates", ())))
         if "id" in self.known:
             self._check_ids(records) if "id" in self.columns else self._give_ids(records)

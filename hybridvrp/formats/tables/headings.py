@@ -57,7 +57,8 @@ COLUMNS: dict[str, Mapping[str, str]] = {
 }
 """By the role of a table: the kind of cell in each of its columns."""
 TIMES = ("time", "closing", "ranges")
-LOADS = ("demand", "pickup", "capacity")
+ORDER_LOADS = ("demand", "pickup")
+LOADS = (*ORDER_LOADS, "capacity")
 """These may also name a dimension, as in demand_kg."""
 ALSO_REMARKS = ("stop_type", "pair")
 """These steer the plan, and go to the route sheet as well."""

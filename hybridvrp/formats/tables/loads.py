@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
-from hybridvrp.formats.tables.columns import Table
-from hybridvrp.formats.tables.meanings import GUESSED, MAPPED
-from hybridvrp.formats.tables.sheets import text
-from hybridvrp.formats.tables.units import CERTAIN_LOADS, UNITS, Unit
+import re
+from collections.abc import Collection
 
-_ORDER_LOADS = ("demand", "pickup")
+from hybridvrp.formats.tables import cells
+from hybridvrp.formats.tables.columns import Table
+from hybridvrp.formats.tables.headings import ORDER_LOADS
+from hybridvrp.formats.tables.meanings import GUESSED, MAPPED
+from hybridvrp.formats.tables.sheets import heading, text
+from hybridvrp.formats.tables.units import CERTAIN_LOADS, UNITS, Unit
+from hybridvrp.formats.tables.vocabulary import load_unit, words_of
+
+_NO_PART = re.compile(
+    r"gross|net|tare|total|sum|max|min|avg|average|unit|per|each|volumetric|dim|chargeable|actual|planned|estimated|"
+    r"pickup|returns?|price|cost|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|day|week"
+)
+"""A weight with such a word in its heading is another measure of the same goods, or is not for this delivery."""
 
 
 def _dimensions(table: Table, *names: str) -> dict[str, list[str]]:
@@ -20,7 +30,9 @@ def _dimensions(table: Table, *names: str) -> dict[str, list[str]]:
 
 
 def _unit(dimension: str) -> Unit:
-    return UNITS.get(dimension, Unit(dimension, dimension or "units"))
+    """Of a name such as kg or vol_l. One such as frozen_kg says more than its unit, and is a quantity of its own."""
+    unit = load_unit(dimension) if all(word in UNITS for word in words_of(dimension)) else None
+    return unit or UNITS.get(dimension, Unit(dimension, dimension or "units"))
 
 
 def _rename(table: Table, keys: list[str], dimension: str, factor: float = 1) -> None:
@@ -35,9 +47,41 @@ def _partner(dimension: str, spare: list[str], alone: bool) -> str | None:
     return same[0] if len(same) == 1 else spare[0] if vague else None
 
 
+def _adopt_namesakes(orders: Table, limits: Collection[str]) -> None:
+    """A column frozen_kg goes with capacity_frozen_kg."""
+    for at in orders.free_columns:
+        name = heading(orders.sheet.header[at])
+        if name and name in limits and name not in _dimensions(orders, *ORDER_LOADS):
+            orders.adopt(f"demand_{name}", [at])
+
+
+def _adopt_parts(orders: Table, limits: Collection[str]) -> None:
+    """Several weights or volumes, as of frozen and dry goods, add up if no other column is for their one capacity."""
+    parts: dict[Unit, list[int]] = {}
+    for at in orders.free_columns:
+        title = text(orders.sheet.header[at])
+        if (
+            (unit := load_unit(title))
+            and unit.quantity in CERTAIN_LOADS
+            and any(map(cells.is_numeral, orders.filled(at)))
+        ):
+            parts.setdefault(unit, []).append(at)
+    for unit, columns in parts.items():
+        titles = [text(orders.sheet.header[at]) for at in columns]
+        loads = {_unit(name).quantity if name else unit.quantity for name in _dimensions(orders, "demand")}
+        rooms = [name for name in limits if not name or _unit(name).quantity == unit.quantity]
+        are_parts = len(columns) > 1 and not any(map(_NO_PART.fullmatch, words_of(" ".join(titles))))
+        if are_parts and len(rooms) == 1 and unit.quantity not in loads:
+            orders.adopt(f"demand_{unit.name}", columns)
+            others = "' and '".join(titles[1:])
+            orders.warn(orders.sheet.header_row, columns[0], f"is added to '{others}', as they have one capacity")
+
+
 def match_loads(orders: Table, fleet: Table) -> bool:
     """Give each load and its capacity one name and one unit. Returns whether a capacity is left over."""
-    loads, limits = _dimensions(orders, *_ORDER_LOADS), _dimensions(fleet, "capacity")
+    _adopt_namesakes(orders, _dimensions(fleet, "capacity"))
+    _adopt_parts(orders, _dimensions(fleet, "capacity"))
+    loads, limits = _dimensions(orders, *ORDER_LOADS), _dimensions(fleet, "capacity")
     guessed = {name for name, keys in loads.items() if all(orders.how[key] == GUESSED for key in keys)}
     doubtful = {
         name
@@ -63,8 +107,8 @@ def match_loads(orders: Table, fleet: Table) -> bool:
                 spare.remove(partner)
     for name in open_loads:
         _settle(orders, fleet, loads[name], name in guessed, name in doubtful, [limits[other][0] for other in spare])
-    for table, names in ((orders, _ORDER_LOADS), (fleet, ("capacity",))):
-        if renamed and len({*_dimensions(orders, *_ORDER_LOADS), *_dimensions(fleet, "capacity")} - {""}):
+    for table, names in ((orders, ORDER_LOADS), (fleet, ("capacity",))):
+        if renamed and len({*_dimensions(orders, *ORDER_LOADS), *_dimensions(fleet, "capacity")} - {""}):
             _rename(table, _dimensions(table, *names).get("", []), "load")
     return bool(spare)
 
@@ -74,7 +118,7 @@ def _settle(orders: Table, fleet: Table, keys: list[str], guessed: bool, doubtfu
     key, at = keys[0], orders.columns[keys[0]]
     place, title = orders.sheet.place(orders.sheet.header_row, at), text(orders.sheet.header[at])
     needed = "capacity" + key.removeprefix(key.partition("_")[0])
-    stated = any(orders.how[own] != GUESSED for found in _dimensions(orders, *_ORDER_LOADS).values() for own in found)
+    stated = any(orders.how[own] != GUESSED for found in _dimensions(orders, *ORDER_LOADS).values() for own in found)
     if doubtful and not spare:
         for own in keys:
             orders.disown(own)

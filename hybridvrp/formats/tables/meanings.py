@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from hybridvrp.formats.files import Problems
 from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables import cells, headings
-from hybridvrp.formats.tables.headings import COLUMNS, LOADS, TIMES
+from hybridvrp.formats.tables.headings import COLUMNS, LOADS, ORDER_LOADS, TIMES
 from hybridvrp.formats.tables.mappings import REMARK, ColumnMap
 from hybridvrp.formats.tables.sheets import Recognise, Sheet, heading, lacks_value, text
 from hybridvrp.formats.tables.stop_types import holds_stop_types, is_pickup
 from hybridvrp.formats.tables.units import UNITS, Unit
-from hybridvrp.formats.tables.vocabulary import QUANTITY_OF, Meaning, guess, is_order_number, words_of
+from hybridvrp.formats.tables.vocabulary import QUANTITY_OF, Meaning, guess, is_order_number, load_unit, words_of
 from hybridvrp.formats.tables.windows import split_ranges
 
 MAPPED, NAMED, GUESSED = "mapped", "named", "guessed"
@@ -80,6 +80,8 @@ class Meanings:
         self.sheet, self.role, self.known, self.problems = sheet, role, COLUMNS[role], problems
         self.columns: dict[str, Column] = {}
         self.remarks: set[int] = set()
+        self.addends: dict[int, list[int]] = {}
+        """The further columns that are added to that of a load."""
         free = [at for at in range(len(sheet.header)) if not self._map(at, mapping)]
         free = [at for at in free if not self._name(at)]
         if role == "orders":
@@ -94,10 +96,25 @@ class Meanings:
         return [row[at] for _, row in self.sheet.rows if row[at] != "" and not cells.is_placeholder(row[at])]
 
     def _enter(self, meaning: Meaning, at: int, how: str) -> None:
-        if meaning.key in self.columns:
-            cause = f"is a second column for '{meaning.key}': delete or rename one"
-            self.problems.add(self.sheet.place(self.sheet.header_row, at), cause)
-        self.columns.setdefault(meaning.key, Column(at, meaning.unit, how))
+        first = self.columns.setdefault(meaning.key, Column(at, meaning.unit, how))
+        if first.at == at:
+            return
+        place, titles = (
+            self.sheet.place(self.sheet.header_row, at),
+            [text(self.sheet.header[own]) for own in (first.at, at)],
+        )
+        units = [load_unit(title) for title in titles]
+        if (
+            how != MAPPED
+            or meaning.key.partition("_")[0] not in ORDER_LOADS
+            or meaning.key in self.known.keys() - {*LOADS}
+        ):
+            self.problems.add(place, f"is a second column for '{meaning.key}': delete or rename one")
+        elif None not in units and units[0] != units[1]:
+            advice = f'give --column "{titles[1]}=remark", or a meaning of its own'
+            self.problems.add(place, f"cannot be added to '{titles[0]}', which has another unit: {advice}")
+        else:
+            self.addends.setdefault(first.at, []).append(at)
 
     def _map(self, at: int, mapping: ColumnMap) -> bool:
         for entry in mapping.find(self.sheet.header[at], self.role):

@@ -15,7 +15,7 @@ _PARTS_OF_THE_DAY = {"morning", "afternoon", "evening", "night", "noon", "am", "
 
 def judge_unknown_columns(table: Table, loads_matter: bool) -> None:
     """One that looks misspelt, or as if it limits the plan, is a fault. The others are remarks."""
-    for column in sorted(set(range(len(table.sheet.header))) - {*table.columns.values(), *table.remarks}):
+    for column in table.free_columns:
         title, filled = table.sheet.header[column], set(table.filled(column))
         weighty = headings.is_surely_a_load(title) and any(map(cells.is_quantity, filled))
         ordinary = headings.is_ordinary(title) and not weighty and "skill" not in heading(title)

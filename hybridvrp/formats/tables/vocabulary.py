@@ -156,7 +156,7 @@ def _load(words: list[str], role: str) -> Meaning | None:
     named = others & set(_LOAD_WORDS[role])
     if others - named - set(_LOAD_FILLERS[role].split()) or not (units or named):
         return None
-    unit = max(units, key=lambda own: (own.size is not None, -LOAD_QUANTITIES.index(own.quantity)), default=None)
+    unit = load_unit(" ".join(words))
     if role == "vehicles" and not (
         named - {"load"} or "max" in words or "maximum" in words or {"payload", "seats"} & set(words)
     ):
@@ -190,3 +190,9 @@ def is_order_number(title: str) -> bool:
     """As against that of a customer or a place, which a pickup and a delivery may share by chance."""
     whose = "order|shipment|job|request|consignment|package|parcel|tracking|booking|pair|transport"
     return re.fullmatch(f"({whose}){_NUMBER}?|ref|reference", "".join(words_of(title))) is not None
+
+
+def load_unit(title: str) -> Unit | None:
+    """The most exact unit of a load that a heading names, whatever else it says."""
+    units = [UNITS[word] for word in words_of(title) if word in UNITS and UNITS[word].quantity in LOAD_QUANTITIES]
+    return max(units, key=lambda own: (own.size is not None, -LOAD_QUANTITIES.index(own.quantity)), default=None)
