@@ -133,8 +133,12 @@ def to_point(cell: Any) -> tuple[float, float] | None:
     return (float(match[1]), float(match[2])) if match else None
 
 
+def is_flag(cell: Any) -> bool:
+    return text(cell).lower() in _FLAGS
+
+
 def to_flag(cell: Any) -> bool:
-    if text(cell).lower() not in _FLAGS:
+    if not is_flag(cell):
         raise ValueError(f"'{text(cell)[:40]}' is neither yes nor no")
     return _FLAGS[text(cell).lower()]
 

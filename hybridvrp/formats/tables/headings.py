@@ -97,6 +97,8 @@ _NEAR_BY_CHANCE = {
     "stop",
 }
 """Words that resemble one of our columns and are not meant as it."""
+_LIKENESS = 0.8
+"""Of a slip to what was meant. Below it are other words, such as plate for lat and item for site."""
 _MINUTES = re.compile(r"_?[(\[]min(utes|s)?[)\]]$")
 _ORDINARY = (
     "address|name|street|city|town|state|country|region|zip|zipcode|postcode|postal|pincode|phone|mobile|tel|email|mail|"
@@ -111,6 +113,9 @@ _NO_LOAD = re.compile(
 _LOAD_WORDS = re.compile(
     r"weight|volume|kgs?|lbs?|tons?|tonnes|m3|cbm|lit(re|er)s|pallets?|load|payload|qty|quantity|amount|units|size|"
     r"parcels|packages|boxes|cases|seats|passengers|demands?|delivery|capacity|cap|gewicht|menge|poids|peso"
+)
+_HISTORY_WORDS = re.compile(
+    r"timestamp|modified|received|delivered|completed|actual|last|scanned|exported|imported|geocoded|submitted|recorded"
 )
 _LIMIT_WORDS = re.compile(
     r"windows?|tw|deadline|earliest|latest|opens?|opening|close[sd]?|closing|ready|due|shift|duration|service|setup|"
@@ -152,12 +157,17 @@ def is_ordinary(cell: Any) -> bool:
     return history or any(re.fullmatch(_ORDINARY, word) for word in words)
 
 
+def is_history(cell: Any) -> bool:
+    """Whether a column of times tells what has happened, and not what must."""
+    return _has_word(cell, _HISTORY_WORDS)
+
+
 def misspelt_key(name: str, known: Mapping[str, str]) -> str | None:
     if name in _NEAR_BY_CHANCE:
         return None
     stem = re.sub(r"_?[(\[].*", "", name)
     shuffled = [key for key in known if sorted(key) == sorted(stem)]
-    near = shuffled or get_close_matches(stem, [*known, *_ALIASES], n=1, cutoff=0.75)
+    near = shuffled or get_close_matches(stem, [*known, *_ALIASES], n=1, cutoff=_LIKENESS)
     return _ALIASES.get(near[0], near[0]) if near else None
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,11 +12,13 @@ from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.tables.calendar import Calendar
 from hybridvrp.formats.tables.columns import Record, Table
 from hybridvrp.formats.tables.sheets import heading, text
+from hybridvrp.formats.tables.vocabulary import names_axis
 from hybridvrp.formats.tables.windows import DAY, Nights, Span, crosses_midnight
 from hybridvrp.model.entities import Window
 from hybridvrp.model.errors import InputError
 
 _ADDRESS = re.compile(r"addr|adres|street|stra(ss|ß)e|post_?(al_?)?code|zip|direcci")
+_PRECISE = re.compile(r"-?\d{1,3}[.,]\d{3,}")
 
 
 @contextmanager
@@ -79,6 +81,28 @@ def axes_of(earth: bool) -> tuple[str, str]:
     return ("lon", "lat") if earth else ("x", "y")
 
 
+def _coordinates_advice(table: Table, axes: Sequence[str]) -> str | None:
+    """Names free columns that may be those axes: by their headings, or else as numbers with decimals."""
+    titles = {at: text(table.sheet.header[at]) for at in table.free_columns}
+    named = [next((title for title in titles.values() if names_axis(title, axis)), None) for axis in axes]
+    precise = [title for at, title in titles.items() if any(map(_PRECISE.fullmatch, map(text, table.filled(at))))]
+    found = named if all(named) else precise[: len(axes)]
+    options = " ".join(f'--column "{title}={axis}"' for title, axis in zip(found, axes))
+    return f"name {'them' if len(axes) > 1 else 'it'}, as in {options}" if len(found) == len(axes) else None
+
+
+def _lack_of_places(table: Table, absent: Sequence[str]) -> str:
+    if table.columns.keys() & {"lat", "lon", "x", "y"}:
+        advice = _coordinates_advice(table, absent[-1:]) if len(absent) == 1 else None
+        return f"there is no column '{absent[-1]}': {advice or 'all tables need lat and lon, or x and y'}"
+    if advice := _coordinates_advice(table, ("lat", "lon")):
+        return f"no column is known to have its coordinates: {advice}"
+    if titles := [text(cell) for cell in table.sheet.header if _ADDRESS.search(heading(cell))]:
+        cause = f"it has addresses ('{titles[0]}') but no coordinates. hybridvrp does not look up addresses: "
+        return cause + "geocode them into the columns lat and lon, or give --distances"
+    return "it has no coordinates: add the columns lat and lon, or give --distances"
+
+
 def check_places(tables: Mapping[str, Table], from_matrix: bool) -> bool:
     """Whether each table of places has its coordinates. Vehicles may lack both, as their depot can come from
     elsewhere."""
@@ -90,15 +114,7 @@ def check_places(tables: Mapping[str, Table], from_matrix: bool) -> bool:
         excused = role == "traffic" or (len(absent) == 2 and (from_matrix or (role == "vehicles" and not others)))
         if not absent or excused:
             continue
-        titles = [text(cell) for cell in table.sheet.header if _ADDRESS.search(heading(cell))]
-        if others:
-            cause = f"there is no column '{absent[-1]}': all tables need lat and lon, or x and y"
-        elif titles:
-            cause = f"it has addresses ('{titles[0]}') but no coordinates. hybridvrp does not look up addresses: "
-            cause += "geocode them into the columns lat and lon, or give --distances"
-        else:
-            cause = 'it has no coordinates: name them, as in --column "Breite=lat", or give --distances'
-        table.problems.add(table.sheet.place(table.sheet.header_row), cause)
+        table.problems.add(table.sheet.place(table.sheet.header_row), _lack_of_places(table, absent))
         if table is orders and not others:
             break
     return len(orders.problems.found) == count

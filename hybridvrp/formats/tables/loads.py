@@ -106,33 +106,42 @@ def match_loads(orders: Table, fleet: Table) -> bool:
                 open_loads.remove(name)
                 spare.remove(partner)
     for name in open_loads:
-        _settle(orders, fleet, loads[name], name in guessed, name in doubtful, [limits[other][0] for other in spare])
+        if name in doubtful and not spare:
+            for key in loads[name]:
+                orders.disown(key)
+        elif name in guessed and not spare and not _states_a_load(orders):
+            cause = "is a load that no vehicle has a capacity for, so it has no limit"
+            orders.warn(orders.sheet.header_row, orders.columns[loads[name][0]], cause)
+        else:
+            _refuse(orders, loads[name][0], _suggested_room(name, open_loads, spare))
     for table, names in ((orders, ORDER_LOADS), (fleet, ("capacity",))):
         if renamed and len({*_dimensions(orders, *ORDER_LOADS), *_dimensions(fleet, "capacity")} - {""}):
             _rename(table, _dimensions(table, *names).get("", []), "load")
     return bool(spare)
 
 
-def _settle(orders: Table, fleet: Table, keys: list[str], guessed: bool, doubtful: bool, spare: list[str]) -> None:
+def _states_a_load(orders: Table) -> bool:
+    return any(orders.how[key] != GUESSED for keys in _dimensions(orders, *ORDER_LOADS).values() for key in keys)
+
+
+def _suggested_room(name: str, open_loads: list[str], spare: list[str]) -> str | None:
+    """The capacity that a load may be meant for. Loads of different quantities are not sent to the same one."""
+
+    def is_plain(own: str) -> bool:
+        return _unit(own).quantity in CERTAIN_LOADS
+
+    first = max(open_loads, key=is_plain)
+    if is_plain(first) and _unit(name) != _unit(first):
+        return None
+    return next((room for room in spare if not (is_plain(room) and is_plain(name))), None)
+
+
+def _refuse(orders: Table, key: str, room: str | None) -> None:
     """A load that no capacity goes with."""
-    key, at = keys[0], orders.columns[keys[0]]
-    place, title = orders.sheet.place(orders.sheet.header_row, at), text(orders.sheet.header[at])
-    needed = "capacity" + key.removeprefix(key.partition("_")[0])
-    stated = any(orders.how[own] != GUESSED for found in _dimensions(orders, *ORDER_LOADS).values() for own in found)
-    if doubtful and not spare:
-        for own in keys:
-            orders.disown(own)
-    elif not guessed:
-        advice = "give --capacity" if fleet.sheet.is_given else "add it; empty is no limit"
-        orders.problems.add(
-            fleet.sheet.place(fleet.sheet.header_row),
-            f"there is no column '{needed}' for the orders' '{key}': {advice}",
-        )
-    elif spare or stated:
-        target = spare[0].replace("capacity", "demand") if spare else None
-        advice = f'--column "{title}={target}"' if target else f"the vehicles a column '{needed}'"
-        orders.problems.add(
-            place, f'looks like a load, but no capacity goes with it: give {advice}, or --column "{title}=remark"'
-        )
-    else:
-        orders.warn(orders.sheet.header_row, at, "is a load that no vehicle has a capacity for, so it has no limit")
+    title, (load, _, name) = text(orders.sheet.header[orders.columns[key]]), key.partition("_")
+    advice = (
+        f"give --capacity {name + '=' * bool(name)}AMOUNT or the vehicles a column 'capacity{'_' * bool(name)}{name}'"
+    )
+    advice = advice if room is None else f'give --column "{title}={load}{"_" * bool(room)}{room}"'
+    cause = f'looks like a load, but no capacity goes with it: {advice}, or --column "{title}=remark"'
+    orders.problems.add(orders.sheet.place(orders.sheet.header_row, orders.columns[key]), cause)

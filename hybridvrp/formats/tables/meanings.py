@@ -15,11 +15,20 @@ from hybridvrp.formats.tables.mappings import REMARK, ColumnMap
 from hybridvrp.formats.tables.sheets import Recognise, Sheet, heading, lacks_value, text
 from hybridvrp.formats.tables.stop_types import holds_stop_types, is_pickup
 from hybridvrp.formats.tables.units import UNITS, Unit
-from hybridvrp.formats.tables.vocabulary import QUANTITY_OF, Meaning, guess, is_order_number, load_unit, words_of
+from hybridvrp.formats.tables.vocabulary import (
+    QUANTITY_OF,
+    Meaning,
+    guess,
+    is_order_number,
+    load_unit,
+    names_axis,
+    words_of,
+)
 from hybridvrp.formats.tables.windows import split_ranges
 
 MAPPED, NAMED, GUESSED = "mapped", "named", "guessed"
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-zA-Z]+3?)\.?")
+_PLACE_KEYS = {"lat", "lon", "x", "y", "coordinates"}
 _PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 
 
@@ -60,7 +69,7 @@ def _is_time(cell: Any) -> bool:
     return bool(moment_of(cell) or cells.is_numeral(cell) or split_ranges(cell))
 
 
-def _fits(kind: str, filled: Sequence[Any]) -> bool:
+def fits(kind: str, filled: Sequence[Any]) -> bool:
     """Whether the cells are of that kind. One is enough, as the others are then faults to report."""
     if any(map(lacks_value, filled)):
         return True
@@ -70,7 +79,9 @@ def _fits(kind: str, filled: Sequence[Any]) -> bool:
         return bool(filled) and all(cells.to_point(cell) for cell in filled)
     if kind in TIMES or kind == "duration":
         return not filled or any(_is_time(cell) or cells.is_quantity(cell) for cell in filled)
-    return not filled or kind in ("text", "words", "skills", "flag", "priority") or any(map(cells.is_quantity, filled))
+    if kind == "flag":
+        return not filled or any(map(cells.is_flag, filled))
+    return not filled or kind in ("text", "words", "skills", "priority") or any(map(cells.is_quantity, filled))
 
 
 class Meanings:
@@ -89,6 +100,8 @@ class Meanings:
         usual = ((guess(text(sheet.header[at]), role), at) for at in free)
         for meaning, at in sorted((pair for pair in usual if pair[0]), key=lambda pair: (pair[0].rank, pair[1])):  # type: ignore[union-attr]
             self._guess(meaning, at)  # type: ignore[arg-type]
+        if role != "vehicles":
+            self._find_coordinates()
         self._reread()
         self._mark_percentages()
 
@@ -128,12 +141,12 @@ class Meanings:
     def _name(self, at: int) -> bool:
         cell = self.sheet.header[at]
         if heading(cell) in headings.WINDOW_HEADINGS:
-            meaning = Meaning("window") if "earliest" in self.known and _fits("ranges", self.filled(at)) else None
+            meaning = Meaning("window") if "earliest" in self.known and fits("ranges", self.filled(at)) else None
         else:
             meaning = _named(cell, self.role)
         if meaning is None or meaning.key in headings.ALSO_REMARKS:
             return False
-        if meaning.key == "service" and not _fits("duration", self.filled(at)):
+        if meaning.key == "service" and not fits("duration", self.filled(at)):
             return False
         if meaning.key in self.columns and self.columns[meaning.key].how == MAPPED:
             self.remarks.add(at)
@@ -179,7 +192,7 @@ class Meanings:
             return
         kind, meaning = "ranges" if key.endswith("window") else self.known.get(key, "amount"), _keyed(meaning)
         covered = key == "coordinates" and ("lat" in self.columns or "x" in self.columns)
-        if meaning.key not in self.columns and not covered and (filled or key not in LOADS) and _fits(kind, filled):
+        if meaning.key not in self.columns and not covered and (filled or key not in LOADS) and fits(kind, filled):
             self._enter(meaning, at, GUESSED)
 
     def _take_unit(self, at: int) -> Unit | None:
@@ -191,6 +204,19 @@ class Meanings:
         for _, row in self.sheet.rows:
             row[at] = match[1] if (match := found.get(row[at])) else row[at]
         return unit
+
+    def _find_coordinates(self) -> None:
+        """If no usual heading has them, the only latitude and longitude are the place, whoever's they are."""
+        if "lat" in self.known and not any(key.removeprefix("pickup_") in _PLACE_KEYS for key in self.columns):
+            taken = {column.at for column in self.columns.values()} | self.remarks
+            found = {
+                axis: [
+                    at for at, cell in enumerate(self.sheet.header) if at not in taken and names_axis(text(cell), axis)
+                ]
+                for axis in ("lat", "lon")
+            }
+            if all(len(columns) == 1 for columns in found.values()) and found["lat"] != found["lon"]:
+                self.columns |= {axis: Column(at, None, GUESSED) for axis, (at,) in found.items()}
 
     def _mark_percentages(self) -> None:
         """A heading such as 'Reserve (%)' speaks for its cells."""
@@ -213,7 +239,7 @@ class Meanings:
         if "pair" in columns and "stop_type" not in columns:
             cause = 'pairs rows, but no column says which is the pickup: name it with --column "HEADING=stop_type"'
             self.problems.add(self.sheet.place(self.sheet.header_row, columns["pair"].at), cause)
-        placed = columns.keys() & {"lat", "lon", "x", "y", "coordinates"}
+        placed = columns.keys() & _PLACE_KEYS
         lifted = columns.keys() & {"pickup_lat", "pickup_lon", "pickup_x", "pickup_y"}
         for key in [key for key in columns if key.startswith("pickup_") and key in self.known and key != "pickup_from"]:
             if lifted and not placed and key.removeprefix("pickup_") not in columns:

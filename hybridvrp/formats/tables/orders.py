@@ -94,12 +94,16 @@ class _Builder:
             if not 0 < len(table.sheet.rows) <= most:
                 cause = f"there must be from 1 to {most:,} rows below the header"
                 self.problems.add(table.sheet.place(table.sheet.header_row), cause)
+        count = len(self.problems.found)
         spare = match_loads(orders, fleet)
+        is_matched = len(self.problems.found) == count
         for table in self.tables.values():
             judge_unknown_columns(table, loads_matter=table is fleet or (table is orders and spare))
         if "traffic" in self.tables:
             speeds.factor_keys(self.tables["traffic"])
-        if not check_places(self.tables, options.has_matrix) or not (orders.sheet.rows and fleet.sheet.rows):
+        if not (
+            check_places(self.tables, options.has_matrix) and is_matched and orders.sheet.rows and fleet.sheet.rows
+        ):
             self.sources.check_mapping()
             self.problems.raise_any()
 

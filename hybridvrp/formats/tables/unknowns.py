@@ -7,22 +7,30 @@ from typing import Any
 from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables import cells, headings
 from hybridvrp.formats.tables.columns import Table
+from hybridvrp.formats.tables.headings import LOADS, TIMES
+from hybridvrp.formats.tables.meanings import fits
 from hybridvrp.formats.tables.sheets import heading, text
+from hybridvrp.formats.tables.units import UNITS
+from hybridvrp.formats.tables.vocabulary import load_unit, words_of
 from hybridvrp.formats.tables.windows import split_ranges
 
 _PARTS_OF_THE_DAY = {"morning", "afternoon", "evening", "night", "noon", "am", "pm"}
+_OPENS = {"start", "open", "opens", "opening", "from", "begin", "early", "earliest", "ready", "after", "von", "ab"}
+_WINDOW_WORDS = {"window", "windows", "tw", "slot", "timeslot", "deadline", "zeitfenster"}
 
 
 def judge_unknown_columns(table: Table, loads_matter: bool) -> None:
     """One that looks misspelt, or as if it limits the plan, is a fault. The others are remarks."""
+    taken = set(table.columns)
     for column in table.free_columns:
-        title, filled = table.sheet.header[column], set(table.filled(column))
-        weighty = headings.is_surely_a_load(title) and any(map(cells.is_quantity, filled))
-        ordinary = headings.is_ordinary(title) and not weighty and "skill" not in heading(title)
-        if ordinary or headings.is_remark(heading(title)):
+        title, filled = text(table.sheet.header[column]), set(table.filled(column))
+        if _is_ordinary(title, filled):
             continue
-        if cause := _suspicion(table, title, filled, loads_matter):
-            advice = f'If it is only a remark, give --column "{title}=remark", or start it with note_'
+        if found := _suspicion(table, title, filled, loads_matter, taken):
+            cause, key = found
+            taken.add((key or "").partition(" ")[0])
+            advice = f'If so, give --column "{title}={key}". ' * bool(key) + "If it is only a remark, "
+            advice += f'give --column "{title}=remark", or start it with note_'
             table.problems.add(
                 table.sheet.place(table.sheet.header_row, column), f"is not a known column{cause} {advice}"
             )
@@ -30,18 +38,76 @@ def judge_unknown_columns(table: Table, loads_matter: bool) -> None:
             table.warn(table.sheet.header_row, column, "is not a known column, so the plan takes no account of it")
 
 
-def _suspicion(table: Table, title: Any, filled: set[Any], loads_matter: bool) -> str | None:
-    near, numbers = headings.misspelt_key(heading(title), table.known), any(map(cells.is_quantity, filled))
-    times = [cell for cell in filled if moment_of(cell) or (not cells.is_numeral(cell) and split_ranges(cell))]
-    clocks = bool(filled) and all(":" in text(cell) and len(text(cell)) < 14 for cell in filled)
-    one_day = len(filled) == 1 and (moment := moment_of(*filled)) is not None and moment.minutes is None
-    vague = table.role == "orders" and any(text(cell).lower() in _PARTS_OF_THE_DAY for cell in filled)
-    load = "demand" if "demand" in table.known else "capacity" if "capacity" in table.known else None
-    if near and near not in table.columns:
-        return f": did you mean '{near}'?"
+def _is_range(cell: Any) -> bool:
+    """Of clock times or dates. Bare numbers with a dash may be anything."""
+    return any(moment_of(end) for ends in split_ranges(cell) for end in ends)
+
+
+def _is_time_of_day(cell: Any) -> bool:
+    return _is_range(cell) or ((moment := moment_of(cell)) is not None and moment.minutes is not None)
+
+
+def _is_ordinary(title: str, filled: set[Any]) -> bool:
+    weighty = headings.is_surely_a_load(title) and any(map(cells.is_quantity, filled))
+    plain = weighty or "skill" in heading(title) or (bool(filled) and all(map(_is_range, filled)))
+    return headings.is_remark(heading(title)) or (headings.is_ordinary(title) and not plain)
+
+
+def _suspicion(
+    table: Table, title: str, filled: set[Any], loads_matter: bool, taken: set[str]
+) -> tuple[str, str | None] | None:
+    """What the column looks like, and a key that it could be given."""
+    load, numbers = next((key for key in LOADS if key in table.known), None), any(map(cells.is_quantity, filled))
+    if (near := _slip(table, title, filled)) and near not in taken:
+        return f": did you mean '{near}'?", near
     if load and numbers and (headings.names_a_load(title) if loads_matter else headings.is_surely_a_load(title)):
-        return f', but looks like a load: give --column "{title}={load}".'
-    limit = (numbers or times or vague) and not one_day and headings.names_a_limit(title)
-    if limit or (clocks and len(times) == len(filled)):
-        return f', but looks like a time or a limit: say which, as in --column "{title}=latest".'
-    return ", but looks like a requirement: call it skills." if filled and "skill" in heading(title) else None
+        return ", but looks like a load.", _load_key(load, title, taken)
+    if _limits_the_plan(table, title, filled):
+        return ", but looks like a time or a limit.", _time_key(table, title, filled, taken)
+    if filled and "skill" in heading(title):
+        return ", but looks like a requirement.", "skills" if "skills" in table.known.keys() - taken else None
+    return None
+
+
+def _slip(table: Table, title: str, filled: set[Any]) -> str | None:
+    """The key that the heading resembles, if the cells suit it too."""
+    near = headings.misspelt_key(heading(title), table.known)
+    if near not in table.known or near in headings.ALSO_REMARKS or not fits(table.known[near], list(filled)):
+        return None
+    return None if table.known[near] not in (*TIMES, "duration") and any(map(_is_time_of_day, filled)) else near
+
+
+def _limits_the_plan(table: Table, title: str, filled: set[Any]) -> bool:
+    if filled and 2 * sum(map(_is_time_of_day, filled)) > len(filled):
+        return not headings.is_history(title)
+    if table.role == "orders" and not _WINDOW_WORDS.isdisjoint(words_of(title)) and not all(map(cells.is_flag, filled)):
+        return not _is_one_day(filled)
+    vague = table.role == "orders" and any(text(cell).lower() in _PARTS_OF_THE_DAY for cell in filled)
+    timed = any(moment_of(cell) or cells.is_quantity(cell) or split_ranges(cell) for cell in filled)
+    return (timed or vague) and not _is_one_day(filled) and headings.names_a_limit(title)
+
+
+def _is_one_day(filled: set[Any]) -> bool:
+    return len(filled) == 1 and (moment := moment_of(*filled)) is not None and moment.minutes is None
+
+
+def _load_key(load: str, title: str, taken: set[str]) -> str | None:
+    unit = load_unit(title)
+    keys = [f"{load}_{unit.name}" if unit else load, f"{load}_{'_'.join(words_of(title))}"]
+    return next((key for key in keys if key not in taken and headings.key_of(key, {load: "amount"})), None)
+
+
+def _time_key(table: Table, title: str, filled: set[Any], taken: set[str]) -> str | None:
+    """None where the heading and the cells do not tell, or the likely key has a column already."""
+    words = words_of(title)
+    if all(map(split_ranges, filled)):
+        keys = ["window"] if taken.isdisjoint(("earliest", "latest")) else ["earliest2"]
+    elif any(map(moment_of, filled)) or (not _WINDOW_WORDS.isdisjoint(words) and all(map(cells.is_numeral, filled))):
+        keys = [] if "window" in taken else ["latest" if _OPENS.isdisjoint(words) else "earliest"]
+    elif not {"duration", "service", "unloading", "loading"}.isdisjoint(words) and all(map(cells.is_quantity, filled)):
+        keys = ["service", "max_duration"]
+    else:
+        keys = []
+    usable = (key for key in keys if key == "window" or headings.key_of(key, table.known))
+    key, unit = next((key for key in usable if key not in taken), None), UNITS.get(words[-1]) if words else None
+    return f"{key} ({unit.name})" if key and unit and unit.quantity == "time" else key

@@ -196,3 +196,7 @@ def load_unit(title: str) -> Unit | None:
     """The most exact unit of a load that a heading names, whatever else it says."""
     units = [UNITS[word] for word in words_of(title) if word in UNITS and UNITS[word].quantity in LOAD_QUANTITIES]
     return max(units, key=lambda own: (own.size is not None, -LOAD_QUANTITIES.index(own.quantity)), default=None)
+
+
+def names_axis(title: str, axis: str) -> bool:
+    return any(re.fullmatch(_AXES[axis], word) for word in words_of(title))
