@@ -134,6 +134,9 @@ def _search(
     settings = f"num_workers:{workers} random_seed:{seed % 2**31}" + (
         " linearization_level:2" if workers == 1 else " extra_subsolvers:'max_lp'"
     )
+    # The older propagator creeps round cycles of times, where the newer one sees them. With rates, both may creep, and
+    # only the older one then heeds the limit.
+    settings += " new_linear_propagation:true" * problem.is_steady
     for stage, goal in enumerate(goals):
         share = (deadline - time.perf_counter()) / (len(goals) - stage)
         answer = model.solve(settings, share, minimise=goal, hint=hint, stopped=stopped, on_solution=found)
