@@ -103,7 +103,7 @@ def test_if_the_final_check_fails_the_result_is_a_plan_from_late_in_the_search(m
         incumbent.report(routes.copy, Rank.of(checkers.problem, routes, verdict.scaled_cost))
     clock[0] = 900 if late else 500
     incumbent.poll()
-    monkeypatch.setattr(incumbent, "offer", lambda *_, **__: False)
+    monkeypatch.setattr(incumbent, "offer", lambda *_, **__: None)
     incumbent.settle(final=True)
     assert incumbent.result().reading.routes == plans[late]
 
