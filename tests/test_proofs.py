@@ -75,8 +75,9 @@ def test_no_proof_rests_on_a_horizon_that_is_a_guess():
     model, _, a, b = open_ended()
     model.add(a.end + 7 <= b.start)
     model.minimize(b.start - a.end)
-    result = model.solve(5, search="exact", workers=1)
-    assert (result.status, result.cost) == ("optimal", 11)
+    for seed in range(25):  # Now and then, the second worker finds a schedule that is as cheap, and needlessly late.
+        result = model.solve(5, search="exact", workers=2, seed=seed)
+        assert (result.status, result.cost) == ("optimal", 11)
 
 
 def test_a_model_that_does_not_parse_is_not_solved_in_part():

@@ -73,13 +73,19 @@ def _hint(model: RoutingModel, routes: Mapping[int, Route]) -> dict[int, int]:
     return {leg.literal: 0 for leg in between if (graph.nodes[leg.tail].stop, graph.nodes[leg.head].stop) not in arcs}
 
 
-def _presses_on_horizon(model: RoutingModel, answer: Answer) -> bool:
-    """Whether a later schedule might be cheaper still, as when a start is maximised and the shift has no end."""
+def _presses_on_horizon(model: RoutingModel, answer: Answer, solve: Callable[[], Answer]) -> bool:
+    """Whether a later schedule might be cheaper still, as when a start is maximised and the shift has no end.
+
+    The answer may be late for no reason. So `solve` is then asked for an earlier one that costs as little."""
     problem, graph = model.problem, model.graph
     if not problem.open_ended or not any(rule.timed and rule.role == "cost" for rule in problem.rules):
         return False
-    ends = (end for vehicle, (_, end) in graph.ends.items() if answer.holds(graph.used[vehicle]))
-    return any(answer.solution[model.times.start[end]] >= problem.horizon for end in ends)
+    ends = {graph.used[vehicle]: model.times.start[end] for vehicle, (_, end) in graph.ends.items()}
+    if all(answer.solution[end] < problem.horizon for used, end in ends.items() if answer.holds(used)):
+        return False
+    for used, end in ends.items():
+        model.require(Lin.of(end), None, problem.horizon - 1, [used])
+    return not solve().found
 
 
 class Effort(NamedTuple):
@@ -145,7 +151,11 @@ def _search(
         found(answer)
         model.require(goal, None, answer.value(goal))
         hint, proved = dict(enumerate(answer.solution)), proved and answer.status == "optimal"
-    if not problem.provable or _presses_on_horizon(model, answer):
+
+    def solve_again() -> Answer:
+        return model.solve(settings, deadline - time.perf_counter(), stopped=stopped)
+
+    if not problem.provable or _presses_on_horizon(model, answer, solve_again):
         return Proof("feasible")
     bound = goal.constant + (answer.bound if goal.terms else 0)
     return Proof("optimal" if proved else "feasible", answer.value(goal) if answer.status == "optimal" else bound)
