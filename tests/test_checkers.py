@@ -85,10 +85,8 @@ def test_random_rules_never_split_direct_evaluation_native_and_cpsat(times, own_
                 assert verdict.sound == (expected is not None), (seed, name, plan, model.rules)
                 if verdict.sound:
                     assert verdict.cost == pytest.approx(float(sum(routes) + expected)), (seed, name, plan, model.rules)
-                    # All checkers share the code that then makes a schedule natural, so they take turns at that.
-                    reading = verdict.reading if seen[True] % 9 == list(suites).index(name) else verdict.checked
-                    assert all(rule.holds(reading) for rule in model.rules), (seed, name, plan)
-                    assert sum(rule.cost(reading) for rule in model.rules) == expected
+                    assert all(rule.holds(verdict.reading) for rule in model.rules), (seed, name, plan)
+                    assert sum(rule.cost(verdict.reading) for rule in model.rules) == expected
                 elif seed % 10 == 0:
                     assert any(violation.kind == "rule" for violation in verdict.violations)
     assert seen[True] + seen[False] >= 18 * models and min(seen[True], seen[False]) > 3 * models
