@@ -205,16 +205,15 @@ def test_insertions_leave_the_cells_that_a_whole_refresh_gives(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_remembered_scans_change_no_plan_of_pairs(seed, monkeypatch):
-    """On a grid, no detour is negative. Positions are not overlooked, as that draws on the random numbers.
-    Remembering pays only where an iteration leaves most routes untouched."""
+@pytest.mark.parametrize(("vans", "pairs", "max_stops"), [(8, 25, None), (30, 70, 6)])
+def test_remembered_scans_change_no_plan_of_pairs(seed, vans, pairs, max_stops, monkeypatch):
+    """On a grid, no detour is negative. Positions are not overlooked, as that draws on the random numbers."""
     rng, model = random.Random(seed), hv.Model(metric="manhattan")
     model.add_depot("hub", 20, 20)
-    for van in range(30):
-        model.add_vehicle(
-            f"van {van}", capacity=rng.choice([4, 6.5]), shift=(0, 500), max_stops=6, speed=rng.choice([1, 2])
-        )
-    for pair in range(70):
+    for van in range(vans):
+        limits = {"capacity": rng.choice([4, 6.5]), "shift": (0, 500), "max_stops": max_stops}
+        model.add_vehicle(f"van {van}", speed=rng.choice([1, 2]), **limits)
+    for pair in range(pairs):
         opens = rng.randint(40, 250)
         ends = [
             model.add_visit(f"{pair}{end}", rng.randint(0, 40), rng.randint(0, 40), windows=[(opens, opens + 150)])

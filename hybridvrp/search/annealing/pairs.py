@@ -11,6 +11,8 @@ from hybridvrp.native.timing.network import Network
 from hybridvrp.search.annealing.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.search.prices import Prices
 
+_SEEN_ONCE = -UNLIMITED
+
 
 @inlined
 def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
@@ -152,14 +154,15 @@ def scan_pair(
     touched: bool,
 ) -> None:
     """A route that this iteration has not touched is mostly as it was when the pair last tried it. Its least detour
-    is then known, and often too long."""
+    is then known, and often too long. To find it takes a longer scan, which only a route that recurs is worth."""
     if len(insertions.least_detours) and not (touched or insertions.skips_bounds):
         digest = digested(plan.routes[r].digest, pickup)
         known = insertions.least_detours[(digest >> 20) & (len(insertions.least_detours) - 1)]
         if known.digest != digest:
-            known.digest = digest
+            known.digest, known.detour = digest, _SEEN_ONCE
+        elif known.detour == _SEEN_ONCE:
             known.detour = _scan_places(inst, plan, rules, prices, insertions, pickup, r, extra, True)
             return
-        if known.detour >= detour_limit(inst, plan, prices, insertions, r, extra):
+        elif known.detour >= detour_limit(inst, plan, prices, insertions, r, extra):
             return
     _scan_places(inst, plan, rules, prices, insertions, pickup, r, extra, False)
