@@ -1,6 +1,9 @@
 """Tables that could pass for something else. Each is read as it was meant, or the message names the place."""
 
+import csv
+import itertools
 import math
+import random
 
 import pytest
 
@@ -194,3 +197,44 @@ def test_a_load_finds_a_capacity_with_a_longer_name(read):
     model = read("id,lat,lon,vol_l,frozen_kg,dry_kg\nA,52.1,5.1,5,6,7\n", fleet=fleet, depot="52,5")
     assert model.visits[0].delivery == {"l": 5, "frozen_kg": 6, "dry_kg": 7}
     assert model.vehicles[0].capacity == {"l": 2000, "frozen_kg": 10, "dry_kg": 20}
+
+
+@pytest.fixture
+def sheet(read, tmp_path):
+    """A plan's rows as dicts, and a function that reads them back as lists of names."""
+    draw = random.Random(3)
+    orders = "".join(f"o{n},{draw.uniform(52, 52.3)},{draw.uniform(5, 5.3)},1,5\n" for n in range(12))
+    fleet = "id,count,capacity,shift,break\nvan,3,4,08:00-17:00,08:30-08:50\n"
+    model = read("id,lat,lon,demand,service\n" + orders, fleet=fleet, depot="52.1,5.1")
+    hv.write(model.solve(iterations=100), "plan.csv")
+
+    def read_back(rows, without=()):
+        with open("edited.csv", "w", newline="") as file:
+            writer = csv.DictWriter(file, [key for key in rows[0] if key not in without], extrasaction="ignore")
+            writer.writerows([{key: key for key in rows[0]}, *rows])
+        return [place.name for places in hv.read_plan("edited.csv", model).values() for place in places]
+
+    with open("plan.csv") as file:
+        return list(csv.DictReader(file)), read_back
+
+
+def visit_rows(rows):
+    return [at for at, row in enumerate(rows) if row["kind"] == "visit"]
+
+
+@pytest.mark.parametrize("without", [(), ("start",), ("arrival", "start", "end", "distance")])
+def test_stops_that_were_renumbered_but_not_moved_are_named(sheet, without):
+    rows, read_back = sheet
+    first, _, _, last = visit_rows(rows)[:4]
+    early, late = rows[first]["stop"], rows[last]["stop"]
+    for numbers in ({first: late, last: early}, {last: early}, {last: "0,5"}, {first: f"{late}.5"}, {first: "99"}):
+        with pytest.raises(hv.InputError, match=r"edited.csv, row \d: has a stop number out of turn"):
+            read_back([row | {"stop": numbers.get(at, row["stop"])} for at, row in enumerate(rows)], without)
+
+
+def test_a_moved_row_counts_where_it_stands_whatever_its_number(sheet):
+    rows, read_back = sheet
+    for source, target in itertools.permutations(visit_rows(rows), 2):
+        moved = list(rows)
+        moved.insert(target, moved.pop(source) | {"vehicle": rows[target]["vehicle"]})
+        assert read_back(moved) == [moved[at]["id"] for at in visit_rows(moved)], (source, target)

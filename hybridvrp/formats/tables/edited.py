@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.documents import Walker
-from hybridvrp.formats.files import Source
+from hybridvrp.formats.files import MOST_PLACES, Source
 from hybridvrp.formats.moments import read_time
+from hybridvrp.formats.tables.cells import is_numeral, to_number
 from hybridvrp.formats.tables.identities import Identities
 from hybridvrp.formats.tables.routesheet import FORMULA
 from hybridvrp.formats.tables.sheets import Wanted, heading, load_sheet, text
@@ -29,7 +30,7 @@ class _Line(NamedTuple):
     number: int
     vehicle: str
     kind: str
-    stop: int | None
+    stop: float | None
     start: float | None
     cells: dict[str, Any]
 
@@ -73,7 +74,7 @@ class _Reader:
         return found[0] if found else typed
 
     def _line(self, number: int, cells: dict[str, Any]) -> _Line:
-        kind, stop = text(cells["kind"]).lower(), text(cells.get("stop", ""))
+        kind = text(cells["kind"]).lower()
         vehicle = self._name(Vehicle, cells, "vehicle") if cells["vehicle"] != "" else ""
         kind = "visit" if vehicle and kind in ("unserved", "") and cells["id"] != "" else kind
         if kind not in (*_ROLES, *_OTHER_KINDS):
@@ -81,7 +82,7 @@ class _Reader:
         if kind in _ROLES and not vehicle:
             raise InputError("has no vehicle: fill it in, or make the kind 'unserved'")
         start = read_time(cells.get("start", ""), self.model.source.get("clock", {}))
-        return _Line(number, vehicle, kind, int(stop) if stop.isdecimal() else None, start, cells)
+        return _Line(number, vehicle, kind, _number(cells.get("stop", "")), start, cells)
 
     def _fault(self, line: _Line, cause: str) -> None:
         self.walker.problems.add(self.sheet.place(line.number), cause)
@@ -95,17 +96,30 @@ class _Reader:
             by_vehicle.setdefault(line.vehicle, []).append(line)
         if len(runs) > len(by_vehicle) and not all(map(_is_untouched, by_vehicle.values())):
             self._blame_strays(runs)
-        for own in by_vehicle.values():
-            stops, starts = [line.stop for line in own], [line.start for line in own]
-            if None not in stops + starts and _rise(starts) and len(set(starts)) > 1 and not _rise(stops):  # type: ignore[operator]
-                line = next(b for a, b in zip(own, own[1:]) if not _rise([a.stop, b.stop]))
-                if own[own.index(line) - 1].start != line.start and len(set(stops)) == len(stops):
-                    self._fault(
-                        line, "has a stop number out of turn, but only the order of rows counts: move it or renumber"
-                    )
+        self._check_numbers()
         for before, line, after in zip(self.lines, self.lines[1:], self.lines[2:]):
             if line.kind == "unserved" and before.vehicle == after.vehicle != "" and line.stop is None:
                 self._fault(line, f"is unserved, but stands among the rows of '{before.vehicle}': fill in its vehicle")
+
+    def _check_numbers(self) -> None:
+        """A moved row takes its number and its times along. A renumbered one leaves the times in turn."""
+        routes: dict[str, list[_Line]] = {}
+        for line in (line for line in self.lines if line.vehicle):
+            routes.setdefault(line.vehicle, []).append(line)
+        for vehicle, own in routes.items():
+            others = [_gaps(lines) for name, lines in routes.items() if name != vehicle] if _out_of_turn(own) else []
+            numbers = [line.stop for line in own if line.stop is not None]
+            has_grown = own[-1].kind == "end" and own[-1].stop is not None and len(numbers) > own[-1].stop + 1
+            for before, line in _out_of_turn(own):
+                is_guest = has_grown or any(before.stop in gaps or line.stop in gaps for gaps in others)
+                if (
+                    _is_in_old_order(own)
+                    and not (is_guest and len(set(numbers)) < len(numbers))
+                    and not _is_tie(before, line)
+                ):
+                    cause = "has a stop number out of turn, but only the order of rows counts: move it or renumber"
+                    self._fault(line, cause)
+                    break
 
     def _blame_strays(self, runs: Sequence[list[_Line]]) -> None:
         homes: dict[str, list[_Line]] = {}
@@ -155,6 +169,33 @@ class _Reader:
 
 def _rise(values: Sequence[Any]) -> bool:
     return all(a <= b for a, b in zip(values, values[1:]))
+
+
+def _number(cell: Any) -> float | None:
+    return to_number(cell, "," if "," in str(cell) else ".") if is_numeral(cell) else None
+
+
+def _out_of_turn(lines: Sequence[_Line]) -> list[tuple[_Line, _Line]]:
+    """Neighbours whose numbers do not rise."""
+    numbered = [(line.stop, line) for line in lines if line.stop is not None]
+    return [(before, line) for (first, before), (second, line) in pairwise(numbered) if second <= first]
+
+
+def _gaps(lines: Sequence[_Line]) -> set[int]:
+    """The numbers of the rows that have left a route."""
+    numbers = {int(line.stop) for line in lines if line.stop is not None}
+    return set(range(1, min(max(numbers, default=0), MOST_PLACES) + 1 + (lines[-1].kind != "end"))) - numbers
+
+
+def _is_in_old_order(lines: Sequence[_Line]) -> bool:
+    """As far as the times and the distances of the rows tell."""
+    starts, distances = [line.start for line in lines], [_number(line.cells.get("distance", "")) for line in lines]
+    return all(_rise([value for value in values if value is not None]) for values in (starts, distances))
+
+
+def _is_tie(before: _Line, line: _Line) -> bool:
+    """Two rows of one moment may change places when the sheet is sorted by time."""
+    return line.start is not None and before.start == line.start
 
 
 def _is_untouched(lines: Sequence[_Line]) -> bool:
