@@ -46,6 +46,7 @@ def reading(
         Path | None, Option(help="A table between ids with the class of each arc, for --traffic.")
     ] = None,
     sheet: Annotated[list[str] | None, Option(help="The sheet with the orders, or TABLE=SHEET for another.")] = None,
+    places: Annotated[Path | None, Option(help="A table of the places that the orders name by their ids.")] = None,
 ) -> None:
     """How the problem is read."""
 

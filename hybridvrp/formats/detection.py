@@ -64,6 +64,7 @@ def read(
     shift: Any = None,
     service: Any = None,
     sheet: Any = None,
+    places: Any = None,
 ) -> Model:
     """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
     rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")

@@ -28,6 +28,7 @@ class ReadOptions:
     shift: Any = None
     service: Any = None
     sheet: Any = None
+    places: Any = None
 
     @property
     def has_matrix(self) -> bool:

@@ -139,6 +139,10 @@ class Table:
         del self.columns[key]
         self.units.pop(key, None)
 
+    def texts(self, key: str) -> set[str]:
+        """Those in the column, if there is one."""
+        return set(map(text, self.filled(self.columns[key]))) if key in self.columns else set()
+
     def says_demand(self, key: str) -> bool:
         return not {"demand", "load"}.isdisjoint(words_of(text(self.sheet.header[self.columns[key]])))
 

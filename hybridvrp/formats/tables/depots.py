@@ -13,7 +13,7 @@ from hybridvrp.formats.tables.sheets import heading, text
 from hybridvrp.model.errors import suggest
 
 _TYPE_HEADING = re.compile(r"(\w*_)?(type|kind|category|role|tipo|typ)|(node|stop|location|point)type")
-_DEPOT = re.compile(r"((main|central)[\W_]*)?(depot|dep[oó]sito|warehouse|hub|dc|lager)([\W_\d].*)?", re.IGNORECASE)
+DEPOT_NAME = re.compile(r"((main|central)[\W_]*)?(depot|dep[oó]sito|warehouse|hub|dc|lager)([\W_\d].*)?", re.IGNORECASE)
 
 
 def _has_load(record: Record) -> bool:
@@ -31,7 +31,7 @@ def _is_typed(record: Record) -> bool:
 
 def _is_called_depot(record: Record) -> bool:
     names = [value for title, value in record.labels.items() if heading(title).endswith(("name", "type", "category"))]
-    return not _has_load(record) and any(map(_DEPOT.fullmatch, [record.get("id", ""), *names]))
+    return not _has_load(record) and any(map(DEPOT_NAME.fullmatch, [record.get("id", ""), *names]))
 
 
 def depot_rows(orders: Sequence[Record], fleet: Sequence[Record], layout: Layout, wanted: str | None) -> list[Record]:

@@ -97,10 +97,11 @@ def _lack_of_places(table: Table, absent: Sequence[str]) -> str:
         return f"there is no column '{absent[-1]}': {advice or 'all tables need lat and lon, or x and y'}"
     if advice := _coordinates_advice(table, ("lat", "lon")):
         return f"no column is known to have its coordinates: {advice}"
+    others = "--places with a table that has them, or " * (table.role == "orders") + "--distances"
     if titles := [text(cell) for cell in table.sheet.header if _ADDRESS.search(heading(cell))]:
         cause = f"it has addresses ('{titles[0]}') but no coordinates. hybridvrp does not look up addresses: "
-        return cause + "geocode them into the columns lat and lon, or give --distances"
-    return "it has no coordinates: add the columns lat and lon, or give --distances"
+        return cause + f"geocode them into the columns lat and lon, or give {others}"
+    return f"it has no coordinates: add the columns lat and lon, or give {others}"
 
 
 def check_places(tables: Mapping[str, Table], from_matrix: bool) -> bool:

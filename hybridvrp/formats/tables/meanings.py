@@ -28,7 +28,7 @@ from hybridvrp.formats.tables.windows import split_ranges
 
 MAPPED, NAMED, GUESSED = "mapped", "named", "guessed"
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-zA-Z]+3?)\.?")
-_PLACE_KEYS = {"lat", "lon", "x", "y", "coordinates"}
+PLACE_KEYS = {"lat", "lon", "x", "y", "coordinates"}
 _PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
 
 
@@ -207,7 +207,7 @@ class Meanings:
 
     def _find_coordinates(self) -> None:
         """If no usual heading has them, the only latitude and longitude are the place, whoever's they are."""
-        if "lat" in self.known and not any(key.removeprefix("pickup_") in _PLACE_KEYS for key in self.columns):
+        if "lat" in self.known and not any(key.removeprefix("pickup_") in PLACE_KEYS for key in self.columns):
             taken = {column.at for column in self.columns.values()} | self.remarks
             found = {
                 axis: [
@@ -239,7 +239,7 @@ class Meanings:
         if "pair" in columns and "stop_type" not in columns:
             cause = 'pairs rows, but no column says which is the pickup: name it with --column "HEADING=stop_type"'
             self.problems.add(self.sheet.place(self.sheet.header_row, columns["pair"].at), cause)
-        placed = columns.keys() & _PLACE_KEYS
+        placed = columns.keys() & PLACE_KEYS
         lifted = columns.keys() & {"pickup_lat", "pickup_lon", "pickup_x", "pickup_y"}
         for key in [key for key in columns if key.startswith("pickup_") and key in self.known and key != "pickup_from"]:
             if lifted and not placed and key.removeprefix("pickup_") not in columns:

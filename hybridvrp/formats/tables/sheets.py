@@ -10,7 +10,7 @@ import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
@@ -37,6 +37,7 @@ SHEET_TITLES = {
     "classes": ("classes",),
     "distances": ("distances",),
     "durations": ("durations",),
+    "places": ("places", "locations", "customers", "addresses", "sites"),
 }
 _HEADER_WITHIN = 30
 _DELIMITERS = ",;\t|"
@@ -60,6 +61,14 @@ class Wanted(NamedTuple):
     """The sheet that the user named."""
 
 
+class Lookup(NamedTuple):
+    """Where a column has its cells from. `rows` leads from the number of a row to that in the other sheet."""
+
+    sheet: Sheet
+    column: int
+    rows: dict[int, int]
+
+
 @dataclass
 class Sheet:
     """An empty cell is "". Text is stripped; workbooks and frames may also hold numbers, dates and times."""
@@ -71,8 +80,11 @@ class Sheet:
     delimiter: str = ""
     is_given: bool = False
     """It was made of options, and is in no file."""
+    lookups: dict[int, Lookup] = field(default_factory=dict)
 
     def place(self, row: int, column: int | None = None) -> str:
+        if column in self.lookups and row in (lookup := self.lookups[column]).rows:
+            return lookup.sheet.place(lookup.rows[row], lookup.column)
         if self.is_given:
             return self.name + ("" if column is None else f", {text(self.header[column])}")
         if column is None:
@@ -282,7 +294,8 @@ def _choose(path: Any, sheets: Sequence[Worksheet], wanted: Wanted) -> Worksheet
     named = [sheet for sheet in sheets if heading(sheet.title) in SHEET_TITLES[wanted.role]]
     if visible := [sheet for sheet in named if not sheet.hidden]:
         return visible[0]
-    taken = {title for titles in SHEET_TITLES.values() for title in titles}
+    # A sheet of places may be all the orders that there are.
+    taken = {title for role, titles in SHEET_TITLES.items() if role != "places" for title in titles}
     leanings = _leanings((own for own in sheets if not own.hidden and heading(own.title) not in taken), wanted)
     fitting = [sheet for sheet in leanings if leanings[sheet] > 0] or [own for own in leanings if not leanings[own]]
     if not fitting and wanted.turn is None:  # The rival is not sought here.

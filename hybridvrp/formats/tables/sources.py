@@ -16,6 +16,7 @@ from hybridvrp.formats.tables.columns import Table
 from hybridvrp.formats.tables.headings import COLUMNS
 from hybridvrp.formats.tables.mappings import ColumnMap
 from hybridvrp.formats.tables.meanings import recogniser
+from hybridvrp.formats.tables.places import Join, has_coordinates
 from hybridvrp.formats.tables.sheets import SHEET_TITLES, SUFFIXES, Sheet, Wanted, has_sheet, heading, load_sheet, text
 from hybridvrp.formats.tables.workbooks import is_workbook
 from hybridvrp.model.errors import InputError, one_of, suggest
@@ -77,6 +78,7 @@ class Sources:
         self.tables: dict[str, Table] = {}
         self.depot_id: str | None = None
         self.titles = _sheet_titles(options.sheet)
+        self.join: Join | None = None
         self._failed = False
 
     def _holds(self, source: Any, role: str) -> bool:
@@ -110,14 +112,40 @@ class Sources:
             self.problems.raise_any()
         if options.depot is not None and depots is None:
             self._give_depot(options.depot)
+        if self.join is not None and "depots" not in self.tables:
+            self._take_depots(self.join)
+
+    def _join_places(self, source: Any, orders: Sheet) -> None:
+        """From the option, or from a sheet beside orders that have no place of their own."""
+        places, recognise = self.options.places, recogniser("orders", self.mapping)
+        if places is None and self._holds(source, "places") and not self.options.has_matrix:
+            places = source if "places" in self.titles or not has_coordinates(orders, self.mapping) else None
+        if places is None or (sheet := self.sheet(places, Wanted("places", recognise))).name == orders.name:
+            return
+        self.join = join = Join(orders, sheet, self.mapping)
+        for number, row in (entry for entry in orders.rows if entry[0] in join.unknown):
+            self.problems.add(orders.place(number, join.unknown[number]), f"{join.cause(number, row)}: add it there")
+            self._failed = True
+
+    def _take_depots(self, join: Join) -> None:
+        """From among the places, unless the orders have the one that the user named."""
+        fleet, orders = self.tables["vehicles"], self.tables["orders"]
+        names = fleet.texts("depot") | fleet.texts("end_depot")
+        if self.depot_id in orders.texts("id"):
+            return
+        if (sheet := join.depots(names if self.depot_id is None else [self.depot_id])) is not None:
+            self.tables["depots"] = Table(sheet, "depots", ColumnMap(None, None), self.problems)
+            self.depot_id = None
 
     def sheet(self, source: Any, wanted: Wanted) -> Sheet:
         return load_sheet(source, wanted._replace(title=self.titles.get(wanted.role)), self.options.encoding)
 
     def _load(self, source: Any, wanted: Wanted, more: Mapping[str, Any]) -> None:
         try:
-            sheet = _with_columns(self.sheet(source, wanted), more)
-            self.tables[wanted.role] = Table(sheet, wanted.role, self.mapping, self.problems)
+            sheet = self.sheet(source, wanted)
+            if wanted.role == "orders":
+                self._join_places(source, sheet)
+            self.tables[wanted.role] = Table(_with_columns(sheet, more), wanted.role, self.mapping, self.problems)
         except InputError as error:
             self.problems.found += [message for message in error.problems if message not in self.problems.found]
             self._failed = True
