@@ -57,6 +57,8 @@ CASES = [
     ("id,lat,Länge\nA,52.125,5.125\n", {}, {"x": 5.125}),
     ("id,zip,shop_lng,shop_lat,farm_lng,farm_lat\nA,1234,5.1,52.1,5.2,52.2\n", {}, {"y": 52.1, "x": 5.1}),
     ("Kd;Breite;Länge\nA;52,125;5,1255\n", {}, {"name": "A", "y": 52.125}),
+    (order("service", "1") + "B,,,1\nC,0,0,1\nD,not found,#N/A,1\n", {}, {"name": "A"}),
+    ("id,site\nA,1\nB,2\n", {"places": "id,lat,lon\n1,52.1,5\n"}, {"y": 52.1}),
     (order("earliest,latest", "800,1700"), {}, {"windows": ((480, 1020),)}),
     (order("latest", "03/04/2026 10:00"), {}, {"windows": ((0, 600),)}),
     ("id;lat;lon;service\nA;52.1;5.1;1,250\n", {}, {"service": 1250}),

@@ -39,7 +39,7 @@ def test_files_of_every_version_still_open(tmp_path, version):
 
 HEAD = '{"format": "hybridvrp-model", "version": 1, '
 BAD = {
-    "upgrade": '{"format": "hybridvrp-model", "version": 3}',
+    "upgrade": '{"format": "hybridvrp-model", "version": 4}',
     r"places\[0\]: unknown key 'servce': did you mean 'service'": HEAD
     + '"places": [{"kind": "visit", "name": "a", "servce": 1}]}',
     r"rules\[0\]: unknown operator '__import__'": HEAD + '"rules": [{"expr": ["__import__", "os"]}]}',

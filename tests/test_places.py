@@ -1,5 +1,8 @@
 """Orders whose places are in a table of their own, or nowhere."""
 
+import csv
+import json
+
 import pytest
 from test_workbooks import write_xlsx
 
@@ -72,3 +75,52 @@ def test_a_workbook_may_have_the_places_on_a_sheet(tmp_path):
     assert [visit.y for visit in hv.read(path, **DAY).visits] == [52.2]
     write_xlsx(path, {"Customers": customers})
     assert [visit.y for visit in hv.read(path, **DAY).visits] == [52.1, 52.2]
+
+
+GAPS = """id,lat,lon,demand,pickup_from,after,address
+good,52.1,5.1,1,,empty,1 Mill Lane
+empty,,,1,,,2 Mill Lane
+half,52.1,,1,,,
+null,0,0,1,,,
+words,not found,#N/A,1,,,
+farm,,,,,,
+eggs,52.2,5.1,1,farm,,
+"""
+LEFT_OUT = ["empty", "half", "null", "words", "farm", "eggs"]
+
+
+def test_rows_without_a_place_are_unserved_with_that_reason_in_every_output(cli, tmp_path):
+    (tmp_path / "orders.csv").write_text(GAPS)
+    options = ["--depot", "52,5", "--capacity", 9, "--skip-unplaced"]
+    outputs = [word for ending in ("csv", "json", "geojson", "html", "png") for word in ("-o", f"plan.{ending}")]
+    done = cli("solve", "orders.csv", *options, "--iterations", 20, *outputs)
+    assert done.returncode == 0 and "1 of 7 visits" in done.stdout
+    assert "unserved 'empty': it has no place: its coordinates are empty" in done.stdout
+    with open(tmp_path / "plan.csv") as file:
+        rows = [row for row in csv.DictReader(file) if row["kind"] == "unserved"]
+    assert [row["id"] for row in rows if "no place" in row["reason"]] == LEFT_OUT and rows[0][
+        "address"
+    ] == "2 Mill Lane"
+    assert [entry["visit"] for entry in json.loads((tmp_path / "plan.json").read_text())["unserved"]] == LEFT_OUT
+    features = json.loads((tmp_path / "plan.geojson").read_text())["features"]
+    assert [feature["properties"]["id"] for feature in features if feature["geometry"] is None] == LEFT_OUT
+    assert "it goes with &#x27;farm&#x27;, which has no place" in (tmp_path / "plan.html").read_text()
+    assert cli("check", "orders.csv", "plan.csv", *options).returncode == 0
+
+
+def test_unplaced_orders_are_saved_with_the_model(read):
+    hv.write(model := read(GAPS, capacity=9, skip_unplaced=True, **DAY), "model.json")
+    reasons = hv.read("model.json").solve(iterations=20).reasons
+    assert [(visit.name, visit.attrs, why) for visit, why in reasons.items()] == [
+        (visit.name, visit.attrs, why) for visit, why in model.unplaced.items()
+    ]
+    assert [visit.name for visit in reasons] == LEFT_OUT
+
+
+def test_an_order_whose_pickup_or_listed_place_is_missing_is_left_out(read):
+    orders = "id,lat,lon,pickup_lat,pickup_lon\nA,52.1,5,52.2,\nB,,,52.2,5\nC,52.1,5,,\n"
+    assert [visit.name for visit in read(orders, skip_unplaced=True, **DAY).visits] == ["C"]
+    model = read("id,site\nA,3\nB,4\n", places=PLACES.format("id"), skip_unplaced=True, **DAY)
+    assert list(model.unplaced.values()) == ["it has no place: places.csv has no place '4'"]
+    with pytest.raises(hv.InputError, match="no order has a place"):
+        read("id,lat,lon\nA,,\n", skip_unplaced=True, **DAY)

@@ -47,6 +47,9 @@ def reading(
     ] = None,
     sheet: Annotated[list[str] | None, Option(help="The sheet with the orders, or TABLE=SHEET for another.")] = None,
     places: Annotated[Path | None, Option(help="A table of the places that the orders name by their ids.")] = None,
+    skip_unplaced: Annotated[
+        bool, Option("--skip-unplaced", help="Plan without the orders that have no place, and list them.")
+    ] = False,
 ) -> None:
     """How the problem is read."""
 

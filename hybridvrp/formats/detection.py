@@ -65,6 +65,7 @@ def read(
     service: Any = None,
     sheet: Any = None,
     places: Any = None,
+    skip_unplaced: bool = False,
 ) -> Model:
     """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
     rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")

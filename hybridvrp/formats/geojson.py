@@ -27,7 +27,11 @@ def check_degrees(model: Statement, path: Source) -> None:
 
 
 def _point(place: Place, kind: str, **properties: Any) -> dict[str, Any]:
-    return _feature("Point", position(place), {"id": place.name, "kind": kind, **properties})
+    """A feature without a place has no geometry."""
+    properties = {"id": place.name, "kind": kind, **properties}
+    if place.x is None:
+        return {"type": "Feature", "geometry": None, "properties": properties}
+    return _feature("Point", position(place), properties)
 
 
 def geojson_text(result: Result) -> str:

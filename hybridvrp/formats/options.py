@@ -29,6 +29,7 @@ class ReadOptions:
     service: Any = None
     sheet: Any = None
     places: Any = None
+    skip_unplaced: bool = False
 
     @property
     def has_matrix(self) -> bool:
@@ -37,5 +38,5 @@ class ReadOptions:
     def allow_only(self, source: object, *names: str) -> None:
         """An option that does not apply to a format is refused, not ignored."""
         for field in fields(self):
-            if field.name not in (*names, "encoding") and getattr(self, field.name) is not None:
+            if field.name not in (*names, "encoding") and getattr(self, field.name) is not field.default:
                 raise InputError(f"{source}: the option {field.name.replace('_', '-')} does not apply to this format")

@@ -60,6 +60,8 @@ class Statement:
         self.depots: list[Depot] = []
         self.stations: list[Station] = []
         self.visits: list[Visit] = []
+        self.unplaced: dict[Visit, str] = {}
+        """Orders that cannot be planned, as they have no place, each with the reason. They are not among `visits`."""
         self.vehicles: list[Vehicle] = []
         self.pairs: list[Pair] = []
         self.groups: list[Group] = []
@@ -168,6 +170,14 @@ class Statement:
         self._note_dimensions(what, visit.delivery, visit.pickup)
         self.places.append(visit)
         return self._enter(visit, self.visits)
+
+    def add_unplaced(self, name: str, reason: str, *, attrs: Mapping[str, Any] | None = None) -> Visit:
+        """Note an order that has no place. It takes no part in the plan, but every result lists it as unserved."""
+        if name in self._names[Visit]:
+            raise InputError(f"visit '{name}' is in the model, so it cannot be unplaced too")
+        visit = Statement().add_visit(name, attrs=attrs)
+        self.unplaced[visit] = str(reason)
+        return visit
 
     def add_vehicle(
         self,

@@ -57,13 +57,19 @@ def _data(result: Result, tiles: str) -> dict[str, Any]:
         "routes": routes,
         "depots": [_marker(depot) for depot in model.depots],
         "stations": [_marker(station) for station in model.stations],
-        "unserved": [_marker(visit, f"unserved: {reason}") for visit, reason in result.reasons.items()],
+        "unserved": [
+            _marker(visit, f"unserved: {reason}")
+            for visit, reason in result.reasons.items()
+            if visit not in model.unplaced
+        ],
     }
 
 
 def map_note(result: Result) -> str:
     lines = "Routes follow the roads." if any(road_lines(result)) else "Lines are straight between stops."
-    return f"{lines} Choose a route to single it out." + " Red rings are unserved." * bool(result.unserved)
+    return f"{lines} Choose a route to single it out." + " Red rings are unserved." * (
+        len(result.unserved) > len(result.model.unplaced)
+    )
 
 
 def map_markup(result: Result, tiles: str) -> str:

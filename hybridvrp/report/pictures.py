@@ -61,7 +61,7 @@ def draw_plan(result: Result, path: Source) -> None:
         for places, marker, shade, name in (
             (model.depots, "s", "black", "depot"),
             (model.stations, "^", "goldenrod", "station"),
-            (result.unserved, "x", "crimson", "unserved"),
+            ([visit for visit in result.unserved if visit not in model.unplaced], "x", "crimson", "unserved"),
         ):
             if places:
                 lines += axes.plot(*_coordinates(places), marker, color=shade, ms=dot + 3, zorder=3)

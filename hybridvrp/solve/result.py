@@ -143,7 +143,7 @@ class Result:
         """A plan that was checked and not searched for. Its status may also be invalid."""
         result = Result(verdict.reading, verdict, Stats())
         result.status = result.status if verdict.sound else "invalid"
-        result.reasons = dict.fromkeys(result.unserved, "the plan leaves it out")
+        result.reasons = dict.fromkeys(result.unserved, "the plan leaves it out") | result.model.unplaced
         return result
 
     @property
@@ -168,14 +168,15 @@ class Result:
 
     @cached_property
     def unserved(self) -> list[Visit]:
-        """Every visit that is in no route, optional ones too."""
+        """Every visit that is in no route, optional ones too, and then the orders that have no place."""
         served, size = self.reading.cells, self.reading.problem.size
-        return [visit for visit in self.model.visits[:size] if visit.index not in served]
+        return [visit for visit in self.model.visits[:size] if visit.index not in served] + list(self.model.unplaced)
 
     @cached_property
     def reasons(self) -> dict[Visit, str]:
         """Why each unserved visit is left out."""
-        return find_reasons(self.reading, self.unserved, self.conflict, self.verdict)
+        placed = [visit for visit in self.unserved if visit not in self.model.unplaced]
+        return find_reasons(self.reading, placed, self.conflict, self.verdict) | self.model.unplaced
 
     @property
     def distance(self) -> float:

@@ -23,13 +23,13 @@ from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.api import Model
 
-FORMAT, VERSION = "hybridvrp-model", 2
+FORMAT, VERSION = "hybridvrp-model", 3
 _LOADS = ("delivery", "pickup", "capacity", "amount")
 _PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving")
 _REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
 _SETTINGS = ("name", "rounding", "metric", "objective", "backhauls_alone")
 _PLACES = ("depot", "station", "visit")
-_LISTS = ("places", "vehicles", "pairs", "groups", "paths", "variables", "travel", "traffic", "rules")
+_LISTS = ("places", "vehicles", "pairs", "groups", "paths", "variables", "travel", "traffic", "rules", "unplaced")
 
 
 def _parameters(method: Callable[..., Any]) -> dict[str, Any]:
@@ -79,11 +79,17 @@ def _attrs(owner: str, attrs: dict[str, Any]) -> Any:
     )
 
 
+def _oldest_version(model: Statement) -> int:
+    if model.unplaced:
+        return 3
+    refills = model.stations or any(path.is_tank or path.refill_fully for path in model.paths)
+    return 2 if refills or model.traffic or any(vehicle.driving_break for vehicle in model.vehicles) else 1
+
+
 def model_text(model: Statement) -> str:
     """In the oldest version that can hold the model, so that older releases read what they can."""
     kinds = {kind: _parameters(getattr(Model, f"add_{kind}")) for kind in _PLACES}
-    newer = model.stations or model.traffic or any(p.is_tank or p.refill_fully for p in model.paths)
-    document = {"format": FORMAT, "version": VERSION if newer or any(v.driving_break for v in model.vehicles) else 1}
+    document: dict[str, Any] = {"format": FORMAT, "version": _oldest_version(model)}
     document |= {key: getattr(model, key) for key in (*_SETTINGS, "dimensions", "source")}
     document["places"] = [{"kind": (kind := type(p).__name__.lower()), **_entry(p, kinds[kind])} for p in model.places]
     for key in ("vehicles", "pairs", "groups", "paths"):
@@ -104,6 +110,11 @@ def model_text(model: Statement) -> str:
     ]
     if model.traffic:
         document["traffic"] = [{"profile": name, **_dump(traffic._asdict())} for name, traffic in model.traffic.items()]
+    if model.unplaced:
+        document["unplaced"] = [
+            {"name": visit.name, "reason": reason, "attrs": _attrs(visit.name, visit.attrs)}
+            for visit, reason in model.unplaced.items()
+        ]
     document["rules"] = [
         {"name": rule.label, "role": rule.role, "penalty": dump_number(rule.penalty), "expr": dump_expr(rule.expr)}
         for rule in model.rules
@@ -196,6 +207,9 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
     for place, visit, names in waiting:
         with walker.at(place):
             visit.vehicles = tuple(map(model.vehicle, names))
+    for place, entry in walker.items(document, "unplaced", MOST_PLACES):
+        with walker.at(place):
+            model.add_unplaced(**fields(entry, ("name", "reason", "attrs"), ("name", "reason")))
     for place, entry in walker.items(document, "variables"):
         with walker.at(place):
             fields(entry, ("name", "lower", "upper", "step", "bool"), ("name", "lower", "upper"))

@@ -13,7 +13,7 @@ from hybridvrp.formats.tables import cells, headings
 from hybridvrp.formats.tables.calendar import Calendar
 from hybridvrp.formats.tables.headings import COLUMNS, LOADS, TIMES
 from hybridvrp.formats.tables.mappings import ColumnMap
-from hybridvrp.formats.tables.meanings import GUESSED, Meanings
+from hybridvrp.formats.tables.meanings import GUESSED, PLACE_KEYS, Meanings
 from hybridvrp.formats.tables.sheets import Sheet, heading, require_value, text
 from hybridvrp.formats.tables.stop_types import is_pickup
 from hybridvrp.formats.tables.vocabulary import words_of
@@ -52,6 +52,11 @@ class Record(dict[str, Any]):
     def fault(self, key: str | None, cause: object) -> None:
         self.sound = False
         self.table.problems.add(self.table.sheet.place(self.row, self.column(key)), cause)
+
+    @property
+    def without_it(self) -> str:
+        """The end of a message on its place."""
+        return ". To plan without this order, give --skip-unplaced" * (self.table.role == "orders")
 
     def warn(self, key: str, cause: str) -> None:
         self.table.warn(self.row, self.column(key), cause)
@@ -242,7 +247,8 @@ class Table:
                     raise
                 except ValueError as cause:
                     record.sound = False
-                    self.problems.add(self.sheet.place(number, column), cause)
+                    is_lost = key in PLACE_KEYS and not cells.is_numeral(cell) and not cells.to_point(cell)
+                    self.problems.add(self.sheet.place(number, column), f"{cause}{record.without_it * is_lost}")
             record.update(zip(("lat", "lon"), record.pop("coordinates", ())))
         if "id" in self.known:
             self._check_ids(records) if "id" in self.columns else self._give_ids(records)

@@ -50,7 +50,8 @@ def _suspects(points: Sequence[_Point], others: Sequence[_Point]) -> list[tuple[
     found = []
     for point, far, near in zip(points, away, swapped):
         if far > _CERTAIN_KM and not (point.lon and point.lat):
-            found.append((point, far, "a failed geocode gives 0: look the place up again"))
+            advice = "" if point.lon or point.lat else point.record.without_it
+            found.append((point, far, f"a failed geocode gives 0: look the place up again{advice}"))
         elif far > max(_SUSPECT_KM, 5 * near) and abs(point.lon) <= 90:
             found.append((point, far, "are lat and lon swapped?"))
     return found

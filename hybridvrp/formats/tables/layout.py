@@ -46,7 +46,7 @@ class Layout:
             if value is None and not optional and record.sound:
                 addressed = any(_ADDRESS.search(heading(title)) for title in record.labels) and not prefix
                 advice = ", as hybridvrp does not look up addresses" * addressed
-                record.fault(prefix + axis, f"is empty: give {prefix}{axis}{advice}")
+                record.fault(prefix + axis, f"is empty: give {prefix}{axis}{advice}{record.without_it}")
         return point
 
     def windows(self, record: Record, first: str, last: str, at_night: bool) -> list[Span]:

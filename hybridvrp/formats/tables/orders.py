@@ -27,6 +27,7 @@ from hybridvrp.formats.tables.scaling import apply_units
 from hybridvrp.formats.tables.sheets import text
 from hybridvrp.formats.tables.sources import Sources
 from hybridvrp.formats.tables.unknowns import judge_unknown_columns
+from hybridvrp.formats.tables.unplaced import clear_unplaced, split_off
 from hybridvrp.formats.tables.windows import DAY
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, one_of
@@ -70,6 +71,7 @@ class _Builder:
         self.model = Model(rounding=options.rounding, metric="earth" if earth else "euclidean")
         units = {"distance": "km", "time": "min"} if earth else {}
         self.model.source = {"clock": self.layout.calendar.style, "units": units}
+        self.unplaced = self._clear_unplaced() if options.skip_unplaced else {}
         named = [table for table in self.tables.values() if "id" in table.columns]
         names = {text(row[table.columns["id"]]) for table in named for _, row in table.sheet.rows}
         roles = ["vehicles", *(role for role in self.tables if role != "vehicles")]
@@ -126,6 +128,24 @@ class _Builder:
                 table.warn(row, column, doubt.cause)
         return calendar
 
+    def _clear_unplaced(self) -> dict[int, str]:
+        unknown = self.sources.join.unknown if self.sources.join else {}
+        causes = {number: cause for number, (_, cause) in unknown.items()}
+        return clear_unplaced(self.tables["orders"], causes, self.options.has_matrix)
+
+    def _without_unplaced(self, orders: list[Record]) -> list[Record]:
+        kept, others = split_off(orders, self.unplaced)
+        for record, reason in others:
+            self.model.add_unplaced(record["id"], reason, attrs=record.labels)
+        if others and not kept:
+            self.problems.add(
+                self.tables["orders"].sheet.name, f"no order has a place. In the first row, {others[0][1]}"
+            )
+        elif others:
+            place = self.tables["orders"].sheet.place(others[0][0].row)
+            logging.getLogger("hybridvrp").warning(f"{place}: is left out, as {others[0][1]} ({len(others)} in all)")
+        return kept
+
     def _add_places(self) -> None:
         layout, orders, vehicles, stations = (
             self.layout,
@@ -137,6 +157,7 @@ class _Builder:
         rows = depot_rows(orders, vehicles, layout, self.sources.depot_id)
         depots = self.records.get("depots") or rows
         orders = with_pickups([record for record in orders if not any(record is row for row in rows)], layout)
+        orders = self._without_unplaced(orders)
         if layout.earth:
             for places in (orders, stations):
                 check_geocodes(places, [*vehicles, *depots], drawn_only=layout.from_matrix)

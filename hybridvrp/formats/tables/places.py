@@ -45,12 +45,12 @@ def has_coordinates(orders: Sheet, mapping: ColumnMap) -> bool:
 
 
 class Join:
-    """`unknown` has the rows of the orders that name a place which is not listed, each with its column."""
+    """`unknown` has the rows of the orders whose place is not listed, each with its column and a message."""
 
     def __init__(self, orders: Sheet, places: Sheet, mapping: ColumnMap) -> None:
         self.orders, self.places = orders, places
         self._own, self._theirs = _meanings(orders, mapping), _meanings(places, mapping)
-        self.unknown: dict[int, int] = {}
+        self.unknown: dict[int, tuple[int, str]] = {}
         self._used: set[int] = set()
         column, self.key = self._find_columns()
         self._check_unique()
@@ -123,9 +123,9 @@ class Join:
 
     def _rows_for(self, column: int) -> dict[int, Row]:
         found = self._matches(column, self.key)
-        self.unknown |= {
-            number: column for number, row in self.orders.rows if row[column] != "" and number not in found
-        }
+        for number, row in self.orders.rows:
+            if row[column] != "" and number not in found:
+                self.unknown[number] = column, f"{self.places.name} has no place '{text(row[column])}'"
         self._used |= {number for number, _ in found.values()}
         return found
 
@@ -155,9 +155,6 @@ class Join:
             raise LocatedError(f"{self.places.place(self.places.header_row)}: {cause}")
         for axis in axes:
             self._add_column(f"pickup_{axis}", self._theirs.columns[axis].at, found)
-
-    def cause(self, number: int, row: list[Any]) -> str:
-        return f"{self.places.name} has no place '{text(row[self.unknown[number]])}'"
 
     def depots(self, names: Collection[str]) -> Sheet | None:
         """The places with these ids; or without any, those that are called a depot and that no order goes to."""

@@ -80,7 +80,8 @@ def _later_columns(result: Result, taken: Collection[str]) -> dict[str, Callable
 
 def sheet_rows(result: Result, reasons: bool = True) -> list[list[Any]]:
     """A header, a line for each event of each route, and one for each unserved visit."""
-    model, style, labels = result.model, result.model.source.get("clock", {}), text_attrs(result.model.visits)
+    model, style = result.model, result.model.source.get("clock", {})
+    labels = text_attrs([*model.visits, *model.unplaced])
     loads = ["load" if key == 0 and len(model.dimensions) == 1 else f"load_{key}" for key in model.dimensions]
     header = ["vehicle", "stop", "kind", "id", "arrival", "start", "end", *loads, "distance", *labels, "reason"]
     later, faults = _later_columns(result, {*map(heading, header), "lock", "change"}), dict[str, str]()
@@ -94,7 +95,7 @@ def sheet_rows(result: Result, reasons: bool = True) -> list[list[Any]]:
             fault = faults.get(event.name) if event.stop else faults.get(route.vehicle.name) if number == 0 else None
             figures = [*clock, *event.load[: len(loads)], event.distance, *notes, fault]
             rows.append([route.vehicle.name, number, *event[:2], *figures, *(f(route, event) for f in later.values())])
-    why = result.reasons if reasons else {}
+    why = result.reasons if reasons else result.model.unplaced
     for visit in result.unserved:
         event, notes = Event("unserved", visit.name, visit, (), (), None), [visit.attrs.get(key) for key in labels]
         figures = [*[None] * (4 + len(loads)), *notes, why.get(visit)]

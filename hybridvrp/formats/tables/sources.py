@@ -123,8 +123,8 @@ class Sources:
         if places is None or (sheet := self.sheet(places, Wanted("places", recognise))).name == orders.name:
             return
         self.join = join = Join(orders, sheet, self.mapping)
-        for number, row in (entry for entry in orders.rows if entry[0] in join.unknown):
-            self.problems.add(orders.place(number, join.unknown[number]), f"{join.cause(number, row)}: add it there")
+        for number, (column, cause) in () if self.options.skip_unplaced else join.unknown.items():
+            self.problems.add(orders.place(number, column), f"{cause}: add it there, or give --skip-unplaced")
             self._failed = True
 
     def _take_depots(self, join: Join) -> None:
