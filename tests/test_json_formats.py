@@ -37,6 +37,12 @@ def test_files_of_every_version_still_open(tmp_path, version):
     assert hv.read_plan(tmp_path / "plan.json", model) == result.plan
 
 
+def test_a_model_with_unplaced_orders_still_opens():
+    model = hv.read(SAVED / "model-3.json")
+    assert [(visit.name, visit.attrs) for visit in model.unplaced] == [("farm", {"address": "2 Mill Lane"})]
+    assert json.loads(model_text(model)) == json.loads((SAVED / "model-3.json").read_text())
+
+
 HEAD = '{"format": "hybridvrp-model", "version": 1, '
 BAD = {
     "upgrade": '{"format": "hybridvrp-model", "version": 4}',
