@@ -118,12 +118,17 @@ def _solve(params: Params) -> int:
     seconds = params["time_limit"] or (None if counted else DEFAULT_SECONDS)
     with ending_once_saved(planned := threading.Event()):
         with cluster_client(params["cluster"]) as client, progress_bar(seconds) as show:
+
+            def progress(cost: float) -> None:
+                planned.set()
+                show(cost)
+
             result = model.solve(
                 **{key: params[key] for key in ("time_limit", "seed", "workers", "search", "moves", "iterations")},
                 checker=params["checker"] if own_checker is None else own_checker,
                 initial=initial,
                 callback=(lambda better: _save(better, resumable, False, params)) if resumable else None,
-                progress=lambda cost: (planned.set(), show(cost)),
+                progress=progress,
                 options=PaperOptions(**paper) if paper else None,
                 accelerations=Accelerations(**off),
                 client=client,

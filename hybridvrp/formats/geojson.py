@@ -44,8 +44,8 @@ def geojson_text(result: Result) -> str:
     for route, line in zip(result.routes, route_lines(result)):
         figures = {key: getattr(route, key) for key in ("distance", "duration", "cost")}
         parts = cut_at_antimeridian(line) if is_geographic(result.model) else [line]
-        shape = ("LineString", line) if len(parts) == 1 else ("MultiLineString", parts)
-        features.append(_feature(*shape, {"vehicle": route.vehicle.name, **figures}))
+        kind, shape = ("LineString", line) if len(parts) == 1 else ("MultiLineString", parts)
+        features.append(_feature(kind, shape, {"vehicle": route.vehicle.name, **figures}))
         for number, stop in enumerate(route.stops, 1):
             start = write_time(stop.start, style) if style else stop.start
             taken = {f"refilled_{path.name}": amount for path, amount in stop.refilled.items()}

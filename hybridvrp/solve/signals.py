@@ -44,5 +44,10 @@ def held_signals(numbers: list[int], stop: Callable[[], object], saving: bool) -
 @contextmanager
 def ending_once_saved(planned: threading.Event) -> Iterator[None]:
     """For a block that solves and then writes the plan. Until there is one, SIGTERM ends the process at once."""
-    with held_signals([signal.SIGTERM], lambda: planned.is_set() or signal.raise_signal(signal.SIGTERM), saving=True):
+
+    def end_unless_planned() -> None:
+        if not planned.is_set():
+            signal.raise_signal(signal.SIGTERM)
+
+    with held_signals([signal.SIGTERM], end_unless_planned, saving=True):
         yield

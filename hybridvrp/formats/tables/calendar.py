@@ -38,7 +38,7 @@ class Calendar:
         """With `zoned`, a cell such as 08:00-10:00 is a time with its zone, and not a range."""
         self._ranges = {cell: split_ranges(cell, zoned) for cell in dict.fromkeys(cells)}
         times = (time for cell, own in self._ranges.items() for time in [t for pair in own for t in pair] or [cell])
-        self._moments = {time: moment_of(time) for time in times if time is not None}
+        self._moments: dict[Any, Moment | None] = {time: moment_of(time) for time in times if time is not None}
         if any(moment and not moment.days for moment in self._moments.values()):
             self._moments = {time: moment and _without_day_zero(moment) for time, moment in self._moments.items()}
         self.on_earth, self.has_times = on_earth, bool(self._moments)

@@ -186,7 +186,7 @@ class _Builder:
         self.problems.raise_any()
 
     def _add_visit(self, record: Record) -> None:
-        point = self.layout.point(record)
+        x, y = self.layout.point(record)
         written = self.layout.all_windows(record, at_night=bool(self.nights.nights))
         for key in {"due", "release"} & record.keys():
             record[key] = self.nights.time(record[key], closing=key == "due")
@@ -195,7 +195,8 @@ class _Builder:
             named = [vehicle for name in record.get("vehicles", ()) for vehicle in self.fleet.vehicles.get(name, ())]
             visit = self.model.add_visit(
                 record["id"],
-                *point,
+                x,
+                y,
                 **loads_of(record),
                 windows=[window for one in written for window in self.nights.windows(one)],
                 required=not record["optional"] if "optional" in record else None,

@@ -41,7 +41,7 @@ def _sheet_titles(given: Any) -> dict[str, str]:
     """By the role of a table. From a dict, or from texts such as 'vehicles=Trucks', or 'Monday' for the orders."""
     if isinstance(given, Mapping):
         return {one_of(role, SHEET_TITLES, "table"): text(title) for role, title in given.items()}
-    found = {}
+    found: dict[str, str] = {}
     for part in map(text, given if isinstance(given, (list, tuple)) else [] if given is None else [given]):
         role, _, title = part.partition("=")
         found |= {role: title} if role in SHEET_TITLES and title else {"orders": part}

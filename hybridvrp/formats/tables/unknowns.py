@@ -72,7 +72,12 @@ def _suspicion(
 def _slip(table: Table, title: str, filled: set[Any]) -> str | None:
     """The key that the heading resembles, if the cells suit it too."""
     near = headings.misspelt_key(heading(title), table.known)
-    if near not in table.known or near in headings.ALSO_REMARKS or not fits(table.known[near], list(filled)):
+    if (
+        near is None
+        or near not in table.known
+        or near in headings.ALSO_REMARKS
+        or not fits(table.known[near], list(filled))
+    ):
         return None
     return None if table.known[near] not in (*TIMES, "duration") and any(map(_is_time_of_day, filled)) else near
 

@@ -142,7 +142,8 @@ def _at_most_zero(gap: Linear, strict: bool, scale: int) -> list[Clause]:
         for inner in peak.args:
             part = _at_most_zero(flattened(linear([*rest, (factor, inner)])), strict, scale)
             gates = inner.gates if type(peak) is OptionalMax else ()
-            parts.append(_if_present(part, gates) if factor > 0 else [*([gate] for gate in gates), *part])
+            present: list[list[Order | Expr]] = [[gate] for gate in gates]
+            parts.append(_if_present(part, gates) if factor > 0 else present + part)
         return _both(parts) if factor > 0 else _either(parts)
     if not reads_time(gap):
         return [[gap < 0 if strict else gap <= 0]]
