@@ -46,6 +46,11 @@ CASES = [
     (order("Lieferzeit", "before 10:00"), {}, {"windows": ((0, 600),)}),
     (order("earliest,latest,Later", "08:00,09:00,14:00-15:00"), {}, {"windows": ((480, 540), (840, 900))}),
     (order("dock_duration_s", "90"), {}, {"service": 1.5}),
+    (
+        order("pickup_lat,pickup_lon,tw_min_pick,tw_max_pick,loading_time,unloading_time", "52,5.2,08:00,09:00,7,3"),
+        {},
+        {"name": "A pickup", "windows": ((480, 540),), "service": 7},
+    ),
     (order("servise", "7"), {}, {"service": 7}),
     (order("needs_skill", "lift"), {}, {"skills": {"lift"}}),
     (order("kg,m3", "5,2"), {"capacity": ["100"]}, {"delivery": {"load": 5, "m3": 2}}),

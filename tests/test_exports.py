@@ -79,6 +79,49 @@ EXPORTS = {
         {"name": "A1", "delivery": {}},
         remarks=("phone", "items"),
     ),
+    "distributor": Export(
+        "ROUTE_ID,CUSTOMER_NUMBER,CUSTOMER_CODE,CUSTOMER_LATITUDE,CUSTOMER_LONGITUDE,CUSTOMER_TIME_WINDOW_FROM_MIN,"
+        "CUSTOMER_TIME_WINDOW_TO_MIN,NUMBER_OF_ARTICLES,TOTAL_WEIGHT_KG,TOTAL_VOLUME_M3,"
+        "CUSTOMER_DELIVERY_SERVICE_TIME_MIN",
+        "70,{n},130{n},{lat},{lon},480,840,7,120.5,0.4,9.5",
+        {"fleet": "vehicles.csv", "depot": "52.1,5.1", "columns": "VEHICLE_TOTAL_WEIGHT_KG=capacity_kg"},
+        {"name": "1", "delivery": {"kg": 120.5, "m3": 0.4}, "windows": ((480, 840),), "service": 9.5},
+        others=(
+            (
+                "vehicles.csv",
+                "VEHICLE_CODE,VEHICLE_TOTAL_WEIGHT_KG,VEHICLE_TOTAL_VOLUME_M3,VEHICLE_VARIABLE_COST_KM,"
+                "VEHICLE_AVAILABLE_TIME_FROM_MIN,VEHICLE_AVAILABLE_TIME_TO_MIN\n"
+                "V-1,900,9.5,0.35,360,1200\nV-2,900,9.5,0.35,360,1200\n",
+            ),
+        ),
+    ),
+    "partners": Export(
+        "sale_order_id,delivery_date,delivery_time,load_weight_in_kg,partner_id,display_name,alamat,zip,"
+        "partner_latitude,partner_longitude,kota,is_priority",
+        "15{n},2026-03-17T04:00:00,04:00-07:00,48.65,7{n},Shop {n},{n} Mill Lane,12180,{lat},{lon},Town,false",
+        {"depot": "52.1,5.1", "capacity": 200, "columns": ["sale_order_id=id", "delivery_date=remark"]},
+        {"name": "151", "delivery": {"kg": 48.65}, "windows": ((240, 420),)},
+        remarks=("alamat", "is_priority"),
+    ),
+    "exchanges": Export(
+        "id,addr,cluster,demand_delivery,demand_pickup,x,y,is_depot,service_time,tw_open,tw_close",
+        "{n},{n} Mill Lane,2,10,4,{lon},{lat},0,5,0,600",
+        {"depot": "5,52", "fleet": "vehicles.csv"},
+        {"delivery": {0: 10}, "pickup": {0: 4}, "service": 5, "windows": ((0, 600),)},
+        others=(
+            (
+                "vehicles.csv",
+                "vehicle_id,capacity,start_time,end_time,fixed_cost,variable_cost_per_distance\n"
+                "V1,70,0,600,20,1.5\nV2,70,0,600,20,1.5\n",
+            ),
+        ),
+    ),
+    "vertices": Export(
+        "CUSTNO,DEMAND,VERTEX_TYPE,LATITUDE,LONGITUDE,TW_OPENING",
+        "{n},20,LS,{lat},{lon},10800",
+        {"depot": "52.1,5.1", "capacity": 100, "columns": "TW_OPENING=earliest (s)"},
+        {"name": "1", "delivery": {0: 20}, "windows": ((180, float("inf")),)},
+    ),
 }
 
 
@@ -117,6 +160,8 @@ ORDER = "id,lat,lon\nA,52.1,5.1\n"
         ("Shift End", "16:30", "shift", (0, 990)),
         ("max_distance_km", "80", "max_distance", 80),
         ("Max Distance (miles)", "50", "max_distance", pytest.approx(80.467, abs=0.001)),
+        ("VEHICLE_VARIABLE_COST_KM", "0.25", "distance_cost", 0.25),
+        ("variable_cost_per_distance", "1.5", "distance_cost", 1.5),
         ("startup_cost", "15", "fixed_cost", 15),
     ],
 )
@@ -156,6 +201,17 @@ def test_a_row_with_a_pickup_and_its_delivery_is_a_pair(read):
     orders = "id,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon,demand\nA,52.2,5.2,52.1,5.1,3\nB,52.2,5.2,52.1,5.15,3\n"
     (route,) = read(orders, depot="52,5", capacity=3, vehicles=1).solve(iterations=200).routes
     assert [(visit.y, stop.load[0]) for visit, stop in zip(route.visits, route.stops)] == [(52.2, 3), (52.1, 0)] * 2
+
+
+def test_an_export_with_collections_is_planned_with_options_alone(read):
+    header = "order_id,collection_lat,collection_lng,dropoff_lat,dropoff_lng,due_date,weight,max_load_time,hard_limit\n"
+    rows = "".join(f"a{n}f,52.1,5.1,52.{n},5.2,2026-03-17 15:00:00,2.5,480,2026-03-17 17:00:00\n" for n in range(4))
+    columns = {"hard_limit": "latest", "due_date": "remark", "max_load_time": "remark"}
+    model = read(header + rows, depot="52,5", capacity=6, columns=columns)
+    assert [(pair.pickup.y, pair.delivery.windows, pair.amount) for pair in model.pairs] == [
+        (52.1, ((0, 1020),), {"weight": 2.5})
+    ] * 4
+    assert model.solve(iterations=100).complete
 
 
 def test_distances_may_be_a_list(read):

@@ -81,6 +81,7 @@ _LABELS = {
     "comment",
     "driver",
     "profile",
+    "is_depot",
 }
 _NEAR_BY_CHANCE = {
     "size",

@@ -55,6 +55,13 @@ def _adopt_namesakes(orders: Table, limits: Collection[str]) -> None:
             orders.adopt(f"demand_{name}", [at])
 
 
+def _read_directions(orders: Table, limits: Collection[str]) -> None:
+    """In demand_delivery and demand_pickup, the second word is no kind of load."""
+    for direction, key in (("delivery", "demand"), ("pickup", "pickup")):
+        if f"demand_{direction}" in orders.columns and direction not in limits and key not in orders.columns:
+            orders.rename(f"demand_{direction}", key, 1)
+
+
 def _adopt_parts(orders: Table, limits: Collection[str]) -> None:
     """Several weights or volumes, as of frozen and dry goods, add up if no other column is for their one capacity."""
     parts: dict[Unit, list[int]] = {}
@@ -79,8 +86,8 @@ def _adopt_parts(orders: Table, limits: Collection[str]) -> None:
 
 def match_loads(orders: Table, fleet: Table) -> bool:
     """Give each load and its capacity one name and one unit. Returns whether a capacity is left over."""
-    _adopt_namesakes(orders, _dimensions(fleet, "capacity"))
-    _adopt_parts(orders, _dimensions(fleet, "capacity"))
+    for find_loads in (_adopt_namesakes, _read_directions, _adopt_parts):
+        find_loads(orders, _dimensions(fleet, "capacity"))
     loads, limits = _dimensions(orders, *ORDER_LOADS), _dimensions(fleet, "capacity")
     guessed = {name for name, keys in loads.items() if all(orders.how[key] == GUESSED for key in keys)}
     doubtful = {

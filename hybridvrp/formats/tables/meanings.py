@@ -81,7 +81,9 @@ def fits(kind: str, filled: Sequence[Any]) -> bool:
         return not filled or any(_is_time(cell) or cells.is_quantity(cell) for cell in filled)
     if kind == "flag":
         return not filled or any(map(cells.is_flag, filled))
-    return not filled or kind in ("text", "words", "skills", "priority") or any(map(cells.is_quantity, filled))
+    if kind == "priority" and any(text(cell).lower() in cells.PRIORITIES for cell in filled):
+        return True
+    return not filled or kind in ("text", "words", "skills") or any(map(cells.is_quantity, filled))
 
 
 class Meanings:

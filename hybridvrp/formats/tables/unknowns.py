@@ -15,7 +15,23 @@ from hybridvrp.formats.tables.vocabulary import load_unit, words_of
 from hybridvrp.formats.tables.windows import split_ranges
 
 _PARTS_OF_THE_DAY = {"morning", "afternoon", "evening", "night", "noon", "am", "pm"}
-_OPENS = {"start", "open", "opens", "opening", "from", "begin", "early", "earliest", "ready", "after", "von", "ab"}
+_OPENS = {
+    "start",
+    "open",
+    "opens",
+    "opening",
+    "from",
+    "begin",
+    "min",
+    "early",
+    "earliest",
+    "ready",
+    "after",
+    "von",
+    "ab",
+}
+_DURATION_WORDS = {"duration", "service", "unloading", "loading"}
+_PICKUP_WORDS = {"pickup", "pick", "collection", "loading"}
 _WINDOW_WORDS = {"window", "windows", "tw", "slot", "timeslot", "deadline", "zeitfenster"}
 
 
@@ -102,17 +118,28 @@ def _load_key(load: str, title: str, taken: set[str]) -> str | None:
     return next((key for key in keys if key not in taken and headings.key_of(key, {load: "amount"})), None)
 
 
+def _likely_keys(words: set[str], filled: set[Any], taken: set[str]) -> list[str]:
+    """Of a column of times or durations."""
+    if all(map(split_ranges, filled)):
+        return ["window"] if taken.isdisjoint(("earliest", "latest")) else ["earliest2"]
+    if words & _DURATION_WORDS:
+        return ["service", "max_duration"] if all(map(_is_duration, filled)) else []
+    if any(map(moment_of, filled)) or (words & _WINDOW_WORDS and all(map(cells.is_numeral, filled))):
+        return [] if "window" in taken else ["earliest" if words & _OPENS else "latest"]
+    return []
+
+
+def _is_duration(cell: Any) -> bool:
+    return cells.is_quantity(cell) or ((moment := moment_of(cell)) is not None and not moment.days)
+
+
 def _time_key(table: Table, title: str, filled: set[Any], taken: set[str]) -> str | None:
     """None where the heading and the cells do not tell, or the likely key has a column already."""
     words = words_of(title)
-    if all(map(split_ranges, filled)):
-        keys = ["window"] if taken.isdisjoint(("earliest", "latest")) else ["earliest2"]
-    elif any(map(moment_of, filled)) or (not _WINDOW_WORDS.isdisjoint(words) and all(map(cells.is_numeral, filled))):
-        keys = [] if "window" in taken else ["latest" if _OPENS.isdisjoint(words) else "earliest"]
-    elif not {"duration", "service", "unloading", "loading"}.isdisjoint(words) and all(map(cells.is_quantity, filled)):
-        keys = ["service", "max_duration"]
-    else:
-        keys = []
+    unit = UNITS.get(words.pop()) if words and words[-1] in UNITS else None
+    keys = _likely_keys(set(words), filled, taken)
+    if _PICKUP_WORDS & set(words) and not taken.isdisjoint(("pickup_lat", "pickup_x")):
+        keys = [f"pickup_{key}" for key in _likely_keys(set(words), filled, set())]
     usable = (key for key in keys if key == "window" or headings.key_of(key, table.known))
-    key, unit = next((key for key in usable if key not in taken), None), UNITS.get(words[-1]) if words else None
+    key = next((key for key in usable if key not in taken), None)
     return f"{key} ({unit.name})" if key and unit and unit.quantity == "time" else key

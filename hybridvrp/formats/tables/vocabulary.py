@@ -63,6 +63,7 @@ _PATTERNS = {
         ("id", f"(customer|cust|client|location|node|store|shop|site|point|outlet|bin|patient|place){_NUMBER}"),
         ("id", f"{_NUMBER}|order|stop|job|node|customer|client|location|index|sno"),
         ("id", f"{_WHO}name"),
+        ("service", "unloading(time|duration)"),  # Before loading, which may be that of a pickup.
         *_PLACES,
         *((f"pickup_{key}", f"{_PICKUP}({pattern})") for key, pattern in (_AXES | _TIMES).items()),
         ("skills", "(required)?skills?(required|needed|set)?"),
@@ -91,7 +92,10 @@ _PATTERNS = {
         ("count", "count|(number|num|no)(of)?(vehicles|trucks|vans)|vehiclecount|fleetsize|numavailable"),
         ("speed", f"{_OWN}(avg|average|mean)?speed"),
         ("fixed_cost", f"{_OWN}(fixed|startup|base|daily)cost(perday|perroute|pertrip)?|costperday"),
-        ("distance_cost", "(variable|fuel|distance|running)?(cost|rate)(per)?|(variable|distance)cost"),
+        (
+            "distance_cost",
+            f"{_OWN}((variable|fuel|distance|running)?(cost|rate)(per(distance)?)?|(variable|distance)cost)",
+        ),
         ("time_cost", "(driver|labou?r|time)?(cost|rate|wage)(per)?"),
         ("depot", f"(start|home)?(depot|warehouse|hub)({_NUMBER}|name)?"),
         ("end_depot", f"end(depot|warehouse|hub)({_NUMBER}|name)?"),
@@ -129,7 +133,7 @@ _QUANTITIES = {
 }
 QUANTITY_OF = {key: quantity for quantity, keys in _QUANTITIES.items() for key in keys.split()}
 QUANTITY_OF |= {f"pickup_{key}": "time" for key in _TIMES}
-_NEEDS_UNIT = re.compile(f"{_MOST}(route|daily|travel|total)*|{_SHIFT}|cost(per)?|rate(per)?|wageper|fuelcost(per)?")
+_NEEDS_UNIT = re.compile(f"{_MOST}(route|daily|travel|total)*|{_SHIFT}|{_OWN}(fuel)?(cost|rate)(per)?|wageper")
 _LOAD_FILLERS = {
     "orders": "order orders customer delivery shipment package parcel item cargo goods total gross net of in no num "
     "number count size required",
