@@ -106,7 +106,7 @@ def _settle_ties(incumbent: Incumbent) -> None:
     problem = incumbent.checkers.problem
     if problem.model.stations and (verdict := incumbent.verdict):
         if (fewer := without_needless_calls(verdict.checked)) != verdict.checked.routes:
-            incumbent.offer(fewer, final=True)
+            incumbent.offer(fewer, final=True, tie=True)
     if problem.model.earlier is not None and (verdict := incumbent.verdict):
         routes = verdict.timed_routes()
         if (swapped := with_old_drivers(problem, routes, problem.model.earlier)) != routes:

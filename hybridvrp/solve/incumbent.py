@@ -18,6 +18,8 @@ Callback = Callable[[Result], object]
 _REST_FACTOR, _LONGEST_REST = 20, 10.0
 """After passing a plan to the callback, the search runs this many times as long as that took, or these seconds."""
 _LEAST_CHECK_SECONDS = 2.0
+_TIE_GRACE_SECONDS = 0.5
+"""A plan that costs the same as a checked one is not worth more than this much time beyond the limit."""
 _MOST_REMEMBERED = 16
 _SAFEGUARD_AT, _MOST_SAFEGUARD_SHARE = 0.8, 0.01
 """Shares of the time limit. If the final check runs out of time, the result is the last plan that passed. So where a
@@ -106,11 +108,13 @@ class Incumbent:
             return min(_MOST_POLISH, budget.seconds - budget.elapsed() - self._checking - self._explaining())
         return min(_POLISH_SHARE * budget.seconds, _MOST_POLISH_ON_THE_WAY)
 
-    def offer(self, routes: Routes, claimed: bool = False, final: bool = False) -> Verdict | None:
+    def offer(self, routes: Routes, claimed: bool = False, final: bool = False, tie: bool = False) -> Verdict | None:
         """Check a plan from elsewhere, and keep it if it is the best. None if the checker does not pass it."""
         with self._lock:
             began, budget = self.budget.elapsed(), self.budget
-            seconds = min(60, max(_LEAST_CHECK_SECONDS, budget.seconds - began))
+            left = budget.seconds - began
+            if (seconds := min(60, left + _TIE_GRACE_SECONDS if tie else max(_LEAST_CHECK_SECONDS, left))) <= 0:
+                return None
             polish = self._polish(final)
             verdict = Verdict(self.checkers, routes, seconds, authority=True, polish=polish)
             self._slowest = max(self._slowest, budget.elapsed() - began, verdict.seconds)
