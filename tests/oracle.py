@@ -232,9 +232,14 @@ def best_cost(model, candidates=all_routes, timing=time_cost):
     return min((cost for _, cost in valid_plans(model, cheapest, timing)), default=None)
 
 
+def as_counted(prize):
+    """A float that is no simple fraction keeps six decimals."""
+    return prize if math.isclose(Fraction(prize).limit_denominator(3600), prize, rel_tol=1e-14) else round(prize, 6)
+
+
 def shown_cost(result):
     """From the routes and the rules, as a user would add it up."""
-    total = sum(route.cost for route in result.routes) + sum(visit.prize for visit in result.unserved)
+    total = sum(route.cost for route in result.routes) + sum(as_counted(visit.prize) for visit in result.unserved)
     for rule in (rule for rule in result.model.rules if rule.role != "hard"):
         if (value := result.value(rule.expr)) is not None:
             total += value if rule.role == "cost" else rule.penalty * (not value)

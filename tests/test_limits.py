@@ -18,9 +18,10 @@ from hybridvrp.search.annealing import annealer
 
 MODELS = int(os.environ.get("AWKWARD_MODELS", 40))
 """With AWKWARD_MODELS=2000, run it alone and under a cap on memory, as docs/architecture.md shows."""
+ONCE_WRONG = [550, 1408]
 
 
-@pytest.mark.parametrize("seed", range(MODELS))
+@pytest.mark.parametrize("seed", sorted({*range(MODELS), *ONCE_WRONG}))
 def test_a_solve_keeps_its_limit_and_its_cost_is_that_of_its_schedule(seed, caplog):
     """It counts the processor's time, which other tests that run meanwhile cannot lengthen."""
     limit = random.Random(seed).choice([0.05, 0.2, 0.5])
