@@ -64,6 +64,10 @@ def test_the_depot_may_be_among_the_places(read, name, options):
     assert (van.start.name, van.start.y, van.shift, len(model.visits)) == (name, 52, (420, 1080), 1)
 
 
+def test_a_code_that_happens_to_be_an_id_names_no_pickup(read):
+    assert not read("id,location,order_source\nA,3,2\n", places=PLACES.format("id"), **DAY).pairs
+
+
 def test_an_order_may_name_the_place_of_its_pickup_too(read):
     (pair,) = read("id,from_location,to_location\nA,3,2\n", places=PLACES.format("id"), **DAY).pairs
     assert (pair.pickup.y, pair.delivery.y) == (52.3, 52.2)

@@ -71,12 +71,11 @@ def _is_time(cell: Any) -> bool:
 
 def fits(kind: str, filled: Sequence[Any]) -> bool:
     """Whether the cells are of that kind. One is enough, as the others are then faults to report."""
-    if any(map(lacks_value, filled)):
-        return True
+    filled = [cell for cell in filled if not lacks_value(cell)]
     if kind == "ranges":
         return any(map(split_ranges, filled))
     if kind == "point":
-        return bool(filled) and all(cells.to_point(cell) for cell in filled)
+        return 2 * sum(cells.to_point(cell) is not None for cell in filled) > len(filled)
     if kind in TIMES or kind == "duration":
         return not filled or any(_is_time(cell) or cells.is_quantity(cell) for cell in filled)
     if kind == "flag":
@@ -112,24 +111,19 @@ class Meanings:
 
     def _enter(self, meaning: Meaning, at: int, how: str) -> None:
         first = self.columns.setdefault(meaning.key, Column(at, meaning.unit, how))
-        if first.at == at:
-            return
-        place, titles = (
-            self.sheet.place(self.sheet.header_row, at),
-            [text(self.sheet.header[own]) for own in (first.at, at)],
-        )
-        units = [load_unit(title) for title in titles]
-        if (
-            how != MAPPED
-            or meaning.key.partition("_")[0] not in ORDER_LOADS
-            or meaning.key in self.known.keys() - {*LOADS}
-        ):
-            self.problems.add(place, f"is a second column for '{meaning.key}': delete or rename one")
-        elif None not in units and units[0] != units[1]:
-            advice = f'give --column "{titles[1]}=remark", or a meaning of its own'
-            self.problems.add(place, f"cannot be added to '{titles[0]}', which has another unit: {advice}")
-        else:
-            self.addends.setdefault(first.at, []).append(at)
+        if first.at != at and (cause := self._add_up(meaning.key, first.at, at, how)):
+            self.problems.add(self.sheet.place(self.sheet.header_row, at), cause)
+
+    def _add_up(self, key: str, first: int, at: int, how: str) -> str | None:
+        """Columns that the user maps to one load are added up. Returns why that cannot be, if so."""
+        is_load = key in ORDER_LOADS or (key.partition("_")[0] in ORDER_LOADS and key not in self.known)
+        if how != MAPPED or not is_load:
+            return f"is a second column for '{key}': delete or rename one"
+        title, other = text(self.sheet.header[at]), text(self.sheet.header[first])
+        if len({load_unit(title), load_unit(other)} - {None}) > 1:
+            return f"cannot be added to '{other}', which has another unit: give --column \"{title}=remark\""
+        self.addends.setdefault(first, []).append(at)
+        return None
 
     def _map(self, at: int, mapping: ColumnMap) -> bool:
         for entry in mapping.find(self.sheet.header[at], self.role):
@@ -173,7 +167,9 @@ class Meanings:
         for at in [*numbers, *([self.columns["id"].at] if "id" in self.columns else [])]:
             typed = self._typed_cells(at)
             if {cell for cell, pickup in typed if pickup} & {cell for cell, pickup in typed if not pickup}:
-                if at in free or (len(set(typed)) == len(typed) and self.columns.pop("id")):
+                if at not in free and len(set(typed)) == len(typed):  # The ids are order numbers.
+                    del self.columns["id"]
+                if at in free or "id" not in self.columns:
                     self._enter(Meaning("pair"), at, GUESSED)
                     return [other for other in free if other != at]
         return free

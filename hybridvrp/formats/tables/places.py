@@ -34,6 +34,12 @@ def _has(pattern: re.Pattern[str], title: Any) -> bool:
     return any(map(pattern.fullmatch, words_of(text(title))))
 
 
+def _names_source(title: Any) -> bool:
+    """As pickup_id and from_location do, but not order_source."""
+    words = words_of(text(title))
+    return bool(words) and _SOURCE_WORD.fullmatch(words[0]) is not None
+
+
 def _labels(meanings: Meanings) -> list[int]:
     """The columns that may hold the names of places."""
     others = {column.at for key, column in meanings.columns.items() if key not in ("id", "site")}
@@ -52,22 +58,27 @@ class Join:
         self._own, self._theirs = _meanings(orders, mapping), _meanings(places, mapping)
         self.unknown: dict[int, tuple[int, str]] = {}
         self._used: set[int] = set()
+        self._indexes: dict[int, tuple[dict[str, Row], Identities]] = {}
         column, self.key = self._find_columns()
         self._check_unique()
-        sources = [at for at in _labels(self._own) if at != column and _has(_SOURCE_WORD, orders.header[at])]
+        sources = [at for at in _labels(self._own) if at != column and _names_source(orders.header[at])]
         self._add_place(self._rows_for(column))
         for at in [at for at in sources if self._names_places(at, self.key)][:1]:
             self._add_pickup(self._rows_for(at))
 
     def _matches(self, column: int, key: int) -> dict[int, Row]:
         """By the number of an order's row, that of its place."""
-        rows = {text(row[key]): (number, row) for number, row in self.places.rows if row[key] != ""}
-        ids, cells = Identities(rows), {row[column] for _, row in self.orders.rows}
+        if key not in self._indexes:
+            rows = {text(row[key]): (number, row) for number, row in self.places.rows if row[key] != ""}
+            self._indexes[key] = rows, Identities(rows)
+        (rows, ids), cells = self._indexes[key], {row[column] for _, row in self.orders.rows}
         names = {cell: own[0] for cell in cells if (own := ids.candidates(cell))[:1] == [text(cell)] or len(own) == 1}
         return {number: rows[names[row[column]]] for number, row in self.orders.rows if row[column] in names}
 
     def _names_places(self, column: int, key: int) -> bool:
-        return 2 * len(self._matches(column, key)) >= max(1, len(self._own.filled(column)))
+        """Half of its cells must, unless the user has named the column."""
+        least = 1 if self._reason(column, key) == _STATED else max(1, len(self._own.filled(column)) / 2)
+        return len(self._matches(column, key)) >= least
 
     def _reason(self, column: int, key: int) -> int:
         own, theirs = (words_of(text(sheet.header[at])) for sheet, at in ((self.orders, column), (self.places, key)))
@@ -87,7 +98,7 @@ class Join:
             if 2 * len(set(self._theirs.filled(key))) > len(self.places.rows):
                 for column in _labels(self._own):
                     reason = self._reason(column, key)
-                    is_source = reason != _STATED and _has(_SOURCE_WORD, self.orders.header[column])
+                    is_source = reason != _STATED and _names_source(self.orders.header[column])
                     if not is_source and self._names_places(column, key):
                         yield reason, column, key
 
