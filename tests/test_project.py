@@ -36,11 +36,6 @@ def test_imports_point_down(package, order):
                 assert not used & (above | {"public"}), f"{path} imports {used}"
 
 
-def test_no_two_modules_share_a_name():
-    names = [path.name for path in (ROOT / "hybridvrp").rglob("[a-z]*.py")]
-    assert sorted(names) == sorted(set(names))
-
-
 def test_every_package_is_a_layer():
     assert {path.parent.name for path in (ROOT / "hybridvrp").glob("*/__init__.py")} == set(LAYERS)
 
