@@ -8,9 +8,9 @@ import pytest
 from generators import random_model, town
 
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.jit.interpreter import interpret
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.interpreter import interpret
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.annealing.cooling import Task, perform
 from hybridvrp.search.breeding import generations

@@ -10,8 +10,8 @@ import pytest
 from conftest import DATA, ROOT
 from generators import FEATURES, random_model, ruled_model, town
 
-from hybridvrp.native import jit, kernel_cache
-from hybridvrp.native.struct import Struct, Table
+from hybridvrp.jit import cache, kernels
+from hybridvrp.jit.struct import Struct, Table
 
 TINY = """
 import sys
@@ -47,7 +47,7 @@ def test_a_tiny_model_compiles_nothing_and_gets_the_same_plan(tmp_path):
 
 def test_after_compile_nothing_compiles_even_from_a_copy_of_the_cache(cli, fresh_cli, tmp_path):
     assert cli("compile").stdout == "Everything is compiled.\n"
-    shutil.copytree(jit.cache_folder(), copy := tmp_path / "copy" / jit.cache_folder().name)
+    shutil.copytree(cache.cache_folder(), copy := tmp_path / "copy" / cache.cache_folder().name)
     files = sorted(copy.iterdir())
     ran = fresh_cli(
         "solve", DATA / "town.vrp", "--search", "gls", "--moves", 2, env=os.environ | {"NUMBA_CACHE_DIR": "copy"}
@@ -60,7 +60,7 @@ def test_without_a_writable_package_or_home_runs_share_a_private_cache(tmp_path)
     for blocked in ("hybridvrp/__pycache__", "cache"):
         (tmp_path / blocked).touch()
     variables = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
-    script = "from hybridvrp.native.kernel_cache import cache_folder; print(cache_folder(), end='')"
+    script = "from hybridvrp.jit.cache import cache_folder; print(cache_folder(), end='')"
     first, second = (python(script, tmp_path, **variables) for _ in range(2))
     os.chmod(os.path.dirname(first), 0o777)
     assert first == second != python(script, tmp_path, **variables)
@@ -68,64 +68,64 @@ def test_without_a_writable_package_or_home_runs_share_a_private_cache(tmp_path)
 
 def test_the_cache_is_named_after_every_kernel_source(tmp_path, monkeypatch):
     (tmp_path / "search" / "paper").mkdir(parents=True)
-    monkeypatch.setattr(kernel_cache, "_PACKAGE", tmp_path)
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
     names = set()
     for body in "12":
         (tmp_path / "search" / "paper" / "callee.py").write_text(f"@kernel\ndef callee(): return {body}")
-        names.add(kernel_cache._name_of_sources())
+        names.add(cache._name_of_sources())
     assert len(names) == 2
 
 
 def test_a_process_that_outlives_an_upgrade_stores_nothing_under_either_name(tmp_path):
     shutil.copytree(ROOT / "hybridvrp", tmp_path / "hybridvrp", ignore=shutil.ignore_patterns("__pycache__"))
     script = """
-from hybridvrp.native import kernel_cache
-kernel_cache.store("before", b"old code")
+from hybridvrp.jit import cache
+cache.store("before", b"old code")
 with open("hybridvrp/native/state.py", "a") as source:
     source.write("NEWER = 1")
-kernel_cache.store("after", b"mixed code")
-print(kernel_cache.fetch("before"), kernel_cache.fetch("after"))
+cache.store("after", b"mixed code")
+print(cache.fetch("before"), cache.fetch("after"))
 """
-    reading = "from hybridvrp.native.kernel_cache import fetch; print(fetch('before'), fetch('after'))"
-    upgrading_first = script.replace('kernel_cache.store("before", b"old code")', "")
+    reading = "from hybridvrp.jit.cache import fetch; print(fetch('before'), fetch('after'))"
+    upgrading_first = script.replace('cache.store("before", b"old code")', "")
     assert python(script, tmp_path, NUMBA_CACHE_DIR="") == "b'old code' None\n"
     assert python(upgrading_first, tmp_path, NUMBA_CACHE_DIR="") == "None None\n"
     assert python(reading, tmp_path, NUMBA_CACHE_DIR="") == "None None\n"
 
 
 def test_a_read_only_cache_is_read_and_a_damaged_file_is_not(tmp_path, monkeypatch):
-    monkeypatch.setattr(kernel_cache, "_folders", lambda: [tmp_path, tmp_path / "user"])
-    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: tmp_path)
-    kernel_cache.store("unit", b"code")
-    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: tmp_path / "user")
-    assert kernel_cache.fetch("unit") == b"code"
+    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path, tmp_path / "user"])
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    cache.store("unit", b"code")
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "user")
+    assert cache.fetch("unit") == b"code"
     (tmp_path / "unit").write_bytes((tmp_path / "unit").read_bytes()[:-1])
-    assert kernel_cache.fetch("unit") is None
+    assert cache.fetch("unit") is None
 
 
 class Numbers(Struct):
     values: Table
 
 
-@jit.unit
+@kernels.unit
 def allocating(numbers: Numbers) -> int:
     return len(np.zeros(numbers.values[0]))
 
 
-@jit.unit
+@kernels.unit
 def calling(numbers: Numbers) -> int:
     return allocating(numbers)
 
 
 def test_a_unit_cannot_allocate_and_its_failure_reaches_python_through_its_caller(monkeypatch):
-    monkeypatch.setattr(jit, "store", lambda name, code: None)
+    monkeypatch.setattr(kernels, "store", lambda name, code: None)
     with pytest.raises(Exception, match="zeros"):
         calling(Numbers(values=np.ones(1, dtype=np.int64)))
     with pytest.raises(TypeError, match="another dtype"):
         Numbers(values=np.ones(1))
 
 
-@jit.unit
+@kernels.unit
 def failing(numbers: Numbers) -> int:
     total = 0
     for term in range(3, 5, 1 - numbers.values[0]):  # A step of zero is an error.
@@ -133,14 +133,14 @@ def failing(numbers: Numbers) -> int:
     return total
 
 
-@jit.unit
+@kernels.unit
 def calling_what_fails(numbers: Numbers) -> None:
     numbers.values[1] = failing(numbers)
 
 
 @pytest.mark.parametrize("unit", [failing, calling_what_fails])
 def test_an_error_in_a_kernel_is_raised_and_not_taken_for_a_result(unit, monkeypatch):
-    monkeypatch.setattr(jit, "store", lambda name, code: None)
+    monkeypatch.setattr(kernels, "store", lambda name, code: None)
     numbers = Numbers(values=np.zeros(2, dtype=np.int64))
     assert 7 in (unit(numbers), numbers.values[1])
     numbers.values[0] = 1

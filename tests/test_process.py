@@ -15,7 +15,7 @@ from conftest import DATA, ROOT, command
 from generators import ruled_model, town
 
 import hybridvrp as hv
-from hybridvrp.native import cores, kernel_cache
+from hybridvrp.jit import cache, cores
 
 
 def python(script, **options):
@@ -114,10 +114,10 @@ def test_a_folder_that_denies_access_is_tried_once(tmp_path, monkeypatch):
         raise PermissionError(13, "Access is denied")
 
     monkeypatch.setattr(os, "open", deny)
-    monkeypatch.setattr(kernel_cache, "_folders", lambda: [tmp_path])
+    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path])
     with pytest.raises(hv.InputError, match=r"plan\.csv: cannot be written: Access is denied"):
         hv.write(result, tmp_path / "plan.csv")
-    assert kernel_cache.cache_folder.__wrapped__() is None and len(tries) == 2
+    assert cache.cache_folder.__wrapped__() is None and len(tries) == 2
 
 
 TERMINATED = """

@@ -13,9 +13,9 @@ from typing import Any
 from hybridvrp.bench.cases import load_case
 from hybridvrp.bench.peers import Unsupported, ortools_routes, pyvrp_routes, vroom_routes
 from hybridvrp.bench.specialists import hygese_routes, kayros_routes, routingblocks_routes
+from hybridvrp.jit.kernels import now
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.problem import Problem
-from hybridvrp.native.jit import now
 from hybridvrp.solve.driver import SEARCHES
 
 PEERS = {"pyvrp": pyvrp_routes, "ortools": ortools_routes, "vroom": vroom_routes, "hygese": hygese_routes}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 
-from hybridvrp.native.jit import now
+from hybridvrp.jit.kernels import now
 
 _GRACE_SHARE, _GRACE_SECONDS = 0.05, 0.3
 """By how much work that cannot be left out may pass the limit: this share of it, and these seconds."""

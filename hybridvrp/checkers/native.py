@@ -5,13 +5,13 @@ from __future__ import annotations
 from hybridvrp.checkers.coupling import applies
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.jit import kernels
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scaled import VehicleSpec
 from hybridvrp.model.schedule import Trace
 from hybridvrp.model.scope import Scope
-from hybridvrp.native import jit
 from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.rules.rulebook import ORDER_BROKEN, ORDER_COST
 from hybridvrp.native.solution import Solution
@@ -104,8 +104,8 @@ class NativeChecker:
         """`board` is what `lowering_for` gave."""
         solution = (board is self._whole and self._kept) or Solution(board.scope, board)
         self._kept = solution if board is self._whole else self._kept
-        began, outcome = jit.now(), self._judge(solution, candidate)
-        outcome.seconds = jit.now() - began
+        began, outcome = kernels.now(), self._judge(solution, candidate)
+        outcome.seconds = kernels.now() - began
         return outcome
 
     @staticmethod

@@ -10,10 +10,10 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from hybridvrp.jit import kernels
+from hybridvrp.jit.building import build
+from hybridvrp.jit.cache import fetch
 from hybridvrp.model.errors import InputError
-from hybridvrp.native import jit
-from hybridvrp.native.building import build
-from hybridvrp.native.kernel_cache import fetch
 from hybridvrp.report.terminal import say
 from hybridvrp.report.wording import figure
 
@@ -21,10 +21,15 @@ from hybridvrp.report.wording import figure
 @contextmanager
 def progress_bar(seconds: float | None) -> Iterator[Callable[[float], None]]:
     """Yields the function that is told each best cost. The bar shows only on a terminal."""
-    began, costs = jit.now(), [math.nan]
+    began, costs = kernels.now(), [math.nan]
 
     def render() -> Table:
-        row, spent, done, due = Table.grid(padding=(0, 1)), jit.now() - began, jit.compilation.done, jit.compilation.due
+        row, spent, done, due = (
+            Table.grid(padding=(0, 1)),
+            kernels.now() - began,
+            kernels.compilation.done,
+            kernels.compilation.due,
+        )
         if due:
             row.add_row(ProgressBar(total=due, completed=done, width=30), f"compiling {done / due:.0%}")
         else:
@@ -42,10 +47,10 @@ def progress_bar(seconds: float | None) -> Iterator[Callable[[float], None]]:
 def compile_ahead() -> None:
     import_module("hybridvrp.solve.driver")  # It imports every unit.
     with progress_bar(None):
-        build(jit.UNITS.values())
-        for unit in jit.UNITS.values():
+        build(kernels.UNITS.values())
+        for unit in kernels.UNITS.values():
             unit.load()
-    if not all(map(fetch, jit.UNITS)):
+    if not all(map(fetch, kernels.UNITS)):
         raise InputError(
             "the compiled code cannot be saved: set NUMBA_CACHE_DIR to a folder with room that you can write to"
         )

@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from hybridvrp.jit.folders import try_writing
 from hybridvrp.model.errors import InputError
-from hybridvrp.native.folders import try_writing
 
 Source = str | os.PathLike[str]
 MOST_BYTES = 100_000_000

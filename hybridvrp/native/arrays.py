@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.jit.struct import Table, ints, rows, table
 from hybridvrp.model.numbers import UNLIMITED, Ints
 from hybridvrp.model.scaled import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope
@@ -23,7 +24,6 @@ from hybridvrp.native.rare_arrays import (
 )
 from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.state import Instance, Plan
-from hybridvrp.native.struct import Table, ints, rows, table
 
 
 class _Matrices:

@@ -6,8 +6,8 @@ have given, at a rate. That is close to what `timing.refills` finds, and `refres
 
 from typing import Any
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.route import refresh
 from hybridvrp.native.state import Calls, Instance, Plan
 from hybridvrp.native.timing.openings import first_open

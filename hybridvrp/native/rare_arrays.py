@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.jit.struct import Table, ints, table
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
@@ -13,7 +14,6 @@ from hybridvrp.model.tanks import Tank
 from hybridvrp.native import state
 from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.state import Calls, Instance, Journey, Refills
-from hybridvrp.native.struct import Table, ints, table
 
 _WAYS_PER_CELL, _LABELS_PER_CELL, _SPARE = 16, 64, 4096
 _INSTANT = 1e-9

@@ -1,7 +1,7 @@
 """Exact evaluation of one route against the core constraints. It leaves the slack that in situ checks read."""
 
+from hybridvrp.jit.kernels import inlined, unit
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.native.jit import inlined, unit
 from hybridvrp.native.state import DELIVERY, GRADE, PICKUP, Instance, Plan
 from hybridvrp.native.timing.clock import time_route
 

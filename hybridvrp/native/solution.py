@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.jit.building import Runner
+from hybridvrp.jit.kernels import unit
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
@@ -12,9 +14,7 @@ from hybridvrp.model.routes import Route, Routes
 from hybridvrp.model.schedule import Schedule, first_moment
 from hybridvrp.model.scope import Scope
 from hybridvrp.native.arrays import build_instance, build_plan, route_width
-from hybridvrp.native.building import Runner
 from hybridvrp.native.calls import place_calls
-from hybridvrp.native.jit import unit
 from hybridvrp.native.route import profile_loads, refresh, within_limits
 from hybridvrp.native.rules import rulebook
 from hybridvrp.native.rules.binding import Binder

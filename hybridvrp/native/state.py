@@ -8,7 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
-from hybridvrp.native.struct import Floats, Matrix, Struct, Table, record
+from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, record
 
 GRADE = 16
 """What one broken thing adds to `Plan.broken`. A rule broken by less than a visit's worth adds less."""

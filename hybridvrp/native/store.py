@@ -3,8 +3,8 @@ and wakes the programs that read the number."""
 
 from typing import Annotated
 
-from hybridvrp.native.jit import inlined, kernel
-from hybridvrp.native.struct import Matrix, Struct, Table, record
+from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.struct import Matrix, Struct, Table, record
 
 ZERO, ONE, COST, BROKEN, STEERING = range(5)
 """The first slots: two constants; what the rules cost and how far they are broken; what a smooth maximum adds."""

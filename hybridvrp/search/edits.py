@@ -4,13 +4,13 @@ from typing import Annotated
 
 import numpy as np
 
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.struct import Struct, Table, ints
 from hybridvrp.native.route import refresh
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.rules.update import go_back, note, update
 from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.store import commit
-from hybridvrp.native.struct import Struct, Table, ints
 from hybridvrp.native.timing.network import SCHEDULED
 
 CHOICE_BUDGET = 30

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, table
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.solution import Solution
 from hybridvrp.native.state import Plan
-from hybridvrp.native.struct import Floats, Struct, Table, ints, record, table
 
 SINGLE, PAIR, GROUP = range(3)
 _KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}

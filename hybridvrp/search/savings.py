@@ -5,15 +5,15 @@ from typing import Annotated
 import numpy as np
 from scipy.spatial import KDTree
 
+from hybridvrp.jit.building import Runner
+from hybridvrp.jit.interpreter import interpret
+from hybridvrp.jit.kernels import inlined, unit
+from hybridvrp.jit.struct import Matrix, Struct, Table, record, table
 from hybridvrp.model.numbers import Ints
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Route, Routes
 from hybridvrp.model.scaled import VehicleSpec
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.building import Runner
-from hybridvrp.native.interpreter import interpret
-from hybridvrp.native.jit import inlined, unit
-from hybridvrp.native.struct import Matrix, Struct, Table, record, table
 
 _ALL_PAIRS_UP_TO = 400
 _NEIGHBOURS = 60

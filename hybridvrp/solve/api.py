@@ -10,13 +10,13 @@ from hybridvrp.checkers.budget import Budget
 from hybridvrp.checkers.protocol import Checker
 from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.jit.cores import available_cores
 from hybridvrp.model.arguments import whole
 from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.statement import Statement
-from hybridvrp.native.cores import available_cores
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.solve.balance import balance
 from hybridvrp.solve.driver import SEARCHES, Order, solve

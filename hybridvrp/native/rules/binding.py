@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.jit.struct import Table, ints, rows, table
 from hybridvrp.model.language.expr import TIME_KINDS, Expr, Linear, Var
 from hybridvrp.model.language.extent import extent, trends
 from hybridvrp.model.language.rules import Rule
@@ -22,7 +23,6 @@ from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.rules.rulebook import NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
 from hybridvrp.native.rules.sequences import Sequence
 from hybridvrp.native.store import ALARM, BY_ASSIGNMENT, BY_TIME, ONE, SLOT, Store
-from hybridvrp.native.struct import Table, ints, rows, table
 
 _MOST_TIED, _MOST_TIES = 4, 8
 """A rule over more visits does not tie them, and nor do rules of which a visit has many."""

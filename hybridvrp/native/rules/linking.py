@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from hybridvrp.jit.struct import ints, rows, table
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native.rules.assembler import Assembler, Owners
@@ -11,7 +12,6 @@ from hybridvrp.native.rules.forms import Link, Program
 from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.native.state import NEVER
 from hybridvrp.native.store import ONE, ZERO
-from hybridvrp.native.struct import ints, rows, table
 from hybridvrp.native.timing import network
 from hybridvrp.native.timing.network import LINE, Network
 

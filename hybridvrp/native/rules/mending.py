@@ -1,6 +1,6 @@
 """Users' variables near a change take the best value that each can find alone."""
 
-from hybridvrp.native.jit import kernel, unit
+from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.native.rules.programs import propagate
 from hybridvrp.native.rules.rulebook import DECISION, Rulebook
 from hybridvrp.native.state import Instance, Plan

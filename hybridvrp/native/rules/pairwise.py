@@ -1,7 +1,7 @@
 """Rules between two jobs that only the vehicle and the order of their visits decide. They are tables, not programs,
 and only jobs that share a route are looked up."""
 
-from hybridvrp.native.jit import inlined, unit
+from hybridvrp.jit.kernels import inlined, unit
 from hybridvrp.native.rules.rulebook import ORDER_BROKEN, ORDER_COST, Rulebook
 from hybridvrp.native.state import DELIVERY, NEVER, Instance, Plan
 from hybridvrp.native.store import BROKEN, COST, add, get, put

@@ -2,7 +2,7 @@
 
 import math
 
-from hybridvrp.native.jit import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.native.rules import rulebook as op
 from hybridvrp.native.rules.rulebook import EXP_UNIT, NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
 from hybridvrp.native.state import GRADE, Instance, Plan

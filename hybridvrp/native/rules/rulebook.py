@@ -9,8 +9,8 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.jit.struct import Matrix, Struct, Table, record
 from hybridvrp.native.store import Store
-from hybridvrp.native.struct import Matrix, Struct, Table, record
 from hybridvrp.native.timing.network import Network
 
 LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, EQUAL, NOT, NEED, NEED_TOP, KEEP_IF = range(12)

@@ -4,7 +4,7 @@ A caller refreshes its routes, calls `leave` for each visit that is now unserved
 `update`. To take that back, it restores the routes and calls `go_back`.
 """
 
-from hybridvrp.native.jit import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.native.rules import rulebook as kind
 from hybridvrp.native.rules.mending import mend_decisions
 from hybridvrp.native.rules.pairwise import review_orders, tags_hold

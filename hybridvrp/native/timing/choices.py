@@ -4,7 +4,7 @@ Where the early times break one, each way to mend it is tried as an edge, depth 
 raised, so a choice lasts until its route changes. From unset times the answer is exact, unless the budget runs out.
 """
 
-from hybridvrp.native.jit import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.store import ONE, ZERO, Store, get, mark, rewind
 from hybridvrp.native.timing.network import (

@@ -1,7 +1,7 @@
 """Time along one route, beyond single windows: several windows, set-up, releases, breaks, duration, lateness."""
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.timing.openings import first_open, last_open, start_from, start_until
 from hybridvrp.native.timing.refills import refill

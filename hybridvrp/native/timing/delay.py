@@ -4,7 +4,7 @@ A block is a node with all that must move when it does. The result is always a v
 on the cost. It is often the cheapest, but not always.
 """
 
-from hybridvrp.native.jit import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.store import Store, add, get, put
 from hybridvrp.native.timing.choices import conflict, task_end, task_start

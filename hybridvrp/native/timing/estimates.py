@@ -5,8 +5,8 @@ its first visit, on side 1 on that of a pair's delivery, and on side 2 on the ti
 `weight` for each tick after `at`, and a falling one for each tick before.
 """
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.rules.programs import share_of
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import NEVER, Instance, Plan

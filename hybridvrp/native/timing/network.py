@@ -7,10 +7,10 @@ The early one is the least that keeps all constraints. The actual one is later w
 
 from typing import Annotated
 
-from hybridvrp.native.jit import inlined, kernel
+from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.struct import Matrix, Struct, Table, record
 from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.store import Store, get
-from hybridvrp.native.struct import Matrix, Struct, Table, record
 
 REFUSED, SCHEDULED, UNDECIDED = range(3)
 RAMP, LINE, STEP = range(3)

@@ -1,7 +1,7 @@
 """When a stop or a break may start."""
 
+from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel
 from hybridvrp.native.state import Instance, Plan
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import Instance
 
 

@@ -4,8 +4,8 @@ A removal first unsets the times that it may have held up. A push that returns t
 schedule can keep.
 """
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.native.store import Store, get, put
 from hybridvrp.native.timing.network import (

@@ -6,8 +6,8 @@ be spent waiting. A window that closes cuts the slowest. For one tank and single
 
 from typing import Any
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import Instance, Plan, Refills
 from hybridvrp.native.timing.periods import drive_from
 

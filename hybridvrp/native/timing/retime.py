@@ -1,6 +1,6 @@
 """Brings the schedule up to date after routes have changed: unset, push, choose, delay."""
 
-from hybridvrp.native.jit import kernel, unit
+from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.native.store import ONE, Store, get, put
 from hybridvrp.native.timing.choices import choose

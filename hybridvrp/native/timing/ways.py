@@ -7,8 +7,8 @@ fill a wait. Only the ways that no other beats go on.
 
 from typing import Any
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.state import Instance, Journey, Plan
 from hybridvrp.native.timing.openings import first_open, span_end, start_from, start_until, sum_slack
 from hybridvrp.native.timing.periods import departure_for, drive_from, period_at, reach, road_of, work_between, work_of

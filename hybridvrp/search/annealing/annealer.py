@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.jit.kernels import now, unit
 from hybridvrp.model.routes import Route, Routes, TimedRoutes
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.jit import now, unit
 from hybridvrp.native.route import refresh_around
 from hybridvrp.native.rules.pairwise import order_price
 from hybridvrp.native.rules.programs import sharpen

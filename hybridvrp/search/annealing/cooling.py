@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from hybridvrp.jit.kernels import now
 from hybridvrp.model.routes import Routes
-from hybridvrp.native.jit import now
 from hybridvrp.search.annealing import ejections
 from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
 from hybridvrp.search.group import Group

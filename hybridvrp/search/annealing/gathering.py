@@ -1,7 +1,7 @@
 """Gathers the most promising insertions of a job from the routes that may take it."""
 
+from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import kernel, unit
 from hybridvrp.native.rules.pairwise import tags_allow
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.rules.update import slopes, toll

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridvrp.native.jit import unit
+from hybridvrp.jit.kernels import unit
 from hybridvrp.native.rules.programs import sharpen
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.rules.update import tally

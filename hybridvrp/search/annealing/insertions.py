@@ -6,13 +6,13 @@ too high, and the best few insertions are then tried for real.
 
 from typing import Annotated
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.rules.pairwise import order_price
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
-from hybridvrp.native.struct import Struct, Table, record
 from hybridvrp.native.timing.estimates import FIRST, delay_price, kink_price
 from hybridvrp.native.timing.network import Network
 from hybridvrp.native.timing.openings import first_open

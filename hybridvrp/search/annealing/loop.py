@@ -2,7 +2,7 @@
 
 import math
 
-from hybridvrp.native.jit import kernel, unit
+from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.search.annealing.annealing_state import Annealing

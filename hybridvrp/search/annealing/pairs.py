@@ -1,7 +1,7 @@
 """In situ checks for the insertion of a pickup with its delivery."""
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.route import digested
 from hybridvrp.native.rules.pairwise import order_price
 from hybridvrp.native.rules.rulebook import Rulebook

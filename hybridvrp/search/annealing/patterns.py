@@ -1,6 +1,6 @@
 """Chooses the pattern in which a bundle of optional visits is served."""
 
-from hybridvrp.native.jit import unit
+from hybridvrp.jit.kernels import unit
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.rules.update import pattern_of
 from hybridvrp.native.state import NEVER, Instance, Plan

@@ -1,8 +1,8 @@
 """Recreate: put each pending job where it costs least."""
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native.calls import place_calls, put_back
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.route import refresh, refresh_around
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.rules.update import go_back, note, review_bundle, update

@@ -1,7 +1,7 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.rules.rulebook import DECISION, Rulebook
 from hybridvrp.native.rules.update import leave
 from hybridvrp.native.state import DELIVERY, PICKUP, Instance, Plan

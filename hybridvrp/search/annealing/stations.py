@@ -1,8 +1,8 @@
 """What stations add to ruin and recreate: an estimate for insertions, and new calls for routes that have changed."""
 
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.native.calls import place_calls
-from hybridvrp.native.jit import inlined, kernel, unit
 from hybridvrp.native.route import refresh
 from hybridvrp.native.state import Instance, Plan
 from hybridvrp.native.timing.refills import floor_at, gives

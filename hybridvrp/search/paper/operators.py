@@ -1,6 +1,6 @@
 """The neighbourhood scan: every 2-opt, relocate, exchange and cross is priced in constant time."""
 
-from hybridvrp.native.jit import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.native.rules.rulebook import Rulebook
 from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.search.edits import Undo, roll_back

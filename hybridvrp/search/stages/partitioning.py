@@ -15,11 +15,11 @@ from hybridvrp.checkers.budget import Budget
 from hybridvrp.cpmodel.builder import Builder
 from hybridvrp.cpmodel.solver import LIGHT, Answer
 from hybridvrp.cpmodel.stopping import run_until
+from hybridvrp.jit.kernels import now
+from hybridvrp.jit.struct import Table
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.routes import Routes
-from hybridvrp.native.jit import now
-from hybridvrp.native.struct import Table
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.breeding.route_exchange import seat
 from hybridvrp.search.pool import Pooled

@@ -22,9 +22,9 @@ from hybridvrp.checkers.budget import Budget
 from hybridvrp.checkers.protocol import Checker
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.suite import Accelerations, Checkers
+from hybridvrp.jit.kernels import now
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.jit import now
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.annealing.cooling import Done, Task, perform
 from hybridvrp.search.breeding.generations import breed

@@ -13,10 +13,10 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from hybridvrp.native.folders import try_writing
+from hybridvrp.jit.folders import try_writing
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_SOURCES = ("native/**/*.py", "search/**/*.py", "model/numbers.py", "model/travel.py")
+_SOURCES = ("jit/*.py", "native/**/*.py", "search/**/*.py", "model/numbers.py", "model/travel.py")
 """The kernels, and the constants that they read."""
 _SEAL_BYTES = 32
 

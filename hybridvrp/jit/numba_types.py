@@ -24,8 +24,8 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
-from hybridvrp.native.jit import LOADER, Unit, call_back
-from hybridvrp.native.struct import Struct
+from hybridvrp.jit.kernels import LOADER, Unit, call_back
+from hybridvrp.jit.struct import Struct
 
 _WORD = ir.IntType(64)
 _POINTER = _WORD.as_pointer()

@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from hybridvrp.native import interpreter, loader
-from hybridvrp.native.kernel_cache import cache_folder, fetch, store
+from hybridvrp.jit import interpreter, loader
+from hybridvrp.jit.cache import cache_folder, fetch, store
 
 F = TypeVar("F", bound=Callable[..., Any])
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
@@ -87,7 +87,7 @@ class Unit:
 
     def build(self) -> bytes:
         with compilation.running():
-            from hybridvrp.native.compiler import compile_unit
+            from hybridvrp.jit.compiler import compile_unit
 
             store(self.name, code := compile_unit(self))
             return code

@@ -12,17 +12,17 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from hybridvrp.native import jit
-from hybridvrp.native.cores import available_cores
-from hybridvrp.native.interpreter import interpret
-from hybridvrp.native.jit import Unit, compilation
-from hybridvrp.native.kernel_cache import is_outdated
+from hybridvrp.jit import kernels
+from hybridvrp.jit.cache import is_outdated
+from hybridvrp.jit.cores import available_cores
+from hybridvrp.jit.interpreter import interpret
+from hybridvrp.jit.kernels import Unit, compilation
 
 _TINY = 8
 """Visits."""
 _MOST_INTERPRETED_SECONDS = 20
 """Once a process has spent so long in plain Python, it would have done better to compile."""
-_HELPER = "import sys; sys.path[:] = sys.argv[1:]; from hybridvrp.native.building import serve; serve()"
+_HELPER = "import sys; sys.path[:] = sys.argv[1:]; from hybridvrp.jit.building import serve; serve()"
 
 
 def _lines(unit: Unit) -> int:
@@ -32,18 +32,18 @@ def _lines(unit: Unit) -> int:
         found.add(function := waiting.pop())
         named = (function.__globals__.get(name) for name in function.__code__.co_names)
         waiting += [
-            other for other in named if inspect.isfunction(other) and other in jit.KERNELS and other not in found
+            other for other in named if inspect.isfunction(other) and other in kernels.KERNELS and other not in found
         ]
     return sum(len({line for _, _, line in function.__code__.co_lines()}) for function in found)
 
 
 def serve() -> None:
     """The helper process builds each unit that is named on its standard input, and answers with a line."""
-    import_module("hybridvrp.native.compiler")
+    import_module("hybridvrp.jit.compiler")
     print(flush=True)
     for name in map(str.strip, sys.stdin):
         import_module(name.rpartition(".")[0])
-        jit.UNITS[name].build()
+        kernels.UNITS[name].build()
         print(flush=True)
 
 

@@ -15,9 +15,9 @@ from numba.core import codegen, compiler, cpu, registry, typed_passes, untyped_p
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 
-from hybridvrp.native import jit
-from hybridvrp.native.loader import target_machine
-from hybridvrp.native.numba_types import declare_unit, signature_of
+from hybridvrp.jit import kernels
+from hybridvrp.jit.loader import target_machine
+from hybridvrp.jit.numba_types import declare_unit, signature_of
 
 _OPTIONS = {
     "nopython": True,
@@ -95,11 +95,11 @@ class _Kernel(registry.CPUDispatcher):
 
 
 def _declare_all() -> None:
-    for function, inline in jit.KERNELS.items():
+    for function, inline in kernels.KERNELS.items():
         if not hasattr(function, "_numba_type_"):
             kernel = _Kernel(function, inline)
             vars(function).update(_kernel=kernel, _numba_type_=kernel._type)
-    for unit in jit.UNITS.values():
+    for unit in kernels.UNITS.values():
         if not hasattr(unit, "_numba_type_"):
             declare_unit(unit)
 
@@ -113,7 +113,7 @@ def _with_callees(library: Any, found: dict[int, Any]) -> dict[int, Any]:
 
 
 @global_compiler_lock
-def compile_unit(unit: jit.Unit) -> bytes:
+def compile_unit(unit: kernels.Unit) -> bytes:
     _declare_all()
     kernel, machine, module = _Kernel(unit.function), target_machine(), llvm.parse_assembly("")
     kernel.compile(signature_of(unit))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.native.struct import Struct
+from hybridvrp.jit.struct import Struct
 
 
 class _Thread(threading.local):
