@@ -81,7 +81,7 @@ def test_a_process_that_outlives_an_upgrade_stores_nothing_under_either_name(tmp
     script = """
 from hybridvrp.jit import cache
 cache.store("before", b"old code")
-with open("hybridvrp/native/state.py", "a") as source:
+with open("hybridvrp/engine/state.py", "a") as source:
     source.write("NEWER = 1")
 cache.store("after", b"mixed code")
 print(cache.fetch("before"), cache.fetch("after"))

@@ -10,12 +10,12 @@ from generators import mixed_model, random_plan, town
 import hybridvrp as hv
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.engine.audit import Audit
+from hybridvrp.engine.rules import binding
+from hybridvrp.engine.solution import Solution
+from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.audit import Audit
-from hybridvrp.native.rules import binding
-from hybridvrp.native.solution import Solution
-from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.solve.plans import to_routes
 
 MODELS = int(os.environ.get("MIXED_MODELS", 100))

@@ -11,9 +11,9 @@ from oracle import shown_cost
 import hybridvrp as hv
 from hybridvrp.checkers import budget
 from hybridvrp.cpmodel.complete import complete_model
+from hybridvrp.engine.timing import ways
 from hybridvrp.model.errors import OutOfTime
 from hybridvrp.model.problem import Problem
-from hybridvrp.native.timing import ways
 from hybridvrp.search.annealing import annealer
 
 MODELS = int(os.environ.get("AWKWARD_MODELS", 40))

@@ -9,9 +9,9 @@ from generators import random_model, town
 
 import hybridvrp as hv
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.engine.state import NEVER
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.state import NEVER
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper.moves import perform

@@ -11,7 +11,7 @@ from conftest import DATA, ROOT
 import hybridvrp as hv
 from hybridvrp.cli.app import app
 
-LAYERS = ["jit", "model", "cpmodel", "native", "checkers", "search", "solve", "formats", "report", "bench", "cli"]
+LAYERS = ["jit", "model", "cpmodel", "engine", "checkers", "search", "solve", "formats", "report", "bench", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.stem != "rules_file"]
 

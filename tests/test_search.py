@@ -12,10 +12,10 @@ import hybridvrp as hv
 from hybridvrp.checkers.budget import Budget
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
+from hybridvrp.engine.route import refresh
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
-from hybridvrp.native.route import refresh
 from hybridvrp.search.annealing import annealing_state
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.annealing.cooling import Task, perform

@@ -9,11 +9,11 @@ import numpy as np
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.engine.solution import Solution
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Routes
-from hybridvrp.native.solution import Solution
 
 
 class FullCheck:

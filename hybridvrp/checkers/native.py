@@ -5,6 +5,10 @@ from __future__ import annotations
 from hybridvrp.checkers.coupling import applies
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.engine.rules.lowering import Lowering
+from hybridvrp.engine.rules.rulebook import ORDER_BROKEN, ORDER_COST
+from hybridvrp.engine.solution import Solution
+from hybridvrp.engine.timing.network import SCHEDULED, UNDECIDED
 from hybridvrp.jit import kernels
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
@@ -12,10 +16,6 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scaled import VehicleSpec
 from hybridvrp.model.schedule import Trace
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.rules.lowering import Lowering
-from hybridvrp.native.rules.rulebook import ORDER_BROKEN, ORDER_COST
-from hybridvrp.native.solution import Solution
-from hybridvrp.native.timing.network import SCHEDULED, UNDECIDED
 
 _KEPT_SOLUTION_UP_TO = 400
 

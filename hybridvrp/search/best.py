@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.rules.rulebook import DECISION, Rulebook
+from hybridvrp.engine.state import Plan
+from hybridvrp.engine.store import get
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table, ints
-from hybridvrp.native.rules.rulebook import DECISION, Rulebook
-from hybridvrp.native.state import Plan
-from hybridvrp.native.store import get
 from hybridvrp.search.callback import Check
 
 NO_PLAN = 2**62

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.state import Plan
 from hybridvrp.jit.kernels import call_back, inlined, kernel
 from hybridvrp.jit.struct import Struct, Table
-from hybridvrp.native.state import Plan
 
 PRICE, CONFIRM, AUDIT, CLOCK = range(4)
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined
 from hybridvrp.jit.struct import Struct, Table
-from hybridvrp.native.state import Instance, Plan
 
 
 class Random(Struct):

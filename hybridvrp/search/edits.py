@@ -4,14 +4,14 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.route import refresh
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.update import go_back, note, update
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.store import commit
+from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table, ints
-from hybridvrp.native.route import refresh
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.rules.update import go_back, note, update
-from hybridvrp.native.state import Instance, Plan
-from hybridvrp.native.store import commit
-from hybridvrp.native.timing.network import SCHEDULED
 
 CHOICE_BUDGET = 30
 """The dead ends that the schedule may run into for one insertion."""

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.solution import Solution
+from hybridvrp.engine.state import Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, table
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.solution import Solution
-from hybridvrp.native.state import Plan
 
 SINGLE, PAIR, GROUP = range(3)
 _KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}

@@ -10,13 +10,13 @@ import numpy as np
 
 from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.engine.audit import Audit
+from hybridvrp.engine.solution import Solution
+from hybridvrp.engine.state import DELIVERY
 from hybridvrp.jit.kernels import Callback, now
 from hybridvrp.jit.struct import Floats, Table
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.audit import Audit
-from hybridvrp.native.solution import Solution
-from hybridvrp.native.state import DELIVERY
 from hybridvrp.search.callback import AUDIT, CONFIRM, PRICE, Check
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import build_jobs

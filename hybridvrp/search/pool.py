@@ -5,13 +5,13 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.rules.rulebook import ORDER_COST, Rulebook
+from hybridvrp.engine.solution import Solution
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.store import get
 from hybridvrp.jit.kernels import inlined, unit
 from hybridvrp.jit.struct import Struct, Table, ints, ragged, record, table
 from hybridvrp.model.routes import Route
-from hybridvrp.native.rules.rulebook import ORDER_COST, Rulebook
-from hybridvrp.native.solution import Solution
-from hybridvrp.native.state import Instance, Plan
-from hybridvrp.native.store import get
 
 _ROWS_PER_VISIT, _MOST_ROWS, _MOST_STOPS = 256, 2**15, 60
 MOST_POOLED = 20_000

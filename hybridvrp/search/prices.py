@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
+from hybridvrp.engine.solution import Solution
+from hybridvrp.engine.state import GRADE, NEVER, Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.solution import Solution
-from hybridvrp.native.state import GRADE, NEVER, Plan
 from hybridvrp.search.callback import Check
 from hybridvrp.search.jobs import Jobs
 

@@ -13,12 +13,12 @@ from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
+from hybridvrp.engine.rules.lowering import Lowering
 from hybridvrp.model.errors import InputError, OutOfTime, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.rules.lowering import Lowering
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper import metaheuristics

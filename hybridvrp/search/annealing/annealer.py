@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.engine.route import refresh_around
+from hybridvrp.engine.rules.pairwise import order_price
+from hybridvrp.engine.rules.programs import sharpen
+from hybridvrp.engine.rules.rulebook import DECISION, ORDER_BROKEN, Rulebook
+from hybridvrp.engine.rules.update import slopes, toll
+from hybridvrp.engine.state import NEVER
+from hybridvrp.engine.store import put
+from hybridvrp.engine.timing.estimates import narrow, survey
+from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.jit.kernels import now, unit
 from hybridvrp.model.routes import Route, Routes, TimedRoutes
 from hybridvrp.model.scope import Scope
-from hybridvrp.native.route import refresh_around
-from hybridvrp.native.rules.pairwise import order_price
-from hybridvrp.native.rules.programs import sharpen
-from hybridvrp.native.rules.rulebook import DECISION, ORDER_BROKEN, Rulebook
-from hybridvrp.native.rules.update import slopes, toll
-from hybridvrp.native.state import NEVER
-from hybridvrp.native.store import put
-from hybridvrp.native.timing.estimates import narrow, survey
-from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.search.annealing import ejections
 from hybridvrp.search.annealing.annealing_state import build_annealing
 from hybridvrp.search.annealing.gathering import gather, mates_price, set_rates

@@ -4,13 +4,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from hybridvrp.engine.rules.assembler import lane_of
+from hybridvrp.engine.rules.forms import Program
+from hybridvrp.engine.solution import Solution
+from hybridvrp.engine.store import BY_ORDER, BY_TIME
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.rules.assembler import lane_of
-from hybridvrp.native.rules.forms import Program
-from hybridvrp.native.solution import Solution
-from hybridvrp.native.store import BY_ORDER, BY_TIME
 from hybridvrp.search.annealing.insertions import INSERTION, LEAST_DETOUR, STRETCH, Insertions
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check

@@ -1,12 +1,12 @@
 """Gathers the most promising insertions of a job from the routes that may take it."""
 
+from hybridvrp.engine.rules.pairwise import tags_allow
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.update import slopes, toll
+from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
+from hybridvrp.engine.timing.estimates import FIRST, SECOND, bound_of, look_at, narrow
 from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.rules.pairwise import tags_allow
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.rules.update import slopes, toll
-from hybridvrp.native.state import DELIVERY, PICKUP, Instance, Plan
-from hybridvrp.native.timing.estimates import FIRST, SECOND, bound_of, look_at, narrow
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.insertions import scan, scan_calls, scan_trips
 from hybridvrp.search.annealing.pairs import scan_pair

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from hybridvrp.engine.rules.programs import sharpen
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.update import tally
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.store import commit
+from hybridvrp.engine.timing.estimates import look_at
 from hybridvrp.jit.kernels import unit
-from hybridvrp.native.rules.programs import sharpen
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.rules.update import tally
-from hybridvrp.native.state import Instance, Plan
-from hybridvrp.native.store import commit
-from hybridvrp.native.timing.estimates import look_at
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.gathering import set_rates
 

@@ -6,17 +6,17 @@ too high, and the best few insertions are then tried for real.
 
 from typing import Annotated
 
+from hybridvrp.engine.rules.pairwise import order_price
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import GRADE, NEVER, Instance, Plan
+from hybridvrp.engine.timing.estimates import FIRST, delay_price, kink_price
+from hybridvrp.engine.timing.network import Network
+from hybridvrp.engine.timing.openings import first_open
+from hybridvrp.engine.timing.periods import arrival_at, departure_for, drive_from
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.native.rules.pairwise import order_price
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.state import GRADE, NEVER, Instance, Plan
-from hybridvrp.native.timing.estimates import FIRST, delay_price, kink_price
-from hybridvrp.native.timing.network import Network
-from hybridvrp.native.timing.openings import first_open
-from hybridvrp.native.timing.periods import arrival_at, departure_for, drive_from
 from hybridvrp.search.annealing.stations import FITS, NEEDS_CALLS, range_test
 from hybridvrp.search.chance import Random, uniform
 from hybridvrp.search.prices import Prices

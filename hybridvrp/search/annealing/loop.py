@@ -2,9 +2,9 @@
 
 import math
 
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.recreate import recreate
 from hybridvrp.search.annealing.ruin import ruin, vary_calls

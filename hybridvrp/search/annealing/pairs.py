@@ -1,13 +1,13 @@
 """In situ checks for the insertion of a pickup with its delivery."""
 
+from hybridvrp.engine.route import digested
+from hybridvrp.engine.rules.pairwise import order_price
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import NEVER, Instance, Plan
+from hybridvrp.engine.timing.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
+from hybridvrp.engine.timing.network import Network
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.route import digested
-from hybridvrp.native.rules.pairwise import order_price
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.state import NEVER, Instance, Plan
-from hybridvrp.native.timing.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
-from hybridvrp.native.timing.network import Network
 from hybridvrp.search.annealing.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.search.prices import Prices
 

@@ -1,9 +1,9 @@
 """Chooses the pattern in which a bundle of optional visits is served."""
 
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.update import pattern_of
+from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import unit
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.rules.update import pattern_of
-from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.gathering import EVERYWHERE, gather
 from hybridvrp.search.chance import uniform

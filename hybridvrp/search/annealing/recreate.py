@@ -1,14 +1,14 @@
 """Recreate: put each pending job where it costs least."""
 
+from hybridvrp.engine.calls import place_calls, put_back
+from hybridvrp.engine.route import refresh, refresh_around
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.update import go_back, note, review_bundle, update
+from hybridvrp.engine.state import NEVER, PICKUP, Instance, Plan
+from hybridvrp.engine.store import commit, mark
+from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.calls import place_calls, put_back
-from hybridvrp.native.route import refresh, refresh_around
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.rules.update import go_back, note, review_bundle, update
-from hybridvrp.native.state import NEVER, PICKUP, Instance, Plan
-from hybridvrp.native.store import commit, mark
-from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.gathering import EVERYWHERE, IDLE, NEARBY, gather
 from hybridvrp.search.annealing.insertions import Insertions

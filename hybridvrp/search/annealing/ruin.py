@@ -1,11 +1,11 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
+from hybridvrp.engine.rules.rulebook import DECISION, Rulebook
+from hybridvrp.engine.rules.update import leave
+from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
+from hybridvrp.engine.store import get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.rules.rulebook import DECISION, Rulebook
-from hybridvrp.native.rules.update import leave
-from hybridvrp.native.state import DELIVERY, PICKUP, Instance, Plan
-from hybridvrp.native.store import get, put
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.stations import settle
 from hybridvrp.search.chance import below, idle_vehicle, uniform

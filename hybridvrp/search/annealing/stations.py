@@ -1,11 +1,11 @@
 """What stations add to ruin and recreate: an estimate for insertions, and new calls for routes that have changed."""
 
+from hybridvrp.engine.calls import place_calls
+from hybridvrp.engine.route import refresh
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.timing.refills import floor_at, gives
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.native.calls import place_calls
-from hybridvrp.native.route import refresh
-from hybridvrp.native.state import Instance, Plan
-from hybridvrp.native.timing.refills import floor_at, gives
 
 FITS, NEEDS_CALLS, TOO_LATE = range(3)
 

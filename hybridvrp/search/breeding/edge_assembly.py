@@ -7,11 +7,11 @@ that other is in the chain too. Both plans must serve all visits, and have no ot
 
 import numpy as np
 
+from hybridvrp.engine.route import refresh
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Matrix, Struct, Table, ints
-from hybridvrp.native.route import refresh
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.state import Instance, Plan
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.best import Best
 from hybridvrp.search.breeding.education import educate

@@ -1,8 +1,8 @@
 """Education: a child gets the visits that it lacks, and a short cooling that ruins only near its new legs."""
 
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import unit
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.state import Instance, Plan
 from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.annealing.loop import anneal
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybridvrp.native.state import NEVER
+from hybridvrp.engine.state import NEVER
 from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.annealing.cooling import Done, Run, Task
 from hybridvrp.search.breeding.edge_assembly import Donor, assemble

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.model import arguments
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number, plain
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import DENSE_LIMIT
-from hybridvrp.native.timing.network import SCHEDULED
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.paper.moves import OPERATORS

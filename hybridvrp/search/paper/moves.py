@@ -4,12 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.route import refresh
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.timing.openings import first_open
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Matrix, Struct, Table, record
-from hybridvrp.native.route import refresh
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.state import Instance, Plan
-from hybridvrp.native.timing.openings import first_open
 from hybridvrp.search.edits import Undo, begin, roll_back, touch, update_touched
 
 TWO_OPT, RELOCATE, EXCHANGE, CROSS = range(4)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from hybridvrp.engine.state import NEVER
 from hybridvrp.jit.building import Runner
 from hybridvrp.jit.kernels import now
 from hybridvrp.jit.struct import ints, table
 from hybridvrp.model.language.expr import TIME_KINDS
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.native.state import NEVER
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.paper.moves import MOVE, OPERATORS, SEGMENT, Scan, perform
 from hybridvrp.search.paper.operators import find_move

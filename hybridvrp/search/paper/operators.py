@@ -1,8 +1,8 @@
 """The neighbourhood scan: every 2-opt, relocate, exchange and cross is priced in constant time."""
 
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
-from hybridvrp.native.rules.rulebook import Rulebook
-from hybridvrp.native.state import NEVER, Instance, Plan
 from hybridvrp.search.edits import Undo, roll_back
 from hybridvrp.search.paper.moves import (
     ADDED,

@@ -1,0 +1,88 @@
+"""Builds the arrays for traffic, breaks after driving, tanks and stations. Without those, they are empty."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.engine import state
+from hybridvrp.engine.rules.lowering import Lowering
+from hybridvrp.engine.state import Calls, Instance, Journey, Refills
+from hybridvrp.jit.struct import Table, ints, table
+from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.scope import Scope
+from hybridvrp.model.tanks import Tank
+
+_WAYS_PER_CELL, _LABELS_PER_CELL, _SPARE = 16, 64, 4096
+_INSTANT = 1e-9
+"""Stands for a rate of zero, where an estimate divides by it."""
+
+
+def periods_of(problem: Problem) -> Table:
+    roads = problem.travel.roads
+    periods = table(state.PERIOD, (len(roads), 1 + max(len(road.begins) for road in roads)))
+    periods.begin = periods.done = 8 * UNLIMITED
+    for own, road in zip(periods, roads):
+        count = len(road.begins)
+        own.begin[:count], own.speed[:count], own.done[:count], own.unit = road
+    return periods
+
+
+def tank_row(tank: Tank, steps: int, reserve: int) -> tuple[Any, ...]:
+    bounds = tank.initial, tank.lower, tank.upper, max(tank.lower, reserve)
+    return (
+        tank.path.index,
+        steps,
+        *bounds,
+        tank.path.refill_fully,
+        float(min(tank.rates.values(), default=0)) or _INSTANT,
+    )
+
+
+def rates_of(problem: Problem) -> Table:
+    rates = table(state.RATE, (len(problem.model.paths), len(problem.model.stations)))
+    for index, tank in problem.tanks.items():
+        for stop, rate in tank.rates.items():
+            rates[index, stop - problem.size] = rate.numerator, rate.denominator, float(rate)
+    return rates
+
+
+def reserves_of(scope: Scope, lowering: Lowering) -> Table:
+    reserves = ints((len(scope.problem.model.paths), len(scope.stops)), -UNLIMITED)
+    for (kind, path, owner), least in lowering.reserves.items():
+        if kind == "path":
+            reserves[path, scope.local_visit[owner]] = least
+    return reserves
+
+
+def build_journey(inst: Instance, width: int) -> Journey:
+    needed = bool(len(inst.breaks) or inst.fleet.pause.any() or (inst.fleet.roads >= 0).any())
+    breaks = int((inst.fleet.end_break - inst.fleet.first_break).max(initial=0))
+    ways = table(state.WAY, needed * (_SPARE + _WAYS_PER_CELL * width * (1 + breaks)))
+    return Journey(floors=ints(width), ways=ways)
+
+
+def build_refills(inst: Instance, width: int) -> Refills:
+    return Refills(offers=table(state.OFFER, width), cells=table(state.REFILL, width))
+
+
+def build_calls(inst: Instance, width: int) -> Calls:
+    stations, known = range(inst.size, inst.first_depot), dict[object, int]()
+    kinds = [
+        known.setdefault((inst.nodes.service[stop], inst.rates[:, at].tobytes(), hours.tobytes()), len(known))
+        for at, stop in enumerate(stations)
+        for hours in [inst.spans[inst.details.first_span[stop] : inst.details.end_span[stop]]]
+    ]
+    count = bool(stations) * (_SPARE + _LABELS_PER_CELL * (width + len(stations)))
+    nearest = np.argsort(inst.arcs[0, :, inst.size : inst.first_depot], axis=1, kind="stable") + inst.size
+    return Calls(
+        stations=nearest.astype(np.uint32),
+        kinds=np.array(kinds, dtype=np.int64),
+        nearest=ints(len(known)),
+        saved=ints(width),
+        cells=table(state.BARE, width),
+        labels=table(state.LABEL, count),
+        charges=table(state.CHARGE, (count, int((inst.fleet.end_tank - inst.fleet.first_tank).max(initial=0)))),
+    )

@@ -1,0 +1,279 @@
+"""Builds the Rulebook of a scope from its lowered rules."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.engine.rules import rulebook as op
+from hybridvrp.engine.rules.assembler import Assembler, Slots, lane_of
+from hybridvrp.engine.rules.decisions import count_of
+from hybridvrp.engine.rules.forms import Link, Program, Tags
+from hybridvrp.engine.rules.linking import Linker
+from hybridvrp.engine.rules.lowering import Lowering
+from hybridvrp.engine.rules.rulebook import NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
+from hybridvrp.engine.rules.sequences import Sequence
+from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_TIME, ONE, SLOT, Store
+from hybridvrp.jit.struct import Table, ints, rows, table
+from hybridvrp.model.language.expr import TIME_KINDS, Expr, Linear, Var
+from hybridvrp.model.language.extent import extent, trends
+from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.numbers import size_of
+from hybridvrp.model.problem import Problem
+
+_MOST_TIED, _MOST_TIES = 4, 8
+"""A rule over more visits does not tie them, and nor do rules of which a visit has many."""
+_TRAIL_PER_SLOT, _SPARE_TRAIL = 32, 50_000
+_GROWING = {"served", "used", "count", "position", "distance", "driving"}
+"""No insertion lowers these."""
+_MATES, _FOES, _TIES, _SHARES, _DECISIONS = range(5)
+
+
+def _grain(expr: Expr, problem: Problem) -> float:
+    """About how much one visit changes a shortfall."""
+    if expr.sort == "bool" or not expr.variables:
+        return 1
+    if isinstance(expr, Linear):
+        return max(size_of(factor) * _grain(arg, problem) for factor, arg in expr.terms() if arg.variables)
+    if not isinstance(expr, Var):
+        return max(_grain(arg, problem) for arg in expr.args if arg.variables)
+    if expr.kind == "total":
+        return expr.detail.magnitude / max(1, len(expr.detail.visits))
+    if expr.kind == "load":
+        return expr.magnitude(problem) / max(1, problem.size)
+    if expr.kind in ("path", "path_end", "distance"):
+        return expr.magnitude(problem) / (2 * problem.size + 2) / 8
+    if expr.kind in TIME_KINDS or expr.kind == "driving":
+        return (problem.travel.slowest / 8 + problem.service.mean()) / problem.time_scale
+    return 1
+
+
+def _may_fall(program: Program) -> bool:
+    """Whether an insertion can lower this cost. It only takes choices away from times, whatever they are worth."""
+    if program.hard:
+        return False
+    for var, trend in trends(program.expr):
+        growing = var.kind in _GROWING or (var.kind == "total" and extent(var)[0] >= 0)
+        settled = var.kind in (*TIME_KINDS, "vehicle", "decision")
+        if not settled and not (growing and trend == 1):
+            return True
+    return extent(program.expr)[0] < 0
+
+
+class Binder:
+    def __init__(self, lowering: Lowering, width: int) -> None:
+        self.lowering, self.scope, self.problem = lowering, lowering.scope, lowering.problem
+        programs, links = list(lowering.items(Program)), list(lowering.items(Link))
+        read = [var for item in lowering.shapes(Program) for var in item.expr.variables]
+        read += [var for link in lowering.shapes(Link) if link.guard for var in link.guard[0].variables]
+        totals = list(dict.fromkeys(var.detail for var in read if var.kind == "total"))
+        rules = dict.fromkeys(item.rule for item, _ in programs + links if item.rule.decisions)
+        chosen = dict.fromkeys(var for rule in rules for var in rule.variables if var.kind == "decision")
+        self.decisions = [*chosen, *lowering.switches.values()]
+        self.slots = Slots(self.scope, totals, self.decisions, len(lowering.bundles))
+        self.slots.base(op.ROUTE)
+        self.assembler = Assembler(self.slots)
+        self.linker = Linker(lowering, self.assembler)
+        self.lists: dict[int, tuple[list[int], ...]] = defaultdict(lambda: ([], [], [], [], []))
+        self.related: list[int] = []
+        self.sources: list[tuple[Rule, bool, int]] = []
+        """For each rule's program: the rule, whether it is hard, and the slot of its value."""
+        self._add_programs(programs)
+        for link, swap in links:
+            self.linker.add_link(link, swap)
+        for rule in dict.fromkeys(item.rule for item, _ in programs + links):
+            self._relate(rule)
+        self.rulebook = self._rulebook(width)
+
+    def _add_programs(self, programs: list[tuple[Program, Any]]) -> None:
+        problem, assembler, local = self.problem, self.assembler, self.scope.local_visit
+        measures: dict[int, tuple[int, int]] = {}
+        for program, owners in programs:
+            rule, expr, gates, hard, _ = program
+            if id(expr) not in measures:
+                unit = expr.unit(problem) if hard else problem.cost_scale
+                measures[id(expr)] = unit, max(1, round(_grain(expr, problem) * unit)) if hard else 1
+            unit, grain = measures[id(expr)]
+            record = assembler.programs[
+                assembler.program(expr, unit, gates, owners, TO_BROKEN if hard else TO_COST, grain)
+            ]
+            self.sources.append((rule, hard, record[3]))
+            if guard := problem.guard_of(rule):
+                record[6:8] = (local[var.index] for var in guard)
+            self.linker.add_hinges(program, owners)
+
+    def _relate(self, rule: Rule) -> None:
+        scope = self.scope
+        visits = [scope.local_visit[visit] for visit in rule.visits]
+        if len(visits) <= _MOST_TIED and not self.problem.guard_of(rule):
+            for one, other in permutations(visits, 2):
+                self.lists[one][_TIES].append(other)
+        read = [*rule.variables, self.lowering.switches.get(rule)]
+        decisions = [self.slots.decisions[var] for var in read if var in self.slots.decisions]
+        for owner in (
+            [*visits, *(len(scope.visits) + scope.local_vehicle[k] for k in rule.vehicles)] if decisions else ()
+        ):
+            self.lists[owner][_DECISIONS].extend(decisions)
+
+    def _append(self, items: Any) -> tuple[int, int]:
+        first = len(self.related)
+        self.related += items
+        return first, len(self.related)
+
+    def _owners(self, ordered: Table) -> tuple[Table, Table]:
+        """And the bundles."""
+        local, bundles = self.scope.local_visit, []
+        bundle_of: dict[int, int] = {}
+        for tags, owners in self.lowering.items(Tags):
+            for pair in tags.pairs:
+                for one, other in permutations(local[owners.get(var.owner, var.owner).index] for var in pair):
+                    self.lists[one][_MATES if tags.same else _FOES].append(other)
+        for weights, total in self.slots.totals.items():
+            for visit in weights.by_index.keys() & local.keys():
+                self.lists[local[visit]][_SHARES].extend((total, int(weights.by_index[visit] * weights.unit)))
+        for index, bundle in enumerate(self.lowering.bundles):
+            bundle_of |= {local[other]: index for visit in bundle.visits for other in self.problem.served_with(visit)}
+            costs = [n for mask, cost in bundle.costs.items() for n in (mask, int(cost * self.problem.cost_scale))]
+            bundles.append((*self._append([local[visit] for visit in bundle.visits]), *self._append(costs)))
+        records = table(op.OWNER, len(local) + len(self.scope.vehicles))
+        for owner, own in sorted(self.lists.items()):
+            ties = list(dict.fromkeys(own[_TIES]))
+            own[_TIES][:] = ties * (len(ties) <= _MOST_TIES)
+            records[owner] = (*(at for part in own for at in self._append(part)), -1, False)
+        records.bundle, records.ordered[: len(ordered)] = -1, ordered
+        records.bundle[list(bundle_of)] = list(bundle_of.values())
+        return records, rows(op.BUNDLE, bundles)
+
+    def _orders(self) -> tuple[Table, Table]:
+        """The tables of all rules between the same two jobs add up to one."""
+        local, first = self.scope.local_visit, self.problem.served_with
+        tables: dict[tuple[int, int], list[Any]] = defaultdict(list)
+        for found, owners in self.lowering.items(Sequence):
+            one, other = (local[first(owners.get(var.owner, var.owner).index)[0]] for var in found.visits)
+            tables[one, other].append(found.tables[0])
+            tables[other, one].append(found.tables[1])
+        order_of = np.zeros((len(local),) * 2 if tables else (0, 0), dtype=np.int32)
+        known: dict[tuple[int, ...], int] = {}
+        sums = [np.zeros((9, 2), dtype=np.int64)]
+        for jobs, parts in tables.items():
+            if (key := tuple(map(id, parts))) not in known:
+                known[key] = len(sums)
+                sums.append(np.sum(parts, axis=0))
+            order_of[jobs] = known[key]
+        for kind in (op.ORDER_COST, op.ORDER_BROKEN) if tables else ():
+            self.slots.base(kind)
+        return order_of, np.array(sums, dtype=np.int64).view(op.ORDER)[..., 0]
+
+    def _paths(self) -> tuple[Table, Table]:
+        scope, problem = self.scope, self.problem
+        paths = problem.model.paths if max(self.slots.bases[op.PATH], self.slots.bases[op.PATH_END]) >= 0 else []
+        steps = ints((len(paths), len(scope.modes), len(scope.stops), len(scope.stops)))
+        for path in paths:
+            for at, mode in enumerate(scope.modes):
+                steps[path.index, at] = problem.path_steps(path, mode, scope.stops[:, None], scope.stops)
+        return steps, np.array([problem.path_initial(path) for path in paths], dtype=np.int64)
+
+    def _choices(self, programs: Table, readers: Table, operands: Table) -> Table:
+        """Each program also learns which decisions it reads."""
+        base, count = self.slots.base(op.DECISION), len(self.decisions)
+        guarding, found = set(), defaultdict(list)
+        for at in np.flatnonzero((operands >= base) & (operands < base + count)).tolist():
+            found[int(readers[at])].append(int(operands[at]) - base)
+        for reader, decisions in found.items():
+            top = reader
+            while programs.target[top] >= 0:
+                top = int(readers[operands == self.assembler.aggregates[programs.target[top]][0]][0])
+            if programs.target[top] == TO_GUARD:
+                guarding.update(decisions)
+            else:
+                programs.first_related[reader], programs.end_related[reader] = self._append(decisions)
+        nested = {index for reader, decisions in found.items() if programs.target[reader] >= 0 for index in decisions}
+        falling = any(extent(item.expr)[0] < 0 for item in self.lowering.shapes(Program) if item.rule.decisions)
+        records = []
+        for index, var in enumerate(self.decisions):
+            own, unit = var.owner, var.unit(self.problem)
+            flags = index not in guarding, falling or index in nested
+            records.append((int(own.lower * unit), int(own.step * unit), count_of(var), *flags, False))
+        return rows(op.CHOICE, records)
+
+    def _store(self, programs: Table, readers: Table, operands: Table, decisions: Table) -> Store:
+        """All programs start awake."""
+        slots, linker, assembler, bases = table(SLOT, self.slots.count), self.linker, self.assembler, self.slots.bases
+        order = np.argsort(operands, kind="stable")
+        slots.end = np.cumsum(np.bincount(operands, minlength=len(slots)))
+        slots.first[1:] = slots.end[:-1]
+        slots.value[ONE] = 1
+        for base, count in [
+            (linker.early, linker.origin),
+            (linker.actual, linker.origin),
+            (bases[op.ROUTE], len(self.scope.visits)),
+        ]:
+            slots.value[base : base + count] = -1
+        slots.value[bases[op.DECISION] : bases[op.DECISION] + len(decisions)] = decisions.lowest
+        for slot, first, end, largest, *_ in assembler.aggregates:
+            slots.value[[slot, *programs.slot[first:end]]] = NOTHING * largest
+        alarms, awake = table(ALARM, len(programs)), ints((BY_TIME + 1, len(programs)))
+        alarms.lane, alarms.rung = assembler.lanes, 1
+        lanes = [np.flatnonzero(alarms.lane == lane)[::-1] for lane in range(len(awake))]
+        for lane, members in enumerate(lanes):
+            awake[lane, : len(members)] = members
+        room = _TRAIL_PER_SLOT * (len(slots) - len(programs)) + 4 * len(programs) + _SPARE_TRAIL
+        return Store(
+            stamp=1,
+            slots=slots,
+            trail=ints((room, 2)),
+            watchers=readers[order],
+            alarms=alarms,
+            awake=awake,
+            awake_count=np.array(list(map(len, lanes)), dtype=np.int64),
+        )
+
+    def _rulebook(self, width: int) -> Rulebook:
+        lowering, assembler, bases = self.lowering, self.assembler, self.slots.bases
+        (order_of, orders), network = self._orders(), self.linker.network(width)
+        (owners, bundles), (path_steps, path_initials) = self._owners(order_of.any(axis=1)), self._paths()
+        programs = rows(op.PROGRAM, list(map(tuple, assembler.programs)))
+        operands = np.array(assembler.operands, dtype=np.int64)
+        readers = np.repeat(np.arange(len(programs)), np.diff(programs.operands, append=len(operands)))
+        decisions = self._choices(programs, readers, operands)
+        costs = [program for program in lowering.shapes(Program) if not program.hard]
+        falling = [program for program in costs if _may_fall(program)]
+        tagged = bool(lowering.shapes(Tags))
+        lengths = {"distance", "driving", "duration", "departure"}
+        return Rulebook(
+            active=bool(len(programs) or tagged or len(order_of) or lowering.scheduled),
+            tagged=tagged,
+            tolled=BY_ASSIGNMENT in assembler.lanes,
+            sloped=any(var.kind in lengths for program in costs for var in program.expr.variables),
+            costs=bool(costs) or bool(orders["cost"].any()),
+            tells_vehicles_apart=any(
+                item.rule.vehicles or "vehicle" in item.rule.kinds
+                for item in [*lowering.shapes(Program), *lowering.shapes(Link)]
+            ),
+            may_fall=bool(falling) or bool((orders["cost"] < 0).any()),
+            blind=any(lane_of(program.expr) != BY_ASSIGNMENT for program in falling),
+            pinned=-1,
+            bases=np.array(bases, dtype=np.int64),
+            code=rows(op.INSTRUCTION, assembler.code),
+            programs=programs,
+            aggregates=rows(op.AGGREGATE, list(map(tuple, assembler.aggregates))),
+            operands=operands,
+            stack=ints(int((programs.end - programs.first).max(initial=0)) + 1),
+            keys=np.array(assembler.keys, dtype=np.int64),
+            values=np.array(assembler.values, dtype=np.int64),
+            owners=owners,
+            related=np.array(self.related, dtype=np.int64),
+            decisions=decisions,
+            near=ints(len(decisions)),
+            bundles=bundles,
+            order_of=order_of,
+            orders=orders,
+            path_steps=path_steps,
+            path_initials=path_initials,
+            changed=ints((len(lowering.specs) + 2, 2)),
+            store=self._store(programs, readers, operands, decisions),
+            network=network,
+        )

@@ -1,0 +1,111 @@
+"""Finds optional visits that rules tie together, and lists the patterns in which they may be served.
+
+Such a bundle is inserted as a whole, in its cheapest pattern. The user's variables that only its rules read vanish
+into the list.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from hybridvrp.engine.rules.decisions import count_of, values_of
+from hybridvrp.model.language.expr import Expr, Var
+from hybridvrp.model.language.extent import Range, extent
+from hybridvrp.model.language.rules import Rule, components
+from hybridvrp.model.numbers import Number
+from hybridvrp.model.problem import Problem
+
+_MOST_VISITS, _MOST_VALUES, _MOST_PATTERNS, _MOST_BRANCHES = 31, 64, 256, 5000
+
+
+class Bundle(NamedTuple):
+    visits: list[int]
+    costs: dict[int, Number]
+    """By pattern: a bit mask over the visits."""
+    rules: list[Rule]
+
+
+class _TooMany(Exception):
+    pass
+
+
+class _Listing:
+    """A depth-first search over the variables, which drops a branch as soon as some rule cannot hold."""
+
+    def __init__(self, rules: list[Rule], variables: list[Var]) -> None:
+        self.rules, self.variables, self.branches = rules, variables, 0
+        self.values: dict[Any, Number] = {}
+        self.readers = {var: [rule for rule in rules if var in set(rule.variables)] for var in variables}
+
+    def _known(self, node: Expr) -> Range | None:
+        return (self.values[node],) * 2 if node in self.values else None  # type: ignore[return-value]
+
+    def choices(self) -> Iterator[dict[Any, Number]]:
+        if len(self.values) == len(self.variables):
+            yield self.values
+            return
+        var = self.variables[len(self.values)]
+        for value in values_of(var) if var.kind == "decision" else (0, 1):
+            self.values[var] = value
+            self.branches += 1
+            if self.branches > _MOST_BRANCHES:
+                raise _TooMany
+            if all(rule.role != "hard" or extent(rule.expr, self._known)[1] for rule in self.readers[var]):
+                yield from self.choices()
+        del self.values[var]
+
+    def patterns(self) -> dict[int, Number]:
+        served = [var for var in self.variables if var.kind == "served"]
+        costs: dict[int, Number] = {}
+        try:
+            for values in self.choices():
+                if all(rule.holds(values.__getitem__) for rule in self.rules):
+                    cost = sum(rule.cost(values.__getitem__) for rule in self.rules)
+                    mask = sum(int(values[var]) << at for at, var in enumerate(served))
+                    costs[mask] = min(cost, costs.get(mask, cost))
+        except _TooMany:
+            return {}
+        return costs if len(costs) <= _MOST_PATTERNS else {}
+
+
+def _is_free(problem: Problem, var: Var, shared: Mapping[int, bool]) -> bool:
+    if var.kind == "decision":
+        return not shared.get(var.index) and count_of(var) <= _MOST_VALUES
+    job = problem.jobs[problem.job_of[var.index]]
+    return not job.required and job.kind != "group"
+
+
+def find_bundles(problem: Problem, rules: list[Rule]) -> list[Bundle]:
+    plain = [rule for rule in rules if rule.variables and rule.kinds <= {"served", "decision"}]
+    if not any(rule.role == "hard" and rule.visits for rule in plain):
+        return []
+    among = set(plain)
+    shared = {index: True for rule in rules if rule not in among for index in rule.decisions}
+    plain = [rule for rule in plain if all(_is_free(problem, var, shared) for var in rule.variables)]
+    ties = [
+        [("job", problem.job_of[v.index]) if v.kind == "served" else v.key for v in rule.variables] for rule in plain
+    ]
+    leader = components([keys for rule, keys in zip(plain, ties) if len(rule.visits) <= _MOST_VISITS])
+    groups: dict[object, list[Rule]] = {}
+    for rule, keys in zip(plain, ties):
+        if len(rule.visits) <= _MOST_VISITS:
+            groups.setdefault(leader.get(keys[0], keys[0]), []).append(rule)
+    readers = {index: set() for rule in rules for index in rule.decisions}  # type: ignore[var-annotated]
+    for rule in rules:
+        for index in rule.decisions:
+            readers[index].add(rule)
+    bundles, known = [], {}
+    for group in groups.values():
+        variables = sorted(dict.fromkeys(var for rule in group for var in rule.variables), key=lambda var: var.key)
+        visits = [var.index for var in variables if var.kind == "served"]
+        closed = all(readers[var.index] <= set(group) for var in variables if var.kind == "decision")
+        distinct = len(set(problem.job_of[visits].tolist())) == len(visits)
+        if closed and distinct and 0 < len(visits) <= _MOST_VISITS and any(rule.role == "hard" for rule in group):
+            rank = {var: at for at, var in enumerate(variables)}
+            key = tuple((rule.shape, *map(rank.get, rule.variables)) for rule in group)
+            if key not in known:
+                known[key] = _Listing(group, variables).patterns()
+            if known[key]:
+                bundles.append(Bundle(visits, known[key], group))
+    return bundles

@@ -1,0 +1,164 @@
+"""Runs the programs that a change has woken, and passes their values on."""
+
+import math
+
+from hybridvrp.engine.rules import rulebook as op
+from hybridvrp.engine.rules.rulebook import EXP_UNIT, NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
+from hybridvrp.engine.state import GRADE, Instance, Plan
+from hybridvrp.engine.store import BROKEN, COST, STEERING, add, get, put
+from hybridvrp.engine.timing.retime import note_guard
+from hybridvrp.jit.kernels import inlined, kernel, unit
+
+_WORST_GRADE = 1 << 36
+_MOST_EXPONENT = 14.0
+"""Above it, a smooth maximum gives way to the true one."""
+
+
+@inlined
+def _look_up(rules: Rulebook, first: int, end: int, key: int) -> int:
+    low, high = first, end
+    while low < high:
+        middle = (low + high) >> 1
+        if rules.keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return rules.values[low if low < end and rules.keys[low] == key else end]
+
+
+@inlined
+def _run(rules: Rulebook, index: int) -> int:
+    """The value of a program, or NOTHING if what it needs is unserved or idle."""
+    program, stack, store = rules.programs[index], rules.stack, rules.store
+    depth = top = 0
+    for at in range(program.first, program.end):
+        code, a, b = rules.code[at].op, rules.code[at].a, rules.code[at].b
+        if code == op.NEED:
+            if not get(store, rules.operands[program.operands + a]):
+                return NOTHING
+        elif code <= op.CONSTANT:
+            stack[depth] = top
+            depth += 1
+            top = a if code == op.CONSTANT else get(store, rules.operands[program.operands + a])
+        elif code == op.ADD_LOAD:
+            top += b * get(store, rules.operands[program.operands + a])
+        elif code == op.SCALE:
+            top = top * a + b
+        elif code == op.AT_LEAST:
+            top = max(top, a)
+        elif code == op.AT_MOST:
+            top = int(top <= a)
+        elif code == op.EQUAL or code == op.NOT:
+            top = int(top == 0)
+        elif code == op.LOOKUP:
+            top = _look_up(rules, a, b, top)
+        elif code == op.CEILING:
+            top = -((b - top) // a)
+        elif code == op.NEED_TOP:
+            if top == 0:
+                return NOTHING
+        else:
+            depth -= 1
+            if code == op.ADD:
+                top = stack[depth] + top * a
+            elif code == op.KEEP_IF:
+                top = stack[depth] if top else NOTHING
+            elif code == op.MULTIPLY:
+                top *= stack[depth]
+            else:
+                top = max(top, stack[depth]) if code == op.MAXIMUM else min(top, stack[depth])
+    return top
+
+
+@kernel
+def _power(rules: Rulebook, index: int, value: int) -> int:
+    aggregate = rules.aggregates[index]
+    exponent = (value - aggregate.level) / aggregate.width
+    return int(math.exp(min(exponent, _MOST_EXPONENT)) * EXP_UNIT) if exponent > -_MOST_EXPONENT else 0
+
+
+@inlined
+def share_of(rules: Rulebook, index: int, term: int) -> float:
+    """How much of a rise in the slot `term` a smooth maximum passes on."""
+    total = get(rules.store, rules.aggregates[index].smooth)
+    return _power(rules, index, get(rules.store, term)) / total if total else 0.0
+
+
+@kernel
+def _steer(rules: Rulebook, index: int, total: int) -> None:
+    aggregate, store, above = rules.aggregates[index], rules.store, 0
+    if total:
+        smooth = aggregate.level + aggregate.width * math.log(total / EXP_UNIT)
+        above = int(aggregate.weight * max(0.0, smooth - get(store, aggregate.slot)))
+    add(store, STEERING, above - get(store, aggregate.smooth + 1))
+    put(store, aggregate.smooth, total)
+    put(store, aggregate.smooth + 1, above)
+
+
+@unit
+def change_maximum(rules: Rulebook, index: int, old: int, new: int) -> None:
+    aggregate, store = rules.aggregates[index], rules.store
+    largest = max(new, get(store, aggregate.slot))
+    if old == largest:
+        largest = NOTHING
+        for term in range(aggregate.first, aggregate.end):
+            largest = max(largest, get(store, rules.programs[term].slot))
+    put(store, aggregate.slot, largest)
+    if aggregate.width:
+        _steer(rules, index, get(store, aggregate.smooth) + _power(rules, index, new) - _power(rules, index, old))
+
+
+@unit
+def sharpen(rules: Rulebook, share: float) -> None:
+    """Centre each smooth maximum on its present value, and make it this share of that value wide."""
+    for index in range(len(rules.aggregates)):
+        aggregate, total = rules.aggregates[index], 0
+        if aggregate.weight and get(rules.store, aggregate.slot) != NOTHING:
+            aggregate.level = get(rules.store, aggregate.slot)
+            aggregate.width = max(0.25, abs(aggregate.level) * share)
+            for term in range(aggregate.first, aggregate.end):
+                total += _power(rules, index, get(rules.store, rules.programs[term].slot))
+            _steer(rules, index, total)
+
+
+@inlined
+def _note_decisions(rules: Rulebook, index: int) -> None:
+    for at in range(rules.programs[index].first_related, rules.programs[index].end_related):
+        decision = rules.decisions[rules.related[at]]
+        if not decision.near:
+            decision.near, rules.near[rules.near_count] = True, rules.related[at]
+            rules.near_count += 1
+
+
+@unit
+def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_lane: int) -> None:
+    """Run what is awake in the lanes up to this one."""
+    store, lane, routes = rules.store, 0, rules.bases[op.ROUTE]
+    while lane <= last_lane:
+        if not store.awake_count[lane]:
+            lane += 1
+            continue
+        store.awake_count[lane] -= 1
+        index = store.awake[lane, store.awake_count[lane]]
+        program, value, store.alarms[index].rung = rules.programs[index], 0, False
+        if program.one < 0 or get(store, routes + program.one) == get(store, routes + program.other):
+            value = _run(rules, index)
+        largest = program.target >= 0 and rules.aggregates[program.target].largest
+        if value == NOTHING and not largest:
+            value = 0
+        elif program.target == TO_BROKEN and value > 0:
+            value = GRADE // 2 + int(min(value / program.grain * GRADE, _WORST_GRADE))
+        if program.target != TO_GUARD:
+            _note_decisions(rules, index)
+        old = get(store, program.slot)
+        if value == old:
+            continue
+        put(store, program.slot, value)
+        if largest:
+            change_maximum(rules, program.target, old, value)
+        elif program.target >= 0:
+            add(store, rules.aggregates[program.target].slot, value - old)
+        elif program.target != TO_GUARD:
+            add(store, COST if program.target == TO_COST else BROKEN, value - old)
+        elif program.end_related > program.first_related:
+            note_guard(inst, plan, rules.network, store, program.first_related, program.end_related, value != 0)

@@ -1,0 +1,103 @@
+"""The layout of a scope's rules in compiled form.
+
+Each variable that a rule reads has a slot in the Store. A program computes one number from some slots, and runs only
+when one of them has changed. Its value goes to a target: the cost, the measure of what is broken, the guard of some
+time constraints, or an aggregate, which is a long sum or maximum that other programs read.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from hybridvrp.engine.store import Store
+from hybridvrp.engine.timing.network import Network
+from hybridvrp.jit.struct import Matrix, Struct, Table, record
+
+LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, EQUAL, NOT, NEED, NEED_TOP, KEEP_IF = range(12)
+MULTIPLY, MAXIMUM, MINIMUM, LOOKUP, CEILING = range(12, 17)
+"""NEED ends a program without a value unless its condition holds. KEEP_IF leaves the number below the top of the stack
+if the top is true, and otherwise NOTHING."""
+TO_COST, TO_BROKEN, TO_GUARD = range(-3, 0)
+NOTHING = -(1 << 61)
+"""An argument of a maximum that has no value."""
+EXP_UNIT = 2.0**30
+
+(ROUTE, SERVED, VEHICLE, POSITION, NEXT, ABOARD, PATH, STAY) = range(8)
+(USED, COUNT, TOTAL, DISTANCE, DRIVING, DURATION, PATH_END, ORDER_COST, ORDER_BROKEN) = range(8, 17)
+DECISION, PATTERN = 17, 18
+"""The kinds of slot. ROUTE is the route of a visit, or -1. The two of ORDER are a route's sums over `orders`."""
+
+INSTRUCTION = record("op a b")
+PROGRAM = record("first end operands slot target grain one other first_related end_related")
+"""code[first:end] on a stack, reading the slots in `Rulebook.operands` from `operands`. It is zero unless the visits
+`one` and `other` share a route, if there are such. The related range is that of a guard's edges, or of the decisions
+that it reads in `Rulebook.related`."""
+AGGREGATE = record("slot first end largest smooth", "weight level width")
+"""The sum, or the `largest`, of programs[first:end]. A maximum that is a cost is flat almost everywhere, so the search
+is steered by `weight * width * log(sum(exp((term - level) / width)))`. That sum is in the slot `smooth`, in units of
+1 / EXP_UNIT, and the slot after it has what this adds to the true cost."""
+OWNER = record(
+    "first_mate end_mate first_foe end_foe first_tie end_tie first_share end_share "
+    "first_decision end_decision bundle ordered"
+)
+"""For each visit and then each vehicle, its ranges in `Rulebook.related`. Mates must share its vehicle and foes must
+not. Ties are the visits that small rules bind it to. Shares are: total, weight, total, weight..."""
+CHOICE = record("lowest step count mendable restless near")
+"""A user's variable. One that guards times is not `mendable`: it changes only by a move of its own. It is `restless`
+if its programs can cost less than nothing."""
+BUNDLE = record("first end first_pattern end_pattern")
+"""Optional visits, in related[first:end], that rules allow only in certain patterns: bit masks in `related`, each
+followed by its cost."""
+ORDER = record("cost broken")
+
+
+class Rulebook(Struct):
+    active: bool
+    """There is any rule that the Instance does not hold."""
+    tagged: bool
+    tolled: bool
+    """Some program depends only on who serves whom."""
+    sloped: bool
+    """Some cost depends on the distance, driving or duration of a route."""
+    costs: bool
+    tells_vehicles_apart: bool
+    """Some rule treats vehicles of one kind differently."""
+    may_fall: bool
+    """An insertion can lower the cost of some rule."""
+    blind: bool
+    """It can do so in a way that the estimate of an insertion does not see."""
+    pinned: int
+    """The decision that the present move has set, or -1."""
+    changed_count: int
+    near_count: int
+    distance_slope: float
+    driving_slope: float
+    duration_slope: float
+    """The answers of `slopes`."""
+    bases: Table
+    """The first slot of each kind, or -1 if no rule reads it. From there: [dimension, path or total; owner]."""
+    code: Annotated[Table, INSTRUCTION, 1]
+    programs: Annotated[Table, PROGRAM, 1]
+    aggregates: Annotated[Table, AGGREGATE, 1]
+    operands: Table
+    stack: Table
+    keys: Table
+    values: Table
+    """Lookup tables: sorted keys, each table followed by its default."""
+    owners: Annotated[Table, OWNER, 1]
+    related: Table
+    decisions: Annotated[Table, CHOICE, 1]
+    near: Table
+    """The decisions whose programs have run."""
+    bundles: Annotated[Table, BUNDLE, 1]
+    order_of: Annotated[Table, np.int32, 2]
+    """[first visit of a job, that of another]: their row in `orders`. Row 0 asks nothing."""
+    orders: Annotated[Table, ORDER, 2]
+    """[row, 3 * a + b], where a of the other job's visits come before the job's first, and b before its last."""
+    path_steps: Annotated[Table, np.int64, 4]
+    """[path, mode, from, to]"""
+    path_initials: Table
+    changed: Matrix
+    """[place, route or whether it only gained visits]"""
+    store: Store
+    network: Network

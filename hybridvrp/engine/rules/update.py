@@ -1,0 +1,230 @@
+"""Brings the rules up to date with changed routes, and answers what they would add to an insertion.
+
+A caller refreshes its routes, calls `leave` for each visit that is now unserved and `note` for each route, and then
+`update`. To take that back, it restores the routes and calls `go_back`.
+"""
+
+from hybridvrp.engine.rules import rulebook as kind
+from hybridvrp.engine.rules.mending import mend_decisions
+from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
+from hybridvrp.engine.rules.programs import propagate
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.store import BROKEN, BY_ASSIGNMENT, BY_ORDER, BY_TIME, COST, STEERING, add, get, mark, put, rewind
+from hybridvrp.engine.timing.network import REFUSED, SCHEDULED
+from hybridvrp.engine.timing.push import follow_times
+from hybridvrp.engine.timing.refills import gives
+from hybridvrp.engine.timing.retime import begin_change, note_node, note_route, retime
+from hybridvrp.jit.kernels import inlined, kernel, unit
+
+
+@inlined
+def _set(rules: Rulebook, code: int, index: int, value: int) -> None:
+    if rules.bases[code] >= 0:
+        put(rules.store, rules.bases[code] + index, value)
+
+
+@kernel
+def _assign(inst: Instance, rules: Rulebook, visit: int, r: int) -> None:
+    """Move a visit to route r, or to none, in all that depends on who serves whom except the counts."""
+    store, owner, old = rules.store, rules.owners[visit], get(rules.store, rules.bases[kind.ROUTE] + visit)
+    _set(rules, kind.ROUTE, visit, r)
+    _set(rules, kind.SERVED, visit, int(r >= 0))
+    _set(rules, kind.VEHICLE, visit, inst.fleet[r].number if r >= 0 else -1)
+    for at in range(owner.first_share, owner.end_share, 2):
+        totals = rules.bases[kind.TOTAL] + rules.related[at] * len(inst.fleet)
+        if old >= 0:
+            add(store, totals + old, -rules.related[at + 1])
+        if r >= 0:
+            add(store, totals + r, rules.related[at + 1])
+
+
+@unit
+def leave(inst: Instance, plan: Plan, rules: Rulebook, visit: int) -> None:
+    if get(rules.store, rules.bases[kind.ROUTE] + visit) >= 0:
+        _assign(inst, rules, visit, -1)
+        if rules.network.active:
+            note_node(inst, plan, rules.network, rules.store, visit)
+
+
+@inlined
+def note(rules: Rulebook, r: int, gained: bool) -> None:
+    rules.changed[rules.changed_count, 0], rules.changed[rules.changed_count, 1] = r, gained
+    rules.changed_count += 1
+
+
+@unit
+def review_amounts(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
+    """The loads and the paths along a route."""
+    stops, last = plan.stops[r], plan.routes[r].last
+    for d in range(inst.capacity.shape[1] if rules.bases[kind.ABOARD] >= 0 else 0):
+        for p in range(1, last):
+            if stops[p] < inst.size:
+                _set(rules, kind.ABOARD, d * inst.size + stops[p], plan.loads[r, d, p].aboard)
+    for path in range(len(rules.path_initials)):
+        value = rules.path_initials[path]
+        for p in range(1, last + 1):
+            value += rules.path_steps[path, inst.fleet[r].mode, stops[p - 1], stops[p]]
+            for index in range(inst.fleet[r].first_tank, inst.fleet[r].end_tank):
+                if inst.tanks[index].path == path and gives(inst, inst.tanks[index], stops[p]):
+                    value = inst.tanks[index].upper  # Only CP-SAT reads amounts that are chosen.
+            if stops[p] < inst.size:
+                _set(rules, kind.PATH, path * inst.size + stops[p], value)
+        _set(rules, kind.PATH_END, path * len(inst.fleet) + r, value)
+
+
+@unit
+def review_driving(inst: Instance, plan: Plan, rules: Rulebook) -> int:
+    """Under traffic, it depends on the schedule."""
+    for at in range(rules.network.disturbed_count):
+        r = rules.network.disturbed[at]
+        if inst.fleet[r].roads >= 0 and plan.routes[r].last > 1:
+            way = follow_times(inst, plan, rules.store, r, rules.network.actual, True)
+            if way < 0:
+                return REFUSED
+            _set(rules, kind.DRIVING, r, plan.journey.ways[way].driving)
+    return SCHEDULED
+
+
+@kernel
+def _review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
+    """Write the variables that a route determines."""
+    stops, route, bases, rank = plan.stops[r], plan.routes[r], rules.bases, 0
+    for p in range(1, route.last):
+        visit = stops[p]
+        if visit < inst.size:
+            rank += 1
+            if get(rules.store, bases[kind.ROUTE] + visit) != r:
+                _assign(inst, rules, visit, r)
+            _set(rules, kind.POSITION, visit, rank)
+            if bases[kind.NEXT] >= 0:
+                _set(rules, kind.NEXT, visit, inst.details[stops[p + 1]].row)
+            if bases[kind.STAY] >= 0:
+                _set(rules, kind.STAY, visit, plan.timing[r, p].stay)
+    _set(rules, kind.USED, r, int(rank > 0))
+    _set(rules, kind.COUNT, r, rank)
+    _set(rules, kind.DISTANCE, r, route.distance)
+    _set(rules, kind.DRIVING, r, route.driving)
+    _set(rules, kind.DURATION, r, route.duration)
+    if bases[kind.ABOARD] >= 0 or len(rules.path_initials):
+        review_amounts(inst, plan, rules, r)
+    if bases[kind.ORDER_COST] >= 0:
+        review_orders(inst, plan, rules, r)
+
+
+@kernel
+def tally(plan: Plan, rules: Rulebook) -> None:
+    """Bring the plan's sums in line with the store."""
+    cost, broken = get(rules.store, COST), get(rules.store, BROKEN)
+    plan.cost, plan.broken = plan.cost + cost - plan.rule_cost, plan.broken + broken - plan.rule_broken
+    plan.rule_cost, plan.rule_broken, plan.steering = cost, broken, get(rules.store, STEERING)
+
+
+@unit
+def update(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
+    """REFUSED if the noted routes break their tags or have no schedule. Other rules are priced, kept or not."""
+    net, verdict = rules.network, SCHEDULED
+    for at in range(rules.changed_count):
+        _review(inst, plan, rules, rules.changed[at, 0])
+        if rules.tagged and not tags_hold(inst, plan, rules, rules.changed[at, 0]):
+            verdict = REFUSED
+        if net.active:
+            note_route(inst, plan, net, rules.store, rules.changed[at, 0], rules.changed[at, 1])
+    rules.changed_count = 0
+    if net.active:
+        propagate(inst, plan, rules, BY_ORDER)
+        verdict = retime(inst, plan, net, rules.store, budget) if verdict == SCHEDULED else verdict
+        if verdict == SCHEDULED and net.journeys and rules.bases[kind.DRIVING] >= 0:
+            verdict = review_driving(inst, plan, rules)
+        begin_change(net)
+    if verdict == SCHEDULED:
+        propagate(inst, plan, rules, BY_TIME)
+        if rules.near_count:
+            mend_decisions(inst, plan, rules, BY_TIME)
+        tally(plan, rules)
+    return verdict
+
+
+@kernel
+def _hush(rules: Rulebook) -> None:
+    store = rules.store
+    for lane in range(len(store.awake_count)):
+        for at in range(store.awake_count[lane]):
+            store.alarms[store.awake[lane, at]].rung = False
+        store.awake_count[lane] = 0
+    for at in range(rules.near_count):
+        rules.decisions[rules.near[at]].near = False
+    rules.near_count = 0
+
+
+@unit
+def go_back(plan: Plan, rules: Rulebook, top: int) -> None:
+    """To a mark that was made when all was up to date."""
+    rewind(rules.store, top)
+    _hush(rules)
+    rules.changed_count = 0
+    begin_change(rules.network)
+    tally(plan, rules)
+
+
+@inlined
+def review_bundle(plan: Plan, rules: Rulebook, index: int) -> None:
+    """Its rules see the pattern only now, and not while its visits are being moved."""
+    _set(rules, kind.PATTERN, index, pattern_of(plan, rules, index))
+
+
+@kernel
+def pattern_of(plan: Plan, rules: Rulebook, index: int) -> int:
+    bundle, pattern = rules.bundles[index], 0
+    for at in range(bundle.first, bundle.end):
+        pattern |= int(plan.route_of[rules.related[at]] >= 0) << (at - bundle.first)
+    return pattern
+
+
+@unit
+def toll(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, broken_price: float) -> float:
+    """What the programs that depend only on who serves whom would add if route r took the unserved job."""
+    store, node = rules.store, inst.nodes[visit]
+    top = mark(store)
+    _assign(inst, rules, visit, r)
+    if node.role:
+        _assign(inst, rules, node.partner, r)
+    _set(rules, kind.USED, r, 1)
+    _set(rules, kind.COUNT, r, plan.routes[r].visits + 1 + int(node.role != 0))
+    propagate(inst, plan, rules, BY_ASSIGNMENT)
+    if rules.near_count:
+        mend_decisions(inst, plan, rules, BY_ASSIGNMENT)
+    change = get(store, COST) - plan.rule_cost + get(store, STEERING) - plan.steering
+    price = change + (get(store, BROKEN) - plan.rule_broken) * broken_price
+    rewind(store, top)
+    _hush(rules)
+    return price
+
+
+@kernel
+def _slope(inst: Instance, plan: Plan, rules: Rulebook, slot: int, step: int) -> float:
+    store = rules.store
+    if store.slots[slot].first == store.slots[slot].end:
+        return 0.0
+    top = mark(store)
+    add(store, slot, step)
+    propagate(inst, plan, rules, BY_TIME)
+    change = get(store, COST) - plan.rule_cost + get(store, STEERING) - plan.steering
+    rewind(store, top)
+    _hush(rules)
+    return change / abs(step)
+
+
+@unit
+def slopes(inst: Instance, plan: Plan, rules: Rulebook, r: int, length: int, time: int) -> None:
+    """What the rules charge route r for each unit more of distance, of driving and of duration, over such a step."""
+    bases, net = rules.bases, rules.network
+    rules.distance_slope = rules.driving_slope = rules.duration_slope = 0.0
+    if bases[kind.DISTANCE] >= 0:
+        rules.distance_slope = _slope(inst, plan, rules, bases[kind.DISTANCE] + r, length)
+    if bases[kind.DRIVING] >= 0:
+        rules.driving_slope = _slope(inst, plan, rules, bases[kind.DRIVING] + r, time)
+    if bases[kind.DURATION] >= 0:
+        rules.duration_slope = _slope(inst, plan, rules, bases[kind.DURATION] + r, time)
+    elif net.active:
+        rules.duration_slope = max(0.0, _slope(inst, plan, rules, net.actual + inst.size + 2 * r, -time))

@@ -1,0 +1,234 @@
+"""A scope's compiled state, with the means to put routes on it and read them back."""
+
+from collections.abc import Container, Mapping
+from typing import Any
+
+import numpy as np
+
+from hybridvrp.engine.arrays import build_instance, build_plan, route_width
+from hybridvrp.engine.calls import place_calls
+from hybridvrp.engine.route import profile_loads, refresh, within_limits
+from hybridvrp.engine.rules import rulebook
+from hybridvrp.engine.rules.binding import Binder
+from hybridvrp.engine.rules.lowering import Lowering
+from hybridvrp.engine.rules.mending import mend_decisions
+from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
+from hybridvrp.engine.rules.programs import change_maximum, propagate
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.update import go_back, leave, note, review_amounts, review_bundle, review_driving, update
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.store import commit
+from hybridvrp.engine.timing import retime
+from hybridvrp.engine.timing.choices import choose, conflict
+from hybridvrp.engine.timing.clock import best_departure, loosen_slack, time_route
+from hybridvrp.engine.timing.delay import delay, strands
+from hybridvrp.engine.timing.network import REFUSED, SCHEDULED, UNDECIDED
+from hybridvrp.engine.timing.periods import arrival_at, departure_for
+from hybridvrp.engine.timing.push import drain, follow_times, lay_breaks, lay_journey
+from hybridvrp.engine.timing.refills import refill
+from hybridvrp.engine.timing.ways import choose_departure, slack_in_traffic, travel
+from hybridvrp.jit.building import Runner
+from hybridvrp.jit.kernels import unit
+from hybridvrp.model.collector import collector_paused
+from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.model.routes import Route, Routes
+from hybridvrp.model.schedule import Schedule, first_moment
+from hybridvrp.model.scope import Scope
+
+_PATIENT_BUDGET = 20_000
+
+
+@unit
+def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int, mend: bool) -> bool:
+    """Give the routes from `first` to `end` `count` stops of `plan.given`, which no other route has. False if one
+    then breaks a core constraint. With `mend`, it may get other calls at stations."""
+    ok = True
+    for r in range(first, end):
+        route = plan.routes[r]
+        for p in range(1, route.last):
+            plan.route_of[plan.stops[r, p]] = -1
+            if rules.active and plan.stops[r, p] < inst.size:
+                leave(inst, plan, rules, plan.stops[r, p])
+        for p in range(count):
+            plan.stops[r, p + 1] = plan.given[p]
+        route.last = count + 1
+        plan.stops[r, route.last] = inst.fleet[r].end
+        valid = refresh(inst, plan, r) != 0
+        if mend and inst.first_depot > inst.size and (not valid or route.broken):
+            valid = place_calls(inst, plan, r, UNLIMITED) != 0
+        ok &= valid and route.excess == 0 and not route.broken
+        if rules.active:
+            note(rules, r, False)
+    return ok
+
+
+@unit
+def _conclude(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
+    for index in range(len(rules.bundles)):
+        review_bundle(plan, rules, index)
+    rules.pinned = -1
+    verdict = update(inst, plan, rules, budget)
+    verdict = UNDECIDED if rules.store.lost else verdict
+    if verdict == SCHEDULED:
+        commit(rules.store)
+    return verdict
+
+
+class Solution:
+    """Routes go in and come out in the problem's numbering."""
+
+    @collector_paused()
+    def __init__(self, scope: Scope, lowering: Lowering | None = None) -> None:
+        self.scope, self.lowering = scope, lowering or Lowering(scope, exact=False)
+        self.inst = build_instance(scope, self.lowering)
+        self.width = route_width(self.inst)
+        self.plan = build_plan(self.inst, self.width)
+        binder = Binder(self.lowering, self.width)
+        self.rules, self.sources, self.slots = binder.rulebook, binder.sources, binder.slots
+        self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
+        self.values = np.asarray(self.rules.store.slots.value)
+        self._core = [(rule, slot) for rule, _, slot in self.sources if rule in self.lowering.core]
+        self.call = Runner(self.units(), scope.problem.size)
+        self.call(_put_route, self.inst, self.plan, self.rules, 0, len(scope.vehicles), 0, False)
+        self._conclude(0)
+        self._values_when_empty = self.values.copy()
+
+    def units(self) -> list[Any]:
+        """Those that this model will call, so that they can be built side by side."""
+        inst, rules, net = self.inst, self.rules, self.rules.network
+        traffic = (inst.fleet.roads >= 0).any()
+        needs: list[tuple[Any, list[Any]]] = [
+            (True, [_put_route, refresh]),
+            (inst.keeps_timing, [time_route]),
+            (inst.keeps_timing and not inst.scheduled, [best_departure]),
+            (len(inst.tanks), [refill, loosen_slack]),
+            (inst.first_depot > inst.size, [place_calls]),
+            (traffic, [slack_in_traffic, arrival_at, departure_for]),
+            (net.journeys, [travel, *([follow_times, lay_journey] if net.active else [choose_departure])]),
+            (net.journeys and net.active and rules.bases[rulebook.DRIVING] >= 0, [review_driving]),
+            (net.journeys and net.delays, [strands]),
+            (not inst.plain_load, [profile_loads]),
+            (inst.checks_limits, [within_limits]),
+            (rules.active, [_conclude, update, leave, go_back, propagate]),
+            (rules.tagged, [tags_hold]),
+            (len(rules.order_of), [review_orders]),
+            (len(rules.path_initials) or rules.bases[rulebook.ABOARD] >= 0, [review_amounts]),
+            (rules.aggregates["largest"].any(), [change_maximum]),
+            (len(rules.decisions), [mend_decisions]),
+            (net.active, [retime.retime, retime.note_route, retime.note_node, drain]),
+            (net.active and (rules.programs["target"] == rulebook.TO_GUARD).any(), [retime.note_guard]),
+            (net.active and len(inst.breaks), [lay_breaks]),
+            (len(net.links), [choose, conflict]),
+            (net.delays, [delay]),
+        ]
+        return [unit for needed, units in needs if needed for unit in units]
+
+    def _put(self, vehicle: int, route: Route, mend: bool = False) -> bool:
+        r, local, fits = self.scope.local_vehicle[vehicle], self.scope.local_stop, len(route) + 2 <= self.width
+        self.plan.given[: len(route) * fits] = [local[stop] for stop in route * fits]
+        return bool(self.call(_put_route, self.inst, self.plan, self.rules, r, r + 1, len(route) * fits, mend)) and fits
+
+    def _conclude(self, budget: int) -> int:
+        return self.call(_conclude, self.inst, self.plan, self.rules, budget) if self.rules.active else SCHEDULED
+
+    def assign(self, vehicle: int, route: Route, budget: int) -> bool:
+        """Give a vehicle this route if it is valid beside the others, if need be with other calls, and otherwise leave
+        it as it was."""
+        before = self.route(self.scope.local_vehicle[vehicle])
+        commit(self.rules.store)
+        if self._put(vehicle, route, mend=True) and self._conclude(budget) == SCHEDULED:
+            return True
+        self._put(vehicle, before)
+        if self.rules.active:
+            self.call(go_back, self.plan, self.rules, 0)
+        if self.rules.store.lost:
+            self.load(self.routes())
+        return False
+
+    def load(self, routes: Mapping[int, Route]) -> int:
+        """Make this the plan, and return REFUSED, SCHEDULED or UNDECIDED. Routes that break core constraints stay,
+        but if the rules leave no schedule, the plan is empty."""
+        before = self.routes()
+        kept = {} if self.rules.active else {k: route for k, route in before.items() if routes.get(k) == route}
+        for vehicle in before.keys() - kept.keys():
+            self._put(vehicle, ())
+        if self.rules.store.lost:
+            self._reset_store()
+        self._conclude(0)
+        valid = [self._put(vehicle, route) for vehicle, route in routes.items() if vehicle not in kept]
+        if (verdict := self._conclude(_PATIENT_BUDGET)) != SCHEDULED:
+            self.load({})
+        return verdict if all(valid) else REFUSED
+
+    def _reset_store(self) -> None:
+        """For an empty plan, after a change that the trail could not take back."""
+        self.values[:], self.rules.store.lost = self._values_when_empty, False
+        self.rules.aggregates["width"], self.rules.network.spots["surveyed"] = 0, -1
+        commit(self.rules.store)
+        self.call(go_back, self.plan, self.rules, 0)
+
+    def route(self, r: int) -> Route:
+        return tuple(self.scope.stops[self.plan.stops[r, 1 : self.lasts[r]]].tolist())
+
+    def routes(self) -> Routes:
+        return {self.scope.vehicles[r]: self.route(r) for r in np.flatnonzero(self.lasts > 1).tolist()}
+
+    def nodes(self, r: int, stops: list[int]) -> list[int]:
+        """Of the schedule, for the cells of route r if it has these stops. A call or a reload has -1."""
+        size = self.inst.size
+        return [size + 2 * r, *(stop if stop < size else -1 for stop in stops), size + 2 * r + 1]
+
+    def schedule(self, vehicle: int) -> Schedule:
+        """The times that the rules read on a route in use. Breaks are left out."""
+        r, net = self.scope.local_vehicle[vehicle], self.rules.network
+        starts: list[int] = []
+        for p, node in enumerate(self.nodes(r, self.plan.stops[r, 1 : self.lasts[r]].tolist())):
+            if node >= 0:
+                starts.append(int(self.values[net.actual + node]))
+            else:
+                timing = self.plan.timing[r]
+                arrival = int(max(starts[-1] + timing[p - 1].stay + self.plan.cells[r, p - 1].drive, timing[p].open))
+                stop, windows = self.scope.stops[self.plan.stops[r, p]], self.scope.problem.windows
+                starts.append(first_moment(windows[stop], arrival)[0] if stop < len(windows) else arrival)
+        return Schedule(tuple(starts))
+
+    def route_cost(self, routes: Mapping[int, Route]) -> int:
+        """What these routes, which are in the solution, cost before prizes and rules."""
+        stops = [stop for route in routes.values() for stop in route]
+        cost = self._costs[[self.scope.local_vehicle[k] for k in routes]].sum() + self.scope.problem.prize[stops].sum()
+        core = (
+            slot
+            for rule, slot in self._core
+            if (rule.visits[0] in stops if rule.visits else rule.vehicles[0] in routes)
+        )
+        return int(cost + sum(self.values[slot] for slot in core))
+
+    def rule_cost(self, rules: Container[Rule]) -> int:
+        """What the programs of these rules cost."""
+        return int(sum(self.values[slot] for rule, hard, slot in self.sources if not hard and rule.origin in rules))
+
+    def own_cost_slots(self) -> list[list[int]]:
+        """For each stop, and then for each route: the slots with the costs of rules that belong to it alone."""
+        scope, leaders, stops = self.scope, self.scope.problem.leaders, len(self.plan.route_of)
+        found: list[list[int]] = [[] for _ in range(stops + len(self.lasts))]
+        for rule, hard, slot in self.sources:
+            if not hard and len({leaders[visit] for visit in rule.visits}) + len(rule.vehicles) == 1:
+                if rule.visits:
+                    found[scope.local_visit[rule.visits[0]]].append(slot)
+                else:
+                    found[stops + scope.local_vehicle[rule.vehicles[0]]].append(slot)
+        return found
+
+    def visits_per_job(self) -> float:
+        """A bundle counts as one job."""
+        jobs = len(np.unique(self.scope.problem.job_of[self.scope.visits]))
+        return self.inst.size / (jobs - sum(len(bundle.visits) - 1 for bundle in self.lowering.bundles))
+
+    def broken_rules(self) -> list[Rule]:
+        return [rule for rule, hard, slot in self.sources if hard and self.values[slot]]
+
+    def by_route(self, kind: int) -> Any:
+        """The slots of a kind that every route has. They are zero if no rule reads them."""
+        base, count = self.rules.bases[kind], len(self.lasts)
+        return self.values[base : base + count] if base >= 0 else np.zeros(count, dtype=np.int64)
