@@ -12,8 +12,8 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.engine.audit import Audit
 from hybridvrp.engine.rules import binding
+from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.solution import Solution
-from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.solve.plans import to_routes

@@ -11,7 +11,7 @@ from oracle import shown_cost
 import hybridvrp as hv
 from hybridvrp.checkers import budget
 from hybridvrp.cpmodel.complete import complete_model
-from hybridvrp.engine.timing import ways
+from hybridvrp.engine.schedule import ways
 from hybridvrp.model.errors import OutOfTime
 from hybridvrp.model.problem import Problem
 from hybridvrp.search.annealing import annealer

@@ -7,8 +7,8 @@ from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.engine.rules.lowering import Lowering
 from hybridvrp.engine.rules.rulebook import ORDER_BROKEN, ORDER_COST
+from hybridvrp.engine.schedule.network import SCHEDULED, UNDECIDED
 from hybridvrp.engine.solution import Solution
-from hybridvrp.engine.timing.network import SCHEDULED, UNDECIDED
 from hybridvrp.jit import kernels
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED

@@ -9,9 +9,9 @@ from hybridvrp.engine.rules import rulebook
 from hybridvrp.engine.rules.assembler import Owners
 from hybridvrp.engine.rules.forms import Link, Program
 from hybridvrp.engine.rules.sequences import Sequence
+from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.solution import Solution
 from hybridvrp.engine.store import BROKEN, COST
-from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.model.language.expr import Expr, Var
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.reading import Reading

@@ -7,10 +7,10 @@ have given, at a rate. That is close to what `timing.refills` finds, and `refres
 from typing import Any
 
 from hybridvrp.engine.route import refresh
+from hybridvrp.engine.schedule.openings import first_open
+from hybridvrp.engine.schedule.periods import drive_from
+from hybridvrp.engine.schedule.refills import floor_at, gives
 from hybridvrp.engine.state import Calls, Instance, Plan
-from hybridvrp.engine.timing.openings import first_open
-from hybridvrp.engine.timing.periods import drive_from
-from hybridvrp.engine.timing.refills import floor_at, gives
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 

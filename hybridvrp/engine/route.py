@@ -1,7 +1,7 @@
 """Exact evaluation of one route against the core constraints. It leaves the slack that in situ checks read."""
 
+from hybridvrp.engine.schedule.clock import time_route
 from hybridvrp.engine.state import DELIVERY, GRADE, PICKUP, Instance, Plan
-from hybridvrp.engine.timing.clock import time_route
 from hybridvrp.jit.kernels import inlined, unit
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
 

@@ -16,17 +16,17 @@ from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
 from hybridvrp.engine.rules.programs import change_maximum, propagate
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import go_back, leave, note, review_amounts, review_bundle, review_driving, update
+from hybridvrp.engine.schedule import retime
+from hybridvrp.engine.schedule.choices import choose, conflict
+from hybridvrp.engine.schedule.clock import best_departure, loosen_slack, time_route
+from hybridvrp.engine.schedule.delay import delay, strands
+from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, UNDECIDED
+from hybridvrp.engine.schedule.periods import arrival_at, departure_for
+from hybridvrp.engine.schedule.push import drain, follow_times, lay_breaks, lay_journey
+from hybridvrp.engine.schedule.refills import refill
+from hybridvrp.engine.schedule.ways import choose_departure, slack_in_traffic, travel
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
-from hybridvrp.engine.timing import retime
-from hybridvrp.engine.timing.choices import choose, conflict
-from hybridvrp.engine.timing.clock import best_departure, loosen_slack, time_route
-from hybridvrp.engine.timing.delay import delay, strands
-from hybridvrp.engine.timing.network import REFUSED, SCHEDULED, UNDECIDED
-from hybridvrp.engine.timing.periods import arrival_at, departure_for
-from hybridvrp.engine.timing.push import drain, follow_times, lay_breaks, lay_journey
-from hybridvrp.engine.timing.refills import refill
-from hybridvrp.engine.timing.ways import choose_departure, slack_in_traffic, travel
 from hybridvrp.jit.building import Runner
 from hybridvrp.jit.kernels import unit
 from hybridvrp.model.collector import collector_paused

@@ -7,9 +7,9 @@ import numpy as np
 from hybridvrp.engine.route import refresh
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import go_back, note, update
+from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
-from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table, ints
 

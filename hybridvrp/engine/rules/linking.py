@@ -7,10 +7,10 @@ from typing import Any
 from hybridvrp.engine.rules.assembler import Assembler, Owners
 from hybridvrp.engine.rules.forms import Link, Program
 from hybridvrp.engine.rules.lowering import Lowering
+from hybridvrp.engine.schedule import network
+from hybridvrp.engine.schedule.network import LINE, Network
 from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import ONE, ZERO
-from hybridvrp.engine.timing import network
-from hybridvrp.engine.timing.network import LINE, Network
 from hybridvrp.jit.struct import ints, rows, table
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.numbers import UNLIMITED

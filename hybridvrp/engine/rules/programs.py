@@ -4,9 +4,9 @@ import math
 
 from hybridvrp.engine.rules import rulebook as op
 from hybridvrp.engine.rules.rulebook import EXP_UNIT, NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
+from hybridvrp.engine.schedule.retime import note_guard
 from hybridvrp.engine.state import GRADE, Instance, Plan
 from hybridvrp.engine.store import BROKEN, COST, STEERING, add, get, put
-from hybridvrp.engine.timing.retime import note_guard
 from hybridvrp.jit.kernels import inlined, kernel, unit
 
 _WORST_GRADE = 1 << 36

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.store import Store
-from hybridvrp.engine.timing.network import Network
 from hybridvrp.jit.struct import Matrix, Struct, Table, record
 
 LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, EQUAL, NOT, NEED, NEED_TOP, KEEP_IF = range(12)

@@ -9,12 +9,12 @@ from hybridvrp.engine.rules.mending import mend_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
 from hybridvrp.engine.rules.programs import propagate
 from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED
+from hybridvrp.engine.schedule.push import follow_times
+from hybridvrp.engine.schedule.refills import gives
+from hybridvrp.engine.schedule.retime import begin_change, note_node, note_route, retime
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import BROKEN, BY_ASSIGNMENT, BY_ORDER, BY_TIME, COST, STEERING, add, get, mark, put, rewind
-from hybridvrp.engine.timing.network import REFUSED, SCHEDULED
-from hybridvrp.engine.timing.push import follow_times
-from hybridvrp.engine.timing.refills import gives
-from hybridvrp.engine.timing.retime import begin_change, note_node, note_route, retime
 from hybridvrp.jit.kernels import inlined, kernel, unit
 
 

@@ -12,10 +12,10 @@ from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.programs import sharpen
 from hybridvrp.engine.rules.rulebook import DECISION, ORDER_BROKEN, Rulebook
 from hybridvrp.engine.rules.update import slopes, toll
+from hybridvrp.engine.schedule.estimates import narrow, survey
+from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import put
-from hybridvrp.engine.timing.estimates import narrow, survey
-from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.jit.kernels import now, unit
 from hybridvrp.model.routes import Route, Routes, TimedRoutes
 from hybridvrp.model.scope import Scope

@@ -3,8 +3,8 @@
 from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import slopes, toll
+from hybridvrp.engine.schedule.estimates import FIRST, SECOND, bound_of, look_at, narrow
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
-from hybridvrp.engine.timing.estimates import FIRST, SECOND, bound_of, look_at, narrow
 from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.annealing.annealing_state import Annealing

@@ -8,11 +8,11 @@ from typing import Annotated
 
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.schedule.estimates import FIRST, delay_price, kink_price
+from hybridvrp.engine.schedule.network import Network
+from hybridvrp.engine.schedule.openings import first_open
+from hybridvrp.engine.schedule.periods import arrival_at, departure_for, drive_from
 from hybridvrp.engine.state import GRADE, NEVER, Instance, Plan
-from hybridvrp.engine.timing.estimates import FIRST, delay_price, kink_price
-from hybridvrp.engine.timing.network import Network
-from hybridvrp.engine.timing.openings import first_open
-from hybridvrp.engine.timing.periods import arrival_at, departure_for, drive_from
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED

@@ -3,9 +3,9 @@
 from hybridvrp.engine.route import digested
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.schedule.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
+from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.state import NEVER, Instance, Plan
-from hybridvrp.engine.timing.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
-from hybridvrp.engine.timing.network import Network
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.annealing.insertions import Insertions, detour_limit, detour_price, propose

@@ -4,9 +4,9 @@ from hybridvrp.engine.calls import place_calls, put_back
 from hybridvrp.engine.route import refresh, refresh_around
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import go_back, note, review_bundle, update
+from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER, PICKUP, Instance, Plan
 from hybridvrp.engine.store import commit, mark
-from hybridvrp.engine.timing.network import SCHEDULED
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.annealing.annealing_state import Annealing

@@ -2,8 +2,8 @@
 
 from hybridvrp.engine.calls import place_calls
 from hybridvrp.engine.route import refresh
+from hybridvrp.engine.schedule.refills import floor_at, gives
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.timing.refills import floor_at, gives
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 

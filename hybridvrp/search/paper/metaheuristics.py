@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybridvrp.engine.timing.network import SCHEDULED
+from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.model import arguments
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number, plain

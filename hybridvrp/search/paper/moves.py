@@ -6,8 +6,8 @@ import numpy as np
 
 from hybridvrp.engine.route import refresh
 from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.schedule.openings import first_open
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.timing.openings import first_open
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Matrix, Struct, Table, record
 from hybridvrp.search.edits import Undo, begin, roll_back, touch, update_touched

@@ -1,9 +1,9 @@
 """Time along one route, beyond single windows: several windows, set-up, releases, breaks, duration, lateness."""
 
+from hybridvrp.engine.schedule.openings import first_open, last_open, start_from, start_until
+from hybridvrp.engine.schedule.refills import refill
+from hybridvrp.engine.schedule.ways import choose_departure, slack_in_traffic
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.timing.openings import first_open, last_open, start_from, start_until
-from hybridvrp.engine.timing.refills import refill
-from hybridvrp.engine.timing.ways import choose_departure, slack_in_traffic
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 

@@ -7,9 +7,17 @@ fill a wait. Only the ways that no other beats go on.
 
 from typing import Any
 
+from hybridvrp.engine.schedule.openings import first_open, span_end, start_from, start_until, sum_slack
+from hybridvrp.engine.schedule.periods import (
+    departure_for,
+    drive_from,
+    period_at,
+    reach,
+    road_of,
+    work_between,
+    work_of,
+)
 from hybridvrp.engine.state import Instance, Journey, Plan
-from hybridvrp.engine.timing.openings import first_open, span_end, start_from, start_until, sum_slack
-from hybridvrp.engine.timing.periods import departure_for, drive_from, period_at, reach, road_of, work_between, work_of
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 

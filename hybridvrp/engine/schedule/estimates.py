@@ -7,10 +7,8 @@ its first visit, on side 1 on that of a pair's delivery, and on side 2 on the ti
 
 from hybridvrp.engine.rules.programs import share_of
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.state import NEVER, Instance, Plan
-from hybridvrp.engine.store import get
-from hybridvrp.engine.timing.delay import gap_of
-from hybridvrp.engine.timing.network import (
+from hybridvrp.engine.schedule.delay import gap_of
+from hybridvrp.engine.schedule.network import (
     LINE,
     NO_EDGE,
     RAMP,
@@ -23,6 +21,8 @@ from hybridvrp.engine.timing.network import (
     node_at,
     route_with,
 )
+from hybridvrp.engine.state import NEVER, Instance, Plan
+from hybridvrp.engine.store import get
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 

@@ -4,10 +4,8 @@ A block is a node with all that must move when it does. The result is always a v
 on the cost. It is often the cheapest, but not always.
 """
 
-from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.store import Store, add, get, put
-from hybridvrp.engine.timing.choices import conflict, task_end, task_start
-from hybridvrp.engine.timing.network import (
+from hybridvrp.engine.schedule.choices import conflict, task_end, task_start
+from hybridvrp.engine.schedule.network import (
     LINE,
     NO_EDGE,
     STEP,
@@ -20,8 +18,10 @@ from hybridvrp.engine.timing.network import (
     route_with,
     shortfall,
 )
-from hybridvrp.engine.timing.openings import span_end
-from hybridvrp.engine.timing.push import follow_times
+from hybridvrp.engine.schedule.openings import span_end
+from hybridvrp.engine.schedule.push import follow_times
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.store import Store, add, get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit
 
 _MOST_SHIFTS, _MOST_RETREATS = 40, 6

@@ -4,9 +4,7 @@ Where the early times break one, each way to mend it is tried as an edge, depth 
 raised, so a choice lasts until its route changes. From unset times the answer is exact, unless the budget runs out.
 """
 
-from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.store import ONE, ZERO, Store, get, mark, rewind
-from hybridvrp.engine.timing.network import (
+from hybridvrp.engine.schedule.network import (
     NO_EDGE,
     REFUSED,
     SCHEDULED,
@@ -19,7 +17,9 @@ from hybridvrp.engine.timing.network import (
     route_with,
     shortfall,
 )
-from hybridvrp.engine.timing.push import drain, enqueue, restart
+from hybridvrp.engine.schedule.push import drain, enqueue, restart
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.store import ONE, ZERO, Store, get, mark, rewind
 from hybridvrp.jit.kernels import inlined, kernel, unit
 
 _KNOCK_ON_WEIGHT = 4

@@ -6,8 +6,8 @@ be spent waiting. A window that closes cuts the slowest. For one tank and single
 
 from typing import Any
 
+from hybridvrp.engine.schedule.periods import drive_from
 from hybridvrp.engine.state import Instance, Plan, Refills
-from hybridvrp.engine.timing.periods import drive_from
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 

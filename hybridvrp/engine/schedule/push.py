@@ -4,9 +4,7 @@ A removal first unsets the times that it may have held up. A push that returns t
 schedule can keep.
 """
 
-from hybridvrp.engine.state import NEVER, Instance, Plan
-from hybridvrp.engine.store import Store, get, put
-from hybridvrp.engine.timing.network import (
+from hybridvrp.engine.schedule.network import (
     Network,
     cell_of,
     disturb,
@@ -18,8 +16,10 @@ from hybridvrp.engine.timing.network import (
     route_with,
     shortfall,
 )
-from hybridvrp.engine.timing.openings import first_open, start_from
-from hybridvrp.engine.timing.ways import travel
+from hybridvrp.engine.schedule.openings import first_open, start_from
+from hybridvrp.engine.schedule.ways import travel
+from hybridvrp.engine.state import NEVER, Instance, Plan
+from hybridvrp.engine.store import Store, get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
 

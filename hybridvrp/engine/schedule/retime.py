@@ -1,10 +1,8 @@
 """Brings the schedule up to date after routes have changed: unset, push, choose, delay."""
 
-from hybridvrp.engine.state import NEVER, Instance, Plan
-from hybridvrp.engine.store import ONE, Store, get, put
-from hybridvrp.engine.timing.choices import choose
-from hybridvrp.engine.timing.delay import delay
-from hybridvrp.engine.timing.network import (
+from hybridvrp.engine.schedule.choices import choose
+from hybridvrp.engine.schedule.delay import delay
+from hybridvrp.engine.schedule.network import (
     REFUSED,
     SCHEDULED,
     Network,
@@ -13,7 +11,9 @@ from hybridvrp.engine.timing.network import (
     node_at,
     route_with,
 )
-from hybridvrp.engine.timing.push import drain, enqueue, enqueue_inward, lay, relay, restart, suspect, unset
+from hybridvrp.engine.schedule.push import drain, enqueue, enqueue_inward, lay, relay, restart, suspect, unset
+from hybridvrp.engine.state import NEVER, Instance, Plan
+from hybridvrp.engine.store import ONE, Store, get, put
 from hybridvrp.jit.kernels import kernel, unit
 
 
