@@ -14,7 +14,7 @@ import hybridvrp as hv
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.observer import Observer
 
 FEATURES = ["windows", "several_windows", "loads", "pickups", "pairs", "backhauls", "prizes", "groups", "reloads"]

@@ -11,12 +11,12 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.jit.interpreter import interpret
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.annealing.annealer import Annealer
-from hybridvrp.search.annealing.cooling import Task, perform
 from hybridvrp.search.breeding import generations
 from hybridvrp.search.breeding.edge_assembly import Donor, find_chain, rewire
 from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.edits import begin
+from hybridvrp.search.lns.annealer import Annealer
+from hybridvrp.search.lns.cooling import Task, perform
 from hybridvrp.search.members import DEPOT, Links, Member, Members
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.stages import coordinator, schemes

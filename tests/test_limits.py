@@ -14,7 +14,7 @@ from hybridvrp.cpmodel.complete import complete_model
 from hybridvrp.engine.schedule import ways
 from hybridvrp.model.errors import OutOfTime
 from hybridvrp.model.problem import Problem
-from hybridvrp.search.annealing import annealer
+from hybridvrp.search.lns import annealer
 
 MODELS = int(os.environ.get("AWKWARD_MODELS", 40))
 """With AWKWARD_MODELS=2000, run it alone and under a cap on memory, as docs/architecture.md shows."""

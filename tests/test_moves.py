@@ -12,7 +12,7 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.engine.state import NEVER
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper.moves import perform
 from hybridvrp.search.paper.neighbourhood import Neighbourhood

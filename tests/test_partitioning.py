@@ -10,8 +10,8 @@ from generators import random_model
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.annealing.annealer import Annealer
-from hybridvrp.search.annealing.cooling import Task, perform
+from hybridvrp.search.lns.annealer import Annealer
+from hybridvrp.search.lns.cooling import Task, perform
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.stages.partitioning import partition
 

@@ -16,9 +16,9 @@ from hybridvrp.engine.route import refresh
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
-from hybridvrp.search.annealing import annealing_state
-from hybridvrp.search.annealing.annealer import Annealer
-from hybridvrp.search.annealing.cooling import Task, perform
+from hybridvrp.search.lns import annealing_state
+from hybridvrp.search.lns.annealer import Annealer
+from hybridvrp.search.lns.cooling import Task, perform
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.stages import coordinator, rounds
 from hybridvrp.search.stages import workers as working

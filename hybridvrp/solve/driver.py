@@ -19,7 +19,7 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.annealing.annealer import Annealer
+from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper import metaheuristics
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions

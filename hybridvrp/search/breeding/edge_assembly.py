@@ -12,11 +12,11 @@ from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Matrix, Struct, Table, ints
-from hybridvrp.search.annealing.annealing_state import Annealing
 from hybridvrp.search.best import Best
 from hybridvrp.search.breeding.education import educate
 from hybridvrp.search.chance import idle_vehicle
 from hybridvrp.search.edits import Undo, begin, touch
+from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.members import DEPOT
 
 _LONGEST_CHAIN, _REMEMBERED = 30, 2**16

@@ -3,8 +3,8 @@
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import unit
-from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.loop import anneal
+from hybridvrp.search.lns.annealing_state import Annealing
+from hybridvrp.search.lns.loop import anneal
 
 _STEPS = 5
 """Each is half as hot as the last."""

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from hybridvrp.engine.state import NEVER
-from hybridvrp.search.annealing.annealer import Annealer
-from hybridvrp.search.annealing.cooling import Done, Run, Task
 from hybridvrp.search.breeding.edge_assembly import Donor, assemble
 from hybridvrp.search.breeding.education import educate
 from hybridvrp.search.breeding.route_exchange import cross
+from hybridvrp.search.lns.annealer import Annealer
+from hybridvrp.search.lns.cooling import Done, Run, Task
 from hybridvrp.search.members import DEPOT, Links, Member, Members
 
 _EXCHANGE_EFFORT, _EXCHANGE_HEAT = 6, 0.3

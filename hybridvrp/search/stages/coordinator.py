@@ -11,7 +11,7 @@ import numpy as np
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.annealing.cooling import Done, Task
+from hybridvrp.search.lns.cooling import Done, Task
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.pool import Pooled, merge_pools

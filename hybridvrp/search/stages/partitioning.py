@@ -20,8 +20,8 @@ from hybridvrp.jit.struct import Table
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.annealing.annealer import Annealer
 from hybridvrp.search.breeding.route_exchange import seat
+from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.pool import Pooled
 
 _COLUMNS_PER_ROW = range(2, 8)

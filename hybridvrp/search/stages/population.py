@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.breeding.route_exchange import cross
+from hybridvrp.search.lns.cooling import Done, Task
 from hybridvrp.search.members import Member, Members
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.stages.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator

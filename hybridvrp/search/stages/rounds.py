@@ -10,8 +10,8 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import TimedRoutes, starts_of
 from hybridvrp.model.scope import DENSE_LIMIT
-from hybridvrp.search.annealing.cooling import Done, Task
 from hybridvrp.search.group import Group, freeze
+from hybridvrp.search.lns.cooling import Done, Task
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.stages.splitter import Splitter

@@ -13,7 +13,7 @@ from typing import Any
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.annealing.cooling import Task
+from hybridvrp.search.lns.cooling import Task
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.savings import savings
 from hybridvrp.search.stages.coarsening import Coarsening, can_coarsen

@@ -25,10 +25,10 @@ from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.jit.kernels import now
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.annealing.annealer import Annealer
-from hybridvrp.search.annealing.cooling import Done, Task, perform
 from hybridvrp.search.breeding.generations import breed
 from hybridvrp.search.detached import detach, wait_for
+from hybridvrp.search.lns.annealer import Annealer
+from hybridvrp.search.lns.cooling import Done, Task, perform
 from hybridvrp.search.observer import Observer
 
 _POLL_SECONDS = 0.005

@@ -5,14 +5,14 @@ import math
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit
-from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.recreate import recreate
-from hybridvrp.search.annealing.ruin import ruin, vary_calls
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
 from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult, must_halt
 from hybridvrp.search.chance import uniform
 from hybridvrp.search.edits import begin, differs, roll_back
 from hybridvrp.search.jobs import queue, update_absent
+from hybridvrp.search.lns.annealing_state import Annealing
+from hybridvrp.search.lns.recreate import recreate
+from hybridvrp.search.lns.ruin import ruin, vary_calls
 from hybridvrp.search.pool import pool_route
 from hybridvrp.search.prices import adapt_prices, miss_penalty, score
 

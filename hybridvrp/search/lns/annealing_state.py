@@ -11,12 +11,12 @@ from hybridvrp.engine.store import BY_ORDER, BY_TIME
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
-from hybridvrp.search.annealing.insertions import INSERTION, LEAST_DETOUR, STRETCH, Insertions
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
 from hybridvrp.search.chance import Random
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import PAIR, Jobs
+from hybridvrp.search.lns.insertions import INSERTION, LEAST_DETOUR, STRETCH, Insertions
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.pool import Pool
 from hybridvrp.search.prices import Prices, tenth_arcs

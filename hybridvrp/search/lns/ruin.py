@@ -6,11 +6,11 @@ from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.engine.store import get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.stations import settle
 from hybridvrp.search.chance import below, idle_vehicle, uniform
 from hybridvrp.search.edits import Undo, compact, is_touched, reverse, swap_tails, touch, update_touched
 from hybridvrp.search.jobs import Jobs, queue
+from hybridvrp.search.lns.annealing_state import Annealing
+from hybridvrp.search.lns.stations import settle
 
 _MOST_RETURNING = 8
 _WITH_MATES = 0.7

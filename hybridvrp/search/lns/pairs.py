@@ -8,7 +8,7 @@ from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.annealing.insertions import Insertions, detour_limit, detour_price, propose
+from hybridvrp.search.lns.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.search.prices import Prices
 
 _SEEN_ONCE = -UNLIMITED

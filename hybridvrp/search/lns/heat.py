@@ -9,8 +9,8 @@ from hybridvrp.engine.schedule.estimates import look_at
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
 from hybridvrp.jit.kernels import unit
-from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.gathering import set_rates
+from hybridvrp.search.lns.annealing_state import Annealing
+from hybridvrp.search.lns.gathering import set_rates
 
 _WIDTH = 0.07
 """Of a smooth maximum at a temperature of one, as a share of its value. It narrows as the search cools."""

@@ -9,14 +9,14 @@ from hybridvrp.engine.state import NEVER, PICKUP, Instance, Plan
 from hybridvrp.engine.store import commit, mark
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.gathering import EVERYWHERE, IDLE, NEARBY, gather
-from hybridvrp.search.annealing.insertions import Insertions
-from hybridvrp.search.annealing.patterns import choose_pattern
 from hybridvrp.search.callback import PRICE, audit, concerns_full_check, consult, must_halt
 from hybridvrp.search.chance import below, uniform
 from hybridvrp.search.edits import CHOICE_BUDGET, splice, touch, unsplice
 from hybridvrp.search.jobs import Jobs
+from hybridvrp.search.lns.annealing_state import Annealing
+from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY, gather
+from hybridvrp.search.lns.insertions import Insertions
+from hybridvrp.search.lns.patterns import choose_pattern
 from hybridvrp.search.prices import miss_penalty, score
 
 PLACED, TOO_DEAR, REFUSED = range(3)

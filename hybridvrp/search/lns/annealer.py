@@ -19,19 +19,19 @@ from hybridvrp.engine.store import put
 from hybridvrp.jit.kernels import now, unit
 from hybridvrp.model.routes import Route, Routes, TimedRoutes
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.annealing import ejections
-from hybridvrp.search.annealing.annealing_state import build_annealing
-from hybridvrp.search.annealing.gathering import gather, mates_price, set_rates
-from hybridvrp.search.annealing.heat import leg_price, sample
-from hybridvrp.search.annealing.insertions import scan_calls, scan_trips, time_price
-from hybridvrp.search.annealing.loop import anneal
-from hybridvrp.search.annealing.pairs import pair_time_price, scan_pair
-from hybridvrp.search.annealing.patterns import choose_pattern
-from hybridvrp.search.annealing.recreate import call_partners, place_in_bundle, recreate, review_bundles
-from hybridvrp.search.annealing.ruin import change_decision, empty_cell, remove_partners, ruin, vary_calls
-from hybridvrp.search.annealing.stations import range_test
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
+from hybridvrp.search.lns import ejections
+from hybridvrp.search.lns.annealing_state import build_annealing
+from hybridvrp.search.lns.gathering import gather, mates_price, set_rates
+from hybridvrp.search.lns.heat import leg_price, sample
+from hybridvrp.search.lns.insertions import scan_calls, scan_trips, time_price
+from hybridvrp.search.lns.loop import anneal
+from hybridvrp.search.lns.pairs import pair_time_price, scan_pair
+from hybridvrp.search.lns.patterns import choose_pattern
+from hybridvrp.search.lns.recreate import call_partners, place_in_bundle, recreate, review_bundles
+from hybridvrp.search.lns.ruin import change_decision, empty_cell, remove_partners, ruin, vary_calls
+from hybridvrp.search.lns.stations import range_test
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pool import Pooled, drain, pool_route

@@ -17,8 +17,8 @@ from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.search.annealing.stations import FITS, NEEDS_CALLS, range_test
 from hybridvrp.search.chance import Random, uniform
+from hybridvrp.search.lns.stations import FITS, NEEDS_CALLS, range_test
 from hybridvrp.search.prices import Prices
 
 _CALL_PRICE = 0.2

@@ -7,11 +7,11 @@ from hybridvrp.engine.schedule.estimates import FIRST, SECOND, bound_of, look_at
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.annealing.annealing_state import Annealing
-from hybridvrp.search.annealing.insertions import scan, scan_calls, scan_trips
-from hybridvrp.search.annealing.pairs import scan_pair
 from hybridvrp.search.chance import idle_vehicle, uniform
 from hybridvrp.search.edits import is_touched
+from hybridvrp.search.lns.annealing_state import Annealing
+from hybridvrp.search.lns.insertions import scan, scan_calls, scan_trips
+from hybridvrp.search.lns.pairs import scan_pair
 
 _FEW_ROUTES = 16
 _TIE_BREAK = 1e-4

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from hybridvrp.jit.kernels import now
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.annealing import ejections
-from hybridvrp.search.annealing.annealer import PRESSURE, Annealer
 from hybridvrp.search.group import Group
+from hybridvrp.search.lns import ejections
+from hybridvrp.search.lns.annealer import PRESSURE, Annealer
 from hybridvrp.search.members import Member, Members
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
