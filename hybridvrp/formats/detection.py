@@ -13,8 +13,8 @@ from hybridvrp.formats.files import Source, read_text
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.tables.edited import read_route_sheet
+from hybridvrp.formats.tables.loading import SUFFIXES
 from hybridvrp.formats.tables.orders import read_orders
-from hybridvrp.formats.tables.sheets import SUFFIXES
 from hybridvrp.formats.vroom import answer, request
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.metrics import ROUNDINGS

@@ -12,8 +12,9 @@ from hybridvrp.formats.files import MOST_PLACES, Source
 from hybridvrp.formats.moments import read_time
 from hybridvrp.formats.tables.cells import is_numeral, to_number
 from hybridvrp.formats.tables.identities import Identities
+from hybridvrp.formats.tables.loading import load_sheet
 from hybridvrp.formats.tables.routesheet import FORMULA
-from hybridvrp.formats.tables.sheets import Wanted, heading, load_sheet, text
+from hybridvrp.formats.tables.sheets import Wanted, heading, text
 from hybridvrp.model.entities import Depot, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement

@@ -14,10 +14,11 @@ from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.tables import cells
 from hybridvrp.formats.tables.columns import Table
 from hybridvrp.formats.tables.headings import COLUMNS
+from hybridvrp.formats.tables.loading import SHEET_TITLES, SUFFIXES, has_sheet, load_sheet
 from hybridvrp.formats.tables.mappings import ColumnMap
 from hybridvrp.formats.tables.meanings import recogniser
 from hybridvrp.formats.tables.places import Join, has_coordinates
-from hybridvrp.formats.tables.sheets import SHEET_TITLES, SUFFIXES, Sheet, Wanted, has_sheet, heading, load_sheet, text
+from hybridvrp.formats.tables.sheets import Sheet, Wanted, heading, text
 from hybridvrp.formats.tables.workbooks import is_workbook
 from hybridvrp.model.errors import InputError, one_of, suggest
 
