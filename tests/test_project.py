@@ -17,7 +17,12 @@ EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.s
 
 
 @pytest.mark.parametrize(
-    ("package", "order"), [("hybridvrp", LAYERS), ("hybridvrp.search", ["paper", "lns", "breeding", "stages"])]
+    ("package", "order"),
+    [
+        ("hybridvrp", LAYERS),
+        ("hybridvrp.formats.tables", ["files", "cells", "columns", "build", "routesheet"]),
+        ("hybridvrp.search", ["paper", "lns", "breeding", "stages"]),
+    ],
 )
 def test_imports_point_down(package, order):
     """Within `search`, the modules that the searches share come below all its packages."""

@@ -9,7 +9,7 @@ from itertools import groupby
 from hybridvrp.cli.inputs import Params, input_files, load_model
 from hybridvrp.formats.files import check_writable, write_atomically
 from hybridvrp.formats.moments import write_time
-from hybridvrp.formats.tables.mappings import mapping_text
+from hybridvrp.formats.tables.columns.mappings import mapping_text
 from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement

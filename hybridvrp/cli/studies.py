@@ -13,7 +13,7 @@ from hybridvrp.bench.sweep import Measurement, mapper, summary, sweep
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.formats.detection import read
 from hybridvrp.formats.files import check_writable, make_folder, write_atomically
-from hybridvrp.formats.tables.routesheet import csv_text
+from hybridvrp.formats.tables.routesheet.writing import csv_text
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.terminal import print_table, say
 from hybridvrp.report.wording import figure

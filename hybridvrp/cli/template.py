@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hybridvrp.formats.files import make_folder, write_atomically
-from hybridvrp.formats.tables.routesheet import csv_text, write_xlsx
+from hybridvrp.formats.tables.routesheet.writing import csv_text, write_xlsx
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.terminal import say
 

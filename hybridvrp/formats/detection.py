@@ -12,9 +12,9 @@ from hybridvrp.formats.documents import parse_json
 from hybridvrp.formats.files import Source, read_text
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.saved import modelfile, planfile
-from hybridvrp.formats.tables.edited import read_route_sheet
-from hybridvrp.formats.tables.loading import SUFFIXES
-from hybridvrp.formats.tables.orders import read_orders
+from hybridvrp.formats.tables.build.orders import read_orders
+from hybridvrp.formats.tables.files.loading import SUFFIXES
+from hybridvrp.formats.tables.routesheet.reading import read_route_sheet
 from hybridvrp.formats.vroom import answer, request
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.metrics import ROUNDINGS

@@ -13,7 +13,7 @@ from typing import Any
 
 from hybridvrp.formats.files import Source, make_folder, write_atomically
 from hybridvrp.formats.geometry import is_geographic, position
-from hybridvrp.formats.tables.routesheet import Event, change_of, events
+from hybridvrp.formats.tables.routesheet.writing import Event, change_of, events
 from hybridvrp.model.entities import Pair, Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.markup import asset, document, escape

@@ -10,7 +10,7 @@ from hybridvrp.formats import geojson
 from hybridvrp.formats.benchmarks import sol
 from hybridvrp.formats.files import Source, check_writable, write_atomically
 from hybridvrp.formats.saved import modelfile, planfile
-from hybridvrp.formats.tables import routesheet
+from hybridvrp.formats.tables.routesheet.writing import csv_text, sheet_rows, write_xlsx
 from hybridvrp.formats.vroom import answer
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement
@@ -45,9 +45,9 @@ def write_result(result: Result, path: Source, final: bool = True, tiles: str | 
     if extension == ".png":
         draw_plan(result, path)
     elif extension == ".csv":
-        write_atomically(path, routesheet.csv_text(routesheet.sheet_rows(result, final)))
+        write_atomically(path, csv_text(sheet_rows(result, final)))
     elif extension == ".xlsx":
-        routesheet.write_xlsx(path, {"routes": routesheet.sheet_rows(result, final)})
+        write_xlsx(path, {"routes": sheet_rows(result, final)})
     elif extension == ".json":
         answered = answer.is_answerable(result.model) and not str(path).lower().endswith(".plan.json")
         write_atomically(path, answer.answer_text(result, final) if answered else planfile.plan_text(result, final))

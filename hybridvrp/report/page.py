@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from hybridvrp.formats.geometry import is_geographic
-from hybridvrp.formats.tables.routesheet import sheet_rows
+from hybridvrp.formats.tables.routesheet.writing import sheet_rows
 from hybridvrp.report import charts, maps
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, colour, figure, headline, unit

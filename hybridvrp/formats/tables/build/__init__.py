@@ -1,0 +1,1 @@
+"""From the tables of a day to its model."""

@@ -1,0 +1,1 @@
+"""Sheets of cells from CSV files, workbooks and data frames."""

@@ -1,0 +1,1 @@
+"""The route sheet: a plan as a table, written and read back."""

@@ -1,0 +1,150 @@
+"""Route sheets for drivers, as CSV and xlsx, in the user's ids and time format."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+from hybridvrp.formats.files import Source, write_atomically
+from hybridvrp.formats.moments import write_time
+from hybridvrp.formats.tables.files.sheets import heading
+from hybridvrp.model.entities import Place, Visit
+from hybridvrp.model.errors import InputError
+from hybridvrp.solve.result import Result, Route, Stop
+
+FORMULA = re.compile(r"^(?='*\s*[-+=@]|'*[\t\r])")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class Event(NamedTuple):
+    """A line of a route. `times` are the arrival, the start and the end."""
+
+    kind: str
+    name: str
+    place: Place | None
+    times: Sequence[float]
+    load: Sequence[float]
+    distance: float | None
+    stop: Stop | None = None
+
+
+def events(route: Route) -> Iterator[Event]:
+    start, end, load = route.vehicle.start, route.vehicle.end, route.load
+    if start is not None:
+        yield Event("start", start.name, start, [route.departure] * 3, load, 0)
+    for at, stop in enumerate([*route.stops, None]):
+        for rest in route.breaks:
+            if rest.after == at:
+                yield Event("break", rest.name, None, (rest.start, rest.start, rest.end), load, None)
+        if stop is not None:
+            place, load = stop.place, stop.load
+            yield Event(place.role, place.name, place, (stop.arrival, stop.start, stop.end), load, stop.distance, stop)
+    if end is not None:
+        yield Event("end", end.name, end, [route.arrival] * 3, load, route.distance)
+
+
+def text_attrs(owners: Iterable[Any]) -> list[str]:
+    return list(dict.fromkeys(key for own in owners for key, value in own.attrs.items() if isinstance(value, str)))
+
+
+def change_of(result: Result, place: Place | None) -> str | None:
+    """Since the earlier plan, if there is one."""
+    if (changes := result.changes) is None or not isinstance(place, Visit):
+        return None
+    name, style = place.name, result.model.source.get("clock", {})
+    found = ["new"] * (name in changes.added) + [f"was on {changes.dropped.get(name)}"] * (name in changes.dropped)
+    found += [f"was on {changes.moved[name][0]}"] if name in changes.moved else []
+    found += [f"was at {write_time(changes.retimed[name][0], style)}"] if name in changes.retimed else []
+    return ", ".join(found) or None
+
+
+def _later_columns(result: Result, taken: Collection[str]) -> dict[str, Callable[[Route | None, Event], Any]]:
+    """Those that only some sheets have. They follow the others, which so keep their places."""
+    model, columns = result.model, dict[str, Callable[[Any, Any], Any]]()
+    for key in text_attrs(model.vehicles):
+        title = f"vehicle_{key}" if heading(key) in taken else key
+        columns[title] = lambda route, event, key=key: route and route.vehicle.attrs.get(key)  # type: ignore[misc]
+    for path, field in product((path for path in model.paths if path.is_tank), ("refilled", "levels")):
+        title = f"{field.removesuffix('s')}_{path.name}"
+        columns[title] = lambda _, event, p=path, f=field: getattr(event.stop, f, {}).get(p)  # type: ignore[misc]
+    if model.earlier is not None:
+        locks = model.earlier.locks
+        columns["lock"] = lambda route, event: locks.get(event.place) or (route and locks.get(route.vehicle))
+        columns["change"] = lambda _, event: change_of(result, event.place)
+    return columns
+
+
+def sheet_rows(result: Result, reasons: bool = True) -> list[list[Any]]:
+    """A header, a line for each event of each route, and one for each unserved visit."""
+    model, style = result.model, result.model.source.get("clock", {})
+    labels = text_attrs([*model.visits, *model.unplaced])
+    loads = ["load" if key == 0 and len(model.dimensions) == 1 else f"load_{key}" for key in model.dimensions]
+    header = ["vehicle", "stop", "kind", "id", "arrival", "start", "end", *loads, "distance", *labels, "reason"]
+    later, faults = _later_columns(result, {*map(heading, header), "lock", "change"}), dict[str, str]()
+    for broken in result.violations:
+        faults[broken.name] = "; ".join(filter(None, [faults.get(broken.name), broken.message]))
+    rows: list[list[Any]] = [header + list(later)]
+    for route in result.routes:
+        for number, event in enumerate(events(route)):
+            clock = [write_time(time, style) if style else time for time in event.times]
+            notes = [event.place.attrs.get(key) if event.place else None for key in labels]
+            fault = faults.get(event.name) if event.stop else faults.get(route.vehicle.name) if number == 0 else None
+            figures = [*clock, *event.load[: len(loads)], event.distance, *notes, fault]
+            rows.append([route.vehicle.name, number, *event[:2], *figures, *(f(route, event) for f in later.values())])
+    why = result.reasons if reasons else result.model.unplaced
+    for visit in result.unserved:
+        event, notes = Event("unserved", visit.name, visit, (), (), None), [visit.attrs.get(key) for key in labels]
+        figures = [*[None] * (4 + len(loads)), *notes, why.get(visit)]
+        rows.append([None, None, *event[:2], *figures, *(fill(None, event) for fill in later.values())])
+    return rows
+
+
+def csv_text(rows: Sequence[Sequence[Any]]) -> str:
+    """A text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(
+        [FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    content = buffer.getvalue()
+    return content if content.isascii() else "\ufeff" + content  # Without the mark, Excel assumes a code page.
+
+
+def write_xlsx(path: Source, sheets: dict[str, Sequence[Sequence[Any]]]) -> None:
+    """openpyxl builds each sheet in the temporary folder, which may be full."""
+    try:
+        content = _xlsx_bytes(sheets)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written, as the temporary folder fails: {error.strerror}") from None
+    write_atomically(path, content)
+
+
+def _xlsx_bytes(sheets: dict[str, Sequence[Sequence[Any]]]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for column, cells in enumerate(zip(*rows[:200]), 1):
+            sheet.column_dimensions[get_column_letter(column)].width = min(
+                60, 3 + max(len(str(cell or "")) for cell in cells)
+            )
+        for number, row in enumerate(rows):
+            line = list(row)
+            for column, value in enumerate(row):
+                if isinstance(value, str):
+                    line[column] = cell = WriteOnlyCell(sheet, _CONTROLS.sub("\ufffd", value))
+                    cell.data_type, cell.number_format = "s", "@"
+                    if number == 0:
+                        cell.font = Font(bold=True)
+            sheet.append(line)
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
