@@ -40,6 +40,11 @@ def test_kernels_give_the_same_plans_uncompiled(monkeypatch):
     assert plans() == compiled
 
 
+def test_no_kernel_reaches_outside_an_array():
+    checked = os.environ | {"HYBRIDVRP_CHECK_BOUNDS": "1"}
+    subprocess.run([sys.executable, ROOT / "tests" / "bounded.py"], check=True, timeout=900, env=checked)
+
+
 def test_a_tiny_model_compiles_nothing_and_gets_the_same_plan(tmp_path):
     fresh = python(TINY, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
     assert fresh == python(TINY, tmp_path) and fresh.endswith("False\n") and not list(tmp_path.glob("*/*"))

@@ -19,6 +19,8 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _SOURCES = ("jit/*.py", "engine/**/*.py", "search/**/*.py", "model/numbers.py", "model/travel.py")
 """The kernels, and the constants that they read."""
 _SEAL_BYTES = 32
+CHECKS_BOUNDS = os.environ.get("HYBRIDVRP_CHECK_BOUNDS", "0") not in ("", "0")
+"""Whether kernels test every index. Such code is kept in a folder of its own."""
 
 
 def _name_of_sources() -> str:
@@ -28,7 +30,7 @@ def _name_of_sources() -> str:
         digest.update(f"{version('numba')} {version('llvmlite')}".encode())
         for source in sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern)):
             digest.update(source.read_bytes())
-    return f"kernels-{digest.hexdigest()[:16]}"
+    return f"kernels-{digest.hexdigest()[:16]}" + "-checked" * CHECKS_BOUNDS
 
 
 _FOLDER_NAME = _name_of_sources()

@@ -19,6 +19,8 @@ from hybridvrp.jit.cache import cache_folder, fetch, store
 F = TypeVar("F", bound=Callable[..., Any])
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 LOADER = "hybridvrp_load"
+BOUNDS_FAULT = "hybridvrp_bounds_fault"
+"""The symbol that a kernel with bounds checks calls, with the name of the array, before it fails."""
 KERNELS: dict[Callable[..., Any], bool] = {}
 """For each, whether it is copied into its callers."""
 UNITS: dict[str, "Unit"] = {}
@@ -66,7 +68,7 @@ def now() -> float:
 
 class _Thread(threading.local):
     failure: BaseException | None = None
-    """What stopped a unit from being loaded. It cannot pass through compiled code, which returns a status instead."""
+    """Why a unit could not be loaded, or broke its bounds. Compiled code cannot pass it on, and returns a status."""
 
 
 _thread = _Thread()
@@ -96,7 +98,8 @@ class Unit:
         with compilation.lock:
             if self._call is None:
                 symbols = {unit.link_name: ctypes.addressof(unit.link) for unit in UNITS.values()}
-                symbols[LOADER] = ctypes.cast(_load_by_link, ctypes.c_void_p).value or 0
+                for name, callback in ((LOADER, _load_by_link), (BOUNDS_FAULT, _note_bounds_fault)):
+                    symbols[name] = ctypes.cast(callback, ctypes.c_void_p).value or 0
                 self.link.value = loader.load(fetch(self.name) or self.build(), self.name, symbols)
                 kinds = [ctypes.c_double if kind is float else ctypes.c_int64 for kind in self.parameters]
                 self._call = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 2, *kinds)(self.link.value)
@@ -124,6 +127,11 @@ def _load_by_link(link: int) -> None:
         next(unit for unit in UNITS.values() if ctypes.addressof(unit.link) == link).load()
     except BaseException as failure:
         _thread.failure = failure
+
+
+@Callback
+def _note_bounds_fault(message: int) -> None:
+    _thread.failure = IndexError(ctypes.string_at(message).decode())
 
 
 def unit(function: F) -> F:

@@ -24,7 +24,8 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model
 
-from hybridvrp.jit.kernels import LOADER, Unit, call_back
+from hybridvrp.jit.cache import CHECKS_BOUNDS
+from hybridvrp.jit.kernels import BOUNDS_FAULT, LOADER, Unit, call_back
 from hybridvrp.jit.struct import Struct
 
 _WORD = ir.IntType(64)
@@ -152,11 +153,23 @@ def _length(context: Any, builder: Any, call: Any, args: Any) -> Any:
     return _extent(builder, args[0], 0)
 
 
+def _check_bounds(context: Any, builder: Any, table: TableType, view: Any, indexes: list[Any]) -> None:
+    for dimension, index in enumerate(indexes):
+        with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", index, _extent(builder, view, dimension))):
+            kernel = context.fndesc.qualname
+            message = context.insert_const_string(builder.module, f"{kernel} has an index outside {table.field}")
+            report = cgutils.get_or_insert_function(builder.module, _CALLBACK, BOUNDS_FAULT)
+            builder.call(report, [builder.ptrtoint(message, _WORD)])
+            context.call_conv.return_exc(builder)
+
+
 def _item_pointer(context: Any, builder: Any, call: Any, args: Any) -> Any:
     table, index = call.args[:2]
     many = isinstance(index, types.BaseTuple)
     parts = zip(cgutils.unpack_tuple(builder, args[1]), index) if many else [(args[1], index)]
     flat, *others = (context.cast(builder, value, kind, types.int64) for value, kind in parts)
+    if CHECKS_BOUNDS:
+        _check_bounds(context, builder, table, args[0], [flat, *others])
     for dimension in range(1, table.dimensions):
         flat = builder.mul(flat, _extent(builder, args[0], dimension))
         flat = builder.add(flat, others[dimension - 1]) if dimension <= len(others) else flat
