@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from hybridvrp.formats.tables.cells.parsing import to_number
+from hybridvrp.formats.tables.cells.parsing import own_mark, to_number
 from hybridvrp.formats.tables.files.sheets import text
 
 TIME_FORMATS = ("number", "hhmm", "h.mm", "hours", "days")
@@ -26,7 +26,7 @@ class Doubt(NamedTuple):
 def clock_readings(cell: Any) -> dict[str, float]:
     """The minutes that a number stands for in each notation that it fits."""
     try:
-        value = to_number(cell, "," if "," in str(cell) else ".")
+        value = to_number(cell, own_mark(cell))
     except ValueError:
         return {}
     found: dict[str, float] = {}

@@ -97,6 +97,11 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     return {mark for cell in texts if len(found := _readings(cell)) == 1 for mark in found}
 
 
+def own_mark(cell: Any) -> str:
+    """The decimal mark of a number that is written without marks for thousands, such as a latitude."""
+    return "," if "," in str(cell) else "."
+
+
 def to_number(cell: Any, mark: str | None) -> float:
     """`mark` settles a text such as 1.234, which is a number either way."""
     if is_number(cell) and not isinstance(cell, bool):

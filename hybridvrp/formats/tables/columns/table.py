@@ -305,7 +305,7 @@ def _convert(cell: Any, key: str, kind: str, mark: str | None, calendar: Calenda
     elif kind == "duration" and (factor is None or not parsing.is_numeral(cell)):
         value = calendar.duration(cell, mark)
     else:
-        value = parsing.to_number(cell, ("," if "," in str(cell) else ".") if kind in _RANGES else mark)
+        value = parsing.to_number(cell, parsing.own_mark(cell) if kind in _RANGES else mark)
     if factor not in (None, 1) and parsing.is_numeral(cell):
         value = value * (factor or 1) if key.endswith("_cost") else round(value * (factor or 1), 6)
     if abs(value) > _RANGES.get(kind, LARGEST_INPUT):

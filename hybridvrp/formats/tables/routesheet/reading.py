@@ -11,7 +11,7 @@ from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import MOST_PLACES, Source
 from hybridvrp.formats.moments import read_time
 from hybridvrp.formats.tables.cells.identities import Identities
-from hybridvrp.formats.tables.cells.parsing import is_numeral, to_number
+from hybridvrp.formats.tables.cells.parsing import is_numeral, own_mark, to_number
 from hybridvrp.formats.tables.files.loading import load_sheet
 from hybridvrp.formats.tables.files.sheets import Wanted, heading, text
 from hybridvrp.formats.tables.routesheet.writing import FORMULA
@@ -108,16 +108,15 @@ class _Reader:
         for line in (line for line in self.lines if line.vehicle):
             routes.setdefault(line.vehicle, []).append(line)
         for vehicle, own in routes.items():
-            others = [_gaps(lines) for name, lines in routes.items() if name != vehicle] if _out_of_turn(own) else []
+            if not (pairs := _out_of_turn(own)) or not _is_in_old_order(own):
+                continue
+            gaps = set[int]().union(*(_gaps(lines) for name, lines in routes.items() if name != vehicle))
             numbers = [line.stop for line in own if line.stop is not None]
             has_grown = own[-1].kind == "end" and own[-1].stop is not None and len(numbers) > own[-1].stop + 1
-            for before, line in _out_of_turn(own):
-                is_guest = has_grown or any(before.stop in gaps or line.stop in gaps for gaps in others)
-                if (
-                    _is_in_old_order(own)
-                    and not (is_guest and len(set(numbers)) < len(numbers))
-                    and not _is_tie(before, line)
-                ):
+            has_twins = len(set(numbers)) < len(numbers)
+            for before, line in pairs:
+                is_guest = has_twins and (has_grown or before.stop in gaps or line.stop in gaps)
+                if not is_guest and not _is_tie(before, line):
                     cause = "has a stop number out of turn, but only the order of rows counts: move it or renumber"
                     self._fault(line, cause)
                     break
@@ -173,7 +172,7 @@ def _rise(values: Sequence[Any]) -> bool:
 
 
 def _number(cell: Any) -> float | None:
-    return to_number(cell, "," if "," in str(cell) else ".") if is_numeral(cell) else None
+    return to_number(cell, own_mark(cell)) if is_numeral(cell) else None
 
 
 def _out_of_turn(lines: Sequence[_Line]) -> list[tuple[_Line, _Line]]:
