@@ -25,16 +25,16 @@ _HALF = re.compile(r"\s*[ap]\.?m\.?$", re.IGNORECASE)
 _STAMP = re.compile(r"\dT\d|:\d\d:\d\d(\.\d+)?\s*-\d\d(:?\d\d)?$|:\d\d\s*-\d{4}$")
 
 
-def _is_time(written: str) -> bool:
+def is_time(written: Any) -> bool:
     return bool(moment_of(written) or is_numeral(written))
 
 
 def _range(cell: str) -> Range | None:
     if _ANY_TIME.fullmatch(cell):
         return None, None
-    if (words := _BEFORE.match(cell)) and _is_time(last := cell[words.end() :]):
+    if (words := _BEFORE.match(cell)) and is_time(last := cell[words.end() :]):
         return None, last
-    if (words := _AFTER.match(cell)) and _is_time(first := cell[words.end() :]):
+    if (words := _AFTER.match(cell)) and is_time(first := cell[words.end() :]):
         return first, None
     if words := _BETWEEN.fullmatch(cell):
         return _two_ends(f"{words[1]} to {words[2]}")
@@ -45,7 +45,7 @@ def _two_ends(cell: str) -> Range | None:
     for dash in _DASH.finditer(cell):
         first, last = cell[: dash.start()], cell[dash.end() :]
         moments = moment_of(first), moment_of(last)
-        if not (_is_time(first) and _is_time(last)):
+        if not (is_time(first) and is_time(last)):
             continue
         if any(moment and moment.zone is not None for moment in moments) and not all(m and m.days for m in moments):
             continue
@@ -82,6 +82,11 @@ def split_ranges(cell: Any, zoned: bool = False) -> list[Range]:
         if all(found := [_range(part) for part in parts if part]):
             return [pair for pair in found if pair]
     return []
+
+
+def is_clock_range(cell: Any) -> bool:
+    """Of clock times or dates. Bare numbers with a dash may be anything."""
+    return any(moment_of(end) for ends in split_ranges(cell) for end in ends)
 
 
 def crosses_midnight(first: float, last: float, at_night: bool) -> bool:

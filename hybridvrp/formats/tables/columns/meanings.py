@@ -8,9 +8,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.files import Problems
-from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.cells import parsing
-from hybridvrp.formats.tables.cells.windows import split_ranges
+from hybridvrp.formats.tables.cells.windows import is_time, split_ranges
 from hybridvrp.formats.tables.columns import headings
 from hybridvrp.formats.tables.columns.headings import COLUMNS, LOADS, ORDER_LOADS, TIMES
 from hybridvrp.formats.tables.columns.mappings import REMARK, ColumnMap
@@ -66,10 +65,6 @@ def _keyed(meaning: Meaning) -> Meaning:
     )
 
 
-def _is_time(cell: Any) -> bool:
-    return bool(moment_of(cell) or parsing.is_numeral(cell) or split_ranges(cell))
-
-
 def fits(kind: str, filled: Sequence[Any]) -> bool:
     """Whether the cells are of that kind. One is enough, as the others are then faults to report."""
     filled = [cell for cell in filled if not lacks_value(cell)]
@@ -78,7 +73,7 @@ def fits(kind: str, filled: Sequence[Any]) -> bool:
     if kind == "point":
         return 2 * sum(parsing.to_point(cell) is not None for cell in filled) > len(filled)
     if kind in TIMES or kind == "duration":
-        return not filled or any(_is_time(cell) or parsing.is_quantity(cell) for cell in filled)
+        return not filled or any(is_time(cell) or split_ranges(cell) or parsing.is_quantity(cell) for cell in filled)
     if kind == "flag":
         return not filled or any(map(parsing.is_flag, filled))
     if kind == "priority" and any(text(cell).lower() in parsing.PRIORITIES for cell in filled):

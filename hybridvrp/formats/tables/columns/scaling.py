@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.cells import parsing
-from hybridvrp.formats.tables.cells.windows import DAY, split_ranges
+from hybridvrp.formats.tables.cells.windows import DAY, is_clock_range
 from hybridvrp.formats.tables.columns.headings import TIMES
 from hybridvrp.formats.tables.columns.table import Table
 
@@ -21,7 +21,7 @@ class Scales(NamedTuple):
 
 
 def _is_clock(cell: object) -> bool:
-    return bool(moment_of(cell) or any(moment_of(end) for ends in split_ranges(cell) for end in ends))
+    return bool(moment_of(cell) or is_clock_range(cell))
 
 
 def apply_units(tables: Collection[Table], earth: bool, real_distances: bool, mark: str | None) -> Scales:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.cells import parsing
-from hybridvrp.formats.tables.cells.windows import split_ranges
+from hybridvrp.formats.tables.cells.windows import is_clock_range, split_ranges
 from hybridvrp.formats.tables.columns import headings
 from hybridvrp.formats.tables.columns.headings import LOADS, TIMES
 from hybridvrp.formats.tables.columns.meanings import fits
@@ -55,18 +55,13 @@ def judge_unknown_columns(table: Table, loads_matter: bool) -> None:
             table.warn(table.sheet.header_row, column, "is not a known column, so the plan takes no account of it")
 
 
-def _is_range(cell: Any) -> bool:
-    """Of clock times or dates. Bare numbers with a dash may be anything."""
-    return any(moment_of(end) for ends in split_ranges(cell) for end in ends)
-
-
 def _is_time_of_day(cell: Any) -> bool:
-    return _is_range(cell) or ((moment := moment_of(cell)) is not None and moment.minutes is not None)
+    return is_clock_range(cell) or ((moment := moment_of(cell)) is not None and moment.minutes is not None)
 
 
 def _is_ordinary(title: str, filled: set[Any]) -> bool:
     weighty = headings.is_surely_a_load(title) and any(map(parsing.is_quantity, filled))
-    plain = weighty or "skill" in heading(title) or (bool(filled) and all(map(_is_range, filled)))
+    plain = weighty or "skill" in heading(title) or (bool(filled) and all(map(is_clock_range, filled)))
     return headings.is_remark(heading(title)) or (headings.is_ordinary(title) and not plain)
 
 
