@@ -10,10 +10,10 @@ from generators import mixed_model, random_plan, town
 import hybridvrp as hv
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.checkers.verdict import Verdict
-from hybridvrp.engine.audit import Audit
-from hybridvrp.engine.rules import binding
 from hybridvrp.engine.schedule.network import SCHEDULED
-from hybridvrp.engine.solution import Solution
+from hybridvrp.lowering.audit import Audit
+from hybridvrp.lowering.emit import rulebook as binding
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.solve.plans import to_routes

@@ -11,7 +11,8 @@ from conftest import DATA, ROOT
 import hybridvrp as hv
 from hybridvrp.cli.app import app
 
-LAYERS = ["jit", "model", "cpmodel", "engine", "checkers", "search", "solve", "formats", "report", "bench", "cli"]
+CORE = ["jit", "model", "cpmodel", "engine", "lowering", "checkers", "search"]
+LAYERS = [*CORE, "solve", "formats", "report", "bench", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.stem != "rules_file"]
 

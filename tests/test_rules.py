@@ -8,8 +8,8 @@ from generators import RuleMaker, random_model, town
 
 import hybridvrp as hv
 from hybridvrp.bench.cases import rule_expressions
-from hybridvrp.engine.rules.forms import Program, Tags
-from hybridvrp.engine.rules.lowering import Lowering
+from hybridvrp.lowering.recognise.forms import Program, Tags
+from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 

@@ -9,7 +9,7 @@ import numpy as np
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel.fixed import Outcome
-from hybridvrp.engine.solution import Solution
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.reading import Reading

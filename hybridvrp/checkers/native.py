@@ -5,11 +5,11 @@ from __future__ import annotations
 from hybridvrp.checkers.coupling import applies
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
-from hybridvrp.engine.rules.lowering import Lowering
 from hybridvrp.engine.rules.rulebook import ORDER_BROKEN, ORDER_COST
 from hybridvrp.engine.schedule.network import SCHEDULED, UNDECIDED
-from hybridvrp.engine.solution import Solution
 from hybridvrp.jit import kernels
+from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem

@@ -16,7 +16,14 @@ from platformdirs import user_cache_path
 from hybridvrp.jit.folders import try_writing
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_SOURCES = ("jit/*.py", "engine/**/*.py", "search/**/*.py", "model/numbers.py", "model/travel.py")
+_SOURCES = (
+    "jit/*.py",
+    "engine/**/*.py",
+    "lowering/solution.py",
+    "search/**/*.py",
+    "model/numbers.py",
+    "model/travel.py",
+)
 """The kernels, and the constants that they read."""
 _SEAL_BYTES = 32
 CHECKS_BOUNDS = os.environ.get("HYBRIDVRP_CHECK_BOUNDS", "0") not in ("", "0")

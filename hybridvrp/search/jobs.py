@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 
-from hybridvrp.engine.solution import Solution
 from hybridvrp.engine.state import Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, table
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.travel import FORBIDDEN
 
 SINGLE, PAIR, GROUP = range(3)

@@ -10,11 +10,11 @@ import numpy as np
 
 from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.engine.audit import Audit
-from hybridvrp.engine.solution import Solution
 from hybridvrp.engine.state import DELIVERY
 from hybridvrp.jit.kernels import Callback, now
 from hybridvrp.jit.struct import Floats, Table
+from hybridvrp.lowering.audit import Audit
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.callback import AUDIT, CONFIRM, PRICE, Check

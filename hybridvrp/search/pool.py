@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 
 from hybridvrp.engine.rules.rulebook import ORDER_COST, Rulebook
-from hybridvrp.engine.solution import Solution
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import get
 from hybridvrp.jit.kernels import inlined, unit
 from hybridvrp.jit.struct import Struct, Table, ints, ragged, record, table
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.routes import Route
 
 _ROWS_PER_VISIT, _MOST_ROWS, _MOST_STOPS = 256, 2**15, 60

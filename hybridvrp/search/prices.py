@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from hybridvrp.engine.solution import Solution
 from hybridvrp.engine.state import GRADE, NEVER, Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.callback import Check
 from hybridvrp.search.jobs import Jobs

@@ -13,7 +13,7 @@ from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
-from hybridvrp.engine.rules.lowering import Lowering
+from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.errors import InputError, OutOfTime, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem

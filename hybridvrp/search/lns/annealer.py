@@ -8,11 +8,11 @@ import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.engine.route import refresh_around
+from hybridvrp.engine.rules.estimates import narrow, survey
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.programs import sharpen
 from hybridvrp.engine.rules.rulebook import DECISION, ORDER_BROKEN, Rulebook
 from hybridvrp.engine.rules.update import slopes, toll
-from hybridvrp.engine.schedule.estimates import narrow, survey
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import put

@@ -4,11 +4,11 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from hybridvrp.engine.rules.assembler import lane_of
-from hybridvrp.engine.rules.forms import Program
-from hybridvrp.engine.solution import Solution
 from hybridvrp.engine.store import BY_ORDER, BY_TIME
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
+from hybridvrp.lowering.emit.assembler import lane_of
+from hybridvrp.lowering.recognise.forms import Program
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.best import Best

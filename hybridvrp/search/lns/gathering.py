@@ -1,9 +1,9 @@
 """Gathers the most promising insertions of a job from the routes that may take it."""
 
+from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, look_at, narrow
 from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import slopes, toll
-from hybridvrp.engine.schedule.estimates import FIRST, SECOND, bound_of, look_at, narrow
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.model.numbers import UNLIMITED

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from hybridvrp.engine.rules.estimates import look_at
 from hybridvrp.engine.rules.programs import sharpen
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import tally
-from hybridvrp.engine.schedule.estimates import look_at
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
 from hybridvrp.jit.kernels import unit

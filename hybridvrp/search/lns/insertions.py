@@ -6,9 +6,9 @@ too high, and the best few insertions are then tried for real.
 
 from typing import Annotated
 
+from hybridvrp.engine.rules.estimates import FIRST, delay_price, kink_price
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.schedule.estimates import FIRST, delay_price, kink_price
 from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.schedule.openings import first_open
 from hybridvrp.engine.schedule.periods import arrival_at, departure_for, drive_from

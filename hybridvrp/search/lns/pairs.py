@@ -1,9 +1,9 @@
 """In situ checks for the insertion of a pickup with its delivery."""
 
 from hybridvrp.engine.route import digested
+from hybridvrp.engine.rules.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.schedule.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
 from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit

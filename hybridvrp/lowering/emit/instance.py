@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.engine import state
-from hybridvrp.engine.rare_arrays import (
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.jit.struct import Table, ints, rows, table
+from hybridvrp.lowering.emit.rare_arrays import (
     build_calls,
     build_journey,
     build_refills,
@@ -17,9 +19,7 @@ from hybridvrp.engine.rare_arrays import (
     reserves_of,
     tank_row,
 )
-from hybridvrp.engine.rules.lowering import Lowering
-from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.jit.struct import Table, ints, rows, table
+from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.numbers import UNLIMITED, Ints
 from hybridvrp.model.scaled import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope

@@ -6,12 +6,12 @@ from fractions import Fraction
 from typing import Any
 
 from hybridvrp.engine.rules import rulebook
-from hybridvrp.engine.rules.assembler import Owners
-from hybridvrp.engine.rules.forms import Link, Program
-from hybridvrp.engine.rules.sequences import Sequence
 from hybridvrp.engine.schedule.network import SCHEDULED
-from hybridvrp.engine.solution import Solution
 from hybridvrp.engine.store import BROKEN, COST
+from hybridvrp.lowering.emit.assembler import Owners
+from hybridvrp.lowering.recognise.forms import Link, Program
+from hybridvrp.lowering.recognise.sequences import Sequence
+from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.language.expr import Expr, Var
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.reading import Reading

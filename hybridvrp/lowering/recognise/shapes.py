@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import combinations, product
 from typing import NamedTuple
 
-from hybridvrp.engine.rules.decisions import flattened
+from hybridvrp.lowering.normalise import flattened
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, Global, NoOverlap
 from hybridvrp.model.language.expr import (
     All,

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from hybridvrp.engine.rules import shapes
-from hybridvrp.engine.rules.assembler import translatable
-from hybridvrp.engine.rules.decisions import by_cases
-from hybridvrp.engine.rules.forms import Forms, Link, Program, cost_of
-from hybridvrp.engine.rules.hinges import hinges
-from hybridvrp.engine.rules.shapes import Clause, Order, Point, Unsupported
+from hybridvrp.lowering.emit.assembler import translatable
+from hybridvrp.lowering.normalise import by_cases
+from hybridvrp.lowering.recognise import shapes
+from hybridvrp.lowering.recognise.forms import Forms, Link, Program, cost_of
+from hybridvrp.lowering.recognise.piecewise import hinges
+from hybridvrp.lowering.recognise.shapes import Clause, Order, Point, Unsupported
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
     All,

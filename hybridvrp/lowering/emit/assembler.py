@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hybridvrp.engine.rules import rulebook as op
-from hybridvrp.engine.rules.decisions import Least, flattened
-from hybridvrp.engine.rules.hinges import spread
-from hybridvrp.engine.rules.shapes import Unsupported
 from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER, BY_TIME, STEERING
+from hybridvrp.lowering.normalise import Least, flattened
+from hybridvrp.lowering.recognise.piecewise import spread
+from hybridvrp.lowering.recognise.shapes import Unsupported
 from hybridvrp.model.language.constraints import Global
 from hybridvrp.model.language.expr import (
     TIME_KINDS,

@@ -7,14 +7,14 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from hybridvrp.engine.rules import shapes
-from hybridvrp.engine.rules.assembler import translatable
-from hybridvrp.engine.rules.bundles import Bundle, find_bundles
-from hybridvrp.engine.rules.decisions import flattened, without_determined
-from hybridvrp.engine.rules.forms import Link, Program, Tags
-from hybridvrp.engine.rules.sequences import Sequence, sequence
-from hybridvrp.engine.rules.shapes import Order, Unsupported
-from hybridvrp.engine.rules.timed import TimedForms
+from hybridvrp.lowering.emit.assembler import translatable
+from hybridvrp.lowering.normalise import flattened, without_determined
+from hybridvrp.lowering.recognise import shapes
+from hybridvrp.lowering.recognise.forms import Link, Program, Tags
+from hybridvrp.lowering.recognise.modes import Bundle, find_bundles
+from hybridvrp.lowering.recognise.sequences import Sequence, sequence
+from hybridvrp.lowering.recognise.shapes import Order, Unsupported
+from hybridvrp.lowering.recognise.timed import TimedForms
 from hybridvrp.model.language.expr import (
     Compare,
     Const,

@@ -7,9 +7,9 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from hybridvrp.engine.rules.decisions import flattened
-from hybridvrp.engine.rules.shapes import Order, Unsupported, clauses
 from hybridvrp.engine.schedule.network import LINE, RAMP, STEP
+from hybridvrp.lowering.normalise import flattened
+from hybridvrp.lowering.recognise.shapes import Order, Unsupported, clauses
 from hybridvrp.model.language.expr import All, Expr, Max, Not, Product, Var, linear, reads_time
 from hybridvrp.model.language.extent import extent
 from hybridvrp.model.numbers import Number

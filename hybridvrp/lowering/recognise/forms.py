@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from hybridvrp.engine.rules.assembler import Owners
-from hybridvrp.engine.rules.hinges import Hinge
-from hybridvrp.engine.rules.shapes import Point
+from hybridvrp.lowering.emit.assembler import Owners
+from hybridvrp.lowering.recognise.piecewise import Hinge
+from hybridvrp.lowering.recognise.shapes import Point
 from hybridvrp.model.language.expr import (
     Expr,
     Linear,

@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.engine.arrays import build_instance, build_plan, route_width
 from hybridvrp.engine.calls import place_calls
 from hybridvrp.engine.route import profile_loads, refresh, within_limits
 from hybridvrp.engine.rules import rulebook
-from hybridvrp.engine.rules.binding import Binder
-from hybridvrp.engine.rules.lowering import Lowering
 from hybridvrp.engine.rules.mending import mend_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
 from hybridvrp.engine.rules.programs import change_maximum, propagate
@@ -29,6 +26,9 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
 from hybridvrp.jit.building import Runner
 from hybridvrp.jit.kernels import unit
+from hybridvrp.lowering.emit.instance import build_instance, build_plan, route_width
+from hybridvrp.lowering.emit.rulebook import Binder
+from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from hybridvrp.engine.rules.assembler import Assembler, Owners
-from hybridvrp.engine.rules.forms import Link, Program
-from hybridvrp.engine.rules.lowering import Lowering
 from hybridvrp.engine.schedule import network
 from hybridvrp.engine.schedule.network import LINE, Network
 from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import ONE, ZERO
 from hybridvrp.jit.struct import ints, rows, table
+from hybridvrp.lowering.emit.assembler import Assembler, Owners
+from hybridvrp.lowering.recognise.forms import Link, Program
+from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.numbers import UNLIMITED
 

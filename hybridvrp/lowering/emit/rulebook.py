@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.engine.rules import rulebook as op
-from hybridvrp.engine.rules.assembler import Assembler, Slots, lane_of
-from hybridvrp.engine.rules.decisions import count_of
-from hybridvrp.engine.rules.forms import Link, Program, Tags
-from hybridvrp.engine.rules.linking import Linker
-from hybridvrp.engine.rules.lowering import Lowering
 from hybridvrp.engine.rules.rulebook import NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
-from hybridvrp.engine.rules.sequences import Sequence
 from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_TIME, ONE, SLOT, Store
 from hybridvrp.jit.struct import Table, ints, rows, table
+from hybridvrp.lowering.emit.assembler import Assembler, Slots, lane_of
+from hybridvrp.lowering.emit.network import Linker
+from hybridvrp.lowering.normalise import count_of
+from hybridvrp.lowering.recognise.forms import Link, Program, Tags
+from hybridvrp.lowering.recognise.sequences import Sequence
+from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.language.expr import TIME_KINDS, Expr, Linear, Var
 from hybridvrp.model.language.extent import extent, trends
 from hybridvrp.model.language.rules import Rule

@@ -5,9 +5,9 @@ from __future__ import annotations
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from hybridvrp.engine.rules.assembler import translatable
-from hybridvrp.engine.rules.decisions import flattened
 from hybridvrp.engine.state import GRADE
+from hybridvrp.lowering.emit.assembler import translatable
+from hybridvrp.lowering.normalise import flattened
 from hybridvrp.model.language.expr import Compare, Expr, Linear, Var
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.engine import state
-from hybridvrp.engine.rules.lowering import Lowering
 from hybridvrp.engine.state import Calls, Instance, Journey, Refills
 from hybridvrp.jit.struct import Table, ints, table
+from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope

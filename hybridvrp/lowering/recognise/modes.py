@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from hybridvrp.engine.rules.decisions import count_of, values_of
+from hybridvrp.lowering.normalise import count_of, values_of
 from hybridvrp.model.language.expr import Expr, Var
 from hybridvrp.model.language.extent import Range, extent
 from hybridvrp.model.language.rules import Rule, components

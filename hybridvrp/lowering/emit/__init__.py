@@ -1,0 +1,1 @@
+"""Builds the engine's tables from a scope and its native forms."""

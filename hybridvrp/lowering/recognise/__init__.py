@@ -1,0 +1,1 @@
+"""Sorts rules by their shape into the native forms that decide them."""
