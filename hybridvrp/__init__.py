@@ -4,6 +4,7 @@ Names are imported on first use, so that the command line starts without numba a
 """
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
@@ -22,4 +23,4 @@ def __dir__() -> list[str]:
     return [*import_module("hybridvrp.public").__all__, "__version__"]
 
 
-_PACKAGES = ("bench", "checkers", "cli", "cpmodel", "formats", "model", "native", "public", "report", "search", "solve")
+_PACKAGES = {module.name for module in iter_modules(import_module(__name__).__path__)}
