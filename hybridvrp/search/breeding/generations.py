@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,12 @@ _MOST_ITERATIONS = 3000
 """Of one education, which the clock cannot stop."""
 _EXCESS_FACTOR, _WARP_FACTOR = 3, 2
 """On the prices of a whole run, which has far longer to become valid."""
+
+
+@dataclass
+class Bred(Done):
+    members: list[Member] = field(default_factory=list)
+    """Those that survived."""
 
 
 def can_breed(search: Annealer) -> bool:
@@ -99,9 +105,9 @@ class _Breeder:
                 self._exchange_routes(base, mate)
 
 
-def breed(search: Annealer, task: Task, members: Members) -> Done:
+def breed(search: Annealer, task: Task, members: Members) -> Bred:
     """The members must be complete plans of a search that `can_breed`."""
     breeder = _Breeder(search, task, replace(members))
     breeder.breed()
     plans = breeder.members.plans
-    return Done(plans[0].routes, plans[0].rank, breeder.run.pace.done, {}, plans)
+    return Bred(plans[0].routes, plans[0].rank, breeder.run.pace.done, {}, members=plans)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from hybridvrp.jit.kernels import now
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.group import Group
 from hybridvrp.search.lns import ejections
 from hybridvrp.search.lns.annealer import PRESSURE, Annealer
-from hybridvrp.search.members import Member, Members
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.pool import Pooled, drain
@@ -64,8 +64,8 @@ class Task:
     """How many of the routes that it passes through are brought back."""
     reporting: bool = False
     """Report better plans as they are found, not only at the end."""
-    members: Members | None = None
-    """If given, the task is to breed these plans instead."""
+    method: Callable[[Annealer, Task], Done] | None = None
+    """What a worker does with the task, if it is not to `perform` a cooling."""
     violation_price: float | None = None
     """As a share of the price of a missed job, if earlier tasks have learnt it."""
 
@@ -78,8 +78,6 @@ class Done:
     rank: Rank | None
     iterations: int
     pooled: Pooled
-    members: list[Member] = field(default_factory=list)
-    """Those that survived, if the task was to breed."""
     shortfall: float = math.inf
     """The fewest jobs that trimming missed with a vehicle less, if it gave up."""
     setup: float = 0

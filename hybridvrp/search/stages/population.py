@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 from hybridvrp.model.routes import Routes
+from hybridvrp.search.breeding.generations import Bred, breed
 from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.lns.cooling import Done, Task
 from hybridvrp.search.members import Member, Members
@@ -124,8 +126,9 @@ class Population:
         """Each worker breeds a copy of the population, and their survivors are merged."""
         coordinator = self.coordinator
         until = coordinator.pace.progress() + min(_BREEDING_SHARE, self.longest_share)
-        tasks = coordinator.task_for_each_worker(coordinator.routes, until, MILD, COLD, members=self.members)
-        if results := coordinator.run_whole(tasks):
+        breeding = partial(breed, members=self.members)
+        tasks = coordinator.task_for_each_worker(coordinator.routes, until, MILD, COLD, method=breeding)
+        if results := [done for done in coordinator.run_whole(tasks) if isinstance(done, Bred)]:
             self.members.plans = results[0].members
         for member in (member for done in results[1:] for member in done.members):
             self.members.admit(member)

@@ -25,7 +25,6 @@ from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.jit.kernels import now
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.breeding.generations import breed
 from hybridvrp.search.detached import detach, wait_for
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Done, Task, perform
@@ -54,7 +53,7 @@ def _whole_scope(problem: Problem) -> Scope:
 
 
 def _perform(search: Annealer, task: Task) -> Done:
-    return perform(search, task) if task.members is None else breed(search, task, task.members)
+    return (task.method or perform)(search, task)
 
 
 def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
