@@ -11,15 +11,15 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.jit.interpreter import interpret
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
-from hybridvrp.search.breeding import generations
-from hybridvrp.search.breeding.edge_assembly import Donor, find_chain, rewire
-from hybridvrp.search.breeding.route_exchange import cross
+from hybridvrp.search import coordinator
 from hybridvrp.search.edits import begin
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Task, perform
-from hybridvrp.search.members import DEPOT, Links, Member, Members
 from hybridvrp.search.observer import Observer, Rank
-from hybridvrp.search.stages import coordinator, schemes
+from hybridvrp.search.population import generations, schemes
+from hybridvrp.search.population.edge_assembly import Donor, find_chain, rewire
+from hybridvrp.search.population.members import DEPOT, Links, Member, Members
+from hybridvrp.search.population.route_exchange import cross
 
 
 def shuffled_search(model, rng):

@@ -12,7 +12,7 @@ from conftest import DATA
 from generators import town
 from processes import start
 
-from hybridvrp.search.stages import coordinator, workers
+from hybridvrp.search import coordinator, workers
 
 distributed = pytest.importorskip("distributed")
 

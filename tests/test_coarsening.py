@@ -7,9 +7,9 @@ from generators import town
 
 import hybridvrp as hv
 from hybridvrp.model.problem import Problem
+from hybridvrp.search.decomposition import rounds
+from hybridvrp.search.decomposition.coarsening import Coarsening, can_coarsen
 from hybridvrp.search.savings import savings
-from hybridvrp.search.stages import rounds
-from hybridvrp.search.stages.coarsening import Coarsening, can_coarsen
 
 
 def region(seed, size=300):

@@ -13,7 +13,9 @@ import hybridvrp as hv
 from hybridvrp.bench.cases import best_known, load_case
 from hybridvrp.checkers.coupling import split
 from hybridvrp.model.problem import Problem
-from hybridvrp.search.stages import coordinator, population, rounds
+from hybridvrp.search import coordinator
+from hybridvrp.search.decomposition import rounds
+from hybridvrp.search.population import population
 
 
 def points(count):

@@ -8,7 +8,7 @@ import pytest
 from generators import random_model
 
 import hybridvrp as hv
-from hybridvrp.search.stages import fleet_reduction
+from hybridvrp.search import fleet_reduction
 
 
 def planted(seed, routes, ruled):

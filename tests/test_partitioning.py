@@ -13,7 +13,7 @@ from hybridvrp.model.scope import Scope
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Task, perform
 from hybridvrp.search.observer import Observer
-from hybridvrp.search.stages.partitioning import partition
+from hybridvrp.search.population.partitioning import partition
 
 MIXES = [["loads"], ["windows", "pairs"], ["prizes", "loads"], ["groups", "limits"], ["skills", "windows"]]
 

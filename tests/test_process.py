@@ -48,7 +48,7 @@ import threading
 import numpy as np
 from scipy import sparse
 from hybridvrp.checkers.budget import Budget
-from hybridvrp.search.stages import partitioning
+from hybridvrp.search.population import partitioning
 draw, budget = np.random.default_rng(1), Budget()
 rows = (draw.integers(300, size=(60_000, 10)) * 10 + np.arange(10)).ravel()
 matrix = sparse.csc_array((np.ones(600_000), rows, np.arange(0, 600_001, 10)))

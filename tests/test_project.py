@@ -13,6 +13,7 @@ from hybridvrp.cli.app import app
 
 CORE = ["jit", "model", "cpmodel", "engine", "lowering", "checkers", "search"]
 LAYERS = [*CORE, "solve", "formats", "report", "bench", "cli"]
+SEARCH = ["paper", "lns", "workers", "coordinator", "decomposition", "population", "fleet_reduction", "strategy"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.stem != "rules_file"]
 
@@ -22,14 +23,15 @@ EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.s
     [
         ("hybridvrp", LAYERS),
         ("hybridvrp.formats.tables", ["files", "cells", "columns", "build", "routesheet"]),
-        ("hybridvrp.search", ["paper", "lns", "breeding", "stages"]),
+        ("hybridvrp.search", SEARCH),
+        ("hybridvrp.engine", ["schedule", "route", "calls", "rules"]),
     ],
 )
 def test_imports_point_down(package, order):
-    """Within `search`, the modules that the searches share come below all its packages."""
+    """The modules of a package that its order does not name come below all that it does."""
     folder, depth = ROOT.joinpath(*package.split(".")), package.count(".") + 1
     for path in set(folder.rglob("*.py")) - set(ROOT.glob("hybridvrp/*.py")):
-        own = path.relative_to(folder).parts[0]
+        own = path.relative_to(folder).parts[0].removesuffix(".py")
         above = set(order[order.index(own) + 1 :] if own in order else order)
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, (ast.Import, ast.ImportFrom)):

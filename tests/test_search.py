@@ -16,13 +16,14 @@ from hybridvrp.engine.route import refresh
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import Travel
+from hybridvrp.search import coordinator
+from hybridvrp.search import workers as working
+from hybridvrp.search.decomposition import rounds
+from hybridvrp.search.decomposition.splitter import Splitter
 from hybridvrp.search.lns import annealing_state
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Task, perform
 from hybridvrp.search.observer import Observer, Rank
-from hybridvrp.search.stages import coordinator, rounds
-from hybridvrp.search.stages import workers as working
-from hybridvrp.search.stages.splitter import Splitter
 from hybridvrp.solve.incumbent import Incumbent
 
 

@@ -19,12 +19,12 @@ from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
 from hybridvrp.model.scope import Scope
+from hybridvrp.search import strategy
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.paper import metaheuristics
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.search.savings import savings
-from hybridvrp.search.stages import strategy
 from hybridvrp.solve.incumbent import MOST_EXPLAINING_SECONDS, Callback, Incumbent
 from hybridvrp.solve.needless_calls import without_needless_calls
 from hybridvrp.solve.plans import startable

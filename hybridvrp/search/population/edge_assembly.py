@@ -13,11 +13,11 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Matrix, Struct, Table, ints
 from hybridvrp.search.best import Best
-from hybridvrp.search.breeding.education import educate
 from hybridvrp.search.chance import idle_vehicle
 from hybridvrp.search.edits import Undo, begin, touch
 from hybridvrp.search.lns.annealing_state import Annealing
-from hybridvrp.search.members import DEPOT
+from hybridvrp.search.population.education import educate
+from hybridvrp.search.population.members import DEPOT
 
 _LONGEST_CHAIN, _REMEMBERED = 30, 2**16
 _EFFORT, _HEAT = 1, 0.1

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator
-from hybridvrp.search.stages.schemes import pooled_in
+from hybridvrp.search.coordinator import COLD, WARM, Coordinator
+from hybridvrp.search.population.schemes import pooled_in
 
 _TRIMMING_UNTIL = 0.9
 _LEAST_BIDDING_PER_JOB = 500

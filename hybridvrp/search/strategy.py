@@ -13,16 +13,16 @@ from typing import Any
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
+from hybridvrp.search.coordinator import COLD, WARM, Coordinator, cooled
+from hybridvrp.search.decomposition.coarsening import Coarsening, can_coarsen
+from hybridvrp.search.decomposition.rounds import Rounds, needs_groups, renewing_pays, sharing_pays
+from hybridvrp.search.fleet_reduction import reduce_fleet
 from hybridvrp.search.lns.cooling import Task
 from hybridvrp.search.observer import Observer
+from hybridvrp.search.population.population import Population
+from hybridvrp.search.population.schemes import affordable_runs
 from hybridvrp.search.savings import savings
-from hybridvrp.search.stages.coarsening import Coarsening, can_coarsen
-from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
-from hybridvrp.search.stages.fleet_reduction import reduce_fleet
-from hybridvrp.search.stages.population import Population
-from hybridvrp.search.stages.rounds import Rounds, needs_groups, renewing_pays, sharing_pays
-from hybridvrp.search.stages.schemes import affordable_runs
-from hybridvrp.search.stages.workers import ClusterWorkers, Workers
+from hybridvrp.search.workers import ClusterWorkers, Workers
 
 _SHORT_SHARE = 0.02
 _COOLING_BEFORE_RENEWAL = 0.35

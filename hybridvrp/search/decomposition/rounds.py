@@ -10,11 +10,11 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import TimedRoutes, starts_of
 from hybridvrp.model.scope import DENSE_LIMIT
+from hybridvrp.search.coordinator import COLD, WARM, Coordinator, cooled
+from hybridvrp.search.decomposition.splitter import Splitter
 from hybridvrp.search.group import Group, freeze
 from hybridvrp.search.lns.cooling import Done, Task
 from hybridvrp.search.observer import Rank
-from hybridvrp.search.stages.coordinator import COLD, WARM, Coordinator, cooled
-from hybridvrp.search.stages.splitter import Splitter
 
 _WHOLE_UP_TO = DENSE_LIMIT // 2
 _GROUP_VISITS, _LARGE_GROUP_VISITS, _GROUP_ROUTES = 600, 1000, 8

@@ -6,15 +6,15 @@ import math
 from functools import partial
 
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.breeding.generations import Bred, breed
-from hybridvrp.search.breeding.route_exchange import cross
+from hybridvrp.search.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator
+from hybridvrp.search.decomposition.rounds import Rounds, has_regions
 from hybridvrp.search.lns.cooling import Done, Task
-from hybridvrp.search.members import Member, Members
 from hybridvrp.search.observer import Rank
-from hybridvrp.search.stages.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator
-from hybridvrp.search.stages.partitioning import partition
-from hybridvrp.search.stages.rounds import Rounds, has_regions
-from hybridvrp.search.stages.schemes import (
+from hybridvrp.search.population.generations import Bred, breed
+from hybridvrp.search.population.members import Member, Members
+from hybridvrp.search.population.partitioning import partition
+from hybridvrp.search.population.route_exchange import cross
+from hybridvrp.search.population.schemes import (
     ASSEMBLY,
     WARM_RUNS,
     choose_scheme,

@@ -15,7 +15,7 @@ from hybridvrp.search.lns.cooling import Done, Task
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.pool import Pooled, merge_pools
-from hybridvrp.search.stages.workers import Workers
+from hybridvrp.search.workers import Workers
 
 HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
 """Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""

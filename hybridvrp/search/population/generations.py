@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hybridvrp.engine.state import NEVER
-from hybridvrp.search.breeding.edge_assembly import Donor, assemble
-from hybridvrp.search.breeding.education import educate
-from hybridvrp.search.breeding.route_exchange import cross
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Done, Run, Task
-from hybridvrp.search.members import DEPOT, Links, Member, Members
+from hybridvrp.search.population.edge_assembly import Donor, assemble
+from hybridvrp.search.population.education import educate
+from hybridvrp.search.population.members import DEPOT, Links, Member, Members
+from hybridvrp.search.population.route_exchange import cross
 
 _EXCHANGE_EFFORT, _EXCHANGE_HEAT = 6, 0.3
 _CHAINS_PER_CHILD = 30

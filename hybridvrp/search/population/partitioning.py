@@ -20,9 +20,9 @@ from hybridvrp.jit.struct import Table
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.routes import Routes
-from hybridvrp.search.breeding.route_exchange import seat
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.pool import Pooled
+from hybridvrp.search.population.route_exchange import seat
 
 _COLUMNS_PER_ROW = range(2, 8)
 _GLOP_SETTINGS = "use_dual_simplex:true use_preprocessing:false"

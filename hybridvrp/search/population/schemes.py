@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from hybridvrp.search.breeding.generations import can_breed
+from hybridvrp.search.coordinator import Coordinator
+from hybridvrp.search.decomposition.rounds import has_regions
 from hybridvrp.search.pool import MOST_POOLED
-from hybridvrp.search.stages.coordinator import Coordinator
-from hybridvrp.search.stages.rounds import has_regions
+from hybridvrp.search.population.generations import can_breed
 
 _LEAST_ASSEMBLED, _EFFORT_PER_SQUARED_RUN = 7, 30
 """Edge assembly wants many short runs: their number is the root of the iterations for each job over this effort. With

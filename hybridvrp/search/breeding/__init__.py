@@ -1,1 +1,0 @@
-"""New plans from a population of old ones."""
