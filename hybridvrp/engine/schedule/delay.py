@@ -71,10 +71,10 @@ def _follow(inst: Instance, plan: Plan, net: Network, store: Store, at: int) -> 
 
 @inlined
 def gap_of(net: Network, store: Store, index: int) -> int:
-    """Of a hinge, in the actual times. -NO_EDGE if it does not apply."""
-    hinge = net.hinges[index]
-    tail, head = get(store, net.actual + hinge.tail), get(store, net.actual + hinge.head)
-    return tail + hinge.lag - head if min(tail, head) >= 0 and get(store, hinge.factor) else -NO_EDGE
+    """Of a term, in the actual times. -NO_EDGE if it does not apply."""
+    term = net.terms[index]
+    tail, head = get(store, net.actual + term.tail), get(store, net.actual + term.head)
+    return tail + term.lag - head if min(tail, head) >= 0 and get(store, term.factor) else -NO_EDGE
 
 
 @kernel
@@ -106,17 +106,17 @@ def _paying_shift(inst: Instance, plan: Plan, net: Network, store: Store, size: 
         for at in range(node.first_out, node.end_out):
             if net.in_block[net.edges[net.lists[at]].head] != net.version:
                 room = min(room, -shortfall(net, store, net.actual, net.lists[at]))
-        for at in range(node.first_hinge, node.end_hinge):
-            hinge, gap = net.hinges[net.lists[at]], gap_of(net, store, net.lists[at])
-            if gap == -NO_EDGE or net.in_block[hinge.tail] == net.in_block[hinge.head]:
+        for at in range(node.first_term, node.end_term):
+            term, gap = net.terms[net.lists[at]], gap_of(net, store, net.lists[at])
+            if gap == -NO_EDGE or net.in_block[term.tail] == net.in_block[term.head]:
                 continue
-            weight = hinge.weight * get(store, hinge.factor)
-            if hinge.form == LINE:
-                slope += weight if hinge.tail == index else -weight
-            elif hinge.tail == index:
+            weight = term.weight * get(store, term.factor)
+            if term.form == LINE:
+                slope += weight if term.tail == index else -weight
+            elif term.tail == index:
                 room = min(room, -gap) if gap < 0 else room
-                slope += weight if gap == 0 or (gap > 0 and hinge.form != STEP) else 0.0
-            elif gap > 0 and hinge.form != STEP:
+                slope += weight if gap == 0 or (gap > 0 and term.form != STEP) else 0.0
+            elif gap > 0 and term.form != STEP:
                 room, slope = min(room, gap), slope - weight
             elif gap > 0 and get(store, net.actual + index) + gap <= latest_alone(inst, plan, net, index):
                 room, slope = min(room, gap), slope - weight / gap
@@ -159,10 +159,10 @@ def strands(inst: Instance, plan: Plan, net: Network, store: Store, size: int) -
 
 @inlined
 def _gains_alone(net: Network, store: Store, node: int) -> bool:
-    """Whether some hinge rewards a later time of the node. What follows it has already moved as far as pays."""
-    for at in range(net.nodes[node].first_hinge, net.nodes[node].end_hinge):
-        hinge = net.hinges[net.lists[at]]
-        if hinge.head == node and gap_of(net, store, net.lists[at]) > (-NO_EDGE if hinge.form == LINE else 0):
+    """Whether some term rewards a later time of the node. What follows it has already moved as far as pays."""
+    for at in range(net.nodes[node].first_term, net.nodes[node].end_term):
+        term = net.terms[net.lists[at]]
+        if term.head == node and gap_of(net, store, net.lists[at]) > (-NO_EDGE if term.form == LINE else 0):
             return True
     return False
 
@@ -232,9 +232,9 @@ def delay(inst: Instance, plan: Plan, net: Network, store: Store) -> None:
         for p in range(plan.routes[r].last if plan.routes[r].last > 1 else -1, -1, -1):
             node = node_at(inst, plan, r, p)
             for at in range(
-                net.nodes[node].first_hinge if node >= 0 else 0, net.nodes[node].end_hinge if node >= 0 else 0
+                net.nodes[node].first_term if node >= 0 else 0, net.nodes[node].end_term if node >= 0 else 0
             ):
-                head = net.hinges[net.lists[at]].head
+                head = net.terms[net.lists[at]].head
                 if head != net.origin and gap_of(net, store, net.lists[at]) > 0 and route_with(inst, plan, head) != r:
                     _shift(inst, plan, net, store, head)
             if node >= 0 and net.nodes[node].eager:

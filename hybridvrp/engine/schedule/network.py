@@ -17,9 +17,9 @@ RAMP, LINE, STEP = range(3)
 NO_EDGE = 1 << 62
 
 NODE = record(
-    "first_out end_out first_in end_in first_link end_link first_hinge end_hinge eager via via_stamp stamp due", "rate"
+    "first_out end_out first_in end_in first_link end_link first_term end_term eager via via_stamp stamp due", "rate"
 )
-"""Its ranges in `Network.lists`: edges out and in, the links with choices, and hinges. It is `eager` if some hinge
+"""Its ranges in `Network.lists`: edges out and in, the links with choices, and terms. It is `eager` if some term
 rewards a later time. `via` is the edge that last pushed it, if `via_stamp` is current. Each tick after `due` costs at
 least `rate`."""
 EDGE = record("tail head lag tail_stay head_stay guard stamp rank begin demand")
@@ -27,21 +27,21 @@ EDGE = record("tail head lag tail_stay head_stay guard stamp rank begin demand")
 LINK = record("first end guard capacity")
 """A constraint with choices. If capacity < 0, one of edges[first:end] must hold. Otherwise those are the tasks of a
 resource: each runs from `head + begin` to `tail + lag`, with its `demand`."""
-HINGE = record("tail head lag form factor peak term whole", "weight")
+TERM = record("tail head lag form factor peak argument whole", "weight")
 """A part of the cost, in the gap `tail + lag - head`: `weight` times its positive part (RAMP), itself (LINE), or one
-if it is positive (STEP), times the slot `factor`. Hinges only steer; programs give the price. Within a maximum, `peak`
-is that aggregate and `term` the slot of the argument. `whole` marks the duration of a route."""
+if it is positive (STEP), times the slot `factor`. Terms only steer; programs give the price. Within a maximum, `peak`
+is that aggregate and `argument` the slot of the argument. `whole` marks the duration of a route."""
 FRAME = record("next end mark")
 """A choice being made: the options in edges[next:end] are untried, and the one before them is in force."""
 SPOT = record("disturbed relaid surveyed")
-"""For a route: stamps that keep it from being listed twice, and the version that its outlook is of."""
-OUTLOOK = record("ready time give wait uneven due tied_due", "drag rate tied_rate")
+"""For a route: stamps that keep it from being listed twice, and the version that its slack profile is of."""
+SLACK_PROFILE = record("ready time forward_slack wait uneven due tied_due", "delay_slope rate tied_rate")
 """For a cell: the early end of its stay, its actual start, how much longer the leg after it may take before some
-limit on the time between two stops breaks, and the wait before the next cell. Each tick of delay to it costs `drag`
+limit on the time between two stops breaks, and the wait before the next cell. Each tick of delay to it costs `delay_slope`
 up to that wait. Its own cost grows steeper by `rate` after `due`, and that of a node tied to it after `tied_due`.
 It is `uneven` if such a wait or turn lies ahead."""
-KINK = record("side rising form", "at weight")
-"""A hinge as it bears on the visit about to be inserted. See `estimates`."""
+BREAKPOINT = record("side rising form", "at weight")
+"""A term as it bears on the visit about to be inserted. See `estimates`."""
 
 
 class Network(Struct):
@@ -83,17 +83,17 @@ class Network(Struct):
     relaid_count: int
     disturbed_count: int
     suspect_count: int
-    kink_count: int
+    breakpoint_count: int
     nodes: Annotated[Table, NODE, 1]
     lists: Table
     edges: Annotated[Table, EDGE, 1]
     """The fixed ones, then the options of the choices being made."""
     links: Annotated[Table, LINK, 1]
-    hinges: Annotated[Table, HINGE, 1]
+    terms: Annotated[Table, TERM, 1]
     frames: Annotated[Table, FRAME, 1]
     spots: Annotated[Table, SPOT, 1]
-    outlooks: Annotated[Table, OUTLOOK, 2]
-    kinks: Annotated[Table, KINK, 1]
+    profiles: Annotated[Table, SLACK_PROFILE, 2]
+    breakpoints: Annotated[Table, BREAKPOINT, 1]
     queue: Table
     """A ring of the edges whose tails have moved."""
     relaid: Table

@@ -1,4 +1,4 @@
-"""Builds the Network of a scope from its lowered links and hinges."""
+"""Builds the Network of a scope from its lowered links and terms."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from hybridvrp.model.language.expr import Var
 from hybridvrp.model.numbers import UNLIMITED
 
 _MOST_DEPTH = 4096
-_MOST_KINKS = 64
+_MOST_BREAKPOINTS = 64
 _ROUGH = -2
-"""The `peak` of a hinge within a maximum that is not smoothed. It steers the schedule, but prices no insertion."""
+"""The `peak` of a term within a maximum that is not smoothed. It steers the schedule, but prices no insertion."""
 
 
 class Linker:
@@ -33,7 +33,7 @@ class Linker:
         self.slots.actual = self.actual if lowering.scheduled else -1
         self.edges: list[tuple[int, ...]] = []
         self.links: list[tuple[int, int, int, int]] = []
-        self.hinges: list[list[Any]] = []
+        self.terms: list[list[Any]] = []
         self.lists: list[tuple[list[int], ...]] = [([], [], [], []) for _ in range(self.origin + 1)]
         """For each node: as in network.NODE."""
 
@@ -70,43 +70,41 @@ class Linker:
         if not plain:
             self.links.append((first, len(self.edges), guard, link.capacity))
 
-    def add_hinges(self, program: Program, owners: Owners) -> None:
+    def add_terms(self, program: Program, owners: Owners) -> None:
         """Just after the program was assembled."""
         problem = self.problem
-        for hinge in program.hinges:
-            (tail, late, _), (head, early, _) = self._point(hinge.tail, owners), self._point(hinge.head, owners)
-            unit = 1 if hinge.factor is None else hinge.factor.unit(problem)
-            factor = ONE if hinge.factor is None else self.assembler.guard(hinge.factor, program.gates, owners, unit)
-            weight = (
-                hinge.weight * problem.cost_scale / unit / (1 if hinge.form == network.STEP else problem.time_scale)
-            )
-            lag = max(-UNLIMITED, min(round(hinge.lag * problem.time_scale) + late - early, UNLIMITED))
-            peak = (-1, 0) if hinge.argument is None else self.assembler.terms.get(id(hinge.argument), (_ROUGH, 0))
+        for term in program.terms:
+            (tail, late, _), (head, early, _) = self._point(term.tail, owners), self._point(term.head, owners)
+            unit = 1 if term.factor is None else term.factor.unit(problem)
+            factor = ONE if term.factor is None else self.assembler.guard(term.factor, program.gates, owners, unit)
+            weight = term.weight * problem.cost_scale / unit / (1 if term.form == network.STEP else problem.time_scale)
+            lag = max(-UNLIMITED, min(round(term.lag * problem.time_scale) + late - early, UNLIMITED))
+            peak = (-1, 0) if term.argument is None else self.assembler.terms.get(id(term.argument), (_ROUGH, 0))
             if tail != head:
-                self.hinges.append([tail, head, lag, hinge.form, factor, *peak, False, float(weight)])
+                self.terms.append([tail, head, lag, term.form, factor, *peak, False, float(weight)])
 
     def _join_lines(self) -> None:
-        """A sum such as a delivery's start less its pickup's comes as two costs. As one hinge, it has a useful
+        """A sum such as a delivery's start less its pickup's comes as two costs. As one term, it has a useful
         bound."""
         scope, size = self.lowering.scope, len(self.lowering.scope.visits)
         before = {node + 1: node for node in range(size, self.origin, 2)}
         pairs = (self.problem.pair_of[visit] for visit in scope.visits if visit in self.problem.pair_of)
         before |= {scope.local_visit[delivery]: scope.local_visit[pickup] for pickup, delivery in pairs}
-        lines = [hinge for hinge in self.hinges if hinge[3:6] == [LINE, ONE, -1]]
-        falling = {(hinge[1], hinge[-1]): hinge for hinge in lines if hinge[0] == self.origin}
-        for hinge in lines:
-            if hinge[1] == self.origin and (other := falling.pop((before.get(hinge[0]), hinge[-1]), None)):
-                hinge[1], hinge[2], other[-1] = other[1], hinge[2] + other[2], 0
-        self.hinges = [hinge for hinge in self.hinges if hinge[-1]]
-        for index, hinge in enumerate(self.hinges):
-            hinge[7] = hinge[0] >= size and before.get(hinge[0]) == hinge[1]
-            for node in hinge[:2]:
+        lines = [term for term in self.terms if term[3:6] == [LINE, ONE, -1]]
+        falling = {(term[1], term[-1]): term for term in lines if term[0] == self.origin}
+        for term in lines:
+            if term[1] == self.origin and (other := falling.pop((before.get(term[0]), term[-1]), None)):
+                term[1], term[2], other[-1] = other[1], term[2] + other[2], 0
+        self.terms = [term for term in self.terms if term[-1]]
+        for index, term in enumerate(self.terms):
+            term[7] = term[0] >= size and before.get(term[0]) == term[1]
+            for node in term[:2]:
                 self.lists[node][3].append(index)
 
     def _lateness(self, node: int) -> tuple[int, float]:
         """The steepest cost on the node's time alone, if times only ever rise with an insertion."""
         steady = self.problem.is_steady and not self.breaks
-        own = (self.hinges[index] for index in self.lists[node][3] if not self.delays and steady)
+        own = (self.terms[index] for index in self.lists[node][3] if not self.delays and steady)
         plain = [(h[-1], -h[2]) for h in own if h[1] == self.origin and h[3] != network.STEP and h[4:6] == [ONE, -1]]
         rate, due = max(plain, default=(0.0, 0))
         return max(0, due), rate * (node != self.origin)
@@ -114,7 +112,7 @@ class Linker:
     def network(self, width: int) -> Network:
         self._join_lines()
         lowering, problem, routes = self.lowering, self.problem, len(self.lowering.specs)
-        eager, visits = {hinge[1] for hinge in self.hinges}, lowering.scope.visits
+        eager, visits = {term[1] for term in self.terms}, lowering.scope.visits
         nodes, lists = [], []  # type: ignore[var-annotated]
         for node, own in enumerate(self.lists):
             ranges = []
@@ -152,11 +150,11 @@ class Linker:
             lists=ints(len(lists)) + lists if lists else ints(0),
             edges=edges,
             links=rows(network.LINK, self.links),
-            hinges=rows(network.HINGE, list(map(tuple, self.hinges))),
+            terms=rows(network.TERM, list(map(tuple, self.terms))),
             frames=table(network.FRAME, depth),
             spots=table(network.SPOT, routes),
-            outlooks=table(network.OUTLOOK, (routes, cells + 1)),
-            kinks=table(network.KINK, _MOST_KINKS),
+            profiles=table(network.SLACK_PROFILE, (routes, cells + 1)),
+            breakpoints=table(network.BREAKPOINT, _MOST_BREAKPOINTS),
             queue=ints(len(edges)),
             relaid=ints(routes),
             disturbed=ints(routes),

@@ -103,7 +103,7 @@ class Binder:
             self.sources.append((rule, hard, record[3]))
             if guard := problem.guard_of(rule):
                 record[6:8] = (local[var.index] for var in guard)
-            self.linker.add_hinges(program, owners)
+            self.linker.add_terms(program, owners)
 
     def _relate(self, rule: Rule) -> None:
         scope = self.scope

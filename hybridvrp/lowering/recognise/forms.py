@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from hybridvrp.lowering.emit.assembler import Owners
-from hybridvrp.lowering.recognise.piecewise import Hinge
+from hybridvrp.lowering.recognise.piecewise import Term
 from hybridvrp.lowering.recognise.shapes import Point
 from hybridvrp.model.language.expr import (
     Expr,
@@ -22,13 +22,13 @@ from hybridvrp.model.scope import Scope
 
 
 class Program(NamedTuple):
-    """`expr` is a shortfall if `hard`, else a cost. `hinges` steer the schedule by it."""
+    """`expr` is a shortfall if `hard`, else a cost. `terms` steer the schedule by it."""
 
     rule: Rule
     expr: Expr
     gates: tuple[Expr, ...]
     hard: bool
-    hinges: tuple[Hinge, ...] = ()
+    terms: tuple[Term, ...] = ()
 
 
 class Link(NamedTuple):
@@ -89,7 +89,7 @@ class Forms:
     @property
     def delays(self) -> bool:
         """Whether some cost favours a later start."""
-        return any(hinge.head is not None for program in self.shapes(Program) for hinge in program.hinges)
+        return any(term.head is not None for program in self.shapes(Program) for term in program.terms)
 
     def _add(self, item: Any) -> None:
         self._items[type(item)].append(item)
@@ -98,7 +98,7 @@ class Forms:
         """Whether a gate holds in every complete plan."""
         return isinstance(gate, Var) and gate.kind == "served" and self.problem.traits[gate.index].required
 
-    def _add_program(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], steering: Iterable[Hinge] = ()) -> None:
+    def _add_program(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], steering: Iterable[Term] = ()) -> None:
         if rule.role == "hard":
             measure = part.shortfall()
             too_large = measure.magnitude(self.problem) * measure.unit(self.problem) >= UNLIMITED

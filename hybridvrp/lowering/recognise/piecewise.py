@@ -1,4 +1,4 @@
-"""Reads a cost on times as hinges: parts that each rise with the gap between two times. They tell the schedule which
+"""Reads a cost on times as terms: parts that each rise with the gap between two times. They tell the schedule which
 stops to delay, and an insertion what a delay will cost."""
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ _MOST_PIECES = 64
 Ends = tuple[Var | None, Var | None]
 
 
-class Hinge(NamedTuple):
+class Term(NamedTuple):
     """As network.HINGE, in the user's units. None stands for time zero."""
 
     tail: Var | None
@@ -69,7 +69,7 @@ def _line(expr: Expr) -> tuple[Ends, Number, Number]:
     return (next(iter(rising), None), next(iter(falling), None)), max(sizes, default=0), total.constant
 
 
-def _envelope(expr: Expr, weight: Number) -> list[Hinge]:
+def _envelope(expr: Expr, weight: Number) -> list[Term]:
     """For a convex function of one gap."""
     lines, tail, head = {}, None, None  # type: ignore[var-annotated]
     for (first, second), slope, constant in map(_line, _pieces(expr)):
@@ -91,16 +91,16 @@ def _envelope(expr: Expr, weight: Number) -> list[Hinge]:
         hull.append(slope)
     found = []
     if hull[0] > 0:
-        found.append(Hinge(tail, head, Fraction(lines[hull[0]]) / hull[0], weight * hull[0], LINE))
+        found.append(Term(tail, head, Fraction(lines[hull[0]]) / hull[0], weight * hull[0], LINE))
     if hull[-1] < 0:
-        found.append(Hinge(head, tail, Fraction(lines[hull[-1]]) / -hull[-1], weight * -hull[-1], LINE))
+        found.append(Term(head, tail, Fraction(lines[hull[-1]]) / -hull[-1], weight * -hull[-1], LINE))
     for before, after in pairwise(hull):
-        found.append(Hinge(tail, head, -crossing(before, after), weight * (max(0, after) - max(0, before))))
-        found.append(Hinge(head, tail, crossing(before, after), weight * (min(0, after) - min(0, before))))
-    return [hinge for hinge in found if hinge.weight]
+        found.append(Term(tail, head, -crossing(before, after), weight * (max(0, after) - max(0, before))))
+        found.append(Term(head, tail, crossing(before, after), weight * (min(0, after) - min(0, before))))
+    return [term for term in found if term.weight]
 
 
-def _steps(condition: Expr, weight: Number, scale: int) -> list[Hinge]:
+def _steps(condition: Expr, weight: Number, scale: int) -> list[Term]:
     """For a condition that costs `weight` while it holds."""
     found = []
     for clause in clauses(condition, scale, wanted=weight < 0):
@@ -111,12 +111,12 @@ def _steps(condition: Expr, weight: Number, scale: int) -> list[Hinge]:
         for before, after in orders:
             lag = Fraction(before.offset - after.offset, scale)
             found.append(
-                Hinge(before.var, after.var, lag, max(weight, -weight), STEP, applies if applies.args else None)
+                Term(before.var, after.var, lag, max(weight, -weight), STEP, applies if applies.args else None)
             )
     return found
 
 
-def hinges(expr: Expr, weight: Number, scale: int) -> list[Hinge]:
+def piecewise_terms(expr: Expr, weight: Number, scale: int) -> list[Term]:
     """Of `weight` times the expression. Raises Unsupported unless it is convex in times, or a step."""
     if not reads_time(expr):
         return []
@@ -126,10 +126,10 @@ def hinges(expr: Expr, weight: Number, scale: int) -> list[Hinge]:
         factor, timed = sorted(expr.args, key=reads_time)
         if reads_time(factor) or extent(factor)[0] < 0:
             raise Unsupported
-        inner = hinges(timed, weight, scale)
+        inner = piecewise_terms(timed, weight, scale)
         return [h._replace(factor=factor if h.factor is None else Product(factor, h.factor)) for h in inner]
     if isinstance(expr, Max) and weight > 0 and (arguments := spread(expr)):
-        return [h._replace(argument=arg) for arg in arguments for h in hinges(arg, weight, scale)]
+        return [h._replace(argument=arg) for arg in arguments for h in piecewise_terms(arg, weight, scale)]
     total = flattened(linear([(weight, expr)]))
     try:
         return _envelope(total, 1)
@@ -137,6 +137,6 @@ def hinges(expr: Expr, weight: Number, scale: int) -> list[Hinge]:
         if not isinstance(expr, Max) or weight < 0:
             if len(total.args) == 1 and total.args[0] is expr:
                 raise
-            return [hinge for factor, arg in total.terms() for hinge in hinges(arg, factor, scale)]
+            return [term for factor, arg in total.terms() for term in piecewise_terms(arg, factor, scale)]
         # The maximum of a constant and a sum of several gaps, say.
-        return [h._replace(argument=arg) for arg in expr.args for h in hinges(arg, weight, scale)]
+        return [h._replace(argument=arg) for arg in expr.args for h in piecewise_terms(arg, weight, scale)]

@@ -8,7 +8,7 @@ from hybridvrp.lowering.emit.assembler import translatable
 from hybridvrp.lowering.normalise import by_cases
 from hybridvrp.lowering.recognise import shapes
 from hybridvrp.lowering.recognise.forms import Forms, Link, Program, cost_of
-from hybridvrp.lowering.recognise.piecewise import hinges
+from hybridvrp.lowering.recognise.piecewise import piecewise_terms
 from hybridvrp.lowering.recognise.shapes import Clause, Order, Point, Unsupported
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
@@ -77,13 +77,13 @@ class TimedForms(Forms):
                 self._add(Link(Rule(vehicle.used), [Point(vehicle.arrival, -limit), Point(vehicle.departure, 0)]))
         for cost in costs:
             self.core.add(rule := Rule(cost, "lateness and wages", "cost"))
-            self._add_program(rule, cost, cost.gates, hinges(cost, 1, scale))
+            self._add_program(rule, cost, cost.gates, piecewise_terms(cost, 1, scale))
 
     def _sort_timed_cost(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], early: bool) -> None:
         try:
             if not translatable(part) or any(var.kind == "decision" for var in part.variables):
                 raise Unsupported
-            self._add_program(rule, part, gates, hinges(cost_of(rule, part), 1, self.problem.time_scale))
+            self._add_program(rule, part, gates, piecewise_terms(cost_of(rule, part), 1, self.problem.time_scale))
         except Unsupported:
             switch = Decision(None, -1 - len(self.switches), "kept", 0, 1, 1)
             if early:

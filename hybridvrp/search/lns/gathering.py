@@ -1,6 +1,6 @@
 """Gathers the most promising insertions of a job from the routes that may take it."""
 
-from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, look_at, narrow
+from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, narrow, update_profile
 from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import slopes, toll
@@ -22,9 +22,9 @@ NEARBY, EVERYWHERE, IDLE = range(3)
 @unit
 def mates_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
     """What it would cost to bring the pending mates of `visit` to route r too."""
-    insertions, kinks, total = state.insertions, rules.network.kink_count, 0.0
+    insertions, breakpoints, total = state.insertions, rules.network.breakpoint_count, 0.0
     bar, earliest, latest, probing = insertions.bar, insertions.earliest, insertions.latest, insertions.probing
-    insertions.probing, rules.network.kink_count = True, 0
+    insertions.probing, rules.network.breakpoint_count = True, 0
     for at in range(rules.owners[visit].first_mate, rules.owners[visit].end_mate):
         mate = rules.related[at]
         if plan.route_of[mate] >= 0:
@@ -36,7 +36,7 @@ def mates_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, v
             if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
                 scan(inst, plan, rules, state.prices, insertions, mate, r, 0.0, 0, plan.routes[r].last)
             total += insertions.bar / 2  # Half, as the visit itself may lead the route past its mate.
-    insertions.probing, rules.network.kink_count = probing, kinks
+    insertions.probing, rules.network.breakpoint_count = probing, breakpoints
     insertions.bar, insertions.earliest, insertions.latest = bar, earliest, latest
     return total
 
@@ -92,7 +92,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
         if rules.sloped:
             set_rates(inst, plan, rules, state, r)
         if inst.scheduled:
-            look_at(inst, plan, rules, r)
+            update_profile(inst, plan, rules, r)
         if rules.owners[visit].end_mate > rules.owners[visit].first_mate:
             extra += mates_price(inst, plan, rules, state, visit, r)
     if node.role == PICKUP:
@@ -116,7 +116,7 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
     insertions, node, wide, fresh = state.insertions, inst.nodes[visit], where == EVERYWHERE, where == IDLE
     insertions.earliest, insertions.latest = node.open, node.close
     if inst.scheduled:
-        rules.network.kink_count = 0
+        rules.network.breakpoint_count = 0
         narrow(inst, plan, rules, visit, FIRST)
         if node.role:
             narrow(inst, plan, rules, node.partner, SECOND)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridvrp.engine.rules.estimates import look_at
+from hybridvrp.engine.rules.estimates import update_profile
 from hybridvrp.engine.rules.programs import sharpen
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import tally
@@ -31,10 +31,10 @@ def sample(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temper
         if rules.sloped and plan.routes[r].last > 1:
             set_rates(inst, plan, rules, state, r)
         if inst.scheduled:
-            look_at(inst, plan, rules, r)
+            update_profile(inst, plan, rules, r)
         gauge = state.gauges[inst.fleet[r].kind]
         for p in range(1, plan.routes[r].last):
-            by_time = state.insertions.time_rate + (rules.network.outlooks[r, p].drag if inst.scheduled else 0.0)
+            by_time = state.insertions.time_rate + (rules.network.profiles[r, p].delay_slope if inst.scheduled else 0.0)
             if plan.stops[r, p] < inst.size:
                 state.marginals[plan.stops[r, p]] = abs(state.insertions.rate * gauge.price + by_time * gauge.time)
 

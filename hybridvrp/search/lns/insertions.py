@@ -6,7 +6,7 @@ too high, and the best few insertions are then tried for real.
 
 from typing import Annotated
 
-from hybridvrp.engine.rules.estimates import FIRST, delay_price, kink_price
+from hybridvrp.engine.rules.estimates import FIRST, breakpoint_price, delay_price
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.schedule.network import Network
@@ -165,11 +165,11 @@ def time_price(
         spent, onward = spent + drive_in, onward - drive_out
         onward += drive_from(inst, r, visit, after, likely + onward)
     if inst.scheduled:
-        here = net.outlooks[r, p]
+        here = net.profiles[r, p]
         pushed = max(start, here.ready + drive_in)
-        if drive_in + onward - plan.cells[r, p].drive > here.give or (net.firm and pushed > latest):
+        if drive_in + onward - plan.cells[r, p].drive > here.forward_slack or (net.firm and pushed > latest):
             return NEVER
-        price += kink_price(net, FIRST, min(pushed, latest), latest)
+        price += breakpoint_price(net, FIRST, min(pushed, latest), latest)
         price += delay_price(net, r, p + 1, pushed + onward, bar - price)
     if spec.clocked:
         tail = onward + timing[route.last].spent - timing[p + 1].spent
@@ -232,12 +232,12 @@ def scan(
     limit = detour_limit(inst, plan, prices, insertions, r, extra)
     earliest, latest, service, timed = insertions.earliest, insertions.latest, inst.nodes[visit].service, inst.timed
     insertions.examined += end - first
-    give = _warp_limit(plan, prices, insertions, r, extra) if plan.warping else 0
+    most_warp = _warp_limit(plan, prices, insertions, r, extra) if plan.warping else 0
     for p in range(max(0, first), end):
         if timed:
-            if cells[p].ready > latest + give:
+            if cells[p].ready > latest + most_warp:
                 break
-            if cells[p + 1].latest + give < earliest + service:
+            if cells[p + 1].latest + most_warp < earliest + service:
                 continue
         before, after = stops[p], stops[p + 1]
         detour = into[before] + out[after] - cells[p].leg
@@ -247,7 +247,7 @@ def scan(
                 start = max(cells[p].ready + inst.arcs[spec.time_in, visit, before], earliest)
                 arrival = min(start, latest) + service + inst.arcs[spec.time, visit, after]
                 warp = max(0, start - latest) + max(0, arrival - cells[p + 1].latest)
-                if warp > give:
+                if warp > most_warp:
                     continue
                 if plan.routes[r].warp:  # What the arc that gives way had of it is counted already.
                     warp -= max(0, cells[p].ready + cells[p].drive - cells[p + 1].latest)

@@ -1,7 +1,7 @@
 """In situ checks for the insertion of a pickup with its delivery."""
 
 from hybridvrp.engine.route import digested
-from hybridvrp.engine.rules.estimates import BETWEEN, FIRST, SECOND, bound_of, delay_price, kink_price
+from hybridvrp.engine.rules.estimates import BETWEEN, FIRST, SECOND, bound_of, breakpoint_price, delay_price
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.schedule.network import Network
@@ -48,25 +48,25 @@ def pair_time_price(
 ) -> float:
     """What the schedule adds, at the least, if the pickup follows cell p and the delivery follows cell q and starts
     no sooner than `start`. NEVER if a limit on the time between two stops must break."""
-    stops, cells, timing, outlooks = plan.stops[r], plan.cells[r], plan.timing[r], net.outlooks[r]
+    stops, cells, timing, profiles = plan.stops[r], plan.cells[r], plan.timing[r], net.profiles[r]
     times, delivery = inst.arcs[inst.fleet[r].time], inst.nodes[pickup].partner
     lift, drop = inst.nodes[pickup], inst.nodes[delivery]
     reach, onward = times[stops[p], pickup], drop.service + times[delivery, stops[q + 1]]
     ride = lift.service + times[pickup, delivery if p == q else stops[p + 1]]
     longer = reach + ride - cells[p].drive + (onward if p == q else 0)
     latest = min(insertions.latest, cells[p + 1].latest - ride - (onward if p == q else 0))
-    if longer > outlooks[p].give:
+    if longer > profiles[p].forward_slack:
         return NEVER
     if p < q:
         second = times[stops[q], delivery] + onward - cells[q].drive
         ride += timing[q].spent - timing[p + 1].spent + timing[q].stay + times[stops[q], delivery]
         longer += second
-        if second > outlooks[q].give:
+        if second > profiles[q].forward_slack:
             return NEVER
-    first = min(latest, max(insertions.earliest, outlooks[p].ready + reach))
+    first = min(latest, max(insertions.earliest, profiles[p].ready + reach))
     last, ride = min(drop.close, cells[q + 1].latest - onward), max(ride, start - latest)
-    price = kink_price(net, FIRST, first, latest) + kink_price(net, SECOND, start, last)
-    price += kink_price(net, BETWEEN, ride, ride) + delay_price(net, r, q + 1, start + onward, insertions.bar)
+    price = breakpoint_price(net, FIRST, first, latest) + breakpoint_price(net, SECOND, start, last)
+    price += breakpoint_price(net, BETWEEN, ride, ride) + delay_price(net, r, q + 1, start + onward, insertions.bar)
     busy = timing[plan.routes[r].last].spent + inst.fleet[r].rest + longer
     return price + insertions.time_rate * max(0, busy - plan.routes[r].duration)
 
@@ -99,7 +99,7 @@ def _scan_places(
         if timed:
             if cells[p + 1].latest < earliest_end:
                 continue
-            ready = net.outlooks[r, p].ready if pushed else cells[p].ready
+            ready = net.profiles[r, p].ready if pushed else cells[p].ready
             if ready > insertions.latest:
                 break
             time = max(ready + inst.arcs[spec.time_in, pickup, stops[p]], insertions.earliest)
@@ -136,7 +136,7 @@ def _scan_places(
                 if time > cells[q + 1].latest or time > end:
                     break
                 time += inst.nodes[after].service
-                time = max(time, net.outlooks[r, q + 1].ready) if pushed else time
+                time = max(time, net.profiles[r, q + 1].ready) if pushed else time
             before = after
     return least
 
