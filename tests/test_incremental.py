@@ -48,7 +48,7 @@ def test_exact_checkers_agree_and_the_searchs_schedule_is_valid_and_never_too_ch
                         truth.sound and truth.cost,
                     ), seed
             accepted = (
-                solution.load(routes) == SCHEDULED and not solution.plan.broken and not solution.lowering.residual
+                solution.load(routes) == SCHEDULED and not solution.plan.violation and not solution.lowering.residual
             )
             price = solution.plan.cost + int(problem.prize.sum())
             assert not accepted or (truth.sound and (price >= truth.scaled_cost or not truth.valid)), (seed, routes)

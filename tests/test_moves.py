@@ -92,14 +92,14 @@ def test_the_scan_finds_exactly_the_legal_moves_at_their_true_cost(seed):
         if None not in costs and frozen(plan | change) != frozen(plan):
             expected[frozen(plan | change)] = float(sum(costs) - sum(before[vehicle] for vehicle in change))
     found, deltas = {}, []
-    scan.floor, scan.bar = -NEVER, NEVER
+    scan.floor, scan.cutoff = -NEVER, NEVER
     while find_move(*state):
         assert perform(*state, False)
         deltas.append(scan.moves[1].delta / search.scope.problem.cost_scale)
         found[frozen(as_plan(search))] = deltas[-1]
         perform(*state, True)
         scan.banned[scan.ban_count] = scan.moves[1]
-        scan.ban_count, scan.bar = scan.ban_count + 1, NEVER
+        scan.ban_count, scan.cutoff = scan.ban_count + 1, NEVER
     assert found == pytest.approx(expected) and deltas == sorted(deltas) and as_plan(search) == plan
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from hybridvrp.checkers.coupling import applies
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
-from hybridvrp.engine.rules.rulebook import ORDER_BROKEN, ORDER_COST
+from hybridvrp.engine.rules.rulebook import ORDER_COST, ORDER_VIOLATION
 from hybridvrp.engine.schedule.network import SCHEDULED, UNDECIDED
 from hybridvrp.jit import kernels
 from hybridvrp.lowering.recognise.sorting import Lowering
@@ -136,7 +136,7 @@ class NativeChecker:
         if (verdict := solution.load(routes)) != SCHEDULED:
             return Outcome(None if verdict == UNDECIDED else False)
         asked = set(candidate.rules)
-        if not asked.isdisjoint(solution.broken_rules()) or solution.by_route(ORDER_BROKEN).any():
+        if not asked.isdisjoint(solution.broken_rules()) or solution.by_route(ORDER_VIOLATION).any():
             return Outcome(False)
         cost = solution.route_cost(routes) + solution.rule_cost(asked) + int(solution.by_route(ORDER_COST).sum())
         outcome = Outcome(True, cost=cost, tidy=False)

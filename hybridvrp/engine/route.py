@@ -1,7 +1,7 @@
 """Exact evaluation of one route against the core constraints. It leaves the slack that in situ checks read."""
 
 from hybridvrp.engine.schedule.clock import time_route
-from hybridvrp.engine.state import DELIVERY, GRADE, PICKUP, Instance, Plan
+from hybridvrp.engine.state import DELIVERY, PICKUP, VIOLATION_UNIT, Instance, Plan
 from hybridvrp.jit.kernels import inlined, unit
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
 
@@ -137,10 +137,10 @@ def refresh(inst: Instance, plan: Plan, r: int) -> bool:
     _weigh_load(inst, plan, r)
 
     cost = spec.rate * (total & (FORBIDDEN - 1)) + route.surcharge - prizes + (spec.fixed if route.last > 1 else 0)
-    broken = (total >> FORBIDDEN_BIT) * GRADE
+    violation = (total >> FORBIDDEN_BIT) * VIOLATION_UNIT
     plan.cost += cost - route.cost
-    plan.broken += broken - route.broken
-    route.cost, route.broken, route.ok = cost, broken, ok
+    plan.violation += violation - route.violation
+    route.cost, route.violation, route.ok = cost, violation, ok
     _update_roster(inst, plan, r)
     return ok
 

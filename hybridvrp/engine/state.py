@@ -10,8 +10,8 @@ import numpy as np
 
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, record
 
-GRADE = 16
-"""What one broken thing adds to `Plan.broken`. A rule broken by less than a visit's worth adds less."""
+VIOLATION_UNIT = 16
+"""What one broken thing adds to `Plan.violation`. A rule broken by less than a visit's worth adds less."""
 NEVER = 1e30
 """A price that nothing is worth."""
 PICKUP, DELIVERY = 1, 2
@@ -30,7 +30,7 @@ with windows. Under traffic, the matrix `time` is the least that each arc can ta
 traffic, and `roads` has its road; otherwise `roads` is -1. `wage` is `time_rate`, also where the schedule prices it."""
 BREAK = record("duration first_span end_span")
 ROUTE = record(
-    "last ok cost load broken visits reloads distance driving duration departure surcharge slot warp paused "
+    "last ok cost load violation visits reloads distance driving duration departure surcharge slot warp paused "
     "congestion digest",
     "excess",
 )
@@ -164,10 +164,10 @@ class Plan(Struct):
 
     cost: int
     """Of routes and rules, less the prizes won."""
-    broken: int
+    violation: int
     """Forbidden arcs and broken hard rules, graded. Only a search in progress has any."""
     rule_cost: int
-    rule_broken: int
+    rule_violation: int
     """The rules' parts of those two."""
     steering: int
     """What the smooth stand-ins for maxima add to their true cost."""

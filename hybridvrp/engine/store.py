@@ -6,14 +6,14 @@ from typing import Annotated
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Matrix, Struct, Table, record
 
-ZERO, ONE, COST, BROKEN, STEERING = range(5)
+ZERO, ONE, COST, VIOLATION, STEERING = range(5)
 """The first slots: two constants; what the rules cost and how far they are broken; what a smooth maximum adds."""
 BY_ASSIGNMENT, BY_ORDER, BY_TIME = range(3)
-"""The lanes in which programs wait, by what they read: who serves whom, the order of routes, or times too."""
+"""The levels in which programs wait, by what they read: who serves whom, the order of routes, or times too."""
 
 SLOT = record("value stamp first end")
 """The programs in watchers[first:end] read it. It is on the trail already if its `stamp` is the store's."""
-ALARM = record("lane rung")
+ALARM = record("level rung")
 
 
 class Store(Struct):
@@ -28,7 +28,7 @@ class Store(Struct):
     alarms: Annotated[Table, ALARM, 1]
     """[program]"""
     awake: Matrix
-    """[lane, place]"""
+    """[level, place]"""
     awake_count: Table
 
 
@@ -42,8 +42,8 @@ def wake(store: Store, program: int) -> None:
     alarm = store.alarms[program]
     if not alarm.rung:
         alarm.rung = True
-        store.awake[alarm.lane, store.awake_count[alarm.lane]] = program
-        store.awake_count[alarm.lane] += 1
+        store.awake[alarm.level, store.awake_count[alarm.level]] = program
+        store.awake_count[alarm.level] += 1
 
 
 @kernel

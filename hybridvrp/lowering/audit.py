@@ -7,7 +7,7 @@ from typing import Any
 
 from hybridvrp.engine.rules import rulebook
 from hybridvrp.engine.schedule.network import SCHEDULED
-from hybridvrp.engine.store import BROKEN, COST
+from hybridvrp.engine.store import COST, VIOLATION
 from hybridvrp.lowering.emit.assembler import Owners
 from hybridvrp.lowering.recognise.forms import Link, Program
 from hybridvrp.lowering.recognise.sequences import Sequence
@@ -61,16 +61,16 @@ class Audit:
         return expr.evaluate(values) if all(gate.evaluate(values) for gate in gates) else None
 
     def _check_values(self) -> None:
-        solution, costs, broken = self.solution, 0, False
+        solution, costs, violation = self.solution, 0, False
         for (program, owners), (rule, _, slot) in zip(solution.lowering.items(Program), solution.sources):
             value, kept = self._evaluate(program.expr, program.gates, owners) or 0, int(solution.values[slot])
             same = (kept > 0) == (value > 0) if program.hard else kept == value * self.problem.cost_scale
             _require(same, f"the value of '{rule.name}' is stale")
-            costs, broken = costs + kept * (not program.hard), broken or (program.hard and value > 0)
+            costs, violation = costs + kept * (not program.hard), violation or (program.hard and value > 0)
         for found, _ in solution.lowering.items(Sequence):
             costs += int(found.rule.cost(self._reading) * self.problem.cost_scale)
-            broken = broken or not found.rule.holds(self._reading)
-        _require((solution.values[COST], solution.values[BROKEN] > 0) == (costs, broken), "the sums are stale")
+            violation = violation or not found.rule.holds(self._reading)
+        _require((solution.values[COST], solution.values[VIOLATION] > 0) == (costs, violation), "the sums are stale")
         _require(solution.plan.cost == solution.plan.routes["cost"].sum() + costs, "the plan's cost is stale")
         counts = [len(self._reading.trace(vehicle).visits) for vehicle in solution.scope.vehicles]
         _require(solution.by_route(rulebook.COUNT).tolist() in (counts, [0] * len(counts)), "the counts are stale")

@@ -8,7 +8,7 @@ import numpy as np
 from hybridvrp.engine.calls import place_calls
 from hybridvrp.engine.route import profile_loads, refresh, within_limits
 from hybridvrp.engine.rules import rulebook
-from hybridvrp.engine.rules.mending import mend_decisions
+from hybridvrp.engine.rules.decisions import repair_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
 from hybridvrp.engine.rules.programs import change_maximum, propagate
 from hybridvrp.engine.rules.rulebook import Rulebook
@@ -40,9 +40,9 @@ _PATIENT_BUDGET = 20_000
 
 
 @unit
-def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int, mend: bool) -> bool:
+def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int, repair: bool) -> bool:
     """Give the routes from `first` to `end` `count` stops of `plan.given`, which no other route has. False if one
-    then breaks a core constraint. With `mend`, it may get other calls at stations."""
+    then breaks a core constraint. With `repair`, it may get other calls at stations."""
     ok = True
     for r in range(first, end):
         route = plan.routes[r]
@@ -55,9 +55,9 @@ def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int
         route.last = count + 1
         plan.stops[r, route.last] = inst.fleet[r].end
         valid = refresh(inst, plan, r) != 0
-        if mend and inst.first_depot > inst.size and (not valid or route.broken):
+        if repair and inst.first_depot > inst.size and (not valid or route.violation):
             valid = place_calls(inst, plan, r, UNLIMITED) != 0
-        ok &= valid and route.excess == 0 and not route.broken
+        ok &= valid and route.excess == 0 and not route.violation
         if rules.active:
             note(rules, r, False)
     return ok
@@ -115,7 +115,7 @@ class Solution:
             (len(rules.order_of), [review_orders]),
             (len(rules.path_initials) or rules.bases[rulebook.ABOARD] >= 0, [review_amounts]),
             (rules.aggregates["largest"].any(), [change_maximum]),
-            (len(rules.decisions), [mend_decisions]),
+            (len(rules.decisions), [repair_decisions]),
             (net.active, [retime.retime, retime.note_route, retime.note_node, drain]),
             (net.active and (rules.programs["target"] == rulebook.TO_GUARD).any(), [retime.note_guard]),
             (net.active and len(inst.breaks), [lay_breaks]),
@@ -124,10 +124,12 @@ class Solution:
         ]
         return [unit for needed, units in needs if needed for unit in units]
 
-    def _put(self, vehicle: int, route: Route, mend: bool = False) -> bool:
+    def _put(self, vehicle: int, route: Route, repair: bool = False) -> bool:
         r, local, fits = self.scope.local_vehicle[vehicle], self.scope.local_stop, len(route) + 2 <= self.width
         self.plan.given[: len(route) * fits] = [local[stop] for stop in route * fits]
-        return bool(self.call(_put_route, self.inst, self.plan, self.rules, r, r + 1, len(route) * fits, mend)) and fits
+        return (
+            bool(self.call(_put_route, self.inst, self.plan, self.rules, r, r + 1, len(route) * fits, repair)) and fits
+        )
 
     def _conclude(self, budget: int) -> int:
         return self.call(_conclude, self.inst, self.plan, self.rules, budget) if self.rules.active else SCHEDULED
@@ -137,7 +139,7 @@ class Solution:
         it as it was."""
         before = self.route(self.scope.local_vehicle[vehicle])
         commit(self.rules.store)
-        if self._put(vehicle, route, mend=True) and self._conclude(budget) == SCHEDULED:
+        if self._put(vehicle, route, repair=True) and self._conclude(budget) == SCHEDULED:
             return True
         self._put(vehicle, before)
         if self.rules.active:

@@ -46,7 +46,7 @@ def mark_changed(best: Best, r: int) -> None:
 
 @inlined
 def is_valid(plan: Plan, check: Check) -> bool:
-    return plan.overloaded == 0 and plan.warp == 0 and plan.broken == 0 and check.refused == 0
+    return plan.overloaded == 0 and plan.warp == 0 and plan.violation == 0 and check.refused == 0
 
 
 @kernel

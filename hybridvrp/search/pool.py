@@ -63,7 +63,13 @@ def _rule_cost(rules: Rulebook, pool: Pool, owner: int) -> int:
 def pool_route(inst: Instance, plan: Plan, rules: Rulebook, pool: Pool, r: int, score: float) -> None:
     """Add route r, if it is valid."""
     route, stops = plan.routes[r], plan.stops[r]
-    if route.excess or route.warp or route.broken or plan.rule_broken or not 1 < route.last <= pool.stops.shape[1]:
+    if (
+        route.excess
+        or route.warp
+        or route.violation
+        or plan.rule_violation
+        or not 1 < route.last <= pool.stops.shape[1]
+    ):
         return
     key, cost = inst.fleet[r].kind + 1, route.cost + _rule_cost(rules, pool, len(pool.keys) + r)
     cost += get(rules.store, rules.bases[ORDER_COST] + r) if rules.bases[ORDER_COST] >= 0 else 0

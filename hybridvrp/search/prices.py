@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from hybridvrp.engine.state import GRADE, NEVER, Plan
+from hybridvrp.engine.state import NEVER, VIOLATION_UNIT, Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table
 from hybridvrp.lowering.solution import Solution
@@ -23,7 +23,7 @@ _HASTE = 2 * math.log(2)
 class Prices(Struct):
     excess: float
     warp: float
-    broken: float
+    violation: float
     refusal: float
     dearest: float
     """About the most that serving one more visit can cost."""
@@ -48,7 +48,7 @@ class Prices(Struct):
     """The iterations over which the prices of overload and warp can change by a factor of about e."""
     overloaded_count: int
     warped_count: int
-    broken_count: int
+    violation_count: int
     refused_count: int
 
 
@@ -56,7 +56,7 @@ class Prices(Struct):
 def score(plan: Plan, prices: Prices, check: Check) -> float:
     """The cost of the routes, with the price of all that is wrong with them."""
     wrong = plan.excess * prices.excess + plan.warp * prices.warp
-    wrong += plan.broken * prices.broken + check.refused * prices.refusal
+    wrong += plan.violation * prices.violation + check.refused * prices.refusal
     return plan.cost + plan.steering + check.cost + plan.used * prices.route + wrong
 
 
@@ -74,7 +74,7 @@ def adapt_prices(plan: Plan, prices: Prices, check: Check, missing: int, complet
     prices.window += 1
     prices.overloaded_count += plan.overloaded > 0
     prices.warped_count += plan.warp > 0
-    prices.broken_count += plan.broken > 0
+    prices.violation_count += plan.violation > 0
     prices.refused_count += check.refused > 0
     if prices.window < prices.window_size:
         return
@@ -89,11 +89,11 @@ def adapt_prices(plan: Plan, prices: Prices, check: Check, missing: int, complet
         prices.warp *= math.exp((prices.warped_count - often) / inertia)
         prices.warp = max(prices.tick / 10, min(prices.warp, highest))
     stiffness = max(prices.patience, 10 * prices.window_size) / 4 if complete else prices.window_size / _HASTE
-    prices.broken *= math.exp((prices.broken_count - often) / stiffness)
-    prices.broken = max(prices.leg / GRADE, min(prices.broken, highest))
+    prices.violation *= math.exp((prices.violation_count - often) / stiffness)
+    prices.violation = max(prices.leg / VIOLATION_UNIT, min(prices.violation, highest))
     prices.refusal *= 0.6 if missing and not prices.refused_count else 1.3
     prices.refusal = max(prices.leg, min(prices.refusal, highest if prices.refused_count else prices.miss * 8))
-    prices.window = prices.overloaded_count = prices.warped_count = prices.broken_count = prices.refused_count = 0
+    prices.window = prices.overloaded_count = prices.warped_count = prices.violation_count = prices.refused_count = 0
 
 
 def _typical_leg(solution: Solution, arcs: tuple[Table, Table]) -> float:
@@ -143,11 +143,11 @@ def build_prices(solution: Solution, jobs: Jobs, neighbours: Table, check: Check
     prices.tick = prices.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][near_arcs]))
     prices.dearest = max(dearest, prices.leg)
     prices.miss = prices.absence = 1000 * prices.dearest
-    prices.broken = prices.miss / GRADE / 100
-    prices.refusal = GRADE * strict_price(prices, jobs)
+    prices.violation = prices.miss / VIOLATION_UNIT / 100
+    prices.refusal = VIOLATION_UNIT * strict_price(prices, jobs)
     return prices
 
 
 def strict_price(prices: Prices, jobs: Jobs) -> float:
     """Of a violation, at which the least one costs more than any missed job."""
-    return 8 * prices.miss * max(1, int(jobs.table.weight.max())) / GRADE
+    return 8 * prices.miss * max(1, int(jobs.table.weight.max())) / VIOLATION_UNIT

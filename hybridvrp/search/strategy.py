@@ -66,7 +66,7 @@ def _cool_whole(coordinator: Coordinator, hot: float, end: float) -> None:
 
 
 def _without_coupled(problem: Problem, routes: Routes) -> Routes:
-    """Savings ignores rules, and a group cannot mend one that spans groups, so their visits start unserved."""
+    """Savings ignores rules, and a group cannot repair one that spans groups, so their visits start unserved."""
     coupled = {visit for rule in problem.rules if len(rule.visits) > 1 for visit in rule.visits}
     kept = {vehicle: problem.only(route, set(route) - coupled) for vehicle, route in routes.items()}
     return {vehicle: route for vehicle, route in kept.items() if route}

@@ -83,12 +83,12 @@ def survey(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
 
 
 @kernel
-def delay_price(net: Network, r: int, first: int, time: int, bar: float) -> float:
-    """What it costs to start cell `first` at `time`, as far as the route itself tells. It stops at `bar`."""
+def delay_price(net: Network, r: int, first: int, time: int, cutoff: float) -> float:
+    """What it costs to start cell `first` at `time`, as far as the route itself tells. It stops at `cutoff`."""
     profile, p = net.profiles[r, first], first
     delay = time - profile.time
     price = profile.delay_slope * max(0, delay)
-    while delay > 0 and profile.uneven and price < bar:
+    while delay > 0 and profile.uneven and price < cutoff:
         price += profile.rate * max(0, profile.time + delay - profile.due)
         price += profile.tied_rate * max(0, profile.time + delay - profile.tied_due)
         p, wait = p + 1, max(0, profile.wait)

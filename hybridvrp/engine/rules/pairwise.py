@@ -1,9 +1,9 @@
 """Rules between two jobs that only the vehicle and the order of their visits decide. They are tables, not programs,
 and only jobs that share a route are looked up."""
 
-from hybridvrp.engine.rules.rulebook import ORDER_BROKEN, ORDER_COST, Rulebook
+from hybridvrp.engine.rules.rulebook import ORDER_COST, ORDER_VIOLATION, Rulebook
 from hybridvrp.engine.state import DELIVERY, NEVER, Instance, Plan
-from hybridvrp.engine.store import BROKEN, COST, add, get, put
+from hybridvrp.engine.store import COST, VIOLATION, add, get, put
 from hybridvrp.jit.kernels import inlined, unit
 
 
@@ -11,9 +11,9 @@ from hybridvrp.jit.kernels import inlined, unit
 def tags_allow(plan: Plan, rules: Rulebook, visit: int, r: int) -> bool:
     """Whether `visit` on route r is with all its served mates and none of its foes."""
     owner = rules.owners[visit]
-    for at in range(owner.first_mate, owner.end_foe):
+    for at in range(owner.first_same, owner.end_different):
         other = plan.route_of[rules.related[at]]
-        if other >= 0 and (other == r) != (at < owner.end_mate):
+        if other >= 0 and (other == r) != (at < owner.end_same):
             return False
     return True
 
@@ -42,7 +42,7 @@ def order_price(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int,
         other = plan.stops[r, cell]
         if other < inst.size and rows[other]:
             entry = rules.orders[rows[other], _case(inst, plan, other, p, q)]
-            if entry.broken:
+            if entry.violation:
                 return NEVER
             price += entry.cost
     return price
@@ -50,7 +50,7 @@ def order_price(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int,
 
 @unit
 def review_orders(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
-    stops, store, cost, broken = plan.stops[r], rules.store, 0, 0
+    stops, store, cost, violation = plan.stops[r], rules.store, 0, 0
     for p in range(1, plan.routes[r].last):
         if stops[p] < inst.size and rules.owners[stops[p]].ordered and inst.nodes[stops[p]].role != DELIVERY:
             rows, node = rules.order_of[stops[p]], inst.nodes[stops[p]]
@@ -58,8 +58,8 @@ def review_orders(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
             for cell in range(p + 1, plan.routes[r].last):
                 if stops[cell] < inst.size and rows[stops[cell]]:
                     entry = rules.orders[rows[stops[cell]], _case(inst, plan, stops[cell], p, q)]
-                    cost, broken = cost + entry.cost, broken + entry.broken
+                    cost, violation = cost + entry.cost, violation + entry.violation
     add(store, COST, cost - get(store, rules.bases[ORDER_COST] + r))
-    add(store, BROKEN, broken - get(store, rules.bases[ORDER_BROKEN] + r))
+    add(store, VIOLATION, violation - get(store, rules.bases[ORDER_VIOLATION] + r))
     put(store, rules.bases[ORDER_COST] + r, cost)
-    put(store, rules.bases[ORDER_BROKEN] + r, broken)
+    put(store, rules.bases[ORDER_VIOLATION] + r, violation)

@@ -3,13 +3,13 @@
 import math
 
 from hybridvrp.engine.rules import rulebook as op
-from hybridvrp.engine.rules.rulebook import EXP_UNIT, NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
+from hybridvrp.engine.rules.rulebook import EXP_UNIT, NOTHING, TO_COST, TO_GUARD, TO_VIOLATION, Rulebook
 from hybridvrp.engine.schedule.retime import note_guard
-from hybridvrp.engine.state import GRADE, Instance, Plan
-from hybridvrp.engine.store import BROKEN, COST, STEERING, add, get, put
+from hybridvrp.engine.state import VIOLATION_UNIT, Instance, Plan
+from hybridvrp.engine.store import COST, STEERING, VIOLATION, add, get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit
 
-_WORST_GRADE = 1 << 36
+_WORST_VIOLATION = 1 << 36
 _MOST_EXPONENT = 14.0
 """Above it, a smooth maximum gives way to the true one."""
 
@@ -131,23 +131,23 @@ def _note_decisions(rules: Rulebook, index: int) -> None:
 
 
 @unit
-def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_lane: int) -> None:
-    """Run what is awake in the lanes up to this one."""
-    store, lane, routes = rules.store, 0, rules.bases[op.ROUTE]
-    while lane <= last_lane:
-        if not store.awake_count[lane]:
-            lane += 1
+def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_level: int) -> None:
+    """Run what is awake in the levels up to this one."""
+    store, level, routes = rules.store, 0, rules.bases[op.ROUTE]
+    while level <= last_level:
+        if not store.awake_count[level]:
+            level += 1
             continue
-        store.awake_count[lane] -= 1
-        index = store.awake[lane, store.awake_count[lane]]
+        store.awake_count[level] -= 1
+        index = store.awake[level, store.awake_count[level]]
         program, value, store.alarms[index].rung = rules.programs[index], 0, False
         if program.one < 0 or get(store, routes + program.one) == get(store, routes + program.other):
             value = _run(rules, index)
         largest = program.target >= 0 and rules.aggregates[program.target].largest
         if value == NOTHING and not largest:
             value = 0
-        elif program.target == TO_BROKEN and value > 0:
-            value = GRADE // 2 + int(min(value / program.grain * GRADE, _WORST_GRADE))
+        elif program.target == TO_VIOLATION and value > 0:
+            value = VIOLATION_UNIT // 2 + int(min(value / program.scale * VIOLATION_UNIT, _WORST_VIOLATION))
         if program.target != TO_GUARD:
             _note_decisions(rules, index)
         old = get(store, program.slot)
@@ -159,6 +159,6 @@ def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_lane: int) -> No
         elif program.target >= 0:
             add(store, rules.aggregates[program.target].slot, value - old)
         elif program.target != TO_GUARD:
-            add(store, COST if program.target == TO_COST else BROKEN, value - old)
+            add(store, COST if program.target == TO_COST else VIOLATION, value - old)
         elif program.end_related > program.first_related:
             note_guard(inst, plan, rules.network, store, program.first_related, program.end_related, value != 0)

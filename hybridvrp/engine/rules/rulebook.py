@@ -17,18 +17,18 @@ LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, EQUAL, NOT, NEED, NEED_
 MULTIPLY, MAXIMUM, MINIMUM, LOOKUP, CEILING = range(12, 17)
 """NEED ends a program without a value unless its condition holds. KEEP_IF leaves the number below the top of the stack
 if the top is true, and otherwise NOTHING."""
-TO_COST, TO_BROKEN, TO_GUARD = range(-3, 0)
+TO_COST, TO_VIOLATION, TO_GUARD = range(-3, 0)
 NOTHING = -(1 << 61)
 """An argument of a maximum that has no value."""
 EXP_UNIT = 2.0**30
 
 (ROUTE, SERVED, VEHICLE, POSITION, NEXT, ABOARD, PATH, STAY) = range(8)
-(USED, COUNT, TOTAL, DISTANCE, DRIVING, DURATION, PATH_END, ORDER_COST, ORDER_BROKEN) = range(8, 17)
+(USED, COUNT, TOTAL, DISTANCE, DRIVING, DURATION, PATH_END, ORDER_COST, ORDER_VIOLATION) = range(8, 17)
 DECISION, PATTERN = 17, 18
 """The kinds of slot. ROUTE is the route of a visit, or -1. The two of ORDER are a route's sums over `orders`."""
 
 INSTRUCTION = record("op a b")
-PROGRAM = record("first end operands slot target grain one other first_related end_related")
+PROGRAM = record("first end operands slot target scale one other first_related end_related")
 """code[first:end] on a stack, reading the slots in `Rulebook.operands` from `operands`. It is zero unless the visits
 `one` and `other` share a route, if there are such. The related range is that of a guard's edges, or of the decisions
 that it reads in `Rulebook.related`."""
@@ -37,25 +37,25 @@ AGGREGATE = record("slot first end largest smooth", "weight level width")
 is steered by `weight * width * log(sum(exp((term - level) / width)))`. That sum is in the slot `smooth`, in units of
 1 / EXP_UNIT, and the slot after it has what this adds to the true cost."""
 OWNER = record(
-    "first_mate end_mate first_foe end_foe first_tie end_tie first_share end_share "
+    "first_same end_same first_different end_different first_tie end_tie first_share end_share "
     "first_decision end_decision bundle ordered"
 )
 """For each visit and then each vehicle, its ranges in `Rulebook.related`. Mates must share its vehicle and foes must
 not. Ties are the visits that small rules bind it to. Shares are: total, weight, total, weight..."""
-CHOICE = record("lowest step count mendable restless near")
-"""A user's variable. One that guards times is not `mendable`: it changes only by a move of its own. It is `restless`
+CHOICE = record("lowest step count repairable restless near")
+"""A user's variable. One that guards times is not `repairable`: it changes only by a move of its own. It is `restless`
 if its programs can cost less than nothing."""
 BUNDLE = record("first end first_pattern end_pattern")
 """Optional visits, in related[first:end], that rules allow only in certain patterns: bit masks in `related`, each
 followed by its cost."""
-ORDER = record("cost broken")
+ORDER = record("cost violation")
 
 
 class Rulebook(Struct):
     active: bool
     """There is any rule that the Instance does not hold."""
     tagged: bool
-    tolled: bool
+    reads_assignment: bool
     """Some program depends only on who serves whom."""
     sloped: bool
     """Some cost depends on the distance, driving or duration of a route."""

@@ -5,7 +5,7 @@ A caller refreshes its routes, calls `leave` for each visit that is now unserved
 """
 
 from hybridvrp.engine.rules import rulebook as kind
-from hybridvrp.engine.rules.mending import mend_decisions
+from hybridvrp.engine.rules.decisions import repair_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
 from hybridvrp.engine.rules.programs import propagate
 from hybridvrp.engine.rules.rulebook import Rulebook
@@ -14,7 +14,19 @@ from hybridvrp.engine.schedule.push import follow_times
 from hybridvrp.engine.schedule.refills import gives
 from hybridvrp.engine.schedule.retime import begin_change, note_node, note_route, retime
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.store import BROKEN, BY_ASSIGNMENT, BY_ORDER, BY_TIME, COST, STEERING, add, get, mark, put, rewind
+from hybridvrp.engine.store import (
+    BY_ASSIGNMENT,
+    BY_ORDER,
+    BY_TIME,
+    COST,
+    STEERING,
+    VIOLATION,
+    add,
+    get,
+    mark,
+    put,
+    rewind,
+)
 from hybridvrp.jit.kernels import inlined, kernel, unit
 
 
@@ -115,9 +127,9 @@ def _review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
 @kernel
 def tally(plan: Plan, rules: Rulebook) -> None:
     """Bring the plan's sums in line with the store."""
-    cost, broken = get(rules.store, COST), get(rules.store, BROKEN)
-    plan.cost, plan.broken = plan.cost + cost - plan.rule_cost, plan.broken + broken - plan.rule_broken
-    plan.rule_cost, plan.rule_broken, plan.steering = cost, broken, get(rules.store, STEERING)
+    cost, violation = get(rules.store, COST), get(rules.store, VIOLATION)
+    plan.cost, plan.violation = plan.cost + cost - plan.rule_cost, plan.violation + violation - plan.rule_violation
+    plan.rule_cost, plan.rule_violation, plan.steering = cost, violation, get(rules.store, STEERING)
 
 
 @unit
@@ -140,7 +152,7 @@ def update(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     if verdict == SCHEDULED:
         propagate(inst, plan, rules, BY_TIME)
         if rules.near_count:
-            mend_decisions(inst, plan, rules, BY_TIME)
+            repair_decisions(inst, plan, rules, BY_TIME)
         tally(plan, rules)
     return verdict
 
@@ -148,10 +160,10 @@ def update(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
 @kernel
 def _hush(rules: Rulebook) -> None:
     store = rules.store
-    for lane in range(len(store.awake_count)):
-        for at in range(store.awake_count[lane]):
-            store.alarms[store.awake[lane, at]].rung = False
-        store.awake_count[lane] = 0
+    for level in range(len(store.awake_count)):
+        for at in range(store.awake_count[level]):
+            store.alarms[store.awake[level, at]].rung = False
+        store.awake_count[level] = 0
     for at in range(rules.near_count):
         rules.decisions[rules.near[at]].near = False
     rules.near_count = 0
@@ -182,7 +194,7 @@ def pattern_of(plan: Plan, rules: Rulebook, index: int) -> int:
 
 
 @unit
-def toll(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, broken_price: float) -> float:
+def assignment_delta(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, violation_price: float) -> float:
     """What the programs that depend only on who serves whom would add if route r took the unserved job."""
     store, node = rules.store, inst.nodes[visit]
     top = mark(store)
@@ -193,9 +205,9 @@ def toll(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, broken
     _set(rules, kind.COUNT, r, plan.routes[r].visits + 1 + int(node.role != 0))
     propagate(inst, plan, rules, BY_ASSIGNMENT)
     if rules.near_count:
-        mend_decisions(inst, plan, rules, BY_ASSIGNMENT)
+        repair_decisions(inst, plan, rules, BY_ASSIGNMENT)
     change = get(store, COST) - plan.rule_cost + get(store, STEERING) - plan.steering
-    price = change + (get(store, BROKEN) - plan.rule_broken) * broken_price
+    price = change + (get(store, VIOLATION) - plan.rule_violation) * violation_price
     rewind(store, top)
     _hush(rules)
     return price

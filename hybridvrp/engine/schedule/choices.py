@@ -1,6 +1,6 @@
 """Constraints that leave a choice: one of several orders, or the order on a shared resource.
 
-Where the early times break one, each way to mend it is tried as an edge, depth first. The times that this raises stay
+Where the early times break one, each way to repair it is tried as an edge, depth first. The times that this raises stay
 raised, so a choice lasts until its route changes. From unset times the answer is exact, unless the budget runs out.
 """
 
@@ -108,7 +108,7 @@ def _add_option(
 
 @kernel
 def _branch(inst: Instance, plan: Plan, net: Network, store: Store) -> int:
-    """List the ways to mend a broken link. SCHEDULED if none is broken, and UNDECIDED if there is no room."""
+    """List the ways to repair a broken link. SCHEDULED if none is broken, and UNDECIDED if there is no room."""
     first = net.edge_count
     for at in range(net.suspect_count):
         node = net.suspects[at]
@@ -147,7 +147,7 @@ def _keep_options(inst: Instance, plan: Plan, net: Network, store: Store, depth:
 
 @unit
 def choose(inst: Instance, plan: Plan, net: Network, store: Store, budget: int) -> int:
-    """Mend the links of all nodes that have moved, with at most `budget` dead ends."""
+    """Repair the links of all nodes that have moved, with at most `budget` dead ends."""
     depth, consistent, net.edge_count = 0, True, net.fixed_edges
     while True:
         descending = consistent

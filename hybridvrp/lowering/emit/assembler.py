@@ -69,7 +69,7 @@ def translatable(expr: Expr) -> bool:
     )
 
 
-def lane_of(expr: Expr) -> int:
+def level_of(expr: Expr) -> int:
     kinds = {var.kind for var in expr.variables}
     return BY_ASSIGNMENT if kinds <= _ASSIGNMENT_KINDS else BY_ORDER if kinds.isdisjoint(TIME_KINDS) else BY_TIME
 
@@ -142,8 +142,8 @@ class Slots:
 class _Code:
     """One program's instructions, and what they read."""
 
-    def __init__(self, owners: Owners, lane: int, peak: tuple[Any, Max] | None) -> None:
-        self.owners, self.lane, self.peak = owners, lane, peak
+    def __init__(self, owners: Owners, level: int, peak: tuple[Any, Max] | None) -> None:
+        self.owners, self.level, self.peak = owners, level, peak
         self.steps: list[tuple[int, int, int]] = []
         self.reads: dict[Read, int] = {}
 
@@ -159,7 +159,7 @@ class Assembler:
         self.slots, self.sizes = slots, slots.scope.problem
         self.code: list[tuple[int, int, int]] = []
         self.programs: list[list[int]] = []
-        self.lanes: list[int] = []
+        self.levels: list[int] = []
         self.operands: list[int] = []
         self.aggregates: list[list[Any]] = []
         self.terms: dict[int, tuple[int, int]] = {}
@@ -170,17 +170,17 @@ class Assembler:
         self._shared: dict[tuple[int, int, int], tuple[int, int, list[Read], int, object]] = {}
 
     def program(
-        self, expr: Expr, unit: int, gates: Sequence[Expr], owners: Owners, target: int, grain: int = 1, lane: int = 0
+        self, expr: Expr, unit: int, gates: Sequence[Expr], owners: Owners, target: int, scale: int = 1, level: int = 0
     ) -> int:
         """Add a program that yields `expr` times `unit` if all gates hold. Those of one expression share their code."""
-        return self._add(self._assemble(expr, unit, gates, owners, lane, target == op.TO_COST), owners, target, grain)
+        return self._add(self._assemble(expr, unit, gates, owners, level, target == op.TO_COST), owners, target, scale)
 
     def _assemble(
-        self, expr: Expr, unit: int, gates: Sequence[Expr], owners: Owners, lane: int, cost: bool = False
+        self, expr: Expr, unit: int, gates: Sequence[Expr], owners: Owners, level: int, cost: bool = False
     ) -> tuple[int, int, list[Read], int, object]:
         if (key := (id(expr), id(gates), unit)) in self._shared:
             return self._shared[key]
-        code = _Code(owners, max(lane, lane_of(expr)), peak_of(expr) if cost else None)
+        code = _Code(owners, max(level, level_of(expr)), peak_of(expr) if cost else None)
         plain = [gate for gate in gates if isinstance(gate, Var) and len(gates) <= _MOST_INLINE]
         for gate in plain:
             code.step(op.NEED, code.read((gate.kind, gate.owner, None)))
@@ -188,23 +188,23 @@ class Assembler:
             self._emit(code, All(*gates), 1)
             code.step(op.NEED_TOP)
         self._emit(code, expr, unit)
-        found = len(self.code), len(self.code) + len(code.steps), list(code.reads), code.lane, (expr, gates)
+        found = len(self.code), len(self.code) + len(code.steps), list(code.reads), code.level, (expr, gates)
         self.code += code.steps
         if not any(isinstance(read, int) for read in code.reads):
             self._shared[key] = found
         return found
 
-    def _add(self, code: tuple[int, int, list[Read], int, object], owners: Owners, target: int, grain: int) -> int:
-        first, end, reads, lane, _ = code
-        self.programs.append([first, end, len(self.operands), self.slots.new(), target, grain, -1, -1, 0, 0])
-        self.lanes.append(lane)
+    def _add(self, code: tuple[int, int, list[Read], int, object], owners: Owners, target: int, scale: int) -> int:
+        first, end, reads, level, _ = code
+        self.programs.append([first, end, len(self.operands), self.slots.new(), target, scale, -1, -1, 0, 0])
+        self.levels.append(level)
         of = self.slots.of
         self.operands += [r if isinstance(r, int) else of(r[0], owners.get(r[1], r[1]), r[2]) for r in reads]
         return len(self.programs) - 1
 
     def _aggregate(self, code: _Code, terms: Sequence[Expr], unit: int, whole: Expr | None = None) -> None:
         """Load the sum of the terms, or their maximum if that is given as `whole`."""
-        assembled = [self._assemble(term, unit, term.gates, code.owners, code.lane) for term in terms]
+        assembled = [self._assemble(term, unit, term.gates, code.owners, code.level) for term in terms]
         index, first, slot = len(self.aggregates), len(self.programs), self.slots.new(3)
         weight = code.peak[0] * self.sizes.cost_scale / unit if code.peak and code.peak[1] is whole else 0
         self.aggregates.append([slot, first, first + len(terms), whole is not None, slot + 1, float(weight), 0, 0])
@@ -324,4 +324,4 @@ class Assembler:
 
     def guard(self, condition: Expr, gates: Sequence[Expr], owners: Owners, unit: int = 1) -> int:
         """The slot of a program whose value only the schedule reads."""
-        return self.programs[self.program(condition, unit, gates, owners, op.TO_GUARD, lane=BY_ORDER)][3]
+        return self.programs[self.program(condition, unit, gates, owners, op.TO_GUARD, level=BY_ORDER)][3]

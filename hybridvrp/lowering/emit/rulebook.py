@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.engine.rules import rulebook as op
-from hybridvrp.engine.rules.rulebook import NOTHING, TO_BROKEN, TO_COST, TO_GUARD, Rulebook
+from hybridvrp.engine.rules.rulebook import NOTHING, TO_COST, TO_GUARD, TO_VIOLATION, Rulebook
 from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_TIME, ONE, SLOT, Store
 from hybridvrp.jit.struct import Table, ints, rows, table
-from hybridvrp.lowering.emit.assembler import Assembler, Slots, lane_of
+from hybridvrp.lowering.emit.assembler import Assembler, Slots, level_of
 from hybridvrp.lowering.emit.network import Linker
 from hybridvrp.lowering.normalise import count_of
 from hybridvrp.lowering.recognise.forms import Link, Program, Tags
@@ -29,17 +29,17 @@ _MOST_TIED, _MOST_TIES = 4, 8
 _TRAIL_PER_SLOT, _SPARE_TRAIL = 32, 50_000
 _GROWING = {"served", "used", "count", "position", "distance", "driving"}
 """No insertion lowers these."""
-_MATES, _FOES, _TIES, _SHARES, _DECISIONS = range(5)
+_SAME, _DIFFERENT, _TIES, _SHARES, _DECISIONS = range(5)
 
 
-def _grain(expr: Expr, problem: Problem) -> float:
+def _violation_scale(expr: Expr, problem: Problem) -> float:
     """About how much one visit changes a shortfall."""
     if expr.sort == "bool" or not expr.variables:
         return 1
     if isinstance(expr, Linear):
-        return max(size_of(factor) * _grain(arg, problem) for factor, arg in expr.terms() if arg.variables)
+        return max(size_of(factor) * _violation_scale(arg, problem) for factor, arg in expr.terms() if arg.variables)
     if not isinstance(expr, Var):
-        return max(_grain(arg, problem) for arg in expr.args if arg.variables)
+        return max(_violation_scale(arg, problem) for arg in expr.args if arg.variables)
     if expr.kind == "total":
         return expr.detail.magnitude / max(1, len(expr.detail.visits))
     if expr.kind == "load":
@@ -95,10 +95,10 @@ class Binder:
             rule, expr, gates, hard, _ = program
             if id(expr) not in measures:
                 unit = expr.unit(problem) if hard else problem.cost_scale
-                measures[id(expr)] = unit, max(1, round(_grain(expr, problem) * unit)) if hard else 1
-            unit, grain = measures[id(expr)]
+                measures[id(expr)] = unit, max(1, round(_violation_scale(expr, problem) * unit)) if hard else 1
+            unit, scale = measures[id(expr)]
             record = assembler.programs[
-                assembler.program(expr, unit, gates, owners, TO_BROKEN if hard else TO_COST, grain)
+                assembler.program(expr, unit, gates, owners, TO_VIOLATION if hard else TO_COST, scale)
             ]
             self.sources.append((rule, hard, record[3]))
             if guard := problem.guard_of(rule):
@@ -130,7 +130,7 @@ class Binder:
         for tags, owners in self.lowering.items(Tags):
             for pair in tags.pairs:
                 for one, other in permutations(local[owners.get(var.owner, var.owner).index] for var in pair):
-                    self.lists[one][_MATES if tags.same else _FOES].append(other)
+                    self.lists[one][_SAME if tags.same else _DIFFERENT].append(other)
         for weights, total in self.slots.totals.items():
             for visit in weights.by_index.keys() & local.keys():
                 self.lists[local[visit]][_SHARES].extend((total, int(weights.by_index[visit] * weights.unit)))
@@ -163,7 +163,7 @@ class Binder:
                 known[key] = len(sums)
                 sums.append(np.sum(parts, axis=0))
             order_of[jobs] = known[key]
-        for kind in (op.ORDER_COST, op.ORDER_BROKEN) if tables else ():
+        for kind in (op.ORDER_COST, op.ORDER_VIOLATION) if tables else ():
             self.slots.base(kind)
         return order_of, np.array(sums, dtype=np.int64).view(op.ORDER)[..., 0]
 
@@ -216,10 +216,10 @@ class Binder:
         for slot, first, end, largest, *_ in assembler.aggregates:
             slots.value[[slot, *programs.slot[first:end]]] = NOTHING * largest
         alarms, awake = table(ALARM, len(programs)), ints((BY_TIME + 1, len(programs)))
-        alarms.lane, alarms.rung = assembler.lanes, 1
-        lanes = [np.flatnonzero(alarms.lane == lane)[::-1] for lane in range(len(awake))]
-        for lane, members in enumerate(lanes):
-            awake[lane, : len(members)] = members
+        alarms.level, alarms.rung = assembler.levels, 1
+        levels = [np.flatnonzero(alarms.level == level)[::-1] for level in range(len(awake))]
+        for level, members in enumerate(levels):
+            awake[level, : len(members)] = members
         room = _TRAIL_PER_SLOT * (len(slots) - len(programs)) + 4 * len(programs) + _SPARE_TRAIL
         return Store(
             stamp=1,
@@ -228,7 +228,7 @@ class Binder:
             watchers=readers[order],
             alarms=alarms,
             awake=awake,
-            awake_count=np.array(list(map(len, lanes)), dtype=np.int64),
+            awake_count=np.array(list(map(len, levels)), dtype=np.int64),
         )
 
     def _rulebook(self, width: int) -> Rulebook:
@@ -246,7 +246,7 @@ class Binder:
         return Rulebook(
             active=bool(len(programs) or tagged or len(order_of) or lowering.scheduled),
             tagged=tagged,
-            tolled=BY_ASSIGNMENT in assembler.lanes,
+            reads_assignment=BY_ASSIGNMENT in assembler.levels,
             sloped=any(var.kind in lengths for program in costs for var in program.expr.variables),
             costs=bool(costs) or bool(orders["cost"].any()),
             tells_vehicles_apart=any(
@@ -254,7 +254,7 @@ class Binder:
                 for item in [*lowering.shapes(Program), *lowering.shapes(Link)]
             ),
             may_fall=bool(falling) or bool((orders["cost"] < 0).any()),
-            blind=any(lane_of(program.expr) != BY_ASSIGNMENT for program in falling),
+            blind=any(level_of(program.expr) != BY_ASSIGNMENT for program in falling),
             pinned=-1,
             bases=np.array(bases, dtype=np.int64),
             code=rows(op.INSTRUCTION, assembler.code),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from hybridvrp.engine.state import GRADE
+from hybridvrp.engine.state import VIOLATION_UNIT
 from hybridvrp.lowering.emit.assembler import translatable
 from hybridvrp.lowering.normalise import flattened
 from hybridvrp.model.language.expr import Compare, Expr, Linear, Var
@@ -55,7 +55,10 @@ def _table(rule: Rule, problem: Problem, mine: tuple[int, ...], other: tuple[int
         def value(var: Var, rank: dict[int, int] = rank) -> int:
             return 1 if var.kind in ("served", "vehicle") else rank[var.index] + (var.kind == "end")
 
-        row[3 * befores[0] + befores[-1]] = int(rule.cost(value) * problem.cost_scale), GRADE * (not rule.holds(value))
+        row[3 * befores[0] + befores[-1]] = (
+            int(rule.cost(value) * problem.cost_scale),
+            VIOLATION_UNIT * (not rule.holds(value)),
+        )
     return tuple(row)
 
 

@@ -36,7 +36,7 @@ _PRESSING_UNTIL = 0.6
 """Up to this progress, rounds press for missed jobs and for fewer vehicles."""
 _WARMING_UNTIL, _TOLERANCE = 0.1, 3
 """After this share of a cooling, a group that ends so many swings dearer has melted into overload and frozen again.
-The later rounds would be too cold to mend it."""
+The later rounds would be too cold to repair it."""
 _USUAL_RATE = 100_000
 """Iterations a second, roughly."""
 _EFFORT_PER_HEAT = 400

@@ -11,8 +11,8 @@ from hybridvrp.engine.route import refresh_around
 from hybridvrp.engine.rules.estimates import narrow, survey
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.programs import sharpen
-from hybridvrp.engine.rules.rulebook import DECISION, ORDER_BROKEN, Rulebook
-from hybridvrp.engine.rules.update import slopes, toll
+from hybridvrp.engine.rules.rulebook import DECISION, ORDER_VIOLATION, Rulebook
+from hybridvrp.engine.rules.update import assignment_delta, slopes
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import put
@@ -23,7 +23,7 @@ from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.lns import ejections
 from hybridvrp.search.lns.annealing_state import build_annealing
-from hybridvrp.search.lns.gathering import gather, mates_price, set_rates
+from hybridvrp.search.lns.gathering import gather, same_vehicle_price, set_rates
 from hybridvrp.search.lns.heat import leg_price, sample
 from hybridvrp.search.lns.insertions import scan_calls, scan_trips, time_price
 from hybridvrp.search.lns.loop import anneal
@@ -79,8 +79,8 @@ class Annealer(LocalSearch):
             (inst.first_depot > inst.size, [vary_calls, *[scan_calls] * rules.active]),
             (inst.scheduled, [survey, narrow]),
             (rules.active, [remove_partners, call_partners]),
-            ((rules.owners["end_mate"] > rules.owners["first_mate"]).any(), [mates_price]),
-            (rules.tolled, [toll]),
+            ((rules.owners["end_same"] > rules.owners["first_same"]).any(), [same_vehicle_price]),
+            (rules.reads_assignment, [assignment_delta]),
             (rules.sloped, [set_rates, slopes]),
             (rules.costs, [sample]),
             (rules.costs and len(rules.aggregates), [sharpen]),
@@ -176,9 +176,9 @@ class Annealer(LocalSearch):
             for vehicle, route in routes.items():
                 self._assign_what_fits(vehicle, route)
         self._build(checks_each_insertion=False)
-        if self.plan.broken and routes:
+        if self.plan.violation and routes:
             self._rebuild_broken()
-        if self.plan.broken:
+        if self.plan.violation:
             self._hold_valid_plan()
         if self.check.refused:
             self.load(self.full_check.without_refused())
@@ -209,25 +209,25 @@ class Annealer(LocalSearch):
 
     def _rebuild_broken(self) -> None:
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""
-        before, broken = self.routes(), self.plan.broken
+        before, violation = self.routes(), self.plan.violation
         vehicle_of = self.scope.problem.vehicle_of(before)
         blamed = {k for rule in self.broken_rules() for k in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
-        blamed |= {self.scope.vehicles[r] for r in np.flatnonzero(self.by_route(ORDER_BROKEN))}
+        blamed |= {self.scope.vehicles[r] for r in np.flatnonzero(self.by_route(ORDER_VIOLATION))}
         self.load({vehicle: route for vehicle, route in before.items() if vehicle not in blamed})
         self._build(checks_each_insertion=False)
-        if self.plan.broken >= broken:
+        if self.plan.violation >= violation:
             self.restore(before)
 
     def _hold_valid_plan(self) -> None:
         """Build a plan that misses jobs rather than break a rule. If it misses many, the fleet seems too small, and the
         search goes on from it. Otherwise the broken plan, which has them all, is the nearer to a complete one."""
-        before, price = self.routes(), self.prices.broken
-        self.prices.broken = max(price, strict_price(self.prices, self.jobs))
+        before, price = self.routes(), self.prices.violation
+        self.prices.violation = max(price, strict_price(self.prices, self.jobs))
         self._rebuild_broken()
         if _MANY_MISSED < self.best.missing / max(1, self.jobs.table.weight.sum()) < _NEARLY_ALL_MISSED:
             self.restore(self.best_routes())
         else:
-            self.prices.broken = price
+            self.prices.violation = price
             self.restore(before)
 
     def _build(self, checks_each_insertion: bool) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridvrp.engine.store import BY_ORDER, BY_TIME
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
-from hybridvrp.lowering.emit.assembler import lane_of
+from hybridvrp.lowering.emit.assembler import level_of
 from hybridvrp.lowering.recognise.forms import Program
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.numbers import UNLIMITED
@@ -27,7 +27,7 @@ _PLAIN_WIDE_SCAN = 40
 """The cells that scans of all routes may add to an insertion, on average."""
 _TRIALS_WHEN_UNSURE, _MOST_TRIALS = 6, 32
 _SCANS_PER_VISIT, _MOST_REMEMBERED_SCANS = 256, 2**18
-_GAUGE = record("", "price length time")
+_TYPICAL_LEG = record("", "price length time")
 """For a kind of vehicle: a leg between near neighbours, in each of its matrices."""
 
 
@@ -117,7 +117,7 @@ class Annealing(Struct):
     neighbours: Annotated[Table, np.uint32, 2]
     anchors: Matrix
     """[string, route or stop before it]"""
-    gauges: Annotated[Table, _GAUGE, 1]
+    typical_legs: Annotated[Table, _TYPICAL_LEG, 1]
     member_prices: Floats
     """Scratch for a bundle."""
     marginals: Floats
@@ -135,14 +135,16 @@ class Annealing(Struct):
 def _reads_order(solution: Solution) -> bool:
     """Whether some program reads more of a route than who is on it, and not only to price its times."""
     programs = solution.lowering.shapes(Program)
-    return any(lane_of(p.expr) == BY_ORDER or (p.hard and lane_of(p.expr) == BY_TIME) for p in programs)
+    return any(level_of(p.expr) == BY_ORDER or (p.hard and level_of(p.expr) == BY_TIME) for p in programs)
 
 
-def _gauges(search: LocalSearch) -> Table:
+def _typical_legs(search: LocalSearch) -> Table:
     inst, arcs = search.inst, tenth_arcs(search, search.neighbours)
     specs = inst.fleet[search.plan.roster[inst.kinds[:-1]]]
     matrices = [(spec.price, spec.length, spec.time) for spec in specs]
-    return rows(_GAUGE, [tuple(max(1, np.mean(inst.arcs[at][arcs] % FORBIDDEN)) for at in own) for own in matrices])
+    return rows(
+        _TYPICAL_LEG, [tuple(max(1, np.mean(inst.arcs[at][arcs] % FORBIDDEN)) for at in own) for own in matrices]
+    )
 
 
 def _scan_is_exact(solution: Solution) -> bool:
@@ -211,7 +213,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         focus=ints(3 * inst.size),
         anchors=ints((32, 2)),
         trials=_trials(search),
-        gauges=_gauges(search),
+        typical_legs=_typical_legs(search),
         member_prices=np.zeros(64),
         marginals=np.zeros(inst.size),
         random=random,

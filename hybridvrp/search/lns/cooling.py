@@ -103,7 +103,7 @@ class Run:
         search.prices.pressure = PRESSURE * task.serve_all
         search.state.max_routes = task.most_routes or len(search.scope.vehicles)
         if task.violation_price:
-            search.prices.broken = task.violation_price * search.prices.miss
+            search.prices.violation = task.violation_price * search.prices.miss
         search.adopt(task.routes)
 
     def burst(self, temperature: float) -> None:
@@ -209,5 +209,5 @@ def perform(search: Annealer, task: Task) -> Done:
         run.pace.done,
         pooled,
         shortfall=run.shortfall,
-        violation_price=search.prices.broken / search.prices.miss,
+        violation_price=search.prices.violation / search.prices.miss,
     )

@@ -3,7 +3,7 @@
 from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, narrow, update_profile
 from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.rules.update import slopes, toll
+from hybridvrp.engine.rules.update import assignment_delta, slopes
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
@@ -20,33 +20,33 @@ NEARBY, EVERYWHERE, IDLE = range(3)
 
 
 @unit
-def mates_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
+def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
     """What it would cost to bring the pending mates of `visit` to route r too."""
     insertions, breakpoints, total = state.insertions, rules.network.breakpoint_count, 0.0
-    bar, earliest, latest, probing = insertions.bar, insertions.earliest, insertions.latest, insertions.probing
+    cutoff, earliest, latest, probing = insertions.cutoff, insertions.earliest, insertions.latest, insertions.probing
     insertions.probing, rules.network.breakpoint_count = True, 0
-    for at in range(rules.owners[visit].first_mate, rules.owners[visit].end_mate):
+    for at in range(rules.owners[visit].first_same, rules.owners[visit].end_same):
         mate = rules.related[at]
         if plan.route_of[mate] >= 0:
             total = 0.0
             break
         node = inst.nodes[mate]
         if state.jobs.table[node.job].stamp == state.jobs.stamp and state.jobs.table[node.job].weight:
-            insertions.bar, insertions.earliest, insertions.latest = state.prices.dearest, node.open, node.close
+            insertions.cutoff, insertions.earliest, insertions.latest = state.prices.dearest, node.open, node.close
             if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
                 scan(inst, plan, rules, state.prices, insertions, mate, r, 0.0, 0, plan.routes[r].last)
-            total += insertions.bar / 2  # Half, as the visit itself may lead the route past its mate.
+            total += insertions.cutoff / 2  # Half, as the visit itself may lead the route past its mate.
     insertions.probing, rules.network.breakpoint_count = probing, breakpoints
-    insertions.bar, insertions.earliest, insertions.latest = bar, earliest, latest
+    insertions.cutoff, insertions.earliest, insertions.latest = cutoff, earliest, latest
     return total
 
 
 @unit
 def set_rates(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, r: int) -> None:
     """Add what the rules charge to the rates of a route."""
-    gauge, insertions = state.gauges[inst.fleet[r].kind], state.insertions
-    slopes(inst, plan, rules, r, 1 + int(gauge.length / 16), 1 + int(gauge.time / 16))
-    insertions.rate += (rules.distance_slope * gauge.length + rules.driving_slope * gauge.time) / gauge.price
+    typical, insertions = state.typical_legs[inst.fleet[r].kind], state.insertions
+    slopes(inst, plan, rules, r, 1 + int(typical.length / 16), 1 + int(typical.time / 16))
+    insertions.rate += (rules.distance_slope * typical.length + rules.driving_slope * typical.time) / typical.price
     insertions.time_rate += rules.duration_slope
 
 
@@ -76,7 +76,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     extra = (spec.fixed + prices.route if route.last == 1 else 0.0) - node.prize
     if inst.plain_load and route.load + node.amount > spec.capacity:
         extra += min(node.amount, route.load + node.amount - spec.capacity) * inst.load_weight[0] * prices.excess
-    hopeless = extra >= insertions.bar and not (insertions.skips_bounds or plan.rule_broken or rules.may_fall)
+    hopeless = extra >= insertions.cutoff and not (insertions.skips_bounds or plan.rule_violation or rules.may_fall)
     if hopeless or route.last + 4 > plan.stops.shape[1]:
         return
     if inst.checks_limits and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
@@ -85,16 +85,16 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     if rules.active:
         if rules.tagged and not tags_allow(plan, rules, visit, r):
             return
-        if rules.tolled:
-            extra += toll(inst, plan, rules, visit, r, prices.broken)
+        if rules.reads_assignment:
+            extra += assignment_delta(inst, plan, rules, visit, r, prices.violation)
         if rules.costs:  # Where the estimates tell nothing, the shortest detours are tried first.
-            insertions.rate += _TIE_BREAK * prices.leg / state.gauges[spec.kind].price
+            insertions.rate += _TIE_BREAK * prices.leg / state.typical_legs[spec.kind].price
         if rules.sloped:
             set_rates(inst, plan, rules, state, r)
         if inst.scheduled:
             update_profile(inst, plan, rules, r)
-        if rules.owners[visit].end_mate > rules.owners[visit].first_mate:
-            extra += mates_price(inst, plan, rules, state, visit, r)
+        if rules.owners[visit].end_same > rules.owners[visit].first_same:
+            extra += same_vehicle_price(inst, plan, rules, state, visit, r)
     if node.role == PICKUP:
         if inst.allowed[node.partner, spec.kind]:
             extra -= inst.nodes[node.partner].prize
@@ -149,9 +149,9 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
 
 
 @unit
-def gather(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, bar: float, where: int) -> None:
-    """Fill `state.insertions` with those that seem to cost less than `bar`, cheapest first."""
-    state.insertions.bar, state.insertions.count = bar, 0
+def gather(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, cutoff: float, where: int) -> None:
+    """Fill `state.insertions` with those that seem to cost less than `cutoff`, cheapest first."""
+    state.insertions.cutoff, state.insertions.count = cutoff, 0
     for at in range(state.jobs.table[job].first, state.jobs.table[job].end):
         if inst.nodes[state.jobs.visits[at]].role != DELIVERY:
             _gather_visit(inst, plan, rules, state, state.jobs.visits[at], where)

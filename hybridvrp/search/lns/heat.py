@@ -32,11 +32,11 @@ def sample(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temper
             set_rates(inst, plan, rules, state, r)
         if inst.scheduled:
             update_profile(inst, plan, rules, r)
-        gauge = state.gauges[inst.fleet[r].kind]
+        typical = state.typical_legs[inst.fleet[r].kind]
         for p in range(1, plan.routes[r].last):
             by_time = state.insertions.time_rate + (rules.network.profiles[r, p].delay_slope if inst.scheduled else 0.0)
             if plan.stops[r, p] < inst.size:
-                state.marginals[plan.stops[r, p]] = abs(state.insertions.rate * gauge.price + by_time * gauge.time)
+                state.marginals[plan.stops[r, p]] = abs(state.insertions.rate * typical.price + by_time * typical.time)
 
 
 def leg_price(state: Annealing, travel: float) -> float:

@@ -12,7 +12,7 @@ from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.schedule.openings import first_open
 from hybridvrp.engine.schedule.periods import arrival_at, departure_for, drive_from
-from hybridvrp.engine.state import GRADE, NEVER, Instance, Plan
+from hybridvrp.engine.state import NEVER, VIOLATION_UNIT, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
@@ -39,12 +39,12 @@ class Insertions(Struct):
 
     limit: int
     count: int
-    bar: float
+    cutoff: float
     """What an insertion must beat."""
     blink: float
     """The chance that a position is overlooked."""
     probing: bool
-    """Only lower the bar, and keep no insertion."""
+    """Only lower the cutoff, and keep no insertion."""
     skips_bounds: bool
     """The short cuts that take a detour to cost something are off."""
     last_calls: bool
@@ -72,10 +72,10 @@ class Insertions(Struct):
 
 @kernel
 def propose(insertions: Insertions, price: float, visit: int, r: int, cell: int, second: int, depot: int) -> None:
-    if price >= insertions.bar:
+    if price >= insertions.cutoff:
         return
     if insertions.probing:
-        insertions.bar = price
+        insertions.cutoff = price
         return
     if insertions.blink and uniform(insertions.random) < insertions.blink:
         return
@@ -94,14 +94,14 @@ def propose(insertions: Insertions, price: float, visit: int, r: int, cell: int,
         depot,
     )
     if insertions.count == insertions.limit:
-        insertions.bar = insertions.found[insertions.count - 1].price
+        insertions.cutoff = insertions.found[insertions.count - 1].price
 
 
 @inlined
 def detour_limit(inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, r: int, extra: float) -> int:
-    """A detour of this much or more cannot beat the bar."""
-    room = insertions.bar - extra
-    if inst.forbidden and (plan.routes[r].broken or room > prices.broken * GRADE):
+    """A detour of this much or more cannot beat the cutoff."""
+    room = insertions.cutoff - extra
+    if inst.forbidden and (plan.routes[r].violation or room > prices.violation * VIOLATION_UNIT):
         return UNLIMITED
     if insertions.rate <= 0:
         return UNLIMITED if room > 0 or insertions.rate < 0 else -UNLIMITED
@@ -110,14 +110,14 @@ def detour_limit(inst: Instance, plan: Plan, prices: Prices, insertions: Inserti
 
 @inlined
 def _warp_limit(plan: Plan, prices: Prices, insertions: Insertions, r: int, extra: float) -> int:
-    """More warp than this at one place cannot beat the bar."""
-    return int(max(0, min((insertions.bar - extra) / prices.warp, UNLIMITED // 8))) + plan.routes[r].warp
+    """More warp than this at one place cannot beat the cutoff."""
+    return int(max(0, min((insertions.cutoff - extra) / prices.warp, UNLIMITED // 8))) + plan.routes[r].warp
 
 
 @inlined
 def detour_price(prices: Prices, insertions: Insertions, detour: int) -> float:
     closed = (detour + FORBIDDEN // 2) >> FORBIDDEN_BIT
-    return insertions.rate * (detour - (closed << FORBIDDEN_BIT)) + closed * GRADE * prices.broken
+    return insertions.rate * (detour - (closed << FORBIDDEN_BIT)) + closed * VIOLATION_UNIT * prices.violation
 
 
 @inlined
@@ -132,7 +132,7 @@ def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> flo
 
 @unit
 def time_price(
-    inst: Instance, plan: Plan, net: Network, insertions: Insertions, visit: int, r: int, p: int, bar: float
+    inst: Instance, plan: Plan, net: Network, insertions: Insertions, visit: int, r: int, p: int, cutoff: float
 ) -> float:
     """What time adds when `visit` follows cell p, in a model with more than single windows. NEVER if too late."""
     spec, route, detail = inst.fleet[r], plan.routes[r], inst.details[visit]
@@ -170,7 +170,7 @@ def time_price(
         if drive_in + onward - plan.cells[r, p].drive > here.forward_slack or (net.firm and pushed > latest):
             return NEVER
         price += breakpoint_price(net, FIRST, min(pushed, latest), latest)
-        price += delay_price(net, r, p + 1, pushed + onward, bar - price)
+        price += delay_price(net, r, p + 1, pushed + onward, cutoff - price)
     if spec.clocked:
         tail = onward + timing[route.last].spent - timing[p + 1].spent
         waited = max(start + tail, timing[p + 1].back_from) - min(timing[p].leave_by, latest - spent)
@@ -197,12 +197,12 @@ def _consider(
     spec = inst.fleet[r]
     if not inst.plain_load:
         price += _added_excess(inst, plan, visit, r, p) * prices.excess
-    if inst.keeps_timing and price < insertions.bar:
-        price += time_price(inst, plan, rules.network, insertions, visit, r, p, insertions.bar - price)
-        if spec.end_tank > spec.first_tank and price < insertions.bar:
+    if inst.keeps_timing and price < insertions.cutoff:
+        price += time_price(inst, plan, rules.network, insertions, visit, r, p, insertions.cutoff - price)
+        if spec.end_tank > spec.first_tank and price < insertions.cutoff:
             answer = range_test(inst, plan, r, visit, p)
             price += 0.0 if answer == FITS else _CALL_PRICE * prices.leg if answer == NEEDS_CALLS else NEVER
-    if len(rules.order_of) and price < insertions.bar:
+    if len(rules.order_of) and price < insertions.cutoff:
         price += order_price(inst, plan, rules, visit, r, p, p)
     if spec.max_distance < UNLIMITED:
         lengths, before, after = inst.arcs[spec.length], plan.stops[r, p], plan.stops[r, p + 1]
@@ -274,7 +274,7 @@ def scan_trips(
                 one, two = (visit, depot) if closing else (depot, visit)
                 detour = legs[before, one] + legs[one, two] + legs[two, after] - cells[p].leg
                 price = extra + detour_price(prices, insertions, detour)
-                if price >= insertions.bar:
+                if price >= insertions.cutoff:
                     continue
                 for d in range(inst.capacity.shape[1]):
                     load = plan.loads[r, d, p]

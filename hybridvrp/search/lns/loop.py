@@ -46,8 +46,8 @@ def _passes(plan: Plan, state: Annealing, limit: float, repriced: bool) -> bool:
 @kernel
 def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temperature: float) -> None:
     limit = score(plan, state.prices, state.check) - temperature * math.log(1 - uniform(state.random))
-    outside_cost, outside_broken = state.check.cost, state.check.refused
-    cost, broken = plan.rule_cost, plan.rule_broken
+    outside_cost, outside_refused = state.check.cost, state.check.refused
+    cost, violation = plan.rule_cost, plan.rule_violation
     begin(rules, state.undo)
     state.jobs.stamp += 1
     state.jobs.pending_count = state.anchor_count = 0
@@ -65,12 +65,12 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
     if state.check.active and not state.building:
         # Asking after every insertion is slow, but it finds a valid place where asking at the end only refuses.
         state.check.each_insertion = ok and uniform(state.random) < (
-            0.5 if state.jobs.missing or outside_broken else 0.02
+            0.5 if state.jobs.missing or outside_refused else 0.02
         )
         if state.check.each_insertion:
             consult(state.check, PRICE)
     missed = recreate(inst, plan, rules, state, NEVER if state.building else limit) if ok else NEVER
-    repriced = plan.rule_cost != cost or plan.rule_broken != broken or rules.pinned >= 0
+    repriced = plan.rule_cost != cost or plan.rule_violation != violation or rules.pinned >= 0
     changed = repriced and missed < NEVER
     for at in range(state.undo.count if missed < NEVER else 0):
         changed |= differs(plan, state.undo, state.undo.routes[at])
@@ -91,7 +91,7 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
         if changed or missed == NEVER or rules.active:
             roll_back(inst, plan, rules, state.undo)
             rules.store.lost |= state.building and rules.active and (changed or missed == NEVER)
-        state.check.cost, state.check.refused = outside_cost, outside_broken
+        state.check.cost, state.check.refused = outside_cost, outside_refused
     if not rules.store.lost:
         audit(state.check)
 

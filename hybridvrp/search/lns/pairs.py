@@ -66,7 +66,7 @@ def pair_time_price(
     first = min(latest, max(insertions.earliest, profiles[p].ready + reach))
     last, ride = min(drop.close, cells[q + 1].latest - onward), max(ride, start - latest)
     price = breakpoint_price(net, FIRST, first, latest) + breakpoint_price(net, SECOND, start, last)
-    price += breakpoint_price(net, BETWEEN, ride, ride) + delay_price(net, r, q + 1, start + onward, insertions.bar)
+    price += breakpoint_price(net, BETWEEN, ride, ride) + delay_price(net, r, q + 1, start + onward, insertions.cutoff)
     busy = timing[plan.routes[r].last].spent + inst.fleet[r].rest + longer
     return price + insertions.time_rate * max(0, busy - plan.routes[r].duration)
 
@@ -121,9 +121,9 @@ def _scan_places(
                 start = max(time + times[before, delivery], opens)
                 if not timed or start <= min(end, cells[q + 1].latest - times[delivery, after] - drop.service):
                     price, least = extra + detour_price(prices, insertions, detour), min(least, detour)
-                    if inst.scheduled and price < insertions.bar:
+                    if inst.scheduled and price < insertions.cutoff:
                         price += pair_time_price(inst, plan, net, insertions, pickup, r, p, q, start)
-                    if len(rules.order_of) and price < insertions.bar:
+                    if len(rules.order_of) and price < insertions.cutoff:
                         price += order_price(inst, plan, rules, pickup, r, p, q)
                     propose(insertions, price, pickup, r, p, q, -1)
                     limit = detour_limit(inst, plan, prices, insertions, r, extra)

@@ -25,7 +25,7 @@ def choose_pattern(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing
             gather(
                 inst, plan, rules, state, inst.nodes[related[bundle.first + member]].job, state.prices.miss, EVERYWHERE
             )
-            state.member_prices[member] = state.insertions.bar
+            state.member_prices[member] = state.insertions.cutoff
     state.insertions.probing = False
     chosen, least = served, NEVER
     noise = state.prices.leg * 10 if uniform(state.random) < state.settings[0].whim else state.prices.leg * 1e-3

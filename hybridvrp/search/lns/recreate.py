@@ -25,8 +25,8 @@ _ROUGHNESS = 0.15
 
 
 @kernel
-def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, bar: float) -> bool:
-    """Carry out an insertion. False if the plan turns out invalid, or as soon as the score must pass `bar`."""
+def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float) -> bool:
+    """Carry out an insertion. False if the plan turns out invalid, or as soon as the score must pass `cutoff`."""
     insertions, check, insertion = state.insertions, state.check, state.insertions.found[index]
     r = insertion.route
     touch(plan, state.undo, r)
@@ -36,16 +36,16 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
     if insertion.depot >= 0:
         splice(plan, r, insertion.cell + insertion.second, insertion.depot)
     valid, insertions.recalled = refresh_around(inst, plan, r, insertion.cell + 1) != 0, False
-    if inst.first_depot > inst.size and (not valid or plan.routes[r].broken or plan.calls.wide):
-        slack = (bar - score(plan, state.prices, check)) / max(inst.fleet[r].rate, 1e-9)
+    if inst.first_depot > inst.size and (not valid or plan.routes[r].violation or plan.calls.wide):
+        slack = (cutoff - score(plan, state.prices, check)) / max(inst.fleet[r].rate, 1e-9)
         slack = min(slack, -1.0) if valid else slack
         insertions.recalled = place_calls(inst, plan, r, int(max(-UNLIMITED, min(slack + 1, UNLIMITED))))
     if not (valid or insertions.recalled):
         return False
     if rules.active:
         note(rules, r, not insertions.skips_bounds and insertion.depot < 0)
-        if not (rules.may_fall or plan.rule_broken or check.each_insertion):
-            rules.network.allowance = bar - score(plan, state.prices, check)
+        if not (rules.may_fall or plan.rule_violation or check.each_insertion):
+            rules.network.allowance = cutoff - score(plan, state.prices, check)
         if update(inst, plan, rules, CHOICE_BUDGET) != SCHEDULED:
             return False
         audit(check)
@@ -73,7 +73,7 @@ def _take_back(inst: Instance, plan: Plan, rules: Rulebook, insertions: Insertio
 @kernel
 def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, ceiling: float, where: int) -> bool:
     """Serve a job for less than `ceiling`. The insertions are tried for their true price in the order of their
-    estimates, until none that is left can be better. Under rules, a first few set the bar for gathering many."""
+    estimates, until none that is left can be better. Under rules, a first few set the cutoff for gathering many."""
     insertions, check, cost, chosen = state.insertions, state.check, plan.rule_cost, len(state.insertions.found) - 1
     if must_halt(check):
         return False
@@ -155,8 +155,8 @@ def _call_forward(jobs: Jobs, job: int, done: int) -> None:
 def call_partners(inst: Instance, rules: Rulebook, jobs: Jobs, done: int) -> None:
     """The mates of the job just placed, and the visits tied to it, go back next."""
     owner = rules.owners[jobs.visits[jobs.table[jobs.pending[done]].first]]
-    for at in range(owner.first_mate, owner.end_tie):
-        if at < owner.end_mate or at >= owner.first_tie:
+    for at in range(owner.first_same, owner.end_tie):
+        if at < owner.end_same or at >= owner.first_tie:
             _call_forward(jobs, inst.nodes[rules.related[at]].job, done)
 
 
@@ -197,7 +197,7 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
     if opening > 0:
         jobs.pending[0], jobs.pending[opening] = jobs.pending[opening], jobs.pending[0]
     generosity = uniform(random) if opening >= 0 or uniform(random) < 0.3 else 0.0
-    doubt = settings.doubt if jobs.missing or plan.broken else 0.05
+    doubt = settings.doubt if jobs.missing or plan.violation else 0.05
     insertions.skips_bounds = state.detours_may_gain and (state.building or uniform(random) < doubt)
     limit = NEVER if insertions.skips_bounds or rules.may_fall else limit
     state.thorough = rules.active and (state.building or uniform(random) < settings.thorough)
@@ -209,12 +209,12 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
         gains -= jobs.table[job].gain
         if state.building:  # The trail has no room for a whole plan.
             commit(rules.store)
-        # Later insertions can still win prizes and mend what is broken.
-        hope = gains + plan.broken * prices.broken + state.check.refused * prices.refusal
+        # Later insertions can still win prizes and repair what is broken.
+        hope = gains + plan.violation * prices.violation + state.check.refused * prices.refusal
         room, penalty = limit + hope - missed - score(plan, prices, state.check), miss_penalty(prices, jobs, job)
         if len(rules.bundles) and rules.owners[jobs.visits[jobs.table[job].first]].bundle >= 0:
             outcome = place_in_bundle(inst, plan, rules, state, job, room)
-            if outcome == REFUSED and not plan.rule_broken and not state.building:
+            if outcome == REFUSED and not plan.rule_violation and not state.building:
                 return NEVER
             placed = outcome == PLACED
         else:

@@ -116,8 +116,8 @@ def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealin
         for at in range(job.first, job.end):
             owner = rules.owners[jobs.visits[at]]
             tied = with_ties and done < removed and job.slot < 0
-            for index in range(owner.first_mate, owner.end_tie):
-                if (with_mates and index < owner.end_mate) or (tied and index >= owner.first_tie):
+            for index in range(owner.first_same, owner.end_tie):
+                if (with_mates and index < owner.end_same) or (tied and index >= owner.first_tie):
                     _release(inst, plan, jobs, state.undo, inst.nodes[rules.related[index]].job)
             if owner.bundle < 0:
                 continue

@@ -32,7 +32,7 @@ class Scan(Struct):
     first_accept: bool
     tabu: bool
     found: bool
-    bar: float
+    cutoff: float
     """What a move's delta must be below."""
     floor: float
     """Moves below this were refused by a checker. So were those in `banned`."""
@@ -220,7 +220,7 @@ def carry_out(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Sca
     for at in range(undo.count):
         ok &= refresh(inst, plan, undo.routes[at])
     ok = ok and plan.overloaded == 0 and (not rules.active or update_touched(inst, plan, rules, undo))
-    return ok and plan.broken == 0
+    return ok and plan.violation == 0
 
 
 @unit

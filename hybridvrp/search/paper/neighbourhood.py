@@ -56,7 +56,7 @@ class Neighbourhood:
         scan, check, budget = self.scan, self.search.check, self.search.checkers.budget
         scan.floor, scan.ban_count = -NEVER, 0
         while not budget.out_of_time() and scan.ban_count < _MOST_BANS:
-            scan.bar = abs(check.cost) - self._tolerance if improving else NEVER
+            scan.cutoff = abs(check.cost) - self._tolerance if improving else NEVER
             if not self._find():
                 return False
             delta = float(self._moves["delta"][1])
@@ -71,7 +71,7 @@ class Neighbourhood:
         return False
 
     def has_move(self) -> bool:
-        self.scan.floor, self.scan.bar, self.scan.ban_count = -NEVER, NEVER, 0
+        self.scan.floor, self.scan.cutoff, self.scan.ban_count = -NEVER, NEVER, 0
         return self._find()
 
     def _find(self) -> bool:

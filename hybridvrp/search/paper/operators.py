@@ -52,14 +52,14 @@ def _test(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -
         roll_back(inst, plan, rules, undo)
         if not legal:
             return
-    if not scan.floor <= move.delta < scan.bar:
+    if not scan.floor <= move.delta < scan.cutoff:
         return
     for at in range(scan.ban_count):
         old = scan.banned[at]
         if (old.operator, old.r, old.p, old.s, old.q) == (move.operator, move.r, move.p, move.s, move.q):
             return
     scan.moves[1] = move
-    scan.found, scan.bar = True, -NEVER if scan.first_accept else move.delta
+    scan.found, scan.cutoff = True, -NEVER if scan.first_accept else move.delta
 
 
 @inlined
@@ -103,7 +103,7 @@ def _within_route(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan:
                     inner = w[v, b] + w[c, u] - w[u, b] - w[c, v]
                 else:
                     inner = backwards[q] - backwards[p] - forwards[q] + forwards[p]
-                if spec.rate * (outer + inner) - scan.hope < scan.bar:
+                if spec.rate * (outer + inner) - scan.hope < scan.cutoff:
                     if _too_late(inst, plan, scan, u, r, p - 1, q + 1):
                         scan.refused += 1
                     else:
@@ -123,17 +123,17 @@ def _relocate(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Sca
         change -= _idle_saving(inst, scan, r) if plan.routes[r].last == 2 else 0.0
         heavy = r != s and _too_heavy(inst, plan, scan, s, inst.nodes[visit].amount)
         into, out = scan.weights[1, theirs.price_in, visit], scan.weights[0, theirs.price, visit]
-        bar = scan.bar + scan.hope
+        cutoff = scan.cutoff + scan.hope
         scan.examined += last - (2 if r == s else 0)
         for q in range(last):
             delta = change + rate * (into[target[q]] + out[target[q + 1]] - (sums[q + 1] - sums[q]))
-            if delta < bar and (r != s or not p - 1 <= q <= p):
+            if delta < cutoff and (r != s or not p - 1 <= q <= p):
                 if heavy or (r != s and _too_late(inst, plan, scan, visit, s, q, q + 1)):
                     scan.refused += 1
                 elif last > 1 or plan.routes[r].last > 2 or mine.kind != theirs.kind or scan.on_trial:
                     _stage(scan, RELOCATE, r, p, s, q, delta)
                     _test(inst, plan, rules, undo, scan)
-                    bar = scan.bar + scan.hope
+                    cutoff = scan.cutoff + scan.hope
 
 
 @kernel
@@ -145,13 +145,13 @@ def _exchange(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Sca
     for p in range(1, plan.routes[r].last):
         visit, old = source[p], scan.sums[r, 0, p + 1] - scan.sums[r, 0, p - 1]
         here_in, here_out = weights[0, mine.price, source[p - 1]], weights[1, mine.price_in, source[p + 1]]
-        into, out, bar = weights[1, theirs.price_in, visit], weights[0, theirs.price, visit], scan.bar + scan.hope
+        into, out, cutoff = weights[1, theirs.price_in, visit], weights[0, theirs.price, visit], scan.cutoff + scan.hope
         scan.examined += last - 1
         for q in range(1, last):
             other = target[q]
             delta = mine.rate * (here_in[other] + here_out[other] - old)
             delta += theirs.rate * (into[target[q - 1]] + out[target[q + 1]] - (sums[q + 1] - sums[q - 1]))
-            if delta < bar:
+            if delta < cutoff:
                 more = inst.nodes[other].amount - inst.nodes[visit].amount
                 heavy = _too_heavy(inst, plan, scan, r, more) or _too_heavy(inst, plan, scan, s, -more)
                 late = _too_late(inst, plan, scan, visit, s, q - 1, q + 1)
@@ -160,7 +160,7 @@ def _exchange(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Sca
                 else:
                     _stage(scan, EXCHANGE, r, p, s, q, delta)
                     _test(inst, plan, rules, undo, scan)
-                    bar = scan.bar + scan.hope
+                    cutoff = scan.cutoff + scan.hope
 
 
 @inlined
@@ -194,7 +194,7 @@ def _cross(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan, 
             delta += theirs.rate * (sums[q] + into[target[q]])
             delta -= _idle_saving(inst, scan, r) if p == 0 and q + 1 == last else 0.0
             delta -= _idle_saving(inst, scan, s) if q == 0 and p + 1 == my_last else 0.0
-            if delta - scan.hope < scan.bar:
+            if delta - scan.hope < scan.cutoff:
                 if (p + 1 == my_last and q + 1 == last) or (p + q == 0 and twins and not scan.on_trial):
                     continue
                 more = plan.routes[s].load - head - plan.routes[r].load + my_head
@@ -222,7 +222,7 @@ def _prepare(inst: Instance, plan: Plan, scan: Scan, every_vehicle: bool) -> Non
 
 @unit
 def find_move(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -> bool:
-    """Look for the best move, or the first, whose delta is below the bar. It is left in scan.moves[1]."""
+    """Look for the best move, or the first, whose delta is below the cutoff. It is left in scan.moves[1]."""
     _prepare(inst, plan, scan, rules.tells_vehicles_apart)
     rule_costs = NEVER if rules.costs else 0.0
     scan.found = False

@@ -1,6 +1,6 @@
 """Set partitioning: the cheapest plan that can be made of pooled routes.
 
-It knows of rules only what they cost each route when it was pooled, so its plan is a start for a run that mends it.
+It knows of rules only what they cost each route when it was pooled, so its plan is a start for a run that repairs it.
 """
 
 from __future__ import annotations

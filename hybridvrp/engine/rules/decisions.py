@@ -3,7 +3,7 @@
 from hybridvrp.engine.rules.programs import propagate
 from hybridvrp.engine.rules.rulebook import DECISION, Rulebook
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.store import BROKEN, COST, get, mark, put, rewind
+from hybridvrp.engine.store import COST, VIOLATION, get, mark, put, rewind
 from hybridvrp.jit.kernels import kernel, unit
 
 _FEW_VALUES = 8
@@ -11,15 +11,15 @@ _MOST_TURNS = 64
 
 
 @kernel
-def _improves(inst: Instance, plan: Plan, rules: Rulebook, index: int, rank: int, last_lane: int) -> bool:
+def _improves(inst: Instance, plan: Plan, rules: Rulebook, index: int, rank: int, last_level: int) -> bool:
     """Give a decision the value of this rank if less is then broken, or as much at a lower cost."""
     store, decision, near = rules.store, rules.decisions[index], rules.near_count
     if not 0 <= rank < decision.count:
         return False
-    broken, cost, top = get(store, BROKEN), get(store, COST), mark(store)
+    violation, cost, top = get(store, VIOLATION), get(store, COST), mark(store)
     put(store, rules.bases[DECISION] + index, decision.lowest + rank * decision.step)
-    propagate(inst, plan, rules, last_lane)
-    if get(store, BROKEN) < broken or (get(store, BROKEN) == broken and get(store, COST) < cost):
+    propagate(inst, plan, rules, last_level)
+    if get(store, VIOLATION) < violation or (get(store, VIOLATION) == violation and get(store, COST) < cost):
         return True
     rewind(store, top)
     while rules.near_count > near:
@@ -38,23 +38,23 @@ def _is_at_rest(rules: Rulebook, index: int) -> bool:
 
 
 @unit
-def mend_decisions(inst: Instance, plan: Plan, rules: Rulebook, last_lane: int) -> None:
+def repair_decisions(inst: Instance, plan: Plan, rules: Rulebook, last_level: int) -> None:
     """Try all values if they are few, and otherwise strides that double while they gain and halve when they do not."""
     turns = _MOST_TURNS + len(rules.decisions)
     while rules.near_count:
         rules.near_count, turns = rules.near_count - 1, turns - 1
         index = rules.near[rules.near_count]
         decision = rules.decisions[index]
-        if turns > 0 and decision.mendable and index != rules.pinned and not _is_at_rest(rules, index):
+        if turns > 0 and decision.repairable and index != rules.pinned and not _is_at_rest(rules, index):
             own = (get(rules.store, rules.bases[DECISION] + index) - decision.lowest) // decision.step
             for rank in range(decision.count if decision.count <= _FEW_VALUES else 0):
                 if rank != own:
-                    _improves(inst, plan, rules, index, rank, last_lane)
+                    _improves(inst, plan, rules, index, rank, last_level)
             stride = 0 if decision.count <= _FEW_VALUES else 1 + decision.count // _FEW_VALUES
             while stride:
-                if _improves(inst, plan, rules, index, own + stride, last_lane):
+                if _improves(inst, plan, rules, index, own + stride, last_level):
                     own, stride = own + stride, 2 * stride
-                elif _improves(inst, plan, rules, index, own - stride, last_lane):
+                elif _improves(inst, plan, rules, index, own - stride, last_level):
                     own, stride = own - stride, 2 * stride
                 else:
                     stride //= 2
