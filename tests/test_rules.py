@@ -226,3 +226,22 @@ def test_each_unserved_visit_has_its_reason(model):
     reasons = {visit.name: reason for visit, reason in model.solve(iterations=500).reasons.items()}
     words = {"heavy": "capacity by 1", "early": "window", "odd": "skills", "cheap": "prize", "far": "'near' is served"}
     assert reasons.keys() == words.keys() and all(words[name] in reason for name, reason in reasons.items())
+
+
+def test_an_expression_of_the_users_may_state_its_presence_under_the_earlier_name():
+    model = hv.Model()
+    model.add_depot("depot", 0, 0)
+    model.add_vehicle("van")
+    first, second = (model.add_visit(name, 1, 1, required=False) for name in "ab")
+
+    class WhileSecond(hv.Expr):
+        @property
+        def gates(self):
+            return (*super().gates, second.served)
+
+        def evaluate(self, values):
+            return self.args[0].evaluate(values)
+
+    assert [condition is first.served for condition in first.position.gates] == [True]
+    assert model.check({"van": [first]}).value(WhileSecond(first.position)) is None
+    assert model.check({"van": [second, first]}).value(WhileSecond(first.position)) == 2

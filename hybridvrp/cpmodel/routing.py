@@ -120,7 +120,7 @@ class RoutingModel(Builder):
         self.cost = Lin.sum([self.cost, *costs])
 
     def defined(self, expr: Expr) -> int:
-        return self.literal(All(*expr.gates))
+        return self.literal(All(*expr.presence))
 
     def variable(self, var: Var) -> Lin:
         if var.key not in self._known:

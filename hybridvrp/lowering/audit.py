@@ -52,18 +52,18 @@ class Audit:
             return Reading(self.problem, self._reading.routes)(Var(var.kind, owner, var.detail))
         return self._reading(Var(var.kind, owner, var.detail))
 
-    def _evaluate(self, expr: Expr, gates: tuple[Expr, ...], owners: Owners) -> Any:
+    def _evaluate(self, expr: Expr, presence: tuple[Expr, ...], owners: Owners) -> Any:
         """None if it has no value."""
 
         def values(var: Var) -> Number:
             return self._value(var, owners)
 
-        return expr.evaluate(values) if all(gate.evaluate(values) for gate in gates) else None
+        return expr.evaluate(values) if all(needed.evaluate(values) for needed in presence) else None
 
     def _check_values(self) -> None:
         solution, costs, violation = self.solution, 0, False
         for (program, owners), (rule, _, slot) in zip(solution.lowering.items(Program), solution.sources):
-            value, kept = self._evaluate(program.expr, program.gates, owners) or 0, int(solution.values[slot])
+            value, kept = self._evaluate(program.expr, program.presence, owners) or 0, int(solution.values[slot])
             same = (kept > 0) == (value > 0) if program.hard else kept == value * self.problem.cost_scale
             _require(same, f"the value of '{rule.name}' is stale")
             costs, violation = costs + kept * (not program.hard), violation or (program.hard and value > 0)
@@ -97,7 +97,7 @@ class Audit:
         if link.guard and not self._evaluate(*link.guard, owners):
             return True
         scale = self.problem.time_scale
-        values = [0 if var is None else self._evaluate(var, var.gates, owners) for var, _ in link.points]
+        values = [0 if var is None else self._evaluate(var, var.presence, owners) for var, _ in link.points]
         times = [None if value is None else value * scale + offset for value, (_, offset) in zip(values, link.points)]
         pairs: list[Any] = list(zip(times[::2], times[1::2]))
         if link.capacity < 0:

@@ -48,18 +48,18 @@ class Group:
             rules.append(
                 Rule(rule.expr.replace(lambda v: v if inside(v) else frozen(v)), rule.name, rule.role, rule.penalty)
             )
-        pins = {var.key: var for index in self.pinned for var in _with_gates(problem.rules[index]) if inside(var)}
+        pins = {var.key: var for index in self.pinned for var in _with_presence(problem.rules[index]) if inside(var)}
         rules += [Rule(Compare("==", var, frozen(var))) for key, var in pins.items() if self.values[key] is not None]
         return Scope(problem, self.visits, self.vehicles, rules)
 
 
-def _with_gates(rule: Rule) -> list[Var]:
-    return [read for var in rule.expr.variables for expr in (var, *var.gates) for read in expr.variables]
+def _with_presence(rule: Rule) -> list[Var]:
+    return [read for var in rule.expr.variables for expr in (var, *var.presence) for read in expr.variables]
 
 
 def freeze(groups: list[Group], reading: Reading) -> None:
     """Give the groups the present values of the variables in rules that span them."""
     for group in groups:
         for index in group.owned + group.pinned:
-            for var in _with_gates(reading.problem.rules[index]):
+            for var in _with_presence(reading.problem.rules[index]):
                 group.values[var.key] = reading(var) if var.defined(reading) else None

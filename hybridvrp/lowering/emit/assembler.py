@@ -170,25 +170,34 @@ class Assembler:
         self._shared: dict[tuple[int, int, int], tuple[int, int, list[Read], int, object]] = {}
 
     def program(
-        self, expr: Expr, unit: int, gates: Sequence[Expr], owners: Owners, target: int, scale: int = 1, level: int = 0
+        self,
+        expr: Expr,
+        unit: int,
+        presence: Sequence[Expr],
+        owners: Owners,
+        target: int,
+        scale: int = 1,
+        level: int = 0,
     ) -> int:
-        """Add a program that yields `expr` times `unit` if all gates hold. Those of one expression share their code."""
-        return self._add(self._assemble(expr, unit, gates, owners, level, target == op.TO_COST), owners, target, scale)
+        """Add a program that yields `expr` times `unit` if all its presence conditions hold. Those of one expression share their code."""
+        return self._add(
+            self._assemble(expr, unit, presence, owners, level, target == op.TO_COST), owners, target, scale
+        )
 
     def _assemble(
-        self, expr: Expr, unit: int, gates: Sequence[Expr], owners: Owners, level: int, cost: bool = False
+        self, expr: Expr, unit: int, presence: Sequence[Expr], owners: Owners, level: int, cost: bool = False
     ) -> tuple[int, int, list[Read], int, object]:
-        if (key := (id(expr), id(gates), unit)) in self._shared:
+        if (key := (id(expr), id(presence), unit)) in self._shared:
             return self._shared[key]
         code = _Code(owners, max(level, level_of(expr)), peak_of(expr) if cost else None)
-        plain = [gate for gate in gates if isinstance(gate, Var) and len(gates) <= _MOST_INLINE]
-        for gate in plain:
-            code.step(op.NEED, code.read((gate.kind, gate.owner, None)))
-        if len(plain) < len(gates):
-            self._emit(code, All(*gates), 1)
+        plain = [needed for needed in presence if isinstance(needed, Var) and len(presence) <= _MOST_INLINE]
+        for needed in plain:
+            code.step(op.NEED, code.read((needed.kind, needed.owner, None)))
+        if len(plain) < len(presence):
+            self._emit(code, All(*presence), 1)
             code.step(op.NEED_TOP)
         self._emit(code, expr, unit)
-        found = len(self.code), len(self.code) + len(code.steps), list(code.reads), code.level, (expr, gates)
+        found = len(self.code), len(self.code) + len(code.steps), list(code.reads), code.level, (expr, presence)
         self.code += code.steps
         if not any(isinstance(read, int) for read in code.reads):
             self._shared[key] = found
@@ -204,7 +213,7 @@ class Assembler:
 
     def _aggregate(self, code: _Code, terms: Sequence[Expr], unit: int, whole: Expr | None = None) -> None:
         """Load the sum of the terms, or their maximum if that is given as `whole`."""
-        assembled = [self._assemble(term, unit, term.gates, code.owners, code.level) for term in terms]
+        assembled = [self._assemble(term, unit, term.presence, code.owners, code.level) for term in terms]
         index, first, slot = len(self.aggregates), len(self.programs), self.slots.new(3)
         weight = code.peak[0] * self.sizes.cost_scale / unit if code.peak and code.peak[1] is whole else 0
         self.aggregates.append([slot, first, first + len(terms), whole is not None, slot + 1, float(weight), 0, 0])
@@ -220,8 +229,8 @@ class Assembler:
                 code.step(op.AT_LEAST, int(arg.value * unit))
             else:
                 self._emit(code, arg, unit)
-                if leaving_out and arg.gates:
-                    self._emit(code, All(*arg.gates), 1)
+                if leaving_out and arg.presence:
+                    self._emit(code, All(*arg.presence), 1)
                     code.step(op.KEEP_IF)
                 if at:
                     code.step(step)
@@ -322,6 +331,6 @@ class Assembler:
             self.values += [value for _, value in entries]
         return self._tables[entries], self._tables[entries] + len(entries) - 1
 
-    def guard(self, condition: Expr, gates: Sequence[Expr], owners: Owners, unit: int = 1) -> int:
+    def guard(self, condition: Expr, presence: Sequence[Expr], owners: Owners, unit: int = 1) -> int:
         """The slot of a program whose value only the schedule reads."""
-        return self.programs[self.program(condition, unit, gates, owners, op.TO_GUARD, level=BY_ORDER)][3]
+        return self.programs[self.program(condition, unit, presence, owners, op.TO_GUARD, level=BY_ORDER)][3]

@@ -76,7 +76,7 @@ class Linker:
         for term in program.terms:
             (tail, late, _), (head, early, _) = self._point(term.tail, owners), self._point(term.head, owners)
             unit = 1 if term.factor is None else term.factor.unit(problem)
-            factor = ONE if term.factor is None else self.assembler.guard(term.factor, program.gates, owners, unit)
+            factor = ONE if term.factor is None else self.assembler.guard(term.factor, program.presence, owners, unit)
             weight = term.weight * problem.cost_scale / unit / (1 if term.form == network.STEP else problem.time_scale)
             lag = max(-UNLIMITED, min(round(term.lag * problem.time_scale) + late - early, UNLIMITED))
             peak = (-1, 0) if term.argument is None else self.assembler.terms.get(id(term.argument), (_ROUGH, 0))

@@ -92,13 +92,13 @@ class Binder:
         problem, assembler, local = self.problem, self.assembler, self.scope.local_visit
         measures: dict[int, tuple[int, int]] = {}
         for program, owners in programs:
-            rule, expr, gates, hard, _ = program
+            rule, expr, presence, hard, _ = program
             if id(expr) not in measures:
                 unit = expr.unit(problem) if hard else problem.cost_scale
                 measures[id(expr)] = unit, max(1, round(_violation_scale(expr, problem) * unit)) if hard else 1
             unit, scale = measures[id(expr)]
             record = assembler.programs[
-                assembler.program(expr, unit, gates, owners, TO_VIOLATION if hard else TO_COST, scale)
+                assembler.program(expr, unit, presence, owners, TO_VIOLATION if hard else TO_COST, scale)
             ]
             self.sources.append((rule, hard, record[3]))
             if guard := problem.guard_of(rule):

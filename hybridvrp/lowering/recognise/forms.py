@@ -26,14 +26,14 @@ class Program(NamedTuple):
 
     rule: Rule
     expr: Expr
-    gates: tuple[Expr, ...]
+    presence: tuple[Expr, ...]
     hard: bool
     terms: tuple[Term, ...] = ()
 
 
 class Link(NamedTuple):
     """Pairs of points of which one must be in order, or with a `capacity` the start and end of each task on a
-    resource. `guard` is a condition with its gates."""
+    resource. `guard` is a condition with its presence conditions."""
 
     rule: Rule
     points: list[Point]
@@ -94,14 +94,14 @@ class Forms:
     def _add(self, item: Any) -> None:
         self._items[type(item)].append(item)
 
-    def _is_sure(self, gate: Expr) -> bool:
-        """Whether a gate holds in every complete plan."""
-        return isinstance(gate, Var) and gate.kind == "served" and self.problem.traits[gate.index].required
+    def _is_sure(self, needed: Expr) -> bool:
+        """Whether a presence condition holds in every complete plan."""
+        return isinstance(needed, Var) and needed.kind == "served" and self.problem.traits[needed.index].required
 
-    def _add_program(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], steering: Iterable[Term] = ()) -> None:
+    def _add_program(self, rule: Rule, part: Expr, presence: tuple[Expr, ...], steering: Iterable[Term] = ()) -> None:
         if rule.role == "hard":
             measure = part.shortfall()
             too_large = measure.magnitude(self.problem) * measure.unit(self.problem) >= UNLIMITED
-            self._add(Program(rule, Not(part) if too_large else measure, gates, True))
+            self._add(Program(rule, Not(part) if too_large else measure, presence, True))
         else:
-            self._add(Program(rule, cost_of(rule, part), gates, False, tuple(steering)))
+            self._add(Program(rule, cost_of(rule, part), presence, False, tuple(steering)))

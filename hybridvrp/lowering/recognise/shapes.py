@@ -116,19 +116,19 @@ def _either(parts: list[list[Clause]]) -> list[Clause]:
     return [[literal for clause in choice for literal in clause] for choice in product(*parts)]
 
 
-def gates_of(points: Iterable[Point]) -> set[Expr]:
+def presence_of(points: Iterable[Point]) -> set[Expr]:
     """A clause holds by itself unless all its points are in the plan, and so unless these conditions hold."""
-    return {gate for point in points if point.var is not None for gate in point.var.gates}
+    return {needed for point in points if point.var is not None for needed in point.var.presence}
 
 
 def points_of(clause: Clause) -> list[Point]:
     return [point for item in clause if isinstance(item, Order) for point in item]
 
 
-def _if_present(part: list[Clause], gates: tuple[Expr, ...]) -> list[Clause]:
-    """The clauses, for an argument of a maximum that counts only while its gates hold."""
-    implied = (gates_of(points_of(clause)) for clause in part)
-    return [[*clause, *(Not(gate) for gate in gates if gate not in own)] for clause, own in zip(part, implied)]
+def _if_present(part: list[Clause], presence: tuple[Expr, ...]) -> list[Clause]:
+    """The clauses, for an argument of a maximum that counts only while its presence conditions hold."""
+    implied = (presence_of(points_of(clause)) for clause in part)
+    return [[*clause, *(Not(needed) for needed in presence if needed not in own)] for clause, own in zip(part, implied)]
 
 
 def _at_most_zero(gap: Linear, strict: bool, scale: int) -> list[Clause]:
@@ -141,9 +141,9 @@ def _at_most_zero(gap: Linear, strict: bool, scale: int) -> list[Clause]:
         parts = []
         for inner in peak.args:
             part = _at_most_zero(flattened(linear([*rest, (factor, inner)])), strict, scale)
-            gates = inner.gates if type(peak) is OptionalMax else ()
-            present: list[list[Order | Expr]] = [[gate] for gate in gates]
-            parts.append(_if_present(part, gates) if factor > 0 else present + part)
+            presence = inner.presence if type(peak) is OptionalMax else ()
+            present: list[list[Order | Expr]] = [[needed] for needed in presence]
+            parts.append(_if_present(part, presence) if factor > 0 else present + part)
         return _both(parts) if factor > 0 else _either(parts)
     if not reads_time(gap):
         return [[gap < 0 if strict else gap <= 0]]

@@ -105,15 +105,15 @@ class Lowering(TimedForms):
         if not plain_tags and (found := sequence(rule, self.problem)):
             self._add(found)
             return
-        loose = not self.exact and all(map(self._is_sure, rule.expr.gates))
+        loose = not self.exact and all(map(self._is_sure, rule.expr.presence))
         for part in shapes.conjuncts(rule.expr) if rule.role == "hard" else [rule.expr]:
-            gates = part.gates if loose else rule.expr.gates
-            if rule.role == "hard" and len(gates) == len(part.gates) and self._absorb(rule, part):
+            presence = part.presence if loose else rule.expr.presence
+            if rule.role == "hard" and len(presence) == len(part.presence) and self._absorb(rule, part):
                 continue
             if reads_time(part):
-                self._timed.append((rule, part, gates))
+                self._timed.append((rule, part, presence))
             elif translatable(part):
-                self._add_program(rule, part, gates)
+                self._add_program(rule, part, presence)
             else:
                 self._refused.append(rule)
 
@@ -142,7 +142,7 @@ class Lowering(TimedForms):
         if len(part.variables) != 1 or len(self._alike[rule]) > 1 or not translatable(part):
             return False
         (var,) = part.variables
-        if var.kind == "vehicle" and part.gates:
+        if var.kind == "vehicle" and part.presence:
             before = self.allowed.get(var.index, [True] * len(self.specs))
             self.allowed[var.index] = [
                 fine and bool(part.evaluate(lambda read, k=vehicle: k if read.kind == "vehicle" else 1))  # type: ignore[misc]

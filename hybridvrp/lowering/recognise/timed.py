@@ -38,20 +38,20 @@ class TimedForms(Forms):
         pushes_lateness = lateness and not self.exact and not any(spec.breaks or spec.time_rate for spec in self.specs)
         self.scheduled = timed_outside or not alone or pushes_lateness
         if not self.scheduled:
-            for rule, part, gates in self._timed:
-                self._add_program(rule, part, gates)
+            for rule, part, presence in self._timed:
+                self._add_program(rule, part, presence)
             return
         self._add_core_costs()
-        for rule, part, gates in (entry for entry in self._timed if entry[0].role != "hard"):
-            self._sort_timed_cost(rule, part, gates, early[id(part)] and not _reads_duration(part))
+        for rule, part, presence in (entry for entry in self._timed if entry[0].role != "hard"):
+            self._sort_timed_cost(rule, part, presence, early[id(part)] and not _reads_duration(part))
         delays = self.delays
         hard = [entry for entry in self._timed if entry[0].role == "hard"]
         priceable = [early[id(part)] and not delays and not _reads_duration(part) for _, part, _ in hard]
-        for (rule, part, gates), priced in zip(hard, priceable):
-            if not all(priceable) and self._add_links(rule, part, gates):
+        for (rule, part, presence), priced in zip(hard, priceable):
+            if not all(priceable) and self._add_links(rule, part, presence):
                 continue
             if priced:
-                self._add_program(rule, part, gates)
+                self._add_program(rule, part, presence)
             else:
                 self._refused.append(rule)
         choices = any(len(link.points) > 2 or link.capacity >= 0 for link in self.shapes(Link))
@@ -77,27 +77,27 @@ class TimedForms(Forms):
                 self._add(Link(Rule(vehicle.used), [Point(vehicle.arrival, -limit), Point(vehicle.departure, 0)]))
         for cost in costs:
             self.core.add(rule := Rule(cost, "lateness and wages", "cost"))
-            self._add_program(rule, cost, cost.gates, piecewise_terms(cost, 1, scale))
+            self._add_program(rule, cost, cost.presence, piecewise_terms(cost, 1, scale))
 
-    def _sort_timed_cost(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], early: bool) -> None:
+    def _sort_timed_cost(self, rule: Rule, part: Expr, presence: tuple[Expr, ...], early: bool) -> None:
         try:
             if not translatable(part) or any(var.kind == "decision" for var in part.variables):
                 raise Unsupported
-            self._add_program(rule, part, gates, piecewise_terms(cost_of(rule, part), 1, self.problem.time_scale))
+            self._add_program(rule, part, presence, piecewise_terms(cost_of(rule, part), 1, self.problem.time_scale))
         except Unsupported:
             switch = Decision(None, -1 - len(self.switches), "kept", 0, 1, 1)
             if early:
-                self._add_program(rule, part, gates)
-            elif rule.role == "soft" and translatable(part) and self._add_links(rule, part, gates, switch == 0):
+                self._add_program(rule, part, presence)
+            elif rule.role == "soft" and translatable(part) and self._add_links(rule, part, presence, switch == 0):
                 self.switches[rule] = switch
-                self._add_program(rule, part, gates)
+                self._add_program(rule, part, presence)
             else:
                 self._refused.append(rule)
 
-    def _add_links(self, rule: Rule, part: Expr, gates: tuple[Expr, ...], switch: Expr | None = None) -> bool:
+    def _add_links(self, rule: Rule, part: Expr, presence: tuple[Expr, ...], switch: Expr | None = None) -> bool:
         """With a `switch`, the links hold only while it does."""
         on = [] if switch is None else [switch]
-        if not gates and (found := shapes.resource(part, self.problem)):
+        if not presence and (found := shapes.resource(part, self.problem)):
             points = [point for start, end, _ in found.tasks for point in (start, end)]
             demands = tuple(demand for _, _, demand in found.tasks)
             self._add(Link(rule, points, (All(*on), ()) if on else None, demands, found.capacity))
@@ -108,9 +108,9 @@ class TimedForms(Forms):
         for clause in clauses:
             points = shapes.points_of(clause)
             applies = All(*(Not(item) for item in clause if not isinstance(item, Order)))
-            own = tuple(g for g in gates if self.exact or not self._is_sure(g) or id(g) in map(id, applies.gates))
-            implied = shapes.gates_of(points)
-            own = tuple(gate for gate in own if isinstance(gate, Var) or not _follows(gate, implied))
+            own = tuple(g for g in presence if self.exact or not self._is_sure(g) or id(g) in map(id, applies.presence))
+            implied = shapes.presence_of(points)
+            own = tuple(needed for needed in own if isinstance(needed, Var) or not _follows(needed, implied))
             if not points and not on:
                 self._add_program(rule, Not(applies), own)
             elif points and (on or applies.args or not implied or not implied.issuperset(own)):
@@ -152,11 +152,11 @@ class TimedForms(Forms):
                 self.bounds[tail][1] = min(self.bounds[tail][1], problem.windows[head][-1][1] + after - before)
 
 
-def _follows(gate: Expr, known: set[Expr]) -> bool:
-    """Whether a gate holds if the known ones do."""
-    if isinstance(gate, (All, AnyOf)):
-        return (all if isinstance(gate, All) else any)(_follows(arg, known) for arg in gate.args)
-    return gate in known
+def _follows(needed: Expr, known: set[Expr]) -> bool:
+    """Whether a presence condition holds if the known ones do."""
+    if isinstance(needed, (All, AnyOf)):
+        return (all if isinstance(needed, All) else any)(_follows(arg, known) for arg in needed.args)
+    return needed in known
 
 
 def _reads_duration(expr: Expr) -> bool:

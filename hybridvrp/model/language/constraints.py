@@ -16,8 +16,8 @@ Item = tuple[Expr, ...]
 _MOST_GRADED_ITEMS = 40
 
 
-def presence(*items: Item) -> Expr:
-    return All(*(gate for item in items for expr in item for gate in expr.gates))
+def all_present(*items: Item) -> Expr:
+    return All(*(needed for item in items for expr in item for needed in expr.presence))
 
 
 class Global(Expr):
@@ -45,13 +45,13 @@ class Global(Expr):
         return self.spelled_out().shortfall(wanted) if small else super().shortfall(wanted)
 
     @cached_property
-    def gates(self) -> tuple[Expr, ...]:
+    def presence(self) -> tuple[Expr, ...]:
         return ()
 
     def _intervals(self, cp: Encoder, when: Sequence[int]) -> list[int]:
         items = self.items()
         unit = math.lcm(*(expr.unit(cp.sizes) for item in items for expr in item[:2]))
-        here = [cp.all_of([*when, cp.literal(presence(item))]) for item in items]
+        here = [cp.all_of([*when, cp.literal(all_present(item))]) for item in items]
         return [cp.interval(cp.value(i[0], unit), cp.value(i[1], unit), on) for i, on in zip(items, here)]
 
 
@@ -61,7 +61,7 @@ class AllDifferent(Global):
         return int(len(set(found)) == len(found))
 
     def spelled_out(self) -> Expr:
-        return All(*(AnyOf(Not(presence(a, b)), a[0] != b[0]) for a, b in combinations(self.items(), 2)))
+        return All(*(AnyOf(Not(all_present(a, b)), a[0] != b[0]) for a, b in combinations(self.items(), 2)))
 
     def __repr__(self) -> str:
         return f"all_different({listed(self.args)})"
@@ -76,8 +76,8 @@ class NoOverlap(Global):
 
     def spelled_out(self) -> Expr:
         items = self.items()
-        apart = (AnyOf(Not(presence(a, b)), a[1] <= b[0], b[1] <= a[0]) for a, b in combinations(items, 2))
-        return All(*(AnyOf(Not(presence(a)), a[0] <= a[1]) for a in items), *apart)
+        apart = (AnyOf(Not(all_present(a, b)), a[1] <= b[0], b[1] <= a[0]) for a, b in combinations(items, 2))
+        return All(*(AnyOf(Not(all_present(a)), a[0] <= a[1]) for a in items), *apart)
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         cp.no_overlap(self._intervals(cp, when))
@@ -98,16 +98,16 @@ class Cumulative(Global):
         return int(all(sum(need for a, b, need in tasks if a <= now < b) <= capacity for now, _, _ in tasks))
 
     def _signs(self) -> Expr:
-        return All(self.args[-1] >= 0, *(AnyOf(Not(presence(task)), task[2] >= 0) for task in self.items()))
+        return All(self.args[-1] >= 0, *(AnyOf(Not(all_present(task)), task[2] >= 0) for task in self.items()))
 
     def spelled_out(self) -> Expr:
         tasks = self.items()
 
         def fits(now: Expr) -> Expr:
-            in_use = ((1, All(presence(t), t[0] <= now, now < t[1]) * t[2]) for t in tasks)
+            in_use = ((1, All(all_present(t), t[0] <= now, now < t[1]) * t[2]) for t in tasks)
             return linear(in_use) <= self.args[-1]
 
-        return All(self._signs(), *(AnyOf(Not(presence(t)), All(t[0] <= t[1], fits(t[0]))) for t in tasks))
+        return All(self._signs(), *(AnyOf(Not(all_present(t)), All(t[0] <= t[1], fits(t[0]))) for t in tasks))
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         self._signs().post(cp, when)
@@ -117,8 +117,8 @@ class Cumulative(Global):
         cp.cumulative(self._intervals(cp, when), demands, capacity)
 
     @cached_property
-    def gates(self) -> tuple[Expr, ...]:
-        return self.args[-1].gates
+    def presence(self) -> tuple[Expr, ...]:
+        return self.args[-1].presence
 
     def __repr__(self) -> str:
         return f"cumulative({listed(self.args[:-1:3])}; capacity {self.args[-1]})"

@@ -82,16 +82,25 @@ class Expr:
         return Not(self) if wanted else self
 
     @cached_property
-    def gates(self) -> tuple[Expr, ...]:
+    def presence(self) -> tuple[Expr, ...]:
         """The conditions, such as `visit.served`, under which this expression has a value."""
-        return tuple({id(gate): gate for arg in self.args for gate in arg.gates}.values())
+        return tuple({id(needed): needed for arg in self.args for needed in arg.presence}.values())
+
+    @property
+    def gates(self) -> tuple[Expr, ...]:
+        """The name of `presence` in earlier releases. A subclass may define either."""
+        return Expr.presence.func(self) if isinstance(type(self).presence, property) else self.presence
+
+    def __init_subclass__(cls) -> None:
+        if "gates" in vars(cls):
+            cls.presence = property(lambda self: self.gates)  # type: ignore[assignment]
 
     @cached_property
     def variables(self) -> tuple[Var, ...]:
         return tuple({var.key: var for arg in self.args for var in arg.variables}.values())
 
     def defined(self, values: Values) -> bool:
-        return all(gate.evaluate(values) for gate in self.gates)
+        return all(needed.evaluate(values) for needed in self.presence)
 
     def walk(self) -> Iterator[Expr]:
         yield self
@@ -102,7 +111,7 @@ class Expr:
         """A copy with every variable passed through `swap`."""
         twin = copy.copy(self)
         twin.args = tuple(arg.replace(swap) for arg in self.args)
-        for name in ("gates", "variables"):
+        for name in ("presence", "gates", "variables"):
             vars(twin).pop(name, None)
         return twin
 
@@ -221,7 +230,7 @@ class Var(Expr):
         return sizes.magnitude_of(self)
 
     @cached_property
-    def gates(self) -> tuple[Expr, ...]:
+    def presence(self) -> tuple[Expr, ...]:
         if self.kind in VISIT_KINDS and self.kind != "served":
             return (self.owner.served,)
         return (self.owner.used,) if self.kind in ("departure", "arrival", "path_end") else ()
@@ -277,7 +286,7 @@ class Missing(Const):
     """Stands in for a variable that has no value, such as the start of an unserved visit."""
 
     @cached_property
-    def gates(self) -> tuple[Expr, ...]:
+    def presence(self) -> tuple[Expr, ...]:
         return (Const(0, "bool"),)
 
 
@@ -368,18 +377,18 @@ class OptionalMax(Max):
         unit = self.unit(cp.sizes)
         terms = [cp.value(arg, unit) for arg in self.args]
         lows = [cp.bounds(term)[0] for term in terms]
-        floor = max((low for low, arg in zip(lows, self.args) if not arg.gates), default=min(lows))
-        present = (Lin.of(cp.literal(All(*arg.gates))) for arg in self.args)
+        floor = max((low for low, arg in zip(lows, self.args) if not arg.presence), default=min(lows))
+        present = (Lin.of(cp.literal(All(*arg.presence))) for arg in self.args)
         return cp.maximum([cp.product(here, term - floor) + floor for here, term in zip(present, terms)])
 
     @cached_property
-    def gates(self) -> tuple[Expr, ...]:
-        if not all(arg.gates for arg in self.args):
+    def presence(self) -> tuple[Expr, ...]:
+        if not all(arg.presence for arg in self.args):
             return ()
-        shared = set.intersection(*(set(arg.gates) for arg in self.args))
-        others = [[gate for gate in arg.gates if gate not in shared] for arg in self.args]
+        shared = set.intersection(*(set(arg.presence) for arg in self.args))
+        others = [[needed for needed in arg.presence if needed not in shared] for arg in self.args]
         some = [AnyOf(*(own[0] if len(own) == 1 else All(*own) for own in others))] if all(others) else []
-        return (*(gate for gate in self.args[0].gates if gate in shared), *some)
+        return (*(needed for needed in self.args[0].presence if needed in shared), *some)
 
     def __repr__(self) -> str:
         return f"max({listed(self.args)})"
@@ -637,7 +646,7 @@ def linear(terms: Iterable[tuple[Number, object]]) -> Linear:
 
 def maximum(args: Sequence[Expr]) -> Max:
     """Of the arguments that have a value. If they have one together or not at all, a plain `Max` says that."""
-    together = len({frozenset(arg.gates) for arg in args}) == 1
+    together = len({frozenset(arg.presence) for arg in args}) == 1
     return Max(*args) if together else OptionalMax(*args)
 
 

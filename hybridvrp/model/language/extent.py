@@ -59,7 +59,7 @@ def extent(expr: Expr, known: Known = lambda expr: None) -> Range:
         corners = [a * b if a and b else 0 for a in ranges[0] for b in ranges[1]]
         return min(corners), max(corners)
     if isinstance(expr, OptionalMax):
-        return max((low for low, arg in zip(lows, expr.args) if not arg.gates), default=min(lows)), max(highs)
+        return max((low for low, arg in zip(lows, expr.args) if not arg.presence), default=min(lows)), max(highs)
     if isinstance(expr, (Max, Junction)):
         return (
             (min(lows, default=1), min(highs, default=1))

@@ -117,7 +117,7 @@ class Rule:
             decisions=decisions,
             kinds=known.kinds,
             timed=known.timed,
-            void=known.missing and any(isinstance(gate, Const) for gate in self.expr.gates),
+            void=known.missing and any(isinstance(needed, Const) for needed in self.expr.presence),
         )
 
     def holds(self, values: Values) -> bool:
