@@ -11,7 +11,7 @@ from oracle import shown_cost
 import hybridvrp as hv
 from hybridvrp.checkers import budget
 from hybridvrp.cpmodel.complete import complete_model
-from hybridvrp.engine.schedule import ways
+from hybridvrp.engine.schedule import labels
 from hybridvrp.model.errors import OutOfTime
 from hybridvrp.model.problem import Problem
 from hybridvrp.search.lns import annealer
@@ -54,9 +54,9 @@ def test_costs_that_pull_both_ways_on_a_grid_of_millionths_are_settled():
 def test_a_break_at_a_fixed_time_in_traffic_takes_few_trials_of_the_departure(lunch, monkeypatch):
     model = town(1, 3, 1, windows=False, shift=(480, 1020), time_cost=0.5, breaks=[hv.Break(30, [lunch])])
     model.set_traffic([420, 540, 960], [0.6, 1, 0.7])
-    plan, trials, travel = {model.vehicles[0]: model.visits}, [], ways.travel
+    plan, trials, travel = {model.vehicles[0]: model.visits}, [], labels.travel
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    monkeypatch.setattr(ways, "travel", lambda *state: trials.append(len(trials) < 500 or 1 / 0) or travel(*state))
+    monkeypatch.setattr(labels, "travel", lambda *state: trials.append(len(trials) < 500 or 1 / 0) or travel(*state))
     search = annealer_of(model)
     search.load({0: (0, 1, 2)})
     assert trials and search.plan.cost / search.scope.problem.cost_scale == pytest.approx(

@@ -25,20 +25,20 @@ def _clash(lowering: Lowering, spec: VehicleSpec) -> str | None:
     problem = lowering.problem
     tanks = [tank for tank in map(problem.tanks.__getitem__, spec.tanks) if tank.rates]
     traffic, choosing = problem.travel.in_traffic(spec.mode), any(not tank.path.refill_fully for tank in tanks)
-    if not (traffic or choosing or spec.pause):
+    if not (traffic or choosing or spec.driving_break):
         return None
     kinds, stops = lowering.kinds(), [stop for stop in lowering.scope.stops.tolist() if stop < problem.first_depot]
     late, several = problem.late_rate[stops].any(), any(len(problem.windows[stop]) > 1 for stop in stops)
     clocked = spec.time_rate or spec.max_duration < UNLIMITED or lowering.max_duration or "duration" in kinds
     others = {
         "rules on time": lowering.scheduled,
-        "breaks": spec.breaks or (spec.pause and (traffic or choosing)),
+        "breaks": spec.breaks or (spec.driving_break and (traffic or choosing)),
         "traffic": choosing and traffic,
         "a second path to refill": choosing and len(tanks) > 1,
         "rules on their path": choosing and lowering.reserves,
         "a limit or a price on driving": traffic and (spec.driving_rate or "driving" in kinds),
         "a limit or a price on duration": clocked and (choosing or (traffic and (late or several))),
-        "soft windows": late and (choosing or spec.pause),
+        "soft windows": late and (choosing or spec.driving_break),
         "several windows": choosing and several,
     }
     feature = "chosen refills" if choosing else "traffic" if traffic else "a break after driving"

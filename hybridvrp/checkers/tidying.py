@@ -12,7 +12,7 @@ from hybridvrp.model.entities import Visit
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import Const, Expr, Max, Var
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.natural import natural_journey, natural_schedule
+from hybridvrp.model.natural import natural_schedule, natural_time_dependent
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
@@ -32,7 +32,7 @@ def _around_ruled_visits(candidate: Candidate, outcome: Outcome, rules: Sequence
         trace, known = reading.trace(vehicle), checked.schedule(vehicle)
         for p in (p for p, stop in enumerate(trace.stops) if stop in ruled):
             trace.windows[p] = ((known.starts[p], known.starts[p]),)
-        if (schedule := natural_journey(trace, known)) is None:
+        if (schedule := natural_time_dependent(trace, known)) is None:
             return {}
         reading.schedules[vehicle] = schedule
     same = (type(r.expr) is not Raw and r.holds(reading) and r.cost(reading) == r.cost(checked) for r in rules)
@@ -71,7 +71,7 @@ def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outco
     if not early and all(rule.role == "hard" and not rule.decisions and type(rule.expr) is not Raw for rule in rules):
         traces = {k: reading.trace(k) for k, route in candidate.stops.items() if route}
         found = {
-            k: natural_schedule(trace) if trace.is_steady else natural_journey(trace, outcome.schedules.get(k))
+            k: natural_schedule(trace) if trace.is_steady else natural_time_dependent(trace, outcome.schedules.get(k))
             for k, trace in traces.items()
         }
         reading.schedules.update({vehicle: schedule for vehicle, schedule in found.items() if schedule})
@@ -79,7 +79,11 @@ def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outco
         keeps = all(found.values()) and all(rule.holds(reading) for rule in rules)
         if keeps and (outcome.cheapest or reading.cost(candidate.stops, candidate.rules) == outcome.cost):
             return replace(outcome, schedules=reading.schedules, tidy=True)
-    if candidate.problem.has_journeys and not early and (schedules := _around_ruled_visits(candidate, outcome, rules)):
+    if (
+        candidate.problem.time_dependent
+        and not early
+        and (schedules := _around_ruled_visits(candidate, outcome, rules))
+    ):
         return replace(outcome, schedules=schedules, tidy=True)
     seconds = min(max(_LEAST_SECONDS, 10 * outcome.seconds), _MOST_SECONDS)
     same_cost = [] if outcome.cheapest else _rules_of_same_cost(candidate, outcome)

@@ -13,7 +13,7 @@ from hybridvrp.model.errors import TooLarge
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.traffic import STEADY, Road
 
-_MOST_PAUSES = 500
+_MOST_DRIVING_BREAKS = 500
 
 
 class Rest(NamedTuple):
@@ -165,69 +165,81 @@ class Journeys:
             cp.require(values[leg.head] - values[leg.tail] - self.drive(leg.tail), 0, 0, [leg.literal])
         return values
 
-    def may_pause(self, vehicle: int) -> bool:
+    def may_need_break(self, vehicle: int) -> bool:
         nodes, spec = self.graph.nodes, self.problem.specs[vehicle]
         longest = (max(leg.slowest for leg in legs) for at, legs in self._outward.items() if vehicle in nodes[at].on)
-        return spec.pause > 0 and min(sum(longest), spec.close - spec.open, spec.max_duration) > spec.max_driving
+        return (
+            spec.driving_break > 0 and min(sum(longest), spec.close - spec.open, spec.max_duration) > spec.max_driving
+        )
 
-    def place_pauses(self, vehicles: Sequence[int]) -> dict[int, list[Rest]]:
+    def place_driving_breaks(self, vehicles: Sequence[int]) -> dict[int, list[Rest]]:
         """By node, for vehicles that have the same break after driving: as many as the leg after it can need."""
         cp, spec, placed = self.cp, self.problem.specs[vehicles[0]], dict[int, list[Rest]]()
         for at, legs in self._outward.items():
             if not (on := [self.graph.nodes[at].on[k] for k in vehicles if k in self.graph.nodes[at].on]):
                 continue
             low, high = cp.bounds(self.end[at])[0], max(cp.highs[self.start[leg.head]] for leg in legs)
-            count = min(1 - max(leg.slowest for leg in legs) // -spec.max_driving, (high - low) // spec.pause)
-            if count > _MOST_PAUSES:
+            count = min(1 - max(leg.slowest for leg in legs) // -spec.max_driving, (high - low) // spec.driving_break)
+            if count > _MOST_DRIVING_BREAKS:
                 name = self.problem.model.vehicles[vehicles[0]].name
                 raise TooLarge(f"vehicle '{name}' may need {count:,} breaks on one leg: check after_driving")
-            pauses = placed[at] = []
+            driving_breaks = placed[at] = []
             for _ in range(count):
                 taken = cp.new(0, 1)
-                rest = Rest(cp.new(low, high - spec.pause), spec.pause, taken, {at: taken})
+                rest = Rest(cp.new(low, high - spec.driving_break), spec.driving_break, taken, {at: taken})
                 cp.require(Lin.of(rest.begin), low, low, [~taken])
-                cp.clause([pauses[-1].taken] if pauses else on, [taken])
-                free = Lin.of(pauses[-1].begin) + spec.pause if pauses else self.end[at]
+                cp.clause([driving_breaks[-1].taken] if driving_breaks else on, [taken])
+                free = Lin.of(driving_breaks[-1].begin) + spec.driving_break if driving_breaks else self.end[at]
                 cp.require(Lin.of(rest.begin) - free, 0, None, [taken])
-                pauses.append(rest)
-            self.rests.setdefault(at, []).extend(pauses)
+                driving_breaks.append(rest)
+            self.rests.setdefault(at, []).extend(driving_breaks)
         return placed
 
-    def post_pauses(self, vehicles: Sequence[int], placed: Mapping[int, list[Rest]], breaks: Sequence[Rest]) -> None:
+    def post_driving_breaks(
+        self, vehicles: Sequence[int], placed: Mapping[int, list[Rest]], breaks: Sequence[Rest]
+    ) -> None:
         """What has been driven since the last one travels along the route, and stays within the limit."""
         cp, nodes, limit = self.cp, self.graph.nodes, self.problem.specs[vehicles[0]].max_driving
         since = [Lin() if node.kind == START else Lin.of(cp.new(0, limit)) for node in nodes]
-        for node, pauses in placed.items():
+        for node, driving_breaks in placed.items():
             on = ~cp.all_of([~nodes[node].on[k] for k in vehicles if k in nodes[node].on])
             drive, last = self.drive(node, exact=False), since[node] * -1
             left = Lin.of(cp.new(0, limit))
-            cp.require(left - since[node] - drive + Lin({pause.taken: limit for pause in pauses}), 0, None, [on])
-            for at, pause in enumerate(pauses):
-                mark = self._mark(node, drive, pause, at, [rest for rest in breaks if node in rest.after])
-                cp.require(mark - last, 0, limit, [pause.taken])
-                final = [pause.taken, *(~following.taken for following in pauses[at + 1 : at + 2])]
+            cp.require(
+                left - since[node] - drive + Lin({driving_break.taken: limit for driving_break in driving_breaks}),
+                0,
+                None,
+                [on],
+            )
+            for at, driving_break in enumerate(driving_breaks):
+                mark = self._mark(node, drive, driving_break, at, [rest for rest in breaks if node in rest.after])
+                cp.require(mark - last, 0, limit, [driving_break.taken])
+                final = [driving_break.taken, *(~following.taken for following in driving_breaks[at + 1 : at + 2])]
                 cp.require(left - drive + mark, 0, None, final)
                 last = mark
             for leg in self._outward[node]:
                 cp.require(since[leg.head] - left, 0, None, [leg.literal, on])
 
-    def _mark(self, node: int, drive: Lin, pause: Rest, earlier: int, breaks: Sequence[Rest]) -> Lin:
+    def _mark(self, node: int, drive: Lin, driving_break: Rest, earlier: int, breaks: Sequence[Rest]) -> Lin:
         """How much of the leg is driven before a pause. After the arrival it begins at once, unless a break with a
         window is in its way."""
         cp = self.cp
-        free = Lin.of(pause.begin) - self.end[node] - earlier * pause.duration
+        free = Lin.of(driving_break.begin) - self.end[node] - earlier * driving_break.duration
         if not breaks:
-            cp.require(drive - free, 0, None, [pause.taken])
+            cp.require(drive - free, 0, None, [driving_break.taken])
             return free
         for rest in breaks:
             cp.clause([rest.after[node]], [first := cp.new(0, 1)])
-            cp.require(Lin({pause.begin: 1, rest.begin: -1}), rest.duration, None, [first])
+            cp.require(Lin({driving_break.begin: 1, rest.begin: -1}), rest.duration, None, [first])
             cp.require(
-                Lin({rest.begin: 1, pause.begin: -1}), pause.duration, None, [pause.taken, rest.after[node], ~first]
+                Lin({rest.begin: 1, driving_break.begin: -1}),
+                driving_break.duration,
+                None,
+                [driving_break.taken, rest.after[node], ~first],
             )
             free -= Lin.of(first) * rest.duration
         mark, arrived = Lin.of(cp.new(0, cp.bounds(drive)[1])), cp.new(0, 1)
         for bound, reached in ((drive, arrived), (free, ~arrived)):
-            cp.require(bound - mark, 0, None, [pause.taken])
-            cp.require(bound - mark, None, 0, [pause.taken, reached])
+            cp.require(bound - mark, 0, None, [driving_break.taken])
+            cp.require(bound - mark, None, 0, [driving_break.taken, reached])
         return mark

@@ -41,7 +41,7 @@ class RoutingModel(Builder):
     def settings(self) -> str:
         """To minimise on fixed routes. Periods and breaks on the way are switched by literals, which only the second
         level brings into the linear relaxation."""
-        return LIGHT_WITH_LP + " linearization_level:2" * self.problem.has_journeys
+        return LIGHT_WITH_LP + " linearization_level:2" * self.problem.time_dependent
 
     @cached_property
     def times(self) -> Times:

@@ -26,19 +26,21 @@ class Times:
         self.journeys = journeys = Journeys(graph, self.start, self.stay)
         self._durations: dict[int, Lin] = {}
         self._breaks: dict[int, list[Rest]] = {}
-        pausing: dict[tuple[int, int], list[int]] = {}
+        resting: dict[tuple[int, int], list[int]] = {}
         for vehicle, (first, last) in graph.ends.items():
             spec = self.problem.specs[vehicle]
             if spec.breaks and graph.used[vehicle] != FALSE:
                 self._place_breaks(vehicle)
-            if spec.pause and journeys.may_pause(vehicle):
-                pausing.setdefault((spec.pause, spec.max_driving), []).append(vehicle)
+            if spec.driving_break and journeys.may_need_break(vehicle):
+                resting.setdefault((spec.driving_break, spec.max_driving), []).append(vehicle)
             if spec.max_duration < UNLIMITED:
                 cp.step(self.start[last], self.start[first], -spec.max_duration, False, TRUE)
-        placed = [(vehicles, journeys.place_pauses(vehicles)) for vehicles in pausing.values()]
-        self.pauses = [rest for _, by_node in placed for rests in by_node.values() for rest in rests]
+        placed = [(vehicles, journeys.place_driving_breaks(vehicles)) for vehicles in resting.values()]
+        self.driving_breaks = [rest for _, by_node in placed for rests in by_node.values() for rest in rests]
         for vehicles, by_node in placed:
-            journeys.post_pauses(vehicles, by_node, [rest for k in vehicles for rest in self._breaks.get(k, ())])
+            journeys.post_driving_breaks(
+                vehicles, by_node, [rest for k in vehicles for rest in self._breaks.get(k, ())]
+            )
         for leg in graph.legs:
             self._post_leg(leg)
         if self.problem.release[[node.stop for node in graph.nodes]].any():
@@ -109,7 +111,7 @@ class Times:
                 driving = sum(leg.quickest for leg in legs)
                 least = driving + sum(self.stay[leg.tail].constant for leg in legs)
                 least += sum(duration for duration, _ in spec.breaks)
-                least += max(0, driving - 1) // spec.max_driving * spec.pause if spec.pause else 0
+                least += max(0, driving - 1) // spec.max_driving * spec.driving_break if spec.driving_break else 0
             self._durations[vehicle] = length = Lin.of(self.cp.new(least, max(least, spec.close - spec.open)))
             self.cp.require(Lin({self.start[last]: 1, self.start[first]: -1}) - length, 0, 0)
         return self._durations[vehicle]
@@ -156,8 +158,8 @@ class Times:
             values |= {var: amounts[at - first] for at, var in self.paths.amounts[index].items() if first < at < last}
         for rest, (cell, begin) in zip(self._breaks.get(vehicle, ()), schedule.breaks):
             values |= {rest.begin: begin} | {literal: int(at == first + cell) for at, literal in rest.after.items()}
-        left = list(schedule.pauses)
-        for rest in self.pauses:
+        left = list(schedule.driving_breaks)
+        for rest in self.driving_breaks:
             if first <= (node := next(iter(rest.after))) < last:
                 values[rest.taken] = int(bool(left) and left[0][0] == node - first)
                 values |= {rest.begin: left.pop(0)[1]} if values[rest.taken] else {}
@@ -166,17 +168,17 @@ class Times:
     def schedule(self, vehicle: int, answer: Answer) -> Schedule:
         """For a fixed route, whose nodes are numbered in order."""
         (first, last), values = self.graph.ends[vehicle], answer.solution
-        breaks, pauses = (
+        breaks, driving_breaks = (
             tuple(
                 (at - first, values[rest.begin])
                 for rest in rests
                 for at, literal in rest.after.items()
                 if first <= at < last and answer.holds(literal)
             )
-            for rests in (self._breaks.get(vehicle, ()), self.pauses)
+            for rests in (self._breaks.get(vehicle, ()), self.driving_breaks)
         )
         refills = tuple(
             tuple(values[amounts[at]] if at in amounts else 0 for at in range(first, last + 1))
             for amounts in map(self.paths.amounts.__getitem__, self.problem.specs[vehicle].tanks)
         )
-        return Schedule(tuple(values[index] for index in self.start[first : last + 1]), breaks, pauses, refills)
+        return Schedule(tuple(values[index] for index in self.start[first : last + 1]), breaks, driving_breaks, refills)

@@ -23,19 +23,19 @@ DETAIL = record("first_span end_span setup site release due late_rate row")
 SPEC = record(
     "start end open close capacity fixed rate price price_in time time_in length kind time_rate max_duration "
     "max_distance max_stops max_reloads first_reload end_reload first_break end_break rest clocked mode "
-    "plain roads pause max_driving driving_rate wage first_tank end_tank number"
+    "plain roads driving_break max_driving driving_rate wage first_tank end_tank number"
 )
 """An arc costs `rate` times its entry in arcs[price]. `_in` matrices are transposed. `rest` sums the breaks
 with windows. Under traffic, the matrix `time` is the least that each arc can take, `plain` what it takes without
 traffic, and `roads` has its road; otherwise `roads` is -1. `wage` is `time_rate`, also where the schedule prices it."""
 BREAK = record("duration first_span end_span")
 ROUTE = record(
-    "last ok cost load violation visits reloads distance driving duration departure surcharge slot warp paused "
+    "last ok cost load violation visits reloads distance driving duration departure surcharge slot warp break_time "
     "congestion digest",
     "excess",
 )
 """`surcharge` is the part of `cost` due to time and lateness. `slot` is the vehicle's place in the roster.
-`paused` is the least time for breaks after driving, and `congestion` what traffic adds to the driving.
+`break_time` is the least time for breaks after driving, and `congestion` what traffic adds to the driving.
 `digest` is a hash of the stops and the kind of vehicle, kept where limits are checked."""
 CELL = record("leg drive ready latest")
 """Price and time to the next cell; the earliest time to leave this one; the latest time to start it."""
@@ -51,13 +51,13 @@ TANK = record("path steps initial lower upper reserve fully", "quickest")
 """`steps` is the matrix of its changes, `reserve` the least that gets home, and `quickest` its best rate."""
 RATE = record("ticks steps", "each")
 """So many ticks for so many steps of an amount, and their quotient. No steps means that the station has none."""
-WAY = record("time work driven driving taken late arrival start parent", "slope")
-"""See `timing.ways`. `work` is left on its leg. `taken` is -1 once it is beaten. `slope` is how its time moves with
+LABEL = record("time work driven driving taken late arrival start parent", "slope")
+"""See `timing.labels`. `work` is left on its leg. `taken` is -1 once it is beaten. `slope` is how its time moves with
 the departure."""
 OFFER = record("cell left ticks steps")
 REFILL = record("need room amount")
 """For a cell: the least and the most that may have been taken before it, and what is taken there."""
-LABEL = record("stop parent price alive", "time")
+CALL_LABEL = record("stop parent price alive", "time")
 CHARGE = record("", "level spare rate")
 BARE = record("stop latest ahead")
 """A cell of a route without its calls, with the price of the arcs after it."""
@@ -113,8 +113,8 @@ class Instance(Struct):
     """Kind k has the slots kinds[k] to kinds[k + 1] of the roster."""
 
 
-class Journey(Struct):
-    """Scratch for `timing.ways`."""
+class Labelling(Struct):
+    """Scratch for `timing.labels`."""
 
     count: int
     pinned: bool
@@ -122,7 +122,7 @@ class Journey(Struct):
     stride: int
     """Unless it is zero, `travel` lowers it to how much later the vehicle can leave before the next turn."""
     floors: Table
-    ways: Annotated[Table, WAY, 1]
+    labels: Annotated[Table, LABEL, 1]
 
 
 class Refills(Struct):
@@ -154,7 +154,7 @@ class Calls(Struct):
     nearest: Table
     saved: Table
     cells: Annotated[Table, BARE, 1]
-    labels: Annotated[Table, LABEL, 1]
+    labels: Annotated[Table, CALL_LABEL, 1]
     charges: Annotated[Table, CHARGE, 2]
     """[label, tank of the vehicle]"""
 
@@ -194,8 +194,8 @@ class Plan(Struct):
     """[kind]"""
     given: Table
     """Scratch for a route that comes from Python."""
-    labels: Matrix
+    break_labels: Matrix
     """Scratch for placing breaks: [time or lateness, breaks taken]."""
-    journey: Journey
+    labelling: Labelling
     refills: Refills
     calls: Calls

@@ -17,11 +17,11 @@ from hybridvrp.engine.schedule import retime
 from hybridvrp.engine.schedule.choices import choose, conflict
 from hybridvrp.engine.schedule.clock import best_departure, loosen_slack, time_route
 from hybridvrp.engine.schedule.delay import delay, strands
+from hybridvrp.engine.schedule.labels import choose_departure, slack_in_traffic, travel
 from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, UNDECIDED
 from hybridvrp.engine.schedule.periods import arrival_at, departure_for
-from hybridvrp.engine.schedule.push import drain, follow_times, lay_breaks, lay_journey
+from hybridvrp.engine.schedule.push import drain, follow_times, lay_breaks, lay_time_dependent
 from hybridvrp.engine.schedule.refills import refill
-from hybridvrp.engine.schedule.ways import choose_departure, slack_in_traffic, travel
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
 from hybridvrp.jit.building import Runner
@@ -105,9 +105,9 @@ class Solution:
             (len(inst.tanks), [refill, loosen_slack]),
             (inst.first_depot > inst.size, [place_calls]),
             (traffic, [slack_in_traffic, arrival_at, departure_for]),
-            (net.journeys, [travel, *([follow_times, lay_journey] if net.active else [choose_departure])]),
-            (net.journeys and net.active and rules.bases[rulebook.DRIVING] >= 0, [review_driving]),
-            (net.journeys and net.delays, [strands]),
+            (net.time_dependent, [travel, *([follow_times, lay_time_dependent] if net.active else [choose_departure])]),
+            (net.time_dependent and net.active and rules.bases[rulebook.DRIVING] >= 0, [review_driving]),
+            (net.time_dependent and net.delays, [strands]),
             (not inst.plain_load, [profile_loads]),
             (inst.checks_limits, [within_limits]),
             (rules.active, [_conclude, update, leave, go_back, propagate]),

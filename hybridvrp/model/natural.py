@@ -54,7 +54,7 @@ def natural_schedule(trace: Trace) -> Schedule | None:
     return Schedule(tuple(shift + before for shift, before in zip(shifts, work)))
 
 
-def natural_journey(trace: Trace, checked: Schedule | None) -> Schedule | None:
+def natural_time_dependent(trace: Trace, checked: Schedule | None) -> Schedule | None:
     """For a route that is not steady: leave as late as the earliest arrival allows, and never wait by choice. Where
     that costs more than the `checked` schedule, a later departure stands in. None if none of those tried will do."""
     checked = checked or trace.timetable().schedule
@@ -72,7 +72,7 @@ def natural_journey(trace: Trace, checked: Schedule | None) -> Schedule | None:
 
 def with_early_breaks(trace: Trace, schedule: Schedule) -> Schedule:
     """Each break as early on its leg as its windows allow, where that changes nothing else."""
-    if trace.spec.pause or trace.problem.travel.in_traffic(trace.spec.mode):
+    if trace.spec.driving_break or trace.problem.travel.in_traffic(trace.spec.mode):
         return schedule
     stays = trace.stays_with(schedule.refills)
     breaks, free = [], 0

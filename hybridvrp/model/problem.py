@@ -124,14 +124,14 @@ class Problem(ScaledModel):
         return all((t[:, [v]] + self.service[v] + t[v] >= t).all() for t in tables for v in range(self.size))
 
     @cached_property
-    def has_journeys(self) -> bool:
+    def time_dependent(self) -> bool:
         """Whether the time of some leg depends on more than its ends: on traffic, or on the driving before it."""
-        return self.travel.has_traffic or any(spec.pause for spec in self.specs)
+        return self.travel.has_traffic or any(spec.driving_break for spec in self.specs)
 
     @property
     def is_steady(self) -> bool:
         """Whether every route alone tells how long each of its stops and legs takes."""
-        return not (self.has_journeys or self.model.stations)
+        return not (self.time_dependent or self.model.stations)
 
     def is_chosen(self, var: Var) -> bool:
         """Whether a variable that is no time still depends on the schedule: on traffic, or on the amounts taken."""

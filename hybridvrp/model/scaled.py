@@ -55,7 +55,7 @@ class VehicleSpec(NamedTuple):
     reloads: tuple[int, ...]
     max_reloads: int
     breaks: tuple[tuple[int, Spans], ...]
-    pause: int
+    driving_break: int
     max_driving: int
     """The break after driving: how long it takes, or zero, and how much may be driven between two."""
     tanks: tuple[int, ...]
@@ -129,9 +129,10 @@ class ScaledModel:
         # No schedule needs to end later than the last stated time plus all the work there is.
         rests = sum(rest.duration for vehicle in model.vehicles for rest in vehicle.breaks)
         stated = max((time for time in _times(model) if time < math.inf), default=0)
-        pauses = [v.driving_break for v in model.vehicles]
+        rests_after_driving = [v.driving_break for v in model.vehicles]
         resting = max(
-            (2 * rest.duration / rest.after_driving for rest in pauses if rest and rest.after_driving), default=0
+            (2 * rest.duration / rest.after_driving for rest in rests_after_driving if rest and rest.after_driving),
+            default=0,
         )
         filling = sum(max(t.rates.values(), default=0) * (t.upper - t.lower) for t in self.tanks.values())
         leg = self.travel.slowest + math.ceil(resting * self.travel.slowest) + math.ceil(filling)
@@ -253,7 +254,7 @@ class ScaledModel:
         ((first, last),) = self._spans([vehicle.shift], what)
         fixed, distance_rate, driving_rate, time_rate = (int(p * self.cost_scale) for p in self._prices(vehicle))
         most_reloads = UNLIMITED if vehicle.max_reloads is None else vehicle.max_reloads
-        pause = vehicle.driving_break or Break(0, after_driving=math.inf)
+        driving_break = vehicle.driving_break or Break(0, after_driving=math.inf)
         return VehicleSpec(
             start=self.stop_of(vehicle.start),
             end=self.stop_of(vehicle.end),
@@ -274,8 +275,8 @@ class ScaledModel:
                 (int(scaled(rest.duration, self.time_scale, np.ceil)), self._spans(rest.windows, what))
                 for rest in vehicle.window_breaks
             ),
-            pause=int(scaled(pause.duration, self.time_scale, np.ceil)),
-            max_driving=max(1, int(scaled(pause.after_driving, self.time_scale, np.floor))),
+            driving_break=int(scaled(driving_break.duration, self.time_scale, np.ceil)),
+            max_driving=max(1, int(scaled(driving_break.after_driving, self.time_scale, np.floor))),
             tanks=_tanks_of(vehicle),
         )
 

@@ -24,13 +24,18 @@ _ROUNDING = 4
 
 class Schedule(NamedTuple):
     """Scaled times. `starts` has the departure, each stop and the arrival; `breaks` the cell before each break
-    and its start; `pauses` the same for the breaks after driving."""
+    and its start; `driving_breaks` the same for the breaks after driving."""
 
     starts: tuple[int, ...]
     breaks: tuple[tuple[int, int], ...] = ()
-    pauses: tuple[tuple[int, int], ...] = ()
+    driving_breaks: tuple[tuple[int, int], ...] = ()
     refills: tuple[tuple[int, ...], ...] = ()
     """For each of the vehicle's tanks: the amount taken at each cell."""
+
+    @property
+    def pauses(self) -> tuple[tuple[int, int], ...]:
+        """The name of `driving_breaks` in earlier releases."""
+        return self.driving_breaks
 
 
 class Rested(NamedTuple):
@@ -43,7 +48,7 @@ class Rested(NamedTuple):
     """On its leg, before it."""
 
 
-class Journey(NamedTuple):
+class TimedLeg(NamedTuple):
     """One leg on a schedule."""
 
     arrival: int
@@ -87,7 +92,7 @@ class Trace:
     def is_steady(self) -> bool:
         """Whether the route alone tells how long each stop and each leg take."""
         calls = any(self.problem.size <= stop < self.problem.first_depot for stop in self.route)
-        return not (calls or self.spec.pause or self.problem.travel.in_traffic(self.spec.mode))
+        return not (calls or self.spec.driving_break or self.problem.travel.in_traffic(self.spec.mode))
 
     @cached_property
     def tanks(self) -> list[Tank]:
@@ -141,13 +146,15 @@ class Trace:
             steps = list(map(add, steps, schedule.refills[self.spec.tanks.index(path.index)][1:]))
         if schedule and path.per_driving and problem.travel.has_traffic:
             rate = problem.path_per_tick(path)
-            steps = [s + rate * (j.driving - d) for s, j, d in zip(steps, self.journeys(schedule), self.drives)]
+            steps = [s + rate * (j.driving - d) for s, j, d in zip(steps, self.timed_legs(schedule), self.drives)]
         return list(accumulate(steps, initial=problem.path_initial(path)))
 
-    def journeys(self, schedule: Schedule) -> list[Journey]:
+    def timed_legs(self, schedule: Schedule) -> list[TimedLeg]:
         """The vehicle leaves a stop as soon as it is done, and drives whenever it is not on a break."""
         rests = [(after, begin, at, self.spec.breaks[at][0]) for at, (after, begin) in enumerate(schedule.breaks)]
-        rests = sorted(rests + [(after, begin, -1, self.spec.pause) for after, begin in schedule.pauses])
+        rests = sorted(
+            rests + [(after, begin, -1, self.spec.driving_break) for after, begin in schedule.driving_breaks]
+        )
         found = []
         for p, (road, drive, stay) in enumerate(zip(self.roads, self.drives, self.stays_with(schedule.refills))):
             time, work, driving, taken = schedule.starts[p] + stay, drive * road.unit, 0, []
@@ -156,13 +163,13 @@ class Trace:
                 work, driving = max(0, work - road.progress(until) + road.progress(time)), driving + until - time
                 taken.append(Rested(index, begin, time := begin + duration, driving))
             arrival = road.reach(time, work)
-            found.append(Journey(arrival, driving + arrival - time, taken))
+            found.append(TimedLeg(arrival, driving + arrival - time, taken))
         return found
 
     def driving(self, schedule: Schedule) -> int:
         if not self.problem.travel.in_traffic(self.spec.mode):
             return sum(self.drives)
-        return sum(journey.driving for journey in self.journeys(schedule))
+        return sum(leg.driving for leg in self.timed_legs(schedule))
 
     def shortages(self, refills: Sequence[Sequence[int]]) -> Iterator[tuple[Tank, int, int]]:
         """For each tank that leaves its bounds: the cell where it first does, and its level there."""
@@ -204,26 +211,30 @@ class Trace:
         labels = [Timetable(overrun, 0, departure, 0, Schedule((departure,), refills=refills))]
         for p in range(1, len(self.stops)):
             reached: dict[int, list[Timetable]] = {}
-            for way in (way for label in labels for way in self._ways(p - 1, label, rests)):
-                overrun, late, time, driven, (starts, breaks, pauses, _) = way
+            for arrived in (arrived for label in labels for arrived in self._arrivals(p - 1, label, rests)):
+                overrun, late, time, driven, (starts, breaks, driving_breaks, _) = arrived
                 start, over = first_moment(self.windows[p], max(time, floors[p]))
-                schedule = Schedule((*starts, start), breaks, pauses, refills)
+                schedule = Schedule((*starts, start), breaks, driving_breaks, refills)
                 late += self.lateness_cost(p, start)
                 reached.setdefault(len(breaks), []).append(
                     Timetable(overrun + over, late, start + stays[p], driven, schedule)
                 )
-            labels = [label for rivals in reached.values() for label in _undominated(rivals, self.spec.pause)]
+            labels = [label for rivals in reached.values() for label in _undominated(rivals, self.spec.driving_break)]
         best = min(label for label in labels if len(label.schedule.breaks) == len(rests))
-        return best._replace(schedule=self._without_needless_pauses(best.schedule)) if best.schedule.pauses else best
+        return (
+            best._replace(schedule=self._without_needless_breaks(best.schedule))
+            if best.schedule.driving_breaks
+            else best
+        )
 
-    def _ways(self, p: int, label: Timetable, rests: Sequence[tuple[int, Spans]]) -> Iterator[Timetable]:
+    def _arrivals(self, p: int, label: Timetable, rests: Sequence[tuple[int, Spans]]) -> Iterator[Timetable]:
         """To drive the leg after cell p: with each number of the breaks that are left, and perhaps with a pause on
         arrival. `ready` is then the arrival."""
         work = self.drives[p] * self.roads[p].unit
         while True:
             yield (arrived := self._drive(p, label, work, math.inf)[0])
             if arrived.driven and p + 2 < len(self.stops):
-                yield self._pause(p, arrived)
+                yield self._take_driving_break(p, arrived)
             if (taken := len(label.schedule.breaks)) == len(rests):
                 return
             duration, spans = rests[taken]
@@ -232,34 +243,34 @@ class Trace:
             schedule = label.schedule._replace(breaks=(*label.schedule.breaks, (p, begin)))
             label = Timetable(label.overrun + over, label.lateness_cost, begin + duration, label.driven, schedule)
 
-    def _pause(self, p: int, label: Timetable) -> Timetable:
-        schedule = label.schedule._replace(pauses=(*label.schedule.pauses, (p, label.ready)))
-        return label._replace(ready=label.ready + self.spec.pause, driven=0, schedule=schedule)
+    def _take_driving_break(self, p: int, label: Timetable) -> Timetable:
+        schedule = label.schedule._replace(driving_breaks=(*label.schedule.driving_breaks, (p, label.ready)))
+        return label._replace(ready=label.ready + self.spec.driving_break, driven=0, schedule=schedule)
 
     def _drive(self, p: int, label: Timetable, work: int, until: float) -> tuple[Timetable, int]:
         """Until the work is done or it is `until`, with a pause wherever the limit is reached. Also the work left."""
         road, limit = self.roads[p], self.spec.max_driving
         while work > 0 and label.ready < until:
             if label.driven == limit:
-                label = self._pause(p, label)
+                label = self._take_driving_break(p, label)
                 continue
             overrun, late, time, driven, schedule = label
             stop = int(min(until, time + limit - driven, road.reach(time, work)))
             work -= road.progress(stop) - road.progress(time)
-            label = Timetable(overrun, late, stop, (driven + stop - time) * bool(self.spec.pause), schedule)
+            label = Timetable(overrun, late, stop, (driven + stop - time) * bool(self.spec.driving_break), schedule)
         return label, work
 
-    def _without_needless_pauses(self, schedule: Schedule) -> Schedule:
+    def _without_needless_breaks(self, schedule: Schedule) -> Schedule:
         """Only a pause on arrival can be needless, and dropping it changes no driving."""
-        journeys = self.journeys(schedule)
-        totals = list(accumulate((journey.driving for journey in journeys), initial=0))
-        marks = [total + rest.driven for total, j in zip(totals, journeys) for rest in j.rests if rest.index < 0]
+        timed_legs = self.timed_legs(schedule)
+        totals = list(accumulate((leg.driving for leg in timed_legs), initial=0))
+        marks = [total + rest.driven for total, j in zip(totals, timed_legs) for rest in j.rests if rest.index < 0]
         kept, last = [], 0
-        for pause, mark, following in zip(schedule.pauses, marks, [*marks[1:], totals[-1]]):
+        for driving_break, mark, following in zip(schedule.driving_breaks, marks, [*marks[1:], totals[-1]]):
             if following - last > self.spec.max_driving:
-                kept.append(pause)
+                kept.append(driving_break)
                 last = mark
-        return schedule._replace(pauses=tuple(kept))
+        return schedule._replace(driving_breaks=tuple(kept))
 
     def arrival_for(self, departure: int) -> float:
         """Infinite if the route is then late."""
@@ -303,11 +314,11 @@ class Trace:
         return cost + spec.time_rate * (starts[-1] - starts[0])
 
 
-def _undominated(labels: list[Timetable], pause: int) -> list[Timetable]:
+def _undominated(labels: list[Timetable], driving_break: int) -> list[Timetable]:
     """A label that is a pause ahead can take one, and has then driven nothing."""
     kept: list[Timetable] = []
     for label in sorted(labels):
-        if not any(k.ready + pause * (k.driven > label.driven) <= label.ready for k in kept):
+        if not any(k.ready + driving_break * (k.driven > label.driven) <= label.ready for k in kept):
             kept.append(label)
     return kept
 

@@ -97,14 +97,14 @@ def _route(reading: Reading, index: int) -> Route:
         for tank, amounts in zip(trace.tanks, schedule.refills or repeat([0] * len(starts)))
     ]
     stops, breaks, length, driven = [], [], 0, 0
-    for p, (stop, journey) in enumerate(zip(trace.stops[1:], trace.journeys(schedule)), 1):
-        for taken in journey.rests:
+    for p, (stop, leg) in enumerate(zip(trace.stops[1:], trace.timed_legs(schedule)), 1):
+        for taken in leg.rests:
             moments = map(clock, (taken.begin, taken.end, driven + taken.driven))
             breaks.append(Rest(names[taken.index], p - 1, *moments))
-        length, driven = length + trace.lengths[p - 1], driven + journey.driving
+        length, driven = length + trace.lengths[p - 1], driven + leg.driving
         if p <= len(trace.route):
             late = max(0, starts[p] - int(problem.due[stop])) if problem.late_rate[stop] else 0
-            times = clock(journey.arrival), clock(starts[p]), clock(starts[p] + stays[p])
+            times = clock(leg.arrival), clock(starts[p]), clock(starts[p] + stays[p])
             sums = plain(length, problem.distance_scale), clock(driven), clock(late)
             refilled = {tank.path: plain(amounts[p], scale) for tank, amounts, _, scale in tanks if stop in tank.rates}
             levels = {tank.path: plain(values[p], scale) for tank, _, values, scale in tanks}

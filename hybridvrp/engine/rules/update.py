@@ -91,10 +91,10 @@ def review_driving(inst: Instance, plan: Plan, rules: Rulebook) -> int:
     for at in range(rules.network.disturbed_count):
         r = rules.network.disturbed[at]
         if inst.fleet[r].roads >= 0 and plan.routes[r].last > 1:
-            way = follow_times(inst, plan, rules.store, r, rules.network.actual, True)
-            if way < 0:
+            label = follow_times(inst, plan, rules.store, r, rules.network.actual, True)
+            if label < 0:
                 return REFUSED
-            _set(rules, kind.DRIVING, r, plan.journey.ways[way].driving)
+            _set(rules, kind.DRIVING, r, plan.labelling.labels[label].driving)
     return SCHEDULED
 
 
@@ -146,7 +146,7 @@ def update(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     if net.active:
         propagate(inst, plan, rules, BY_ORDER)
         verdict = retime(inst, plan, net, rules.store, budget) if verdict == SCHEDULED else verdict
-        if verdict == SCHEDULED and net.journeys and rules.bases[kind.DRIVING] >= 0:
+        if verdict == SCHEDULED and net.time_dependent and rules.bases[kind.DRIVING] >= 0:
             verdict = review_driving(inst, plan, rules)
         begin_change(net)
     if verdict == SCHEDULED:

@@ -1,8 +1,8 @@
 """Time along one route, beyond single windows: several windows, set-up, releases, breaks, duration, lateness."""
 
+from hybridvrp.engine.schedule.labels import choose_departure, slack_in_traffic
 from hybridvrp.engine.schedule.openings import first_open, last_open, start_from, start_until
 from hybridvrp.engine.schedule.refills import refill
-from hybridvrp.engine.schedule.ways import choose_departure, slack_in_traffic
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.model.numbers import UNLIMITED
@@ -13,7 +13,7 @@ def _arrive(inst: Instance, plan: Plan, r: int, departure: int) -> tuple[int, in
     """The earliest arrival for a departure, with the cost of lateness on the way. Breaks go in the best legs."""
     spec = inst.fleet[r]
     count = spec.end_break - spec.first_break
-    times, late = plan.labels[0], plan.labels[1]
+    times, late = plan.break_labels[0], plan.break_labels[1]
     for taken in range(count + 1):
         times[taken], late[taken] = UNLIMITED if taken else departure, 0
     for p in range(1, plan.routes[r].last + 1):
@@ -42,7 +42,7 @@ def _leave(inst: Instance, plan: Plan, r: int, arrival: int) -> int:
     """The latest departure that arrives by `arrival`: the mirror image of _arrive."""
     spec = inst.fleet[r]
     count = spec.end_break - spec.first_break
-    times = plan.labels[0]
+    times = plan.break_labels[0]
     for taken in range(count + 1):
         times[taken] = arrival if taken == count else -UNLIMITED
     for p in range(plan.routes[r].last - 1, -1, -1):
@@ -146,16 +146,16 @@ def _price_time(inst: Instance, plan: Plan, r: int, lateness: bool) -> bool:
     arrival, spent = cells[route.last].ready, plan.timing[r, route.last].spent
     if arrival >= UNLIMITED:
         return False
-    if spec.pause:
+    if spec.driving_break:
         driving = 0
         for p in range(route.last):
             driving += inst.arcs[spec.time, plan.stops[r, p], plan.stops[r, p + 1]]
-        route.paused = max(0, driving - 1) // spec.max_driving * spec.pause
+        route.break_time = max(0, driving - 1) // spec.max_driving * spec.driving_break
     if inst.scheduled:
         waited = 0 if inst.several_windows or spec.roads >= 0 else arrival - cells[0].latest
-        route.duration = max(spent + spec.rest + route.paused, waited)
+        route.duration = max(spent + spec.rest + route.break_time, waited)
         return route.duration <= spec.max_duration or spec.roads >= 0
-    if spec.roads >= 0 or route.paused:
+    if spec.roads >= 0 or route.break_time:
         return choose_departure(inst, plan, r, lateness) != 0
     if lateness or spec.end_break > spec.first_break or (spec.clocked and inst.several_windows):
         return best_departure(inst, plan, r, spent + spec.rest) != 0
@@ -188,7 +188,7 @@ def time_route(inst: Instance, plan: Plan, r: int) -> bool:
     refilling = spec.end_tank > spec.first_tank and route.last > 1
     lasts = not refilling or refill(inst, plan, r) != 0
     _find_slack(inst, plan, r)
-    route.surcharge = route.duration = route.paused = route.congestion = 0
+    route.surcharge = route.duration = route.break_time = route.congestion = 0
     route.departure = plan.timing[r, 0].open
     if route.last == 1 or not (lasts and _price_time(inst, plan, r, lateness)):
         return route.last == 1

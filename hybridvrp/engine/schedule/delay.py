@@ -12,7 +12,7 @@ from hybridvrp.engine.schedule.network import (
     Network,
     cell_of,
     disturb,
-    is_journey,
+    is_time_dependent,
     latest_alone,
     node_at,
     route_with,
@@ -45,7 +45,7 @@ def _follow(inst: Instance, plan: Plan, net: Network, store: Store, at: int) -> 
     room, spec, after = plan.cells[r, p].latest - time, inst.fleet[r], -1
     if inst.several_windows and node < inst.size:
         room = min(room, span_end(inst, inst.details[node].first_span, inst.details[node].end_span, time) - time)
-    if is_journey(inst, r):  # A guess, which `strands` puts to the test.
+    if is_time_dependent(inst, r):  # A guess, which `strands` puts to the test.
         time += get(store, net.spans + node)
         while after < 0 and p < plan.routes[r].last:
             p += 1
@@ -53,7 +53,7 @@ def _follow(inst: Instance, plan: Plan, net: Network, store: Store, at: int) -> 
     while after < 0 and p < plan.routes[r].last:
         time += plan.timing[r, p].stay
         for index in range(spec.end_break - spec.first_break):
-            if get(store, net.legs + r * net.labels.shape[2] + index) == p:
+            if get(store, net.legs + r * net.break_labels.shape[2] + index) == p:
                 rest = inst.breaks[spec.first_break + index]
                 room = min(room, span_end(inst, rest.first_span, rest.end_span, time) - time)
                 time += rest.duration
@@ -150,7 +150,7 @@ def strands(inst: Instance, plan: Plan, net: Network, store: Store, size: int) -
     r = -1
     for member in range(size):
         before, r = r, route_with(inst, plan, net.stack[member, 0])
-        if r != before and is_journey(inst, r):
+        if r != before and is_time_dependent(inst, r):
             disturb(net, r)
             if follow_times(inst, plan, store, r, net.actual, True) < 0:
                 return True
@@ -180,7 +180,7 @@ def _shift(inst: Instance, plan: Plan, net: Network, store: Store, node: int) ->
                 add(store, net.actual + net.stack[member, 0], step)
             moved, retreats = moved + step, retreats + 1
             back = _retreat(net, store, size) if moved else 0
-            if moved and not back and net.journeys and strands(inst, plan, net, store, size):
+            if moved and not back and net.time_dependent and strands(inst, plan, net, store, size):
                 back = (moved + 1) // 2
             step = -moved if back and retreats > _MOST_RETREATS else -min(moved, back)
         for member in range(size if moved else 0):

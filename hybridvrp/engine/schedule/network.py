@@ -51,7 +51,7 @@ class Network(Struct):
     jumps: bool
     """A time may be later than all that precedes it asks: there are breaks, calls, set-ups, traffic or several
     windows."""
-    journeys: bool
+    time_dependent: bool
     """Some route is one."""
     setups: bool
     """An insertion may change how long another stop takes."""
@@ -104,7 +104,7 @@ class Network(Struct):
     stack: Matrix
     in_block: Table
     tasks: Table
-    labels: Annotated[Table, "int64", 3]
+    break_labels: Annotated[Table, "int64", 3]
     """Scratch for placing breaks: [start or breaks taken before the leg, cell, breaks taken]."""
 
 
@@ -117,9 +117,9 @@ def node_at(inst: Instance, plan: Plan, r: int, p: int) -> int:
 
 
 @inlined
-def is_journey(inst: Instance, r: int) -> bool:
+def is_time_dependent(inst: Instance, r: int) -> bool:
     """Whether the legs of the route depend on traffic or on the driving before them."""
-    return inst.fleet[r].pause > 0 or inst.fleet[r].roads >= 0
+    return inst.fleet[r].driving_break > 0 or inst.fleet[r].roads >= 0
 
 
 @inlined

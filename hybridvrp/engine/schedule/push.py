@@ -4,20 +4,20 @@ A removal first unsets the times that it may have held up. A push that returns t
 schedule can keep.
 """
 
+from hybridvrp.engine.schedule.labels import travel
 from hybridvrp.engine.schedule.network import (
     Network,
     cell_of,
     disturb,
     earliest_alone,
-    is_journey,
     is_present,
+    is_time_dependent,
     lag_of,
     node_at,
     route_with,
     shortfall,
 )
 from hybridvrp.engine.schedule.openings import first_open, start_from
-from hybridvrp.engine.schedule.ways import travel
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import Store, get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit
@@ -146,22 +146,22 @@ def follow_times(inst: Instance, plan: Plan, store: Store, r: int, base: int, pi
     """The best way along a journey whose nodes start no sooner than the times from slot `base`, or just then."""
     for p in range(plan.routes[r].last + 1):
         node = node_at(inst, plan, r, p)
-        plan.journey.floors[p] = get(store, base + node) if node >= 0 else -1
-    plan.journey.pinned, plan.journey.stride = pinned, 0
+        plan.labelling.floors[p] = get(store, base + node) if node >= 0 else -1
+    plan.labelling.pinned, plan.labelling.stride = pinned, 0
     return travel(inst, plan, r)
 
 
 @unit
-def lay_journey(inst: Instance, plan: Plan, net: Network, store: Store, r: int, via: int) -> bool:
+def lay_time_dependent(inst: Instance, plan: Plan, net: Network, store: Store, r: int, via: int) -> bool:
     """Like `lay_breaks`."""
     at, arrival = follow_times(inst, plan, store, r, net.held, False), 0
     for p in range(plan.routes[r].last, -1 if at >= 0 else plan.routes[r].last, -1):
-        way, node = plan.journey.ways[at], node_at(inst, plan, r, p)
+        label, node = plan.labelling.labels[at], node_at(inst, plan, r, p)
         if node >= 0:
-            _move(inst, plan, net, store, node, way.start, via)
-            put(store, net.spans + node, max(0, arrival - way.start))
-            arrival = way.arrival
-        at = way.parent if p else at
+            _move(inst, plan, net, store, node, label.start, via)
+            put(store, net.spans + node, max(0, arrival - label.start))
+            arrival = label.arrival
+        at = label.parent if p else at
     return at >= 0
 
 
@@ -169,7 +169,7 @@ def lay_journey(inst: Instance, plan: Plan, net: Network, store: Store, r: int, 
 def lay_breaks(inst: Instance, plan: Plan, net: Network, store: Store, r: int, via: int) -> bool:
     """Choose the legs for the breaks of a route that get it home soonest, given how late its nodes are held. Of equal
     choices, the later legs keep the visits early."""
-    spec, last, starts, befores = inst.fleet[r], plan.routes[r].last, net.labels[0], net.labels[1]
+    spec, last, starts, befores = inst.fleet[r], plan.routes[r].last, net.break_labels[0], net.break_labels[1]
     count = spec.end_break - spec.first_break
     for p in range(last + 1):
         node = node_at(inst, plan, r, p)
@@ -201,13 +201,13 @@ def lay_breaks(inst: Instance, plan: Plan, net: Network, store: Store, r: int, v
 
 @inlined
 def _is_laid_whole(inst: Instance, r: int) -> bool:
-    return inst.fleet[r].end_break > inst.fleet[r].first_break or is_journey(inst, r)
+    return inst.fleet[r].end_break > inst.fleet[r].first_break or is_time_dependent(inst, r)
 
 
 @inlined
 def _lay_whole(inst: Instance, plan: Plan, net: Network, store: Store, r: int, via: int) -> bool:
-    if is_journey(inst, r):
-        return lay_journey(inst, plan, net, store, r, via) != 0
+    if is_time_dependent(inst, r):
+        return lay_time_dependent(inst, plan, net, store, r, via) != 0
     return lay_breaks(inst, plan, net, store, r, via) != 0
 
 

@@ -12,7 +12,7 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.struct import Table, ints, rows, table
 from hybridvrp.lowering.emit.rare_arrays import (
     build_calls,
-    build_journey,
+    build_labelling,
     build_refills,
     periods_of,
     rates_of,
@@ -164,7 +164,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
     delivery, pickup, carried = problem.delivery[stops], problem.pickup[stops], problem.carried[stops]
     paired, reloading = bool(nodes.role.any()), bool(specs.max_reloads.any())
     rare_times = details.setup.any() or details.release.any() or details.late_rate.any() or nodes.service[size:].any()
-    rare_times = rare_times or problem.has_journeys or tanks or problem.model.stations
+    rare_times = rare_times or problem.time_dependent or tanks or problem.model.stations
     capped = (specs.max_distance < UNLIMITED).any() or (specs.max_stops < UNLIMITED).any()
     return Instance(
         size=size,
@@ -233,8 +233,8 @@ def build_plan(inst: Instance, width: int) -> Plan:
         roster=roster,
         in_use=ints(len(inst.kinds) - 1),
         given=ints(width),
-        labels=ints((2, len(inst.breaks) + 1)),
-        journey=build_journey(inst, width),
+        break_labels=ints((2, len(inst.breaks) + 1)),
+        labelling=build_labelling(inst, width),
         refills=build_refills(inst, width),
         calls=build_calls(inst, width),
     )

@@ -125,22 +125,22 @@ class Linker:
         edges = table(network.EDGE, len(self.edges) + 16 * depth + min(choices, 64) ** 2)
         edges[: len(self.edges)] = rows(network.EDGE, self.edges)
         several = any(len(problem.windows[visit]) > 1 for visit in visits)
-        journeys, refills = problem.has_journeys, bool(problem.model.stations)
-        jumps = self.breaks or several or journeys or refills or any(spec.reloads for spec in lowering.specs)
+        time_dependent, refills = problem.time_dependent, bool(problem.model.stations)
+        jumps = self.breaks or several or time_dependent or refills or any(spec.reloads for spec in lowering.specs)
         return Network(
             active=lowering.scheduled,
             delays=self.delays,
             jumps=bool(jumps or problem.setup.any()),
-            journeys=journeys,
+            time_dependent=time_dependent,
             setups=bool(refills or problem.setup.any()),
-            firm=not (self.breaks or self.links or journeys or refills),
+            firm=not (self.breaks or self.links or time_dependent or refills),
             allowance=NEVER,
             origin=self.origin,
             early=self.early,
             actual=self.actual,
             held=self.held,
             legs=self.slots.new(routes * (self.breaks + 1)),
-            spans=self.slots.new(self.origin * journeys),
+            spans=self.slots.new(self.origin * time_dependent),
             versions=self.slots.new(routes),
             version=1,
             stamp=1,
@@ -162,5 +162,5 @@ class Linker:
             stack=ints((self.origin + 2, 3)),
             in_block=ints(self.origin + 1),
             tasks=ints(choices + 1),
-            labels=ints((2, cells, self.breaks + 1)),
+            break_labels=ints((2, cells, self.breaks + 1)),
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.engine import state
-from hybridvrp.engine.state import Calls, Instance, Journey, Refills
+from hybridvrp.engine.state import Calls, Instance, Labelling, Refills
 from hybridvrp.jit.struct import Table, ints, table
 from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.numbers import UNLIMITED
@@ -15,7 +15,7 @@ from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.tanks import Tank
 
-_WAYS_PER_CELL, _LABELS_PER_CELL, _SPARE = 16, 64, 4096
+_TIME_LABELS_PER_CELL, _LABELS_PER_CELL, _SPARE = 16, 64, 4096
 _INSTANT = 1e-9
 """Stands for a rate of zero, where an estimate divides by it."""
 
@@ -57,11 +57,11 @@ def reserves_of(scope: Scope, lowering: Lowering) -> Table:
     return reserves
 
 
-def build_journey(inst: Instance, width: int) -> Journey:
-    needed = bool(len(inst.breaks) or inst.fleet.pause.any() or (inst.fleet.roads >= 0).any())
+def build_labelling(inst: Instance, width: int) -> Labelling:
+    needed = bool(len(inst.breaks) or inst.fleet.driving_break.any() or (inst.fleet.roads >= 0).any())
     breaks = int((inst.fleet.end_break - inst.fleet.first_break).max(initial=0))
-    ways = table(state.WAY, needed * (_SPARE + _WAYS_PER_CELL * width * (1 + breaks)))
-    return Journey(floors=ints(width), ways=ways)
+    labels = table(state.LABEL, needed * (_SPARE + _TIME_LABELS_PER_CELL * width * (1 + breaks)))
+    return Labelling(floors=ints(width), labels=labels)
 
 
 def build_refills(inst: Instance, width: int) -> Refills:
@@ -83,6 +83,6 @@ def build_calls(inst: Instance, width: int) -> Calls:
         nearest=ints(len(known)),
         saved=ints(width),
         cells=table(state.BARE, width),
-        labels=table(state.LABEL, count),
+        labels=table(state.CALL_LABEL, count),
         charges=table(state.CHARGE, (count, int((inst.fleet.end_tank - inst.fleet.first_tank).max(initial=0)))),
     )

@@ -174,7 +174,7 @@ def time_price(
     if spec.clocked:
         tail = onward + timing[route.last].spent - timing[p + 1].spent
         waited = max(start + tail, timing[p + 1].back_from) - min(timing[p].leave_by, latest - spent)
-        duration = max(spent + tail + spec.rest + route.paused, 0 if inst.several_windows else waited)
+        duration = max(spent + tail + spec.rest + route.break_time, 0 if inst.several_windows else waited)
         if duration > spec.max_duration and spec.roads < 0 and spec.end_tank == spec.first_tank:
             return NEVER
         price += insertions.time_rate * (duration - route.duration)
