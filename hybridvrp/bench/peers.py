@@ -29,7 +29,7 @@ def _require_plain(problem: Problem, *known: str, **unsupported: object) -> None
         ),
         "several speeds or profiles": len(problem.travel.modes) > 1,
         "breaks after driving": any(spec.driving_break for spec in specs),
-        "stations": problem.tanks or problem.model.stations,
+        "stations": problem.resources or problem.model.stations,
         "traffic": problem.travel.has_traffic,
     }
     if found := [name for name, present in unsupported.items() if present and name not in known]:

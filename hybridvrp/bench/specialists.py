@@ -90,22 +90,27 @@ def _electric_instance(problem: Problem, nodes: list[int]) -> tuple[Any, Any]:
     """And its evaluation, which counts charge in the time that it takes."""
     import routingblocks as rb
 
-    tanks, spec = list(problem.tanks.values()), problem.specs[0]
-    rates = {rate for tank in tanks for rate in tank.rates.values()}
-    if len(tanks) != 1 or len(rates) != 1 or tanks[0].path.refill_fully or tanks[0].initial < tanks[0].upper:
+    resources, spec = list(problem.resources.values()), problem.specs[0]
+    rates = {rate for resource in resources for rate in resource.rates.values()}
+    if (
+        len(resources) != 1
+        or len(rates) != 1
+        or resources[0].path.refill_fully
+        or resources[0].initial < resources[0].upper
+    ):
         raise Unsupported("anything but one battery that starts full and charges partly at one rate")
-    (tank,), each, (distances, durations) = tanks, float(*rates) / problem.time_scale, matrices_of(problem, 0)
+    (resource,), each, (distances, durations) = resources, float(*rates) / problem.time_scale, matrices_of(problem, 0)
     builder = rb.utility.InstanceBuilder(rb.adptw.create_adptw_vertex, rb.adptw.create_adptw_arc)
     for node, timing in zip(nodes, _day(problem, nodes)):
         add = builder.add_customer if node < problem.size else builder.add_station
         data = rb.adptw.VertexData(0, 0, int(problem.delivery[node, 0]), *timing)
         (builder.set_depot if node == spec.start else add)(str(node), data)
-    steps = problem.path_steps(tank.path, spec.mode, np.array(nodes)[:, None], np.array(nodes))
+    steps = problem.path_steps(resource.path, spec.mode, np.array(nodes)[:, None], np.array(nodes))
     for (i, tail), (j, head) in product(enumerate(nodes), repeat=2):
         length, drive = distances[tail, head] / problem.distance_scale, durations[tail, head] / problem.time_scale
         builder.add_arc(str(tail), str(head), rb.adptw.ArcData(length, -steps[i, j] * each, drive))
     builder.fleet_size = len(problem.specs)
-    return builder.build(), rb.adptw.Evaluation((tank.upper - tank.lower) * each, spec.capacity[0])
+    return builder.build(), rb.adptw.Evaluation((resource.upper - resource.lower) * each, spec.capacity[0])
 
 
 def routingblocks_routes(problem: Problem, seconds: float, seed: int) -> Routes:

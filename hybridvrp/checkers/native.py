@@ -23,8 +23,11 @@ _KEPT_SOLUTION_UP_TO = 400
 def _clash(lowering: Lowering, spec: VehicleSpec) -> str | None:
     """Traffic, breaks after driving and chosen amounts are each timed exactly, but not with everything else."""
     problem = lowering.problem
-    tanks = [tank for tank in map(problem.tanks.__getitem__, spec.tanks) if tank.rates]
-    traffic, choosing = problem.travel.in_traffic(spec.mode), any(not tank.path.refill_fully for tank in tanks)
+    resources = [resource for resource in map(problem.resources.__getitem__, spec.resources) if resource.rates]
+    traffic, choosing = (
+        problem.travel.in_traffic(spec.mode),
+        any(not resource.path.refill_fully for resource in resources),
+    )
     if not (traffic or choosing or spec.driving_break):
         return None
     kinds, stops = lowering.kinds(), [stop for stop in lowering.scope.stops.tolist() if stop < problem.first_depot]
@@ -34,7 +37,7 @@ def _clash(lowering: Lowering, spec: VehicleSpec) -> str | None:
         "rules on time": lowering.scheduled,
         "breaks": spec.breaks or (spec.driving_break and (traffic or choosing)),
         "traffic": choosing and traffic,
-        "a second path to refill": choosing and len(tanks) > 1,
+        "a second path to refill": choosing and len(resources) > 1,
         "rules on their path": choosing and lowering.reserves,
         "a limit or a price on driving": traffic and (spec.driving_rate or "driving" in kinds),
         "a limit or a price on duration": clocked and (choosing or (traffic and (late or several))),
@@ -143,7 +146,7 @@ class NativeChecker:
         for vehicle, route in routes.items():
             floors = [int(solution.plan.routes["departure"][solution.scope.local_vehicle[vehicle]])]
             if solution.lowering.scheduled:
-                refills = Trace(problem, vehicle, route).timetable().schedule.refills if problem.tanks else ()
+                refills = Trace(problem, vehicle, route).timetable().schedule.refills if problem.resources else ()
                 outcome.schedules[vehicle] = solution.schedule(vehicle)._replace(refills=refills)
             elif floors[0] > problem.specs[vehicle].open or solution.lowering.bounds:
                 trace = Trace(problem, vehicle, route)

@@ -215,7 +215,7 @@ def calls_per_leg(problem: Problem) -> list[int]:
     """The stations that complete search may call at between two other stops. Going back to one can only gain where
     stations differ in what they give or in how fast."""
     stations = list(range(problem.size, problem.first_depot))
-    offers = {(index, rate) for index, tank in problem.tanks.items() for rate in tank.rates.values()}
+    offers = {(index, rate) for index, resource in problem.resources.items() for rate in resource.rates.values()}
     return stations * (1 + (len(offers) > 1 and len(stations) > 1))
 
 

@@ -18,8 +18,8 @@ class Paths:
         self._loads: dict[int, list[Lin]] = {}
         self._declared: dict[int, list[Lin]] = {}
         self.most_legs = max(self.problem.most_legs, len(graph.legs) * graph.fixed)
-        self.amounts: dict[int, dict[int, int]] = {index: {} for index in self.problem.tanks}
-        """For each tank, by node: the variable for what is taken there."""
+        self.amounts: dict[int, dict[int, int]] = {index: {} for index in self.problem.resources}
+        """For each refillable resource, by node: the variable for what is taken there."""
 
     def _path(self, low: int, high: int, step: Callable[[Leg], int], initial: int = 0) -> list[int]:
         """A variable for each node, with the fixed point `initial` at each start."""
@@ -61,33 +61,33 @@ class Paths:
             self._declared[path.index] = values
         return self._declared[path.index]
 
-    def post_tanks(self) -> None:
+    def post_resources(self) -> None:
         cp, graph, specs = self.cp, self.graph, self.problem.specs
-        for index, tank in self.problem.tanks.items():
+        for index, resource in self.problem.resources.items():
             amounts = self.amounts[index]
             for at, node in enumerate(graph.nodes):
-                if node.kind == CALL and node.stop in tank.rates and index in specs[next(iter(node.on))].tanks:
-                    amounts[at] = cp.new(0, tank.upper - tank.lower)
+                if node.kind == CALL and node.stop in resource.rates and index in specs[next(iter(node.on))].resources:
+                    amounts[at] = cp.new(0, resource.upper - resource.lower)
                     cp.require(Lin.of(amounts[at]), 0, 0, [~node.present])
-            for at, (node, level) in enumerate(zip(graph.nodes, self.declared(tank.path))):
-                having = {k: on for k, on in node.on.items() if index in specs[k].tanks}
+            for at, (node, level) in enumerate(zip(graph.nodes, self.declared(resource.path))):
+                having = {k: on for k, on in node.on.items() if index in specs[k].resources}
                 cases = [[node.present]] if having and having == node.on else [[on] for on in having.values()]
                 for when in [[graph.used[k]] for k in having] if node.kind == END else cases:
-                    full = at in amounts and tank.path.refill_fully
-                    cp.require(level, tank.upper if full else tank.lower, tank.upper, when)
+                    full = at in amounts and resource.path.refill_fully
+                    cp.require(level, resource.upper if full else resource.lower, resource.upper, when)
                     if at in amounts:
-                        cp.require(level - Lin.of(amounts[at]), tank.lower, None, when)
+                        cp.require(level - Lin.of(amounts[at]), resource.lower, None, when)
 
     def filling(self, node: int) -> Lin:
         """The time that the refills at a node take."""
         time = Lin()
         for index, amounts in self.amounts.items():
             if node in amounts:
-                tank, stop = self.problem.tanks[index], self.graph.nodes[node].stop
-                ticks, steps = tank.rates[stop].as_integer_ratio()
+                resource, stop = self.problem.resources[index], self.graph.nodes[node].stop
+                ticks, steps = resource.rates[stop].as_integer_ratio()
                 own = Lin({amounts[node]: ticks})
                 if steps > 1:
-                    rounded = Lin.of(self.cp.new(0, tank.time_for(stop, tank.upper - tank.lower)))
+                    rounded = Lin.of(self.cp.new(0, resource.time_for(stop, resource.upper - resource.lower)))
                     self.cp.require(rounded * steps - own, 0, steps - 1)
                 time += rounded if steps > 1 else own
         return time

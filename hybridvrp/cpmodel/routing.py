@@ -30,7 +30,7 @@ class RoutingModel(Builder):
         self.decisions: dict[int, tuple[Lin, int]] = {}
         self._known: dict[object, Lin] = {}
         self.paths.post_capacities()
-        self.paths.post_tanks()
+        self.paths.post_resources()
         self._post_limits()
         self._post_jobs()
         self._bound_paid_time()

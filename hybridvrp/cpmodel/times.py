@@ -154,7 +154,7 @@ class Times:
         """The inverse of `schedule`, as a hint."""
         first, last = self.graph.ends[vehicle]
         values = dict(zip(self.start[first:], schedule.starts))
-        for index, amounts in zip(self.problem.specs[vehicle].tanks, schedule.refills):
+        for index, amounts in zip(self.problem.specs[vehicle].resources, schedule.refills):
             values |= {var: amounts[at - first] for at, var in self.paths.amounts[index].items() if first < at < last}
         for rest, (cell, begin) in zip(self._breaks.get(vehicle, ()), schedule.breaks):
             values |= {rest.begin: begin} | {literal: int(at == first + cell) for at, literal in rest.after.items()}
@@ -179,6 +179,6 @@ class Times:
         )
         refills = tuple(
             tuple(values[amounts[at]] if at in amounts else 0 for at in range(first, last + 1))
-            for amounts in map(self.paths.amounts.__getitem__, self.problem.specs[vehicle].tanks)
+            for amounts in map(self.paths.amounts.__getitem__, self.problem.specs[vehicle].resources)
         )
         return Schedule(tuple(values[index] for index in self.start[first : last + 1]), breaks, driving_breaks, refills)

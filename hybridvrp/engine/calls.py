@@ -1,6 +1,6 @@
 """Chooses the calls at stations for a given order of visits: a shortest path with resources.
 
-A label is one way to get to a stop. For each tank it has a level, and a spare amount that the last calls could still
+A label is one way to get to a stop. For each resource it has a level, and a spare amount that the last calls could still
 have given, at a rate. That is close to what `timing.refills` finds, and `refresh` has the last word.
 """
 
@@ -36,31 +36,31 @@ def _extend(inst: Instance, calls: Calls, r: int, source: int, stop: int, cell: 
     spec, old, new, node = inst.fleet[r], calls.labels[source], calls.labels[calls.count], inst.nodes[stop]
     new.stop, new.parent, new.price = stop, source, old.price + inst.arcs[spec.price, old.stop, stop]
     time = old.time + drive_from(inst, r, old.stop, stop, int(old.time))
-    charges, tanks = calls.charges[calls.count], spec.end_tank - spec.first_tank
-    for k in range(tanks):
+    charges, resources = calls.charges[calls.count], spec.end_resource - spec.first_resource
+    for k in range(resources):
         charges[k] = calls.charges[source, k]
-        tank, charge = inst.tanks[spec.first_tank + k], charges[k]
-        charge.level += inst.arcs[tank.steps, old.stop, stop]
-        need = max(0.0, floor_at(inst, tank, stop, cell == calls.last) - charge.level)
+        resource, charge = inst.resources[spec.first_resource + k], charges[k]
+        charge.level += inst.arcs[resource.steps, old.stop, stop]
+        need = max(0.0, floor_at(inst, resource, stop, cell == calls.last) - charge.level)
         if need > charge.spare + _TINY:
             return SHORT
         charge.level, time = charge.level + need, time + need * charge.rate
-        charge.spare = max(0.0, min(charge.spare - need, tank.upper - charge.level))
+        charge.spare = max(0.0, min(charge.spare - need, resource.upper - charge.level))
     start, close = max(time, node.open), node.close if cell < 0 else calls.cells[cell].latest
     if inst.several_windows:
         start = max(start, first_open(inst, inst.details[stop].first_span, inst.details[stop].end_span, int(start)))
     if start > close + _TINY:
         return LATE
     wait, new.time = start - time, start + node.service
-    for k in range(tanks):
-        tank, charge = inst.tanks[spec.first_tank + k], charges[k]
+    for k in range(resources):
+        resource, charge = inst.resources[spec.first_resource + k], charges[k]
         wait = _wait(charge, wait) if wait > 0 else 0.0
         if charge.spare * charge.rate > close - start:
             charge.spare = max(0.0, close - start) / max(charge.rate, _TINY)
-        if cell < 0 and gives(inst, tank, stop):
-            rate, room = inst.rates[tank.path, stop - inst.size].each, tank.upper - charge.level
-            if tank.fully:
-                new.time, charge.level = new.time + rate * room, tank.upper
+        if cell < 0 and gives(inst, resource, stop):
+            rate, room = inst.rates[resource.path, stop - inst.size].each, resource.upper - charge.level
+            if resource.fully:
+                new.time, charge.level = new.time + rate * room, resource.upper
             else:
                 quick = charge.spare * (rate - charge.rate) / room if charge.rate < rate and room > 0 else 0.0
                 charge.rate, charge.spare = rate - quick, room
@@ -68,11 +68,11 @@ def _extend(inst: Instance, calls: Calls, r: int, source: int, stop: int, cell: 
 
 
 @inlined
-def _beats(calls: Calls, one: int, other: int, tanks: int) -> bool:
+def _beats(calls: Calls, one: int, other: int, resources: int) -> bool:
     time = calls.labels[one].time
     if calls.labels[one].price > calls.labels[other].price or time > calls.labels[other].time:
         return False
-    for k in range(tanks):
+    for k in range(resources):
         mine, theirs = calls.charges[one, k], calls.charges[other, k]
         if mine.level + mine.spare < theirs.level + theirs.spare:
             return False
@@ -86,14 +86,14 @@ def _try(inst: Instance, calls: Calls, r: int, source: int, stop: int, cell: int
     outcome = _extend(inst, calls, r, source, stop, cell)
     if outcome != KEPT or calls.count + 1 == len(calls.labels):
         return outcome
-    labels, new, tanks = calls.labels, calls.count, inst.fleet[r].end_tank - inst.fleet[r].first_tank
+    labels, new, resources = calls.labels, calls.count, inst.fleet[r].end_resource - inst.fleet[r].first_resource
     for at in range(first, new):
-        if labels[at].alive and labels[at].stop == stop and _beats(calls, at, new, tanks):
+        if labels[at].alive and labels[at].stop == stop and _beats(calls, at, new, resources):
             return KEPT
     rivals, dearest, labels[new].alive = 0, new, True
     for at in range(first, new):
         if labels[at].alive and labels[at].stop == stop:
-            labels[at].alive = not _beats(calls, new, at, tanks)
+            labels[at].alive = not _beats(calls, new, at, resources)
             rivals += labels[at].alive
             dearest = at if labels[at].alive and labels[at].price > labels[dearest].price else dearest
     labels[dearest].alive = rivals < (_WIDE_LABELS if calls.wide else _LABELS)
@@ -153,9 +153,9 @@ def _label(inst: Instance, plan: Plan, r: int) -> int:
     """Returns the first label that gets home. All after it do too."""
     calls, spec, labels = plan.calls, inst.fleet[r], plan.calls.labels
     labels[0].stop, labels[0].price, labels[0].time, labels[0].alive = spec.start, 0, plan.timing[r, 0].open, True
-    for k in range(spec.end_tank - spec.first_tank):
+    for k in range(spec.end_resource - spec.first_resource):
         charge = calls.charges[0, k]
-        charge.level, charge.spare, charge.rate = inst.tanks[spec.first_tank + k].initial, 0.0, 0.0
+        charge.level, charge.spare, charge.rate = inst.resources[spec.first_resource + k].initial, 0.0, 0.0
     first, calls.count = 0, 1
     for p in range(1, calls.last + 1):
         end, head = calls.count, calls.cells[p].stop

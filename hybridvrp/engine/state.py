@@ -23,7 +23,7 @@ DETAIL = record("first_span end_span setup site release due late_rate row")
 SPEC = record(
     "start end open close capacity fixed rate price price_in time time_in length kind time_rate max_duration "
     "max_distance max_stops max_reloads first_reload end_reload first_break end_break rest clocked mode "
-    "plain roads driving_break max_driving driving_rate wage first_tank end_tank number"
+    "plain roads driving_break max_driving driving_rate wage first_resource end_resource number"
 )
 """An arc costs `rate` times its entry in arcs[price]. `_in` matrices are transposed. `rest` sums the breaks
 with windows. Under traffic, the matrix `time` is the least that each arc can take, `plain` what it takes without
@@ -47,7 +47,7 @@ LOAD = record("aboard before after")
 """The load on leaving a cell, and its peak within the trip up to there and from there."""
 PERIOD = record("begin speed done unit")
 """As in `model.traffic.Road`. The last of each road begins never."""
-TANK = record("path steps initial lower upper reserve fully", "quickest")
+RESOURCE = record("path steps initial lower upper reserve fully", "quickest")
 """`steps` is the matrix of its changes, `reserve` the least that gets home, and `quickest` its best rate."""
 RATE = record("ticks steps", "each")
 """So many ticks for so many steps of an amount, and their quotient. No steps means that the station has none."""
@@ -102,7 +102,7 @@ class Instance(Struct):
     reloads: Table
     periods: Annotated[Table, PERIOD, 2]
     """[road, period]. Road 0 has no traffic."""
-    tanks: Annotated[Table, TANK, 1]
+    resources: Annotated[Table, RESOURCE, 1]
     rates: Annotated[Table, RATE, 2]
     """[path, station]"""
     reserves: Matrix
@@ -156,7 +156,7 @@ class Calls(Struct):
     cells: Annotated[Table, BARE, 1]
     labels: Annotated[Table, CALL_LABEL, 1]
     charges: Annotated[Table, CHARGE, 2]
-    """[label, tank of the vehicle]"""
+    """[label, resource of the vehicle]"""
 
 
 class Plan(Struct):

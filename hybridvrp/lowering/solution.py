@@ -102,7 +102,7 @@ class Solution:
             (True, [_put_route, refresh]),
             (inst.keeps_timing, [time_route]),
             (inst.keeps_timing and not inst.scheduled, [best_departure]),
-            (len(inst.tanks), [refill, loosen_slack]),
+            (len(inst.resources), [refill, loosen_slack]),
             (inst.first_depot > inst.size, [place_calls]),
             (traffic, [slack_in_traffic, arrival_at, departure_for]),
             (net.time_dependent, [travel, *([follow_times, lay_time_dependent] if net.active else [choose_departure])]),

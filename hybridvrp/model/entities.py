@@ -192,9 +192,12 @@ class Path(Entity):
     vehicles: tuple[Vehicle, ...] | None = None
 
     @property
-    def is_tank(self) -> bool:
+    def is_refillable(self) -> bool:
         """Its bounds are core constraints of the vehicles that have it. Those of other paths are rules."""
         return bool(self.refill) or self.vehicles is not None
+
+    is_tank = is_refillable
+    """Its name in earlier releases."""
 
     def __getitem__(self, owner: Visit | Vehicle) -> Var:
         if not isinstance(owner, (Visit, Vehicle)) or owner.model is not self.model:

@@ -63,7 +63,7 @@ class Problem(ScaledModel):
             )
             or any(rule.timed for rule in self.rules)
             or self.travel.has_traffic
-            or bool(model.stations or self.tanks)
+            or bool(model.stations or self.resources)
         )
 
     def _freeze_jobs(self) -> None:

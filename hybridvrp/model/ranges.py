@@ -12,13 +12,20 @@ from hybridvrp.model.travel import FORBIDDEN
 
 
 def shortest_with_calls(problem: Problem, vehicle: int, route: Route) -> Route | None:
-    """The route's visits and reloads with the calls that make it shortest, or None if no calls keep its tanks from
+    """The route's visits and reloads with the calls that make it shortest, or None if no calls keep its resources from
     running out. Each call fills up, and what would spill over is lost, so no way within range is overlooked."""
     spec, stations = problem.specs[vehicle], list(range(problem.size, problem.first_depot))
-    ahead, tanks = [*(s for s in route if s not in stations), spec.end], [problem.tanks[index] for index in spec.tanks]
-    lower, upper = (np.array([getattr(tank, side) for tank in tanks], dtype=np.int64) for side in ("lower", "upper"))
-    gives = np.array([[stop in tank.rates for tank in tanks] for stop in (*stations, -1)], dtype=bool)
-    waiting: list[tuple[int, int, tuple[int, ...], Route]] = [(0, 0, tuple(t.initial for t in tanks), (spec.start,))]
+    ahead, resources = (
+        [*(s for s in route if s not in stations), spec.end],
+        [problem.resources[index] for index in spec.resources],
+    )
+    lower, upper = (
+        np.array([getattr(resource, side) for resource in resources], dtype=np.int64) for side in ("lower", "upper")
+    )
+    gives = np.array([[stop in resource.rates for resource in resources] for stop in (*stations, -1)], dtype=bool)
+    waiting: list[tuple[int, int, tuple[int, ...], Route]] = [
+        (0, 0, tuple(t.initial for t in resources), (spec.start,))
+    ]
     reached: dict[tuple[int, int], list[tuple[int, ...]]] = {}
     while waiting:
         length, done, levels, way = heappop(waiting)
@@ -30,8 +37,10 @@ def shortest_with_calls(problem: Problem, vehicle: int, route: Route) -> Route |
         rivals.append(levels)
         heads = np.array([*stations, ahead[done]])
         lengths = problem.travel.legs(spec.mode, way[-1], heads)[0]
-        steps = [problem.path_steps(tank.path, spec.mode, np.array(way[-1:]), heads) for tank in tanks]
-        arriving = np.array(steps, dtype=np.int64).reshape(len(tanks), len(heads)).T + np.array(levels, dtype=np.int64)
+        steps = [problem.path_steps(resource.path, spec.mode, np.array(way[-1:]), heads) for resource in resources]
+        arriving = np.array(steps, dtype=np.int64).reshape(len(resources), len(heads)).T + np.array(
+            levels, dtype=np.int64
+        )
         leaving = np.where(gives, upper, np.minimum(arriving, upper)).tolist()
         for at in np.flatnonzero((arriving >= lower).all(axis=1) & (lengths < FORBIDDEN)).tolist():
             onward = done + (at == len(stations)), tuple(leaving[at]), (*way, int(heads[at]))

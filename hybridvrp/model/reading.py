@@ -171,7 +171,7 @@ class Reading:
     def route_violations(self, vehicle: int) -> list[Violation]:
         """The core constraints that one route breaks."""
         trace = self.trace(vehicle)
-        checks = (_order_violations, _load_violations, _tank_violations, _time_violations) if trace.route else ()
+        checks = (_order_violations, _load_violations, _range_violations, _time_violations) if trace.route else ()
         return [violation for check in checks for violation in check(trace)]
 
 
@@ -222,13 +222,15 @@ def _load_violations(trace: Trace) -> Iterator[Violation]:
             yield _over("capacity", name, peak, capacity, problem.load_scales[d], label)
 
 
-def _tank_violations(trace: Trace) -> Iterator[Violation]:
+def _range_violations(trace: Trace) -> Iterator[Violation]:
     problem, name = trace.problem, trace.problem.model.vehicles[trace.vehicle].name
-    for tank, p, level in trace.shortages(trace.timetable().schedule.refills) if trace.tanks else ():
-        bound, scale = max(tank.lower, min(level, tank.upper)), problem.path_scales[tank.path.index]
+    for resource, p, level in trace.shortages(trace.timetable().schedule.refills) if trace.resources else ():
+        bound, scale = max(resource.lower, min(level, resource.upper)), problem.path_scales[resource.path.index]
         by, place = plain(abs(level - bound), scale), problem.stop_name(trace.stops[p])
         fault = "is out of range: it lacks" if level < bound else "has too much: it is over by"
-        yield Violation("range", name, f"vehicle '{name}' {fault} {show(by)} of '{tank.path.name}' at '{place}'", by)
+        yield Violation(
+            "range", name, f"vehicle '{name}' {fault} {show(by)} of '{resource.path.name}' at '{place}'", by
+        )
 
 
 def _time_violations(trace: Trace) -> Iterator[Violation]:

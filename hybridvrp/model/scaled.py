@@ -25,8 +25,8 @@ from hybridvrp.model.numbers import (
     scaled,
     size_of,
 )
+from hybridvrp.model.resources import FINEST_AMOUNT, Resource
 from hybridvrp.model.statement import Statement
-from hybridvrp.model.tanks import FINEST_AMOUNT, Tank
 from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
 
 Spans = tuple[tuple[int, int], ...]
@@ -58,8 +58,8 @@ class VehicleSpec(NamedTuple):
     driving_break: int
     max_driving: int
     """The break after driving: how long it takes, or zero, and how much may be driven between two."""
-    tanks: tuple[int, ...]
-    """The indexes of its paths that are tanks."""
+    resources: tuple[int, ...]
+    """The indexes of its paths that are refillable resources."""
 
 
 class ScaledModel:
@@ -92,7 +92,7 @@ class ScaledModel:
         self.time_scale, self.distance_scale = self.travel.time_scale, self.travel.distance_scale
         self._freeze_loads()
         self._freeze_paths()
-        self._freeze_tanks()
+        self._freeze_resources()
         self._freeze_times()
         validate(self.rules, self.model, self)
         self._freeze_costs()
@@ -134,7 +134,7 @@ class ScaledModel:
             (2 * rest.duration / rest.after_driving for rest in rests_after_driving if rest and rest.after_driving),
             default=0,
         )
-        filling = sum(max(t.rates.values(), default=0) * (t.upper - t.lower) for t in self.tanks.values())
+        filling = sum(max(t.rates.values(), default=0) * (t.upper - t.lower) for t in self.resources.values())
         leg = self.travel.slowest + math.ceil(resting * self.travel.slowest) + math.ceil(filling)
         work = self.most_legs * (leg + int(self.service[self.size :].max()))
         self.open_ended = not model.vehicles or any(vehicle.shift[1] == math.inf for vehicle in model.vehicles)
@@ -186,7 +186,7 @@ class ScaledModel:
                 scale_for(table, list(path.per_visit.values()), [path.initial]),
                 Fraction(path.per_distance, self.distance_scale).denominator,
                 Fraction(path.per_driving, self.time_scale).denominator,
-                scale_for([path.lower or 0, path.upper or 0]) if path.is_tank else 1,
+                scale_for([path.lower or 0, path.upper or 0]) if path.is_refillable else 1,
                 FINEST_AMOUNT if path.refill else 1,
             )
             step = float(np.abs(table).max(initial=0)) + max(map(abs, path.per_visit.values()), default=0)
@@ -197,10 +197,10 @@ class ScaledModel:
             start = max(abs(path.initial), abs(path.upper or 0) * bool(path.refill))
             self.path_magnitudes.append(start + step * self.most_legs)
 
-    def _freeze_tanks(self) -> None:
-        self.tanks: dict[int, Tank] = {}
+    def _freeze_resources(self) -> None:
+        self.resources: dict[int, Resource] = {}
         """By the index of the path."""
-        for path in (path for path in self.model.paths if path.is_tank):
+        for path in (path for path in self.model.paths if path.is_refillable):
             scale = self.path_scales[path.index]
             most = int(self.path_magnitudes[path.index] * scale) + 2
             lower = -most if path.lower is None else max(-most, int(scaled(path.lower, scale, np.ceil)))
@@ -209,7 +209,7 @@ class ScaledModel:
             sizes = [max(rate.numerator * (upper - lower), rate.denominator) for rate in rates.values()]
             if max(8 * most, *sizes, 0) >= UNLIMITED:
                 raise TooLarge(f"path '{path.name}' overflows 64-bit integers: use smaller numbers or fewer decimals")
-            self.tanks[path.index] = Tank(path, self.path_initial(path), lower, upper, rates)
+            self.resources[path.index] = Resource(path, self.path_initial(path), lower, upper, rates)
 
     def _freeze_costs(self) -> None:
         model = self.model
@@ -277,7 +277,7 @@ class ScaledModel:
             ),
             driving_break=int(scaled(driving_break.duration, self.time_scale, np.ceil)),
             max_driving=max(1, int(scaled(driving_break.after_driving, self.time_scale, np.floor))),
-            tanks=_tanks_of(vehicle),
+            resources=_resources_of(vehicle),
         )
 
     def _capacity(self, given: Amounts) -> tuple[int, ...]:
@@ -341,11 +341,11 @@ class ScaledModel:
 def _signature(v: Vehicle) -> tuple[object, ...]:
     costs = (v.fixed_cost, v.distance_cost, v.time_cost, v.driving_cost)
     limits = (v.shift, v.max_duration, v.max_distance, v.max_stops, v.max_reloads, *v.capacity.items())
-    return (v.start, v.end, v.speed, v.profile, v.reloads, v.breaks, _tanks_of(v), costs, limits)
+    return (v.start, v.end, v.speed, v.profile, v.reloads, v.breaks, _resources_of(v), costs, limits)
 
 
-def _tanks_of(vehicle: Vehicle) -> tuple[int, ...]:
-    paths = (path for path in vehicle.model.paths if path.is_tank)
+def _resources_of(vehicle: Vehicle) -> tuple[int, ...]:
+    paths = (path for path in vehicle.model.paths if path.is_refillable)
     return tuple(path.index for path in paths if path.vehicles is None or vehicle in path.vehicles)
 
 
@@ -353,7 +353,7 @@ def _refuse_clashes(model: Statement) -> None:
     if model.stations and any(visit.backhaul for visit in model.visits):
         raise InputError("a model cannot have both stations and backhauls: state their order as a rule on positions")
     for path in model.paths if model.traffic else ():
-        if path.is_tank and path.per_driving:
+        if path.is_refillable and path.per_driving:
             raise InputError(
                 f"path '{path.name}': under traffic, a path with refill or vehicles cannot have per_driving: "
                 "give it per_distance or a matrix"
@@ -377,7 +377,7 @@ def _times(model: Statement) -> list[float]:
 
 def _path_bounds(model: Statement) -> Iterator[Rule]:
     owners: list[Visit | Vehicle] = [*model.visits, *model.vehicles]
-    for path in (path for path in model.paths if not path.is_tank):
+    for path in (path for path in model.paths if not path.is_refillable):
         for owner in owners:
             if path.lower is not None:
                 yield Rule(path[owner] >= path.lower, f"{path.name} at {owner.name}")

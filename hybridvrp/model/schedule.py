@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from hybridvrp.model.entities import Path
 from hybridvrp.model.problem import Problem
+from hybridvrp.model.resources import Deadlines, Resource, choose_amounts, fill_up
 from hybridvrp.model.routes import Route
 from hybridvrp.model.scaled import Spans
-from hybridvrp.model.tanks import Deadlines, Tank, choose_amounts, fill_up
 from hybridvrp.model.traffic import Road
 from hybridvrp.model.travel import FORBIDDEN
 
@@ -30,7 +30,7 @@ class Schedule(NamedTuple):
     breaks: tuple[tuple[int, int], ...] = ()
     driving_breaks: tuple[tuple[int, int], ...] = ()
     refills: tuple[tuple[int, ...], ...] = ()
-    """For each of the vehicle's tanks: the amount taken at each cell."""
+    """For each of the vehicle's refillable resources: the amount taken at each cell."""
 
     @property
     def pauses(self) -> tuple[tuple[int, int], ...]:
@@ -95,11 +95,11 @@ class Trace:
         return not (calls or self.spec.driving_break or self.problem.travel.in_traffic(self.spec.mode))
 
     @cached_property
-    def tanks(self) -> list[Tank]:
-        return [self.problem.tanks[index] for index in self.spec.tanks]
+    def resources(self) -> list[Resource]:
+        return [self.problem.resources[index] for index in self.spec.resources]
 
     def stays_with(self, refills: Sequence[Sequence[int]]) -> list[int]:
-        filling = (map(tank.time_for, self.stops, amounts) for tank, amounts in zip(self.tanks, refills))
+        filling = (map(resource.time_for, self.stops, amounts) for resource, amounts in zip(self.resources, refills))
         return list(map(sum, zip(self.stays, *filling)))
 
     @cached_property
@@ -142,8 +142,8 @@ class Trace:
         """On leaving each cell. Without a schedule: with no refill and no traffic."""
         problem = self.problem
         steps = problem.path_steps(path, self.spec.mode, self.stops[:-1], self.stops[1:]).tolist()
-        if schedule and path.index in self.spec.tanks and schedule.refills:
-            steps = list(map(add, steps, schedule.refills[self.spec.tanks.index(path.index)][1:]))
+        if schedule and path.index in self.spec.resources and schedule.refills:
+            steps = list(map(add, steps, schedule.refills[self.spec.resources.index(path.index)][1:]))
         if schedule and path.per_driving and problem.travel.has_traffic:
             rate = problem.path_per_tick(path)
             steps = [s + rate * (j.driving - d) for s, j, d in zip(steps, self.timed_legs(schedule), self.drives)]
@@ -171,20 +171,20 @@ class Trace:
             return sum(self.drives)
         return sum(leg.driving for leg in self.timed_legs(schedule))
 
-    def shortages(self, refills: Sequence[Sequence[int]]) -> Iterator[tuple[Tank, int, int]]:
-        """For each tank that leaves its bounds: the cell where it first does, and its level there."""
-        for tank, amounts in zip(self.tanks, refills):
-            levels = self.path_values(tank.path, Schedule((), refills=tuple(map(tuple, refills))))
+    def shortages(self, refills: Sequence[Sequence[int]]) -> Iterator[tuple[Resource, int, int]]:
+        """For each refillable resource that leaves its bounds: the cell where it first does, and its level there."""
+        for resource, amounts in zip(self.resources, refills):
+            levels = self.path_values(resource.path, Schedule((), refills=tuple(map(tuple, refills))))
             arrivals = enumerate(level - amount for level, amount in zip(levels, amounts))
-            yield from islice(((tank, p, n) for p, n in arrivals if not tank.lower <= n <= tank.upper), 1)
+            yield from islice(((resource, p, n) for p, n in arrivals if not resource.lower <= n <= resource.upper), 1)
 
     def _refills(self, floors: Sequence[int] | None) -> tuple[tuple[int, ...], ...]:
-        """Tank by tank. Without `floors`, time is no concern."""
+        """One resource after the other. Without `floors`, time is no concern."""
         refills: list[tuple[int, ...]] = []
-        for tank in self.tanks:
-            levels, deadlines = self.path_values(tank.path), None
-            if tank.path.refill_fully:
-                refills.append(tuple(fill_up(tank, self.stops, levels)))
+        for resource in self.resources:
+            levels, deadlines = self.path_values(resource.path), None
+            if resource.path.refill_fully:
+                refills.append(tuple(fill_up(resource, self.stops, levels)))
                 continue
             if floors is not None:
                 opens = [max(floor, spans[0][0]) for floor, spans in zip(floors, self.windows)]
@@ -193,7 +193,7 @@ class Trace:
                     start = max(time, opening)
                     lengths.append((time := road.reach(start + stay, drive * road.unit)) - start)
                 deadlines = Deadlines(opens[0], opens, [spans[-1][1] for spans in self.windows], [*lengths, 0])
-            refills.append(tuple(choose_amounts(tank, self.stops, levels, deadlines)))
+            refills.append(tuple(choose_amounts(resource, self.stops, levels, deadlines)))
         return tuple(refills)
 
     def lateness_cost(self, p: int, start: int) -> int:

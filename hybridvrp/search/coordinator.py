@@ -18,7 +18,7 @@ from hybridvrp.search.pool import Pooled, merge_pools
 from hybridvrp.search.workers import Workers
 
 HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
-"""Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes more heat."""
+"""Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes a higher temperature."""
 _RUN_PER_SQUARED_JOB = 4
 ROUTE_PRICES = (0, 0, -2, -4, 4)
 

@@ -26,7 +26,7 @@ from hybridvrp.search.workers import ClusterWorkers, Workers
 
 _SHORT_SHARE = 0.02
 _COOLING_BEFORE_RENEWAL = 0.35
-_COARSE_SHARE, _REFINING_HEAT = 0.3, 0.4
+_COARSE_SHARE, _REFINING_TEMPERATURE = 0.3, 0.4
 _LEAST_TIME_FOR_COARSE = 3
 """As a multiple of the time to the first plan. Making the coarse problem takes about half as long, and cannot stop."""
 
@@ -61,8 +61,8 @@ def _cool_whole(coordinator: Coordinator, hot: float, end: float) -> None:
     began = pace.progress()
     for stage in range(stages):
         since, until = stage / stages, (stage + 1) / stages
-        heat = cooled(hot, since), cooled(hot, until)
-        coordinator.on_every_worker(began + (end - began) * until, *heat)
+        temperature = cooled(hot, since), cooled(hot, until)
+        coordinator.on_every_worker(began + (end - began) * until, *temperature)
 
 
 def _without_coupled(problem: Problem, routes: Routes) -> Routes:
@@ -95,7 +95,7 @@ def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) ->
     _open_whole(coordinator, starts)
     _serve_all(coordinator)
     if coordinator.problem.fewest_vehicles and reduce_fleet(coordinator):
-        hot = min(hot, _REFINING_HEAT)
+        hot = min(hot, _REFINING_TEMPERATURE)
     if (runs := affordable_runs(coordinator)) > 1:
         population = Population(coordinator, runs)
         population.found()
@@ -134,8 +134,8 @@ def run(
         rounds.open()
         rounds.cool_briefly(hot)
         if initial is None and _start_coarse(coordinator, cores, client):
-            hot = _REFINING_HEAT
-        rounds.cool(min(hot, rounds.affordable_heat()))
+            hot = _REFINING_TEMPERATURE
+        rounds.cool(min(hot, rounds.affordable_temperature()))
     else:
         # Savings sees only distance. Where rules have costs, inserting the visits one by one may do far better.
         priced = initial is None and (problem.late_rate.any() or any(rule.role != "hard" for rule in problem.rules))

@@ -92,9 +92,9 @@ def _route(reading: Reading, index: int) -> Route:
     loads = [tuple(map(plain, load, problem.load_scales)) for load in trace.loads]
     stays = trace.stays_with(schedule.refills)
     names = [rest.name for rest in (*vehicle.window_breaks, vehicle.driving_break) if rest]
-    tanks = [
-        (tank, amounts, trace.path_values(tank.path, schedule), problem.path_scales[tank.path.index])
-        for tank, amounts in zip(trace.tanks, schedule.refills or repeat([0] * len(starts)))
+    resources = [
+        (resource, amounts, trace.path_values(resource.path, schedule), problem.path_scales[resource.path.index])
+        for resource, amounts in zip(trace.resources, schedule.refills or repeat([0] * len(starts)))
     ]
     stops, breaks, length, driven = [], [], 0, 0
     for p, (stop, leg) in enumerate(zip(trace.stops[1:], trace.timed_legs(schedule)), 1):
@@ -106,8 +106,12 @@ def _route(reading: Reading, index: int) -> Route:
             late = max(0, starts[p] - int(problem.due[stop])) if problem.late_rate[stop] else 0
             times = clock(leg.arrival), clock(starts[p]), clock(starts[p] + stays[p])
             sums = plain(length, problem.distance_scale), clock(driven), clock(late)
-            refilled = {tank.path: plain(amounts[p], scale) for tank, amounts, _, scale in tanks if stop in tank.rates}
-            levels = {tank.path: plain(values[p], scale) for tank, _, values, scale in tanks}
+            refilled = {
+                resource.path: plain(amounts[p], scale)
+                for resource, amounts, _, scale in resources
+                if stop in resource.rates
+            }
+            levels = {resource.path: plain(values[p], scale) for resource, _, values, scale in resources}
             stops.append(Stop(problem.places[stop], *times, loads[p], *sums, refilled, levels))
     return Route(
         vehicle,

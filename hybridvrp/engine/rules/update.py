@@ -77,9 +77,9 @@ def review_amounts(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
         value = rules.path_initials[path]
         for p in range(1, last + 1):
             value += rules.path_steps[path, inst.fleet[r].mode, stops[p - 1], stops[p]]
-            for index in range(inst.fleet[r].first_tank, inst.fleet[r].end_tank):
-                if inst.tanks[index].path == path and gives(inst, inst.tanks[index], stops[p]):
-                    value = inst.tanks[index].upper  # Only CP-SAT reads amounts that are chosen.
+            for index in range(inst.fleet[r].first_resource, inst.fleet[r].end_resource):
+                if inst.resources[index].path == path and gives(inst, inst.resources[index], stops[p]):
+                    value = inst.resources[index].upper  # Only CP-SAT reads amounts that are chosen.
             if stops[p] < inst.size:
                 _set(rules, kind.PATH, path * inst.size + stops[p], value)
         _set(rules, kind.PATH_END, path * len(inst.fleet) + r, value)

@@ -185,7 +185,7 @@ def time_route(inst: Instance, plan: Plan, r: int) -> bool:
     """Fill in the slack of route r, which ignores breaks, and its exact duration and surcharge. False if it is late
     or out of range."""
     spec, route, lateness = inst.fleet[r], plan.routes[r], _lay_cells(inst, plan, r)
-    refilling = spec.end_tank > spec.first_tank and route.last > 1
+    refilling = spec.end_resource > spec.first_resource and route.last > 1
     lasts = not refilling or refill(inst, plan, r) != 0
     _find_slack(inst, plan, r)
     route.surcharge = route.duration = route.break_time = route.congestion = 0

@@ -1,7 +1,7 @@
 """Chooses how much a route takes at each call, which sets how long the calls last.
 
 An offer is what a call could still give. Offers are taken as late as can be, the quickest first, or in time that would
-be spent waiting. A window that closes cuts the slowest. For one tank and single windows, that is exact.
+be spent waiting. A window that closes cuts the slowest. For one resource and single windows, that is exact.
 """
 
 from typing import Any
@@ -18,13 +18,13 @@ def _time_for(rate: Any, amount: int) -> int:
 
 
 @inlined
-def gives(inst: Instance, tank: Any, stop: int) -> bool:
-    return inst.size <= stop < inst.first_depot and inst.rates[tank.path, stop - inst.size].steps > 0
+def gives(inst: Instance, resource: Any, stop: int) -> bool:
+    return inst.size <= stop < inst.first_depot and inst.rates[resource.path, stop - inst.size].steps > 0
 
 
 @inlined
-def floor_at(inst: Instance, tank: Any, stop: int, home: bool) -> int:
-    return tank.reserve if home else max(tank.lower, inst.reserves[tank.path, stop])
+def floor_at(inst: Instance, resource: Any, stop: int, home: bool) -> int:
+    return resource.reserve if home else max(resource.lower, inst.reserves[resource.path, stop])
 
 
 @kernel
@@ -58,31 +58,31 @@ def _add_offer(refills: Refills, p: int, ticks: int, steps: int, room: int) -> N
 
 @kernel
 def _fill_up(inst: Instance, plan: Plan, r: int, index: int) -> bool:
-    tank, stops, last = inst.tanks[index], plan.stops[r], plan.routes[r].last
-    level = tank.initial
+    resource, stops, last = inst.resources[index], plan.stops[r], plan.routes[r].last
+    level = resource.initial
     for p in range(1, last + 1):
-        level += inst.arcs[tank.steps, stops[p - 1], stops[p]]
-        if not floor_at(inst, tank, stops[p], p == last) <= level <= tank.upper:
+        level += inst.arcs[resource.steps, stops[p - 1], stops[p]]
+        if not floor_at(inst, resource, stops[p], p == last) <= level <= resource.upper:
             return False
-        if gives(inst, tank, stops[p]):
-            plan.timing[r, p].stay += _time_for(inst.rates[tank.path, stops[p] - inst.size], tank.upper - level)
-            level = tank.upper
+        if gives(inst, resource, stops[p]):
+            plan.timing[r, p].stay += _time_for(inst.rates[resource.path, stops[p] - inst.size], resource.upper - level)
+            level = resource.upper
     return True
 
 
 @kernel
 def _choose_amounts(inst: Instance, plan: Plan, r: int, index: int) -> bool:
-    tank, stops, last, refills, timing = (
-        inst.tanks[index],
+    resource, stops, last, refills, timing = (
+        inst.resources[index],
         plan.stops[r],
         plan.routes[r].last,
         plan.refills,
         plan.timing[r],
     )
-    cells, level, needed, room = refills.cells, tank.initial, 0, UNLIMITED
+    cells, level, needed, room = refills.cells, resource.initial, 0, UNLIMITED
     for p in range(1, last + 1):
-        level += inst.arcs[tank.steps, stops[p - 1], stops[p]]
-        cells[p].need, cells[p].room = floor_at(inst, tank, stops[p], p == last) - level, tank.upper - level
+        level += inst.arcs[resource.steps, stops[p - 1], stops[p]]
+        cells[p].need, cells[p].room = floor_at(inst, resource, stops[p], p == last) - level, resource.upper - level
         needed, cells[p].amount = max(needed, cells[p].need), 0
     for p in range(last, 0, -1):
         room = cells[p].room = min(room, cells[p].room)
@@ -99,21 +99,23 @@ def _choose_amounts(inst: Instance, plan: Plan, r: int, index: int) -> bool:
             _share(refills, UNLIMITED, timing[p].open - time, True)
             time = timing[p].open
         _share(refills, UNLIMITED, timing[p].close - time, False)
-        if gives(inst, tank, stops[p]):
-            rate = inst.rates[tank.path, stops[p] - inst.size]
+        if gives(inst, resource, stops[p]):
+            rate = inst.rates[resource.path, stops[p] - inst.size]
             _add_offer(refills, p, rate.ticks, rate.steps, cells[p].room - refills.taken)
         time += timing[p].stay
     for p in range(1, last):
         if cells[p].amount:
-            timing[p].stay += _time_for(inst.rates[tank.path, stops[p] - inst.size], min(needed, cells[p].amount))
+            timing[p].stay += _time_for(inst.rates[resource.path, stops[p] - inst.size], min(needed, cells[p].amount))
             needed -= min(needed, cells[p].amount)
     return True
 
 
 @unit
 def refill(inst: Instance, plan: Plan, r: int) -> bool:
-    """Lengthen the stays of the calls, tank by tank. False if some tank cannot keep its bounds."""
-    for index in range(inst.fleet[r].first_tank, inst.fleet[r].end_tank):
-        if not (_fill_up(inst, plan, r, index) if inst.tanks[index].fully else _choose_amounts(inst, plan, r, index)):
+    """Lengthen the stays of the calls, resource by resource. False if some resource cannot keep its bounds."""
+    for index in range(inst.fleet[r].first_resource, inst.fleet[r].end_resource):
+        if not (
+            _fill_up(inst, plan, r, index) if inst.resources[index].fully else _choose_amounts(inst, plan, r, index)
+        ):
             return False
     return True

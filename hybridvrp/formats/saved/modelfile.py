@@ -82,7 +82,7 @@ def _attrs(owner: str, attrs: dict[str, Any]) -> Any:
 def _oldest_version(model: Statement) -> int:
     if model.unplaced:
         return 3
-    refills = model.stations or any(path.is_tank or path.refill_fully for path in model.paths)
+    refills = model.stations or any(path.is_refillable or path.refill_fully for path in model.paths)
     return 2 if refills or model.traffic or any(vehicle.driving_break for vehicle in model.vehicles) else 1
 
 

@@ -34,7 +34,7 @@ def _route(route: Route) -> dict[str, Any]:
 
 def plan_text(result: Result, reasons: bool = True) -> str:
     why = result.reasons if reasons else result.model.unplaced
-    newer = result.model.stations or any(path.is_tank for path in result.model.paths)
+    newer = result.model.stations or any(path.is_refillable for path in result.model.paths)
     return dump_json(
         {
             "format": FORMAT,

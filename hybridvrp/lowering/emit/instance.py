@@ -17,7 +17,7 @@ from hybridvrp.lowering.emit.rare_arrays import (
     periods_of,
     rates_of,
     reserves_of,
-    tank_row,
+    resource_row,
 )
 from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.numbers import UNLIMITED, Ints
@@ -117,7 +117,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
 
     matrices, read = _Matrices(scope), lowering.kinds()
     kinds: dict[object, dict[str, int]] = {}
-    tanks: list[tuple[Any, ...]] = []
+    resources: list[tuple[Any, ...]] = []
     examples, fleet = [], []
     breaks: list[tuple[int, int, int]] = []
     reloads: list[int] = []
@@ -126,7 +126,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
             spec = spec._replace(max_duration=min(spec.max_duration, lowering.max_duration[vehicle]))
         if lowering.scheduled and problem.travel.in_traffic(spec.mode):
             spec = spec._replace(driving_rate=0)
-        reserves = tuple(lowering.reserves.get(("path_end", index, vehicle), -UNLIMITED) for index in spec.tanks)
+        reserves = tuple(lowering.reserves.get(("path_end", index, vehicle), -UNLIMITED) for index in spec.resources)
         if (key := (spec, reserves, access[at].tobytes())) not in kinds:
             fields = {name: value for name, value in spec._asdict().items() if isinstance(value, int)}
             fields |= matrices.fields(spec)
@@ -143,16 +143,16 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
                 "rest": sum(duration for duration, _ in spec.breaks),
                 "time_rate": spec.time_rate * (not lowering.scheduled),
                 "wage": spec.time_rate,
-                "first_tank": len(tanks),
-                "end_tank": len(tanks) + len(spec.tanks),
+                "first_resource": len(resources),
+                "end_resource": len(resources) + len(spec.resources),
                 "clocked": spec.time_rate > 0
                 or spec.max_duration < UNLIMITED
                 or bool(read & {"duration", "departure"}),
             }
             reloads += [scope.local_stop[depot] for depot in spec.reloads]
-            for tank, reserve in zip(map(problem.tanks.__getitem__, spec.tanks), reserves):
-                steps = matrices.index(problem.path_steps(tank.path, spec.mode, stops[:, None], stops))
-                tanks.append(tank_row(tank, steps, reserve))
+            for resource, reserve in zip(map(problem.resources.__getitem__, spec.resources), reserves):
+                steps = matrices.index(problem.path_steps(resource.path, spec.mode, stops[:, None], stops))
+                resources.append(resource_row(resource, steps, reserve))
             for duration, windows in spec.breaks:
                 breaks.append((duration, len(spans), len(spans) + len(windows)))
                 spans += windows
@@ -164,7 +164,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
     delivery, pickup, carried = problem.delivery[stops], problem.pickup[stops], problem.carried[stops]
     paired, reloading = bool(nodes.role.any()), bool(specs.max_reloads.any())
     rare_times = details.setup.any() or details.release.any() or details.late_rate.any() or nodes.service[size:].any()
-    rare_times = rare_times or problem.time_dependent or tanks or problem.model.stations
+    rare_times = rare_times or problem.time_dependent or resources or problem.model.stations
     capped = (specs.max_distance < UNLIMITED).any() or (specs.max_stops < UNLIMITED).any()
     return Instance(
         size=size,
@@ -178,7 +178,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
         and (bool(lowering.bounds) or any(problem.model.visits[v].windows for v in scope.visits)),
         plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in read),
         checks_limits=bool(
-            paired or reloading or tanks or capped or not access[:, :size].all() or read or lowering.scheduled
+            paired or reloading or resources or capped or not access[:, :size].all() or read or lowering.scheduled
         ),
         forbidden=problem.travel.has_forbidden,
         paired=paired,
@@ -196,7 +196,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
         breaks=rows(state.BREAK, breaks),
         reloads=np.array(reloads, dtype=np.int64),
         periods=periods_of(problem),
-        tanks=rows(state.TANK, tanks),
+        resources=rows(state.RESOURCE, resources),
         rates=rates_of(problem),
         reserves=reserves_of(scope, lowering),
         allowed=access[examples].T,

@@ -1,4 +1,4 @@
-"""Builds the arrays for traffic, breaks after driving, tanks and stations. Without those, they are empty."""
+"""Builds the arrays for traffic, breaks after driving, resources and stations. Without those, they are empty."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from hybridvrp.jit.struct import Table, ints, table
 from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
+from hybridvrp.model.resources import Resource
 from hybridvrp.model.scope import Scope
-from hybridvrp.model.tanks import Tank
 
 _TIME_LABELS_PER_CELL, _LABELS_PER_CELL, _SPARE = 16, 64, 4096
 _INSTANT = 1e-9
@@ -30,21 +30,21 @@ def periods_of(problem: Problem) -> Table:
     return periods
 
 
-def tank_row(tank: Tank, steps: int, reserve: int) -> tuple[Any, ...]:
-    bounds = tank.initial, tank.lower, tank.upper, max(tank.lower, reserve)
+def resource_row(resource: Resource, steps: int, reserve: int) -> tuple[Any, ...]:
+    bounds = resource.initial, resource.lower, resource.upper, max(resource.lower, reserve)
     return (
-        tank.path.index,
+        resource.path.index,
         steps,
         *bounds,
-        tank.path.refill_fully,
-        float(min(tank.rates.values(), default=0)) or _INSTANT,
+        resource.path.refill_fully,
+        float(min(resource.rates.values(), default=0)) or _INSTANT,
     )
 
 
 def rates_of(problem: Problem) -> Table:
     rates = table(state.RATE, (len(problem.model.paths), len(problem.model.stations)))
-    for index, tank in problem.tanks.items():
-        for stop, rate in tank.rates.items():
+    for index, resource in problem.resources.items():
+        for stop, rate in resource.rates.items():
             rates[index, stop - problem.size] = rate.numerator, rate.denominator, float(rate)
     return rates
 
@@ -84,5 +84,5 @@ def build_calls(inst: Instance, width: int) -> Calls:
         saved=ints(width),
         cells=table(state.BARE, width),
         labels=table(state.CALL_LABEL, count),
-        charges=table(state.CHARGE, (count, int((inst.fleet.end_tank - inst.fleet.first_tank).max(initial=0)))),
+        charges=table(state.CHARGE, (count, int((inst.fleet.end_resource - inst.fleet.first_resource).max(initial=0)))),
     )

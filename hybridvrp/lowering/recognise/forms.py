@@ -62,7 +62,7 @@ class Forms:
         self.bounds: dict[int, list[int]] = defaultdict(lambda: [0, UNLIMITED])
         self.max_duration: dict[int, int] = defaultdict(lambda: UNLIMITED)
         self.reserves: dict[tuple[str, int, int], int] = {}
-        """The least that rules allow of a tank, by the kind of variable, the path and the visit or vehicle."""
+        """The least that rules allow of a resource, by the kind of variable, the path and the visit or vehicle."""
         self.switches: dict[Rule, Decision] = {}
         """For each soft rule that the schedule can keep by a choice: whether it does."""
         self.inexact: str | None = None

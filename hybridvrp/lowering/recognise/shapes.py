@@ -49,7 +49,7 @@ class Order(NamedTuple):
     after: Point
 
 
-class Resource(NamedTuple):
+class SharedResource(NamedTuple):
     tasks: list[tuple[Point, Point, int]]
     capacity: int
 
@@ -179,7 +179,7 @@ def _point(expr: Expr, scale: int) -> Point:
     return Point(var, int(form.constant * scale))
 
 
-def resource(expr: Expr, problem: Problem) -> Resource | None:
+def shared_resource(expr: Expr, problem: Problem) -> SharedResource | None:
     """A no-overlap or cumulative whose tasks each have one owner, a length above zero and a fixed demand."""
     if not isinstance(expr, (NoOverlap, Cumulative)):
         return None
@@ -207,4 +207,4 @@ def resource(expr: Expr, problem: Problem) -> Resource | None:
     fixed = sorted((start.offset, end.offset, demand) for start, end, demand in tasks if start.var is None)
     if any(a[1] > b[0] for a, b in zip(fixed, fixed[1:])) or any(task[2] > values[-1] * unit for task in fixed):
         return None
-    return Resource(tasks, int(values[-1] * unit))
+    return SharedResource(tasks, int(values[-1] * unit))

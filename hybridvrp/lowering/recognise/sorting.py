@@ -118,7 +118,7 @@ class Lowering(TimedForms):
                 self._refused.append(rule)
 
     def _reserve(self, rule: Rule) -> bool:
-        """Take a rule that only asks for some least amount in a tank, at one visit or at the end of one route."""
+        """Take a rule that only asks for some least amount in a resource, at one visit or at the end of one route."""
         var, expr, problem = rule.variables[0], rule.expr, self.problem
         if rule.role != "hard" or len(rule.variables) > 1 or not isinstance(expr, Compare) or "<" not in expr.op:
             return False
@@ -126,7 +126,7 @@ class Lowering(TimedForms):
         having = self.specs if var.kind == "path" else [problem.specs[var.index]]
         if len(gap.args) != 1 or gap.args[0] is not var or gap.factors[0] <= 0:
             return False
-        if not all(path.index in spec.tanks for spec in having):
+        if not all(path.index in spec.resources for spec in having):
             return False
         bound = Fraction(-gap.constant) / gap.factors[0] * problem.path_scales[path.index]
         least = max(-UNLIMITED, min(math.ceil(bound) if expr.op == "<=" else math.floor(bound) + 1, UNLIMITED))

@@ -97,7 +97,7 @@ class TimedForms(Forms):
     def _add_links(self, rule: Rule, part: Expr, presence: tuple[Expr, ...], switch: Expr | None = None) -> bool:
         """With a `switch`, the links hold only while it does."""
         on = [] if switch is None else [switch]
-        if not presence and (found := shapes.resource(part, self.problem)):
+        if not presence and (found := shapes.shared_resource(part, self.problem)):
             points = [point for start, end, _ in found.tasks for point in (start, end)]
             demands = tuple(demand for _, _, demand in found.tasks)
             self._add(Link(rule, points, (All(*on), ()) if on else None, demands, found.capacity))

@@ -22,8 +22,8 @@ _GROUP_VISITS, _LARGE_GROUP_VISITS, _GROUP_ROUTES = 600, 1000, 8
 _LEAST_GROUP_VISITS = 100
 _LEAST_GROUP_ROUTES = 4
 _REGION_VISITS, _LEAST_REGION_ROUTES = (70, 140), 6
-_REGION_HEAT = (0.2, 0.8)
-"""As a share of the heat of a run on the whole plan."""
+_REGION_TEMPERATURE = (0.2, 0.8)
+"""As a share of the temperature of a run on the whole plan."""
 _LONGEST_RENEWAL = 0.025
 """The share of the time for renewing each region once."""
 _EFFORT_FOR_RENEWAL = 2500
@@ -39,14 +39,14 @@ _WARMING_UNTIL, _TOLERANCE = 0.1, 3
 The later rounds would be too cold to repair it."""
 _USUAL_RATE = 100_000
 """Iterations a second, roughly."""
-_EFFORT_PER_HEAT = 400
+_EFFORT_PER_TEMPERATURE = 400
 """Iterations for each visit that it takes to cool from one leg hotter."""
 _FIRST_EFFORT, _LEAST_BRIEF_EFFORT, _BRIEF_GROWTH, _MOST_BRIEF_SHARE = 100, 25, 10, 0.05
 """Of the brief coolings, in iterations for each visit. None takes more than this share of what is left."""
 
 
-def _heat_for(effort: float) -> float:
-    return WARM + effort / _EFFORT_PER_HEAT
+def _temperature_for(effort: float) -> float:
+    return WARM + effort / _EFFORT_PER_TEMPERATURE
 
 
 def needs_groups(problem: Problem) -> bool:
@@ -118,12 +118,12 @@ class Rounds:
         that a run has a good plan whenever it is stopped or saved."""
         effort = min(_FIRST_EFFORT, _MOST_BRIEF_SHARE * self._effort() / 2)
         while _LEAST_BRIEF_EFFORT <= effort <= _MOST_BRIEF_SHARE * self._effort():
-            self.cool(min(hot, _heat_for(effort)), self.pace.after(effort / self._effort()))
+            self.cool(min(hot, _temperature_for(effort)), self.pace.after(effort / self._effort()))
             effort *= _BRIEF_GROWTH
 
-    def affordable_heat(self) -> float:
+    def affordable_temperature(self) -> float:
         """The temperature that the effort which is left can cool down from."""
-        return _heat_for(self._effort())
+        return _temperature_for(self._effort())
 
     def cool(self, hot: float, end: float = 1) -> None:
         """Up to that progress. Each round goes on from where the last one stood, even if a little dearer."""
@@ -131,8 +131,8 @@ class Rounds:
         while (progress := self.pace.progress()) < end:
             span = self._span(count := group_count(coordinator), end - began)
             until = progress + span if progress + 1.4 * span < end else end
-            heat = (cooled(hot, (at - began) / (end - began)) for at in (progress, until))
-            tasks, pressing = self._tasks(count, self.pace.share(until), *heat), until < _PRESSING_UNTIL
+            temperature = (cooled(hot, (at - began) / (end - began)) for at in (progress, until))
+            tasks, pressing = self._tasks(count, self.pace.share(until), *temperature), until < _PRESSING_UNTIL
             for task in tasks:
                 task.serve_all = coordinator.complete or pressing
                 task.trim = self.problem.fewest_vehicles and pressing
@@ -159,7 +159,7 @@ class Rounds:
         span = min(span, _LONGEST_RENEWAL)
         tasks = self._tasks(count, self.pace.share(self.pace.progress() + span), coordinator.hot, COLD)
         for task in tasks:
-            task.hot *= random.uniform(*_REGION_HEAT)
+            task.hot *= random.uniform(*_REGION_TEMPERATURE)
             task.route_price = coordinator.route_price()
         routes, rank = coordinator.routes, coordinator.rank
         self._run(tasks)

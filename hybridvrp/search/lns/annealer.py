@@ -24,7 +24,6 @@ from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.lns import ejections
 from hybridvrp.search.lns.annealing_state import build_annealing
 from hybridvrp.search.lns.gathering import gather, same_vehicle_price, set_rates
-from hybridvrp.search.lns.heat import leg_price, sample
 from hybridvrp.search.lns.insertions import scan_calls, scan_trips, time_price
 from hybridvrp.search.lns.loop import anneal
 from hybridvrp.search.lns.pairs import pair_time_price, scan_pair
@@ -32,6 +31,7 @@ from hybridvrp.search.lns.patterns import choose_pattern
 from hybridvrp.search.lns.recreate import call_partners, place_in_bundle, recreate, review_bundles
 from hybridvrp.search.lns.ruin import change_decision, empty_cell, remove_partners, ruin, vary_calls
 from hybridvrp.search.lns.stations import range_test
+from hybridvrp.search.lns.temperature import leg_price, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pool import Pooled, drain, pool_route
@@ -75,7 +75,7 @@ class Annealer(LocalSearch):
             (inst.paired and inst.scheduled, [pair_time_price]),
             (len(inst.reloads), [scan_trips]),
             (inst.keeps_timing, [time_price]),
-            (len(inst.tanks), [range_test]),
+            (len(inst.resources), [range_test]),
             (inst.first_depot > inst.size, [vary_calls, *[scan_calls] * rules.active]),
             (inst.scheduled, [survey, narrow]),
             (rules.active, [remove_partners, call_partners]),

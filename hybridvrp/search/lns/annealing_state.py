@@ -151,7 +151,7 @@ def _scan_is_exact(solution: Solution) -> bool:
     inst, rules = solution.inst, solution.rules
     if len(inst.breaks) or len(inst.reloads) or inst.details.late_rate.any() or inst.details.setup.any():
         return False
-    if len(inst.tanks) or rules.network.time_dependent:
+    if len(inst.resources) or rules.network.time_dependent:
         return False
     if inst.keeps_timing and (inst.paired or inst.several_windows):
         return False

@@ -22,9 +22,9 @@ _COUNTED_BURST = 1000
 _POOLING_FROM = 0.2
 """The stage of a cooling."""
 _TRIMMING_SHARE = 0.8
-_TRIMMING_HEAT, _TRIMMING_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
+_TRIMMING_TEMPERATURE, _TRIMMING_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
 """Trimming cools again and again, as routes are shortest when cold and so leave most room. Each cycle starts at this
-share of the task's heat, falls by this factor, and takes so many iterations for each job."""
+share of the task's temperature, falls by this factor, and takes so many iterations for each job."""
 _TRIMMING_PATIENCE = 0.4
 """The share of a run that may pass without progress while one job is missed. With more, it is less."""
 
@@ -59,7 +59,7 @@ class Task:
     """Plans from before this progress do not count as the result, so that a longer cooling can go on from it."""
     tolerance: float = math.inf
     """If the result is dearer than the start by more than so many *swings*, the start is kept. A swing is about how far
-    the cost wanders at this heat: the temperature times the root of the number of visits."""
+    the cost wanders at this temperature: the temperature times the root of the number of visits."""
     pooling: int = 0
     """How many of the routes that it passes through are brought back."""
     reporting: bool = False
@@ -151,7 +151,7 @@ class Run:
                 self.shortfall = fewest
                 return False
             stage = pace.done / (_CYCLE_PER_JOB * len(search.jobs.table)) % 1
-            self.burst(self.task.hot * _TRIMMING_HEAT * _TRIMMING_FALL**stage)
+            self.burst(self.task.hot * _TRIMMING_TEMPERATURE * _TRIMMING_FALL**stage)
         return True
 
     def cool(self) -> None:

@@ -50,7 +50,7 @@ class Insertions(Struct):
     last_calls: bool
     """A call at a reload depot on the way home may pay: for a rule, or as a way round."""
     calling: float
-    """Rules may want a call that no tank needs. This is the share of its detour that an estimate counts, or -1."""
+    """Rules may want a call that no resource needs. This is the share of its detour that an estimate counts, or -1."""
     recalled: bool
     """The insertion under test has changed the calls of its route."""
     earliest: int
@@ -175,7 +175,7 @@ def time_price(
         tail = onward + timing[route.last].spent - timing[p + 1].spent
         waited = max(start + tail, timing[p + 1].back_from) - min(timing[p].leave_by, latest - spent)
         duration = max(spent + tail + spec.rest + route.break_time, 0 if inst.several_windows else waited)
-        if duration > spec.max_duration and spec.roads < 0 and spec.end_tank == spec.first_tank:
+        if duration > spec.max_duration and spec.roads < 0 and spec.end_resource == spec.first_resource:
             return NEVER
         price += insertions.time_rate * (duration - route.duration)
     return price
@@ -199,7 +199,7 @@ def _consider(
         price += _added_excess(inst, plan, visit, r, p) * prices.excess
     if inst.keeps_timing and price < insertions.cutoff:
         price += time_price(inst, plan, rules.network, insertions, visit, r, p, insertions.cutoff - price)
-        if spec.end_tank > spec.first_tank and price < insertions.cutoff:
+        if spec.end_resource > spec.first_resource and price < insertions.cutoff:
             answer = range_test(inst, plan, r, visit, p)
             price += 0.0 if answer == FITS else _CALL_PRICE * prices.leg if answer == NEEDS_CALLS else NEVER
     if len(rules.order_of) and price < insertions.cutoff:

@@ -12,20 +12,20 @@ FITS, NEEDS_CALLS, TOO_LATE = range(3)
 
 @kernel
 def _runs(inst: Instance, plan: Plan, r: int, index: int, visit: int, after: int, anywhere: bool) -> bool:
-    """Whether one tank lasts and the windows hold, at its quickest rate. `anywhere` leaves out the calls, and lets
+    """Whether one resource lasts and the windows hold, at its quickest rate. `anywhere` leaves out the calls, and lets
     every stop refill."""
-    spec, tank, stops, last = inst.fleet[r], inst.tanks[index], plan.stops[r], plan.routes[r].last
-    steps, times, rate = inst.arcs[tank.steps], inst.arcs[spec.time], tank.quickest
-    time, level, before = float(spec.open), float(tank.initial), stops[0]
+    spec, resource, stops, last = inst.fleet[r], inst.resources[index], plan.stops[r], plan.routes[r].last
+    steps, times, rate = inst.arcs[resource.steps], inst.arcs[spec.time], resource.quickest
+    time, level, before = float(spec.open), float(resource.initial), stops[0]
     spare = 0.0
     for p in range(1, last + 2):
         stop = visit if p == after + 1 else stops[p if p <= after else p - 1]
         if anywhere and inst.size <= stop < inst.first_depot:
             continue
         node, level = inst.nodes[stop], level + steps[before, stop]
-        need = max(0.0, floor_at(inst, tank, stop, p > last) - level)
+        need = max(0.0, floor_at(inst, resource, stop, p > last) - level)
         if anywhere:
-            spare = need + tank.upper - max(level, level + need)
+            spare = need + resource.upper - max(level, level + need)
         time, close = time + times[before, stop] + need * rate, spec.close if p > last else node.close
         if need > spare + 1 or time > close + 1:
             return False
@@ -33,7 +33,7 @@ def _runs(inst: Instance, plan: Plan, r: int, index: int, visit: int, after: int
         if time < node.open:
             amount = min(spare, (node.open - time) / rate)
             time, level, spare = float(node.open), level + amount, spare - amount
-        spare = tank.upper - level if gives(inst, tank, stop) else min(spare, (close - time) / rate)
+        spare = resource.upper - level if gives(inst, resource, stop) else min(spare, (close - time) / rate)
         time, before = time + node.service, stop
     return True
 
@@ -42,7 +42,7 @@ def _runs(inst: Instance, plan: Plan, r: int, index: int, visit: int, after: int
 def range_test(inst: Instance, plan: Plan, r: int, visit: int, p: int) -> int:
     """Whether `visit` fits after cell p with the route's calls, perhaps with others, or with none."""
     answer = FITS
-    for index in range(inst.fleet[r].first_tank, inst.fleet[r].end_tank):
+    for index in range(inst.fleet[r].first_resource, inst.fleet[r].end_resource):
         if not _runs(inst, plan, r, index, visit, p, False):
             if inst.first_depot == inst.size or not _runs(inst, plan, r, index, visit, p, True):
                 return TOO_LATE

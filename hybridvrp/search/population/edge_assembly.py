@@ -20,7 +20,7 @@ from hybridvrp.search.population.education import educate
 from hybridvrp.search.population.members import DEPOT
 
 _LONGEST_CHAIN, _REMEMBERED = 30, 2**16
-_EFFORT, _HEAT = 1, 0.1
+_EFFORT, _TEMPERATURE = 1, 0.1
 """Of an education. Trying many chains gains more than trying each for long."""
 
 
@@ -160,7 +160,7 @@ def assemble(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, dono
         return 0
     begin(rules, state.undo)
     if rewire(inst, plan, state, donor):
-        done = educate(inst, plan, rules, state, _EFFORT, _HEAT, float(cost), most)
+        done = educate(inst, plan, rules, state, _EFFORT, _TEMPERATURE, float(cost), most)
     if state.best.cost == cost:
         donor.failed[key % _REMEMBERED] = key
     _return_to_best(inst, plan, state.best)

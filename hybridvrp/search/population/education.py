@@ -12,7 +12,14 @@ _STEPS = 5
 
 @unit
 def educate(
-    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, effort: int, heat: float, rival: float, most: int
+    inst: Instance,
+    plan: Plan,
+    rules: Rulebook,
+    state: Annealing,
+    effort: int,
+    temperature: float,
+    rival: float,
+    most: int,
 ) -> int:
     """Take up to `most` iterations and return how many: in each step, `effort` for each visit of `state.focus`.
 
@@ -25,7 +32,7 @@ def educate(
     state.building = False
     for _ in range(_STEPS):
         count = min(1 + effort * state.focus_count, most - done)
-        done += anneal(inst, plan, rules, state, count, heat * share * prices.leg)
+        done += anneal(inst, plan, rules, state, count, temperature * share * prices.leg)
         prices.excess *= 3 if plan.overloaded else 1
         prices.warp *= 3 if plan.warp else 1
         if plan.cost == rival or plan.cost > rival + share * prices.leg * state.focus_count**0.5:

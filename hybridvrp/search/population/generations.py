@@ -14,7 +14,7 @@ from hybridvrp.search.population.education import educate
 from hybridvrp.search.population.members import DEPOT, Links, Member, Members
 from hybridvrp.search.population.route_exchange import cross
 
-_EXCHANGE_EFFORT, _EXCHANGE_HEAT = 6, 0.3
+_EXCHANGE_EFFORT, _EXCHANGE_TEMPERATURE = 6, 0.3
 _CHAINS_PER_CHILD = 30
 _MOST_ITERATIONS = 3000
 """Of one education, which the clock cannot stop."""
@@ -72,7 +72,7 @@ class _Breeder:
         focus = Links.of(child, self.size).new_to(base.links, mate.links).tolist() or [self.random.integers(self.size)]
         state.focus[: len(focus)], state.focus_count = self.local[focus], len(focus)
         search.forget_best()
-        settings = _EXCHANGE_EFFORT, _EXCHANGE_HEAT, NEVER, self._iterations_left()
+        settings = _EXCHANGE_EFFORT, _EXCHANGE_TEMPERATURE, NEVER, self._iterations_left()
         self.run.pace.done += search.call(educate, search.inst, search.plan, search.rules, state, *settings)
         self._admit_best()
 

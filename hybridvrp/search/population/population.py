@@ -30,7 +30,7 @@ _BREEDING_SHARE = 0.025
 """Of the time, for a task that breeds."""
 _PARTITION_STAGES = (0, 0.4, 0.75)
 _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.1, 10
-_SPARE_VEHICLES, _SPARE_ROUTE_PRICE, _SPARE_HEAT = 3, 2, (2.0, 0.4)
+_SPARE_VEHICLES, _SPARE_ROUTE_PRICE, _SPARE_TEMPERATURE = 3, 2, (2.0, 0.4)
 
 
 class Population:
@@ -88,7 +88,7 @@ class Population:
         freely, and set partitioning can pick the smaller number of routes from all that it saw."""
         coordinator = self.coordinator
         until = coordinator.pace.progress() + self.step
-        tasks = coordinator.task_for_each_worker(coordinator.routes, until, *_SPARE_HEAT)
+        tasks = coordinator.task_for_each_worker(coordinator.routes, until, *_SPARE_TEMPERATURE)
         for task in tasks:
             task.most_routes += _SPARE_VEHICLES
             task.route_price, task.pooling = _SPARE_ROUTE_PRICE, 2 * pooled_in(coordinator, self.step)

@@ -68,7 +68,7 @@ def _later_columns(result: Result, taken: Collection[str]) -> dict[str, Callable
     for key in text_attrs(model.vehicles):
         title = f"vehicle_{key}" if heading(key) in taken else key
         columns[title] = lambda route, event, key=key: route and route.vehicle.attrs.get(key)  # type: ignore[misc]
-    for path, field in product((path for path in model.paths if path.is_tank), ("refilled", "levels")):
+    for path, field in product((path for path in model.paths if path.is_refillable), ("refilled", "levels")):
         title = f"{field.removesuffix('s')}_{path.name}"
         columns[title] = lambda _, event, p=path, f=field: getattr(event.stop, f, {}).get(p)  # type: ignore[misc]
     if model.earlier is not None:

@@ -14,7 +14,7 @@ FINEST_AMOUNT = 1000
 """The solver chooses amounts in steps of at most one over this."""
 
 
-class Tank(NamedTuple):
+class Resource(NamedTuple):
     """In the path's scaled integers."""
 
     path: Path
@@ -37,11 +37,11 @@ class Deadlines(NamedTuple):
     spans: Sequence[int]
 
 
-def fill_up(tank: Tank, stops: Sequence[int], levels: Sequence[int]) -> list[int]:
+def fill_up(resource: Resource, stops: Sequence[int], levels: Sequence[int]) -> list[int]:
     """`levels` are those of a route that takes nothing."""
     amounts, taken = [], 0
     for stop, level in zip(stops, levels):
-        amounts.append(max(0, tank.upper - level - taken) if stop in tank.rates else 0)
+        amounts.append(max(0, resource.upper - level - taken) if stop in resource.rates else 0)
         taken += amounts[-1]
     return amounts
 
@@ -49,8 +49,8 @@ def fill_up(tank: Tank, stops: Sequence[int], levels: Sequence[int]) -> list[int
 class _Offers:
     """What the calls so far could still give, the quickest first. Taking any of it keeps the windows so far."""
 
-    def __init__(self, tank: Tank, cells: int) -> None:
-        self.tank, self.amounts = tank, [0] * cells
+    def __init__(self, resource: Resource, cells: int) -> None:
+        self.resource, self.amounts = resource, [0] * cells
         self.left: list[tuple[Fraction, int, int]] = []
 
     def _split(self, amount: float, time: float) -> list[int]:
@@ -72,23 +72,27 @@ class _Offers:
         return sum(math.ceil(rate * part) for (rate, _, _), part in parts)
 
 
-def choose_amounts(tank: Tank, stops: Sequence[int], levels: Sequence[int], deadlines: Deadlines | None) -> list[int]:
+def choose_amounts(
+    resource: Resource, stops: Sequence[int], levels: Sequence[int], deadlines: Deadlines | None
+) -> list[int]:
     """The least that keeps the path above `lower`, or else all that can be had. It is taken where it delays the route
     least: in time that would be spent waiting, and otherwise at the quickest station."""
-    rooms = list(accumulate(reversed([tank.upper - level for level in levels]), min))[::-1]
-    offers, time = _Offers(tank, len(stops)), deadlines.departure if deadlines else 0
+    rooms = list(accumulate(reversed([resource.upper - level for level in levels]), min))[::-1]
+    offers, time = _Offers(resource, len(stops)), deadlines.departure if deadlines else 0
     for p, (stop, level) in enumerate(zip(stops, levels)):
-        time += offers.take(amount=tank.lower - level - sum(offers.amounts))
+        time += offers.take(amount=resource.lower - level - sum(offers.amounts))
         if deadlines:
             time += offers.take(time=deadlines.opens[p] - time)
             time = max(time, deadlines.opens[p])
             offers.cut(time=deadlines.closes[p] - time)
             time += deadlines.spans[p]
-        if stop in tank.rates:
+        if stop in resource.rates:
             room = rooms[p] - sum(offers.amounts)
-            offers.left = sorted([*offers.left, (tank.rates[stop], p, room)], key=lambda offer: (offer[0], -offer[1]))
+            offers.left = sorted(
+                [*offers.left, (resource.rates[stop], p, room)], key=lambda offer: (offer[0], -offer[1])
+            )
             offers.cut(amount=room)
-    spare = max(0, tank.lower - min(levels))
+    spare = max(0, resource.lower - min(levels))
     for p, amount in enumerate(offers.amounts):
         offers.amounts[p] = min(amount, spare)
         spare -= offers.amounts[p]
