@@ -61,7 +61,7 @@ def test_long_routes_are_bred_and_a_fleet_is_reduced_on_the_workers(cluster, mon
         model.objective = objective
         result = model.solve(iterations=40_000, client=cluster[0])
         assert result.status == "feasible" and model.check(result).cost == result.cost
-    assert any(task.method for task in tasks) and any(task.bidding for task in tasks)
+    assert any(task.method for task in tasks) and any(task.cheap_ejections for task in tasks)
     assert sum(executed(cluster[0]).values()) > 0.9 * len(tasks)
 
 

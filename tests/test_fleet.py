@@ -41,21 +41,21 @@ def test_the_fleet_shrinks_to_that_of_a_hidden_plan(seed, ruled):
 
 
 @pytest.fixture
-def bids(monkeypatch):
-    """For each bid: the vehicles before it, those that it tried, and those after it."""
-    made, bid = [], fleet_reduction._bid
+def ejecting_runs(monkeypatch):
+    """For each run with cheap ejections: the vehicles before it, those that it tried, and those after it."""
+    made, run = [], fleet_reduction._run_with_cheap_ejections
 
     def watched(coordinator, tried):
         before = len(coordinator.routes)
-        bid(coordinator, tried)
+        run(coordinator, tried)
         made.append((before, tried, len(coordinator.routes)))
 
-    monkeypatch.setattr(fleet_reduction, "_bid", watched)
+    monkeypatch.setattr(fleet_reduction, "_run_with_cheap_ejections", watched)
     return made
 
 
 @pytest.mark.parametrize("block", range(2))
-def test_the_fleet_and_then_the_cost_are_those_of_brute_force(block, bids, caplog):
+def test_the_fleet_and_then_the_cost_are_those_of_brute_force(block, ejecting_runs, caplog):
     for seed in range(block * 20, block * 20 + 20):
         model = random_model(seed, 4, 3, shift=50)
         model.objective = "vehicles"
@@ -63,25 +63,25 @@ def test_the_fleet_and_then_the_cost_are_those_of_brute_force(block, bids, caplo
         result = model.solve(iterations=6000, seed=seed)
         assert result.complete == (best is not None), seed
         assert best is None or (len(result.routes), result.cost) == (best[0], pytest.approx(float(best[1]))), seed
-    assert len(bids) > 5 and not caplog.records
+    assert len(ejecting_runs) > 5 and not caplog.records
 
 
 @pytest.mark.parametrize("ruled", [False, True])
-def test_bidding_alone_drops_vehicles_and_a_lost_bid_keeps_the_plan(monkeypatch, bids, ruled):
-    monkeypatch.setattr(fleet_reduction, "_trim", lambda *_: 1)
-    monkeypatch.setattr(fleet_reduction, "_BIDDING_SHARE", 0.15)
+def test_cheap_ejections_alone_drop_vehicles_and_a_failure_keeps_the_plan(monkeypatch, ejecting_runs, ruled):
+    monkeypatch.setattr(fleet_reduction, "_eliminate_routes", lambda *_: 1)
+    monkeypatch.setattr(fleet_reduction, "_EJECTING_SHARE", 0.15)
     monkeypatch.setattr(fleet_reduction, "_SETTLING_SHARE", 0.02)
     model = planted(0, 6, ruled)
     model.objective = "vehicles"
     result = model.solve(iterations=60_000, workers=1)
-    *won, (before, tried, after) = bids
+    *won, (before, tried, after) = ejecting_runs
     assert won and all(after <= tried for _, tried, after in won)
     assert result.complete and len(result.routes) == before == tried + 1 == after <= 6
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_bidding_with_the_same_seed_and_count_gives_the_same_plan(bids, workers):
+def test_cheap_ejections_with_the_same_seed_and_count_give_the_same_plan(ejecting_runs, workers):
     model = planted(1, 4, ruled=False)
     model.objective = "vehicles"
     first, second = (model.solve(iterations=20_000, workers=workers) for _ in "ab")
-    assert bids and first.complete and first.plan == second.plan
+    assert ejecting_runs and first.complete and first.plan == second.plan

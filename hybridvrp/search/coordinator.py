@@ -90,12 +90,14 @@ class Coordinator:
         return [self.task(routes, until, hot, cold, **settings) for _ in range(self.workers.size)]
 
     def run(self, tasks: list[Task]) -> list[Done | None]:
-        """The pace counts the iterations of one worker. Only trimming may stop early. Once there is a plan, no task
+        """The pace counts the iterations of one worker. Only route elimination may stop early. Once there is a plan, no task
         begins after the deadline."""
         if self.rank is not None and self.pace.budget.out_of_time():
             return [None] * len(tasks)
         results = list(self.workers.run(tasks))
-        counts = (done.iterations if done and task.trim else task.iterations for task, done in zip(tasks, results))
+        counts = (
+            done.iterations if done and task.eliminate_routes else task.iterations for task, done in zip(tasks, results)
+        )
         self.pace.done += math.ceil(sum(filter(None, counts)) / self.workers.size)
         for done in filter(None, results):
             merge_pools(self.pool, done.pooled)

@@ -135,7 +135,7 @@ class Rounds:
             tasks, pressing = self._tasks(count, self.pace.share(until), *temperature), until < _PRESSING_UNTIL
             for task in tasks:
                 task.serve_all = coordinator.complete or pressing
-                task.trim = self.problem.fewest_vehicles and pressing
+                task.eliminate_routes = self.problem.fewest_vehicles and pressing
                 task.forget_until = 0.8 if until < end else 0
                 task.tolerance = _TOLERANCE if progress - began > _WARMING_UNTIL * (end - began) else math.inf
             self._run(tasks)

@@ -21,11 +21,11 @@ _BURSTS = 40
 _COUNTED_BURST = 1000
 _POOLING_FROM = 0.2
 """The stage of a cooling."""
-_TRIMMING_SHARE = 0.8
-_TRIMMING_TEMPERATURE, _TRIMMING_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
+_ELIMINATION_SHARE = 0.8
+_ELIMINATION_TEMPERATURE, _ELIMINATION_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
 """Trimming cools again and again, as routes are shortest when cold and so leave most room. Each cycle starts at this
 share of the task's temperature, falls by this factor, and takes so many iterations for each job."""
-_TRIMMING_PATIENCE = 0.4
+_ELIMINATION_PATIENCE = 0.4
 """The share of a run that may pass without progress while one job is missed. With more, it is less."""
 
 
@@ -45,11 +45,11 @@ class Task:
     """Press harder and harder for missed jobs. Otherwise some are taken to be out of reach."""
     lenient: bool = True
     """Pass through plans that are overloaded or late, at a price: see `Annealer.relax`."""
-    trim: bool = False
+    eliminate_routes: bool = False
     """Try to do with fewer vehicles."""
     patience: float = 1
     """The most of its time that trimming may pass without progress."""
-    bidding: bool = False
+    cheap_ejections: bool = False
     """Jobs start cheap to leave out, and bid for their places: see `ejections`."""
     most_routes: int = 0
     """If above zero, no more vehicles are used, even if jobs are then missed."""
@@ -123,7 +123,7 @@ class Run:
             search.observer.report(search.best_routes, rank)
         search.observer.poll()
 
-    def trim(self) -> None:
+    def eliminate_routes(self) -> None:
         """Do with one vehicle less, as long as that succeeds."""
         search = self.search
         fewest, most = search.fewest_routes(), search.state.max_routes
@@ -146,12 +146,12 @@ class Run:
             missed = max(1, (search.jobs.missing - allowed) / search.jobs.table["weight"].max(initial=1))
             if missed < fewest:
                 fewest, since = missed, pace.progress()
-            patience = min(self.task.patience, _TRIMMING_PATIENCE / fewest**1.5)
-            if pace.progress() > min(_TRIMMING_SHARE, since + patience):
+            patience = min(self.task.patience, _ELIMINATION_PATIENCE / fewest**1.5)
+            if pace.progress() > min(_ELIMINATION_SHARE, since + patience):
                 self.shortfall = fewest
                 return False
             stage = pace.done / (_CYCLE_PER_JOB * len(search.jobs.table)) % 1
-            self.burst(self.task.hot * _TRIMMING_TEMPERATURE * _TRIMMING_FALL**stage)
+            self.burst(self.task.hot * _ELIMINATION_TEMPERATURE * _ELIMINATION_FALL**stage)
         return True
 
     def cool(self) -> None:
@@ -168,7 +168,7 @@ class Run:
                 prices = prices or (search.prices.excess, search.prices.warp)
                 search.prices.excess *= 1.5 if plan.overloaded else 1
                 search.prices.warp *= 1.5 if plan.warp else 1
-            if task.bidding:
+            if task.cheap_ejections:
                 ejections.follow_bidding(search.prices, stage, self.pace.done, search.best.missing > 0)
             else:
                 ejections.follow_cooling(search.prices, search.jobs, stage)
@@ -184,18 +184,18 @@ def perform(search: Annealer, task: Task) -> Done:
     start_rank = search.best_rank()
     start = search.best_routes() if start_rank else {}
     run.report()
-    if task.trim:
-        run.trim()
+    if task.eliminate_routes:
+        run.eliminate_routes()
     if search.best.counts_vehicles and (task.most_routes or not search.jobs.missing):
         search.state.max_routes = task.most_routes or search.plan.used
-    if task.lenient and (task.group is None or not search.jobs.missing) and not task.trim:
+    if task.lenient and (task.group is None or not search.jobs.missing) and not task.eliminate_routes:
         search.relax()
-    if task.bidding:
+    if task.cheap_ejections:
         search.forget_best()
         ejections.open_bidding(search.prices, (search.plan.cost + search.prizes) / len(search.jobs.table))
     elif task.most_routes and not search.plan.warping:
         ejections.allow(search.prices)
-    if not task.trim or task.group is not None:
+    if not task.eliminate_routes or task.group is not None:
         run.cool()
     rank, pooled = search.best_rank(), drain(search, search.pool, task.pooling)
     allowed = task.tolerance * (task.hot * search.prices.leg * math.sqrt(search.inst.size) or 1)

@@ -69,7 +69,7 @@ class Population:
     def found(self) -> None:
         coordinator, size = self.coordinator, self.coordinator.workers.size
         tried: list[tuple[Rank, float]] = []
-        if coordinator.problem.fewest_vehicles:  # Bidding may have found a plan that no short run matches.
+        if coordinator.problem.fewest_vehicles:  # Cheap ejections may have found a plan that no short run matches.
             self._admit(coordinator.rank, coordinator.routes)
         for wave in range(self.waves - self.spare_waves):
             start = {} if self.fresh and wave * size >= _RUNS_FROM_THE_BEST else coordinator.routes
