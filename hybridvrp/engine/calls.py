@@ -1,7 +1,7 @@
 """Chooses the calls at stations for a given order of visits: a shortest path with resources.
 
-A label is one way to get to a stop. For each resource it has a level, and a spare amount that the last calls could still
-have given, at a rate. That is close to what `timing.refills` finds, and `refresh` has the last word.
+A label is one way to get to a stop. For each resource it has a level, and a spare amount that the last calls could
+still have given, at a rate. That is close to what `timing.refills` finds, and `refresh` has the last word.
 """
 
 from typing import Any

@@ -4,7 +4,8 @@ A Struct lays its fields out once in a block of 64-bit words: one for a number o
 address and its shape.
 """
 
-from typing import Annotated, Any, ClassVar, NamedTuple, get_args, get_origin
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -88,8 +89,13 @@ def table(kind: np.dtype[Any], shape: int | tuple[int, ...]) -> Table:
     return np.zeros(shape, dtype=(np.record, kind)).view(Records)
 
 
-def rows(kind: np.dtype[Any], values: list[tuple[Any, ...]]) -> Table:
-    return np.array(values, dtype=(np.record, kind)).view(Records)
+def record_of(row: type) -> np.dtype[Any]:
+    """The record with the fields of a NamedTuple, for rows that Python builds one by one."""
+    return np.dtype([(name, np.float64 if kind is float else np.int64) for name, kind in get_type_hints(row).items()])
+
+
+def rows(kind: np.dtype[Any], values: Iterable[tuple[Any, ...]]) -> Table:
+    return np.array(list(values), dtype=(np.record, kind)).view(Records)
 
 
 def ints(shape: int | tuple[int, ...], fill: int = 0) -> Table:

@@ -8,8 +8,7 @@ from typing import Any
 from hybridvrp.engine.rules import rulebook
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.store import COST, VIOLATION
-from hybridvrp.lowering.emit.assembler import Owners
-from hybridvrp.lowering.recognise.forms import Link, Program
+from hybridvrp.lowering.recognise.forms import Link, Owners, Program
 from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.language.expr import Expr, Var

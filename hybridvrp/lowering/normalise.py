@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 from hybridvrp.model.language.expr import (
     AnyOf,
     Compare,
     Const,
+    Emitter,
     Expr,
-    Linear,
     OptionalMax,
+    Range,
     Sizes,
     Values,
     Var,
+    extent,
+    flattened,
     linear,
 )
-from hybridvrp.model.language.extent import extent, trends
+from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import Number
 
@@ -31,20 +34,23 @@ class Least(OptionalMax):
 
     def __init__(self, lowest: Number, step: Number, bounds: Iterable[Expr]) -> None:
         super().__init__(Const(lowest), *bounds)
-        self.lowest, self.step, self._limits = lowest, step, (lowest, math.inf)  # type: ignore[assignment]
+        self.lowest, self.step = lowest, step
 
     def evaluate(self, values: Values) -> Number:
         return self.lowest - (self.lowest - super().evaluate(values)) // self.step * self.step
 
+    def emit(self, code: Emitter) -> None:
+        own = self.unit(code.sizes)
+        fine = math.lcm(own, self.common_unit(code.sizes))
+        code.maximum(self, fine, of_present=True)
+        code.steps_to_reach(int(self.lowest * fine), int(self.step * fine))
+        code.scale(int(self.step * own), int(self.lowest * own))
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        return self.lowest, math.inf  # type: ignore[return-value]
+
     def unit(self, sizes: Sizes) -> int:
         return math.lcm(self.lowest.denominator, self.step.denominator)
-
-
-def flattened(expr: Expr) -> Linear:
-    """As one sum, whatever a substitution has nested."""
-    terms = expr.terms() if isinstance(expr, Linear) else [(1, expr)]
-    inner = [(factor, flattened(arg) if isinstance(arg, Linear) else arg) for factor, arg in terms]
-    return linear([*inner, (1, expr.constant if isinstance(expr, Linear) else 0)])
 
 
 def values_of(decision: Var) -> list[Number]:

@@ -25,8 +25,8 @@ from hybridvrp.model.numbers import (
     scaled,
     size_of,
 )
-from hybridvrp.model.resources import FINEST_AMOUNT, Resource
 from hybridvrp.model.statement import Statement
+from hybridvrp.model.stations import FINEST_AMOUNT, Resource
 from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
 
 Spans = tuple[tuple[int, int], ...]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from hybridvrp.model.entities import Path
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.resources import Deadlines, Resource, choose_amounts, fill_up
 from hybridvrp.model.routes import Route
 from hybridvrp.model.scaled import Spans
+from hybridvrp.model.stations import Deadlines, Resource, choose_amounts, fill_up
 from hybridvrp.model.traffic import Road
 from hybridvrp.model.travel import FORBIDDEN
 

@@ -90,8 +90,8 @@ class Coordinator:
         return [self.task(routes, until, hot, cold, **settings) for _ in range(self.workers.size)]
 
     def run(self, tasks: list[Task]) -> list[Done | None]:
-        """The pace counts the iterations of one worker. Only route elimination may stop early. Once there is a plan, no task
-        begins after the deadline."""
+        """The pace counts the iterations of one worker. Only route elimination may stop early. Once there is a plan, no
+        task begins after the deadline."""
         if self.rank is not None and self.pace.budget.out_of_time():
             return [None] * len(tasks)
         results = list(self.workers.run(tasks))

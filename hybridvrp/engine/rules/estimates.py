@@ -1,8 +1,8 @@
 """What the schedule would add to the price of an insertion, in constant time. The push then gives the true price.
 
-Before a job is inserted, all that bears on its times is boiled down to a few breakpoints. One on side 0 is on the start of
-its first visit, on side 1 on that of a pair's delivery, and on side 2 on the time between the two. A rising breakpoint costs
-`weight` for each tick after `at`, and a falling one for each tick before.
+Before a job is inserted, all that bears on its times is boiled down to a few breakpoints. One on side 0 is on the start
+of its first visit, on side 1 on that of a pair's delivery, and on side 2 on the time between the two. A rising
+breakpoint costs `weight` for each tick after `at`, and a falling one for each tick before.
 """
 
 from hybridvrp.engine.rules.programs import share_of
@@ -11,6 +11,7 @@ from hybridvrp.engine.schedule.delay import gap_of
 from hybridvrp.engine.schedule.network import (
     LINE,
     NO_EDGE,
+    NO_PEAK,
     RAMP,
     STEP,
     Network,
@@ -31,8 +32,8 @@ FIRST, SECOND, BETWEEN = range(3)
 
 @kernel
 def _slope(rules: Rulebook, node: int, r: int, p: int) -> float:
-    """What one tick later costs at this node alone, which is cell p of route r. Its next turn goes in the slack profile.
-    Durations are priced for the route as a whole."""
+    """What one tick later costs at this node alone, which is cell p of route r. Its next turn goes in the slack
+    profile. Durations are priced for the route as a whole."""
     net, slope, profile = rules.network, 0.0, rules.network.profiles[r, p]
     for at in range(net.nodes[node].first_term, net.nodes[node].end_term):
         term, gap = net.terms[net.lists[at]], gap_of(net, rules.store, net.lists[at])
@@ -41,7 +42,7 @@ def _slope(rules: Rulebook, node: int, r: int, p: int) -> float:
             if term.form == LINE or gap >= int(term.head == node):
                 weight *= share_of(rules, term.peak, term.argument) if term.peak >= 0 else 1.0
                 slope += weight if term.tail == node else -weight
-            elif term.tail == node and term.peak == -1 and profile.time - gap <= profile.due:
+            elif term.tail == node and term.peak == NO_PEAK and profile.time - gap <= profile.due:
                 profile.due, profile.rate = profile.time - gap, weight
     return slope
 
@@ -113,7 +114,8 @@ def _add_breakpoint(net: Network, side: int, rising: bool, form: int, at: float,
 
 @unit
 def narrow(inst: Instance, plan: Plan, rules: Rulebook, visit: int, side: int) -> None:
-    """Add the breakpoints of an unserved visit. Its edges to served nodes and to its partner become breakpoints of no return."""
+    """Add the breakpoints of an unserved visit. Its edges to served nodes and to its partner become breakpoints of no
+    return."""
     net, store, node = rules.network, rules.store, rules.network.nodes[visit]
     partner = inst.nodes[visit].partner if inst.nodes[visit].role else -1
     for at in range(node.first_out, node.end_in):
@@ -139,7 +141,7 @@ def narrow(inst: Instance, plan: Plan, rules: Rulebook, visit: int, side: int) -
             peak = rules.aggregates[term.peak]
             largest = max(0, get(store, peak.slot)) * peak.weight
             _add_breakpoint(net, side, True, RAMP, largest / weight - term.lag, weight)
-        weight *= term.peak == -1
+        weight *= term.peak == NO_PEAK
         if other == partner and term.tail == visit and side == SECOND:
             _add_breakpoint(net, BETWEEN, True, term.form, -term.lag, weight)
         elif get(store, net.early + other) >= 0 and term.tail == visit:

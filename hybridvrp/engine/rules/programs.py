@@ -19,11 +19,11 @@ def _look_up(rules: Rulebook, first: int, end: int, key: int) -> int:
     low, high = first, end
     while low < high:
         middle = (low + high) >> 1
-        if rules.keys[middle] < key:
+        if rules.entries[middle].key < key:
             low = middle + 1
         else:
             high = middle
-    return rules.values[low if low < end and rules.keys[low] == key else end]
+    return rules.entries[low if low < end and rules.entries[low].key == key else end].value
 
 
 @inlined
@@ -48,7 +48,7 @@ def _run(rules: Rulebook, index: int) -> int:
             top = max(top, a)
         elif code == op.AT_MOST:
             top = int(top <= a)
-        elif code == op.EQUAL or code == op.NOT:
+        elif code == op.IS_ZERO:
             top = int(top == 0)
         elif code == op.LOOKUP:
             top = _look_up(rules, a, b, top)
@@ -66,7 +66,7 @@ def _run(rules: Rulebook, index: int) -> int:
             elif code == op.MULTIPLY:
                 top *= stack[depth]
             else:
-                top = max(top, stack[depth]) if code == op.MAXIMUM else min(top, stack[depth])
+                top = max(top, stack[depth])
     return top
 
 

@@ -5,16 +5,16 @@ when one of them has changed. Its value goes to a target: the cost, the measure 
 time constraints, or an aggregate, which is a long sum or maximum that other programs read.
 """
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.store import Store
-from hybridvrp.jit.struct import Matrix, Struct, Table, record
+from hybridvrp.jit.struct import Matrix, Struct, Table, record, record_of
 
-LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, EQUAL, NOT, NEED, NEED_TOP, KEEP_IF = range(12)
-MULTIPLY, MAXIMUM, MINIMUM, LOOKUP, CEILING = range(12, 17)
+LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, IS_ZERO, NEED, NEED_TOP, KEEP_IF = range(11)
+MULTIPLY, MAXIMUM, LOOKUP, CEILING = range(11, 15)
 """NEED ends a program without a value unless its condition holds. KEEP_IF leaves the number below the top of the stack
 if the top is true, and otherwise NOTHING."""
 TO_COST, TO_VIOLATION, TO_GUARD = range(-3, 0)
@@ -27,15 +27,46 @@ EXP_UNIT = 2.0**30
 DECISION, PATTERN = 17, 18
 """The kinds of slot. ROUTE is the route of a visit, or -1. The two of ORDER are a route's sums over `orders`."""
 
-INSTRUCTION = record("op a b")
-PROGRAM = record("first end operands slot target scale one other first_related end_related")
-"""code[first:end] on a stack, reading the slots in `Rulebook.operands` from `operands`. It is zero unless the visits
-`one` and `other` share a route, if there are such. The related range is that of a guard's edges, or of the decisions
-that it reads in `Rulebook.related`."""
-AGGREGATE = record("slot first end largest smooth", "weight level width")
-"""The sum, or the `largest`, of programs[first:end]. A maximum that is a cost is flat almost everywhere, so the search
-is steered by `weight * width * log(sum(exp((term - level) / width)))`. That sum is in the slot `smooth`, in units of
-1 / EXP_UNIT, and the slot after it has what this adds to the true cost."""
+
+class Instruction(NamedTuple):
+    op: int
+    a: int = 0
+    b: int = 0
+
+
+class Program(NamedTuple):
+    """code[first:end] on a stack, reading the slots in `Rulebook.operands` from `operands`. A violation is its value
+    over `scale`. It is zero unless the visits `one` and `other` share a route, if there are such. The related range is
+    that of a guard's edges, or of the decisions that it reads in `Rulebook.related`."""
+
+    first: int
+    end: int
+    operands: int
+    slot: int
+    target: int
+    scale: int = 1
+    one: int = -1
+    other: int = -1
+    first_related: int = 0
+    end_related: int = 0
+
+
+class Aggregate(NamedTuple):
+    """The sum, or the `largest`, of programs[first:end]. A maximum that is a cost is flat almost everywhere, so the
+    search is steered by `weight * width * log(sum(exp((term - level) / width)))`. That sum is in the slot `smooth`, in
+    units of 1 / EXP_UNIT, and the slot after it has what this adds to the true cost."""
+
+    slot: int
+    first: int
+    end: int
+    largest: bool
+    smooth: int
+    weight: float
+    level: float = 0
+    width: float = 0
+
+
+INSTRUCTION, PROGRAM, AGGREGATE = record_of(Instruction), record_of(Program), record_of(Aggregate)
 OWNER = record(
     "first_same end_same first_different end_different first_tie end_tie first_share end_share "
     "first_decision end_decision bundle ordered"
@@ -48,6 +79,7 @@ if its programs can cost less than nothing."""
 BUNDLE = record("first end first_pattern end_pattern")
 """Optional visits, in related[first:end], that rules allow only in certain patterns: bit masks in `related`, each
 followed by its cost."""
+ENTRY = record("key value")
 ORDER = record("cost violation")
 
 
@@ -81,9 +113,8 @@ class Rulebook(Struct):
     aggregates: Annotated[Table, AGGREGATE, 1]
     operands: Table
     stack: Table
-    keys: Table
-    values: Table
-    """Lookup tables: sorted keys, each table followed by its default."""
+    entries: Annotated[Table, ENTRY, 1]
+    """Lookup tables: sorted keys with their values, each table followed by its default."""
     owners: Annotated[Table, OWNER, 1]
     related: Table
     decisions: Annotated[Table, CHOICE, 1]

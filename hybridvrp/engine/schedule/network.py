@@ -5,16 +5,18 @@ origin, which is time zero. The Store holds two values for each, or -1 if its vi
 The early one is the least that keeps all constraints. The actual one is later where that costs less, and rules read it.
 """
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.store import Store, get
+from hybridvrp.engine.store import ONE, ZERO, Store, get
 from hybridvrp.jit.kernels import inlined, kernel
-from hybridvrp.jit.struct import Matrix, Struct, Table, record
+from hybridvrp.jit.struct import Matrix, Struct, Table, record, record_of
 
 REFUSED, SCHEDULED, UNDECIDED = range(3)
 RAMP, LINE, STEP = range(3)
 NO_EDGE = 1 << 62
+NO_PEAK, ROUGH_PEAK = -1, -2
+"""A term within a maximum that is not smoothed steers the schedule, but prices no insertion."""
 
 NODE = record(
     "first_out end_out first_in end_in first_link end_link first_term end_term eager via via_stamp stamp due", "rate"
@@ -22,24 +24,59 @@ NODE = record(
 """Its ranges in `Network.lists`: edges out and in, the links with choices, and terms. It is `eager` if some term
 rewards a later time. `via` is the edge that last pushed it, if `via_stamp` is current. Each tick after `due` costs at
 least `rate`."""
-EDGE = record("tail head lag tail_stay head_stay guard stamp rank begin demand")
-"""head >= tail + lag, if the slot `guard` is not zero. The two stays are slots, for ends that depend on set-up."""
-LINK = record("first end guard capacity")
-"""A constraint with choices. If capacity < 0, one of edges[first:end] must hold. Otherwise those are the tasks of a
-resource: each runs from `head + begin` to `tail + lag`, with its `demand`."""
-TERM = record("tail head lag form factor peak argument whole", "weight")
-"""A part of the cost, in the gap `tail + lag - head`: `weight` times its positive part (RAMP), itself (LINE), or one
-if it is positive (STEP), times the slot `factor`. Terms only steer; programs give the price. Within a maximum, `peak`
-is that aggregate and `argument` the slot of the argument. `whole` marks the duration of a route."""
+
+
+class Edge(NamedTuple):
+    """head >= tail + lag, if the slot `guard` is not zero. The two stays are slots, for ends that depend on set-up."""
+
+    tail: int
+    head: int
+    lag: int
+    tail_stay: int
+    head_stay: int = ZERO
+    guard: int = ONE
+    stamp: int = 0
+    rank: int = 0
+    begin: int = 0
+    demand: int = 0
+
+
+class Choice(NamedTuple):
+    """A constraint that leaves a choice. If capacity < 0, one of edges[first:end] must hold. Otherwise those are the
+    tasks of a resource: each runs from `head + begin` to `tail + lag`, with its `demand`."""
+
+    first: int
+    end: int
+    guard: int
+    capacity: int
+
+
+class Term(NamedTuple):
+    """A piecewise-linear part of the cost, in the gap `tail + lag - head`: `weight` times its positive part (RAMP),
+    itself (LINE), or one if it is positive (STEP), times the slot `factor`. Terms only steer; programs give the price.
+    Within a maximum, `peak` is that aggregate and `argument` the slot of its own. `whole` marks a route's duration."""
+
+    tail: int
+    head: int
+    lag: int
+    form: int
+    factor: int
+    weight: float
+    peak: int = NO_PEAK
+    argument: int = 0
+    whole: bool = False
+
+
+EDGE, LINK, TERM = record_of(Edge), record_of(Choice), record_of(Term)
 FRAME = record("next end mark")
 """A choice being made: the options in edges[next:end] are untried, and the one before them is in force."""
 SPOT = record("disturbed relaid surveyed")
 """For a route: stamps that keep it from being listed twice, and the version that its slack profile is of."""
 SLACK_PROFILE = record("ready time forward_slack wait uneven due tied_due", "delay_slope rate tied_rate")
-"""For a cell: the early end of its stay, its actual start, how much longer the leg after it may take before some
-limit on the time between two stops breaks, and the wait before the next cell. Each tick of delay to it costs `delay_slope`
-up to that wait. Its own cost grows steeper by `rate` after `due`, and that of a node tied to it after `tied_due`.
-It is `uneven` if such a wait or turn lies ahead."""
+"""For a cell: the early end of its stay, its actual start, how much longer the leg after it may take before some limit
+on the time between two stops breaks, and the wait before the next cell. Each tick of delay to it costs `delay_slope` up
+to that wait. Its own cost grows steeper by `rate` after `due`, and that of a node tied to it after `tied_due`. It is
+`uneven` if such a wait or turn lies ahead."""
 BREAKPOINT = record("side rising form", "at weight")
 """A term as it bears on the visit about to be inserted. See `estimates`."""
 

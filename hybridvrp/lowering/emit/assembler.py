@@ -1,336 +1,209 @@
-"""Translates expressions into the stack programs that `programs` runs, and gives out the slots of the Store."""
+"""Collects the stack programs that expressions emit, which `engine.rules.programs` runs."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from hybridvrp.engine.rules import rulebook as op
-from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER, BY_TIME, STEERING
-from hybridvrp.lowering.normalise import Least, flattened
+from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER
+from hybridvrp.lowering.emit.slots import Read, Slots
+from hybridvrp.lowering.recognise.forms import Owners, level_of
 from hybridvrp.lowering.recognise.piecewise import spread
-from hybridvrp.lowering.recognise.shapes import Unsupported
-from hybridvrp.model.language.constraints import Global
-from hybridvrp.model.language.expr import (
-    TIME_KINDS,
-    VISIT_KINDS,
-    All,
-    Compare,
-    Const,
-    Expr,
-    Junction,
-    Linear,
-    Lookup,
-    Max,
-    Not,
-    OptionalMax,
-    Product,
-    Var,
-    linear,
-)
-from hybridvrp.model.language.variables import Weights
-from hybridvrp.model.scope import Scope
+from hybridvrp.model.language.expr import Const, Expr, Linear, Max, Var, flattened
+from hybridvrp.model.numbers import Number
 
-_KINDS = {
-    "served": op.SERVED,
-    "vehicle": op.VEHICLE,
-    "position": op.POSITION,
-    "next": op.NEXT,
-    "load": op.ABOARD,
-    "path": op.PATH,
-    "stay": op.STAY,
-    "used": op.USED,
-    "count": op.COUNT,
-    "total": op.TOTAL,
-    "distance": op.DISTANCE,
-    "driving": op.DRIVING,
-    "duration": op.DURATION,
-    "path_end": op.PATH_END,
-    "decision": op.DECISION,
-    "pattern": op.PATTERN,
-}
-_ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total", "decision"}
-_KNOWN = (Const, Var, Linear, Product, Max, Lookup, Compare, Not, Junction, Global)
-_MOST_GLOBAL_ARGS = 200
 _MOST_INLINE = 8
 """A sum or a maximum with more terms is an aggregate."""
 
-Owners = Mapping[Any, Any]
-"""For a rule that shares another's shape: its visits, vehicles and decisions, by those of the other."""
-Read = tuple[str, Any, Any] | int
-"""The kind, owner and detail of a variable, or a slot."""
 
-
-def translatable(expr: Expr) -> bool:
-    return all(
-        isinstance(node, _KNOWN) and not (isinstance(node, Global) and len(node.args) > _MOST_GLOBAL_ARGS)
-        for node in expr.walk()
-    )
-
-
-def level_of(expr: Expr) -> int:
-    kinds = {var.kind for var in expr.variables}
-    return BY_ASSIGNMENT if kinds <= _ASSIGNMENT_KINDS else BY_ORDER if kinds.isdisjoint(TIME_KINDS) else BY_TIME
-
-
-def peak_of(expr: Expr) -> tuple[Any, Max] | None:
+def _peak_of(cost: Expr) -> tuple[Number, Max] | None:
     """The factor and the maximum, if a cost is a multiple of a maximum over different things."""
-    total = flattened(expr)
+    total = flattened(cost)
     if len(total.args) != 1 or total.factors[0] <= 0 or not isinstance(peak := total.args[0], Max):
         return None
-    inner = [found[1] for arg in peak.args if (found := peak_of(arg))]
+    inner = [found[1] for arg in peak.args if (found := _peak_of(arg))]
     return (total.factors[0], peak) if spread(peak) else (total.factors[0], inner[0]) if inner else None
 
 
-class Slots:
-    """Where each variable of a scope is in the Store."""
+class Code:
+    """One program's instructions and what they read. It is what an expression emits itself into."""
 
-    def __init__(self, scope: Scope, totals: Sequence[Weights], decisions: Sequence[Var], bundles: int) -> None:
-        self.scope, self.count = scope, STEERING + 1
-        self.totals = {weights: at for at, weights in enumerate(totals)}
-        self.decisions = {decision: at for at, decision in enumerate(decisions)}
-        self.bases = [-1] * (op.PATTERN + 1)
-        self._known: dict[Read, int] = {}
-        self.actual = -1
-        """The first slot of the schedule's times, if there is one."""
-        problem, visits, vehicles = scope.problem, len(scope.visits), len(scope.vehicles)
-        self._sizes = [visits] * op.USED + [vehicles] * (op.DECISION - op.USED) + [len(decisions), bundles]
-        paths = len(problem.model.paths)
-        for kind, copies in {
-            op.ABOARD: len(problem.dimensions),
-            op.PATH: paths,
-            op.PATH_END: paths,
-            op.TOTAL: len(totals),
-        }.items():
-            self._sizes[kind] *= copies
-
-    def new(self, count: int = 1) -> int:
-        self.count += count
-        return self.count - count
-
-    def base(self, kind: int) -> int:
-        if self.bases[kind] < 0:
-            self.bases[kind] = self.new(self._sizes[kind])
-        return self.bases[kind]
-
-    def node(self, kind: str, owner: Any) -> int:
-        """In the network of times."""
-        if kind in VISIT_KINDS:
-            return self.scope.local_visit[owner.index]
-        return len(self.scope.visits) + 2 * self.scope.local_vehicle[owner.index] + (kind == "arrival")
-
-    def of(self, kind: str, owner: Any, detail: Any = None) -> int:
-        if (key := (kind, owner, detail)) not in self._known:
-            self._known[key] = self._find(kind, owner, detail)
-        return self._known[key]
-
-    def _find(self, kind: str, owner: Any, detail: Any) -> int:
-        if kind not in _KINDS:
-            return self.actual + self.node(kind, owner)
-        base, scope = self.base(_KINDS[kind]), self.scope
-        if kind in ("decision", "pattern"):
-            return base + (self.decisions[owner] if kind == "decision" else owner.index)
-        local = scope.local_visit if _KINDS[kind] < op.USED else scope.local_vehicle
-        if kind == "load":
-            detail = scope.problem.dimensions.index(detail) if detail in scope.problem.dimensions else 0
-        elif detail is not None:
-            detail = self.totals[detail] if kind == "total" else detail.index
-        return base + (detail or 0) * len(local) + local[owner.index]
-
-
-class _Code:
-    """One program's instructions, and what they read."""
-
-    def __init__(self, owners: Owners, level: int, peak: tuple[Any, Max] | None) -> None:
-        self.owners, self.level, self.peak = owners, level, peak
-        self.steps: list[tuple[int, int, int]] = []
+    def __init__(self, assembler: Assembler, owners: Owners, level: int, peak: tuple[Number, Max] | None) -> None:
+        self.assembler, self.sizes, self.owners, self.level, self.peak = assembler, assembler.sizes, owners, level, peak
+        self.steps: list[op.Instruction] = []
         self.reads: dict[Read, int] = {}
+        self.first = 0
+        """Its place in the code of all programs."""
 
-    def step(self, code: int, a: int = 0, b: int = 0) -> None:
-        self.steps.append((code, a, b))
+    def _step(self, code: int, a: int = 0, b: int = 0) -> None:
+        self.steps.append(op.Instruction(code, a, b))
 
-    def read(self, read: Read) -> int:
+    def _operand(self, read: Read) -> int:
         return self.reads.setdefault(read, len(self.reads))
+
+    def require(self, presence: Sequence[Expr]) -> None:
+        """End without a value unless these conditions hold."""
+        plain = [needed for needed in presence if isinstance(needed, Var) and len(presence) <= _MOST_INLINE]
+        for needed in plain:
+            self._step(op.NEED, self._operand((needed.kind, needed.owner, None)))
+        if len(plain) < len(presence):
+            self.count_at_least(presence, len(presence))
+            self._step(op.NEED_TOP)
+
+    def constant(self, value: int) -> None:
+        self._step(op.CONSTANT, value)
+
+    def sum(self, terms: Sequence[tuple[Number, Expr]], constant: Number, unit: int) -> None:
+        if len(terms) > _MOST_INLINE:
+            self._aggregate([Linear([factor], [arg], 0) for factor, arg in terms], unit)
+            self.scale(1, int(constant * unit))
+            return
+        begun = len(self.steps)
+        self.constant(int(constant * unit))
+        for factor, arg in terms:
+            self._add_term(arg, int(factor * unit) // arg.unit(self.sizes))
+        if terms and self.steps[begun].a == 0:
+            self._drop_zero(begun, len(terms))
+
+    def _add_term(self, arg: Expr, multiple: int) -> None:
+        """Each term is worked out in its own unit, in which its parts are known to fit."""
+        parts = self.assembler.slots.parts(arg) if isinstance(arg, Var) else []
+        if not parts or (len(parts) > 1 and abs(multiple) > 1):
+            arg.emit(self)
+            self._step(op.ADD, multiple)
+            return
+        for sign, read in parts:
+            self._step(op.ADD_LOAD, self._operand(read), sign * multiple)
+
+    def _drop_zero(self, begun: int, terms: int) -> None:
+        """Shorten a sum that starts from zero."""
+        first, last = self.steps[begun + 1], self.steps[-1]
+        if (first.op, first.b) == (op.ADD_LOAD, 1):
+            self.steps[begun : begun + 2] = [op.Instruction(op.LOAD, first.a)]
+        elif terms == 1 and last.op == op.ADD:
+            self.steps[begun:] = self.steps[begun + 1 : -1]
+            self.scale(last.a)
+
+    def value(self, expr: Expr, unit: int) -> None:
+        """`unit` is a multiple of the expression's own."""
+        if isinstance(expr, Linear):
+            self.sum(expr.terms(), expr.constant, unit)
+        else:
+            expr.emit(self)
+            self.scale(unit // expr.unit(self.sizes))
+
+    def maximum(self, of: Expr, unit: int, of_present: bool = False) -> None:
+        if len(of.args) > _MOST_INLINE or (self.peak and self.peak[1] is of):
+            self._aggregate(of.args, unit, of)
+            return
+        for at, arg in enumerate(sorted(of.args, key=lambda arg: isinstance(arg, Const))):
+            if at and type(arg) is Const:
+                self._step(op.AT_LEAST, int(arg.value * unit))
+                continue
+            self.value(arg, unit)
+            if of_present and arg.presence:
+                self.count_at_least(arg.presence, len(arg.presence))
+                self._step(op.KEEP_IF)
+            if at:
+                self._step(op.MAXIMUM)
+
+    def count_at_least(self, conditions: Sequence[Expr], count: int) -> None:
+        if len(conditions) == count == 1:
+            conditions[0].emit(self)
+        else:
+            self.sum([(-1, condition) for condition in conditions], count, 1)
+            self.at_most(0)
+
+    def multiply(self) -> None:
+        self._step(op.MULTIPLY)
+
+    def scale(self, factor: int, offset: int = 0) -> None:
+        if factor != 1 or offset:
+            self._step(op.SCALE, factor, offset)
+
+    def at_most(self, limit: int) -> None:
+        self._step(op.AT_MOST, limit)
+
+    def is_zero(self) -> None:
+        self._step(op.IS_ZERO)
+
+    def look_up(self, table: Mapping[int, int], default: int) -> None:
+        first = self.assembler.table((*sorted(table.items()), (0, default)))
+        self._step(op.LOOKUP, first, first + len(table))
+
+    def steps_to_reach(self, first: int, step: int) -> None:
+        self._step(op.CEILING, step, first)
+
+    def _aggregate(self, terms: Sequence[Expr], unit: int, maximum: Expr | None = None) -> None:
+        """Load the sum of the terms, or the largest if they are the arguments of a `maximum`."""
+        smooth = self.peak is not None and self.peak[1] is maximum
+        weight = self.peak[0] * self.sizes.cost_scale / unit if self.peak and smooth else 0
+        slot = self.assembler.aggregate(self, terms, unit, maximum is not None, float(weight))
+        self._step(op.LOAD, self._operand(slot))
 
 
 class Assembler:
     def __init__(self, slots: Slots) -> None:
         self.slots, self.sizes = slots, slots.scope.problem
-        self.code: list[tuple[int, int, int]] = []
-        self.programs: list[list[int]] = []
+        self.code: list[op.Instruction] = []
+        self.programs: list[op.Program] = []
         self.levels: list[int] = []
         self.operands: list[int] = []
-        self.aggregates: list[list[Any]] = []
-        self.terms: dict[int, tuple[int, int]] = {}
+        self.aggregates: list[op.Aggregate] = []
+        self.smooth_arguments: dict[int, tuple[int, int]] = {}
         """By the id of an argument of a smooth maximum: its aggregate and its slot."""
-        self.keys: list[int] = []
-        self.values: list[int] = []
+        self.entries: list[tuple[int, int]] = []
+        """The keys and values of all lookup tables."""
         self._tables: dict[tuple[tuple[int, int], ...], int] = {}
-        self._shared: dict[tuple[int, int, int], tuple[int, int, list[Read], int, object]] = {}
+        self._shared: dict[tuple[int, int, int], tuple[Code, object]] = {}
 
     def program(
-        self,
-        expr: Expr,
-        unit: int,
-        presence: Sequence[Expr],
-        owners: Owners,
-        target: int,
-        scale: int = 1,
-        level: int = 0,
+        self, expr: Expr, unit: int, presence: Sequence[Expr], owners: Owners, target: int, **fields: int
     ) -> int:
-        """Add a program that yields `expr` times `unit` if all its presence conditions hold. Those of one expression share their code."""
+        """Add a program that yields `expr` times `unit` if its presence conditions hold, and return the slot of its
+        value. `fields` are further ones of its record."""
+        level = BY_ORDER if target == op.TO_GUARD else BY_ASSIGNMENT
         return self._add(
-            self._assemble(expr, unit, presence, owners, level, target == op.TO_COST), owners, target, scale
+            self._assemble(expr, unit, presence, owners, level, target == op.TO_COST), owners, target, fields
         )
 
     def _assemble(
-        self, expr: Expr, unit: int, presence: Sequence[Expr], owners: Owners, level: int, cost: bool = False
-    ) -> tuple[int, int, list[Read], int, object]:
+        self, expr: Expr, unit: int, presence: Sequence[Expr], owners: Owners, level: int, is_cost: bool = False
+    ) -> Code:
+        """The programs of one expression share their code, unless it reads an aggregate."""
         if (key := (id(expr), id(presence), unit)) in self._shared:
-            return self._shared[key]
-        code = _Code(owners, max(level, level_of(expr)), peak_of(expr) if cost else None)
-        plain = [needed for needed in presence if isinstance(needed, Var) and len(presence) <= _MOST_INLINE]
-        for needed in plain:
-            code.step(op.NEED, code.read((needed.kind, needed.owner, None)))
-        if len(plain) < len(presence):
-            self._emit(code, All(*presence), 1)
-            code.step(op.NEED_TOP)
-        self._emit(code, expr, unit)
-        found = len(self.code), len(self.code) + len(code.steps), list(code.reads), code.level, (expr, presence)
+            return self._shared[key][0]
+        code = Code(self, owners, max(level, level_of(expr)), _peak_of(expr) if is_cost else None)
+        code.require(presence)
+        code.value(expr, unit)
+        code.first = len(self.code)
         self.code += code.steps
         if not any(isinstance(read, int) for read in code.reads):
-            self._shared[key] = found
-        return found
+            self._shared[key] = code, (expr, presence)  # The key has their ids, so they must live as long.
+        return code
 
-    def _add(self, code: tuple[int, int, list[Read], int, object], owners: Owners, target: int, scale: int) -> int:
-        first, end, reads, level, _ = code
-        self.programs.append([first, end, len(self.operands), self.slots.new(), target, scale, -1, -1, 0, 0])
-        self.levels.append(level)
-        of = self.slots.of
-        self.operands += [r if isinstance(r, int) else of(r[0], owners.get(r[1], r[1]), r[2]) for r in reads]
-        return len(self.programs) - 1
+    def _add(self, code: Code, owners: Owners, target: int, fields: Mapping[str, int]) -> int:
+        slot, of = self.slots.new(), self.slots.of
+        end = code.first + len(code.steps)
+        self.programs.append(op.Program(code.first, end, len(self.operands), slot, target, **fields))
+        self.levels.append(code.level)
+        self.operands += [r if isinstance(r, int) else of(r[0], owners.get(r[1], r[1]), r[2]) for r in code.reads]
+        return slot
 
-    def _aggregate(self, code: _Code, terms: Sequence[Expr], unit: int, whole: Expr | None = None) -> None:
-        """Load the sum of the terms, or their maximum if that is given as `whole`."""
-        assembled = [self._assemble(term, unit, term.presence, code.owners, code.level) for term in terms]
+    def aggregate(self, reader: Code, terms: Sequence[Expr], unit: int, largest: bool, weight: float) -> int:
+        """Give each term a program, and return the slot of their sum or maximum."""
+        codes = [self._assemble(term, unit, term.presence, reader.owners, reader.level) for term in terms]
         index, first, slot = len(self.aggregates), len(self.programs), self.slots.new(3)
-        weight = code.peak[0] * self.sizes.cost_scale / unit if code.peak and code.peak[1] is whole else 0
-        self.aggregates.append([slot, first, first + len(terms), whole is not None, slot + 1, float(weight), 0, 0])
-        for term, found in zip(terms, assembled):
-            program = self._add(found, code.owners, index, 1)
+        self.aggregates.append(op.Aggregate(slot, first, first + len(terms), largest, slot + 1, weight))
+        for term, code in zip(terms, codes):
+            own = self._add(code, reader.owners, index, {})
             if weight:
-                self.terms[id(term)] = index, self.programs[program][3]
-        code.step(op.LOAD, code.read(slot))
+                self.smooth_arguments[id(term)] = index, own
+        return slot
 
-    def _fold(self, code: _Code, args: Iterable[Expr], unit: int, step: int, leaving_out: bool = False) -> None:
-        for at, arg in enumerate(sorted(args, key=lambda arg: isinstance(arg, Const))):
-            if at and step == op.MAXIMUM and type(arg) is Const:
-                code.step(op.AT_LEAST, int(arg.value * unit))
-            else:
-                self._emit(code, arg, unit)
-                if leaving_out and arg.presence:
-                    self._emit(code, All(*arg.presence), 1)
-                    code.step(op.KEEP_IF)
-                if at:
-                    code.step(step)
-
-    def _parts(self, var: Var) -> list[tuple[int, Read]]:
-        """A variable as a sum of slots."""
-        if var.kind == "end":
-            return [(1, ("start", var.owner, None)), (1, ("stay", var.owner, None))]
-        if var.kind == "duration" and self.slots.actual >= 0:
-            return [(1, ("arrival", var.owner, None)), (-1, ("departure", var.owner, None))]
-        return [(1, (var.kind, var.owner, var.detail))]
-
-    def _emit(self, code: _Code, expr: Expr, unit: int) -> None:
-        if isinstance(expr, Const):
-            code.step(op.CONSTANT, int(expr.value * unit))
-        elif isinstance(expr, Linear) and len(expr.args) > _MOST_INLINE:
-            self._aggregate(code, [Linear([factor], [arg], 0) for factor, arg in expr.terms()], unit)
-            code.step(op.SCALE, 1, int(expr.constant * unit))
-        elif isinstance(expr, (Linear, Var)):
-            self._emit_sum(code, expr if isinstance(expr, Linear) else Linear([1], [expr], 0), unit)
-        else:
-            self._emit_in_own_unit(code, expr)
-            if unit != expr.unit(self.sizes):
-                code.step(op.SCALE, unit // expr.unit(self.sizes))
-
-    def _emit_sum(self, code: _Code, total: Linear, unit: int) -> None:
-        begun = len(code.steps)
-        code.step(op.CONSTANT, int(total.constant * unit))
-        for factor, arg in total.terms():
-            # Each term is worked out in its own unit, in which its parts are known to fit.
-            multiple, parts = (
-                int(factor * unit) // arg.unit(self.sizes),
-                self._parts(arg) if isinstance(arg, Var) else [],
-            )
-            if not parts:
-                self._emit(code, arg, arg.unit(self.sizes))
-            elif len(parts) > 1 and abs(multiple) > 1:
-                self._emit_sum(code, Linear([1], [arg], 0), arg.unit(self.sizes))
-            else:
-                code.steps += [(op.ADD_LOAD, code.read(read), sign * multiple) for sign, read in parts]
-                continue
-            code.step(op.ADD, multiple)
-        (_, constant, _), (first, operand, factor) = (code.steps[begun:] * 2)[:2]
-        if (constant, first, factor) == (0, op.ADD_LOAD, 1):
-            code.steps[begun : begun + 2] = [(op.LOAD, operand, 0)]
-        elif constant == 0 and len(total.args) == 1 and code.steps[-1][0] == op.ADD:
-            code.steps[begun:] = [*code.steps[begun + 1 : -1], (op.SCALE, code.steps[-1][1], 0)]
-
-    def _emit_maximum(self, code: _Code, expr: Max, unit: int) -> None:
-        if len(expr.args) > _MOST_INLINE or isinstance(expr, Least) or (code.peak and code.peak[1] is expr):
-            self._aggregate(code, expr.args, unit, expr)
-        else:
-            self._fold(code, expr.args, unit, op.MAXIMUM, leaving_out=isinstance(expr, OptionalMax))
-
-    def _emit_in_own_unit(self, code: _Code, expr: Expr) -> None:
-        if isinstance(expr, Least):
-            own = expr.unit(self.sizes)
-            fine = math.lcm(own, expr.common_unit(self.sizes))
-            self._emit_maximum(code, expr, fine)
-            code.step(op.CEILING, int(expr.step * fine), int(expr.lowest * fine))
-            code.step(op.SCALE, int(expr.step * own), int(expr.lowest * own))
-        elif isinstance(expr, Max):
-            self._emit_maximum(code, expr, expr.unit(self.sizes))
-        elif isinstance(expr, Product):
-            for arg in expr.args:
-                self._emit(code, arg, arg.unit(self.sizes))
-            code.step(op.MULTIPLY)
-        elif isinstance(expr, Compare):
-            gap = Linear([1, -1], expr.args, 0)
-            self._emit(code, flattened(gap) if expr.args[0].sort == "number" else gap, expr.common_unit(self.sizes))
-            code.step(op.AT_MOST if "<" in expr.op else op.EQUAL, -(expr.op == "<"))
-            if expr.op == "!=":
-                code.step(op.NOT)
-        elif isinstance(expr, Not):
-            self._emit(code, expr.args[0], 1)
-            code.step(op.NOT)
-        elif isinstance(expr, Junction) and len(expr.args) > _MOST_INLINE:
-            self._emit(
-                code, linear((1, arg) for arg in expr.args) >= (len(expr.args) if isinstance(expr, All) else 1), 1
-            )
-        elif isinstance(expr, Junction):
-            every = isinstance(expr, All)
-            self._fold(code, expr.args or [Const(int(every))], 1, op.MINIMUM if every else op.MAXIMUM)
-        elif isinstance(expr, Lookup):
-            self._emit(code, expr.args[0], expr.args[0].unit(self.sizes))
-            code.step(op.LOOKUP, *self._table(expr))
-        elif isinstance(expr, Global):
-            self._emit(code, expr.spelled_out(), 1)
-        else:
-            raise Unsupported
-
-    def _table(self, lookup: Lookup) -> tuple[int, int]:
-        default = int(lookup.default.value * lookup.unit(self.sizes))
-        entries = (*sorted(lookup.scaled_table(self.sizes).items()), (0, default))
+    def table(self, entries: tuple[tuple[int, int], ...]) -> int:
+        """Where a lookup table begins. Equal ones are stored once."""
         if entries not in self._tables:
-            self._tables[entries] = len(self.keys)
-            self.keys += [key for key, _ in entries]
-            self.values += [value for _, value in entries]
-        return self._tables[entries], self._tables[entries] + len(entries) - 1
-
-    def guard(self, condition: Expr, presence: Sequence[Expr], owners: Owners, unit: int = 1) -> int:
-        """The slot of a program whose value only the schedule reads."""
-        return self.programs[self.program(condition, unit, presence, owners, op.TO_GUARD, level=BY_ORDER)][3]
+            self._tables[entries] = len(self.entries)
+            self.entries += entries
+        return self._tables[entries]

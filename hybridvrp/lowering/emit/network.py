@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from hybridvrp.engine.rules.rulebook import TO_GUARD
 from hybridvrp.engine.schedule import network
-from hybridvrp.engine.schedule.network import LINE, Network
+from hybridvrp.engine.schedule.network import LINE, NO_PEAK, ROUGH_PEAK, STEP, Choice, Edge, Network, Term
 from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import ONE, ZERO
 from hybridvrp.jit.struct import ints, rows, table
-from hybridvrp.lowering.emit.assembler import Assembler, Owners
-from hybridvrp.lowering.recognise.forms import Link, Program
+from hybridvrp.lowering.emit.assembler import Assembler
+from hybridvrp.lowering.recognise.forms import Link, Owners, Program
 from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.numbers import UNLIMITED
 
 _MOST_DEPTH = 4096
 _MOST_BREAKPOINTS = 64
-_ROUGH = -2
-"""The `peak` of a term within a maximum that is not smoothed. It steers the schedule, but prices no insertion."""
+
+
+class _NodeLists(NamedTuple):
+    """As in `network.NODE`."""
+
+    outward: list[int]
+    inward: list[int]
+    links: list[int]
+    terms: list[int]
+
+
+def _is_plain(term: Term) -> bool:
+    return term.factor == ONE and term.peak == NO_PEAK
 
 
 class Linker:
@@ -31,11 +44,10 @@ class Linker:
         self.early, self.held = self.slots.new(self.origin + 1), self.slots.new(self.origin + 1)
         self.actual = self.slots.new(self.origin + 1) if self.delays else self.early
         self.slots.actual = self.actual if lowering.scheduled else -1
-        self.edges: list[tuple[int, ...]] = []
-        self.links: list[tuple[int, int, int, int]] = []
-        self.terms: list[list[Any]] = []
-        self.lists: list[tuple[list[int], ...]] = [([], [], [], []) for _ in range(self.origin + 1)]
-        """For each node: as in network.NODE."""
+        self.edges: list[Edge] = []
+        self.links: list[Choice] = []
+        self.terms: list[Term] = []
+        self.lists = [_NodeLists([], [], [], []) for _ in range(self.origin + 1)]
 
     def _point(self, var: Var | None, owners: Owners) -> tuple[int, int, int]:
         """Its node, and what to add to that: a number and a slot."""
@@ -47,72 +59,86 @@ class Linker:
             return node, 0, self.slots.of("stay", owner)
         return node, int(self.problem.service[owner.index]) if var.kind == "end" else 0, ZERO
 
+    def _guard(self, link: Link, owners: Owners) -> int:
+        """The slot that switches the edges which are about to be added."""
+        if link.guard is None:
+            return ONE
+        (condition, presence), first = link.guard, len(self.edges)
+        fields = {"first_related": first, "end_related": first + len(link.points) // 2}
+        return self.assembler.program(
+            condition, 1, presence, owners, TO_GUARD, **fields, **self.slots.sharing(link.rule)
+        )
+
     def add_link(self, link: Link, owners: Owners) -> None:
-        guard = ONE if link.guard is None else self.assembler.guard(*link.guard, owners)
-        first, plain = len(self.edges), len(link.points) == 2 and link.capacity < 0
-        if link.guard is not None:
-            self.assembler.programs[-1][-2:] = first, first + len(link.points) // 2
-            if shared := self.problem.guard_of(link.rule):
-                self.assembler.programs[-1][6:8] = (self.slots.node("start", var.owner) for var in shared)
+        guard, first = self._guard(link, owners), len(self.edges)
+        plain = len(link.points) == 2 and link.capacity < 0
         for at, (one, two) in enumerate(zip(link.points[::2], link.points[1::2])):
             before, after = (one, two) if link.capacity < 0 else (two, one)
             (tail, late, tail_stay), (head, early, head_stay) = (self._point(var, owners) for var, _ in (before, after))
             late, early = (max(-UNLIMITED, min(n, UNLIMITED)) for n in (late + before.offset, early + after.offset))
             if link.capacity >= 0:
-                self.edges.append((tail, head, late, tail_stay, ZERO, ONE, 0, 0, early, link.demands[at]))
+                self.edges.append(Edge(tail, head, late, tail_stay, begin=early, demand=link.demands[at]))
             else:
-                self.edges.append((tail, head, late - early, tail_stay, head_stay, guard if plain else ONE, 0, 0, 0, 0))
+                self.edges.append(Edge(tail, head, late - early, tail_stay, head_stay, guard if plain else ONE))
             if plain:
-                self.lists[tail][0].append(first)
-                self.lists[head][1].append(first)
+                self.lists[tail].outward.append(first)
+                self.lists[head].inward.append(first)
             for node in () if plain else {tail, head}:
-                self.lists[node][2].extend((len(self.links), first + at))
+                self.lists[node].links.extend((len(self.links), first + at))
         if not plain:
-            self.links.append((first, len(self.edges), guard, link.capacity))
+            self.links.append(Choice(first, len(self.edges), guard, link.capacity))
 
     def add_terms(self, program: Program, owners: Owners) -> None:
         """Just after the program was assembled."""
-        problem = self.problem
+        problem, assembler = self.problem, self.assembler
         for term in program.terms:
             (tail, late, _), (head, early, _) = self._point(term.tail, owners), self._point(term.head, owners)
-            unit = 1 if term.factor is None else term.factor.unit(problem)
-            factor = ONE if term.factor is None else self.assembler.guard(term.factor, program.presence, owners, unit)
-            weight = term.weight * problem.cost_scale / unit / (1 if term.form == network.STEP else problem.time_scale)
+            unit, factor = 1, ONE
+            if term.factor is not None:
+                unit = term.factor.unit(problem)
+                factor = assembler.program(term.factor, unit, program.presence, owners, TO_GUARD)
+            weight = term.weight * problem.cost_scale / unit / (1 if term.form == STEP else problem.time_scale)
             lag = max(-UNLIMITED, min(round(term.lag * problem.time_scale) + late - early, UNLIMITED))
-            peak = (-1, 0) if term.argument is None else self.assembler.terms.get(id(term.argument), (_ROUGH, 0))
+            outside = NO_PEAK if term.argument is None else ROUGH_PEAK
+            peak, argument = assembler.smooth_arguments.get(id(term.argument), (outside, 0))
             if tail != head:
-                self.terms.append([tail, head, lag, term.form, factor, *peak, False, float(weight)])
+                self.terms.append(Term(tail, head, lag, term.form, factor, float(weight), peak, argument))
 
-    def _join_lines(self) -> None:
-        """A sum such as a delivery's start less its pickup's comes as two costs. As one term, it has a useful
-        bound."""
+    def _joined_lines(self, before: Mapping[int, int]) -> list[Term]:
+        """A sum such as a delivery's start less its pickup's comes as two costs. As one term, it has a useful bound."""
+        terms = list(self.terms)
+        lines = {at: term for at, term in enumerate(terms) if _is_plain(term) and term.form == LINE}
+        falling = {(term.head, term.weight): at for at, term in lines.items() if term.tail == self.origin}
+        for at, term in lines.items():
+            if term.head == self.origin and (key := (before.get(term.tail, -1), term.weight)) in falling:
+                other = terms[partner := falling.pop(key)]
+                terms[at] = term._replace(head=other.head, lag=term.lag + other.lag)
+                terms[partner] = other._replace(weight=0)
+        return [term for term in terms if term.weight]
+
+    def _list_terms(self) -> None:
         scope, size = self.lowering.scope, len(self.lowering.scope.visits)
-        before = {node + 1: node for node in range(size, self.origin, 2)}
+        departures = {node + 1: node for node in range(size, self.origin, 2)}
         pairs = (self.problem.pair_of[visit] for visit in scope.visits if visit in self.problem.pair_of)
-        before |= {scope.local_visit[delivery]: scope.local_visit[pickup] for pickup, delivery in pairs}
-        lines = [term for term in self.terms if term[3:6] == [LINE, ONE, -1]]
-        falling = {(term[1], term[-1]): term for term in lines if term[0] == self.origin}
-        for term in lines:
-            if term[1] == self.origin and (other := falling.pop((before.get(term[0]), term[-1]), None)):
-                term[1], term[2], other[-1] = other[1], term[2] + other[2], 0
-        self.terms = [term for term in self.terms if term[-1]]
+        pickups = {scope.local_visit[delivery]: scope.local_visit[pickup] for pickup, delivery in pairs}
+        joined = self._joined_lines(departures | pickups)
+        self.terms = [term._replace(whole=departures.get(term.tail) == term.head) for term in joined]
         for index, term in enumerate(self.terms):
-            term[7] = term[0] >= size and before.get(term[0]) == term[1]
-            for node in term[:2]:
-                self.lists[node][3].append(index)
+            self.lists[term.tail].terms.append(index)
+            self.lists[term.head].terms.append(index)
 
     def _lateness(self, node: int) -> tuple[int, float]:
         """The steepest cost on the node's time alone, if times only ever rise with an insertion."""
         steady = self.problem.is_steady and not self.breaks
-        own = (self.terms[index] for index in self.lists[node][3] if not self.delays and steady)
-        plain = [(h[-1], -h[2]) for h in own if h[1] == self.origin and h[3] != network.STEP and h[4:6] == [ONE, -1]]
+        own = (self.terms[index] for index in self.lists[node].terms if not self.delays and steady)
+        plain = [(t.weight, -t.lag) for t in own if t.head == self.origin and t.form != STEP and _is_plain(t)]
         rate, due = max(plain, default=(0.0, 0))
         return max(0, due), rate * (node != self.origin)
 
     def network(self, width: int) -> Network:
-        self._join_lines()
+        self._list_terms()
         lowering, problem, routes = self.lowering, self.problem, len(self.lowering.specs)
-        eager, visits = {term[1] for term in self.terms}, lowering.scope.visits
+        eager, visits = {term.head for term in self.terms}, lowering.scope.visits
         nodes, lists = [], []  # type: ignore[var-annotated]
         for node, own in enumerate(self.lists):
             ranges = []
@@ -120,7 +146,7 @@ class Linker:
                 ranges += [len(lists), len(lists) + len(part)]
                 lists += part
             nodes.append((*ranges, node in eager, -1, 0, 0, *self._lateness(node)))
-        choices = sum(end - first for first, end, _, _ in self.links)
+        choices = sum(link.end - link.first for link in self.links)
         depth, cells = min(_MOST_DEPTH, 4 * choices**2 + 1), width if lowering.scheduled else 0
         edges = table(network.EDGE, len(self.edges) + 16 * depth + min(choices, 64) ** 2)
         edges[: len(self.edges)] = rows(network.EDGE, self.edges)
@@ -150,7 +176,7 @@ class Linker:
             lists=ints(len(lists)) + lists if lists else ints(0),
             edges=edges,
             links=rows(network.LINK, self.links),
-            terms=rows(network.TERM, list(map(tuple, self.terms))),
+            terms=rows(network.TERM, self.terms),
             frames=table(network.FRAME, depth),
             spots=table(network.SPOT, routes),
             profiles=table(network.SLACK_PROFILE, (routes, cells + 1)),

@@ -12,8 +12,8 @@ from hybridvrp.jit.struct import Table, ints, table
 from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.resources import Resource
 from hybridvrp.model.scope import Scope
+from hybridvrp.model.stations import Resource
 
 _TIME_LABELS_PER_CELL, _LABELS_PER_CELL, _SPARE = 16, 64, 4096
 _INSTANT = 1e-9

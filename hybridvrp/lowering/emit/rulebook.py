@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from itertools import permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from hybridvrp.engine.rules import rulebook as op
 from hybridvrp.engine.rules.rulebook import NOTHING, TO_COST, TO_GUARD, TO_VIOLATION, Rulebook
 from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_TIME, ONE, SLOT, Store
 from hybridvrp.jit.struct import Table, ints, rows, table
-from hybridvrp.lowering.emit.assembler import Assembler, Slots, level_of
+from hybridvrp.lowering.emit.assembler import Assembler
 from hybridvrp.lowering.emit.network import Linker
+from hybridvrp.lowering.emit.slots import Slots
 from hybridvrp.lowering.normalise import count_of
-from hybridvrp.lowering.recognise.forms import Link, Program, Tags
+from hybridvrp.lowering.recognise.forms import Link, Program, Tags, level_of
 from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.lowering.recognise.sorting import Lowering
-from hybridvrp.model.language.expr import TIME_KINDS, Expr, Linear, Var
-from hybridvrp.model.language.extent import extent, trends
+from hybridvrp.model.language.expr import TIME_KINDS, Expr, Linear, Var, extent
+from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import size_of
 from hybridvrp.model.problem import Problem
@@ -29,7 +30,24 @@ _MOST_TIED, _MOST_TIES = 4, 8
 _TRAIL_PER_SLOT, _SPARE_TRAIL = 32, 50_000
 _GROWING = {"served", "used", "count", "position", "distance", "driving"}
 """No insertion lowers these."""
-_SAME, _DIFFERENT, _TIES, _SHARES, _DECISIONS = range(5)
+
+
+class Source(NamedTuple):
+    """Where the value of a rule's program is."""
+
+    rule: Rule
+    hard: bool
+    slot: int
+
+
+class _Relations(NamedTuple):
+    """As in `rulebook.OWNER`."""
+
+    same: list[int]
+    different: list[int]
+    ties: list[int]
+    shares: list[int]
+    decisions: list[int]
 
 
 def _violation_scale(expr: Expr, problem: Problem) -> float:
@@ -77,10 +95,9 @@ class Binder:
         self.slots.base(op.ROUTE)
         self.assembler = Assembler(self.slots)
         self.linker = Linker(lowering, self.assembler)
-        self.lists: dict[int, tuple[list[int], ...]] = defaultdict(lambda: ([], [], [], [], []))
+        self.lists: dict[int, _Relations] = defaultdict(lambda: _Relations([], [], [], [], []))
         self.related: list[int] = []
-        self.sources: list[tuple[Rule, bool, int]] = []
-        """For each rule's program: the rule, whether it is hard, and the slot of its value."""
+        self.sources: list[Source] = []
         self._add_programs(programs)
         for link, swap in links:
             self.linker.add_link(link, swap)
@@ -89,7 +106,7 @@ class Binder:
         self.rulebook = self._rulebook(width)
 
     def _add_programs(self, programs: list[tuple[Program, Any]]) -> None:
-        problem, assembler, local = self.problem, self.assembler, self.scope.local_visit
+        problem, assembler = self.problem, self.assembler
         measures: dict[int, tuple[int, int]] = {}
         for program, owners in programs:
             rule, expr, presence, hard, _ = program
@@ -97,12 +114,9 @@ class Binder:
                 unit = expr.unit(problem) if hard else problem.cost_scale
                 measures[id(expr)] = unit, max(1, round(_violation_scale(expr, problem) * unit)) if hard else 1
             unit, scale = measures[id(expr)]
-            record = assembler.programs[
-                assembler.program(expr, unit, presence, owners, TO_VIOLATION if hard else TO_COST, scale)
-            ]
-            self.sources.append((rule, hard, record[3]))
-            if guard := problem.guard_of(rule):
-                record[6:8] = (local[var.index] for var in guard)
+            fields = {"scale": scale, **self.slots.sharing(rule)}
+            slot = assembler.program(expr, unit, presence, owners, TO_VIOLATION if hard else TO_COST, **fields)
+            self.sources.append(Source(rule, hard, slot))
             self.linker.add_terms(program, owners)
 
     def _relate(self, rule: Rule) -> None:
@@ -110,13 +124,13 @@ class Binder:
         visits = [scope.local_visit[visit] for visit in rule.visits]
         if len(visits) <= _MOST_TIED and not self.problem.guard_of(rule):
             for one, other in permutations(visits, 2):
-                self.lists[one][_TIES].append(other)
+                self.lists[one].ties.append(other)
         read = [*rule.variables, self.lowering.switches.get(rule)]
         decisions = [self.slots.decisions[var] for var in read if var in self.slots.decisions]
         for owner in (
             [*visits, *(len(scope.visits) + scope.local_vehicle[k] for k in rule.vehicles)] if decisions else ()
         ):
-            self.lists[owner][_DECISIONS].extend(decisions)
+            self.lists[owner].decisions.extend(decisions)
 
     def _append(self, items: Any) -> tuple[int, int]:
         first = len(self.related)
@@ -130,18 +144,18 @@ class Binder:
         for tags, owners in self.lowering.items(Tags):
             for pair in tags.pairs:
                 for one, other in permutations(local[owners.get(var.owner, var.owner).index] for var in pair):
-                    self.lists[one][_SAME if tags.same else _DIFFERENT].append(other)
+                    (self.lists[one].same if tags.same else self.lists[one].different).append(other)
         for weights, total in self.slots.totals.items():
             for visit in weights.by_index.keys() & local.keys():
-                self.lists[local[visit]][_SHARES].extend((total, int(weights.by_index[visit] * weights.unit)))
+                self.lists[local[visit]].shares.extend((total, int(weights.by_index[visit] * weights.unit)))
         for index, bundle in enumerate(self.lowering.bundles):
             bundle_of |= {local[other]: index for visit in bundle.visits for other in self.problem.served_with(visit)}
             costs = [n for mask, cost in bundle.costs.items() for n in (mask, int(cost * self.problem.cost_scale))]
             bundles.append((*self._append([local[visit] for visit in bundle.visits]), *self._append(costs)))
         records = table(op.OWNER, len(local) + len(self.scope.vehicles))
         for owner, own in sorted(self.lists.items()):
-            ties = list(dict.fromkeys(own[_TIES]))
-            own[_TIES][:] = ties * (len(ties) <= _MOST_TIES)
+            ties = list(dict.fromkeys(own.ties))
+            own.ties[:] = ties * (len(ties) <= _MOST_TIES)
             records[owner] = (*(at for part in own for at in self._append(part)), -1, False)
         records.bundle, records.ordered[: len(ordered)] = -1, ordered
         records.bundle[list(bundle_of)] = list(bundle_of.values())
@@ -185,7 +199,7 @@ class Binder:
         for reader, decisions in found.items():
             top = reader
             while programs.target[top] >= 0:
-                top = int(readers[operands == self.assembler.aggregates[programs.target[top]][0]][0])
+                top = int(readers[operands == self.assembler.aggregates[programs.target[top]].slot][0])
             if programs.target[top] == TO_GUARD:
                 guarding.update(decisions)
             else:
@@ -213,8 +227,8 @@ class Binder:
         ]:
             slots.value[base : base + count] = -1
         slots.value[bases[op.DECISION] : bases[op.DECISION] + len(decisions)] = decisions.lowest
-        for slot, first, end, largest, *_ in assembler.aggregates:
-            slots.value[[slot, *programs.slot[first:end]]] = NOTHING * largest
+        for aggregate in assembler.aggregates:
+            slots.value[[aggregate.slot, *programs.slot[aggregate.first : aggregate.end]]] = NOTHING * aggregate.largest
         alarms, awake = table(ALARM, len(programs)), ints((BY_TIME + 1, len(programs)))
         alarms.level, alarms.rung = assembler.levels, 1
         levels = [np.flatnonzero(alarms.level == level)[::-1] for level in range(len(awake))]
@@ -235,7 +249,7 @@ class Binder:
         lowering, assembler, bases = self.lowering, self.assembler, self.slots.bases
         (order_of, orders), network = self._orders(), self.linker.network(width)
         (owners, bundles), (path_steps, path_initials) = self._owners(order_of.any(axis=1)), self._paths()
-        programs = rows(op.PROGRAM, list(map(tuple, assembler.programs)))
+        programs = rows(op.PROGRAM, assembler.programs)
         operands = np.array(assembler.operands, dtype=np.int64)
         readers = np.repeat(np.arange(len(programs)), np.diff(programs.operands, append=len(operands)))
         decisions = self._choices(programs, readers, operands)
@@ -259,11 +273,10 @@ class Binder:
             bases=np.array(bases, dtype=np.int64),
             code=rows(op.INSTRUCTION, assembler.code),
             programs=programs,
-            aggregates=rows(op.AGGREGATE, list(map(tuple, assembler.aggregates))),
+            aggregates=rows(op.AGGREGATE, assembler.aggregates),
             operands=operands,
             stack=ints(int((programs.end - programs.first).max(initial=0)) + 1),
-            keys=np.array(assembler.keys, dtype=np.int64),
-            values=np.array(assembler.values, dtype=np.int64),
+            entries=rows(op.ENTRY, assembler.entries),
             owners=owners,
             related=np.array(self.related, dtype=np.int64),
             decisions=decisions,

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from hybridvrp.lowering.emit.assembler import Owners
-from hybridvrp.lowering.recognise.piecewise import Term
+from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER, BY_TIME
+from hybridvrp.lowering.recognise.piecewise import PiecewiseTerm
 from hybridvrp.lowering.recognise.shapes import Point
 from hybridvrp.model.language.expr import (
+    TIME_KINDS,
     Expr,
     Linear,
     Not,
@@ -20,6 +21,16 @@ from hybridvrp.model.language.variables import Decision
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.scope import Scope
 
+_ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total", "decision"}
+Owners = Mapping[Any, Any]
+"""For a rule that shares another's shape: its visits, vehicles and decisions, by those of the other."""
+
+
+def level_of(expr: Expr) -> int:
+    """The propagation level at which a program for it waits."""
+    kinds = {var.kind for var in expr.variables}
+    return BY_ASSIGNMENT if kinds <= _ASSIGNMENT_KINDS else BY_ORDER if kinds.isdisjoint(TIME_KINDS) else BY_TIME
+
 
 class Program(NamedTuple):
     """`expr` is a shortfall if `hard`, else a cost. `terms` steer the schedule by it."""
@@ -28,7 +39,7 @@ class Program(NamedTuple):
     expr: Expr
     presence: tuple[Expr, ...]
     hard: bool
-    terms: tuple[Term, ...] = ()
+    terms: tuple[PiecewiseTerm, ...] = ()
 
 
 class Link(NamedTuple):
@@ -98,7 +109,9 @@ class Forms:
         """Whether a presence condition holds in every complete plan."""
         return isinstance(needed, Var) and needed.kind == "served" and self.problem.traits[needed.index].required
 
-    def _add_program(self, rule: Rule, part: Expr, presence: tuple[Expr, ...], steering: Iterable[Term] = ()) -> None:
+    def _add_program(
+        self, rule: Rule, part: Expr, presence: tuple[Expr, ...], steering: Iterable[PiecewiseTerm] = ()
+    ) -> None:
         if rule.role == "hard":
             measure = part.shortfall()
             too_large = measure.magnitude(self.problem) * measure.unit(self.problem) >= UNLIMITED

@@ -10,8 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from hybridvrp.lowering.normalise import count_of, values_of
-from hybridvrp.model.language.expr import Expr, Var
-from hybridvrp.model.language.extent import Range, extent
+from hybridvrp.model.language.expr import Expr, Range, Var, extent
 from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem

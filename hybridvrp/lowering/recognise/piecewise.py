@@ -8,17 +8,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hybridvrp.engine.schedule.network import LINE, RAMP, STEP
-from hybridvrp.lowering.normalise import flattened
 from hybridvrp.lowering.recognise.shapes import Order, Unsupported, clauses
-from hybridvrp.model.language.expr import All, Expr, Max, Not, Product, Var, linear, reads_time
-from hybridvrp.model.language.extent import extent
+from hybridvrp.model.language.expr import All, Expr, Max, Not, Product, Var, extent, flattened, linear, reads_time
 from hybridvrp.model.numbers import Number
 
 _MOST_PIECES = 64
 Ends = tuple[Var | None, Var | None]
 
 
-class Term(NamedTuple):
+class PiecewiseTerm(NamedTuple):
     """As network.HINGE, in the user's units. None stands for time zero."""
 
     tail: Var | None
@@ -69,7 +67,7 @@ def _line(expr: Expr) -> tuple[Ends, Number, Number]:
     return (next(iter(rising), None), next(iter(falling), None)), max(sizes, default=0), total.constant
 
 
-def _envelope(expr: Expr, weight: Number) -> list[Term]:
+def _envelope(expr: Expr, weight: Number) -> list[PiecewiseTerm]:
     """For a convex function of one gap."""
     lines, tail, head = {}, None, None  # type: ignore[var-annotated]
     for (first, second), slope, constant in map(_line, _pieces(expr)):
@@ -91,16 +89,16 @@ def _envelope(expr: Expr, weight: Number) -> list[Term]:
         hull.append(slope)
     found = []
     if hull[0] > 0:
-        found.append(Term(tail, head, Fraction(lines[hull[0]]) / hull[0], weight * hull[0], LINE))
+        found.append(PiecewiseTerm(tail, head, Fraction(lines[hull[0]]) / hull[0], weight * hull[0], LINE))
     if hull[-1] < 0:
-        found.append(Term(head, tail, Fraction(lines[hull[-1]]) / -hull[-1], weight * -hull[-1], LINE))
+        found.append(PiecewiseTerm(head, tail, Fraction(lines[hull[-1]]) / -hull[-1], weight * -hull[-1], LINE))
     for before, after in pairwise(hull):
-        found.append(Term(tail, head, -crossing(before, after), weight * (max(0, after) - max(0, before))))
-        found.append(Term(head, tail, crossing(before, after), weight * (min(0, after) - min(0, before))))
+        found.append(PiecewiseTerm(tail, head, -crossing(before, after), weight * (max(0, after) - max(0, before))))
+        found.append(PiecewiseTerm(head, tail, crossing(before, after), weight * (min(0, after) - min(0, before))))
     return [term for term in found if term.weight]
 
 
-def _steps(condition: Expr, weight: Number, scale: int) -> list[Term]:
+def _steps(condition: Expr, weight: Number, scale: int) -> list[PiecewiseTerm]:
     """For a condition that costs `weight` while it holds."""
     found = []
     for clause in clauses(condition, scale, wanted=weight < 0):
@@ -111,12 +109,12 @@ def _steps(condition: Expr, weight: Number, scale: int) -> list[Term]:
         for before, after in orders:
             lag = Fraction(before.offset - after.offset, scale)
             found.append(
-                Term(before.var, after.var, lag, max(weight, -weight), STEP, applies if applies.args else None)
+                PiecewiseTerm(before.var, after.var, lag, max(weight, -weight), STEP, applies if applies.args else None)
             )
     return found
 
 
-def piecewise_terms(expr: Expr, weight: Number, scale: int) -> list[Term]:
+def piecewise_terms(expr: Expr, weight: Number, scale: int) -> list[PiecewiseTerm]:
     """Of `weight` times the expression. Raises Unsupported unless it is convex in times, or a step."""
     if not reads_time(expr):
         return []

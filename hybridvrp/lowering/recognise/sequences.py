@@ -6,9 +6,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from hybridvrp.engine.state import VIOLATION_UNIT
-from hybridvrp.lowering.emit.assembler import translatable
-from hybridvrp.lowering.normalise import flattened
-from hybridvrp.model.language.expr import Compare, Expr, Linear, Var
+from hybridvrp.model.language.expr import Compare, Expr, Linear, Var, flattened, is_native
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem
 
@@ -64,7 +62,7 @@ def _table(rule: Rule, problem: Problem, mine: tuple[int, ...], other: tuple[int
 
 def sequence(rule: Rule, problem: Problem) -> Sequence | None:
     guard = problem.guard_of(rule)
-    if guard is None or not translatable(rule.expr) or not _reads_only_order(rule.expr, problem):
+    if guard is None or not is_native(rule.expr) or not _reads_only_order(rule.expr, problem):
         return None
     first, second = (problem.served_with(var.index) for var in guard)
     return Sequence(rule, guard, (_table(rule, problem, first, second), _table(rule, problem, second, first)))

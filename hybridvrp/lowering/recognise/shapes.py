@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from itertools import combinations, product
 from typing import NamedTuple
 
-from hybridvrp.lowering.normalise import flattened
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, Global, NoOverlap
 from hybridvrp.model.language.expr import (
     All,
@@ -21,6 +20,7 @@ from hybridvrp.model.language.expr import (
     Not,
     OptionalMax,
     Var,
+    flattened,
     linear,
     reads_time,
 )

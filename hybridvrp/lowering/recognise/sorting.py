@@ -7,8 +7,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from hybridvrp.lowering.emit.assembler import translatable
-from hybridvrp.lowering.normalise import flattened, without_determined
+from hybridvrp.lowering.normalise import without_determined
 from hybridvrp.lowering.recognise import shapes
 from hybridvrp.lowering.recognise.forms import Link, Program, Tags
 from hybridvrp.lowering.recognise.modes import Bundle, find_bundles
@@ -21,6 +20,8 @@ from hybridvrp.model.language.expr import (
     Expr,
     Lookup,
     Var,
+    flattened,
+    is_native,
     reads_time,
 )
 from hybridvrp.model.language.rules import Rule, components
@@ -112,7 +113,7 @@ class Lowering(TimedForms):
                 continue
             if reads_time(part):
                 self._timed.append((rule, part, presence))
-            elif translatable(part):
+            elif is_native(part):
                 self._add_program(rule, part, presence)
             else:
                 self._refused.append(rule)
@@ -139,7 +140,7 @@ class Lowering(TimedForms):
         if found := shapes.tag_pairs(part):
             self._add(Tags(rule, *found))
             return True
-        if len(part.variables) != 1 or len(self._alike[rule]) > 1 or not translatable(part):
+        if len(part.variables) != 1 or len(self._alike[rule]) > 1 or not is_native(part):
             return False
         (var,) = part.variables
         if var.kind == "vehicle" and part.presence:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from hybridvrp.lowering.emit.assembler import translatable
 from hybridvrp.lowering.normalise import by_cases
 from hybridvrp.lowering.recognise import shapes
 from hybridvrp.lowering.recognise.forms import Forms, Link, Program, cost_of
@@ -19,6 +18,7 @@ from hybridvrp.model.language.expr import (
     Max,
     Not,
     Var,
+    is_native,
     reads_time,
 )
 from hybridvrp.model.language.extent import trends
@@ -81,14 +81,14 @@ class TimedForms(Forms):
 
     def _sort_timed_cost(self, rule: Rule, part: Expr, presence: tuple[Expr, ...], early: bool) -> None:
         try:
-            if not translatable(part) or any(var.kind == "decision" for var in part.variables):
+            if not is_native(part) or any(var.kind == "decision" for var in part.variables):
                 raise Unsupported
             self._add_program(rule, part, presence, piecewise_terms(cost_of(rule, part), 1, self.problem.time_scale))
         except Unsupported:
             switch = Decision(None, -1 - len(self.switches), "kept", 0, 1, 1)
             if early:
                 self._add_program(rule, part, presence)
-            elif rule.role == "soft" and translatable(part) and self._add_links(rule, part, presence, switch == 0):
+            elif rule.role == "soft" and is_native(part) and self._add_links(rule, part, presence, switch == 0):
                 self.switches[rule] = switch
                 self._add_program(rule, part, presence)
             else:
@@ -103,7 +103,7 @@ class TimedForms(Forms):
             self._add(Link(rule, points, (All(*on), ()) if on else None, demands, found.capacity))
             return True
         clauses = self._clauses(part)
-        if clauses is None or not all(isinstance(i, Order) or translatable(i) for clause in clauses for i in clause):
+        if clauses is None or not all(isinstance(i, Order) or is_native(i) for clause in clauses for i in clause):
             return False
         for clause in clauses:
             points = shapes.points_of(clause)
@@ -167,7 +167,7 @@ def _reads_duration(expr: Expr) -> bool:
 def _prefers_early(rule: Rule, part: Expr) -> bool:
     """Whether no earlier time, or shorter duration, ever does the rule harm."""
     found = trends(part, 1 if rule.role == "cost" else -1)
-    return translatable(part) and all(trend == 1 for var, trend in found if var.kind in TIME_KINDS)
+    return is_native(part) and all(trend == 1 for var, trend in found if var.kind in TIME_KINDS)
 
 
 def _by_use(expr: Expr) -> list[Expr]:

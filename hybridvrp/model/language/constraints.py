@@ -9,11 +9,11 @@ from itertools import combinations
 
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.language.expr import All, AnyOf, Encoder, Expr, Not, Values, linear, listed
+from hybridvrp.model.language.expr import All, AnyOf, Emitter, Encoder, Expr, Not, Values, linear, listed
 from hybridvrp.model.numbers import Number
 
 Item = tuple[Expr, ...]
-_MOST_GRADED_ITEMS = 40
+_MOST_GRADED_ITEMS, _MOST_NATIVE_ARGS = 40, 200
 
 
 def all_present(*items: Item) -> Expr:
@@ -39,6 +39,12 @@ class Global(Expr):
 
     def encode(self, cp: Encoder) -> Lin:
         return cp.value(self.spelled_out(), 1)
+
+    def emit(self, code: Emitter) -> None:
+        self.spelled_out().emit(code)
+
+    def has_native_form(self) -> bool:
+        return len(self.args) <= _MOST_NATIVE_ARGS
 
     def shortfall(self, wanted: bool = True) -> Expr:
         small = len(self.args) <= _MOST_GRADED_ITEMS * self.width

@@ -1,9 +1,12 @@
-"""What an expression may ask of the CP-SAT model that it encodes itself into."""
+"""What an expression may ask of the CP-SAT model that it encodes itself into, and of the program that it emits
+itself into."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Protocol, TypeVar
+
+from hybridvrp.model.numbers import Number
 
 E = TypeVar("E", contravariant=True)
 V = TypeVar("V", contravariant=True)
@@ -77,3 +80,27 @@ class EncoderOf(Protocol[E, V]):
     def no_overlap(self, intervals: Sequence[int]) -> None: ...
     def cumulative(self, intervals: Sequence[int], demands: Sequence[Lin], capacity: Lin) -> None: ...
     def raw(self, hook: Callable[..., object], reads: Sequence[E], when: Sequence[int]) -> None: ...
+
+
+class EmitterOf(Protocol[E, V]):
+    """A program works on a stack of integers, in which a condition is 0 or 1. The first four push a value, and the
+    others replace what is on top."""
+
+    @property
+    def sizes(self) -> SizesOf[V]: ...
+
+    def constant(self, value: int) -> None: ...
+    def sum(self, terms: Sequence[tuple[Number, E]], constant: Number, unit: int) -> None: ...
+
+    def maximum(self, of: E, unit: int, of_present: bool = False) -> None:
+        """The largest argument of an expression, or the largest of those that have a value."""
+
+    def count_at_least(self, conditions: Sequence[E], count: int) -> None: ...
+    def multiply(self) -> None: ...
+    def scale(self, factor: int, offset: int = 0) -> None: ...
+    def at_most(self, limit: int) -> None: ...
+    def is_zero(self) -> None: ...
+    def look_up(self, table: Mapping[int, int], default: int) -> None: ...
+
+    def steps_to_reach(self, first: int, step: int) -> None:
+        """How many steps from `first` reach the top value."""

@@ -1,7 +1,8 @@
 """The expression tree: its base class, variables, arithmetic, comparison and logic.
 
-Every class evaluates itself in exact fractions and encodes itself for CP-SAT. An encoding is the value times
-the expression's `unit`, so that it is an integer.
+Every class evaluates itself in exact fractions, encodes itself for CP-SAT, emits its native form for the engine, and
+tells its own bounds and trends. An encoding or a native form is the value times the expression's `unit`, so that it
+is an integer.
 """
 
 from __future__ import annotations
@@ -16,12 +17,14 @@ from hashlib import blake2b
 from typing import Any, NoReturn
 
 from hybridvrp.model.errors import InputError, NoTruthValue
-from hybridvrp.model.language.encoding import EncoderOf, Lin, SizesOf
+from hybridvrp.model.language.encoding import EmitterOf, EncoderOf, Lin, SizesOf
 from hybridvrp.model.numbers import Number, exact, is_number, show, size_of
 
 Values = Callable[["Var"], Number]
 Sizes = SizesOf["Var"]
 Encoder = EncoderOf["Expr", "Var"]
+Emitter = EmitterOf["Expr", "Var"]
+Range = tuple[float, float]
 VISIT_KINDS = ("served", "vehicle", "next", "position", "start", "end", "load", "path")
 VEHICLE_KINDS = ("used", "count", "total", "distance", "driving", "departure", "arrival", "duration", "path_end")
 TIME_KINDS = ("start", "end", "departure", "arrival", "duration")
@@ -37,8 +40,6 @@ class Expr:
     args: tuple[Expr, ...] = ()
     sort = "number"
     depth = 0
-    _limits: tuple[float, float] | None = None
-    """Bounds on its value, if it knows some that its arguments do not tell."""
     __array_ufunc__ = None  # A numpy number on the left then defers to our operators.
 
     def __init__(self, *args: Expr) -> None:
@@ -55,6 +56,18 @@ class Expr:
 
     def encode(self, cp: Encoder) -> Lin:
         raise NotImplementedError
+
+    def emit(self, code: Emitter) -> None:
+        """Write the instructions that leave its value on top of the engine's stack."""
+        raise NotImplementedError
+
+    def has_native_form(self) -> bool:
+        """Whether this node can be emitted, whatever its arguments are."""
+        return type(self).emit is not Expr.emit
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        """Bounds on its value, given those of its arguments."""
+        return (0, 1) if self.sort == "bool" else (-math.inf, math.inf)
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         """Make this condition hold if all of `when` do."""
@@ -84,12 +97,12 @@ class Expr:
     @cached_property
     def presence(self) -> tuple[Expr, ...]:
         """The conditions, such as `visit.served`, under which this expression has a value."""
-        return tuple({id(needed): needed for arg in self.args for needed in arg.presence}.values())
+        return _presence_of(self.args)
 
     @property
     def gates(self) -> tuple[Expr, ...]:
         """The name of `presence` in earlier releases. A subclass may define either."""
-        return Expr.presence.func(self) if isinstance(type(self).presence, property) else self.presence
+        return _presence_of(self.args) if isinstance(type(self).presence, property) else self.presence
 
     def __init_subclass__(cls) -> None:
         if "gates" in vars(cls):
@@ -223,6 +236,16 @@ class Var(Expr):
     def encode(self, cp: Encoder) -> Lin:
         return cp.variable(self)
 
+    def emit(self, code: Emitter) -> None:
+        code.sum([(1, self)], 0, self.unit(code.sizes))
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        if self.kind == "total":
+            weights = self.detail.by_index.values()
+            return sum(min(0, weight) for weight in weights), sum(max(0, weight) for weight in weights)
+        lowest = -math.inf if self.kind in ("path", "path_end", "next") else 0
+        return lowest, 1 if self.sort == "bool" else math.inf
+
     def unit(self, sizes: Sizes) -> int:
         return sizes.unit_of(self)
 
@@ -267,6 +290,12 @@ class Const(Expr):
     def encode(self, cp: Encoder) -> Lin:
         return Lin(constant=self.value.numerator)
 
+    def emit(self, code: Emitter) -> None:
+        code.constant(self.value.numerator)
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        return self.value, self.value  # type: ignore[return-value]
+
     def _signature(self) -> object:
         return self.value, self.sort, id(self.subject)
 
@@ -303,6 +332,13 @@ class Linear(Expr):
         terms = (cp.value(a, unit // f.denominator) * f.numerator for f, a in zip(self.factors, self.args))
         return Lin.sum(terms) + int(self.constant * unit)
 
+    def emit(self, code: Emitter) -> None:
+        code.sum(self.terms(), self.constant, self.unit(code.sizes))
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        terms = [sorted((factor * low, factor * high)) for factor, (low, high) in zip(self.factors, ranges) if factor]
+        return self.constant + sum(low for low, _ in terms), self.constant + sum(high for _, high in terms)
+
     def unit(self, sizes: Sizes) -> int:
         units = (factor.denominator * arg.unit(sizes) for factor, arg in zip(self.factors, self.args))
         return math.lcm(self.constant.denominator, *units)
@@ -334,6 +370,15 @@ class Product(Expr):
         left, right = (cp.value(arg, arg.unit(cp.sizes)) for arg in self.args)
         return cp.product(left, right)
 
+    def emit(self, code: Emitter) -> None:
+        for arg in self.args:
+            arg.emit(code)
+        code.multiply()
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        corners = [a * b if a and b else 0 for a in ranges[0] for b in ranges[1]]
+        return min(corners), max(corners)
+
     def unit(self, sizes: Sizes) -> int:
         return self.args[0].unit(sizes) * self.args[1].unit(sizes)
 
@@ -341,7 +386,12 @@ class Product(Expr):
         return self.args[0].magnitude(sizes) * self.args[1].magnitude(sizes)
 
     def trends(self) -> Sequence[int]:
-        return [int(other.sort == "bool") for other in reversed(self.args)]
+        """It rises with one factor if the other is never negative. A product of two different times counts as doing so
+        only with a condition."""
+        times = [{var.key for var in arg.variables if var.kind in TIME_KINDS} for arg in self.args]
+        if all(times) and times[0] != times[1]:
+            return [int(other.sort == "bool") for other in reversed(self.args)]
+        return [int(extent(other)[0] >= 0) for other in reversed(self.args)]
 
     def __repr__(self) -> str:
         return f"({self.args[0]}) * ({self.args[1]})"
@@ -356,6 +406,12 @@ class Max(Expr):
     def encode(self, cp: Encoder) -> Lin:
         unit = self.unit(cp.sizes)
         return cp.maximum([cp.value(arg, unit) for arg in self.args])
+
+    def emit(self, code: Emitter) -> None:
+        code.maximum(self, self.unit(code.sizes))
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        return max(low for low, _ in ranges), max(high for _, high in ranges)
 
     def trends(self) -> Sequence[int]:
         return [1] * len(self.args)
@@ -380,6 +436,13 @@ class OptionalMax(Max):
         floor = max((low for low, arg in zip(lows, self.args) if not arg.presence), default=min(lows))
         present = (Lin.of(cp.literal(All(*arg.presence))) for arg in self.args)
         return cp.maximum([cp.product(here, term - floor) + floor for here, term in zip(present, terms)])
+
+    def emit(self, code: Emitter) -> None:
+        code.maximum(self, self.unit(code.sizes), of_present=True)
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        lows, highs = zip(*ranges)
+        return max((low for low, arg in zip(lows, self.args) if not arg.presence), default=min(lows)), max(highs)
 
     @cached_property
     def presence(self) -> tuple[Expr, ...]:
@@ -438,6 +501,16 @@ class Lookup(Expr):
             keys.setdefault(value - default, []).append((key, key))
         return Lin.sum(Lin.of(cp.within(index, ranges)) * step for step, ranges in keys.items() if step) + default
 
+    def emit(self, code: Emitter) -> None:
+        self.args[0].emit(code)
+        code.look_up(self.scaled_table(code.sizes), int(self.default.value * self.unit(code.sizes)))
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        ((low, high),) = ranges
+        inside = [value for key, value in self.table.items() if low <= key <= high]
+        values = inside if inside and low == high else [*inside, self.default.value]
+        return min(values), max(values)  # type: ignore[return-value]
+
     def unit(self, sizes: Sizes) -> int:
         return self._extent[0]
 
@@ -475,6 +548,25 @@ class Compare(Expr):
 
     def encode(self, cp: Encoder) -> Lin:
         return Lin.of(cp.within(self._difference(cp), _RANGES[self.op]))
+
+    def emit(self, code: Emitter) -> None:
+        gap = Linear([1, -1], self.args, 0)
+        gap = flattened(gap) if self.args[0].sort == "number" else gap
+        code.sum(gap.terms(), gap.constant, self.common_unit(code.sizes))
+        if "<" in self.op:
+            code.at_most(0 if self.op == "<=" else -1)
+            return
+        code.is_zero()
+        if self.op == "!=":
+            code.is_zero()
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        left, right = ranges
+        low, high = left[0] - right[1], left[1] - right[0]
+        if "<" in self.op:
+            return int(_TESTS[self.op](high, 0)), int(_TESTS[self.op](low, 0))
+        surely, maybe = int(low == high == 0), int(low <= 0 <= high)
+        return (surely, maybe) if self.op == "==" else (1 - maybe, 1 - surely)
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         if self.op == "!=":
@@ -517,6 +609,13 @@ class Not(Expr):
 
     def encode(self, cp: Encoder) -> Lin:
         return Lin.of(~cp.literal(self.args[0]))
+
+    def emit(self, code: Emitter) -> None:
+        self.args[0].emit(code)
+        code.is_zero()
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        return 1 - ranges[0][1], 1 - ranges[0][0]
 
     def trends(self) -> Sequence[int]:
         return (-1,)
@@ -565,6 +664,12 @@ class All(Junction):
     def encode(self, cp: Encoder) -> Lin:
         return Lin.of(cp.all_of([cp.literal(arg) for arg in self.args]))
 
+    def emit(self, code: Emitter) -> None:
+        code.count_at_least(self.args, len(self.args))
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        return min((low for low, _ in ranges), default=1), min((high for _, high in ranges), default=1)
+
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         for arg in self.args:
             arg.post(cp, when)
@@ -578,6 +683,26 @@ class AnyOf(Junction):
 
     def encode(self, cp: Encoder) -> Lin:
         return Lin.of(~cp.all_of([~cp.literal(arg) for arg in self.args]))
+
+    def emit(self, code: Emitter) -> None:
+        code.count_at_least(self.args, 1)
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        return max((low for low, _ in ranges), default=0), max((high for _, high in ranges), default=0)
+
+
+def _presence_of(args: Sequence[Expr]) -> tuple[Expr, ...]:
+    return tuple({id(needed): needed for arg in args for needed in arg.presence}.values())
+
+
+def extent(expr: Expr, known: Callable[[Expr], Range | None] = lambda expr: None) -> Range:
+    """Bounds on the value, by interval arithmetic. `known` gives those of the parts that the caller knows better. They
+    are exact if every variable has one value, and no maximum may leave an argument out."""
+    return known(expr) or expr.value_range([extent(arg, known) for arg in expr.args])
+
+
+def is_native(expr: Expr) -> bool:
+    return all(node.has_native_form() for node in expr.walk())
 
 
 def reads_time(expr: Expr) -> bool:
@@ -642,6 +767,13 @@ def linear(terms: Iterable[tuple[Number, object]]) -> Linear:
             factors.append(factor)
             args.append(expr)
     return Linear(factors, args, offset)
+
+
+def flattened(expr: Expr) -> Linear:
+    """As one sum, whatever a substitution has nested."""
+    terms = expr.terms() if isinstance(expr, Linear) else [(1, expr)]
+    inner = [(factor, flattened(arg) if isinstance(arg, Linear) else arg) for factor, arg in terms]
+    return linear([*inner, (1, expr.constant if isinstance(expr, Linear) else 0)])
 
 
 def maximum(args: Sequence[Expr]) -> Max:

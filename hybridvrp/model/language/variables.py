@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from hybridvrp.model.errors import InputError, suggest
-from hybridvrp.model.language.expr import Const, Expr, Lookup, Sizes, Var, alike, constant
+from hybridvrp.model.language.expr import Const, Expr, Lookup, Range, Sizes, Var, alike, constant
 from hybridvrp.model.numbers import Number, size_of
 
 
@@ -41,6 +42,9 @@ class Decision(Var):
 
     def unit(self, sizes: Sizes) -> int:
         return math.lcm(self.lower.denominator, self.step.denominator)
+
+    def value_range(self, ranges: Sequence[Range]) -> Range:
+        return self.lower, self.upper  # type: ignore[return-value]
 
     def magnitude(self, sizes: Sizes) -> float:
         return max(size_of(self.lower), size_of(self.upper))

@@ -43,7 +43,8 @@ def _sums(cluster_of: Ints, values: Floats | Ints) -> Floats:
 
 
 def _clusters(points: Floats, loads: Ints, heaviest: Ints, count: int) -> Ints:
-    """The cluster of each visit. Each pass joins some pairs of clusters, until there are `count` or no two fit together."""
+    """The cluster of each visit. Each pass joins some pairs of clusters, until there are `count` or no two fit
+    together."""
     cluster_of = np.arange(len(points))
     while (left := cluster_of.max() + 1) > count:
         sizes, weights = np.bincount(cluster_of), _sums(cluster_of, loads)

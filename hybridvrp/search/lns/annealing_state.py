@@ -6,8 +6,7 @@ import numpy as np
 
 from hybridvrp.engine.store import BY_ORDER, BY_TIME
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
-from hybridvrp.lowering.emit.assembler import level_of
-from hybridvrp.lowering.recognise.forms import Program
+from hybridvrp.lowering.recognise.forms import Program, level_of
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
