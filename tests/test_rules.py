@@ -8,8 +8,8 @@ from generators import RuleMaker, random_model, town
 
 import hybridvrp as hv
 from hybridvrp.bench.cases import rule_expressions
-from hybridvrp.lowering.recognise.forms import Program, Tags
-from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.passes import lower
+from hybridvrp.lowering.recognise.forms import Access, Program, Tags
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 
@@ -129,12 +129,12 @@ def test_shapes_are_recognised_however_they_are_written(model):
     a, b, c = model.visits[:3]
     model.add([~(a.vehicle != b.vehicle), hv.all_different(b.vehicle, c.vehicle), 2 * a.vehicle.attr("length") > 3])
     model.add([b.start - a.end >= 5, hv.max(a.start, c.start) - hv.min(a.start, c.start) <= 400, c.end <= 900])
-    lowering = Lowering(Scope.whole(Problem(model)), exact=True)
+    lowering = lower(Scope.whole(Problem(model)), exact=True)
     assert {same: {var.index for var in pair} for _, same, (pair,) in lowering.shapes(Tags)} == {
         True: {0, 1},
         False: {1, 2},
     }
-    assert (list(lowering.allowed), list(lowering.bounds)) == ([0], [2])
+    assert ([access.visit for access in lowering.shapes(Access)], list(lowering.windows)) == ([0], [2])
     assert lowering.shapes(Program) == lowering.residual == []
 
 

@@ -8,7 +8,7 @@ from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.engine.rules.rulebook import ORDER_COST, ORDER_VIOLATION
 from hybridvrp.engine.schedule.network import SCHEDULED, UNDECIDED
 from hybridvrp.jit import kernels
-from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.passes import Lowering, lower
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import UNLIMITED
@@ -30,9 +30,9 @@ def _clash(lowering: Lowering, spec: VehicleSpec) -> str | None:
     )
     if not (traffic or choosing or spec.driving_break):
         return None
-    kinds, stops = lowering.kinds(), [stop for stop in lowering.scope.stops.tolist() if stop < problem.first_depot]
+    kinds, stops = lowering.kinds, [stop for stop in lowering.scope.stops.tolist() if stop < problem.first_depot]
     late, several = problem.late_rate[stops].any(), any(len(problem.windows[stop]) > 1 for stop in stops)
-    clocked = spec.time_rate or spec.max_duration < UNLIMITED or lowering.max_duration or "duration" in kinds
+    clocked = spec.time_rate or spec.max_duration < UNLIMITED or "duration" in kinds
     others = {
         "rules on time": lowering.scheduled,
         "breaks": spec.breaks or (spec.driving_break and (traffic or choosing)),
@@ -55,14 +55,12 @@ def native_obstacle(lowering: Lowering) -> str | None:
     if obstacle := next(filter(None, (_clash(lowering, spec) for spec in set(lowering.specs))), None):
         return obstacle
     if lowering.scheduled:
-        return lowering.inexact
+        return lowering.timed.inexact
     problem, visits = lowering.problem, lowering.scope.visits
     if problem.late_rate[visits].any():
         if any(spec.breaks for spec in lowering.specs):
             return "soft windows together with breaks"
-        clocked = lowering.max_duration or any(
-            spec.time_rate or spec.max_duration < UNLIMITED for spec in lowering.specs
-        )
+        clocked = any(spec.time_rate or spec.max_duration < UNLIMITED for spec in lowering.specs)
         if clocked and any(len(problem.windows[visit]) > 1 for visit in visits):
             return "soft windows together with several windows and a limit or a price on duration"
     return None
@@ -94,11 +92,11 @@ class NativeChecker:
         problem = candidate.problem
         if problem.size + len(problem.specs) <= _KEPT_SOLUTION_UP_TO:
             if self._whole is None or self._whole.problem is not problem:
-                self._whole, self._kept = Lowering(Scope.whole(problem), exact=True), None
+                self._whole, self._kept = lower(Scope.whole(problem), exact=True), None
             if native_obstacle(self._whole) is None and self._is_closed(candidate):
                 return self._whole
         visits = [*problem.vehicle_of(candidate.stops), *(visit for rule in candidate.rules for visit in rule.visits)]
-        return Lowering(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
+        return lower(Scope(problem, _whole_jobs(problem, visits), candidate.stops, candidate.rules), exact=True)
 
     board_for = lowering_for
     """Its name in earlier releases."""
@@ -148,7 +146,7 @@ class NativeChecker:
             if solution.lowering.scheduled:
                 refills = Trace(problem, vehicle, route).timetable().schedule.refills if problem.resources else ()
                 outcome.schedules[vehicle] = solution.schedule(vehicle)._replace(refills=refills)
-            elif floors[0] > problem.specs[vehicle].open or solution.lowering.bounds:
+            elif floors[0] > problem.specs[vehicle].open or solution.lowering.windows:
                 trace = Trace(problem, vehicle, route)
                 trace.windows = list(map(solution.lowering.narrowed, trace.stops, trace.windows))
                 outcome.schedules[vehicle] = trace.timetable(floors).schedule

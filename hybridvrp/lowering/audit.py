@@ -44,8 +44,8 @@ class Audit:
     def _value(self, var: Var, owners: Owners) -> Number:
         solution, owner = self.solution, owners.get(var.owner, var.owner)
         alone = var.kind == "duration" and not solution.inst.scheduled
-        if var.kind in ("decision", "pattern") or alone or (var.kind == "driving" and self.problem.travel.has_traffic):
-            unit = 1 if var.kind == "pattern" else var.unit(self.problem)
+        if var.kind in ("decision", "mode") or alone or (var.kind == "driving" and self.problem.travel.has_traffic):
+            unit = 1 if var.kind == "mode" else var.unit(self.problem)
             return Fraction(int(solution.values[solution.slots.of(var.kind, owner)]), unit)
         if var.kind in ("path", "path_end"):
             return Reading(self.problem, self._reading.routes)(Var(var.kind, owner, var.detail))

@@ -28,7 +28,7 @@ from hybridvrp.jit.building import Runner
 from hybridvrp.jit.kernels import unit
 from hybridvrp.lowering.emit.instance import build_instance, build_plan, route_width
 from hybridvrp.lowering.emit.rulebook import Binder
-from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.passes import Lowering, lower
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
@@ -80,7 +80,7 @@ class Solution:
 
     @collector_paused()
     def __init__(self, scope: Scope, lowering: Lowering | None = None) -> None:
-        self.scope, self.lowering = scope, lowering or Lowering(scope, exact=False)
+        self.scope, self.lowering = scope, lowering or lower(scope, exact=False)
         self.inst = build_instance(scope, self.lowering)
         self.width = route_width(self.inst)
         self.plan = build_plan(self.inst, self.width)
@@ -88,7 +88,7 @@ class Solution:
         self.rules, self.sources, self.slots = binder.rulebook, binder.sources, binder.slots
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
         self.values = np.asarray(self.rules.store.slots.value)
-        self._core = [(rule, slot) for rule, _, slot in self.sources if rule in self.lowering.core]
+        self._core = [(rule, slot) for rule, _, slot in self.sources if rule in self.lowering.timed.core]
         self.call = Runner(self.units(), scope.problem.size)
         self.call(_put_route, self.inst, self.plan, self.rules, 0, len(scope.vehicles), 0, False)
         self._conclude(0)
@@ -225,7 +225,7 @@ class Solution:
     def visits_per_job(self) -> float:
         """A bundle counts as one job."""
         jobs = len(np.unique(self.scope.problem.job_of[self.scope.visits]))
-        return self.inst.size / (jobs - sum(len(bundle.visits) - 1 for bundle in self.lowering.bundles))
+        return self.inst.size / (jobs - sum(len(bundle.visits) - 1 for bundle in self.lowering.requests))
 
     def broken_rules(self) -> list[Rule]:
         return [rule for rule, hard, slot in self.sources if hard and self.values[slot]]

@@ -13,7 +13,7 @@ from hybridvrp.checkers.native import native_obstacle, refuse_natively
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
-from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.passes import lower
 from hybridvrp.model.errors import InputError, OutOfTime, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem
@@ -98,7 +98,7 @@ def _refuse_misfits(problem: Problem, checkers: Checkers, search: str) -> None:
             f"the search 'exact' takes up to {complete.MOST_ARCS:,} arcs, or about 200 visits: use ruin-recreate"
         )
     if checkers.name == "native":
-        refuse_natively(native_obstacle(Lowering(Scope.whole(problem), exact=True)))
+        refuse_natively(native_obstacle(lower(Scope.whole(problem), exact=True)))
 
 
 def _settle_ties(incumbent: Incumbent) -> None:

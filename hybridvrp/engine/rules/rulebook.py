@@ -24,7 +24,7 @@ EXP_UNIT = 2.0**30
 
 (ROUTE, SERVED, VEHICLE, POSITION, NEXT, ABOARD, PATH, STAY) = range(8)
 (USED, COUNT, TOTAL, DISTANCE, DRIVING, DURATION, PATH_END, ORDER_COST, ORDER_VIOLATION) = range(8, 17)
-DECISION, PATTERN = 17, 18
+DECISION, MODE = 17, 18
 """The kinds of slot. ROUTE is the route of a visit, or -1. The two of ORDER are a route's sums over `orders`."""
 
 

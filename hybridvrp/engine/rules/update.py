@@ -182,7 +182,7 @@ def go_back(plan: Plan, rules: Rulebook, top: int) -> None:
 @inlined
 def review_bundle(plan: Plan, rules: Rulebook, index: int) -> None:
     """Its rules see the pattern only now, and not while its visits are being moved."""
-    _set(rules, kind.PATTERN, index, pattern_of(plan, rules, index))
+    _set(rules, kind.MODE, index, pattern_of(plan, rules, index))
 
 
 @kernel

@@ -19,7 +19,8 @@ from hybridvrp.lowering.emit.rare_arrays import (
     reserves_of,
     resource_row,
 )
-from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.passes import Lowering
+from hybridvrp.lowering.recognise.forms import Access
 from hybridvrp.model.numbers import UNLIMITED, Ints
 from hybridvrp.model.scaled import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope
@@ -76,7 +77,7 @@ def _stops(scope: Scope, lowering: Lowering, spans: list[tuple[int, int]]) -> tu
     hulls, timeless = [], []
     for at, stop in enumerate(stops.tolist()):
         windows: Spans = problem.windows[stop] if stop < problem.first_depot else ((0, problem.horizon),)
-        if stop in lowering.bounds:
+        if stop in lowering.windows:
             narrowed = lowering.narrowed(stop, windows)
             if not narrowed:
                 timeless.append(at)
@@ -99,8 +100,8 @@ def _access(scope: Scope, lowering: Lowering) -> Any:
     for at, visit in enumerate(scope.visits):
         if visit in problem.access:
             allowed[:, at] = problem.access[visit][scope.vehicles]
-        if visit in lowering.allowed:
-            allowed[:, at] &= np.array(lowering.allowed[visit], dtype=np.uint8)
+    for visit, flags in lowering.shapes(Access):
+        allowed[:, scope.local_visit[visit]] &= np.array(flags, dtype=np.uint8)
     for at, spec in enumerate(lowering.specs):
         for depot in spec.reloads:
             allowed[at, scope.local_stop[depot]] = 1
@@ -115,18 +116,16 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
     access = _access(scope, lowering)
     access[:, timeless] = 0
 
-    matrices, read = _Matrices(scope), lowering.kinds()
+    matrices, read = _Matrices(scope), lowering.kinds
     kinds: dict[object, dict[str, int]] = {}
     resources: list[tuple[Any, ...]] = []
     examples, fleet = [], []
     breaks: list[tuple[int, int, int]] = []
     reloads: list[int] = []
     for at, (vehicle, spec) in enumerate(zip(scope.vehicles, lowering.specs)):
-        if vehicle in lowering.max_duration:
-            spec = spec._replace(max_duration=min(spec.max_duration, lowering.max_duration[vehicle]))
         if lowering.scheduled and problem.travel.in_traffic(spec.mode):
             spec = spec._replace(driving_rate=0)
-        reserves = tuple(lowering.reserves.get(("path_end", index, vehicle), -UNLIMITED) for index in spec.resources)
+        reserves = tuple(lowering.reserves.get(("path_end", vehicle, index), -UNLIMITED) for index in spec.resources)
         if (key := (spec, reserves, access[at].tobytes())) not in kinds:
             fields = {name: value for name, value in spec._asdict().items() if isinstance(value, int)}
             fields |= matrices.fields(spec)
@@ -175,7 +174,7 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
         and bool(rare_times or several_windows or breaks or specs.clocked.any() or lowering.scheduled),
         scheduled=lowering.scheduled,
         windowed=problem.timed
-        and (bool(lowering.bounds) or any(problem.model.visits[v].windows for v in scope.visits)),
+        and (bool(lowering.windows) or any(problem.model.visits[v].windows for v in scope.visits)),
         plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in read),
         checks_limits=bool(
             paired or reloading or resources or capped or not access[:, :size].all() or read or lowering.scheduled

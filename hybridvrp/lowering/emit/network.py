@@ -12,8 +12,8 @@ from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import ONE, ZERO
 from hybridvrp.jit.struct import ints, rows, table
 from hybridvrp.lowering.emit.assembler import Assembler
-from hybridvrp.lowering.recognise.forms import Link, Owners, Program
-from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.passes import Lowering
+from hybridvrp.lowering.recognise.forms import Link, Owners, Program, favours_delay
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.numbers import UNLIMITED
 
@@ -40,7 +40,7 @@ class Linker:
         self.problem, scope = lowering.problem, lowering.scope
         self.origin = len(scope.visits) + 2 * len(scope.vehicles) if lowering.scheduled else 0
         self.breaks = max((len(spec.breaks) for spec in lowering.specs), default=0)
-        self.delays = lowering.delays
+        self.delays = favours_delay(lowering.forms)
         self.early, self.held = self.slots.new(self.origin + 1), self.slots.new(self.origin + 1)
         self.actual = self.slots.new(self.origin + 1) if self.delays else self.early
         self.slots.actual = self.actual if lowering.scheduled else -1

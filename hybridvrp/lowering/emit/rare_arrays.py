@@ -9,7 +9,7 @@ import numpy as np
 from hybridvrp.engine import state
 from hybridvrp.engine.state import Calls, Instance, Labelling, Refills
 from hybridvrp.jit.struct import Table, ints, table
-from hybridvrp.lowering.recognise.sorting import Lowering
+from hybridvrp.lowering.passes import Lowering
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
@@ -51,7 +51,7 @@ def rates_of(problem: Problem) -> Table:
 
 def reserves_of(scope: Scope, lowering: Lowering) -> Table:
     reserves = ints((len(scope.problem.model.paths), len(scope.stops)), -UNLIMITED)
-    for (kind, path, owner), least in lowering.reserves.items():
+    for (kind, owner, path), least in lowering.reserves.items():
         if kind == "path":
             reserves[path, scope.local_visit[owner]] = least
     return reserves

@@ -16,9 +16,9 @@ from hybridvrp.lowering.emit.assembler import Assembler
 from hybridvrp.lowering.emit.network import Linker
 from hybridvrp.lowering.emit.slots import Slots
 from hybridvrp.lowering.normalise import count_of
-from hybridvrp.lowering.recognise.forms import Link, Program, Tags, level_of
+from hybridvrp.lowering.passes import Lowering
+from hybridvrp.lowering.recognise.forms import Link, Program, Switch, Tags, level_of
 from hybridvrp.lowering.recognise.sequences import Sequence
-from hybridvrp.lowering.recognise.sorting import Lowering
 from hybridvrp.model.language.expr import TIME_KINDS, Expr, Linear, Var, extent
 from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule
@@ -90,8 +90,9 @@ class Binder:
         totals = list(dict.fromkeys(var.detail for var in read if var.kind == "total"))
         rules = dict.fromkeys(item.rule for item, _ in programs + links if item.rule.decisions)
         chosen = dict.fromkeys(var for rule in rules for var in rule.variables if var.kind == "decision")
-        self.decisions = [*chosen, *lowering.switches.values()]
-        self.slots = Slots(self.scope, totals, self.decisions, len(lowering.bundles))
+        self.switches = dict(lowering.shapes(Switch))
+        self.decisions = [*chosen, *self.switches.values()]
+        self.slots = Slots(self.scope, totals, self.decisions, len(lowering.requests))
         self.slots.base(op.ROUTE)
         self.assembler = Assembler(self.slots)
         self.linker = Linker(lowering, self.assembler)
@@ -125,7 +126,7 @@ class Binder:
         if len(visits) <= _MOST_TIED and not self.problem.guard_of(rule):
             for one, other in permutations(visits, 2):
                 self.lists[one].ties.append(other)
-        read = [*rule.variables, self.lowering.switches.get(rule)]
+        read = [*rule.variables, self.switches.get(rule)]
         decisions = [self.slots.decisions[var] for var in read if var in self.slots.decisions]
         for owner in (
             [*visits, *(len(scope.visits) + scope.local_vehicle[k] for k in rule.vehicles)] if decisions else ()
@@ -148,7 +149,7 @@ class Binder:
         for weights, total in self.slots.totals.items():
             for visit in weights.by_index.keys() & local.keys():
                 self.lists[local[visit]].shares.extend((total, int(weights.by_index[visit] * weights.unit)))
-        for index, bundle in enumerate(self.lowering.bundles):
+        for index, bundle in enumerate(self.lowering.requests):
             bundle_of |= {local[other]: index for visit in bundle.visits for other in self.problem.served_with(visit)}
             costs = [n for mask, cost in bundle.costs.items() for n in (mask, int(cost * self.problem.cost_scale))]
             bundles.append((*self._append([local[visit] for visit in bundle.visits]), *self._append(costs)))
@@ -264,8 +265,9 @@ class Binder:
             sloped=any(var.kind in lengths for program in costs for var in program.expr.variables),
             costs=bool(costs) or bool(orders["cost"].any()),
             tells_vehicles_apart=any(
-                item.rule.vehicles or "vehicle" in item.rule.kinds
-                for item in [*lowering.shapes(Program), *lowering.shapes(Link)]
+                form.rule.vehicles or "vehicle" in form.rule.kinds
+                for form in lowering.forms
+                if isinstance(form, (Program, Link))
             ),
             may_fall=bool(falling) or bool((orders["cost"] < 0).any()),
             blind=any(level_of(program.expr) != BY_ASSIGNMENT for program in falling),

@@ -28,7 +28,7 @@ _KINDS = {
     "duration": op.DURATION,
     "path_end": op.PATH_END,
     "decision": op.DECISION,
-    "pattern": op.PATTERN,
+    "mode": op.MODE,
 }
 Read = tuple[str, Any, Any] | int
 """The kind, owner and detail of a variable, or a slot."""
@@ -41,7 +41,7 @@ class Slots:
         self.scope, self.count = scope, STEERING + 1
         self.totals = {weights: at for at, weights in enumerate(totals)}
         self.decisions = {decision: at for at, decision in enumerate(decisions)}
-        self.bases = [-1] * (op.PATTERN + 1)
+        self.bases = [-1] * (op.MODE + 1)
         self._known: dict[Read, int] = {}
         self.actual = -1
         """The first slot of the schedule's times, if there is one."""
@@ -80,7 +80,7 @@ class Slots:
         if kind not in _KINDS:
             return self.actual + self.node(kind, owner)
         base, scope = self.base(_KINDS[kind]), self.scope
-        if kind in ("decision", "pattern"):
+        if kind in ("decision", "mode"):
             return base + (self.decisions[owner] if kind == "decision" else owner.index)
         local = scope.local_visit if _KINDS[kind] < op.USED else scope.local_vehicle
         if kind == "load":

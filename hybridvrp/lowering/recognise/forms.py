@@ -1,10 +1,9 @@
-"""The native forms that rules are lowered to, and the lists that hold them."""
+"""The native forms that rules are lowered to."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER, BY_TIME
 from hybridvrp.lowering.recognise.piecewise import PiecewiseTerm
@@ -19,7 +18,7 @@ from hybridvrp.model.language.expr import (
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.language.variables import Decision
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.scope import Scope
+from hybridvrp.model.problem import Problem
 
 _ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total", "decision"}
 Owners = Mapping[Any, Any]
@@ -63,58 +62,75 @@ def cost_of(rule: Rule, part: Expr) -> Expr:
     return part if rule.role == "cost" else Linear([rule.penalty], [Not(part)], 0)
 
 
-class Forms:
-    def __init__(self, scope: Scope, exact: bool) -> None:
-        self.scope, self.problem, self.exact = scope, scope.problem, exact
-        self.specs = [self.problem.specs[vehicle] for vehicle in scope.vehicles]
+class Access(NamedTuple):
+    """Which of the scope's vehicles may serve a visit."""
 
-    def _clear(self) -> None:
-        self.allowed: dict[int, list[bool]] = {}
-        self.bounds: dict[int, list[int]] = defaultdict(lambda: [0, UNLIMITED])
-        self.max_duration: dict[int, int] = defaultdict(lambda: UNLIMITED)
-        self.reserves: dict[tuple[str, int, int], int] = {}
-        """The least that rules allow of a resource, by the kind of variable, the path and the visit or vehicle."""
-        self.switches: dict[Rule, Decision] = {}
-        """For each soft rule that the schedule can keep by a choice: whether it does."""
-        self.inexact: str | None = None
-        """What the native tier can only bound, by name."""
-        self.core: set[Rule] = set()
-        """The rules that stand for the costs of time on routes, such as lateness and wages."""
-        self._refused: list[Rule] = []
-        self._items: dict[type, list[Any]] = defaultdict(list)
-        self._timed: list[tuple[Rule, Expr, tuple[Expr, ...]]] = []
-        self._alike: dict[Rule, list[Rule]] = {}
+    visit: int
+    allowed: list[bool]
 
-    def items(self, kind: type) -> Iterable[tuple[Any, Owners]]:
-        """The Programs, Links, Tags or Sequences of all rules. Each has the rule, but the variables of the first rule
-        of its shape, and comes with the owners to put in their place."""
-        for item in self._items[kind]:
-            first = item.rule
-            for rule in self._alike.get(first, [first]):
-                yield (item, {}) if rule is first else (kind(rule, *item[1:]), dict(zip(first.owners, rule.owners)))
 
-    def shapes(self, kind: type) -> list[Any]:
-        """The same, once for each shape."""
-        return self._items[kind]
+class Window(NamedTuple):
+    """Bounds on the start of a visit."""
 
-    @property
-    def delays(self) -> bool:
-        """Whether some cost favours a later start."""
-        return any(term.head is not None for program in self.shapes(Program) for term in program.terms)
+    visit: int
+    earliest: int = 0
+    latest: int = UNLIMITED
 
-    def _add(self, item: Any) -> None:
-        self._items[type(item)].append(item)
 
-    def _is_sure(self, needed: Expr) -> bool:
-        """Whether a presence condition holds in every complete plan."""
-        return isinstance(needed, Var) and needed.kind == "served" and self.problem.traits[needed.index].required
+class DurationLimit(NamedTuple):
+    vehicle: int
+    ticks: int
 
-    def _add_program(
-        self, rule: Rule, part: Expr, presence: tuple[Expr, ...], steering: Iterable[PiecewiseTerm] = ()
-    ) -> None:
-        if rule.role == "hard":
-            measure = part.shortfall()
-            too_large = measure.magnitude(self.problem) * measure.unit(self.problem) >= UNLIMITED
-            self._add(Program(rule, Not(part) if too_large else measure, presence, True))
-        else:
-            self._add(Program(rule, cost_of(rule, part), presence, False, tuple(steering)))
+
+class Reserve(NamedTuple):
+    """The least that a rule allows of a refillable resource. `key` is that of the variable: its kind, its visit or
+    vehicle, and its path."""
+
+    key: tuple[str, int, int]
+    least: int
+
+
+class Switch(NamedTuple):
+    """Whether the schedule keeps a soft rule, where it can do so by a choice."""
+
+    rule: Rule
+    decision: Decision
+
+
+class Timed(NamedTuple):
+    """A part of a rule that reads times. Its form depends on the other such parts."""
+
+    rule: Rule
+    part: Expr
+    presence: tuple[Expr, ...]
+
+
+class Residual(NamedTuple):
+    """It has no native form."""
+
+    rule: Rule
+
+
+Form = TypeVar("Form")
+
+
+def of_kind(forms: Iterable[object], kind: type[Form]) -> list[Form]:
+    return [form for form in forms if type(form) is kind]
+
+
+def favours_delay(forms: Iterable[object]) -> bool:
+    """Whether some cost favours a later start."""
+    return any(term.head is not None for program in of_kind(forms, Program) for term in program.terms)
+
+
+def always_holds(problem: Problem, needed: Expr) -> bool:
+    """Whether a presence condition holds in every complete plan."""
+    return isinstance(needed, Var) and needed.kind == "served" and problem.traits[needed.index].required
+
+
+def program_for(problem: Problem, rule: Rule, part: Expr, presence: tuple[Expr, ...]) -> Program:
+    if rule.role != "hard":
+        return Program(rule, cost_of(rule, part), presence, False)
+    measure = part.shortfall()
+    too_large = measure.magnitude(problem) * measure.unit(problem) >= UNLIMITED
+    return Program(rule, Not(part) if too_large else measure, presence, True)

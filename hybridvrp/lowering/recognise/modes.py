@@ -1,28 +1,47 @@
-"""Finds optional visits that rules tie together, and lists the patterns in which they may be served.
+"""Finds optional visits that rules tie together into one request, and lists its modes: the sets of them that may be
+served.
 
-Such a bundle is inserted as a whole, in its cheapest pattern. The user's variables that only its rules read vanish
-into the list.
+Such a request is inserted as a whole, in its cheapest mode. The user's variables that only its rules read vanish into
+the list.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from hybridvrp.lowering.normalise import count_of, values_of
-from hybridvrp.model.language.expr import Expr, Range, Var, extent
+from hybridvrp.lowering.recognise.forms import Program
+from hybridvrp.model.language.expr import Expr, Lookup, Range, Var, extent
 from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem
 
-_MOST_VISITS, _MOST_VALUES, _MOST_PATTERNS, _MOST_BRANCHES = 31, 64, 256, 5000
+_MOST_VISITS, _MOST_VALUES, _MOST_MODES, _MOST_BRANCHES = 31, 64, 256, 5000
 
 
-class Bundle(NamedTuple):
+class Request(NamedTuple):
     visits: list[int]
     costs: dict[int, Number]
-    """By pattern: a bit mask over the visits."""
+    """By mode: a bit mask over the visits."""
     rules: list[Rule]
+
+
+@dataclass(frozen=True)
+class _ModeOwner:
+    """Owns the variable that tells which visits of a request are served."""
+
+    index: int
+    name: str = "request"
+
+
+def mode_programs(index: int, request: Request) -> list[Program]:
+    """They stand for the rules of the request with this index."""
+    mode, rule = Var("mode", _ModeOwner(index)), request.rules[0]
+    allowed = Program(rule, Lookup.of(dict.fromkeys(request.costs, False), mode, True), (), True)
+    priced = Program(rule, Lookup.of(request.costs, mode, 0), (), False)
+    return [allowed, priced] if any(request.costs.values()) else [allowed]
 
 
 class _TooMany(Exception):
@@ -54,7 +73,7 @@ class _Listing:
                 yield from self.choices()
         del self.values[var]
 
-    def patterns(self) -> dict[int, Number]:
+    def modes(self) -> dict[int, Number]:
         served = [var for var in self.variables if var.kind == "served"]
         costs: dict[int, Number] = {}
         try:
@@ -65,7 +84,7 @@ class _Listing:
                     costs[mask] = min(cost, costs.get(mask, cost))
         except _TooMany:
             return {}
-        return costs if len(costs) <= _MOST_PATTERNS else {}
+        return costs if len(costs) <= _MOST_MODES else {}
 
 
 def _is_free(problem: Problem, var: Var, shared: Mapping[int, bool]) -> bool:
@@ -75,7 +94,7 @@ def _is_free(problem: Problem, var: Var, shared: Mapping[int, bool]) -> bool:
     return not job.required and job.kind != "group"
 
 
-def find_bundles(problem: Problem, rules: list[Rule]) -> list[Bundle]:
+def find_requests(problem: Problem, rules: list[Rule]) -> list[Request]:
     plain = [rule for rule in rules if rule.variables and rule.kinds <= {"served", "decision"}]
     if not any(rule.role == "hard" and rule.visits for rule in plain):
         return []
@@ -94,7 +113,7 @@ def find_bundles(problem: Problem, rules: list[Rule]) -> list[Bundle]:
     for rule in rules:
         for index in rule.decisions:
             readers[index].add(rule)
-    bundles, known = [], {}
+    requests, known = [], {}
     for group in groups.values():
         variables = sorted(dict.fromkeys(var for rule in group for var in rule.variables), key=lambda var: var.key)
         visits = [var.index for var in variables if var.kind == "served"]
@@ -104,7 +123,7 @@ def find_bundles(problem: Problem, rules: list[Rule]) -> list[Bundle]:
             rank = {var: at for at, var in enumerate(variables)}
             key = tuple((rule.shape, *map(rank.get, rule.variables)) for rule in group)
             if key not in known:
-                known[key] = _Listing(group, variables).patterns()
+                known[key] = _Listing(group, variables).modes()
             if known[key]:
-                bundles.append(Bundle(visits, known[key], group))
-    return bundles
+                requests.append(Request(visits, known[key], group))
+    return requests

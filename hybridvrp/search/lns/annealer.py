@@ -131,7 +131,7 @@ class Annealer(LocalSearch):
             return
         per_visit = max(
             prices.leg,
-            (self.plan.cost + self.prizes) / max(1, inst.size - self.jobs.absent_count * bool(self.lowering.bundles)),
+            (self.plan.cost + self.prizes) / max(1, inst.size - self.jobs.absent_count * bool(self.lowering.requests)),
         )
         prices.excess, prices.warp = self.learnt or (_FIRST_PRICE * per_visit, _FIRST_PRICE * prices.tick)
         prices.relaxed = True
@@ -195,8 +195,8 @@ class Annealer(LocalSearch):
     def _without_odd_patterns(self, routes: Mapping[int, Route]) -> Mapping[int, Route]:
         """Without the bundles that no more visits can bring into a pattern."""
         problem, odd = self.scope.problem, set[int]()
-        served = problem.vehicle_of(routes) if self.lowering.bundles else {}
-        for visits, patterns, _ in self.lowering.bundles:
+        served = problem.vehicle_of(routes) if self.lowering.requests else {}
+        for visits, patterns, _ in self.lowering.requests:
             mask = sum((visit in served) << at for at, visit in enumerate(visits))
             if not any(pattern & mask == mask for pattern in patterns):
                 odd.update(other for visit in visits for other in problem.served_with(visit))

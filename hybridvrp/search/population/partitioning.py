@@ -56,7 +56,7 @@ def _program(search: Annealer, pool: Pooled, best: Routes) -> _Program:
     matrix = sparse.csc_array((np.ones(offsets[-1]), [row for rows in columns for row in rows], offsets), shape=shape)
     upper, needed = np.append(np.ones(len(jobs)), limits), np.append(jobs.weight > 0, [False] * len(limits))
     served = problem.vehicle_of(best)
-    for visit in (visit for bundle in search.lowering.bundles for visit in bundle.visits):
+    for visit in (visit for bundle in search.lowering.requests for visit in bundle.visits):
         needed[job_of[visit]] = upper[job_of[visit]] = visit in served
     return _Program(matrix, np.array([cost for cost, _, _ in pool.values()]) / search.prices.leg, upper, needed)
 

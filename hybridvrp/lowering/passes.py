@@ -1,0 +1,164 @@
+"""Runs the passes over the rules of a scope, and holds what they return. Rules of one shape are recognised once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from hybridvrp.lowering.normalise import without_determined
+from hybridvrp.lowering.recognise.forms import (
+    DurationLimit,
+    Form,
+    Link,
+    Owners,
+    Program,
+    Reserve,
+    Residual,
+    Timed,
+    Window,
+    of_kind,
+)
+from hybridvrp.lowering.recognise.modes import Request, find_requests, mode_programs
+from hybridvrp.lowering.recognise.sequences import Sequence
+from hybridvrp.lowering.recognise.sorting import recognise
+from hybridvrp.lowering.recognise.timed import TimedForms, pair_windows, recognise_timed
+from hybridvrp.model.language.rules import Rule, components
+from hybridvrp.model.problem import Problem
+from hybridvrp.model.scaled import Spans, VehicleSpec
+from hybridvrp.model.scope import Scope
+
+_MOST_OWNERS = 8
+"""A rule with more is recognised on its own."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lowering:
+    """What decides each rule of a scope: the Instance, tables, programs, the network of times, or CP-SAT."""
+
+    scope: Scope
+    specs: list[VehicleSpec]
+    """Of the scope's vehicles, with the limits that rules add."""
+    forms: list[object]
+    alike: dict[Rule, list[Rule]]
+    """All rules of a shape, by the first."""
+    requests: list[Request]
+    timed: TimedForms
+    residual: list[Rule]
+    """The rules that only CP-SAT can decide or price."""
+
+    @property
+    def problem(self) -> Problem:
+        return self.scope.problem
+
+    @property
+    def scheduled(self) -> bool:
+        return self.timed.scheduled
+
+    def shapes(self, kind: type[Form]) -> list[Form]:
+        """The forms of a kind, once for each shape of rule."""
+        return of_kind(self.forms, kind)
+
+    def items(self, kind: type[Any]) -> Iterator[tuple[Any, Owners]]:
+        """The Programs, Links, Tags or Sequences of all rules. Each has the rule, but the variables of the first rule
+        of its shape, and comes with the owners to put in their place."""
+        for form in self.shapes(kind):
+            first = form.rule
+            for rule in self.alike.get(first, [first]):
+                yield (form, {}) if rule is first else (kind(rule, *form[1:]), dict(zip(first.owners, rule.owners)))
+
+    @cached_property
+    def outside(self) -> list[Rule]:
+        """The residual rules, and those that CP-SAT must see with them."""
+        residual, reads = set(self.residual), self.problem.reads_schedule
+        if not any(map(reads, residual)):
+            return self.residual
+        tabled = {form.rule.origin for form, _ in self.items(Sequence)}
+        return [r for r in self.scope.rules if r in residual or (reads(r) and not r.void and r not in tabled)]
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        """Of the variables that programs read."""
+        guards = [link.guard[0] for link in self.shapes(Link) if link.guard]
+        exprs = [*(program.expr for program in self.shapes(Program)), *guards]
+        return frozenset(var.kind for expr in exprs for var in expr.variables)
+
+    @cached_property
+    def reserves(self) -> dict[tuple[str, int, int], int]:
+        """The highest for each key."""
+        return dict(sorted(self.shapes(Reserve)))
+
+    @cached_property
+    def windows(self) -> dict[int, Window]:
+        """By visit: all that rules say of its time alone."""
+        links = self.items(Link) if self.problem.pair_of else ()
+        found: dict[int, Window] = {}
+        for new in [*self.shapes(Window), *(w for link in links for w in pair_windows(self.problem, *link))]:
+            old = found.get(new.visit, Window(new.visit))
+            found[new.visit] = Window(new.visit, max(old.earliest, new.earliest), min(old.latest, new.latest))
+        return found
+
+    def narrowed(self, stop: int, windows: Spans) -> Spans:
+        """What the rules on one stop's time leave of its windows."""
+        _, low, high = self.windows.get(stop, Window(stop))
+        return tuple((max(a, low), min(b, high)) for a, b in windows if max(a, low) <= min(b, high))
+
+
+def lower(scope: Scope, exact: bool) -> Lowering:
+    """With `exact`, every native form means just what its rule does, and users' variables are left to CP-SAT.
+
+    A search asks for more. A conjunction over required visits is split, also one of times, so that it is guided
+    while it builds routes.
+    """
+    rules = [rule for rule in scope.rules if not rule.void]
+    left = {rule for rule in rules if exact and rule.decisions}
+    while True:
+        lowering = _lower(scope, [rule for rule in rules if rule not in left], exact, any(rule.timed for rule in left))
+        more = _with_their_decisions(rules, left.union(lowering.residual))
+        if not any(rule.decisions for rule in more - left):
+            return replace(lowering, residual=[rule for rule in rules if rule in more])
+        left = more
+
+
+def _with_their_decisions(rules: list[Rule], left: set[Rule]) -> set[Rule]:
+    """If CP-SAT chooses a decision, it needs all rules that read it. If it chooses times, it does those too."""
+    timed = any(rule.timed for rule in left)
+    deciding = [rule for rule in rules if rule.decisions]
+    leader = components([rule.decisions for rule in deciding] if left else [])
+    parts = {rule: leader.get(rule.decisions[0], rule.decisions[0]) for rule in deciding}
+    taken = {parts[rule] for rule in deciding if rule in left or (timed and rule.timed)}
+    return left | {rule for rule in deciding if parts[rule] in taken}
+
+
+def _lower(scope: Scope, rules: list[Rule], exact: bool, timed_outside: bool) -> Lowering:
+    requests = [] if exact else find_requests(scope.problem, rules)
+    listed = {rule for request in requests for rule in request.rules}
+    alike = _by_shape(scope.problem, without_determined([rule for rule in rules if rule not in listed]))
+    forms = [form for rule, own in alike.items() for form in recognise(scope, rule, exact, len(own) == 1)]
+    forms += [program for index, request in enumerate(requests) for program in mode_programs(index, request)]
+    specs = _limited_specs(scope, of_kind(forms, DurationLimit))
+    timed_outside = timed_outside or any(form.rule.timed for form in of_kind(forms, Residual))
+    timed = recognise_timed(scope, specs, of_kind(forms, Timed), exact, timed_outside)
+    forms += timed.forms
+    residual = [rule.origin for form in of_kind(forms, Residual) for rule in alike[form.rule]]
+    return Lowering(scope, specs, forms, alike, requests, timed, residual)
+
+
+def _by_shape(problem: Problem, rules: list[Rule]) -> dict[Rule, list[Rule]]:
+    """Rules on one visit or vehicle stay apart, as they may go straight into the Instance."""
+    found: dict[object, list[Rule]] = {}
+    for rule in rules:
+        key: object = rule
+        if 1 < len(rule.owners) <= _MOST_OWNERS and not (rule.timed and rule.role == "soft"):
+            jobs = [problem.leaders[visit] for visit in rule.visits]
+            key = rule.shape, *[problem.traits[visit] for visit in rule.visits], *map(jobs.index, jobs)
+        found.setdefault(key, []).append(rule)
+    return {own[0]: own for own in found.values()}
+
+
+def _limited_specs(scope: Scope, limits: list[DurationLimit]) -> list[VehicleSpec]:
+    specs = {vehicle: scope.problem.specs[vehicle] for vehicle in scope.vehicles}
+    for vehicle, ticks in limits:
+        specs[vehicle] = specs[vehicle]._replace(max_duration=min(specs[vehicle].max_duration, ticks))
+    return list(specs.values())
