@@ -11,7 +11,7 @@ from hybridvrp.engine.schedule.openings import first_open
 from hybridvrp.engine.schedule.periods import drive_from
 from hybridvrp.engine.schedule.refills import floor_at, gives
 from hybridvrp.engine.state import Calls, Instance, Plan
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 KEPT, LATE, SHORT = range(3)
@@ -193,7 +193,7 @@ def put_back(plan: Plan, r: int) -> None:
         plan.stops[r, p] = plan.calls.saved[p]
 
 
-@unit
+@unit_if(lambda model: model.inst.first_depot > model.inst.size)
 def place_calls(inst: Instance, plan: Plan, r: int, slack: int) -> bool:
     """Give route r the best valid calls whose arcs cost less than its own plus `slack`, and refresh it. If there are
     none, it stays as it is."""

@@ -2,7 +2,7 @@
 
 from hybridvrp.engine.schedule.clock import time_route
 from hybridvrp.engine.state import DELIVERY, PICKUP, VIOLATION_UNIT, Instance, Plan
-from hybridvrp.jit.kernels import inlined, unit
+from hybridvrp.jit.kernels import inlined, unit, unit_if
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
 
 
@@ -26,7 +26,7 @@ def _time_single_windows(inst: Instance, plan: Plan, r: int) -> int:
     return warp + max(0, cells[last].ready - spec.close) if last > 1 else 0
 
 
-@unit
+@unit_if(lambda model: not model.inst.plain_load)
 def profile_loads(inst: Instance, plan: Plan, r: int) -> float:
     """Fill in the loads of route r and return its weighted excess over all trips and dimensions."""
     stops, last = plan.stops[r], plan.routes[r].last
@@ -58,7 +58,7 @@ def digested(digest: int, stop: int) -> int:
     return (digest + stop) * 1_000_003 & (1 << 42) - 1
 
 
-@unit
+@unit_if(lambda model: model.inst.checks_limits)
 def within_limits(inst: Instance, plan: Plan, r: int) -> bool:
     """Check access, pairs and the limits on distance, stops and reloads."""
     spec, route, stops = inst.fleet[r], plan.routes[r], plan.stops[r]

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -25,16 +26,38 @@ _MOST_INTERPRETED_SECONDS = 20
 _HELPER = "import sys; sys.path[:] = sys.argv[1:]; from hybridvrp.jit.building import serve; serve()"
 
 
+@cache
+def _callees(caller: Any) -> list[Any]:
+    """The units and kernels that a unit or a kernel names."""
+    function = getattr(caller, "function", caller)
+    named = [function.__globals__.get(name) for name in function.__code__.co_names]
+    named += [cell.cell_contents for cell in function.__closure__ or ()]
+    return [one for one in named if isinstance(one, Unit) or (inspect.isfunction(one) and one in kernels.KERNELS)]
+
+
+def _reached(roots: Iterable[Any], follows: Callable[[Any], bool]) -> list[Any]:
+    found = list(roots)
+    seen = set(found)
+    for caller in found:
+        new = [callee for callee in dict.fromkeys(_callees(caller)) if callee not in seen and follows(callee)]
+        found += new
+        seen.update(new)
+    return found
+
+
+def needed_units(roots: Iterable[Any], model: object) -> list[Unit]:
+    """Of these units and all that they call, those whose conditions hold for a model."""
+
+    def is_needed(callee: Any) -> bool:
+        return all(condition(model) for condition in kernels.CONDITIONS.get(callee, ()))
+
+    return [found for found in _reached(filter(is_needed, roots), is_needed) if isinstance(found, Unit)]
+
+
 def _lines(unit: Unit) -> int:
     """Of the unit and the kernels that it calls, as a measure of the work."""
-    found, waiting = set(), [unit.function]
-    while waiting:
-        found.add(function := waiting.pop())
-        named = (function.__globals__.get(name) for name in function.__code__.co_names)
-        waiting += [
-            other for other in named if inspect.isfunction(other) and other in kernels.KERNELS and other not in found
-        ]
-    return sum(len({line for _, _, line in function.__code__.co_lines()}) for function in found)
+    functions = [unit.function, *_reached([unit], lambda callee: not isinstance(callee, Unit))[1:]]
+    return sum(len({line for _, _, line in function.__code__.co_lines()}) for function in functions)
 
 
 def serve() -> None:

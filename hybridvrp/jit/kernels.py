@@ -24,6 +24,8 @@ BOUNDS_FAULT = "hybridvrp_bounds_fault"
 KERNELS: dict[Callable[..., Any], bool] = {}
 """For each, whether it is copied into its callers."""
 UNITS: dict[str, "Unit"] = {}
+CONDITIONS: dict[object, list[Callable[[Any], object]]] = {}
+"""For a unit or a kernel that not every model calls: what must hold of those that do."""
 _SUCCESSES = (0, -2)
 """The statuses with which numba's code returns a value, and returns None."""
 _log = logging.getLogger("hybridvrp")
@@ -138,6 +140,16 @@ def unit(function: F) -> F:
     made = Unit(function)
     UNITS[made.name] = made
     return made  # type: ignore[return-value]
+
+
+def unit_if(condition: Callable[[Any], object]) -> Callable[[F], F]:
+    """A unit that is built ahead only for a model of which the condition holds. Any other builds it at a first call."""
+
+    def mark(function: F) -> F:
+        CONDITIONS[made := unit(function)] = [condition]
+        return made
+
+    return mark
 
 
 def kernel(function: F) -> F:

@@ -6,26 +6,14 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.engine.calls import place_calls
-from hybridvrp.engine.route import profile_loads, refresh, within_limits
-from hybridvrp.engine.rules import rulebook
-from hybridvrp.engine.rules.decisions import repair_decisions
-from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
-from hybridvrp.engine.rules.programs import change_maximum, propagate
-from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.rules.update import go_back, leave, note, review_amounts, review_bundle, review_driving, update
-from hybridvrp.engine.schedule import retime
-from hybridvrp.engine.schedule.choices import choose, conflict
-from hybridvrp.engine.schedule.clock import best_departure, loosen_slack, time_route
-from hybridvrp.engine.schedule.delay import delay, strands
-from hybridvrp.engine.schedule.labels import choose_departure, slack_in_traffic, travel
+from hybridvrp.engine.route import refresh
+from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
+from hybridvrp.engine.rules.update import go_back, leave, note, review_bundle, update
 from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, UNDECIDED
-from hybridvrp.engine.schedule.periods import arrival_at, departure_for
-from hybridvrp.engine.schedule.push import drain, follow_times, lay_breaks, lay_time_dependent
-from hybridvrp.engine.schedule.refills import refill
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
-from hybridvrp.jit.building import Runner
-from hybridvrp.jit.kernels import unit
+from hybridvrp.jit.building import Runner, needed_units
+from hybridvrp.jit.kernels import unit, unit_if
 from hybridvrp.lowering.emit.instance import build_instance, build_plan, route_width
 from hybridvrp.lowering.emit.rulebook import Binder
 from hybridvrp.lowering.passes import Lowering, lower
@@ -63,7 +51,7 @@ def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int
     return ok
 
 
-@unit
+@unit_if(has_rules)
 def _conclude(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     for index in range(len(rules.bundles)):
         review_bundle(plan, rules, index)
@@ -89,40 +77,14 @@ class Solution:
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
         self.values = np.asarray(self.rules.store.slots.value)
         self._core = [(rule, slot) for rule, _, slot in self.sources if rule in self.lowering.timed.core]
-        self.call = Runner(self.units(), scope.problem.size)
+        self.call = Runner(needed_units(self.units(), self), scope.problem.size)
         self.call(_put_route, self.inst, self.plan, self.rules, 0, len(scope.vehicles), 0, False)
         self._conclude(0)
         self._values_when_empty = self.values.copy()
 
     def units(self) -> list[Any]:
-        """Those that this model will call, so that they can be built side by side."""
-        inst, rules, net = self.inst, self.rules, self.rules.network
-        traffic = (inst.fleet.roads >= 0).any()
-        needs: list[tuple[Any, list[Any]]] = [
-            (True, [_put_route, refresh]),
-            (inst.keeps_timing, [time_route]),
-            (inst.keeps_timing and not inst.scheduled, [best_departure]),
-            (len(inst.resources), [refill, loosen_slack]),
-            (inst.first_depot > inst.size, [place_calls]),
-            (traffic, [slack_in_traffic, arrival_at, departure_for]),
-            (net.time_dependent, [travel, *([follow_times, lay_time_dependent] if net.active else [choose_departure])]),
-            (net.time_dependent and net.active and rules.bases[rulebook.DRIVING] >= 0, [review_driving]),
-            (net.time_dependent and net.delays, [strands]),
-            (not inst.plain_load, [profile_loads]),
-            (inst.checks_limits, [within_limits]),
-            (rules.active, [_conclude, update, leave, go_back, propagate]),
-            (rules.tagged, [tags_hold]),
-            (len(rules.order_of), [review_orders]),
-            (len(rules.path_initials) or rules.bases[rulebook.ABOARD] >= 0, [review_amounts]),
-            (rules.aggregates["largest"].any(), [change_maximum]),
-            (len(rules.decisions), [repair_decisions]),
-            (net.active, [retime.retime, retime.note_route, retime.note_node, drain]),
-            (net.active and (rules.programs["target"] == rulebook.TO_GUARD).any(), [retime.note_guard]),
-            (net.active and len(inst.breaks), [lay_breaks]),
-            (len(net.links), [choose, conflict]),
-            (net.delays, [delay]),
-        ]
-        return [unit for needed, units in needs if needed for unit in units]
+        """Those that Python calls. They and all that they call for this model are built side by side."""
+        return [_put_route, _conclude, go_back]
 
     def _put(self, vehicle: int, route: Route, repair: bool = False) -> bool:
         r, local, fits = self.scope.local_vehicle[vehicle], self.scope.local_stop, len(route) + 2 <= self.width

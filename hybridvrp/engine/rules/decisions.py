@@ -4,7 +4,7 @@ from hybridvrp.engine.rules.programs import propagate
 from hybridvrp.engine.rules.rulebook import DECISION, Rulebook
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import COST, VIOLATION, get, mark, put, rewind
-from hybridvrp.jit.kernels import kernel, unit
+from hybridvrp.jit.kernels import kernel, unit_if
 
 _FEW_VALUES = 8
 _MOST_TURNS = 64
@@ -37,7 +37,7 @@ def _is_at_rest(rules: Rulebook, index: int) -> bool:
     return not rules.decisions[index].restless
 
 
-@unit
+@unit_if(lambda model: len(model.rules.decisions))
 def repair_decisions(inst: Instance, plan: Plan, rules: Rulebook, last_level: int) -> None:
     """Try all values if they are few, and otherwise strides that double while they gain and halve when they do not."""
     turns = _MOST_TURNS + len(rules.decisions)

@@ -17,6 +17,7 @@ from hybridvrp.engine.schedule.network import (
     Network,
     cell_of,
     earliest_alone,
+    has_network,
     lag_of,
     latest_alone,
     node_at,
@@ -24,7 +25,7 @@ from hybridvrp.engine.schedule.network import (
 )
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import get
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 FIRST, SECOND, BETWEEN = range(3)
@@ -47,7 +48,7 @@ def _slope(rules: Rulebook, node: int, r: int, p: int) -> float:
     return slope
 
 
-@unit
+@unit_if(has_network)
 def survey(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     """Fill in the slack profile of each cell of route r."""
     net, store, last = rules.network, rules.store, plan.routes[r].last
@@ -112,7 +113,7 @@ def _add_breakpoint(net: Network, side: int, rising: bool, form: int, at: float,
         net.breakpoint_count += 1
 
 
-@unit
+@unit_if(has_network)
 def narrow(inst: Instance, plan: Plan, rules: Rulebook, visit: int, side: int) -> None:
     """Add the breakpoints of an unserved visit. Its edges to served nodes and to its partner become breakpoints of no
     return."""

@@ -4,7 +4,7 @@ and only jobs that share a route are looked up."""
 from hybridvrp.engine.rules.rulebook import ORDER_COST, ORDER_VIOLATION, Rulebook
 from hybridvrp.engine.state import DELIVERY, NEVER, Instance, Plan
 from hybridvrp.engine.store import COST, VIOLATION, add, get, put
-from hybridvrp.jit.kernels import inlined, unit
+from hybridvrp.jit.kernels import inlined, unit_if
 
 
 @inlined
@@ -18,7 +18,7 @@ def tags_allow(plan: Plan, rules: Rulebook, visit: int, r: int) -> bool:
     return True
 
 
-@unit
+@unit_if(lambda model: model.rules.tagged)
 def tags_hold(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> bool:
     for p in range(1, plan.routes[r].last):
         if plan.stops[r, p] < inst.size and not tags_allow(plan, rules, plan.stops[r, p], r):
@@ -34,7 +34,7 @@ def _case(inst: Instance, plan: Plan, other: int, p: int, q: int) -> int:
     return 3 * (int(first <= p) + int(second <= p)) + int(first <= q) + int(second <= q)
 
 
-@unit
+@unit_if(lambda model: len(model.rules.order_of))
 def order_price(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, p: int, q: int) -> float:
     """What inserting a job there would cost. NEVER if it breaks a rule."""
     rows, price = rules.order_of[visit], 0
@@ -48,7 +48,7 @@ def order_price(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int,
     return price
 
 
-@unit
+@unit_if(lambda model: len(model.rules.order_of))
 def review_orders(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     stops, store, cost, violation = plan.stops[r], rules.store, 0, 0
     for p in range(1, plan.routes[r].last):

@@ -7,7 +7,7 @@ from hybridvrp.engine.rules.rulebook import EXP_UNIT, NOTHING, TO_COST, TO_GUARD
 from hybridvrp.engine.schedule.retime import note_guard
 from hybridvrp.engine.state import VIOLATION_UNIT, Instance, Plan
 from hybridvrp.engine.store import COST, STEERING, VIOLATION, add, get, put
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 
 _WORST_VIOLATION = 1 << 36
 _MOST_EXPONENT = 14.0
@@ -95,7 +95,7 @@ def _steer(rules: Rulebook, index: int, total: int) -> None:
     put(store, aggregate.smooth + 1, above)
 
 
-@unit
+@unit_if(lambda model: model.rules.aggregates.largest.any())
 def change_maximum(rules: Rulebook, index: int, old: int, new: int) -> None:
     aggregate, store = rules.aggregates[index], rules.store
     largest = max(new, get(store, aggregate.slot))
@@ -108,7 +108,7 @@ def change_maximum(rules: Rulebook, index: int, old: int, new: int) -> None:
         _steer(rules, index, get(store, aggregate.smooth) + _power(rules, index, new) - _power(rules, index, old))
 
 
-@unit
+@unit_if(lambda model: len(model.rules.aggregates))
 def sharpen(rules: Rulebook, share: float) -> None:
     """Centre each smooth maximum on its present value, and make it this share of that value wide."""
     for index in range(len(rules.aggregates)):

@@ -5,7 +5,7 @@ when one of them has changed. Its value goes to a target: the cost, the measure 
 time constraints, or an aggregate, which is a long sum or maximum that other programs read.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -132,3 +132,7 @@ class Rulebook(Struct):
     """[place, route or whether it only gained visits]"""
     store: Store
     network: Network
+
+
+def has_rules(model: Any) -> bool:
+    return model.rules.active

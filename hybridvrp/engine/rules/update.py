@@ -8,8 +8,8 @@ from hybridvrp.engine.rules import rulebook as kind
 from hybridvrp.engine.rules.decisions import repair_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
 from hybridvrp.engine.rules.programs import propagate
-from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED
+from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
+from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, has_network
 from hybridvrp.engine.schedule.push import follow_times
 from hybridvrp.engine.schedule.refills import gives
 from hybridvrp.engine.schedule.retime import begin_change, note_node, note_route, retime
@@ -27,7 +27,7 @@ from hybridvrp.engine.store import (
     put,
     rewind,
 )
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 
 
 @inlined
@@ -51,7 +51,7 @@ def _assign(inst: Instance, rules: Rulebook, visit: int, r: int) -> None:
             add(store, totals + r, rules.related[at + 1])
 
 
-@unit
+@unit_if(has_rules)
 def leave(inst: Instance, plan: Plan, rules: Rulebook, visit: int) -> None:
     if get(rules.store, rules.bases[kind.ROUTE] + visit) >= 0:
         _assign(inst, rules, visit, -1)
@@ -65,7 +65,7 @@ def note(rules: Rulebook, r: int, gained: bool) -> None:
     rules.changed_count += 1
 
 
-@unit
+@unit_if(lambda model: len(model.rules.path_initials) or model.rules.bases[kind.ABOARD] >= 0)
 def review_amounts(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     """The loads and the paths along a route."""
     stops, last = plan.stops[r], plan.routes[r].last
@@ -85,7 +85,9 @@ def review_amounts(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
         _set(rules, kind.PATH_END, path * len(inst.fleet) + r, value)
 
 
-@unit
+@unit_if(
+    lambda model: has_network(model) and model.rules.network.time_dependent and model.rules.bases[kind.DRIVING] >= 0
+)
 def review_driving(inst: Instance, plan: Plan, rules: Rulebook) -> int:
     """Under traffic, it depends on the schedule."""
     for at in range(rules.network.disturbed_count):
@@ -132,7 +134,7 @@ def tally(plan: Plan, rules: Rulebook) -> None:
     plan.rule_cost, plan.rule_violation, plan.steering = cost, violation, get(rules.store, STEERING)
 
 
-@unit
+@unit_if(has_rules)
 def update(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     """REFUSED if the noted routes break their tags or have no schedule. Other rules are priced, kept or not."""
     net, verdict = rules.network, SCHEDULED
@@ -169,7 +171,7 @@ def _hush(rules: Rulebook) -> None:
     rules.near_count = 0
 
 
-@unit
+@unit_if(has_rules)
 def go_back(plan: Plan, rules: Rulebook, top: int) -> None:
     """To a mark that was made when all was up to date."""
     rewind(rules.store, top)
@@ -193,7 +195,7 @@ def pattern_of(plan: Plan, rules: Rulebook, index: int) -> int:
     return pattern
 
 
-@unit
+@unit_if(lambda model: model.rules.reads_assignment)
 def assignment_delta(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, violation_price: float) -> float:
     """What the programs that depend only on who serves whom would add if route r took the unserved job."""
     store, node = rules.store, inst.nodes[visit]

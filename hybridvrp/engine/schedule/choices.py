@@ -20,7 +20,7 @@ from hybridvrp.engine.schedule.network import (
 from hybridvrp.engine.schedule.push import drain, enqueue, restart
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import ONE, ZERO, Store, get, mark, rewind
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 
 _KNOCK_ON_WEIGHT = 4
 
@@ -60,7 +60,7 @@ def _overload(net: Network, store: Store, base: int, index: int, own: int) -> in
     return running
 
 
-@unit
+@unit_if(lambda model: len(model.rules.network.links))
 def conflict(net: Network, store: Store, base: int, node: int) -> int:
     """Find a link of the node that the times from slot `base` break, or -1. `net.tasks` then has the tasks or the
     alternatives concerned, ended by -1."""
@@ -145,7 +145,7 @@ def _keep_options(inst: Instance, plan: Plan, net: Network, store: Store, depth:
             return False
 
 
-@unit
+@unit_if(lambda model: len(model.rules.network.links))
 def choose(inst: Instance, plan: Plan, net: Network, store: Store, budget: int) -> int:
     """Repair the links of all nodes that have moved, with at most `budget` dead ends."""
     depth, consistent, net.edge_count = 0, True, net.fixed_edges

@@ -4,7 +4,7 @@ from hybridvrp.engine.schedule.labels import choose_departure, slack_in_traffic
 from hybridvrp.engine.schedule.openings import first_open, last_open, start_from, start_until
 from hybridvrp.engine.schedule.refills import refill
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 
@@ -60,7 +60,7 @@ def _leave(inst: Instance, plan: Plan, r: int, arrival: int) -> int:
     return times[0]
 
 
-@unit
+@unit_if(lambda model: not model.inst.scheduled)
 def best_departure(inst: Instance, plan: Plan, r: int, work: int) -> bool:
     """Choose the cheapest departure within the duration limit, then the shortest. `work` is the least duration.
 
@@ -166,7 +166,7 @@ def _price_time(inst: Instance, plan: Plan, r: int, lateness: bool) -> bool:
     return route.duration <= spec.max_duration
 
 
-@unit
+@unit_if(lambda model: len(model.inst.resources))
 def loosen_slack(inst: Instance, plan: Plan, r: int) -> None:
     """As if refills took no time, since an insertion may move them."""
     spec, stops, cells, timing, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.timing[r], plan.routes[r].last
@@ -180,7 +180,7 @@ def loosen_slack(inst: Instance, plan: Plan, r: int) -> None:
         cells[p].latest = min(timing[p].close, cells[p + 1].latest - times[stops[p], stops[p + 1]] - stay)
 
 
-@unit
+@unit_if(lambda model: model.inst.keeps_timing)
 def time_route(inst: Instance, plan: Plan, r: int) -> bool:
     """Fill in the slack of route r, which ignores breaks, and its exact duration and surcharge. False if it is late
     or out of range."""

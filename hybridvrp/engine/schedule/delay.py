@@ -22,7 +22,7 @@ from hybridvrp.engine.schedule.openings import span_end
 from hybridvrp.engine.schedule.push import follow_times
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import Store, add, get, put
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 
 _MOST_SHIFTS, _MOST_RETREATS = 40, 6
 _LEAST_GAIN = 1e-9
@@ -144,7 +144,7 @@ def _retreat(net: Network, store: Store, size: int) -> int:
     return 0
 
 
-@unit
+@unit_if(lambda model: model.rules.network.time_dependent)
 def strands(inst: Instance, plan: Plan, net: Network, store: Store, size: int) -> bool:
     """Whether the block has left some journey with times that it cannot keep."""
     r = -1
@@ -210,7 +210,7 @@ def _free_node(inst: Instance, plan: Plan, net: Network, store: Store, node: int
     return True
 
 
-@unit
+@unit_if(lambda model: model.rules.network.delays)
 def delay(inst: Instance, plan: Plan, net: Network, store: Store) -> None:
     """Put the disturbed routes back to their early times, and then shift their blocks from the last to the first."""
     reset = freed = 0

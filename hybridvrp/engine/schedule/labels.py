@@ -18,7 +18,7 @@ from hybridvrp.engine.schedule.periods import (
     work_of,
 )
 from hybridvrp.engine.state import Instance, Labelling, Plan
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 _SCRATCH = 3
@@ -172,7 +172,7 @@ def _last_departure(inst: Instance, plan: Plan, r: int, arrival: int, keep: bool
     return time
 
 
-@unit
+@unit_if(lambda model: (model.inst.fleet.roads >= 0).any())
 def slack_in_traffic(inst: Instance, plan: Plan, r: int) -> None:
     """The earliest and latest times without breaks. Each leg gets the time that it takes at the earliest."""
     stops, cells, timing, last, time = plan.stops[r], plan.cells[r], plan.timing[r], plan.routes[r].last, 0
@@ -196,7 +196,7 @@ def _keep(plan: Plan, r: int, best: int) -> None:
     plan.timing[r, 0].start = labels[at].start
 
 
-@unit
+@unit_if(lambda model: model.rules.network.time_dependent and not model.inst.scheduled)
 def choose_departure(inst: Instance, plan: Plan, r: int, lateness: bool) -> bool:
     """The cheapest within the duration limit, then the shortest. Between two turns, where a stop meets the edge of a
     window or a leg that of a period, the cost is a straight line, so only the turns are tried."""

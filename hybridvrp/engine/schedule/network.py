@@ -5,7 +5,7 @@ origin, which is time zero. The Store holds two values for each, or -1 if its vi
 The early one is the least that keeps all constraints. The actual one is later where that costs less, and rules read it.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import ONE, ZERO, Store, get
@@ -212,3 +212,7 @@ def disturb(net: Network, r: int) -> None:
     if net.spots[r].disturbed != net.change:
         net.spots[r].disturbed, net.disturbed[net.disturbed_count] = net.change, r
         net.disturbed_count += 1
+
+
+def has_network(model: Any) -> bool:
+    return model.rules.network.active

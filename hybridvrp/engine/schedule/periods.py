@@ -3,7 +3,7 @@
 from typing import Any
 
 from hybridvrp.engine.state import Instance
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 
@@ -50,14 +50,14 @@ def work_of(inst: Instance, r: int, road: int, tail: int, head: int) -> int:
     return inst.arcs[inst.fleet[r].plain, tail, head] * inst.periods[road, 0].unit
 
 
-@unit
+@unit_if(lambda model: (model.inst.fleet.roads >= 0).any())
 def arrival_at(inst: Instance, r: int, tail: int, head: int, time: int) -> int:
     """For a vehicle in traffic that leaves `tail` at `time` and takes no break."""
     road = road_of(inst, r, tail, head)
     return reach(inst, road, time, work_of(inst, r, road, tail, head))
 
 
-@unit
+@unit_if(lambda model: (model.inst.fleet.roads >= 0).any())
 def departure_for(inst: Instance, r: int, tail: int, head: int, time: int) -> int:
     """The mirror image: the last departure that arrives by `time`."""
     if time < 0:

@@ -20,7 +20,7 @@ from hybridvrp.engine.schedule.network import (
 from hybridvrp.engine.schedule.openings import first_open, start_from
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import Store, get, put
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 _MOST_PUSHES_FOR_BREAKS = 8
@@ -151,7 +151,7 @@ def follow_times(inst: Instance, plan: Plan, store: Store, r: int, base: int, pi
     return travel(inst, plan, r)
 
 
-@unit
+@unit_if(lambda model: model.rules.network.time_dependent)
 def lay_time_dependent(inst: Instance, plan: Plan, net: Network, store: Store, r: int, via: int) -> bool:
     """Like `lay_breaks`."""
     at, arrival = follow_times(inst, plan, store, r, net.held, False), 0
@@ -165,7 +165,7 @@ def lay_time_dependent(inst: Instance, plan: Plan, net: Network, store: Store, r
     return at >= 0
 
 
-@unit
+@unit_if(lambda model: len(model.inst.breaks))
 def lay_breaks(inst: Instance, plan: Plan, net: Network, store: Store, r: int, via: int) -> bool:
     """Choose the legs for the breaks of a route that get it home soonest, given how late its nodes are held. Of equal
     choices, the later legs keep the visits early."""

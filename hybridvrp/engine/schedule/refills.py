@@ -8,7 +8,7 @@ from typing import Any
 
 from hybridvrp.engine.schedule.periods import drive_from
 from hybridvrp.engine.state import Instance, Plan, Refills
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 
@@ -110,7 +110,7 @@ def _choose_amounts(inst: Instance, plan: Plan, r: int, index: int) -> bool:
     return True
 
 
-@unit
+@unit_if(lambda model: len(model.inst.resources))
 def refill(inst: Instance, plan: Plan, r: int) -> bool:
     """Lengthen the stays of the calls, resource by resource. False if some resource cannot keep its bounds."""
     for index in range(inst.fleet[r].first_resource, inst.fleet[r].end_resource):

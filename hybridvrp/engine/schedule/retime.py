@@ -7,6 +7,7 @@ from hybridvrp.engine.schedule.network import (
     SCHEDULED,
     Network,
     disturb,
+    has_network,
     is_present,
     node_at,
     route_with,
@@ -14,7 +15,7 @@ from hybridvrp.engine.schedule.network import (
 from hybridvrp.engine.schedule.push import drain, enqueue, enqueue_inward, lay, relay, restart, suspect, unset
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import ONE, Store, get, put
-from hybridvrp.jit.kernels import kernel, unit
+from hybridvrp.jit.kernels import kernel, unit_if
 
 
 @kernel
@@ -24,7 +25,7 @@ def begin_change(net: Network) -> None:
     restart(net)
 
 
-@unit
+@unit_if(has_network)
 def note_route(inst: Instance, plan: Plan, net: Network, store: Store, r: int, gained: bool) -> None:
     """A route that only `gained` visits keeps its times as lower bounds, unless an old choice is in its way."""
     relay(net, r)
@@ -40,14 +41,14 @@ def note_route(inst: Instance, plan: Plan, net: Network, store: Store, r: int, g
             enqueue_inward(net, node)
 
 
-@unit
+@unit_if(has_network)
 def note_node(inst: Instance, plan: Plan, net: Network, store: Store, node: int) -> None:
     """The node has left the plan, or something that held it up no longer applies."""
     if node != net.origin:
         unset(inst, plan, net, store, node)
 
 
-@unit
+@unit_if(has_network)
 def note_guard(inst: Instance, plan: Plan, net: Network, store: Store, first: int, end: int, on: bool) -> None:
     """The guard of edges[first:end] has been switched."""
     for index in range(first, end):
@@ -63,7 +64,7 @@ def note_guard(inst: Instance, plan: Plan, net: Network, store: Store, first: in
                 disturb(net, route_with(inst, plan, node))
 
 
-@unit
+@unit_if(has_network)
 def retime(inst: Instance, plan: Plan, net: Network, store: Store, budget: int) -> int:
     """After a refusal the store must be rewound, or all routes noted again."""
     for at in range(net.relaid_count):

@@ -7,30 +7,18 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.engine.route import refresh_around
-from hybridvrp.engine.rules.estimates import narrow, survey
-from hybridvrp.engine.rules.pairwise import order_price
-from hybridvrp.engine.rules.programs import sharpen
 from hybridvrp.engine.rules.rulebook import DECISION, ORDER_VIOLATION, Rulebook
-from hybridvrp.engine.rules.update import assignment_delta, slopes
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER
 from hybridvrp.engine.store import put
-from hybridvrp.jit.kernels import now, unit
+from hybridvrp.jit.kernels import now, unit_if
 from hybridvrp.model.routes import Route, Routes, TimedRoutes
 from hybridvrp.model.scope import Scope
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.lns import ejections
 from hybridvrp.search.lns.annealing_state import build_annealing
-from hybridvrp.search.lns.gathering import gather, same_vehicle_price, set_rates
-from hybridvrp.search.lns.insertions import scan_calls, scan_trips, time_price
 from hybridvrp.search.lns.loop import anneal
-from hybridvrp.search.lns.pairs import pair_time_price, scan_pair
-from hybridvrp.search.lns.patterns import choose_pattern
-from hybridvrp.search.lns.recreate import call_partners, place_in_bundle, recreate, review_bundles
-from hybridvrp.search.lns.ruin import change_decision, empty_cell, remove_partners, ruin, vary_calls
-from hybridvrp.search.lns.stations import range_test
 from hybridvrp.search.lns.temperature import leg_price, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
@@ -50,7 +38,7 @@ _LEG_INERTIA = 0.2
 _MOST_REMEMBERED = 64
 
 
-@unit
+@unit_if(lambda model: len(model.rules.decisions))
 def _decide(rules: Rulebook, index: int, value: int) -> None:
     put(rules.store, rules.bases[DECISION] + index, value)
 
@@ -68,27 +56,7 @@ class Annealer(LocalSearch):
         """The prices of excess and warp, where the last relaxed run left them."""
 
     def units(self) -> list[Any]:
-        inst, rules = self.inst, self.rules
-        needs: list[tuple[Any, list[Any]]] = [
-            (True, [anneal, ruin, recreate, gather, refresh_around, pool_route]),
-            (inst.paired, [scan_pair, empty_cell]),
-            (inst.paired and inst.scheduled, [pair_time_price]),
-            (len(inst.reloads), [scan_trips]),
-            (inst.keeps_timing, [time_price]),
-            (len(inst.resources), [range_test]),
-            (inst.first_depot > inst.size, [vary_calls, *[scan_calls] * rules.active]),
-            (inst.scheduled, [survey, narrow]),
-            (rules.active, [remove_partners, call_partners]),
-            ((rules.owners["end_same"] > rules.owners["first_same"]).any(), [same_vehicle_price]),
-            (rules.reads_assignment, [assignment_delta]),
-            (rules.sloped, [set_rates, slopes]),
-            (rules.costs, [sample]),
-            (rules.costs and len(rules.aggregates), [sharpen]),
-            (len(rules.order_of), [order_price]),
-            (len(rules.decisions), [change_decision, _decide]),
-            (len(rules.bundles), [choose_pattern, place_in_bundle, review_bundles]),
-        ]
-        return super().units() + [unit for needed, units in needs if needed for unit in units]
+        return [*super().units(), anneal, sample, _decide]
 
     def _follow_objective(self, temperature: float) -> None:
         """The price of a leg moves slowly, as it depends on the plan."""

@@ -5,7 +5,7 @@ from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import assignment_delta, slopes
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
-from hybridvrp.jit.kernels import kernel, unit
+from hybridvrp.jit.kernels import kernel, unit, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.chance import idle_vehicle, uniform
 from hybridvrp.search.edits import is_touched
@@ -19,7 +19,7 @@ NEARBY, EVERYWHERE, IDLE = range(3)
 """Which routes are tried."""
 
 
-@unit
+@unit_if(lambda model: (model.rules.owners.end_same > model.rules.owners.first_same).any())
 def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
     """What it would cost to bring the pending mates of `visit` to route r too."""
     insertions, breakpoints, total = state.insertions, rules.network.breakpoint_count, 0.0
@@ -41,7 +41,7 @@ def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annea
     return total
 
 
-@unit
+@unit_if(lambda model: model.rules.sloped)
 def set_rates(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, r: int) -> None:
     """Add what the rules charge to the rates of a route."""
     typical, insertions = state.typical_legs[inst.fleet[r].kind], state.insertions

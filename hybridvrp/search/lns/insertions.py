@@ -13,7 +13,7 @@ from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.schedule.openings import first_open
 from hybridvrp.engine.schedule.periods import arrival_at, departure_for, drive_from
 from hybridvrp.engine.state import NEVER, VIOLATION_UNIT, Instance, Plan
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
@@ -130,7 +130,7 @@ def _added_excess(inst: Instance, plan: Plan, visit: int, r: int, p: int) -> flo
     return added
 
 
-@unit
+@unit_if(lambda model: model.inst.keeps_timing)
 def time_price(
     inst: Instance, plan: Plan, net: Network, insertions: Insertions, visit: int, r: int, p: int, cutoff: float
 ) -> float:
@@ -256,7 +256,7 @@ def scan(
             limit = detour_limit(inst, plan, prices, insertions, r, extra)
 
 
-@unit
+@unit_if(lambda model: len(model.inst.reloads))
 def scan_trips(
     inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, visit: int, r: int, extra: float
 ) -> None:
@@ -295,7 +295,7 @@ def scan_trips(
                 propose(insertions, price, visit, r, p, closing, depot)
 
 
-@unit
+@unit_if(lambda model: model.inst.first_depot > model.inst.size and model.rules.active)
 def scan_calls(
     inst: Instance, plan: Plan, prices: Prices, insertions: Insertions, visit: int, r: int, extra: float
 ) -> None:

@@ -4,9 +4,9 @@ from hybridvrp.engine.route import digested
 from hybridvrp.engine.rules.estimates import BETWEEN, FIRST, SECOND, bound_of, breakpoint_price, delay_price
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.schedule.network import Network
+from hybridvrp.engine.schedule.network import Network, has_network
 from hybridvrp.engine.state import NEVER, Instance, Plan
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.lns.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.search.prices import Prices
@@ -42,7 +42,7 @@ def _room_for_own(inst: Instance, plan: Plan, pickup: int, r: int, p: int, q: in
     return fits
 
 
-@unit
+@unit_if(has_network)
 def pair_time_price(
     inst: Instance, plan: Plan, net: Network, insertions: Insertions, pickup: int, r: int, p: int, q: int, start: int
 ) -> float:
@@ -141,7 +141,7 @@ def _scan_places(
     return least
 
 
-@unit
+@unit_if(lambda model: model.inst.paired)
 def scan_pair(
     inst: Instance,
     plan: Plan,

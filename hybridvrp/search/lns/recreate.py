@@ -2,12 +2,12 @@
 
 from hybridvrp.engine.calls import place_calls, put_back
 from hybridvrp.engine.route import refresh, refresh_around
-from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.rules.update import go_back, note, review_bundle, update
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER, PICKUP, Instance, Plan
 from hybridvrp.engine.store import commit, mark
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.callback import PRICE, audit, concerns_full_check, consult, must_halt
 from hybridvrp.search.chance import below, uniform
@@ -151,7 +151,7 @@ def _call_forward(jobs: Jobs, job: int, done: int) -> None:
             jobs.pending[later], jobs.pending[done + 1] = jobs.pending[done + 1], job
 
 
-@unit
+@unit_if(has_rules)
 def call_partners(inst: Instance, rules: Rulebook, jobs: Jobs, done: int) -> None:
     """The mates of the job just placed, and the visits tied to it, go back next."""
     owner = rules.owners[jobs.visits[jobs.table[jobs.pending[done]].first]]
@@ -160,7 +160,7 @@ def call_partners(inst: Instance, rules: Rulebook, jobs: Jobs, done: int) -> Non
             _call_forward(jobs, inst.nodes[rules.related[at]].job, done)
 
 
-@unit
+@unit_if(lambda model: len(model.rules.bundles))
 def place_in_bundle(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, room: float) -> int:
     """TOO_DEAR if the job is not in the chosen pattern, and REFUSED if it is but finds no place."""
     record = state.jobs.table[job]
@@ -171,7 +171,7 @@ def place_in_bundle(inst: Instance, plan: Plan, rules: Rulebook, state: Annealin
     return PLACED if _place(inst, plan, rules, state, job, min(room, state.prices.miss), EVERYWHERE) else REFUSED
 
 
-@unit
+@unit_if(lambda model: len(model.rules.bundles))
 def review_bundles(inst: Instance, plan: Plan, rules: Rulebook, jobs: Jobs) -> bool:
     for at in range(jobs.pending_count):
         bundle = rules.owners[jobs.visits[jobs.table[jobs.pending[at]].first]].bundle

@@ -1,10 +1,10 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
-from hybridvrp.engine.rules.rulebook import DECISION, Rulebook
+from hybridvrp.engine.rules.rulebook import DECISION, Rulebook, has_rules
 from hybridvrp.engine.rules.update import leave
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.engine.store import get, put
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.chance import below, idle_vehicle, uniform
 from hybridvrp.search.edits import Undo, compact, is_touched, reverse, swap_tails, touch, update_touched
@@ -106,7 +106,7 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
         queue(state.jobs, state.jobs.absent[below(state.random, state.jobs.absent_count)])
 
 
-@unit
+@unit_if(has_rules)
 def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
     """Visits that rules tie together mostly leave together. The unserved ones among them come along."""
     jobs, done, removed = state.jobs, 0, state.jobs.pending_count
@@ -127,7 +127,7 @@ def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealin
         done += 1
 
 
-@unit
+@unit_if(lambda model: len(model.rules.decisions))
 def change_decision(inst: Instance, rules: Rulebook, state: Annealing) -> None:
     """Give a variable of the user's another value, mostly one that a ruined route or a removed visit bears on."""
     random, owner = state.random, rules.owners[state.seed]
@@ -151,7 +151,7 @@ def _gap(plan: Plan, state: Annealing, string: int, size: int) -> int:
     return plan.position[stop] if stop < size and plan.route_of[stop] == state.anchors[string, 0] else 0
 
 
-@unit
+@unit_if(lambda model: model.inst.paired)
 def empty_cell(inst: Instance, plan: Plan, r: int, p: int, time: int) -> int:
     """Of the cells that route r leaves with no pair aboard, the nearest to cell p, or if there is a `time` to that."""
     best, nearest, aboard = 0, UNLIMITED, 0
@@ -217,7 +217,7 @@ def _refit(inst: Instance, plan: Plan, state: Annealing) -> bool:
     return ok
 
 
-@unit
+@unit_if(lambda model: model.inst.first_depot > model.inst.size)
 def vary_calls(inst: Instance, plan: Plan, state: Annealing) -> None:
     """How this iteration chooses its calls at stations."""
     calls, settings, random = plan.calls, state.settings[0], state.random

@@ -4,7 +4,7 @@ from hybridvrp.engine.calls import place_calls
 from hybridvrp.engine.route import refresh
 from hybridvrp.engine.schedule.refills import floor_at, gives
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.jit.kernels import inlined, kernel, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
 FITS, NEEDS_CALLS, TOO_LATE = range(3)
@@ -38,7 +38,7 @@ def _runs(inst: Instance, plan: Plan, r: int, index: int, visit: int, after: int
     return True
 
 
-@unit
+@unit_if(lambda model: len(model.inst.resources))
 def range_test(inst: Instance, plan: Plan, r: int, visit: int, p: int) -> int:
     """Whether `visit` fits after cell p with the route's calls, perhaps with others, or with none."""
     answer = FITS

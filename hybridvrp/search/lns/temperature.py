@@ -8,7 +8,7 @@ from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import tally
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
-from hybridvrp.jit.kernels import unit
+from hybridvrp.jit.kernels import unit_if
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import set_rates
 
@@ -17,7 +17,7 @@ _WIDTH = 0.07
 _STEP_SHARE = 0.3
 
 
-@unit
+@unit_if(lambda model: model.rules.costs)
 def sample(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temperature: float) -> None:
     """Fit the smooth maxima to the plan and the temperature, and fill in `state.marginals`: -1 where unserved."""
     if len(rules.aggregates):

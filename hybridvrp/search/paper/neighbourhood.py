@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hybridvrp.engine.state import NEVER
-from hybridvrp.jit.building import Runner
+from hybridvrp.jit.building import Runner, needed_units
 from hybridvrp.jit.kernels import now
 from hybridvrp.jit.struct import ints, table
 from hybridvrp.model.language.expr import TIME_KINDS
@@ -40,7 +40,7 @@ class Neighbourhood:
             domains=ints((len(inst.nodes), 2)),
             part=ints(count, -1),
         )
-        self.call = Runner([*search.units(), find_move, perform], search.scope.problem.size)
+        self.call = Runner(needed_units([*search.units(), find_move, perform], search), search.scope.problem.size)
         self._moves = np.asarray(self.scan.moves)
         self._state = (inst, search.plan, search.rules, search.undo, self.scan)
         self._tolerance = 1e-6 * search.prices.leg
