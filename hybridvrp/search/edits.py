@@ -11,6 +11,7 @@ from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
 from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.random import Random, below
 from hybridvrp.jit.struct import Struct, Table, ints
 
 CHOICE_BUDGET = 30
@@ -160,3 +161,10 @@ def swap_tails(inst: Instance, plan: Plan, undo: Undo, r: int, p: int, s: int, q
     compact(inst, plan, r)
     compact(inst, plan, s)
     return True
+
+
+@inlined
+def idle_vehicle(inst: Instance, plan: Plan, random: Random, kind: int) -> int:
+    """Any idle vehicle of a kind, or -1."""
+    first = inst.kinds[kind] + plan.in_use[kind]
+    return plan.roster[first + below(random, inst.kinds[kind + 1] - first)] if first < inst.kinds[kind + 1] else -1

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from hybridvrp.engine.store import BY_ORDER, BY_TIME
+from hybridvrp.jit.random import Random
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
 from hybridvrp.lowering.recognise.forms import Program, level_of
 from hybridvrp.lowering.solution import Solution
@@ -12,7 +13,6 @@ from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
-from hybridvrp.search.chance import Random
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import PAIR, Jobs
 from hybridvrp.search.lns.insertions import INSERTION, LEAST_DETOUR, STRETCH, Insertions

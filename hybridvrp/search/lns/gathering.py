@@ -6,9 +6,9 @@ from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import assignment_delta, slopes
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit, unit_if
+from hybridvrp.jit.random import uniform
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.chance import idle_vehicle, uniform
-from hybridvrp.search.edits import is_touched
+from hybridvrp.search.edits import idle_vehicle, is_touched
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.insertions import scan, scan_calls, scan_trips
 from hybridvrp.search.lns.pairs import scan_pair

@@ -14,10 +14,10 @@ from hybridvrp.engine.schedule.openings import first_open
 from hybridvrp.engine.schedule.periods import arrival_at, departure_for, drive_from
 from hybridvrp.engine.state import NEVER, VIOLATION_UNIT, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit_if
+from hybridvrp.jit.random import Random, uniform
 from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN, FORBIDDEN_BIT
-from hybridvrp.search.chance import Random, uniform
 from hybridvrp.search.lns.stations import FITS, NEEDS_CALLS, range_test
 from hybridvrp.search.prices import Prices
 

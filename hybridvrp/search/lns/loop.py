@@ -5,9 +5,9 @@ import math
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit
+from hybridvrp.jit.random import uniform
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
 from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult, must_halt
-from hybridvrp.search.chance import uniform
 from hybridvrp.search.edits import begin, differs, roll_back
 from hybridvrp.search.jobs import queue, update_absent
 from hybridvrp.search.lns.annealing_state import Annealing

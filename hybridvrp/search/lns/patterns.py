@@ -4,7 +4,7 @@ from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import pattern_of
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import unit
-from hybridvrp.search.chance import uniform
+from hybridvrp.jit.random import uniform
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import EVERYWHERE, gather
 

@@ -8,9 +8,9 @@ from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER, PICKUP, Instance, Plan
 from hybridvrp.engine.store import commit, mark
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
+from hybridvrp.jit.random import below, uniform
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.callback import PRICE, audit, concerns_full_check, consult, must_halt
-from hybridvrp.search.chance import below, uniform
 from hybridvrp.search.edits import CHOICE_BUDGET, splice, touch, unsplice
 from hybridvrp.search.jobs import Jobs
 from hybridvrp.search.lns.annealing_state import Annealing

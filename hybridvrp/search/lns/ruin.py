@@ -5,9 +5,9 @@ from hybridvrp.engine.rules.update import leave
 from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
 from hybridvrp.engine.store import get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
+from hybridvrp.jit.random import below, uniform
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.chance import below, idle_vehicle, uniform
-from hybridvrp.search.edits import Undo, compact, is_touched, reverse, swap_tails, touch, update_touched
+from hybridvrp.search.edits import Undo, compact, idle_vehicle, is_touched, reverse, swap_tails, touch, update_touched
 from hybridvrp.search.jobs import Jobs, queue
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.stations import settle

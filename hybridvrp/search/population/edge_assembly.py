@@ -13,8 +13,7 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Matrix, Struct, Table, ints
 from hybridvrp.search.best import Best
-from hybridvrp.search.chance import idle_vehicle
-from hybridvrp.search.edits import Undo, begin, touch
+from hybridvrp.search.edits import Undo, begin, idle_vehicle, touch
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.population.education import educate
 from hybridvrp.search.population.members import DEPOT

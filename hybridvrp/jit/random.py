@@ -4,7 +4,6 @@ from typing import Annotated
 
 import numpy as np
 
-from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined
 from hybridvrp.jit.struct import Struct, Table
 
@@ -33,10 +32,3 @@ def uniform(random: Random) -> float:
 @inlined
 def below(random: Random, count: int) -> int:
     return int(uniform(random) * count)
-
-
-@inlined
-def idle_vehicle(inst: Instance, plan: Plan, random: Random, kind: int) -> int:
-    """Any idle vehicle of a kind, or -1."""
-    first = inst.kinds[kind] + plan.in_use[kind]
-    return plan.roster[first + below(random, inst.kinds[kind + 1] - first)] if first < inst.kinds[kind + 1] else -1
