@@ -8,6 +8,7 @@ import pytest
 from generators import random_model, town
 
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.jit.interpreter import interpret
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
@@ -113,7 +114,7 @@ def test_bred_plans_are_valid_and_cost_what_their_rank_says():
         for done in (perform(search, Task({}, 3, 60, 50, 50, turn)) for turn in range(4)):
             if done.rank and not done.rank.missing:
                 members.admit(Member.of(done.rank, done.routes, 16))
-        if not (generations.can_breed(search) and members.plans):
+        if not (FastPath.BREEDING in search.fast_paths and members.plans):
             continue
         done = generations.breed(search, Task({}, 600, 60, 1, 1, seed), members)
         assert done.iterations == 600 and done.rank <= members.plans[0].rank

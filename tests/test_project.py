@@ -24,7 +24,7 @@ EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.s
         ("hybridvrp", LAYERS),
         ("hybridvrp.formats.tables", ["files", "cells", "columns", "build", "routesheet"]),
         ("hybridvrp.search", SEARCH),
-        ("hybridvrp.engine", ["schedule", "route", "calls", "rules"]),
+        ("hybridvrp.engine", ["features", "schedule", "route", "rules"]),
     ],
 )
 def test_imports_point_down(package, order):

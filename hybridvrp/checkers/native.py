@@ -2,68 +2,34 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 from hybridvrp.checkers.coupling import applies
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome
+from hybridvrp.engine.features.hooks import features_of
 from hybridvrp.engine.rules.rulebook import ORDER_COST, ORDER_VIOLATION
 from hybridvrp.engine.schedule.network import SCHEDULED, UNDECIDED
 from hybridvrp.jit import kernels
 from hybridvrp.lowering.passes import Lowering, lower
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.scaled import VehicleSpec
 from hybridvrp.model.schedule import Trace
 from hybridvrp.model.scope import Scope
 
 _KEPT_SOLUTION_UP_TO = 400
 
 
-def _clash(lowering: Lowering, spec: VehicleSpec) -> str | None:
-    """Traffic, breaks after driving and chosen amounts are each timed exactly, but not with everything else."""
-    problem = lowering.problem
-    resources = [resource for resource in map(problem.resources.__getitem__, spec.resources) if resource.rates]
-    traffic, choosing = (
-        problem.travel.in_traffic(spec.mode),
-        any(not resource.path.refill_fully for resource in resources),
-    )
-    if not (traffic or choosing or spec.driving_break):
-        return None
-    kinds, stops = lowering.kinds, [stop for stop in lowering.scope.stops.tolist() if stop < problem.first_depot]
-    late, several = problem.late_rate[stops].any(), any(len(problem.windows[stop]) > 1 for stop in stops)
-    clocked = spec.time_rate or spec.max_duration < UNLIMITED or "duration" in kinds
-    others = {
-        "rules on time": lowering.scheduled,
-        "breaks": spec.breaks or (spec.driving_break and (traffic or choosing)),
-        "traffic": choosing and traffic,
-        "a second path to refill": choosing and len(resources) > 1,
-        "rules on their path": choosing and lowering.reserves,
-        "a limit or a price on driving": traffic and (spec.driving_rate or "driving" in kinds),
-        "a limit or a price on duration": clocked and (choosing or (traffic and (late or several))),
-        "soft windows": late and (choosing or spec.driving_break),
-        "several windows": choosing and several,
-    }
-    feature = "chosen refills" if choosing else "traffic" if traffic else "a break after driving"
-    return next((f"{feature} together with {other}" for other, present in others.items() if present), None)
-
-
 def native_obstacle(lowering: Lowering) -> str | None:
     """What the native tier cannot decide or price exactly, by name."""
     if lowering.residual:
         return f"rule '{lowering.residual[0].name}'"
-    if obstacle := next(filter(None, (_clash(lowering, spec) for spec in set(lowering.specs))), None):
-        return obstacle
-    if lowering.scheduled:
-        return lowering.timed.inexact
-    problem, visits = lowering.problem, lowering.scope.visits
-    if problem.late_rate[visits].any():
-        if any(spec.breaks for spec in lowering.specs):
-            return "soft windows together with breaks"
-        clocked = any(spec.time_rate or spec.max_duration < UNLIMITED for spec in lowering.specs)
-        if clocked and any(len(problem.windows[visit]) > 1 for visit in visits):
-            return "soft windows together with several windows and a limit or a price on duration"
-    return None
+    setting = lowering.setting
+    for feature, spec in product(features_of(setting), set(lowering.specs)):
+        if clashes := [name for name, present in feature.clashes(setting, spec).items() if present]:
+            return clashes[0]
+    return lowering.timed.inexact
 
 
 def refuse_natively(obstacle: str | None) -> None:

@@ -4,16 +4,21 @@ Within a scope, stops are numbered: its visits, all stations, its depots, then `
 vehicle r. Its cell 0 is the start, cell `last` the end, a station between them a call, and a depot a reload.
 """
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, record
+from hybridvrp.model.numbers import UNLIMITED
 
 VIOLATION_UNIT = 16
 """What one broken thing adds to `Plan.violation`. A rule broken by less than a visit's worth adds less."""
 NEVER = 1e30
 """A price that nothing is worth."""
+BEYOND_ALL = 8 * UNLIMITED
+"""A time or a cost that no route reaches."""
+FREE_CELLS = 4
+"""A route that may still grow has room for so many more."""
 PICKUP, DELIVERY = 1, 2
 
 NODE = record("open close service amount prize job role partner")
@@ -22,21 +27,22 @@ DETAIL = record("first_span end_span setup site release due late_rate row")
 """What few models use. Its windows are spans[first_span:end_span]; `row` is what `visit.next` calls it."""
 SPEC = record(
     "start end open close capacity fixed rate price price_in time time_in length kind time_rate max_duration "
-    "max_distance max_stops max_reloads first_reload end_reload first_break end_break rest clocked mode "
-    "plain roads driving_break max_driving driving_rate wage first_resource end_resource number"
+    "max_distance max_stops max_reloads breaks rest clocked mode plain roads driving_break max_driving driving_rate "
+    "wage resources number"
 )
-"""An arc costs `rate` times its entry in arcs[price]. `_in` matrices are transposed. `rest` sums the breaks
-with windows. Under traffic, the matrix `time` is the least that each arc can take, `plain` what it takes without
-traffic, and `roads` has its road; otherwise `roads` is -1. `wage` is `time_rate`, also where the schedule prices it."""
-BREAK = record("duration first_span end_span")
+"""An arc costs `rate` times its entry in arcs[price]. `_in` matrices are transposed. `rest` sums its `breaks` with
+windows. It is `clocked` if its duration matters. Under traffic, the matrix `time` is the least that each arc can take,
+`plain` what it takes without traffic, and `roads` has its road; otherwise `roads` is -1. `wage` is `time_rate`, also
+where the schedule prices it."""
 ROUTE = record(
-    "last ok cost load violation visits reloads distance driving duration departure surcharge slot warp break_time "
-    "congestion digest",
+    "last ok cost load violation visits reloads distance driving work duration departure surcharge slot warp "
+    "break_time congestion digest summed",
     "excess",
 )
-"""`surcharge` is the part of `cost` due to time and lateness. `slot` is the vehicle's place in the roster.
-`break_time` is the least time for breaks after driving, and `congestion` what traffic adds to the driving.
-`digest` is a hash of the stops and the kind of vehicle, kept where limits are checked."""
+"""`work` is its time without waiting. `surcharge` is the part of `cost` that is not due to arcs, prizes or the use of
+the vehicle. `slot` is the vehicle's place in the roster. `break_time` is the least time for driving breaks, and
+`congestion` what traffic adds to the driving. `digest` is a hash of the stops and the kind of vehicle, kept where there
+are pairs. It is `summed` while `Plan.timing` is up to date."""
 CELL = record("leg drive ready latest")
 """Price and time to the next cell; the earliest time to leave this one; the latest time to start it."""
 TIMING = record("stay open close spent leave_by back_from trip start")
@@ -45,29 +51,26 @@ TIMING = record("stay open close spent leave_by back_from trip start")
 traffic, legs take as long as they do on the schedule that has this `start`."""
 LOAD = record("aboard before after")
 """The load on leaving a cell, and its peak within the trip up to there and from there."""
-PERIOD = record("begin speed done unit")
-"""As in `model.traffic.Road`. The last of each road begins never."""
-RESOURCE = record("path steps initial lower upper reserve fully", "quickest")
-"""`steps` is the matrix of its changes, `reserve` the least that gets home, and `quickest` its best rate."""
-RATE = record("ticks steps", "each")
-"""So many ticks for so many steps of an amount, and their quotient. No steps means that the station has none."""
 LABEL = record("time work driven driving taken late arrival start parent", "slope")
-"""See `timing.labels`. `work` is left on its leg. `taken` is -1 once it is beaten. `slope` is how its time moves with
+"""See `schedule.labels`. `work` is left on its leg. `taken` is -1 once it is beaten. `slope` is how its time moves with
 the departure."""
-OFFER = record("cell left ticks steps")
-REFILL = record("need room amount")
-"""For a cell: the least and the most that may have been taken before it, and what is taken there."""
-CALL_LABEL = record("stop parent price alive", "time")
-CHARGE = record("", "level spare rate")
-BARE = record("stop latest ahead")
-"""A cell of a route without its calls, with the price of the arcs after it."""
 
 
 class Instance(Struct):
-    """A scope of a problem. It is only read."""
+    """A scope of a problem. Its arrays are only read. The features add fields for their own state."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     size: int
     first_depot: int
+    width: int
+    """The cells that a route has room for."""
+    features: int
+    """A bit for each of the list that is present."""
+    repairs: bool
+    """Some feature can give a route other stops beside its visits."""
     horizon: int
     timed: bool
     keeps_timing: bool
@@ -78,8 +81,8 @@ class Instance(Struct):
     """Some visit has a window, so the nearest places for it may not do."""
     plain_load: bool
     """One dimension of deliveries on one trip: `Route.load` is enough, and `Plan.loads` is not kept."""
-    checks_limits: bool
-    """Some route can be refused for other than time and load."""
+    short_cuts: bool
+    """A way round by another stop may be shorter than the direct one."""
     forbidden: bool
     paired: bool
     several_windows: bool
@@ -98,15 +101,6 @@ class Instance(Struct):
     load_weight: Floats
     """[dimension]: one over the mean demand, so that excess counts in visits."""
     fleet: Annotated[Table, SPEC, 1]
-    breaks: Annotated[Table, BREAK, 1]
-    reloads: Table
-    periods: Annotated[Table, PERIOD, 2]
-    """[road, period]. Road 0 has no traffic."""
-    resources: Annotated[Table, RESOURCE, 1]
-    rates: Annotated[Table, RATE, 2]
-    """[path, station]"""
-    reserves: Matrix
-    """[path, stop]: the least that rules allow there."""
     allowed: Annotated[Table, np.uint8, 2]
     """[stop, kind of vehicle]. Vehicles of one kind are interchangeable."""
     kinds: Table
@@ -114,7 +108,7 @@ class Instance(Struct):
 
 
 class Labelling(Struct):
-    """Scratch for `timing.labels`."""
+    """Scratch for `schedule.labels`."""
 
     count: int
     pinned: bool
@@ -125,38 +119,16 @@ class Labelling(Struct):
     labels: Annotated[Table, LABEL, 1]
 
 
-class Refills(Struct):
-    """Scratch for `timing.refills`."""
-
-    count: int
-    taken: int
-    offers: Annotated[Table, OFFER, 1]
-    cells: Annotated[Table, REFILL, 1]
-
-
-class Calls(Struct):
-    """The settings and the scratch of `calls`."""
+class Repair(Struct):
+    """How the features repair routes at present, and the stops that the last one had before."""
 
     renewing: bool
-    """A ruin looks for better calls, and not only for valid ones."""
-    wide: bool
-    """Try every station on every leg."""
-    haste: float
-    """A price on the time of arrival, beside the wage."""
-    limit: int
-    count: int
-    last: int
+    """A route that has lost visits gets better stops, and not only valid ones."""
+    thorough: bool
+    time_price: float
+    """On the time of arrival, beside the wage."""
     saved_last: int
-    stations: Annotated[Table, np.uint32, 2]
-    """[stop, rank], the nearest first."""
-    kinds: Table
-    """[station]. Those of one kind differ only in where they are."""
-    nearest: Table
     saved: Table
-    cells: Annotated[Table, BARE, 1]
-    labels: Annotated[Table, CALL_LABEL, 1]
-    charges: Annotated[Table, CHARGE, 2]
-    """[label, resource of the vehicle]"""
 
 
 class Plan(Struct):
@@ -194,8 +166,5 @@ class Plan(Struct):
     """[kind]"""
     given: Table
     """Scratch for a route that comes from Python."""
-    break_labels: Matrix
-    """Scratch for placing breaks: [time or lateness, breaks taken]."""
     labelling: Labelling
-    refills: Refills
-    calls: Calls
+    repair: Repair

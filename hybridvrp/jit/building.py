@@ -61,11 +61,12 @@ def _lines(unit: Unit) -> int:
 
 
 def serve() -> None:
-    """The helper process builds each unit that is named on its standard input, and answers with a line."""
-    import_module("hybridvrp.jit.compiler")
+    """The helper process imports the modules on the first line of its standard input. It then builds the unit that each
+    further line names, and answers with a line."""
+    for module in ["hybridvrp.jit.compiler", *sys.stdin.readline().split()]:
+        import_module(module)
     print(flush=True)
     for name in map(str.strip, sys.stdin):
-        import_module(name.rpartition(".")[0])
         kernels.UNITS[name].build()
         print(flush=True)
 
@@ -77,6 +78,8 @@ def _help(waiting: deque[Unit]) -> None:
         suppress(OSError, IndexError),
         subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as helper,
     ):
+        modules = {unit.function.__module__ for unit in kernels.UNITS.values()}
+        print(*(module for module in modules if module.startswith("hybridvrp.")), file=helper.stdin, flush=True)
         while helper.stdout and helper.stdout.readline():
             print((unit := waiting.pop()).name, file=helper.stdin, flush=True)
             compilation.done += _lines(unit)

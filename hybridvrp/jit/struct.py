@@ -39,14 +39,19 @@ class Struct:
     def __init_subclass__(cls) -> None:
         cls.layout, cls._size = {}, 0
         for name, kind in cls.__annotations__.items():
-            if kind is Table or get_origin(kind) is Annotated:
-                _, dtype, dimensions = get_args(kind) or (Table, np.int64, 1)
-                cls.layout[name] = Field(cls._size, np.dtype(dtype), dimensions)
-            else:
-                cls.layout[name] = Field(cls._size, int if kind is bool else kind)
-            if kind in (int, bool, float):
-                setattr(cls, name, _scalar("_floats" if kind is float else "_words", cls._size))
-            cls._size += 1 + cls.layout[name].dimensions
+            cls.declare(name, kind)
+
+    @classmethod
+    def declare(cls, name: str, kind: Any) -> None:
+        """Add a field. Another module may do so while it is imported, for a Struct that is attached later."""
+        if kind is Table or get_origin(kind) is Annotated:
+            _, dtype, dimensions = get_args(kind) or (Table, np.int64, 1)
+            cls.layout[name] = Field(cls._size, np.dtype(dtype), dimensions)
+        else:
+            cls.layout[name] = Field(cls._size, int if kind is bool else kind)
+        if kind in (int, bool, float):
+            setattr(cls, name, _scalar("_floats" if kind is float else "_words", cls._size))
+        cls._size += 1 + cls.layout[name].dimensions
 
     def __init__(self, **values: Any) -> None:
         self._words = np.zeros(self._size, dtype=np.int64)
@@ -60,10 +65,15 @@ class Struct:
                 if array.dtype != kind or array.ndim != dimensions:
                     raise TypeError(f"{type(self).__name__}.{name} is declared with another dtype or shape")
                 self._words[offset : offset + 1 + dimensions] = array.ctypes.data, *array.shape
-            elif issubclass(kind, Struct):
-                self._words[offset] = values[name]._address
+            elif issubclass(kind, Struct) and name in values:
+                self.attach(name, values[name])
         for name, value in values.items():
             setattr(self, name, value)
+
+    def attach(self, name: str, part: "Struct") -> None:
+        """Every Struct within this one must be given or attached before a kernel runs."""
+        self._words[self.layout[name].offset] = part._address
+        setattr(self, name, part)
 
 
 def record(integers: str, floats: str = "") -> np.dtype[Any]:

@@ -77,7 +77,7 @@ class Audit:
     def _check_route(self, vehicle: int) -> None:
         solution, trace, starts = self.solution, self._reading.trace(vehicle), self._reading.schedule(vehicle).starts
         net, r = solution.rules.network, solution.scope.local_vehicle[vehicle]
-        legs, time = solution.values[net.legs + r * net.break_labels.shape[2] :].tolist(), 0
+        legs, time = solution.values[net.legs + r * net.most_breaks :].tolist(), 0
         for p, stop in enumerate(trace.stops):
             start = (
                 first_moment(trace.windows[p], time)[0]

@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from hybridvrp.engine.features.feature import FastPath, Setting
+from hybridvrp.engine.features.hooks import fast_paths_of
 from hybridvrp.lowering.normalise import without_determined
 from hybridvrp.lowering.recognise.forms import (
+    Access,
     DurationLimit,
     Form,
     Link,
@@ -85,9 +88,15 @@ class Lowering:
         return frozenset(var.kind for expr in exprs for var in expr.variables)
 
     @cached_property
-    def reserves(self) -> dict[tuple[str, int, int], int]:
-        """The highest for each key."""
-        return dict(sorted(self.shapes(Reserve)))
+    def setting(self) -> Setting:
+        timeless = (not self.narrowed(visit, self.problem.windows[visit]) for visit in self.windows)
+        restricts, highest = bool(self.shapes(Access)) or any(timeless), dict(sorted(self.shapes(Reserve)))
+        return Setting(self.scope, self.specs, self.scheduled, self.kinds, restricts, highest)
+
+    @cached_property
+    def fast_paths(self) -> FastPath:
+        """Those that the features leave."""
+        return fast_paths_of(self.setting)
 
     @cached_property
     def windows(self) -> dict[int, Window]:

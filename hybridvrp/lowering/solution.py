@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.engine.calls import place_calls
-from hybridvrp.engine.route import refresh
+from hybridvrp.engine.route import refresh, repair
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.rules.update import go_back, leave, note, review_bundle, update
 from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, UNDECIDED
@@ -14,7 +13,7 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
 from hybridvrp.jit.building import Runner, needed_units
 from hybridvrp.jit.kernels import unit, unit_if
-from hybridvrp.lowering.emit.instance import build_instance, build_plan, route_width
+from hybridvrp.lowering.emit.instance import build_instance, build_plan
 from hybridvrp.lowering.emit.rulebook import Binder
 from hybridvrp.lowering.passes import Lowering, lower
 from hybridvrp.model.collector import collector_paused
@@ -28,9 +27,9 @@ _PATIENT_BUDGET = 20_000
 
 
 @unit
-def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int, repair: bool) -> bool:
+def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int, count: int, repairing: bool) -> bool:
     """Give the routes from `first` to `end` `count` stops of `plan.given`, which no other route has. False if one
-    then breaks a core constraint. With `repair`, it may get other calls at stations."""
+    then breaks a core constraint. With `repairing`, the features may give it other stops beside its visits."""
     ok = True
     for r in range(first, end):
         route = plan.routes[r]
@@ -43,8 +42,8 @@ def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int
         route.last = count + 1
         plan.stops[r, route.last] = inst.fleet[r].end
         valid = refresh(inst, plan, r) != 0
-        if repair and inst.first_depot > inst.size and (not valid or route.violation):
-            valid = place_calls(inst, plan, r, UNLIMITED) != 0
+        if repairing and inst.repairs and (not valid or route.violation):
+            valid = repair(inst, plan, r, UNLIMITED) != 0
         ok &= valid and route.excess == 0 and not route.violation
         if rules.active:
             note(rules, r, False)
@@ -69,11 +68,11 @@ class Solution:
     @collector_paused()
     def __init__(self, scope: Scope, lowering: Lowering | None = None) -> None:
         self.scope, self.lowering = scope, lowering or lower(scope, exact=False)
-        self.inst = build_instance(scope, self.lowering)
-        self.width = route_width(self.inst)
-        self.plan = build_plan(self.inst, self.width)
+        self.inst = build_instance(self.lowering)
+        self.width, self.plan = self.inst.width, build_plan(self.inst)
         binder = Binder(self.lowering, self.width)
         self.rules, self.sources, self.slots = binder.rulebook, binder.sources, binder.slots
+        self.fast_paths = self.lowering.fast_paths & ~binder.ruled_out
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
         self.values = np.asarray(self.rules.store.slots.value)
         self._core = [(rule, slot) for rule, _, slot in self.sources if rule in self.lowering.timed.core]
@@ -86,11 +85,12 @@ class Solution:
         """Those that Python calls. They and all that they call for this model are built side by side."""
         return [_put_route, _conclude, go_back]
 
-    def _put(self, vehicle: int, route: Route, repair: bool = False) -> bool:
+    def _put(self, vehicle: int, route: Route, repairing: bool = False) -> bool:
         r, local, fits = self.scope.local_vehicle[vehicle], self.scope.local_stop, len(route) + 2 <= self.width
         self.plan.given[: len(route) * fits] = [local[stop] for stop in route * fits]
         return (
-            bool(self.call(_put_route, self.inst, self.plan, self.rules, r, r + 1, len(route) * fits, repair)) and fits
+            bool(self.call(_put_route, self.inst, self.plan, self.rules, r, r + 1, len(route) * fits, repairing))
+            and fits
         )
 
     def _conclude(self, budget: int) -> int:
@@ -101,7 +101,7 @@ class Solution:
         it as it was."""
         before = self.route(self.scope.local_vehicle[vehicle])
         commit(self.rules.store)
-        if self._put(vehicle, route, repair=True) and self._conclude(budget) == SCHEDULED:
+        if self._put(vehicle, route, repairing=True) and self._conclude(budget) == SCHEDULED:
             return True
         self._put(vehicle, before)
         if self.rules.active:

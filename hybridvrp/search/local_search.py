@@ -10,6 +10,7 @@ import numpy as np
 
 from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.state import DELIVERY
 from hybridvrp.jit.kernels import Callback, now
 from hybridvrp.jit.struct import Floats, Table
@@ -89,6 +90,10 @@ class LocalSearch(Solution):
         )
         self.prizes = int(self.inst.nodes.prize.sum())
         self.jobs, self.undo, self.neighbours = build_jobs(self), Undo(self.plan), _neighbours(self)
+        if full_check.active or not self.jobs.are_required_singles:
+            self.fast_paths &= ~(FastPath.NEAR_SCAN | FastPath.BREEDING)
+        if full_check.active or full_check.confirms:  # A checker must see every plan.
+            self.fast_paths &= ~(FastPath.OVERLOADING | FastPath.BREEDING)
         self.prices = build_prices(self, self.jobs, self.neighbours, self.check)
 
     @cached_property

@@ -98,6 +98,8 @@ class Rulebook(Struct):
     """An insertion can lower the cost of some rule."""
     blind: bool
     """It can do so in a way that the estimate of an insertion does not see."""
+    reads_order: bool
+    """Some program reads more of a route than who is on it, and not only to price its times."""
     pinned: int
     """The decision that the present move has set, or -1."""
     changed_count: int

@@ -4,6 +4,7 @@ A caller refreshes its routes, calls `leave` for each visit that is now unserved
 `update`. To take that back, it restores the routes and calls `go_back`.
 """
 
+from hybridvrp.engine.features.stations import level_after
 from hybridvrp.engine.rules import rulebook as kind
 from hybridvrp.engine.rules.decisions import repair_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
@@ -11,7 +12,6 @@ from hybridvrp.engine.rules.programs import propagate
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, has_network
 from hybridvrp.engine.schedule.push import follow_times
-from hybridvrp.engine.schedule.refills import gives
 from hybridvrp.engine.schedule.retime import begin_change, note_node, note_route, retime
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import (
@@ -77,9 +77,7 @@ def review_amounts(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
         value = rules.path_initials[path]
         for p in range(1, last + 1):
             value += rules.path_steps[path, inst.fleet[r].mode, stops[p - 1], stops[p]]
-            for index in range(inst.fleet[r].first_resource, inst.fleet[r].end_resource):
-                if inst.resources[index].path == path and gives(inst, inst.resources[index], stops[p]):
-                    value = inst.resources[index].upper  # Only CP-SAT reads amounts that are chosen.
+            value = level_after(inst, r, path, stops[p], value)
             if stops[p] < inst.size:
                 _set(rules, kind.PATH, path * inst.size + stops[p], value)
         _set(rules, kind.PATH_END, path * len(inst.fleet) + r, value)

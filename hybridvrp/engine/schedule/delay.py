@@ -4,6 +4,8 @@ A block is a node with all that must move when it does. The result is always a v
 on the cost. It is often the cheapest, but not always.
 """
 
+from hybridvrp.engine.features.breaks import break_of, last_chance
+from hybridvrp.engine.features.windows import span_end
 from hybridvrp.engine.schedule.choices import conflict, task_end, task_start
 from hybridvrp.engine.schedule.network import (
     LINE,
@@ -18,7 +20,6 @@ from hybridvrp.engine.schedule.network import (
     route_with,
     shortfall,
 )
-from hybridvrp.engine.schedule.openings import span_end
 from hybridvrp.engine.schedule.push import follow_times
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import Store, add, get, put
@@ -44,7 +45,7 @@ def _follow(inst: Instance, plan: Plan, net: Network, store: Store, at: int) -> 
     r, p, time = route_with(inst, plan, node), cell_of(inst, plan, node), get(store, net.actual + node)
     room, spec, after = plan.cells[r, p].latest - time, inst.fleet[r], -1
     if inst.several_windows and node < inst.size:
-        room = min(room, span_end(inst, inst.details[node].first_span, inst.details[node].end_span, time) - time)
+        room = min(room, span_end(inst.spans, inst.details[node].first_span, inst.details[node].end_span, time) - time)
     if is_time_dependent(inst, r):  # A guess, which `strands` puts to the test.
         time += get(store, net.spans + node)
         while after < 0 and p < plan.routes[r].last:
@@ -52,17 +53,17 @@ def _follow(inst: Instance, plan: Plan, net: Network, store: Store, at: int) -> 
             after = node_at(inst, plan, r, p)
     while after < 0 and p < plan.routes[r].last:
         time += plan.timing[r, p].stay
-        for index in range(spec.end_break - spec.first_break):
-            if get(store, net.legs + r * net.break_labels.shape[2] + index) == p:
-                rest = inst.breaks[spec.first_break + index]
-                room = min(room, span_end(inst, rest.first_span, rest.end_span, time) - time)
+        for index in range(spec.breaks):
+            if get(store, net.legs + r * net.most_breaks + index) == p:
+                rest = break_of(inst, r, index)
+                room = min(room, last_chance(inst, rest, time) - time)
                 time += rest.duration
         time += plan.cells[r, p].drive
         p += 1
         after = node_at(inst, plan, r, p)
         if after < 0 and plan.stops[r, p] < inst.first_depot:
             detail = inst.details[plan.stops[r, p]]
-            room = min(room, span_end(inst, detail.first_span, detail.end_span, time) - time)
+            room = min(room, span_end(inst.spans, detail.first_span, detail.end_span, time) - time)
     net.stack[at, 1], net.stack[at, 2] = (
         (after, get(store, net.actual + after) - time) if after >= 0 else (net.origin, NO_EDGE)
     )

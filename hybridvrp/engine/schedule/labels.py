@@ -1,44 +1,40 @@
 """Times a route whose legs depend on traffic or on the driving before them.
 
-A way is one manner of getting to a cell: with so many of the breaks with windows taken, and so much driven since the
-last pause, which is the break after driving. A pause is taken where the limit is reached, or on arrival, where it may
-fill a wait. Only the ways that no other beats go on.
+A label is one manner of getting to a cell: with so many of the breaks with windows taken, and so much driven since the
+last driving break. Such a break is taken where the limit is reached, or on arrival, where it may
+fill a wait. Only the labels that no other beats go on.
 """
 
 from typing import Any
 
-from hybridvrp.engine.schedule.openings import first_open, span_end, start_from, start_until, sum_slack
-from hybridvrp.engine.schedule.periods import (
-    departure_for,
-    drive_from,
-    period_at,
-    reach,
-    road_of,
-    work_between,
-    work_of,
-)
-from hybridvrp.engine.state import Instance, Labelling, Plan
+from hybridvrp.engine.features.breaks import break_of, first_chance, last_chance
+from hybridvrp.engine.features.traffic import last_departure, period_at, reach, road_of, speed_at, work_between, work_of
+from hybridvrp.engine.features.windows import span_end, start_from, sum_slack
+from hybridvrp.engine.state import BEYOND_ALL, LABEL, Instance, Labelling, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
+from hybridvrp.jit.struct import ints, table
 from hybridvrp.model.numbers import UNLIMITED
 
 _SCRATCH = 3
-"""The first ways are those being built."""
+"""The first labels are those being built."""
 _ROUNDING = 4
 """The ticks by which a leg in traffic may stray from a straight line."""
+_LABELS_PER_CELL, _SPARE_LABELS = 16, 4096
 _MOST_EQUAL_STRIDES = 16
 """A turn that keeps its distance from the departure is none. After so many, the strides double."""
 
 
+def build_labelling(inst: Instance) -> Labelling:
+    needed = bool(inst.fleet.driving_break.any() or (inst.fleet.roads >= 0).any())
+    count = _SPARE_LABELS + _LABELS_PER_CELL * inst.width * (1 + inst.fleet.breaks.max(initial=0))
+    return Labelling(floors=ints(inst.width), labels=table(LABEL, needed * count))
+
+
 @inlined
 def _note_turn(labelling: Labelling, label: Any, room: int) -> None:
-    """The way's time may grow by `room` before something changes."""
+    """The label's time may grow by `room` before something changes."""
     if label.slope > 0 and room < labelling.stride * label.slope:
         labelling.stride = max(1, int(room / label.slope))
-
-
-@inlined
-def _speed_at(inst: Instance, road: int, time: int) -> int:
-    return inst.periods[road, period_at(inst, road, time)].speed if road else 1
 
 
 @kernel
@@ -52,7 +48,11 @@ def _drive(inst: Instance, plan: Plan, r: int, road: int, at: int, until: int) -
         arrival = reach(inst, road, label.time, label.work)
         stop = min(until, arrival, label.time + spec.max_driving - label.driven)
         if road and label.slope > 0:
-            periods, left, come = inst.periods[road], period_at(inst, road, label.time), period_at(inst, road, stop)
+            periods, left, come = (
+                inst.traffic.periods[road],
+                period_at(inst, road, label.time),
+                period_at(inst, road, stop),
+            )
             _note_turn(plan.labelling, label, periods[left + 1].begin - label.time)
             if stop == arrival:
                 label.slope *= periods[left].speed / periods[come].speed
@@ -65,14 +65,14 @@ def _drive(inst: Instance, plan: Plan, r: int, road: int, at: int, until: int) -
 
 @inlined
 def _beats(one: Any, other: Any, driving_break: int) -> bool:
-    """A way that is a pause ahead can take one."""
+    """A label that is a driving break ahead can take one."""
     time = one.time + (driving_break if one.driven > other.driven else 0)
     return one.taken == other.taken and (time < other.time or (time == other.time and one.late <= other.late))
 
 
 @kernel
 def _arrive(inst: Instance, plan: Plan, r: int, p: int, source: int, first: int, driving_break: int) -> None:
-    """Serve cell p after this way and a `driving_break`, and keep that unless a way from `first` on beats it."""
+    """Serve cell p after this label and a `driving_break`, and keep that unless a label from `first` on beats it."""
     labelling, spec, labels = plan.labelling, inst.fleet[r], plan.labelling.labels
     labels[2] = labels[source]
     label, detail, floor = labels[2], inst.details[plan.stops[r, p]], labelling.floors[p]
@@ -83,9 +83,10 @@ def _arrive(inst: Instance, plan: Plan, r: int, p: int, source: int, first: int,
     if label.start > label.arrival:
         _note_turn(labelling, label, label.start - label.arrival)
         label.slope = 0.0
-    elif label.slope > 0 and (inst.several_windows or spec.driving_break or spec.end_break > spec.first_break):
+    elif label.slope > 0 and (inst.several_windows or spec.driving_break or spec.breaks):
         room = (
-            min(plan.timing[r, p].close, span_end(inst, detail.first_span, detail.end_span, label.start)) - label.start
+            min(plan.timing[r, p].close, span_end(inst.spans, detail.first_span, detail.end_span, label.start))
+            - label.start
         )
         margin = int(_ROUNDING * p * (1 + label.slope)) if spec.roads >= 0 else 0
         _note_turn(labelling, label, room - margin if room > 2 * margin else room + margin)
@@ -119,27 +120,27 @@ def _take_leg(inst: Instance, plan: Plan, r: int, p: int, source: int, first: in
         _arrive(inst, plan, r, p, 1, first, 0)
         if labels[1].driven and p < plan.routes[r].last:
             _arrive(inst, plan, r, p, 1, first, spec.driving_break)
-        if spec.first_break + label.taken == spec.end_break:
+        if label.taken == spec.breaks:
             return
-        rest = inst.breaks[spec.first_break + label.taken]
+        rest = break_of(inst, r, label.taken)
         left = label.time
-        _drive(inst, plan, r, road, 0, first_open(inst, rest.first_span, rest.end_span, left))
-        begin = first_open(inst, rest.first_span, rest.end_span, label.time)
+        _drive(inst, plan, r, road, 0, first_chance(inst, rest, left))
+        begin = first_chance(inst, rest, label.time)
         if begin >= UNLIMITED:
             return
         waits = begin > label.time
         if waits or begin == left:
-            edge = begin if waits else span_end(inst, rest.first_span, rest.end_span, begin)
+            edge = begin if waits else last_chance(inst, rest, begin)
             _note_turn(plan.labelling, label, edge - label.time)
         else:  # The break interrupts the leg. It keeps its time, and a later start leaves more to drive after it.
             _note_turn(plan.labelling, label, begin - left)
-            label.slope *= _speed_at(inst, road, left) / _speed_at(inst, road, begin + rest.duration)
+            label.slope *= speed_at(inst, road, left) / speed_at(inst, road, begin + rest.duration)
         label.time, label.taken, label.slope = begin + rest.duration, label.taken + 1, 0.0 if waits else label.slope
 
 
 @unit
 def travel(inst: Instance, plan: Plan, r: int) -> int:
-    """The way that gets home soonest if no cell starts before its floor, or -1."""
+    """The label that gets home soonest if no cell starts before its floor, or -1."""
     labelling, spec, labels = plan.labelling, inst.fleet[r], plan.labelling.labels
     label = labels[_SCRATCH]
     label.time = label.start = label.arrival = start_from(inst, plan, r, 0, labelling.floors[0])
@@ -154,40 +155,14 @@ def travel(inst: Instance, plan: Plan, r: int) -> int:
         first = end
     best = -1
     for at in range(first, labelling.count):
-        if labels[at].taken == spec.end_break - spec.first_break and (best < 0 or labels[at].time < labels[best].time):
+        if labels[at].taken == spec.breaks and (best < 0 or labels[at].time < labels[best].time):
             best = at
     return best
 
 
 @kernel
-def _last_departure(inst: Instance, plan: Plan, r: int, arrival: int, keep: bool) -> int:
-    """That is home by `arrival` without breaks. With `keep`, the latest start of each cell is written down."""
-    stops, time, last = plan.stops[r], arrival, plan.routes[r].last
-    for p in range(last, -1, -1):
-        if p < last and last > 1:
-            time = departure_for(inst, r, stops[p], stops[p + 1], time)
-        time = start_until(inst, plan, r, p, time - plan.timing[r, p].stay)
-        if keep:
-            plan.cells[r, p].latest = time
-    return time
-
-
-@unit_if(lambda model: (model.inst.fleet.roads >= 0).any())
-def slack_in_traffic(inst: Instance, plan: Plan, r: int) -> None:
-    """The earliest and latest times without breaks. Each leg gets the time that it takes at the earliest."""
-    stops, cells, timing, last, time = plan.stops[r], plan.cells[r], plan.timing[r], plan.routes[r].last, 0
-    for p in range(last + 1):
-        timing[p].start = start_from(inst, plan, r, p, time)
-        time = cells[p].ready = timing[p].start + timing[p].stay
-        cells[p].drive = drive_from(inst, r, stops[p], stops[p + 1], time) if p < last and last > 1 else 0
-        time += cells[p].drive
-    _last_departure(inst, plan, r, inst.fleet[r].close, True)
-    sum_slack(plan, r)
-
-
-@kernel
 def _keep(plan: Plan, r: int, best: int) -> None:
-    """Estimates take the legs to be as long as they are on this way."""
+    """Estimates take the legs to be as long as they are on this label."""
     labels, at = plan.labelling.labels, best
     for p in range(plan.routes[r].last, 0, -1):
         label = labels[at]
@@ -205,10 +180,10 @@ def choose_departure(inst: Instance, plan: Plan, r: int, lateness: bool) -> bool
     for p in range(route.last):
         plain, labelling.floors[p + 1] = plain + inst.arcs[spec.plain, plan.stops[r, p], plan.stops[r, p + 1]], 0
     # While the vehicle waits somewhere, a later departure is home no later.
-    leaps = spec.clocked and not (lateness or rate or spec.driving_break or spec.end_break > spec.first_break)
-    departure = _last_departure(inst, plan, r, cells[route.last].ready, False) if leaps else plan.timing[r, 0].open
+    leaps = spec.clocked and not (lateness or rate or spec.driving_break or spec.breaks)
+    departure = last_departure(inst, plan, r, cells[route.last].ready, False) if leaps else plan.timing[r, 0].open
     least = plan.timing[r, route.last].spent + spec.rest + route.break_time if spec.roads < 0 else 0
-    route.surcharge, labelling.pinned, stride, repeats = UNLIMITED * 8, False, 0, 0
+    route.surcharge, labelling.pinned, stride, repeats = BEYOND_ALL, False, 0, 0
     while True:
         labelling.floors[0] = departure
         labelling.stride = cells[0].latest - departure if spec.clocked or rate else 0
@@ -227,8 +202,8 @@ def choose_departure(inst: Instance, plan: Plan, r: int, lateness: bool) -> bool
         waiting = leaps and label.slope == 0
         stride, repeats = labelling.stride, repeats + 1 if labelling.stride == stride else 0
         later = departure + (stride << max(0, repeats - _MOST_EQUAL_STRIDES))
-        departure = max(later, _last_departure(inst, plan, r, label.time, False) if waiting else 0)
-    if route.surcharge == UNLIMITED * 8:
+        departure = max(later, last_departure(inst, plan, r, label.time, False) if waiting else 0)
+    if route.surcharge == BEYOND_ALL:
         route.surcharge = 0
         return False
     sum_slack(plan, r)

@@ -103,6 +103,7 @@ class Network(Struct):
     """Like the two before, the first slot of all nodes. On routes with breaks: how late edges have pushed each."""
     legs: int
     """The first slot of [route, break]: the cell after which the break is taken."""
+    most_breaks: int
     spans: int
     """The first slot of all nodes. On journeys: the time from each to the arrival at the next, at the early times."""
     versions: int
@@ -141,8 +142,6 @@ class Network(Struct):
     stack: Matrix
     in_block: Table
     tasks: Table
-    break_labels: Annotated[Table, "int64", 3]
-    """Scratch for placing breaks: [start or breaks taken before the leg, cell, breaks taken]."""
 
 
 @inlined

@@ -4,6 +4,8 @@ A removal first unsets the times that it may have held up. A push that returns t
 schedule can keep.
 """
 
+from hybridvrp.engine.features.breaks import arrive_with_breaks
+from hybridvrp.engine.features.windows import start_from
 from hybridvrp.engine.schedule.labels import travel
 from hybridvrp.engine.schedule.network import (
     Network,
@@ -17,7 +19,6 @@ from hybridvrp.engine.schedule.network import (
     route_with,
     shortfall,
 )
-from hybridvrp.engine.schedule.openings import first_open, start_from
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import Store, get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
@@ -141,12 +142,18 @@ def _move(inst: Instance, plan: Plan, net: Network, store: Store, node: int, tim
         _set(net, store, node, time, via if time > earliest_alone(inst, plan, net, node) else -1)
 
 
-@unit
-def follow_times(inst: Instance, plan: Plan, store: Store, r: int, base: int, pinned: bool) -> int:
-    """The best way along a journey whose nodes start no sooner than the times from slot `base`, or just then."""
+@inlined
+def _set_floors(inst: Instance, plan: Plan, store: Store, r: int, base: int) -> None:
     for p in range(plan.routes[r].last + 1):
         node = node_at(inst, plan, r, p)
         plan.labelling.floors[p] = get(store, base + node) if node >= 0 else -1
+
+
+@unit
+def follow_times(inst: Instance, plan: Plan, store: Store, r: int, base: int, pinned: bool) -> int:
+    """The best label of a time-dependent route whose nodes start no sooner than the times from slot `base`, or just
+    then."""
+    _set_floors(inst, plan, store, r, base)
     plan.labelling.pinned, plan.labelling.stride = pinned, 0
     return travel(inst, plan, r)
 
@@ -165,43 +172,26 @@ def lay_time_dependent(inst: Instance, plan: Plan, net: Network, store: Store, r
     return at >= 0
 
 
-@unit_if(lambda model: len(model.inst.breaks))
+@unit_if(lambda model: model.inst.fleet.breaks.any())
 def lay_breaks(inst: Instance, plan: Plan, net: Network, store: Store, r: int, via: int) -> bool:
-    """Choose the legs for the breaks of a route that get it home soonest, given how late its nodes are held. Of equal
-    choices, the later legs keep the visits early."""
-    spec, last, starts, befores = inst.fleet[r], plan.routes[r].last, net.break_labels[0], net.break_labels[1]
-    count = spec.end_break - spec.first_break
-    for p in range(last + 1):
-        node = node_at(inst, plan, r, p)
-        held = get(store, net.held + node) if node >= 0 else 0
-        for taken in range(count + 1):
-            best = start_from(inst, plan, r, 0, held) if p + taken == 0 else UNLIMITED
-            for before in range(taken + 1 if p else 0):
-                time, drive = starts[p - 1, before] + plan.timing[r, p - 1].stay, plan.cells[r, p - 1].drive
-                for index in range(spec.first_break + before, spec.first_break + taken):
-                    begin = first_open(inst, inst.breaks[index].first_span, inst.breaks[index].end_span, time)
-                    drive, time = max(0, drive - max(0, begin - time)), begin + inst.breaks[index].duration
-                start = start_from(inst, plan, r, p, max(time + drive, held))
-                if start < best:
-                    best, befores[p, taken] = start, before
-            starts[p, taken] = best
-    if starts[last, count] >= UNLIMITED:
+    """Choose the legs for the breaks of a route that get it home soonest, given how late its nodes are held."""
+    _set_floors(inst, plan, store, r, net.held)
+    if arrive_with_breaks(inst, plan, r)[0] >= UNLIMITED:
         return False
-    taken = count
-    for p in range(last, -1, -1):
-        node = node_at(inst, plan, r, p)
+    taken = inst.fleet[r].breaks
+    for p in range(plan.routes[r].last, -1, -1):
+        node, best = node_at(inst, plan, r, p), inst.breaks.best[p, taken]
         if node >= 0:
-            _move(inst, plan, net, store, node, starts[p, taken], via)
-        before = befores[p, taken] if p else 0
-        for index in range(before, taken):
-            put(store, net.legs + r * starts.shape[1] + index, p - 1)
-        taken = before
+            _move(inst, plan, net, store, node, best.start, via)
+        for index in range(best.before, taken):
+            put(store, net.legs + r * net.most_breaks + index, p - 1)
+        taken = best.before
     return True
 
 
 @inlined
 def _is_laid_whole(inst: Instance, r: int) -> bool:
-    return inst.fleet[r].end_break > inst.fleet[r].first_break or is_time_dependent(inst, r)
+    return inst.fleet[r].breaks > 0 or is_time_dependent(inst, r)
 
 
 @inlined

@@ -8,23 +8,19 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.engine import state
-from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.features.feature import FastPath
+from hybridvrp.engine.features.hooks import equip
+from hybridvrp.engine.schedule.labels import build_labelling
+from hybridvrp.engine.state import FREE_CELLS, Instance, Plan, Repair
 from hybridvrp.jit.struct import Table, ints, rows, table
-from hybridvrp.lowering.emit.rare_arrays import (
-    build_calls,
-    build_labelling,
-    build_refills,
-    periods_of,
-    rates_of,
-    reserves_of,
-    resource_row,
-)
 from hybridvrp.lowering.passes import Lowering
 from hybridvrp.lowering.recognise.forms import Access
-from hybridvrp.model.numbers import UNLIMITED, Ints
+from hybridvrp.model.numbers import Ints
 from hybridvrp.model.scaled import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
+
+_ROOM_FOR_OVERLOAD = 1.25
 
 
 class _Matrices:
@@ -108,80 +104,66 @@ def _access(scope: Scope, lowering: Lowering) -> Any:
     return allowed
 
 
-def build_instance(scope: Scope, lowering: Lowering) -> Instance:
-    problem, stops, size = scope.problem, scope.stops, len(scope.visits)
-    spans: list[tuple[int, int]] = []
+def _kind_fields(lowering: Lowering, matrices: _Matrices, spec: VehicleSpec) -> dict[str, int]:
+    """The fields of `state.SPEC` that the vehicles of a kind share. The numbers of the spec keep their names."""
+    scope = lowering.scope
+    if lowering.scheduled and scope.problem.travel.in_traffic(spec.mode):
+        spec = spec._replace(driving_rate=0)
+    return {name: value for name, value in spec._asdict().items() if isinstance(value, int)} | {
+        **matrices.fields(spec),
+        "start": scope.local_stop[spec.start],
+        "end": scope.local_stop[spec.end],
+        "capacity": spec.capacity[0],
+        "mode": scope.modes.index(spec.mode),
+        "breaks": len(spec.breaks),
+        "rest": sum(duration for duration, _ in spec.breaks),
+        "resources": len(spec.resources),
+        "time_rate": spec.time_rate * (not lowering.scheduled),
+        "wage": spec.time_rate,
+        "clocked": lowering.setting.minds_duration(spec),
+    }
+
+
+def _fleet(lowering: Lowering, matrices: _Matrices, access: Table) -> Table:
+    kinds: dict[object, tuple[int, ...]] = {}
+    fleet = []
+    for vehicle, spec, allowed in zip(lowering.scope.vehicles, lowering.specs, access):
+        reserves = (lowering.setting.reserves.get(("path_end", vehicle, index)) for index in spec.resources)
+        if (key := (spec, allowed.tobytes(), *reserves)) not in kinds:
+            fields = _kind_fields(lowering, matrices, spec) | {"kind": len(kinds)}
+            kinds[key] = tuple(fields[name] for name in (state.SPEC.names or ())[:-1])
+        fleet.append((*kinds[key], vehicle))
+    return rows(state.SPEC, fleet)
+
+
+def _width(deliveries: Ints, fleet: Table) -> int:
+    """Cells for the longest route that the capacities allow, with room for an overloaded one."""
+    fitting = np.searchsorted(np.cumsum(np.sort(deliveries)), fleet.capacity.max(initial=0), "right")
+    return min(len(deliveries), int(fitting * _ROOM_FOR_OVERLOAD) + FREE_CELLS) + FREE_CELLS + 2
+
+
+def build_instance(lowering: Lowering) -> Instance:
+    scope, problem, fast = lowering.scope, lowering.problem, lowering.fast_paths
+    stops, size, spans = scope.stops, len(scope.visits), list[tuple[int, int]]()
     nodes, details, timeless = _stops(scope, lowering, spans)
-    several_windows = len(spans) > len(stops)
-    access = _access(scope, lowering)
+    access, matrices = _access(scope, lowering), _Matrices(scope)
     access[:, timeless] = 0
-
-    matrices, read = _Matrices(scope), lowering.kinds
-    kinds: dict[object, dict[str, int]] = {}
-    resources: list[tuple[Any, ...]] = []
-    examples, fleet = [], []
-    breaks: list[tuple[int, int, int]] = []
-    reloads: list[int] = []
-    for at, (vehicle, spec) in enumerate(zip(scope.vehicles, lowering.specs)):
-        if lowering.scheduled and problem.travel.in_traffic(spec.mode):
-            spec = spec._replace(driving_rate=0)
-        reserves = tuple(lowering.reserves.get(("path_end", vehicle, index), -UNLIMITED) for index in spec.resources)
-        if (key := (spec, reserves, access[at].tobytes())) not in kinds:
-            fields = {name: value for name, value in spec._asdict().items() if isinstance(value, int)}
-            fields |= matrices.fields(spec)
-            fields |= {
-                "kind": len(kinds),
-                "start": scope.local_stop[spec.start],
-                "end": scope.local_stop[spec.end],
-                "capacity": spec.capacity[0],
-                "mode": scope.modes.index(spec.mode),
-                "first_reload": len(reloads),
-                "end_reload": len(reloads) + len(spec.reloads),
-                "first_break": len(breaks),
-                "end_break": len(breaks) + len(spec.breaks),
-                "rest": sum(duration for duration, _ in spec.breaks),
-                "time_rate": spec.time_rate * (not lowering.scheduled),
-                "wage": spec.time_rate,
-                "first_resource": len(resources),
-                "end_resource": len(resources) + len(spec.resources),
-                "clocked": spec.time_rate > 0
-                or spec.max_duration < UNLIMITED
-                or bool(read & {"duration", "departure"}),
-            }
-            reloads += [scope.local_stop[depot] for depot in spec.reloads]
-            for resource, reserve in zip(map(problem.resources.__getitem__, spec.resources), reserves):
-                steps = matrices.index(problem.path_steps(resource.path, spec.mode, stops[:, None], stops))
-                resources.append(resource_row(resource, steps, reserve))
-            for duration, windows in spec.breaks:
-                breaks.append((duration, len(spans), len(spans) + len(windows)))
-                spans += windows
-            kinds[key] = fields
-            examples.append(at)
-        fleet.append((*(kinds[key][field] for field in (state.SPEC.names or ())[:-1]), vehicle))
-    specs = rows(state.SPEC, fleet)
-
+    fleet = _fleet(lowering, matrices, access)
     delivery, pickup, carried = problem.delivery[stops], problem.pickup[stops], problem.carried[stops]
-    paired, reloading = bool(nodes.role.any()), bool(specs.max_reloads.any())
-    rare_times = details.setup.any() or details.release.any() or details.late_rate.any() or nodes.service[size:].any()
-    rare_times = rare_times or problem.time_dependent or resources or problem.model.stations
-    capped = (specs.max_distance < UNLIMITED).any() or (specs.max_stops < UNLIMITED).any()
-    return Instance(
+    inst = Instance(
         size=size,
         first_depot=size + len(problem.model.stations),
+        width=_width(delivery[:size, 0], fleet),
         horizon=problem.horizon,
         timed=problem.timed,
-        keeps_timing=problem.timed
-        and bool(rare_times or several_windows or breaks or specs.clocked.any() or lowering.scheduled),
+        keeps_timing=FastPath.SINGLE_WINDOWS not in fast,
         scheduled=lowering.scheduled,
-        windowed=problem.timed
-        and (bool(lowering.windows) or any(problem.model.visits[v].windows for v in scope.visits)),
-        plain_load=delivery.shape[1] == 1 and not (pickup.any() or paired or reloading or "load" in read),
-        checks_limits=bool(
-            paired or reloading or resources or capped or not access[:, :size].all() or read or lowering.scheduled
-        ),
+        windowed=problem.timed and any(problem.model.visits[v].windows or v in lowering.windows for v in scope.visits),
+        plain_load=FastPath.PLAIN_LOAD in fast,
+        short_cuts=problem.travel.has_matrices,
         forbidden=problem.travel.has_forbidden,
-        paired=paired,
-        several_windows=several_windows,
+        paired=bool(nodes.role.any()),
+        several_windows=len(spans) > len(stops),
         arcs=np.array(matrices.distinct),
         nodes=nodes,
         details=details,
@@ -191,31 +173,17 @@ def build_instance(scope: Scope, lowering: Lowering) -> Instance:
         carried=carried,
         capacity=np.array([spec.capacity for spec in lowering.specs], dtype=np.int64).reshape(-1, delivery.shape[1]),
         load_weight=max(1, size) / np.maximum(1, (delivery + pickup + np.abs(carried)).sum(axis=0)),
-        fleet=specs,
-        breaks=rows(state.BREAK, breaks),
-        reloads=np.array(reloads, dtype=np.int64),
-        periods=periods_of(problem),
-        resources=rows(state.RESOURCE, resources),
-        rates=rates_of(problem),
-        reserves=reserves_of(scope, lowering),
-        allowed=access[examples].T,
-        kinds=np.concatenate([[0], np.cumsum(np.bincount(specs.kind))]).astype(np.int64),
+        fleet=fleet,
+        allowed=access[np.unique(fleet.kind, return_index=True)[1]].T,
+        kinds=np.concatenate([[0], np.cumsum(np.bincount(fleet.kind))]).astype(np.int64),
     )
+    equip(inst, lowering.setting)
+    return inst
 
 
-def route_width(inst: Instance) -> int:
-    """Cells for the longest route that the capacities allow, with room for an overloaded one."""
-    stations = inst.first_depot - inst.size
-    fitting = np.searchsorted(
-        np.cumsum(np.sort(inst.delivery[: inst.size, 0])), inst.fleet.capacity.max(initial=0), "right"
-    )
-    width = 2 * inst.size + 6 if inst.fleet.max_reloads.any() else min(inst.size, int(fitting * 1.25) + 4) + 6
-    return width * (1 + min(stations, 2)) + 4 * min(stations, 64)
-
-
-def build_plan(inst: Instance, width: int) -> Plan:
+def build_plan(inst: Instance) -> Plan:
     """A plan of idle vehicles. Each route still needs its first refresh."""
-    count, stop_count = len(inst.fleet), len(inst.nodes)
+    count, stop_count, width = len(inst.fleet), len(inst.nodes), inst.width
     stops = np.zeros((count, width), dtype=np.uint32)
     stops[:, 0], stops[:, 1] = inst.fleet.start, inst.fleet.end
     routes = table(state.ROUTE, count)
@@ -224,7 +192,7 @@ def build_plan(inst: Instance, width: int) -> Plan:
     return Plan(
         stops=stops,
         cells=table(state.CELL, (count, width)),
-        timing=table(state.TIMING, (count, width if inst.keeps_timing else 0)),
+        timing=table(state.TIMING, (count, width if inst.keeps_timing or inst.fleet.clocked.any() else 0)),
         loads=table(state.LOAD, (count, inst.capacity.shape[1], 0 if inst.plain_load else width)),
         routes=routes,
         route_of=ints(stop_count, -1),
@@ -232,8 +200,6 @@ def build_plan(inst: Instance, width: int) -> Plan:
         roster=roster,
         in_use=ints(len(inst.kinds) - 1),
         given=ints(width),
-        break_labels=ints((2, len(inst.breaks) + 1)),
-        labelling=build_labelling(inst, width),
-        refills=build_refills(inst, width),
-        calls=build_calls(inst, width),
+        labelling=build_labelling(inst),
+        repair=Repair(saved=ints(width)),
     )

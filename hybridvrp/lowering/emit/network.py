@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.rules.rulebook import TO_GUARD
 from hybridvrp.engine.schedule import network
 from hybridvrp.engine.schedule.network import LINE, NO_PEAK, ROUGH_PEAK, STEP, Choice, Edge, Network, Term
@@ -129,7 +130,7 @@ class Linker:
 
     def _lateness(self, node: int) -> tuple[int, float]:
         """The steepest cost on the node's time alone, if times only ever rise with an insertion."""
-        steady = self.problem.is_steady and not self.breaks
+        steady = FastPath.FIRM_TIMES in self.lowering.fast_paths
         own = (self.terms[index] for index in self.lists[node].terms if not self.delays and steady)
         plain = [(t.weight, -t.lag) for t in own if t.head == self.origin and t.form != STEP and _is_plain(t)]
         rate, due = max(plain, default=(0.0, 0))
@@ -138,7 +139,7 @@ class Linker:
     def network(self, width: int) -> Network:
         self._list_terms()
         lowering, problem, routes = self.lowering, self.problem, len(self.lowering.specs)
-        eager, visits = {term.head for term in self.terms}, lowering.scope.visits
+        eager = {term.head for term in self.terms}
         nodes, lists = [], []  # type: ignore[var-annotated]
         for node, own in enumerate(self.lists):
             ranges = []
@@ -150,23 +151,22 @@ class Linker:
         depth, cells = min(_MOST_DEPTH, 4 * choices**2 + 1), width if lowering.scheduled else 0
         edges = table(network.EDGE, len(self.edges) + 16 * depth + min(choices, 64) ** 2)
         edges[: len(self.edges)] = rows(network.EDGE, self.edges)
-        several = any(len(problem.windows[visit]) > 1 for visit in visits)
-        time_dependent, refills = problem.time_dependent, bool(problem.model.stations)
-        jumps = self.breaks or several or time_dependent or refills or any(spec.reloads for spec in lowering.specs)
+        fast = lowering.fast_paths
         return Network(
             active=lowering.scheduled,
             delays=self.delays,
-            jumps=bool(jumps or problem.setup.any()),
-            time_dependent=time_dependent,
-            setups=bool(refills or problem.setup.any()),
-            firm=not (self.breaks or self.links or time_dependent or refills),
+            jumps=FastPath.NO_JUMPS not in fast,
+            time_dependent=problem.time_dependent,
+            setups=FastPath.FIXED_STAYS not in fast,
+            firm=FastPath.FIRM_TIMES in fast and not self.links,
             allowance=NEVER,
             origin=self.origin,
             early=self.early,
             actual=self.actual,
             held=self.held,
-            legs=self.slots.new(routes * (self.breaks + 1)),
-            spans=self.slots.new(self.origin * time_dependent),
+            legs=self.slots.new(routes * self.breaks),
+            most_breaks=self.breaks,
+            spans=self.slots.new(self.origin * problem.time_dependent),
             versions=self.slots.new(routes),
             version=1,
             stamp=1,
@@ -188,5 +188,4 @@ class Linker:
             stack=ints((self.origin + 2, 3)),
             in_block=ints(self.origin + 1),
             tasks=ints(choices + 1),
-            break_labels=ints((2, cells, self.breaks + 1)),
         )

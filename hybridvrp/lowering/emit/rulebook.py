@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.rules import rulebook as op
 from hybridvrp.engine.rules.rulebook import NOTHING, TO_COST, TO_GUARD, TO_VIOLATION, Rulebook
-from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_TIME, ONE, SLOT, Store
+from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_ORDER, BY_TIME, ONE, SLOT, Store
 from hybridvrp.jit.struct import Table, ints, rows, table
 from hybridvrp.lowering.emit.assembler import Assembler
 from hybridvrp.lowering.emit.network import Linker
@@ -81,6 +82,10 @@ def _may_fall(program: Program) -> bool:
     return extent(program.expr)[0] < 0
 
 
+def _reads_order(program: Program) -> bool:
+    return level_of(program.expr) == BY_ORDER or (program.hard and level_of(program.expr) == BY_TIME)
+
+
 class Binder:
     def __init__(self, lowering: Lowering, width: int) -> None:
         self.lowering, self.scope, self.problem = lowering, lowering.scope, lowering.problem
@@ -105,6 +110,13 @@ class Binder:
         for rule in dict.fromkeys(item.rule for item, _ in programs + links):
             self._relate(rule)
         self.rulebook = self._rulebook(width)
+
+    @property
+    def ruled_out(self) -> FastPath:
+        rules, found = self.rulebook, FastPath.NONE
+        if rules.active:
+            found |= FastPath.SIMPLE_ROUTES | FastPath.BREEDING
+        return found | FastPath.EXACT_SCAN if rules.sloped or rules.reads_order else found
 
     def _add_programs(self, programs: list[tuple[Program, Any]]) -> None:
         problem, assembler = self.problem, self.assembler
@@ -271,6 +283,7 @@ class Binder:
             ),
             may_fall=bool(falling) or bool((orders["cost"] < 0).any()),
             blind=any(level_of(program.expr) != BY_ASSIGNMENT for program in falling),
+            reads_order=any(map(_reads_order, lowering.shapes(Program))),
             pinned=-1,
             bases=np.array(bases, dtype=np.int64),
             code=rows(op.INSTRUCTION, assembler.code),

@@ -10,10 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from hybridvrp.engine.features.feature import FastPath, Setting
+from hybridvrp.engine.features.hooks import fast_paths_of
 from hybridvrp.model.entities import Depot
-from hybridvrp.model.numbers import UNLIMITED, Floats, Ints
+from hybridvrp.model.numbers import Floats, Ints
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
+from hybridvrp.model.scope import Scope
 from hybridvrp.model.statement import Statement
 
 _CLUSTERS_PER_ROUTE = 23
@@ -28,9 +31,8 @@ _WEIGHT_OF_SIZE = 0.7
 def can_coarsen(problem: Problem, routes: Routes) -> bool:
     """Whether there are several long routes, and nothing but deliveries and distances between coordinates decides
     them."""
-    travel, model = problem.travel, problem.model
-    limited = any(min(spec.max_distance, spec.max_stops) < UNLIMITED or spec.reloads for spec in problem.specs)
-    if limited or problem.timed or problem.rules or problem.access or problem.pickup.any() or model.stations:
+    travel = problem.travel
+    if problem.rules or FastPath.COARSENING not in fast_paths_of(Setting(Scope.whole(problem), problem.specs)):
         return False
     if travel.has_matrices or travel.has_forbidden or not all(j.kind == "visit" and j.weight for j in problem.jobs):
         return False

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.rules.rulebook import DECISION, ORDER_VIOLATION, Rulebook
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER
@@ -95,7 +96,7 @@ class Annealer(LocalSearch):
 
         With no vehicle to spare, they may be late too. Otherwise a new route is the cheaper way round a window."""
         prices, inst = self.prices, self.inst
-        if inst.paired or self.check.confirming or self.check.active:
+        if FastPath.OVERLOADING not in self.fast_paths:
             return
         per_visit = max(
             prices.leg,

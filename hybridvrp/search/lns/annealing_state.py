@@ -4,18 +4,17 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from hybridvrp.engine.store import BY_ORDER, BY_TIME
+from hybridvrp.engine.features.feature import FastPath
+from hybridvrp.engine.insertions import INSERTION, Insertions
 from hybridvrp.jit.random import Random
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
-from hybridvrp.lowering.recognise.forms import Program, level_of
-from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import PAIR, Jobs
-from hybridvrp.search.lns.insertions import INSERTION, LEAST_DETOUR, STRETCH, Insertions
+from hybridvrp.search.lns.pairs import LEAST_DETOUR, LeastDetours
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.pool import Pool
 from hybridvrp.search.prices import Prices, tenth_arcs
@@ -26,6 +25,8 @@ _PLAIN_WIDE_SCAN = 40
 """The cells that scans of all routes may add to an insertion, on average."""
 _TRIALS_WHEN_UNSURE, _MOST_TRIALS = 6, 32
 _SCANS_PER_VISIT, _MOST_REMEMBERED_SCANS = 256, 2**18
+STRETCH = record("stamp first last")
+"""The cells of a route between which it has neighbours of the visit. It has some if `stamp` is current."""
 _TYPICAL_LEG = record("", "price length time")
 """For a kind of vehicle: a leg between near neighbours, in each of its matrices."""
 
@@ -121,6 +122,13 @@ class Annealing(Struct):
     """Scratch for a bundle."""
     marginals: Floats
     """[visit]: what the rules would charge for a detour of one leg before it."""
+    repaired: bool
+    """The insertion under test has changed the other stops of its route."""
+    stamp: int
+    stretches: Annotated[Table, STRETCH, 1]
+    nearby: Table
+    """The routes of the visit's neighbours, the nearest first."""
+    least_detours: LeastDetours
     random: Random
     jobs: Jobs
     undo: Undo
@@ -129,12 +137,6 @@ class Annealing(Struct):
     insertions: Insertions
     best: Best
     pool: Pool
-
-
-def _reads_order(solution: Solution) -> bool:
-    """Whether some program reads more of a route than who is on it, and not only to price its times."""
-    programs = solution.lowering.shapes(Program)
-    return any(level_of(p.expr) == BY_ORDER or (p.hard and level_of(p.expr) == BY_TIME) for p in programs)
 
 
 def _typical_legs(search: LocalSearch) -> Table:
@@ -146,36 +148,23 @@ def _typical_legs(search: LocalSearch) -> Table:
     )
 
 
-def _scan_is_exact(solution: Solution) -> bool:
-    inst, rules = solution.inst, solution.rules
-    if len(inst.breaks) or len(inst.reloads) or inst.details.late_rate.any() or inst.details.setup.any():
-        return False
-    if len(inst.resources) or rules.network.time_dependent:
-        return False
-    if inst.keeps_timing and (inst.paired or inst.several_windows):
-        return False
-    return not (inst.scheduled or rules.sloped or _reads_order(solution))
-
-
-def _is_plain(search: LocalSearch) -> bool:
-    """Whether a visit's best place is nearly always beside a neighbour."""
-    inst = search.inst
-    free = not (search.rules.active or search.check.active or inst.keeps_timing or inst.paired or len(inst.reloads))
-    return free and len(inst.kinds) == 2 and search.jobs.are_required_singles
-
-
 def _trials(search: LocalSearch) -> int:
     """Under rules, more are tried where these leave hope."""
     if search.check.active:
         return _TRIALS_WHEN_UNSURE
-    return 1 if _scan_is_exact(search) else 2 if search.rules.active else _TRIALS_WHEN_UNSURE
+    exact = FastPath.EXACT_SCAN | (FastPath.EXACT_PAIR_SCAN if search.inst.paired else FastPath.NONE)
+    return 1 if exact in search.fast_paths else 2 if search.rules.active else _TRIALS_WHEN_UNSURE
 
 
 def build_annealing(search: LocalSearch) -> Annealing:
     inst, problem, count = search.inst, search.scope.problem, len(search.scope.vehicles)
     settings = Settings() if len(inst.kinds) > 2 or search.rules.tells_vehicles_apart else Settings(refit=0)
     close, long_route = _CLOSE_NEIGHBOURS, UNLIMITED if inst.windowed else _LONG_ROUTE
-    if _is_plain(search) and (everywhere := _PLAIN_WIDE_SCAN / inst.size) < settings.everywhere:
+    if (
+        FastPath.NEAR_SCAN in search.fast_paths
+        and len(inst.kinds) == 2
+        and (everywhere := _PLAIN_WIDE_SCAN / inst.size) < settings.everywhere
+    ):
         close, long_route = _PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE
         settings = settings._replace(everywhere=everywhere, cross=0.3)
     if problem.fewest_vehicles:
@@ -191,7 +180,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         settings = settings._replace(removed=6, longest=5, cross=0.6)
     if search.rules.active and not inst.allowed[: inst.size].all():
         settings = settings._replace(rivals=0.5)
-    reads_order = _reads_order(search)
+    reads_order = search.rules.reads_order
     if search.check.active or reads_order:
         settings = settings._replace(renew=0.3)
     if inst.scheduled or inst.fleet.clocked.any() or inst.details.late_rate.any():
@@ -220,15 +209,10 @@ def build_annealing(search: LocalSearch) -> Annealing:
         undo=search.undo,
         prices=search.prices,
         check=search.check,
-        insertions=Insertions(
-            last_calls=problem.travel.has_matrices or search.check.active or reads_order,
-            calling=-1,
-            stretches=table(STRETCH, count),
-            least_detours=table(LEAST_DETOUR, remembered if inst.paired and not inst.scheduled else 0),
-            nearby=ints(count),
-            found=table(INSERTION, _MOST_TRIALS),
-            random=random,
-        ),
+        stretches=table(STRETCH, count),
+        least_detours=LeastDetours(table=table(LEAST_DETOUR, remembered if inst.paired and not inst.scheduled else 0)),
+        nearby=ints(count),
+        insertions=Insertions(spare_share=-1, found=table(INSERTION, _MOST_TRIALS), random=random),
         best=Best(search.plan, search.rules, problem.fewest_vehicles),
         pool=Pool(search),
     )

@@ -1,17 +1,20 @@
 """Gathers the most promising insertions of a job from the routes that may take it."""
 
+from hybridvrp.engine.features.hooks import propose_with_stops
+from hybridvrp.engine.features.limits import may_take
+from hybridvrp.engine.features.loads import overload_of
 from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, narrow, update_profile
 from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import assignment_delta, slopes
-from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
+from hybridvrp.engine.state import DELIVERY, FREE_CELLS, PICKUP, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit, unit_if
 from hybridvrp.jit.random import uniform
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.edits import idle_vehicle, is_touched
 from hybridvrp.search.lns.annealing_state import Annealing
-from hybridvrp.search.lns.insertions import scan, scan_calls, scan_trips
 from hybridvrp.search.lns.pairs import scan_pair
+from hybridvrp.search.lns.scan import scan
 
 _FEW_ROUTES = 16
 _TIE_BREAK = 1e-4
@@ -34,7 +37,7 @@ def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annea
         if state.jobs.table[node.job].stamp == state.jobs.stamp and state.jobs.table[node.job].weight:
             insertions.cutoff, insertions.earliest, insertions.latest = state.prices.dearest, node.open, node.close
             if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
-                scan(inst, plan, rules, state.prices, insertions, mate, r, 0.0, 0, plan.routes[r].last)
+                scan(inst, plan, rules, insertions, mate, r, 0.0, 0, plan.routes[r].last)
             total += insertions.cutoff / 2  # Half, as the visit itself may lead the route past its mate.
     insertions.probing, rules.network.breakpoint_count = probing, breakpoints
     insertions.cutoff, insertions.earliest, insertions.latest = cutoff, earliest, latest
@@ -55,12 +58,12 @@ def _scan_stretch(
     inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int, extra: float
 ) -> None:
     """Along the visit's neighbours, then on the first and the last leg."""
-    insertions, stretch, last = state.insertions, state.insertions.stretches[r], plan.routes[r].last
-    first, end = (stretch.first - 1, stretch.last + 1) if stretch.stamp == insertions.stamp else (1, 1)
+    insertions, stretch, last = state.insertions, state.stretches[r], plan.routes[r].last
+    first, end = (stretch.first - 1, stretch.last + 1) if stretch.stamp == state.stamp else (1, 1)
     for part in range(3):
         low = first if part == 0 else 0 if part == 1 else max(end, last - 1)
         high = end if part == 0 else min(first, 1) if part == 1 else last
-        scan(inst, plan, rules, state.prices, insertions, visit, r, extra, low, high)
+        scan(inst, plan, rules, insertions, visit, r, extra, low, high)
 
 
 @kernel
@@ -74,12 +77,9 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
         state.insertions,
     )
     extra = (spec.fixed + prices.route if route.last == 1 else 0.0) - node.prize
-    if inst.plain_load and route.load + node.amount > spec.capacity:
-        extra += min(node.amount, route.load + node.amount - spec.capacity) * inst.load_weight[0] * prices.excess
+    extra += overload_of(inst, plan, visit, r) * prices.excess
     hopeless = extra >= insertions.cutoff and not (insertions.skips_bounds or plan.rule_violation or rules.may_fall)
-    if hopeless or route.last + 4 > plan.stops.shape[1]:
-        return
-    if inst.checks_limits and (not inst.allowed[visit, spec.kind] or route.visits >= spec.max_stops):
+    if hopeless or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
         return
     insertions.rate, insertions.time_rate = spec.rate, spec.time_rate
     if rules.active:
@@ -98,16 +98,13 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     if node.role == PICKUP:
         if inst.allowed[node.partner, spec.kind]:
             extra -= inst.nodes[node.partner].prize
-            scan_pair(inst, plan, rules, prices, insertions, visit, r, extra, is_touched(state.undo, r))
+            scan_pair(inst, plan, rules, insertions, visit, r, extra, state.least_detours, is_touched(state.undo, r))
         return
     if near and route.last > state.long_route:
         _scan_stretch(inst, plan, rules, state, visit, r, extra)
     else:
-        scan(inst, plan, rules, prices, insertions, visit, r, extra, 0, route.last)
-    if insertions.calling >= 0:
-        scan_calls(inst, plan, prices, insertions, visit, r, extra)
-    if spec.max_reloads and route.reloads < spec.max_reloads:
-        scan_trips(inst, plan, prices, insertions, visit, r, extra)
+        scan(inst, plan, rules, insertions, visit, r, extra, 0, route.last)
+    propose_with_stops(inst, plan, insertions, visit, r, extra)
 
 
 @kernel
@@ -124,21 +121,21 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
         insertions.latest = bound_of(rules.network, FIRST, True, node.close)
         if insertions.earliest > insertions.latest:
             return
-    insertions.stamp += 1
-    stamp, stretches, neighbours, count = insertions.stamp, insertions.stretches, state.neighbours[visit], 0
+    state.stamp += 1
+    stamp, stretches, neighbours, count = state.stamp, state.stretches, state.neighbours[visit], 0
     few = plan.used <= _FEW_ROUTES or (wide and node.role == PICKUP)
     near = not wide and 2 * inst.size / max(1, plan.used) > state.long_route
     for rank in range(1, 1 if fresh else min(4, state.close_count) + 1 if few and not near else state.close_count + 1):
         r = plan.route_of[neighbours[rank]]
         if r >= 0 and stretches[r].stamp != stamp:
             stretches[r].stamp, stretches[r].first, stretches[r].last = stamp, UNLIMITED, 0
-            insertions.nearby[count] = r
+            state.nearby[count] = r
             count += 1
         if near and r >= 0:
             stretch, p = stretches[r], plan.position[neighbours[rank]]
             stretch.first, stretch.last = min(stretch.first, p), max(stretch.last, p)
     for at in range(count):
-        _try_route(inst, plan, rules, state, visit, insertions.nearby[at], near)
+        _try_route(inst, plan, rules, state, visit, state.nearby[at], near)
     for kind in range(len(plan.in_use)):
         for slot in range(inst.kinds[kind], inst.kinds[kind] + plan.in_use[kind] if (wide or few) and not fresh else 0):
             if stretches[plan.roster[slot]].stamp != stamp:

@@ -53,7 +53,7 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
     state.jobs.pending_count = state.anchor_count = 0
     for at in range(state.jobs.absent_count if state.building else 0):
         queue(state.jobs, state.jobs.absent[at])
-    if inst.first_depot > inst.size:
+    if inst.repairs or not inst.plain_load:
         vary_calls(inst, plan, state)
     ok = state.building or ruin(inst, plan, rules, state)
     if ok:

@@ -1,45 +1,29 @@
 """In situ checks for the insertion of a pickup with its delivery."""
 
-from hybridvrp.engine.route import digested
+from typing import Annotated
+
+from hybridvrp.engine.features.pairs import digested, has_own_load, room_for, room_for_own
+from hybridvrp.engine.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.engine.rules.estimates import BETWEEN, FIRST, SECOND, bound_of, breakpoint_price, delay_price
 from hybridvrp.engine.rules.pairwise import order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.schedule.network import Network, has_network
 from hybridvrp.engine.state import NEVER, Instance, Plan
-from hybridvrp.jit.kernels import inlined, kernel, unit_if
+from hybridvrp.jit.kernels import kernel, unit_if
+from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.lns.insertions import Insertions, detour_limit, detour_price, propose
-from hybridvrp.search.prices import Prices
 
 _SEEN_ONCE = -UNLIMITED
+_LOW_BITS = 20
+"""Of a digest. They are poorly mixed."""
+LEAST_DETOUR = record("digest detour")
+"""Of all places for a pair on a route. `digest` is that of the route with the pickup."""
 
 
-@inlined
-def _room_for(inst: Instance, plan: Plan, pickup: int, r: int, p: int) -> bool:
-    fits = True
-    for d in range(inst.capacity.shape[1]):
-        fits &= plan.loads[r, d, p].aboard + inst.carried[pickup, d] <= inst.capacity[r, d]
-    return fits
+class LeastDetours(Struct):
+    """A hash table of what earlier scans found, with a power of two of rows. It has none where rules read times."""
 
-
-@inlined
-def _has_own_load(inst: Instance, visit: int) -> bool:
-    """Whether it brings goods from the depot, or takes some back to it."""
-    total = 0
-    for d in range(inst.capacity.shape[1]):
-        total += inst.delivery[visit, d] + inst.pickup[visit, d]
-    return total > 0
-
-
-@kernel
-def _room_for_own(inst: Instance, plan: Plan, pickup: int, r: int, p: int, q: int) -> bool:
-    delivery, one_trip, fits = inst.nodes[pickup].partner, plan.routes[r].reloads == 0, True
-    for d in range(inst.capacity.shape[1]):
-        first, second, room = plan.loads[r, d, p], plan.loads[r, d, q], inst.capacity[r, d]
-        fits &= first.before + inst.delivery[pickup, d] + one_trip * inst.delivery[delivery, d] <= room
-        fits &= second.before + inst.delivery[delivery, d] <= room and first.after + inst.pickup[pickup, d] <= room
-        fits &= second.after + inst.pickup[delivery, d] + one_trip * inst.pickup[pickup, d] <= room
-    return fits
+    table: Annotated[Table, LEAST_DETOUR, 1]
 
 
 @unit_if(has_network)
@@ -76,7 +60,6 @@ def _scan_places(
     inst: Instance,
     plan: Plan,
     rules: Rulebook,
-    prices: Prices,
     insertions: Insertions,
     pickup: int,
     r: int,
@@ -89,10 +72,10 @@ def _scan_places(
     delivery, timed, net = inst.nodes[pickup].partner, inst.timed, rules.network
     legs, times, drop = inst.arcs[spec.price], inst.arcs[spec.time], inst.nodes[delivery]
     into, out = inst.arcs[spec.price_in, delivery], legs[delivery]
-    limit, pushed = detour_limit(inst, plan, prices, insertions, r, extra), inst.scheduled and net.firm
+    limit, pushed = detour_limit(inst, plan, insertions, r, extra), inst.scheduled and net.firm
     opens, closes = bound_of(net, SECOND, False, drop.open), bound_of(net, SECOND, True, drop.close)
     longest, earliest_end = bound_of(net, BETWEEN, True, UNLIMITED), insertions.earliest + inst.nodes[pickup].service
-    laden = _has_own_load(inst, pickup) or _has_own_load(inst, delivery)
+    laden = has_own_load(inst, pickup) or has_own_load(inst, delivery)
     least, limit = UNLIMITED, UNLIMITED if exhaustive else limit
     for p in range(last):
         time = 0
@@ -112,21 +95,21 @@ def _scan_places(
             continue
         before, end = pickup, min(closes, min(insertions.latest, cells[p + 1].latest) + longest)
         for q in range(p, last):
-            if not _room_for(inst, plan, pickup, r, q):
+            if not room_for(inst, plan, pickup, r, q):
                 break
             insertions.examined += 1
             after = stops[q + 1]
             detour = into[before] + out[after] + (reach if q == p else first_detour - cells[q].leg)
-            if detour < limit and (not laden or _room_for_own(inst, plan, pickup, r, p, q)):
+            if detour < limit and (not laden or room_for_own(inst, plan, pickup, r, p, q)):
                 start = max(time + times[before, delivery], opens)
                 if not timed or start <= min(end, cells[q + 1].latest - times[delivery, after] - drop.service):
-                    price, least = extra + detour_price(prices, insertions, detour), min(least, detour)
+                    price, least = extra + detour_price(insertions, detour), min(least, detour)
                     if inst.scheduled and price < insertions.cutoff:
                         price += pair_time_price(inst, plan, net, insertions, pickup, r, p, q, start)
                     if len(rules.order_of) and price < insertions.cutoff:
                         price += order_price(inst, plan, rules, pickup, r, p, q)
                     propose(insertions, price, pickup, r, p, q, -1)
-                    limit = detour_limit(inst, plan, prices, insertions, r, extra)
+                    limit = detour_limit(inst, plan, insertions, r, extra)
                     limit = max(least, limit) if exhaustive else limit
             if timed:
                 time = max(
@@ -146,23 +129,23 @@ def scan_pair(
     inst: Instance,
     plan: Plan,
     rules: Rulebook,
-    prices: Prices,
     insertions: Insertions,
     pickup: int,
     r: int,
     extra: float,
+    known_scans: LeastDetours,
     touched: bool,
 ) -> None:
     """A route that this iteration has not touched is mostly as it was when the pair last tried it. Its least detour
     is then known, and often too long. To find it takes a longer scan, which only a route that recurs is worth."""
-    if len(insertions.least_detours) and not (touched or insertions.skips_bounds):
+    if len(known_scans.table) and not (touched or insertions.skips_bounds):
         digest = digested(plan.routes[r].digest, pickup)
-        known = insertions.least_detours[(digest >> 20) & (len(insertions.least_detours) - 1)]
+        known = known_scans.table[(digest >> _LOW_BITS) & (len(known_scans.table) - 1)]
         if known.digest != digest:
             known.digest, known.detour = digest, _SEEN_ONCE
         elif known.detour == _SEEN_ONCE:
-            known.detour = _scan_places(inst, plan, rules, prices, insertions, pickup, r, extra, True)
+            known.detour = _scan_places(inst, plan, rules, insertions, pickup, r, extra, True)
             return
-        elif known.detour >= detour_limit(inst, plan, prices, insertions, r, extra):
+        elif known.detour >= detour_limit(inst, plan, insertions, r, extra):
             return
-    _scan_places(inst, plan, rules, prices, insertions, pickup, r, extra, False)
+    _scan_places(inst, plan, rules, insertions, pickup, r, extra, False)

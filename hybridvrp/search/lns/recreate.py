@@ -1,7 +1,6 @@
 """Recreate: put each pending job where it costs least."""
 
-from hybridvrp.engine.calls import place_calls, put_back
-from hybridvrp.engine.route import refresh, refresh_around
+from hybridvrp.engine.route import refresh, refresh_around, repair, undo_repair
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.rules.update import go_back, note, review_bundle, update
 from hybridvrp.engine.schedule.network import SCHEDULED
@@ -15,7 +14,6 @@ from hybridvrp.search.edits import CHOICE_BUDGET, splice, touch, unsplice
 from hybridvrp.search.jobs import Jobs
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY, gather
-from hybridvrp.search.lns.insertions import Insertions
 from hybridvrp.search.lns.patterns import choose_pattern
 from hybridvrp.search.prices import miss_penalty, score
 
@@ -33,17 +31,18 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
     if inst.nodes[insertion.visit].role == PICKUP:
         splice(plan, r, insertion.second, inst.nodes[insertion.visit].partner)
     splice(plan, r, insertion.cell, insertion.visit)
-    if insertion.depot >= 0:
-        splice(plan, r, insertion.cell + insertion.second, insertion.depot)
-    valid, insertions.recalled = refresh_around(inst, plan, r, insertion.cell + 1) != 0, False
-    if inst.first_depot > inst.size and (not valid or plan.routes[r].violation or plan.calls.wide):
+    if insertion.stop >= 0:
+        splice(plan, r, insertion.cell + insertion.second, insertion.stop)
+    alone, state.repaired = insertion.stop < 0 and not inst.nodes[insertion.visit].role, False
+    valid = (refresh_around(inst, plan, r, insertion.cell + 1) if alone else refresh(inst, plan, r)) != 0
+    if inst.repairs and (not valid or plan.routes[r].violation or plan.repair.thorough):
         slack = (cutoff - score(plan, state.prices, check)) / max(inst.fleet[r].rate, 1e-9)
         slack = min(slack, -1.0) if valid else slack
-        insertions.recalled = place_calls(inst, plan, r, int(max(-UNLIMITED, min(slack + 1, UNLIMITED))))
-    if not (valid or insertions.recalled):
+        state.repaired = repair(inst, plan, r, int(max(-UNLIMITED, min(slack + 1, UNLIMITED))))
+    if not (valid or state.repaired):
         return False
     if rules.active:
-        note(rules, r, not insertions.skips_bounds and insertion.depot < 0)
+        note(rules, r, not insertions.skips_bounds and insertion.stop < 0)
         if not (rules.may_fall or plan.rule_violation or check.each_insertion):
             rules.network.allowance = cutoff - score(plan, state.prices, check)
         if update(inst, plan, rules, CHOICE_BUDGET) != SCHEDULED:
@@ -55,12 +54,12 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
 
 
 @kernel
-def _take_back(inst: Instance, plan: Plan, rules: Rulebook, insertions: Insertions, index: int, top: int) -> None:
-    insertion = insertions.found[index]
+def _take_back(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, top: int) -> None:
+    insertion = state.insertions.found[index]
     r = insertion.route
-    if insertions.recalled:
-        put_back(plan, r)
-    if insertion.depot >= 0:
+    if state.repaired:
+        undo_repair(plan, r)
+    if insertion.stop >= 0:
         unsplice(plan, r, insertion.cell + insertion.second + 1)
     unsplice(plan, r, insertion.cell + 1)
     if inst.nodes[insertion.visit].role == PICKUP:
@@ -94,7 +93,7 @@ def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: i
             if placed:
                 break
             best, insertions.found[chosen] = price, insertions.found[index]
-        _take_back(inst, plan, rules, insertions, index, top)
+        _take_back(inst, plan, rules, state, index, top)
         audit(check)
         check.cost, check.refused, index = checked_cost, refused, index + 1
         if more and insertions.found[index - 1].price < best:
@@ -103,7 +102,7 @@ def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: i
     if not placed and best < ceiling:
         placed = _take(inst, plan, rules, state, chosen, NEVER)
         if not placed:
-            _take_back(inst, plan, rules, insertions, chosen, top)
+            _take_back(inst, plan, rules, state, chosen, top)
     if plan.rule_cost != cost:
         state.step += (abs(plan.rule_cost - cost) - state.step) / (64 if state.step else 1)
     return placed
@@ -191,6 +190,8 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
         state.random,
         state.insertions,
     )
+    insertions.overload_price, insertions.warp_price = prices.excess, prices.warp
+    insertions.violation_price, insertions.leg_price = prices.violation, prices.leg
     insertions.blink = 0.0 if state.building else settings.blink
     where = EVERYWHERE if uniform(random) < settings.everywhere else NEARBY
     opening = below(random, jobs.pending_count) if uniform(random) < settings.open and not state.building else -1

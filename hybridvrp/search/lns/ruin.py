@@ -1,16 +1,16 @@
 """Ruin: remove strings of visits near a seed (Christiaens and Vanden Berghe), then perhaps rewire what is left."""
 
+from hybridvrp.engine.features.pairs import empty_cell
+from hybridvrp.engine.route import settle
 from hybridvrp.engine.rules.rulebook import DECISION, Rulebook, has_rules
 from hybridvrp.engine.rules.update import leave
-from hybridvrp.engine.state import DELIVERY, PICKUP, Instance, Plan
+from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.jit.random import below, uniform
-from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.edits import Undo, compact, idle_vehicle, is_touched, reverse, swap_tails, touch, update_touched
 from hybridvrp.search.jobs import Jobs, queue
 from hybridvrp.search.lns.annealing_state import Annealing
-from hybridvrp.search.lns.stations import settle
 
 _MOST_RETURNING = 8
 _WITH_MATES = 0.7
@@ -151,19 +151,6 @@ def _gap(plan: Plan, state: Annealing, string: int, size: int) -> int:
     return plan.position[stop] if stop < size and plan.route_of[stop] == state.anchors[string, 0] else 0
 
 
-@unit_if(lambda model: model.inst.paired)
-def empty_cell(inst: Instance, plan: Plan, r: int, p: int, time: int) -> int:
-    """Of the cells that route r leaves with no pair aboard, the nearest to cell p, or if there is a `time` to that."""
-    best, nearest, aboard = 0, UNLIMITED, 0
-    for q in range(plan.routes[r].last):
-        role = inst.nodes[plan.stops[r, q]].role
-        aboard += int(role == PICKUP) - int(role == DELIVERY)
-        away = abs(q - p if time < 0 else plan.cells[r, q].ready - time)
-        if aboard == 0 and away < nearest:
-            best, nearest = q, away
-    return best
-
-
 @kernel
 def _rewire(inst: Instance, plan: Plan, state: Annealing) -> bool:
     """Join the loose ends of two strings the other way: swap two tails, split a route, or reverse part of one."""
@@ -217,14 +204,14 @@ def _refit(inst: Instance, plan: Plan, state: Annealing) -> bool:
     return ok
 
 
-@unit_if(lambda model: model.inst.first_depot > model.inst.size)
+@unit_if(lambda model: model.inst.repairs or not model.inst.plain_load)
 def vary_calls(inst: Instance, plan: Plan, state: Annealing) -> None:
     """How this iteration chooses its calls at stations."""
-    calls, settings, random = plan.calls, state.settings[0], state.random
+    calls, settings, random = plan.repair, state.settings[0], state.random
     calls.renewing = uniform(random) < settings.renew
-    calls.wide = uniform(random) < settings.wide * (10 if state.jobs.missing else 1)
-    calls.haste = state.prices.tick * uniform(random) if uniform(random) < settings.haste else 0.0
-    state.insertions.calling = -1.0 if settings.renew == 1 else 0.0 if uniform(random) < 0.1 else 1.0
+    calls.thorough = uniform(random) < settings.wide * (10 if state.jobs.missing else 1)
+    calls.time_price = state.prices.tick * uniform(random) if uniform(random) < settings.haste else 0.0
+    state.insertions.spare_share = -1.0 if settings.renew == 1 else 0.0 if uniform(random) < 0.1 else 1.0
 
 
 @unit

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hybridvrp.engine.features.feature import FastPath, Setting
+from hybridvrp.engine.features.hooks import features_of
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.model import arguments
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number, plain
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.scope import DENSE_LIMIT
+from hybridvrp.model.scope import DENSE_LIMIT, Scope
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.paper.moves import OPERATORS
@@ -47,13 +49,11 @@ class PaperOptions:
 
 def refuse_unmovable(problem: Problem, method: str) -> None:
     """The four operators reorder the visits that a plan has, one at a time or by the tail."""
-    model = problem.model
+    model, setting = problem.model, Setting(Scope.whole(problem), problem.specs)
     features = {
-        "pickup and delivery pairs": bool(model.pairs),
+        **{feature.name: FastPath.PAPER_MOVES in feature.rules_out(setting) for feature in features_of(setting)},
         "groups": bool(model.groups),
         "optional visits": not all(visit.required for visit in model.visits),
-        "reloads": any(spec.max_reloads for spec in problem.specs),
-        "stations": bool(model.stations),
         "the objective 'vehicles'": problem.fewest_vehicles,
         f"more than {DENSE_LIMIT:,} visits": problem.size > DENSE_LIMIT,
     }

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.features.windows import first_open
 from hybridvrp.engine.route import refresh
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.schedule.openings import first_open
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Matrix, Struct, Table, record
@@ -135,7 +135,7 @@ def _side_fits(inst: Instance, plan: Plan, scan: Scan, side: int) -> bool:
             if not inst.allowed[stop, spec.kind]:
                 return False
             if inst.timed:
-                time = first_open(inst, inst.details[stop].first_span, inst.details[stop].end_span, time)
+                time = first_open(inst.spans, inst.details[stop].first_span, inst.details[stop].end_span, time)
                 if time > inst.nodes[stop].close:
                     return False
                 time += inst.nodes[stop].service

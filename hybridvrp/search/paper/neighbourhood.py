@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.state import NEVER
 from hybridvrp.jit.building import Runner, needed_units
 from hybridvrp.jit.kernels import now
@@ -23,10 +24,9 @@ class Neighbourhood:
         inst, count, width = search.inst, len(search.scope.vehicles), search.width
         self.plain_weights = np.where(inst.arcs < FORBIDDEN, inst.arcs, 0).astype(float)
         """A forbidden arc weighs nothing here: the move that takes it fails its trial."""
-        slack_tells_all = inst.plain_load and not (inst.keeps_timing or inst.checks_limits or inst.forbidden)
         self.scan = Scan(
             in_situ=search.checkers.accelerations.in_situ,
-            on_trial=not slack_tells_all or search.rules.active,
+            on_trial=inst.forbidden or FastPath.IN_SITU not in search.fast_paths,
             moves=table(MOVE, 2),
             banned=table(MOVE, _MOST_BANS),
             weights=np.array([self.plain_weights] * 2),

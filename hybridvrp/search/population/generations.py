@@ -28,14 +28,6 @@ class Bred(Done):
     """Those that survived."""
 
 
-def can_breed(search: Annealer) -> bool:
-    """Whether all jobs are single required visits, and a child can be wrong only in ways that a route shows at once."""
-    inst = search.inst
-    checked = search.rules.active or search.check.active or search.check.confirming
-    calling = len(inst.reloads) or inst.first_depot > inst.size
-    return not (checked or calling or inst.keeps_timing) and search.jobs.are_required_singles
-
-
 class _Breeder:
     """Windows give routes a direction, which edge assembly needs. Without them, children come from route exchange."""
 
@@ -106,7 +98,7 @@ class _Breeder:
 
 
 def breed(search: Annealer, task: Task, members: Members) -> Bred:
-    """The members must be complete plans of a search that `can_breed`."""
+    """The members must be complete plans of a search that has the fast path BREEDING."""
     breeder = _Breeder(search, task, replace(members))
     breeder.breed()
     plans = breeder.members.plans

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.search.coordinator import Coordinator
 from hybridvrp.search.decomposition.rounds import has_regions
 from hybridvrp.search.pool import MOST_POOLED
-from hybridvrp.search.population.generations import can_breed
 
 _LEAST_ASSEMBLED, _EFFORT_PER_SQUARED_RUN = 7, 30
 """Edge assembly wants many short runs: their number is the root of the iterations for each job over this effort. With
@@ -79,6 +79,6 @@ def fresh_starts_pay(coordinator: Coordinator) -> bool:
 
 def choose_scheme(coordinator: Coordinator) -> Scheme:
     """Short routes are better served by set partitioning, and regions gain more than route exchange."""
-    if not (fresh_starts_pay(coordinator) and can_breed(search := coordinator.workers.search())):
+    if not (fresh_starts_pay(coordinator) and FastPath.BREEDING in (search := coordinator.workers.search()).fast_paths):
         return WARM_RUNS
     return ASSEMBLY if search.inst.windowed else WARM_RUNS if has_regions(coordinator) else EXCHANGE
