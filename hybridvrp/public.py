@@ -19,7 +19,7 @@ from hybridvrp.model.language.functions import any_of as any
 from hybridvrp.model.language.functions import max_of as max
 from hybridvrp.model.language.functions import min_of as min
 from hybridvrp.model.language.functions import sum_of as sum
-from hybridvrp.model.reading import Violation
+from hybridvrp.model.violations import Violation
 from hybridvrp.report.drivers import write_driver_pages
 from hybridvrp.report.outputs import write
 from hybridvrp.search.paper.metaheuristics import PaperOptions

@@ -17,8 +17,9 @@ from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import Const
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain
-from hybridvrp.model.reading import Reading, Violation
+from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Route, TimedRoutes, starts_of
+from hybridvrp.model.violations import Violation
 
 _TIME_FAULTS = ("window", "shift", "break", "duration")
 

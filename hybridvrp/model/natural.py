@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from itertools import accumulate
 
+from hybridvrp.model.features import route_cost
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.schedule import Schedule, Trace, first_moment
 
@@ -58,14 +59,14 @@ def natural_time_dependent(trace: Trace, checked: Schedule | None) -> Schedule |
     """For a route that is not steady: leave as late as the earliest arrival allows, and never wait by choice. Where
     that costs more than the `checked` schedule, a later departure stands in. None if none of those tried will do."""
     checked = checked or trace.timetable().schedule
-    spec, cost = trace.spec, trace.cost(checked)
+    spec, cost = trace.spec, route_cost(trace, checked)
     for choose in (lambda: trace.windows[0][0][0], trace.best_departure, lambda: checked.starts[0]):
         if (arrival := trace.arrival_for(first := choose())) == math.inf:
             continue
         for departure in (trace.last_departure(first, arrival), first):
             schedule = trace.timetable([departure]).schedule
             fits = schedule.starts[-1] - departure <= spec.max_duration and not any(trace.shortages(schedule.refills))
-            if fits and trace.cost(schedule) == cost:
+            if fits and route_cost(trace, schedule) == cost:
                 return schedule
     return None
 

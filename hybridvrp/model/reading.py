@@ -4,34 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 from hybridvrp.model.entities import Path
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.features import FEATURES, route_cost
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import VISIT_KINDS, Expr, Var, lift
 from hybridvrp.model.language.rules import Rule, validate
-from hybridvrp.model.numbers import UNLIMITED, Number, plain, show
+from hybridvrp.model.numbers import Number, plain, show
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Route
 from hybridvrp.model.schedule import Schedule, Trace
-
-
-@dataclass(frozen=True)
-class Violation:
-    """Something that a plan breaks. `name` is the rule's name, or that of the visit or vehicle concerned."""
-
-    kind: str
-    name: str
-    message: str
-    amount: float = 1
-    """By how much, in the user's units. 1 where there is no measure."""
-
-    def __str__(self) -> str:
-        return self.message
+from hybridvrp.model.violations import Violation
 
 
 class Reading:
@@ -65,7 +52,7 @@ class Reading:
 
     def schedule(self, vehicle: int) -> Schedule:
         if vehicle not in self.schedules:
-            self.schedules[vehicle] = self.trace(vehicle).timetable().schedule
+            self.schedules[vehicle] = self.trace(vehicle).earliest.schedule
         return self.schedules[vehicle]
 
     def __call__(self, var: Var) -> Number:
@@ -115,7 +102,7 @@ class Reading:
     def cost(self, vehicles: Iterable[int], rules: Iterable[Rule]) -> int:
         """Of these routes and rules on this schedule, scaled."""
         routes = sum(
-            self.trace(vehicle).cost(self.schedule(vehicle)) for vehicle in vehicles if self.routes.get(vehicle)
+            route_cost(self.trace(vehicle), self.schedule(vehicle)) for vehicle in vehicles if self.routes.get(vehicle)
         )
         return routes + int(sum(rule.cost(self) for rule in rules) * self.problem.cost_scale)
 
@@ -171,87 +158,4 @@ class Reading:
     def route_violations(self, vehicle: int) -> list[Violation]:
         """The core constraints that one route breaks."""
         trace = self.trace(vehicle)
-        checks = (_order_violations, _load_violations, _range_violations, _time_violations) if trace.route else ()
-        return [violation for check in checks for violation in check(trace)]
-
-
-def _order_violations(trace: Trace) -> Iterator[Violation]:
-    problem, spec, name = trace.problem, trace.spec, trace.problem.model.vehicles[trace.vehicle].name
-    for p in trace.closed:
-        tail, head = (problem.stop_name(stop) for stop in trace.stops[p : p + 2])
-        backhaul = problem.travel.backhaul[trace.stops[p : p + 2]].any()
-        advice = " (backhauls come after other visits)" * bool(backhaul)
-        yield Violation("arc", name, f"vehicle '{name}' takes the forbidden arc from '{tail}' to '{head}'{advice}")
-    for p, stop in enumerate(trace.route):
-        place = problem.stop_name(stop)
-        if stop >= problem.size:
-            if stop >= problem.first_depot and stop not in spec.reloads:
-                yield Violation("reload", name, f"vehicle '{name}' may not reload at '{place}'")
-            continue
-        if not problem.allows(trace.vehicle, stop):
-            yield Violation("access", place, f"vehicle '{name}' lacks the skills or the permission for '{place}'")
-        if stop in problem.pair_of:
-            pickup, delivery = problem.pair_of[stop]
-            if (delivery not in trace.route[p:]) if stop == pickup else (pickup not in trace.route[:p]):
-                ends = f"'{problem.stop_name(pickup)}' and then '{problem.stop_name(delivery)}'"
-                yield Violation("pair", place, f"vehicle '{name}' serves '{place}', but not {ends}")
-    if any(min(trace.stops[trip.start : trip.stop]) >= problem.size for trip in trace.trips[:-1] or trace.trips):
-        yield Violation("reload", name, f"vehicle '{name}' makes a trip without a visit")
-    limits = [
-        ("stops", len(trace.visits), spec.max_stops, 1),
-        ("reloads", len(trace.trips) - 1, spec.max_reloads if spec.reloads else UNLIMITED, 1),
-        ("distance", sum(trace.lengths), spec.max_distance, problem.distance_scale),
-    ]
-    for what, value, limit, scale in limits:
-        if value > limit:
-            yield _over(what, name, value, limit, scale)
-
-
-def _over(kind: str, vehicle: str, value: int, limit: int, scale: int, label: str = "") -> Violation:
-    reached, most, over = (plain(ticks, scale) for ticks in (value, limit, value - limit))
-    label = label or f"limit on {kind}"
-    text = f"vehicle '{vehicle}' exceeds its {label} by {show(over)}: {show(reached)} for {show(most)}"
-    return Violation(kind, vehicle, text, over)
-
-
-def _load_violations(trace: Trace) -> Iterator[Violation]:
-    problem, name = trace.problem, trace.problem.model.vehicles[trace.vehicle].name
-    for d, (key, capacity) in enumerate(zip(problem.dimensions, trace.spec.capacity)):
-        if (peak := max(load[d] for load in trace.loads)) > capacity:
-            label = "capacity" if problem.dimensions == [0] else f"capacity for {key!r}"
-            yield _over("capacity", name, peak, capacity, problem.load_scales[d], label)
-
-
-def _range_violations(trace: Trace) -> Iterator[Violation]:
-    problem, name = trace.problem, trace.problem.model.vehicles[trace.vehicle].name
-    for resource, p, level in trace.shortages(trace.timetable().schedule.refills) if trace.resources else ():
-        bound, scale = max(resource.lower, min(level, resource.upper)), problem.path_scales[resource.path.index]
-        by, place = plain(abs(level - bound), scale), problem.stop_name(trace.stops[p])
-        fault = "is out of range: it lacks" if level < bound else "has too much: it is over by"
-        yield Violation(
-            "range", name, f"vehicle '{name}' {fault} {show(by)} of '{resource.path.name}' at '{place}'", by
-        )
-
-
-def _time_violations(trace: Trace) -> Iterator[Violation]:
-    problem, spec, scale = trace.problem, trace.spec, trace.problem.time_scale
-    vehicle, table = problem.model.vehicles[trace.vehicle], trace.timetable()
-    for p, start in enumerate(table.schedule.starts):
-        if (late := plain(start - trace.windows[p][-1][1], scale)) > 0:
-            if trace.stops[p] < problem.first_depot:
-                name = problem.stop_name(trace.stops[p])
-                text = f"vehicle '{vehicle.name}' reaches '{name}' {show(late)} after its window closes"
-                yield Violation("window", name, text, late)
-            elif p == len(trace.stops) - 1:
-                yield Violation(
-                    "shift", vehicle.name, f"vehicle '{vehicle.name}' ends {show(late)} after its shift", late
-                )
-    for rest, (_, spans), (_, start) in zip(vehicle.window_breaks, spec.breaks, table.schedule.breaks):
-        if (late := plain(start - spans[-1][1], scale)) > 0:
-            yield Violation(
-                "break", vehicle.name, f"vehicle '{vehicle.name}' takes '{rest.name}' {show(late)} too late", late
-            )
-    if not table.overrun and table.ready - table.schedule.starts[0] > spec.max_duration:
-        departure = trace.best_departure()
-        if (duration := int(trace.arrival_for(departure)) - departure) > spec.max_duration:
-            yield _over("duration", vehicle.name, duration, spec.max_duration, scale)
+        return [violation for feature in FEATURES if trace.route for violation in feature.violations(trace)]

@@ -83,6 +83,14 @@ class Trace:
         self.drives: list[int] = times.tolist() if route else [0]
         self.visits = [stop for stop in route if stop < problem.size]
 
+    @property
+    def name(self) -> str:
+        return self.problem.model.vehicles[self.vehicle].name
+
+    @cached_property
+    def earliest(self) -> Timetable:
+        return self.timetable()
+
     @cached_property
     def roads(self) -> list[Road]:
         travel = self.problem.travel
@@ -305,13 +313,6 @@ class Trace:
             + spec.distance_rate * sum(self.lengths)
             + spec.driving_rate * sum(self.drives)
         )
-
-    def cost(self, schedule: Schedule) -> int:
-        spec, starts, cost = self.spec, schedule.starts, self.travel_cost
-        if self.problem.late_rate[self.stops].any():
-            cost += sum(self.lateness_cost(p, start) for p, start in enumerate(starts))
-        cost += spec.driving_rate * (self.driving(schedule) - sum(self.drives))
-        return cost + spec.time_rate * (starts[-1] - starts[0])
 
 
 def _undominated(labels: list[Timetable], driving_break: int) -> list[Timetable]:

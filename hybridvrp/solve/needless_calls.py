@@ -1,5 +1,6 @@
 """Calls at stations that a plan does as well without. They cost nothing, so no search minds them."""
 
+from hybridvrp.model.features import route_cost
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Route, TimedRoutes
 from hybridvrp.model.schedule import Trace
@@ -9,14 +10,14 @@ def _does_as_well(trace: Trace, starts: list[int], cost: int) -> bool:
     """Whether the route is valid at these times, for no more than this cost."""
     table = trace.timetable(starts)
     valid = not (trace.closed or table.overrun or any(trace.shortages(table.schedule.refills)))
-    return valid and table.ready <= starts[-1] and trace.cost(table.schedule) <= cost
+    return valid and table.ready <= starts[-1] and route_cost(trace, table.schedule) <= cost
 
 
 def _without_needless(checked: Reading, vehicle: int) -> tuple[Route, list[int]]:
     problem, route, schedule = checked.problem, checked.routes[vehicle], checked.schedule(vehicle)
     trace = checked.trace(vehicle)
     starts = [-1 if stop >= problem.size else time for stop, time in zip(route, schedule.starts[1:])]
-    starts, cost = [schedule.starts[0], *starts, schedule.starts[-1]], trace.cost(schedule)
+    starts, cost = [schedule.starts[0], *starts, schedule.starts[-1]], route_cost(trace, schedule)
     for at in reversed(range(len(route))):
         if problem.size <= route[at] < problem.first_depot:
             shorter, times = route[:at] + route[at + 1 :], starts[: at + 1] + starts[at + 2 :]

@@ -19,8 +19,9 @@ from hybridvrp.model.errors import OutOfTime
 from hybridvrp.model.numbers import plain, show
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.ranges import shortest_with_calls
-from hybridvrp.model.reading import Reading, Violation
+from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Route
+from hybridvrp.model.violations import Violation
 from hybridvrp.search.observer import Rank
 
 _SECONDS = 1.0

@@ -11,8 +11,10 @@ from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel.explain import Conflict
 from hybridvrp.model.entities import Depot, Path, Place, Vehicle, Visit
+from hybridvrp.model.features import route_cost
 from hybridvrp.model.numbers import plain
-from hybridvrp.model.reading import Reading, Violation
+from hybridvrp.model.reading import Reading
+from hybridvrp.model.violations import Violation
 from hybridvrp.solve.reasons import find_reasons
 from hybridvrp.solve.replanning import Changes
 
@@ -123,7 +125,7 @@ def _route(reading: Reading, index: int) -> Route:
         distance=plain(length, problem.distance_scale),
         driving=clock(driven),
         duration=clock(starts[-1] - starts[0]),
-        cost=plain(trace.cost(schedule), problem.cost_scale),
+        cost=plain(route_cost(trace, schedule), problem.cost_scale),
     )
 
 

@@ -221,10 +221,10 @@ class Rounds:
 
     def _cost(self) -> int:
         problem, routes = self.problem, self.coordinator.routes
-        if problem.rules or problem.late_rate.any() or any(spec.time_rate for spec in problem.specs):
+        if problem.rules or problem.timed:
             return self._verdict().scaled_cost
         reading = Reading(problem, routes)
-        return reading.missed_prizes + sum(reading.trace(vehicle).travel_cost for vehicle in routes)
+        return reading.missed_prizes + reading.cost(routes, ())
 
     def _reading(self, groups: list[Group]) -> Reading:
         """The plan's values for the rules that span groups. Times and decisions take a checker."""
