@@ -23,8 +23,8 @@ _LEAST_SECONDS, _MOST_SECONDS = 2.0, 10.0
 
 
 def _around_ruled_visits(candidate: Candidate, outcome: Outcome, rules: Sequence[Rule]) -> dict[int, Schedule]:
-    """CP-SAT takes long over coupled journeys. If the visits that rules read keep their times, each can be done alone.
-    Empty if that changes what a rule says."""
+    """CP-SAT takes long over coupled time-dependent routes. If the visits that rules read keep their times, each can be
+    done alone. Empty if that changes what a rule says."""
     checked = Reading(candidate.problem, candidate.stops, outcome.schedules, outcome.decisions)
     reading = Reading(candidate.problem, candidate.stops, decisions=outcome.decisions)
     ruled = {visit for rule in rules for visit in rule.visits}

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 
-from hybridvrp.cpmodel.builder import TRUE
 from hybridvrp.cpmodel.graph import CALL, END, RELOAD, START, VISIT, Graph, Leg
 from hybridvrp.model.entities import Path
 from hybridvrp.model.language.encoding import Lin
@@ -61,23 +60,6 @@ class Paths:
             self._declared[path.index] = values
         return self._declared[path.index]
 
-    def post_resources(self) -> None:
-        cp, graph, specs = self.cp, self.graph, self.problem.specs
-        for index, resource in self.problem.resources.items():
-            amounts = self.amounts[index]
-            for at, node in enumerate(graph.nodes):
-                if node.kind == CALL and node.stop in resource.rates and index in specs[next(iter(node.on))].resources:
-                    amounts[at] = cp.new(0, resource.upper - resource.lower)
-                    cp.require(Lin.of(amounts[at]), 0, 0, [~node.present])
-            for at, (node, level) in enumerate(zip(graph.nodes, self.declared(resource.path))):
-                having = {k: on for k, on in node.on.items() if index in specs[k].resources}
-                cases = [[node.present]] if having and having == node.on else [[on] for on in having.values()]
-                for when in [[graph.used[k]] for k in having] if node.kind == END else cases:
-                    full = at in amounts and resource.path.refill_fully
-                    cp.require(level, resource.upper if full else resource.lower, resource.upper, when)
-                    if at in amounts:
-                        cp.require(level - Lin.of(amounts[at]), resource.lower, None, when)
-
     def filling(self, node: int) -> Lin:
         """The time that the refills at a node take."""
         time = Lin()
@@ -118,17 +100,3 @@ class Paths:
             elif delivering:
                 cp.require(Lin.of(values[leg.tail]), 0, 0, [leg.literal])
         return values
-
-    def post_capacities(self) -> None:
-        cp, specs = self.cp, self.problem.specs
-        for d, most in enumerate(self.problem.total_load):
-            limits = {vehicle: specs[vehicle].capacity[d] for vehicle in self.graph.ends}
-            if min(limits.values(), default=most) >= most:
-                continue
-            largest = max(limits.values())
-            for node, load in zip(self.graph.nodes, self.load(d)):
-                if node.kind != END:
-                    cp.require(load, None, largest, [node.present])
-                    for vehicle, literal in node.on.items():
-                        if limits[vehicle] < largest and (literal == TRUE or not self.graph.fixed):
-                            cp.require(load, None, limits[vehicle], [literal])

@@ -5,36 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
-from hybridvrp.cpmodel.graph import RELOAD, VISIT, Graph
-from hybridvrp.cpmodel.paths import Paths
+from hybridvrp.cpmodel.features import FEATURES
+from hybridvrp.cpmodel.graph import VISIT, Graph
+from hybridvrp.cpmodel.quantities import Quantities
 from hybridvrp.cpmodel.solver import LIGHT_WITH_LP, Answer
-from hybridvrp.cpmodel.times import Times
 from hybridvrp.model.entities import Path
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.language.expr import VISIT_KINDS, All, Expr, Var
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.language.variables import Weights
-from hybridvrp.model.numbers import UNLIMITED, Number
+from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Job, Problem
 
 
-class RoutingModel(Builder):
+class RoutingModel(Quantities):
     def __init__(self, problem: Problem, make_graph: Callable[[Builder], Graph], deadline: float = math.inf) -> None:
-        super().__init__(problem, deadline)
-        self.problem = problem
-        self.graph = make_graph(self)
-        self.paths = Paths(self.graph)
+        super().__init__(problem, make_graph, deadline)
         self.decisions: dict[int, tuple[Lin, int]] = {}
         self._known: dict[object, Lin] = {}
-        self.paths.post_capacities()
-        self.paths.post_resources()
-        self._post_limits()
-        self._post_jobs()
-        self._bound_paid_time()
-        self.cost = self._travel_cost() + (self.times.cost() if problem.timed else 0)
+        self._post_groups()
+        self.cost = Lin.sum([self._travel_cost(), *(post(self) or Lin() for post in FEATURES)])
         """Of routes and rules, without the prizes missed."""
 
     @property
@@ -42,10 +33,6 @@ class RoutingModel(Builder):
         """To minimise on fixed routes. Periods and breaks on the way are switched by literals, which only the second
         level brings into the linear relaxation."""
         return LIGHT_WITH_LP + " linearization_level:2" * self.problem.time_dependent
-
-    @cached_property
-    def times(self) -> Times:
-        return Times(self.graph, self.paths)
 
     def _travel_cost(self) -> Lin:
         graph, specs = self.graph, self.problem.specs
@@ -55,50 +42,15 @@ class RoutingModel(Builder):
         terms = [(leg.literal, leg.cost) for leg in graph.legs] + [(u, specs[k].fixed) for k, u in graph.used.items()]
         return Lin.sum(Lin.of(literal) * cost for literal, cost in terms if cost)
 
-    def _bound_paid_time(self) -> None:
-        """On routes that are not fixed, CP-SAT would find that a day takes as long as its work one time step at a
-        time."""
-        problem, graph = self.problem, self.graph
-        for vehicle, (_, end) in graph.ends.items() if not graph.fixed and not graph.relaxed else ():
-            if (spec := problem.specs[vehicle]).time_rate:
-                visits = (node for node in graph.nodes if node.kind == VISIT and vehicle in node.on)
-                work = Lin.sum(Lin.of(node.on[vehicle]) * int(problem.service[node.stop]) for node in visits)
-                work += Lin.of(graph.used[vehicle]) * sum(duration for duration, _ in spec.breaks)
-                self.require(self.times.duration(vehicle) - work - self._driving(end), 0, None)
-
-    def _driving(self, end: int) -> Lin:
-        driving = Lin.of(self.paths.driving[end])
-        return driving + self.times.congestion(end) if self.problem.travel.has_traffic else driving
-
     def _path_value(self, path: Path, node: int) -> Lin:
         value, rate = self.paths.declared(path)[node], self.problem.path_per_tick(path)
         return value + self.times.congestion(node) * rate if rate and self.problem.travel.has_traffic else value
 
-    def _post_limits(self) -> None:
-        for vehicle, (_, end) in self.graph.ends.items():
-            spec = self.problem.specs[vehicle]
-            if spec.max_stops < UNLIMITED:
-                self.require(self._tally(vehicle, None), None, spec.max_stops)
-            if spec.max_distance < UNLIMITED:
-                self.require(Lin.of(self.paths.distance[end]), None, spec.max_distance)
-            if spec.reloads:
-                reloads = (node.on[vehicle] for node in self.graph.nodes if node.kind == RELOAD and vehicle in node.on)
-                self.require(Lin.sum(map(Lin.of, reloads)), None, spec.max_reloads)
-
-    def _post_jobs(self) -> None:
+    def _post_groups(self) -> None:
         problem, graph = self.problem, self.graph
-        if not problem.model.pairs and not problem.model.groups:
-            return
-        for job in (problem.jobs[index] for index in dict.fromkeys(problem.job_of[list(graph.node_of)].tolist())):
-            if job.kind == "group":
+        for index in dict.fromkeys(problem.job_of[list(graph.node_of)].tolist()) if problem.model.groups else ():
+            if (job := problem.jobs[index]).kind == "group":
                 self.require(Lin.sum(Lin.of(graph.served(visit)) for visit in job.choices), None, 1)
-            for pair in (problem.pair_of[visit] for visit in job.choices if visit in problem.pair_of):
-                served = [graph.served(visit) for visit in pair]
-                self.require(Lin.of(served[0]) - Lin.of(served[1]), 0, 0)
-                if FALSE not in served:
-                    pickup, delivery = (self.paths.rank[graph.node_of[visit]] for visit in pair)
-                    self.step(pickup, delivery, 1, False, served[0])
-                    self.require(graph.tag(pair[0]) - graph.tag(pair[1]), 0, 0, served[:1])
 
     def done(self, job: Job) -> int:
         """The literal that says that a job is served."""
@@ -171,24 +123,11 @@ class RoutingModel(Builder):
         if var.kind == "used":
             return Lin.of(self.graph.used[var.index])
         if var.kind in ("count", "total"):
-            return self._tally(var.index, var.detail)
+            return self.tally(var.index, var.detail)
         if var.kind == "duration":
             return self.times.duration(var.index)
         if var.kind in ("departure", "arrival"):
             return Lin.of(self.times.start[start if var.kind == "departure" else end])
         if var.kind == "path_end":
             return self._path_value(var.detail, end)
-        return self._driving(end) if var.kind == "driving" else Lin.of(self.paths.distance[end])
-
-    def _tally(self, vehicle: int, weights: Weights | None) -> Lin:
-        graph = self.graph
-        if weights is None:
-            by_visit = dict.fromkeys(range(self.problem.size) if graph.relaxed else graph.node_of, 1)
-        else:
-            by_visit = {v: int(w * weights.unit) for v, w in weights.by_index.items()}
-        inside = ((graph.nodes[graph.node_of[v]].on.get(vehicle), w) for v, w in by_visit.items() if v in graph.node_of)
-        total = Lin.sum(Lin.of(literal) * weight for literal, weight in inside if literal is not None)
-        if graph.relaxed:
-            others = [weight for visit, weight in by_visit.items() if visit not in graph.node_of]
-            total += Lin.of(self.new(sum(w for w in others if w < 0), sum(w for w in others if w > 0)))
-        return total
+        return self.driving(end) if var.kind == "driving" else Lin.of(self.paths.distance[end])

@@ -1,14 +1,13 @@
-"""The time path: windows, the working day, set-up, releases, breaks, duration and lateness."""
+"""The time path: windows, the working day, set-up, releases, breaks and duration."""
 
 from __future__ import annotations
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE
 from hybridvrp.cpmodel.graph import CALL, END, START, VISIT, Graph, Leg, Node
-from hybridvrp.cpmodel.journeys import Journeys, Rest
+from hybridvrp.cpmodel.legs import Rest, TimedLegs
 from hybridvrp.cpmodel.paths import Paths
 from hybridvrp.cpmodel.solver import Answer
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.scaled import Spans
 from hybridvrp.model.schedule import Schedule
 from hybridvrp.model.traffic import STEADY
@@ -23,22 +22,20 @@ class Times:
             if node.kind == CALL:  # Most are left out, and there is no need to search for their times.
                 cp.require(Lin.of(start), None, cp.lows[start], [~node.present])
         self.stay = self._stays()
-        self.journeys = journeys = Journeys(graph, self.start, self.stay)
+        self.timed_legs = timed_legs = TimedLegs(graph, self.start, self.stay)
         self._durations: dict[int, Lin] = {}
         self._breaks: dict[int, list[Rest]] = {}
         resting: dict[tuple[int, int], list[int]] = {}
-        for vehicle, (first, last) in graph.ends.items():
+        for vehicle in graph.ends:
             spec = self.problem.specs[vehicle]
             if spec.breaks and graph.used[vehicle] != FALSE:
                 self._place_breaks(vehicle)
-            if spec.driving_break and journeys.may_need_break(vehicle):
+            if spec.driving_break and timed_legs.may_need_break(vehicle):
                 resting.setdefault((spec.driving_break, spec.max_driving), []).append(vehicle)
-            if spec.max_duration < UNLIMITED:
-                cp.step(self.start[last], self.start[first], -spec.max_duration, False, TRUE)
-        placed = [(vehicles, journeys.place_driving_breaks(vehicles)) for vehicles in resting.values()]
+        placed = [(vehicles, timed_legs.place_driving_breaks(vehicles)) for vehicles in resting.values()]
         self.driving_breaks = [rest for _, by_node in placed for rests in by_node.values() for rest in rests]
         for vehicles, by_node in placed:
-            journeys.post_driving_breaks(
+            timed_legs.post_driving_breaks(
                 vehicles, by_node, [rest for k in vehicles for rest in self._breaks.get(k, ())]
             )
         for leg in graph.legs:
@@ -47,15 +44,15 @@ class Times:
             self._post_releases()
 
     def _post_leg(self, leg: Leg) -> None:
-        cp, journeys = self.cp, self.journeys
+        cp, timed_legs = self.cp, self.timed_legs
         tail, head, stay = self.start[leg.tail], self.start[leg.head], self.stay[leg.tail]
         if leg.road is not STEADY:
-            journeys.post_traffic(leg)
-        if (not stay.terms and leg.tail not in journeys.rests) or leg.idle:
+            timed_legs.post_traffic(leg)
+        if (not stay.terms and leg.tail not in timed_legs.rests) or leg.idle:
             cp.step(tail, head, stay.constant + leg.quickest, leg.idle, leg.literal)
             return
-        cp.require(Lin.of(head) - self.end(leg.tail) - journeys.resting(leg.tail), leg.quickest, None, [leg.literal])
-        for rest in journeys.rests.get(leg.tail, ()):
+        cp.require(Lin.of(head) - self.end(leg.tail) - timed_legs.resting(leg.tail), leg.quickest, None, [leg.literal])
+        for rest in timed_legs.rests.get(leg.tail, ()):
             cp.require(Lin({head: 1, rest.begin: -1}), rest.duration, None, [leg.literal, rest.after[leg.tail]])
 
     def _windows(self, node: Node) -> Spans:
@@ -79,7 +76,7 @@ class Times:
         return stays
 
     def end(self, node: int) -> Lin:
-        return self.journeys.end[node]
+        return self.timed_legs.end[node]
 
     def _place_breaks(self, vehicle: int) -> None:
         cp, used, free_at = self.cp, self.graph.used[vehicle], Lin()
@@ -88,7 +85,7 @@ class Times:
             begin = cp.new_in(spans)
             cp.require(Lin.of(begin) - free_at, 0, None, [used])
             free_at = Lin.of(begin) + duration
-            self._breaks[vehicle].append(self.journeys.place(vehicle, begin, duration, used))
+            self._breaks[vehicle].append(self.timed_legs.place(vehicle, begin, duration, used))
 
     def _post_releases(self) -> None:
         """The time at which a trip left its depot travels along the trip like a tag."""
@@ -120,33 +117,15 @@ class Times:
         """What traffic adds to the driving before a node."""
         if not self.problem.travel.has_traffic or self.graph.relaxed:
             return Lin()
-        return self.journeys.odometer[node] - Lin.of(self.paths.driving[node])
-
-    def cost(self) -> Lin:
-        cp, problem, graph = self.cp, self.problem, self.graph
-        terms = [self.duration(k) * problem.specs[k].time_rate for k in graph.ends if problem.specs[k].time_rate]
-        rates = {end: problem.specs[k].driving_rate for k, (_, end) in graph.ends.items() if problem.travel.has_traffic}
-        if any(rates.values()):
-            terms.append(jams := Lin.sum(self.congestion(end) * rate for end, rate in rates.items() if rate))
-            # Implied, but the linear relaxation sees it only when it is said of the legs.
-            least = (Lin.of(leg.literal) * (leg.driving_rate * (leg.quickest - leg.duration)) for leg in graph.legs)
-            cp.require(jams - Lin.sum(least), 0, None)
-        visits = list(graph.node_of)
-        for visit, rate in zip(visits, problem.late_rate[visits].tolist()):
-            if rate:
-                node, due = graph.node_of[visit], int(problem.due[visit])
-                late = Lin.of(cp.new(0, max(0, problem.horizon - due)))
-                cp.require(Lin.of(self.start[node]) - late, None, due, [graph.nodes[node].present])
-                terms.append(late * rate)
-        return Lin.sum(terms)
+        return self.timed_legs.odometer[node] - Lin.of(self.paths.driving[node])
 
     def waits(self, vehicle: int) -> list[Lin]:
         """For each leg of a fixed route: the time that is spent neither driving nor on a break."""
         (first, last), waits = self.graph.ends[vehicle], []
         for leg in (leg for leg in self.graph.legs if first <= leg.tail < last):
-            drive = leg.duration if leg.road is STEADY else self.journeys.drive(leg.tail)
+            drive = leg.duration if leg.road is STEADY else self.timed_legs.drive(leg.tail)
             waits.append(wait := Lin.of(self.cp.new(0, self.problem.horizon)))
-            free = Lin.of(self.start[leg.head]) - self.end(leg.tail) - self.journeys.resting(leg.tail)
+            free = Lin.of(self.start[leg.head]) - self.end(leg.tail) - self.timed_legs.resting(leg.tail)
             self.cp.require(free - wait - drive, 0, 0)
         return waits
 

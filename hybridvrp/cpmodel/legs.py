@@ -33,7 +33,7 @@ class Clock(NamedTuple):
     periods: dict[int, tuple[int, int]]
 
 
-class Journeys:
+class TimedLegs:
     def __init__(self, graph: Graph, start: Sequence[int], stay: Sequence[Lin]) -> None:
         self.graph, self.cp, self.problem, self.start = graph, graph.cp, graph.problem, start
         self.end = [Lin.of(begin) + length for begin, length in zip(start, stay)]
