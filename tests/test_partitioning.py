@@ -31,7 +31,7 @@ def test_pooled_routes_are_valid_and_carry_the_costs_of_their_own_rules():
         model.minimize(1.5 * first.position)
         model.minimize(2 * van.count())
         search, done = hot_run(model, seed)
-        for cost, vehicle, route in done.pooled.values():
+        for cost, vehicle, route, _ in done.pooled.values():
             stops, seen = [model.visits[stop] for stop in route], seen + 1
             expected = oracle.route_cost(model.vehicles[vehicle], stops) - sum(oracle.exact(v.prize) for v in stops)
             expected += (1.5 * (route.index(0) + 1) if 0 in route else 0) + 2 * len(route) * (vehicle == 0)
@@ -41,7 +41,7 @@ def test_pooled_routes_are_valid_and_carry_the_costs_of_their_own_rules():
 
 def cheapest_cover(problem, pool, kinds, most):
     """Of the pool's routes, by trying them all."""
-    routes = [(kind, {problem.job_of[stop] for stop in stops}, cost) for (kind, stops), (cost, _, _) in pool.items()]
+    routes = [(kind, {problem.job_of[stop] for stop in stops}, cost) for (kind, stops), (cost, *_) in pool.items()]
 
     @cache
     def onward(left, used):
@@ -69,7 +69,7 @@ def test_set_partitioning_finds_the_cheapest_plan_in_the_pool():
         problem, pool = search.scope.problem, search.pooled(start.routes) | done.pooled
         most = len(start.routes) if problem.fewest_vehicles else len(model.vehicles)
         found = partition(search, pool, start.routes, 30)
-        cost = sum(cost for cost, _, _ in search.pooled(found or start.routes).values())
+        cost = sum(cost for cost, *_ in search.pooled(found or start.routes).values())
         assert cost == cheapest_cover(problem, pool, search.inst.fleet.kind.tolist(), most), seed
         improved += found is not None
     assert improved > 15

@@ -18,7 +18,7 @@ from hybridvrp.model.language.expr import Const
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import Route, TimedRoutes, starts_of
+from hybridvrp.model.routes import DecidedRoutes, Route, starts_of
 from hybridvrp.model.violations import Violation
 
 _TIME_FAULTS = ("window", "shift", "break", "duration")
@@ -70,8 +70,10 @@ class Verdict:
         self.cost: float = plain(self.scaled_cost, problem.cost_scale)
         self.reading: Reading = TidyReading(problem, routes, self._parts, checkers.custom_reads_times)
 
-    def timed_routes(self) -> TimedRoutes:
-        return TimedRoutes(self.checked.routes, {k: schedule.starts for k, schedule in self.checked.schedules.items()})
+    def timed_routes(self) -> DecidedRoutes:
+        return DecidedRoutes(
+            self.checked.routes, {k: schedule.starts for k, schedule in self.checked.schedules.items()}
+        )
 
     def of(self, routes: Mapping[int, Route]) -> Verdict:
         """The same checker's verdict on other routes, given a moment."""

@@ -61,7 +61,8 @@ def _outcome(model: RoutingModel, answer: Answer) -> Outcome:
 
 
 class Suggestion(NamedTuple):
-    """Times to check first, as in TimedRoutes. Once some are valid, cheaper ones are sought for just these seconds."""
+    """Times to check first, as in DecidedRoutes. Once some are valid, cheaper ones are sought for just these
+    seconds."""
 
     starts: Mapping[int, Sequence[int]]
     seconds: float

@@ -1,16 +1,17 @@
 """A scope's compiled state, with the means to put routes on it and read them back."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from hybridvrp.engine.route import refresh, repair
-from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
+from hybridvrp.engine.rules.rulebook import DECISION, Rulebook, has_rules
 from hybridvrp.engine.rules.update import go_back, leave, note, review_bundle, update
 from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, UNDECIDED
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.engine.store import commit
+from hybridvrp.engine.store import commit, put
 from hybridvrp.jit.building import Runner, needed_units
 from hybridvrp.jit.kernels import unit, unit_if
 from hybridvrp.lowering.emit.instance import build_instance, build_plan
@@ -19,7 +20,7 @@ from hybridvrp.lowering.passes import Lowering, lower
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.routes import Route, Routes
+from hybridvrp.model.routes import DecidedRoutes, Decisions, Route, Routes, decisions_of
 from hybridvrp.model.schedule import Schedule, first_moment
 from hybridvrp.model.scope import Scope
 
@@ -62,6 +63,11 @@ def _conclude(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     return verdict
 
 
+@unit_if(lambda model: len(model.rules.decisions))
+def _decide(rules: Rulebook, index: int, value: int) -> None:
+    put(rules.store, rules.bases[DECISION] + index, value)
+
+
 class Solution:
     """Routes go in and come out in the problem's numbering."""
 
@@ -72,6 +78,7 @@ class Solution:
         self.width, self.plan = self.inst.width, build_plan(self.inst)
         binder = Binder(self.lowering, self.width)
         self.rules, self.sources, self.slots = binder.rulebook, binder.sources, binder.slots
+        self._decisions = [(key, var.unit(scope.problem)) for key, var in zip(binder.keys, binder.decisions)]
         self.fast_paths = self.lowering.fast_paths & ~binder.ruled_out
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
         self.values = np.asarray(self.rules.store.slots.value)
@@ -83,7 +90,7 @@ class Solution:
 
     def units(self) -> list[Any]:
         """Those that Python calls. They and all that they call for this model are built side by side."""
-        return [_put_route, _conclude, go_back]
+        return [_put_route, _conclude, _decide, go_back]
 
     def _put(self, vehicle: int, route: Route, repairing: bool = False) -> bool:
         r, local, fits = self.scope.local_vehicle[vehicle], self.scope.local_stop, len(route) + 2 <= self.width
@@ -111,8 +118,8 @@ class Solution:
         return False
 
     def load(self, routes: Mapping[int, Route]) -> int:
-        """Make this the plan, and return REFUSED, SCHEDULED or UNDECIDED. Routes that break core constraints stay,
-        but if the rules leave no schedule, the plan is empty."""
+        """Make this the plan, with its decisions, and return REFUSED, SCHEDULED or UNDECIDED. Routes that break core
+        constraints stay, but if the rules leave no schedule, the plan is empty."""
         before = self.routes()
         kept = {} if self.rules.active else {k: route for k, route in before.items() if routes.get(k) == route}
         for vehicle in before.keys() - kept.keys():
@@ -120,6 +127,10 @@ class Solution:
         if self.rules.store.lost:
             self._reset_store()
         self._conclude(0)
+        given = decisions_of(routes)
+        for index, (key, scale) in enumerate(self._decisions if given else ()):
+            if key in given:
+                self.call(_decide, self.rules, index, int(given[key] * scale))
         valid = [self._put(vehicle, route) for vehicle, route in routes.items() if vehicle not in kept]
         if (verdict := self._conclude(_PATIENT_BUDGET)) != SCHEDULED:
             self.load({})
@@ -137,6 +148,21 @@ class Solution:
 
     def routes(self) -> Routes:
         return {self.scope.vehicles[r]: self.route(r) for r in np.flatnonzero(self.lasts > 1).tolist()}
+
+    def decided(self, values: Iterable[tuple[int, int]]) -> Decisions:
+        """As a plan carries them, given the index and the stored value of some decisions."""
+        return {self._decisions[at][0]: Fraction(value, self._decisions[at][1]) for at, value in values}
+
+    def decided_routes(self) -> DecidedRoutes:
+        values = self.values[self.rules.bases[DECISION] :][: len(self._decisions)].tolist()
+        return DecidedRoutes(self.routes(), {}, self.decided(enumerate(values)))
+
+    def decisions_on(self, vehicle: int, route: Route) -> set[Hashable]:
+        """The keys of those that rules tie to a vehicle or to a visit of its route."""
+        local, related = self.scope.local_visit, self.rules.related
+        own = [self.inst.size + self.scope.local_vehicle[vehicle], *(local[stop] for stop in route if stop in local)]
+        ranges = self.rules.owners[own][["first_decision", "end_decision"]].tolist() if self._decisions else ()
+        return {self._decisions[at][0] for first, end in ranges for at in related[first:end]}
 
     def nodes(self, r: int, stops: list[int]) -> list[int]:
         """Of the schedule, for the cells of route r if it has these stops. A call or a reload has -1."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+
+from hybridvrp.model.numbers import Number
 
 Route = tuple[int, ...]
 """The stops between a vehicle's start and end: visits, stations, and depots where it reloads."""
@@ -10,17 +12,32 @@ Routes = dict[int, Route]
 """A plan: the route of each vehicle in use."""
 
 
-class TimedRoutes(Routes):
-    """A plan with the times that a search found for it, as a start for CP-SAT. For each vehicle: the departure, each
-    stop and the arrival, with -1 where CP-SAT is to find it."""
+Decisions = Mapping[Hashable, Number]
+"""The values of the user's variables, by their index. A search adds those of its own under other keys."""
 
-    def __init__(self, routes: Mapping[int, Route], starts: Mapping[int, Sequence[int]]) -> None:
+
+class DecidedRoutes(Routes):
+    """A plan with what else was decided for it: the user's variables, and the times as a start for CP-SAT. For each
+    vehicle, those are the departure, each stop and the arrival, with -1 where CP-SAT is to find it."""
+
+    def __init__(
+        self, routes: Mapping[int, Route], starts: Mapping[int, Sequence[int]], decisions: Decisions | None = None
+    ) -> None:
         super().__init__(routes)
-        self.starts = starts
+        self.starts, self.decisions = starts, decisions or {}
 
-    def copy(self) -> TimedRoutes:
-        return TimedRoutes(self, self.starts)
+    def copy(self) -> DecidedRoutes:
+        return DecidedRoutes(self, self.starts, self.decisions)
 
 
 def starts_of(routes: Mapping[int, Route]) -> Mapping[int, Sequence[int]]:
-    return routes.starts if isinstance(routes, TimedRoutes) else {}
+    return routes.starts if isinstance(routes, DecidedRoutes) else {}
+
+
+def decisions_of(routes: Mapping[int, Route]) -> Decisions:
+    return routes.decisions if isinstance(routes, DecidedRoutes) else {}
+
+
+def derived(routes: Mapping[int, Route], source: Mapping[int, Route]) -> DecidedRoutes:
+    """Routes that were made from those of a plan. They keep its decisions, but its times no longer hold."""
+    return DecidedRoutes(routes, {}, decisions_of(source))

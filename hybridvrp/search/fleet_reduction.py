@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from hybridvrp.model.routes import derived
 from hybridvrp.search.coordinator import COLD, WARM, Coordinator
 from hybridvrp.search.population.schemes import pooled_in
 
@@ -33,7 +34,8 @@ def _run_with_cheap_ejections(coordinator: Coordinator, fleet: int) -> None:
     """A long run with this many vehicles, and a short one that settles its plan: if need be, with the vehicles that
     the best plan has."""
     pace = coordinator.pace
-    longest = dict(sorted(coordinator.routes.items(), key=lambda entry: -len(entry[1]))[:fleet])
+    by_length = sorted(coordinator.routes.items(), key=lambda entry: -len(entry[1]))
+    longest = derived(dict(by_length[:fleet]), coordinator.routes)
     tasks = coordinator.task_for_each_worker(
         longest, pace.after(_EJECTING_SHARE), _HOT_EJECTING, _COOL_EJECTING, cheap_ejections=True, lenient=False
     )

@@ -1,24 +1,33 @@
 """The valid routes that a search passes through, for set partitioning."""
 
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from hybridvrp.engine.rules.rulebook import ORDER_COST, Rulebook
+from hybridvrp.engine.rules.rulebook import DECISION, ORDER_COST, Rulebook
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import get
-from hybridvrp.jit.kernels import inlined, unit
+from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.struct import Struct, Table, ints, ragged, record, table
 from hybridvrp.lowering.solution import Solution
-from hybridvrp.model.routes import Route
+from hybridvrp.model.routes import Decisions, Route
 
-_ROWS_PER_VISIT, _MOST_ROWS, _MOST_STOPS = 256, 2**15, 60
+_ROWS_PER_VISIT, _MOST_ROWS, _MOST_STOPS, _MOST_DECISIONS = 256, 2**15, 60, 32
 MOST_POOLED = 20_000
 
-Pooled = dict[tuple[int, frozenset[int]], tuple[int, int, Route]]
-"""By kind of vehicle and set of stops: the cost, a vehicle and the route."""
-_ENTRY = record("key cost route length", "score")
+
+class PooledRoute(NamedTuple):
+    cost: int
+    vehicle: int
+    route: Route
+    decisions: Decisions
+    """Those that rules tie to its vehicle or its visits."""
+
+
+Pooled = dict[tuple[int, frozenset[int]], PooledRoute]
+"""By kind of vehicle and set of stops."""
+_ENTRY = record("key cost route length decision_count", "score")
 """`key` is a hash of the set of stops and the kind of vehicle. `score` is that of the best plan seen with that set."""
 
 
@@ -31,6 +40,8 @@ class Pool(Struct):
     """The rows in use."""
     entries: Annotated[Table, _ENTRY, 1]
     stops: Annotated[Table, np.uint32, 2]
+    decisions: Annotated[Table, np.int64, 3]
+    """[row, place, index or value]"""
     keys: Table
     """[stop]: a random number."""
     first_cost: Table
@@ -45,6 +56,7 @@ class Pool(Struct):
             filled=ints(rows),
             entries=table(_ENTRY, rows),
             stops=np.zeros((rows, min(_MOST_STOPS, solution.plan.stops.shape[1])), dtype=np.uint32),
+            decisions=ints((rows, min(_MOST_DECISIONS, len(solution.rules.decisions)), 2)),
             keys=np.random.default_rng(0).integers(2**48, size=len(solution.plan.route_of)),
             first_cost=first_cost,
             cost_slots=cost_slots,
@@ -57,6 +69,17 @@ def _rule_cost(rules: Rulebook, pool: Pool, owner: int) -> int:
     for at in range(pool.first_cost[owner], pool.first_cost[owner + 1]):
         cost += get(rules.store, pool.cost_slots[at])
     return cost
+
+
+@kernel
+def _note_decisions(rules: Rulebook, pool: Pool, row: int, owner: int) -> None:
+    for at in range(rules.owners[owner].first_decision, rules.owners[owner].end_decision):
+        index, count, known = rules.related[at], pool.entries[row].decision_count, False
+        for place in range(count):
+            known |= pool.decisions[row, place, 0] == index
+        if not known and count < pool.decisions.shape[1]:
+            pool.decisions[row, count, 0], pool.entries[row].decision_count = index, count + 1
+            pool.decisions[row, count, 1] = get(rules.store, rules.bases[DECISION] + index)
 
 
 @unit
@@ -88,8 +111,12 @@ def pool_route(inst: Instance, plan: Plan, rules: Rulebook, pool: Pool, r: int, 
     elif entry.score < score:
         return
     entry.key, entry.cost, entry.route, entry.length, entry.score = key, cost, r, route.last - 1, score
+    entry.decision_count = 0
+    _note_decisions(rules, pool, row, inst.size + r)
     for p in range(1, route.last):
         pool.stops[row, p - 1] = stops[p]
+        if stops[p] < inst.size:
+            _note_decisions(rules, pool, row, stops[p])
 
 
 def drain(solution: Solution, pool: Pool, most: int) -> Pooled:
@@ -98,9 +125,9 @@ def drain(solution: Solution, pool: Pool, most: int) -> Pooled:
     rows = filled[np.argsort(pool.entries.score[filled], kind="stable")[:most]]
     entries, found = pool.entries[rows], {}
     kinds, stops = solution.inst.fleet.kind[entries.route].tolist(), scope.stops[pool.stops[rows]].tolist()
-    for (_, cost, r, length, _), kind, own in zip(entries.tolist(), kinds, stops):
-        route = tuple(own[:length])
-        found[kind, frozenset(route)] = cost, scope.vehicles[r], route
+    for row, (_, cost, r, length, count, _), kind, own in zip(rows, entries.tolist(), kinds, stops):
+        route, decisions = tuple(own[:length]), solution.decided(pool.decisions[row, :count].tolist() if count else ())
+        found[kind, frozenset(route)] = PooledRoute(cost, scope.vehicles[r], route, decisions)
     pool.entries.length[filled] = pool.count = 0
     return found
 
@@ -108,6 +135,6 @@ def drain(solution: Solution, pool: Pool, most: int) -> Pooled:
 def merge_pools(pool: Pooled, more: Pooled) -> None:
     """The routes seen longest ago make way."""
     for key, entry in more.items():
-        pool[key] = min(pool.pop(key, entry), entry)
+        pool[key] = min(pool.pop(key, entry), entry, key=lambda own: own.cost)
     for key in list(islice(pool, max(0, len(pool) - MOST_POOLED))):
         del pool[key]

@@ -2,7 +2,7 @@
 
 from hybridvrp.model.features import route_cost
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import Route, TimedRoutes
+from hybridvrp.model.routes import DecidedRoutes, Route
 from hybridvrp.model.schedule import Trace
 
 
@@ -26,7 +26,7 @@ def _without_needless(checked: Reading, vehicle: int) -> tuple[Route, list[int]]
     return route, starts
 
 
-def without_needless_calls(checked: Reading) -> TimedRoutes:
+def without_needless_calls(checked: Reading) -> DecidedRoutes:
     """The visits keep their times. Rules are not looked at, so the plan must be checked again."""
     found = {vehicle: _without_needless(checked, vehicle) for vehicle in checked.routes}
-    return TimedRoutes({k: route for k, (route, _) in found.items()}, {k: starts for k, (_, starts) in found.items()})
+    return DecidedRoutes({k: route for k, (route, _) in found.items()}, {k: starts for k, (_, starts) in found.items()})

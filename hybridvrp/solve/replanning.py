@@ -14,7 +14,7 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
 from hybridvrp.model.numbers import number
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import Routes, TimedRoutes, starts_of
+from hybridvrp.model.routes import DecidedRoutes, Routes, starts_of
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.plans import SavedPlan, find, visits_of
 
@@ -108,7 +108,7 @@ def with_old_drivers(problem: Problem, routes: Routes, earlier: SavedPlan) -> Ro
                 stayers[rank[k], rank[was[stop]]] += 1
         heir |= {own[old]: own[new] for old, new in zip(*linear_sum_assignment(stayers, maximize=True))}
     starts = {heir[k]: times for k, times in starts_of(routes).items() if k in routes}
-    return TimedRoutes({heir[k]: route for k, route in routes.items()}, starts)
+    return DecidedRoutes({heir[k]: route for k, route in routes.items()}, starts)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Hashable
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -97,6 +98,9 @@ class Binder:
         chosen = dict.fromkeys(var for rule in rules for var in rule.variables if var.kind == "decision")
         self.switches = dict(lowering.shapes(Switch))
         self.decisions = [*chosen, *self.switches.values()]
+        self.keys: list[Hashable] = [var.index for var in chosen]
+        self.keys += [(rule.visits, rule.vehicles, rule.penalty) for rule in self.switches]
+        """What a plan calls each decision, which holds in any scope."""
         self.slots = Slots(self.scope, totals, self.decisions, len(lowering.requests))
         self.slots.base(op.ROUTE)
         self.assembler = Assembler(self.slots)

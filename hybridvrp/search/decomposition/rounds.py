@@ -8,7 +8,7 @@ from statistics import mean, median
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import TimedRoutes, starts_of
+from hybridvrp.model.routes import DecidedRoutes, decisions_of, derived, starts_of
 from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.decomposition.splitter import Splitter
@@ -177,11 +177,9 @@ class Rounds:
         groups = self.splitter.split(coordinator.routes, count, coordinator.random)
         if any(group.owned for group in groups):
             freeze(groups, self._reading(groups))
-        (iterations, seconds), tasks = share, []
+        (iterations, seconds), plan, tasks = share, coordinator.routes, []
         for group in groups:
-            routes = {
-                vehicle: coordinator.routes[vehicle] for vehicle in group.vehicles if vehicle in coordinator.routes
-            }
+            routes = derived({k: plan[k] for k in group.vehicles if k in plan}, plan)
             task = Task(
                 routes, None, seconds, hot, cold, coordinator.next_seed(), group, violation_price=self.violation_price
             )
@@ -205,8 +203,10 @@ class Rounds:
         if not any(results):
             return
         parts = [(done or task).routes for task, done in zip(tasks, results)]
-        starts = {**starts_of(coordinator.routes), **{k: s for part in parts for k, s in starts_of(part).items()}}
-        coordinator.routes = TimedRoutes({k: route for part in parts for k, route in part.items()}, starts)
+        plans = [coordinator.routes, *(done.routes for done in results if done is not None)]
+        starts = {k: own for plan in plans for k, own in starts_of(plan).items()}
+        decisions = {key: value for plan in plans for key, value in decisions_of(plan).items()}
+        coordinator.routes = DecidedRoutes({k: route for part in parts for k, route in part.items()}, starts, decisions)
         ranks = [done.rank for done in results if done is not None and done.rank is not None]
         if len(ranks) == len(tasks):
             coordinator.rank = Rank(*map(sum, zip(*ranks)))

@@ -8,12 +8,11 @@ import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.engine.features.feature import FastPath
-from hybridvrp.engine.rules.rulebook import DECISION, ORDER_VIOLATION, Rulebook
+from hybridvrp.engine.rules.rulebook import ORDER_VIOLATION
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER
-from hybridvrp.engine.store import put
-from hybridvrp.jit.kernels import now, unit_if
-from hybridvrp.model.routes import Route, Routes, TimedRoutes
+from hybridvrp.jit.kernels import now
+from hybridvrp.model.routes import DecidedRoutes, Route, Routes, derived
 from hybridvrp.model.scope import Scope
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
@@ -36,12 +35,6 @@ _BUILDING_SECONDS, _BUILDING_PER_VISIT = 0.5, 0.003
 _MANY_MISSED, _NEARLY_ALL_MISSED = 0.1, 0.95
 """Shares of the jobs. Nearly all are missed if a rule breaks on every half-built route, as a least load does."""
 _LEG_INERTIA = 0.2
-_MOST_REMEMBERED = 64
-
-
-@unit_if(lambda model: len(model.rules.decisions))
-def _decide(rules: Rulebook, index: int, value: int) -> None:
-    put(rules.store, rules.bases[DECISION] + index, value)
 
 
 class Annealer(LocalSearch):
@@ -50,14 +43,13 @@ class Annealer(LocalSearch):
         self.state = build_annealing(self)
         self.best, self.pool = self.state.best, self.state.pool
         self._samples, self._built_by = 0, 0.0
-        self._decided: dict[object, list[int]] = {}
         self.rate = 2000.0
         """Iterations a second, as last measured."""
         self.learnt: tuple[float, float] | None = None
         """The prices of excess and warp, where the last relaxed run left them."""
 
     def units(self) -> list[Any]:
-        return [*super().units(), anneal, sample, _decide]
+        return [*super().units(), anneal, sample]
 
     def _follow_objective(self, temperature: float) -> None:
         """The price of a leg moves slowly, as it depends on the plan."""
@@ -77,7 +69,7 @@ class Annealer(LocalSearch):
         done = self.call(anneal, self.inst, self.plan, self.rules, self.state, count, temperature * self.prices.leg)
         self.raise_failure()
         if self.rules.store.lost:
-            self.restore(self.routes())
+            self.restore(self.decided_routes())
         self.count_work()
         return done
 
@@ -129,7 +121,6 @@ class Annealer(LocalSearch):
 
     def restore(self, routes: Mapping[int, Route]) -> None:
         """Go back to a plan that this local search has held."""
-        self._recall_decisions(routes)
         self.load(routes)
         self.state.stale = True
         self.run(0)
@@ -138,7 +129,6 @@ class Annealer(LocalSearch):
         """Start from any routes: keep what is valid of them, and insert the other jobs where they fit."""
         self.prices.relaxed, self.prices.excess, self.plan.warping = False, NEVER, False
         ejections.forbid(self.prices)
-        self._recall_decisions(routes)
         routes = self._without_odd_patterns(routes)
         if not self.rules.active or self.load(routes) != SCHEDULED:
             self.load({})
@@ -169,20 +159,19 @@ class Annealer(LocalSearch):
             mask = sum((visit in served) << at for at, visit in enumerate(visits))
             if not any(pattern & mask == mask for pattern in patterns):
                 odd.update(other for visit in visits for other in problem.served_with(visit))
-        return {k: problem.only(route, set(route) - odd) for k, route in routes.items()} if odd else routes
-
-    def _recall_decisions(self, routes: Mapping[int, Route]) -> None:
-        """Set the user's variables as they were when these routes were the best plan."""
-        for index, value in enumerate(self._decided.get(frozenset(routes.items()), ()) if self._decided else ()):
-            self.call(_decide, self.rules, index, value)
+        return (
+            derived({k: problem.only(route, set(route) - odd) for k, route in routes.items()}, routes)
+            if odd
+            else routes
+        )
 
     def _rebuild_broken(self) -> None:
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""
-        before, violation = self.routes(), self.plan.violation
+        before, violation = self.decided_routes(), self.plan.violation
         vehicle_of = self.scope.problem.vehicle_of(before)
         blamed = {k for rule in self.broken_rules() for k in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
         blamed |= {self.scope.vehicles[r] for r in np.flatnonzero(self.by_route(ORDER_VIOLATION))}
-        self.load({vehicle: route for vehicle, route in before.items() if vehicle not in blamed})
+        self.load(derived({vehicle: route for vehicle, route in before.items() if vehicle not in blamed}, before))
         self._build(checks_each_insertion=False)
         if self.plan.violation >= violation:
             self.restore(before)
@@ -190,7 +179,7 @@ class Annealer(LocalSearch):
     def _hold_valid_plan(self) -> None:
         """Build a plan that misses jobs rather than break a rule. If it misses many, the fleet seems too small, and the
         search goes on from it. Otherwise the broken plan, which has them all, is the nearer to a complete one."""
-        before, price = self.routes(), self.prices.violation
+        before, price = self.decided_routes(), self.prices.violation
         self.prices.violation = max(price, strict_price(self.prices, self.jobs))
         self._rebuild_broken()
         if _MANY_MISSED < self.best.missing / max(1, self.jobs.table.weight.sum()) < _NEARLY_ALL_MISSED:
@@ -210,7 +199,6 @@ class Annealer(LocalSearch):
 
     def pooled(self, routes: Mapping[int, Route]) -> Pooled:
         """The routes of a plan that this local search has held, with their costs."""
-        self._recall_decisions(routes)
         self.load(routes)
         found: Pooled = {}
         for vehicle in routes:  # One at a time, as two may meet in a row of the pool.
@@ -229,14 +217,14 @@ class Annealer(LocalSearch):
         best, stops, vehicles = self.best, self.scope.stops, self.scope.vehicles
         used = np.flatnonzero(best.lasts > 1).tolist()
         routes = {vehicles[r]: tuple(stops[best.stops[r, 1 : best.lasts[r]]].tolist()) for r in used}
-        if len(best.decisions):
-            self._decided[frozenset(routes.items())] = best.decisions.tolist()
-            self._decided = dict(list(self._decided.items())[-_MOST_REMEMBERED:])
-        if not (self.scope.problem.is_steady or self.inst.scheduled):
-            starts = {vehicles[r]: [int(best.departures[r]), *[-1] * best.lasts[r]] for r in used}
-            return TimedRoutes(routes, starts)
+        starts = {
+            vehicles[r]: self._best_starts(r) for r in used if self.inst.scheduled or not self.scope.problem.is_steady
+        }
+        return DecidedRoutes(routes, starts, self.decided(enumerate(best.decisions.tolist())))
+
+    def _best_starts(self, r: int) -> list[int]:
+        best = self.best
         if not self.inst.scheduled:
-            return routes
-        times = best.times.tolist()
-        nodes = {vehicles[r]: self.nodes(r, best.stops[r, 1 : best.lasts[r]].tolist()) for r in used}
-        return TimedRoutes(routes, {k: [times[node] if node >= 0 else -1 for node in own] for k, own in nodes.items()})
+            return [int(best.departures[r]), *[-1] * best.lasts[r]]
+        nodes = np.array(self.nodes(r, best.stops[r, 1 : best.lasts[r]].tolist()))
+        return np.where(nodes >= 0, best.times[nodes], -1).tolist()

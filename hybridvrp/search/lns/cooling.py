@@ -202,7 +202,7 @@ def perform(search: Annealer, task: Task) -> Done:
     if start_rank is not None and (rank is None or rank > (*start_rank[:2], start_rank.cost + allowed)):
         routes, rank = start, start_rank
     else:
-        routes = search.routes() if rank is None else search.best_routes()
+        routes = search.decided_routes() if rank is None else search.best_routes()
     return Done(
         routes,
         rank,

@@ -19,7 +19,7 @@ from hybridvrp.jit.kernels import now
 from hybridvrp.jit.struct import Table
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.numbers import Floats
-from hybridvrp.model.routes import Routes
+from hybridvrp.model.routes import DecidedRoutes, Routes, decisions_of
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.pool import Pooled
 from hybridvrp.search.population.route_exchange import seat
@@ -58,7 +58,7 @@ def _program(search: Annealer, pool: Pooled, best: Routes) -> _Program:
     served = problem.vehicle_of(best)
     for visit in (visit for bundle in search.lowering.requests for visit in bundle.visits):
         needed[job_of[visit]] = upper[job_of[visit]] = visit in served
-    return _Program(matrix, np.array([cost for cost, _, _ in pool.values()]) / search.prices.leg, upper, needed)
+    return _Program(matrix, np.array([entry.cost for entry in pool.values()]) / search.prices.leg, upper, needed)
 
 
 def _with_slack(program: _Program) -> _Program:
@@ -136,5 +136,8 @@ def partition(search: Annealer, pool: Pooled, best: Routes, seconds: float) -> R
     pool = own | pool  # Its own routes come first, in the best order that is known of each.
     entries = list(pool.values())
     chosen = [entries[at] for at in _choose(search, _program(search, pool, best), len(own), seconds)]
-    cheaper = sum(cost for cost, _, _ in chosen) < sum(cost for cost, _, _ in own.values())
-    return seat(search, [(vehicle, route) for _, vehicle, route in chosen]) if cheaper else None
+    if sum(entry.cost for entry in chosen) >= sum(entry.cost for entry in own.values()):
+        return None
+    brought = {key: value for entry in chosen for key, value in entry.decisions.items()}
+    seated = seat(search, [(entry.vehicle, entry.route) for entry in chosen])
+    return DecidedRoutes(seated, {}, {**decisions_of(best), **brought})

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hybridvrp.model.routes import Route, Routes
+from hybridvrp.model.routes import DecidedRoutes, Route, Routes, decisions_of, derived
 from hybridvrp.search.local_search import LocalSearch
 
 _MOST_ROUTES = 15
@@ -29,13 +29,14 @@ def seat(search: LocalSearch, routes: list[tuple[int, Route]]) -> Routes:
 def cross(
     search: LocalSearch, base: Mapping[int, Route], donor: Mapping[int, Route], random: np.random.Generator
 ) -> Routes:
-    """Route exchange, after Nagata and Kobayashi: some neighbouring routes of the donor replace the routes of the
-    base that they overlap most. The visits that this leaves out are for the local search to insert."""
+    """Route exchange, after Nagata and Kobayashi: some neighbouring routes of the donor replace the routes of the base
+    that they overlap most. They bring the decisions that bear on them. The visits that this leaves out are for the
+    local search to insert."""
     scope, problem = search.scope, search.scope.problem
     known = {frozenset(route) for route in base.values()}
     fresh = {vehicle: route for vehicle, route in donor.items() if frozenset(route) not in known} or donor
     if not fresh:
-        return dict(base)
+        return derived(base, base)
 
     stops = [stop for stop in fresh[list(fresh)[random.integers(len(fresh))]] if stop < problem.size]
     distances = np.full(problem.stop_count, np.inf)
@@ -50,4 +51,6 @@ def cross(
     for vehicle in sorted(base, key=lambda k: -shared[k])[len(chosen) :]:
         if route := problem.only(base[vehicle], set(base[vehicle]) - taken) if shared[vehicle] else base[vehicle]:
             routes.append((vehicle, route))
-    return seat(search, routes)
+    given = decisions_of(donor)
+    brought = {key: given[key] for k in chosen for key in search.decisions_on(k, donor[k]) & given.keys()}
+    return DecidedRoutes(seat(search, routes), {}, {**decisions_of(base), **brought})
