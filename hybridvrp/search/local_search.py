@@ -22,7 +22,7 @@ from hybridvrp.search.callback import AUDIT, CONFIRM, PRICE, Check
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import build_jobs
 from hybridvrp.search.observer import Observer
-from hybridvrp.search.prices import build_prices
+from hybridvrp.search.penalties import build_prices
 
 _NEIGHBOURS = 100
 _WEIGHT_OF_TIME = 0.2

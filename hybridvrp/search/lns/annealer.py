@@ -22,8 +22,8 @@ from hybridvrp.search.lns.loop import anneal
 from hybridvrp.search.lns.temperature import leg_price, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
+from hybridvrp.search.penalties import strict_price
 from hybridvrp.search.pool import Pooled, drain, pool_route
-from hybridvrp.search.prices import strict_price
 
 _FIRST_PRICE = 10
 """For a visit's worth of excess, in costs of a visit; and for warp, in costs of driving that long."""

@@ -16,8 +16,8 @@ from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import PAIR, Jobs
 from hybridvrp.search.lns.pairs import LEAST_DETOUR, LeastDetours
 from hybridvrp.search.local_search import LocalSearch
+from hybridvrp.search.penalties import Prices, tenth_arcs
 from hybridvrp.search.pool import Pool
-from hybridvrp.search.prices import Prices, tenth_arcs
 
 _CLOSE_NEIGHBOURS, _LONG_ROUTE = 40, 40
 _PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE = 25, 12

@@ -5,7 +5,7 @@ In *bidding*, all jobs start so cheap that several are out, and a price never fa
 """
 
 from hybridvrp.search.jobs import Jobs
-from hybridvrp.search.prices import Prices
+from hybridvrp.search.penalties import Prices
 
 _LEGS, _DEAREST_VISITS = 30, 2
 """An ejection costs at least so many of each."""

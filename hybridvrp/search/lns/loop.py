@@ -13,8 +13,8 @@ from hybridvrp.search.jobs import queue, update_absent
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.recreate import recreate
 from hybridvrp.search.lns.ruin import ruin, vary_calls
+from hybridvrp.search.penalties import adapt_prices, miss_penalty, score
 from hybridvrp.search.pool import pool_route
-from hybridvrp.search.prices import adapt_prices, miss_penalty, score
 
 
 @kernel

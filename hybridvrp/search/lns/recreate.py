@@ -15,7 +15,7 @@ from hybridvrp.search.jobs import Jobs
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY, gather
 from hybridvrp.search.lns.patterns import choose_pattern
-from hybridvrp.search.prices import miss_penalty, score
+from hybridvrp.search.penalties import miss_penalty, score
 
 PLACED, TOO_DEAR, REFUSED = range(3)
 _ROUGHNESS = 0.15
