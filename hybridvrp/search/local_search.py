@@ -22,7 +22,7 @@ from hybridvrp.search.callback import AUDIT, CONFIRM, PRICE, Check
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import build_jobs
 from hybridvrp.search.observer import Observer
-from hybridvrp.search.penalties import build_prices
+from hybridvrp.search.penalties import Penalties
 
 _NEIGHBOURS = 100
 _WEIGHT_OF_TIME = 0.2
@@ -94,7 +94,7 @@ class LocalSearch(Solution):
             self.fast_paths &= ~(FastPath.NEAR_SCAN | FastPath.BREEDING)
         if full_check.active or full_check.confirms:  # A checker must see every plan.
             self.fast_paths &= ~(FastPath.OVERLOADING | FastPath.BREEDING)
-        self.prices = build_prices(self, self.jobs, self.neighbours, self.check)
+        self.penalties = Penalties(self, self.jobs, self.neighbours, full_check.active)
 
     @cached_property
     def _audit(self) -> Audit:

@@ -1,7 +1,14 @@
-"""What a search pays for all that is wrong with a plan. Prices derive from the instance, so units do not matter."""
+"""What a search pays for all that is wrong with a plan: overload, time warp, violation, refusal and absence. No other
+module changes these prices.
+
+The policy is to hold a valid plan first, and then to relax. A relaxed price rises while most plans have its fault and
+falls while most do not. A request that is missed grows dearer for as long as it is. It may also be *ejected*: its price
+then starts so low that another can take its place. The search so learns which requests are hard to place.
+"""
 
 import math
-from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -9,145 +16,209 @@ from hybridvrp.engine.state import NEVER, VIOLATION_UNIT, Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table
 from hybridvrp.lowering.solution import Solution
-from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.callback import Check
 from hybridvrp.search.jobs import Jobs
+from hybridvrp.search.scales import dearest_visit, typical_arcs, typical_cost
 
-_PATIENCE_PER_JOB = 30
+_WINDOW, _CHECKED_WINDOW = 100, 10
+"""The iterations between two changes of the prices. They are fewer where each may call a checker."""
 _VALID_SHARE = 0.5
-"""The share of iterations without overload, or without warp, that its price aims at."""
-_HASTE = 2 * math.log(2)
-"""At this pace, one window of iterations can double or halve a price."""
+"""The share of iterations without a fault that its price aims at."""
+_INERTIA_PER_JOB, _LEAST_INERTIA, _VIOLATION_PACE = 30, 300, 4
+"""In so many iterations a price can change by a factor of about e, and that of a violation so many times as fast. A
+price that swings faster lets the plan melt into overload, and then freezes it."""
+_DOUBLING = 2 * math.log(2)
+"""At this pace, one window can double or halve a price."""
+_LOWEST, _HIGHEST = 0.1, 1e9
+"""The bounds of a price: in typical legs for a visit's worth of its fault, and in missed jobs."""
+_MISS, _FIRST_VIOLATION, _STRICT = 1000, 0.01, 8
+"""A missed job costs so many of the dearest visit. A violation costs so many missed jobs, at first and when strict."""
+_FREE_LEG = 0.01
+"""Of the dearest visit: what a typical leg is taken to cost where travel is free."""
+_FIRST_RELAXED = 10
+"""For a visit's worth of overload, in costs of a visit; and for warp, in costs of driving that long."""
+_PRESSURE, _EJECTED_PRESSURE = 0.01, 0.0004
+_EJECTION_LEGS, _EJECTION_VISITS = 30, 2
+"""An ejection costs at least so many typical legs, and so many of the dearest visit."""
+_FORGETTING = 0.99
+"""What is left of the absences of ejected jobs after a burst."""
+_CHEAP_EJECTION, _CHEAP_RISE = 0.8, 200
+"""As a share of the mean cost of a job. It grows by so many times that in a whole run. More only freezes the plan."""
+_ROUTES_PRICED_UNTIL, _COMPLETING_FROM, _TIGHTENING_FROM = 0.4, 0.8, 0.9
+"""Stages of a cooling, which should end on a complete and valid plan."""
+_PRESSURE_RISE, _LAST_CHEAP_RISE, _TIGHTENING = 1.2, 10, 1.5
 
 
-class Prices(Struct):
-    excess: float
-    warp: float
-    violation: float
-    refusal: float
-    dearest: float
-    """About the most that serving one more visit can cost."""
+class Penalty(Struct):
+    price: float
+    relaxed: bool
+    faults: int
+    """The iterations of the present window that had its fault."""
+
+
+class Penalties(Struct):
+    overload: Penalty
+    warp: Penalty
+    violation: Penalty
+    refusal: Penalty
+    """For each part of the plan that the full check refuses."""
     miss: float
-    """Far more than that."""
+    """Far more than serving a job can cost."""
     absence: float
-    """What a missed job costs at first. That is `miss`, unless jobs may be ejected for a while."""
+    """What a missed job costs at first. That is `miss`, unless jobs may be ejected."""
+    pressure: float
+    """How fast that grows while it is missed."""
+    ejects_cheaply: bool
     route: float
+    """For each route in use."""
     leg: float
-    """What a leg between near neighbours costs."""
+    """What a typical leg costs."""
     travel: float
     """The part of that which the rules do not add."""
     tick: float
-    """A leg's price for each unit of the time that it takes."""
-    pressure: float
-    """How fast the price of a missed job grows while it is missed."""
-    relaxed: bool
-    """Overload, and warp where the plan counts it, have prices that adapt."""
+    """The same for each unit of the time that it takes."""
+    dearest: float
     window: int
     window_size: int
-    patience: int
-    """The iterations over which the prices of overload and warp can change by a factor of about e."""
-    overloaded_count: int
-    warped_count: int
-    violation_count: int
-    refused_count: int
+    inertia: int
+    jobs: Jobs
+
+    def __init__(self, solution: Solution, jobs: Jobs, neighbours: Table, checked: bool) -> None:
+        parts = {"overload": Penalty(price=NEVER), "warp": Penalty(), "violation": Penalty(), "refusal": Penalty()}
+        super().__init__(jobs=jobs, window_size=_CHECKED_WINDOW if checked else _WINDOW, **parts)
+        inst, arcs, dearest = solution.inst, typical_arcs(solution, neighbours), dearest_visit(solution)
+        self.inertia = max(_LEAST_INERTIA, _INERTIA_PER_JOB * len(jobs.table))
+        self.travel = typical_cost(solution, arcs)
+        self.leg = self.travel or _FREE_LEG * dearest or 1.0
+        self.tick = self.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][arcs]))
+        self.dearest = max(dearest, self.leg)
+        self.miss = self.absence = _MISS * self.dearest
+        self.violation.price, self.violation.relaxed = _FIRST_VIOLATION * self.miss / VIOLATION_UNIT, True
+        self.refusal.price = _STRICT * self.miss * max(1, int(jobs.table.weight.max()))
+        self._strict, self._plan = self.refusal.price / VIOLATION_UNIT, solution.plan
+        self._learnt: tuple[float, float] | None = None
+        """The prices of overload and warp, where the last relaxed cooling had them before it tightened."""
+
+    @property
+    def violation_share(self) -> float:
+        """Its price as a share of a missed job's, which holds in another scope too."""
+        return self.violation.price / self.miss
+
+    def begin(self, pressing: bool, violation_share: float | None = None) -> None:
+        """A new run. Unless it is `pressing`, some jobs are taken to be out of reach, and grow no dearer."""
+        self.jobs.table.absences, self.route, self.pressure = 0, 0, _PRESSURE * pressing
+        if violation_share:
+            self.violation.price = violation_share * self.miss
+
+    def hold_valid(self) -> None:
+        self.overload.price, self.absence, self.ejects_cheaply = NEVER, self.miss, False
+        self.overload.relaxed = self.warp.relaxed = self._plan.warping = False
+
+    @contextmanager
+    def strictly(self) -> Iterator[Callable[[], None]]:
+        """Meanwhile the least violation costs more than any missed job. Call what it gives to let that last."""
+        before = [self.violation.price]
+        self.violation.price = max(self.violation.price, self._strict)
+        yield before.clear
+        self.violation.price = before[0] if before else self.violation.price
+
+    def relax(self, visit_cost: float, warping: bool, factors: tuple[float, float] = (1, 1)) -> None:
+        """Let routes be overloaded, and perhaps late, at these multiples of the usual prices."""
+        overload, warp = self._learnt or (_FIRST_RELAXED * max(self.leg, visit_cost), _FIRST_RELAXED * self.tick)
+        self.overload.price, self.warp.price = overload * factors[0], warp * factors[1]
+        self.overload.relaxed = True
+        self.warp.relaxed = self._plan.warping = warping
+
+    def allow_ejections(self) -> None:
+        self.absence = max(_EJECTION_LEGS * self.leg, _EJECTION_VISITS * self.dearest)
+        self.jobs.table.absences, self.pressure = 0, _EJECTED_PRESSURE
+
+    def allow_cheap_ejections(self, job_cost: float) -> None:
+        """All jobs start so cheap that several are out, and no price ever falls."""
+        self.absence, self.ejects_cheaply = _CHEAP_EJECTION * max(self.leg, job_cost), True
+
+    def forbid_ejections(self) -> None:
+        self.absence, self.pressure = self.miss, _PRESSURE
+
+    def rescale(self, factor: float) -> None:
+        self.leg, self.tick = self.leg * factor, self.tick * factor
+
+    def follow(self, stage: float, iterations: int, complete: bool, route_price: float) -> None:
+        """Before each burst of a cooling, which may have held a `complete` plan. `route_price` is in typical legs."""
+        self.route = route_price * self.leg * (stage < _ROUTES_PRICED_UNTIL)
+        if self.overload.relaxed and stage > _TIGHTENING_FROM:
+            tighten(self._plan, self, _TIGHTENING)
+        elif self.overload.relaxed:
+            self._learnt = self.overload.price, self.warp.price
+        ending = max(0, stage - _COMPLETING_FROM) / (1 - _COMPLETING_FROM)
+        if self.ejects_cheaply:
+            self.pressure = _CHEAP_RISE * stage / max(1, iterations) * (1 if complete else _LAST_CHEAP_RISE**ending)
+        elif self.absence < self.miss:
+            self.jobs.table.absences = self.jobs.table.absences * _FORGETTING
+            if ending and self.jobs.missing:
+                self.pressure = min(1, _PRESSURE_RISE * self.pressure)
 
 
 @inlined
-def score(plan: Plan, prices: Prices, check: Check) -> float:
+def score(plan: Plan, penalties: Penalties, check: Check) -> float:
     """The cost of the routes, with the price of all that is wrong with them."""
-    wrong = plan.excess * prices.excess + plan.warp * prices.warp
-    wrong += plan.violation * prices.violation + check.refused * prices.refusal
-    return plan.cost + plan.steering + check.cost + plan.used * prices.route + wrong
+    wrong = (
+        plan.excess * penalties.overload.price + plan.warp * penalties.warp.price + repairable(plan, penalties, check)
+    )
+    return plan.cost + plan.steering + check.cost + plan.used * penalties.route + wrong
 
 
 @inlined
-def miss_penalty(prices: Prices, jobs: Jobs, job: int) -> float:
-    return prices.absence * jobs.table[job].weight * (1 + prices.pressure * jobs.table[job].absences)
+def repairable(plan: Plan, penalties: Penalties, check: Check) -> float:
+    """The part of the score that an insertion may take away."""
+    return plan.violation * penalties.violation.price + check.refused * penalties.refusal.price
+
+
+@inlined
+def absence_penalty(penalties: Penalties, job: int, weight: int) -> float:
+    return penalties.absence * weight * (1 + penalties.pressure * penalties.jobs.table[job].absences)
+
+
+@inlined
+def count_absence(penalties: Penalties, job: int) -> None:
+    penalties.jobs.table[job].absences += 1
 
 
 @kernel
-def adapt_prices(plan: Plan, prices: Prices, check: Check, missing: int, complete: bool) -> None:
-    """Raise the price of what was wrong for most of the last window of iterations, and lower the others.
+def tighten(plan: Plan, penalties: Penalties, factor: float) -> None:
+    """Overload and warp grow dearer while they last."""
+    penalties.overload.price *= factor if plan.overloaded else 1
+    penalties.warp.price *= factor if plan.warp else 1
 
-    Until the search has held a `complete` plan, the fleet may be too small for one. The price of a violation must then
-    find that of a missed job, far from where it starts, so it moves fast."""
-    prices.window += 1
-    prices.overloaded_count += plan.overloaded > 0
-    prices.warped_count += plan.warp > 0
-    prices.violation_count += plan.violation > 0
-    prices.refused_count += check.refused > 0
-    if prices.window < prices.window_size:
+
+@inlined
+def loosen(penalties: Penalties, overload: float, warp: float) -> None:
+    """Back to the prices from before `tighten`."""
+    penalties.overload.price, penalties.warp.price = overload, warp
+
+
+@kernel
+def _adapt(penalties: Penalties, penalty: Penalty, inertia: float, lowest: float) -> None:
+    if penalty.relaxed:
+        price = penalty.price * math.exp((penalty.faults - penalties.window_size * (1 - _VALID_SHARE)) / inertia)
+        penalty.price = max(lowest, min(price, _HIGHEST * penalties.miss))
+    penalty.faults = 0
+
+
+@kernel
+def adapt_penalties(plan: Plan, penalties: Penalties, check: Check, complete: bool) -> None:
+    """After each iteration. Until the search has held a `complete` plan, the fleet may be too small for one. The price
+    of a violation must then find that of a missed job, far from where it starts, so it moves fast."""
+    penalties.window += 1
+    penalties.overload.faults += plan.overloaded > 0
+    penalties.warp.faults += plan.warp > 0
+    penalties.violation.faults += plan.violation > 0
+    penalties.refusal.faults += check.refused > 0
+    if penalties.window < penalties.window_size:
         return
-    often = prices.window_size * (1 - _VALID_SHARE)
-    highest = prices.miss * 1e9
-    # Slowly: a price that swings lets the plan melt into overload, and then freezes it.
-    inertia = max(prices.patience, 3 * prices.window_size)
-    if prices.relaxed:
-        prices.excess *= math.exp((prices.overloaded_count - often) / inertia)
-        prices.excess = max(prices.leg / 10, min(prices.excess, highest))
-    if plan.warping:
-        prices.warp *= math.exp((prices.warped_count - often) / inertia)
-        prices.warp = max(prices.tick / 10, min(prices.warp, highest))
-    stiffness = max(prices.patience, 10 * prices.window_size) / 4 if complete else prices.window_size / _HASTE
-    prices.violation *= math.exp((prices.violation_count - often) / stiffness)
-    prices.violation = max(prices.leg / VIOLATION_UNIT, min(prices.violation, highest))
-    prices.refusal *= 0.6 if missing and not prices.refused_count else 1.3
-    prices.refusal = max(prices.leg, min(prices.refusal, highest if prices.refused_count else prices.miss * 8))
-    prices.window = prices.overloaded_count = prices.warped_count = prices.violation_count = prices.refused_count = 0
-
-
-def _typical_leg(solution: Solution, arcs: tuple[Table, Table]) -> float:
-    """The mean cost of the near arcs, with outliers cut."""
-    inst, means = solution.inst, []
-    for spec in inst.fleet[solution.plan.roster[inst.kinds[:-1]]]:
-        legs = (
-            float(spec.rate) * (inst.arcs[spec.price][arcs] % FORBIDDEN) + spec.time_rate * inst.arcs[spec.time][arcs]
-        )
-        means.append(np.minimum(legs, 10 * np.median(legs) or np.inf).mean())
-    return float(np.mean(means))
-
-
-def _dearest_visit(solution: Solution) -> float:
-    problem, inst = solution.scope.problem, solution.inst
-    travel, horizon = problem.travel, problem.horizon
-    trip = max(
-        2.0 * (spec.distance_rate * travel.longest + spec.driving_rate * travel.slowest)
-        + spec.fixed
-        + spec.time_rate * horizon
-        for spec in solution.lowering.specs
-    )
-    costs = Counter(rule.shape for rule in solution.scope.rules if rule.role != "hard")
-    firsts = {rule.shape: rule for rule in solution.scope.rules if rule.role != "hard"}.items()
-    rules = (
-        costs[shape] * (r.expr.magnitude(problem) if r.role == "cost" else float(r.penalty)) for shape, r in firsts
-    )
-    lateness = float(problem.late_rate.max()) * horizon
-    return trip + lateness + float(inst.nodes.prize.max()) + sum(rules) * problem.cost_scale
-
-
-def tenth_arcs(solution: Solution, neighbours: Table) -> tuple[Table, Table]:
-    """From each visit to about its tenth nearest job."""
-    inst, size = solution.inst, solution.inst.size
-    if inst.timed and not inst.scheduled:  # The ranks count time too, which must not make the search hotter.
-        lengths = np.take_along_axis(inst.arcs[0, :size], neighbours, axis=1)
-        neighbours = np.take_along_axis(neighbours, lengths.argsort(axis=1, kind="stable"), axis=1)
-    return np.arange(size), neighbours[:, min(int(10 * solution.visits_per_job()), neighbours.shape[1] - 1)]
-
-
-def build_prices(solution: Solution, jobs: Jobs, neighbours: Table, check: Check) -> Prices:
-    inst, dearest = solution.inst, _dearest_visit(solution)
-    near_arcs = tenth_arcs(solution, neighbours)
-    prices = Prices(excess=NEVER, patience=_PATIENCE_PER_JOB * len(jobs.table), window_size=10 if check.active else 100)
-    prices.travel = _typical_leg(solution, near_arcs)
-    prices.leg = prices.travel or dearest / 100 or 1.0
-    prices.tick = prices.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][near_arcs]))
-    prices.dearest = max(dearest, prices.leg)
-    prices.miss = prices.absence = 1000 * prices.dearest
-    prices.violation = prices.miss / VIOLATION_UNIT / 100
-    prices.refusal = VIOLATION_UNIT * strict_price(prices, jobs)
-    return prices
-
-
-def strict_price(prices: Prices, jobs: Jobs) -> float:
-    """Of a violation, at which the least one costs more than any missed job."""
-    return 8 * prices.miss * max(1, int(jobs.table.weight.max())) / VIOLATION_UNIT
+    slow, fast, leg = float(penalties.inertia), penalties.window_size / _DOUBLING, penalties.leg
+    penalties.window, penalties.refusal.relaxed = 0, penalties.jobs.missing > 0 or check.refused > 0
+    _adapt(penalties, penalties.overload, slow, _LOWEST * leg)
+    _adapt(penalties, penalties.warp, slow, _LOWEST * penalties.tick)
+    _adapt(penalties, penalties.violation, slow / _VIOLATION_PACE if complete else fast, leg / VIOLATION_UNIT)
+    _adapt(penalties, penalties.refusal, fast, leg)

@@ -10,31 +10,26 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.rules.rulebook import ORDER_VIOLATION
 from hybridvrp.engine.schedule.network import SCHEDULED
-from hybridvrp.engine.state import NEVER
 from hybridvrp.jit.kernels import now
 from hybridvrp.model.routes import DecidedRoutes, Route, Routes, derived
 from hybridvrp.model.scope import Scope
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.jobs import SINGLE
-from hybridvrp.search.lns import ejections
 from hybridvrp.search.lns.annealing_state import build_annealing
 from hybridvrp.search.lns.loop import anneal
 from hybridvrp.search.lns.temperature import leg_price, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
-from hybridvrp.search.penalties import strict_price
 from hybridvrp.search.pool import Pooled, drain, pool_route
 
-_FIRST_PRICE = 10
-"""For a visit's worth of excess, in costs of a visit; and for warp, in costs of driving that long."""
 _MOST_REPAIR_ROUNDS = 300
-PRESSURE = 0.01
 _ADOPTING_BUDGET = 100
 _BUILDING_SECONDS, _BUILDING_PER_VISIT = 0.5, 0.003
 """The seconds that building a plan may always take, and more for each visit."""
 _MANY_MISSED, _NEARLY_ALL_MISSED = 0.1, 0.95
 """Shares of the jobs. Nearly all are missed if a rule breaks on every half-built route, as a least load does."""
-_LEG_INERTIA = 0.2
+_FIRST_SAMPLES, _LEG_INERTIA = 2, 0.2
+_REPAIR_ITERATIONS, _REPAIR_TEMPERATURE = 100, 0.3
 
 
 class Annealer(LocalSearch):
@@ -45,8 +40,6 @@ class Annealer(LocalSearch):
         self._samples, self._built_by = 0, 0.0
         self.rate = 2000.0
         """Iterations a second, as last measured."""
-        self.learnt: tuple[float, float] | None = None
-        """The prices of excess and warp, where the last relaxed run left them."""
 
     def units(self) -> list[Any]:
         return [*super().units(), anneal, sample]
@@ -54,9 +47,10 @@ class Annealer(LocalSearch):
     def _follow_objective(self, temperature: float) -> None:
         """The price of a leg moves slowly, as it depends on the plan."""
         self.call(sample, self.inst, self.plan, self.rules, self.state, temperature)
-        if leg := leg_price(self.state, self.prices.travel):
-            change = (leg / self.prices.leg) ** (1 if self._samples < 2 else _LEG_INERTIA)
-            self.prices.leg, self.prices.tick = self.prices.leg * change, self.prices.tick * change
+        if leg := leg_price(self.state, self.penalties.travel):
+            self.penalties.rescale(
+                (leg / self.penalties.leg) ** (1 if self._samples < _FIRST_SAMPLES else _LEG_INERTIA)
+            )
             self._samples += 1
 
     def run(self, count: int, temperature: float = 1) -> int:
@@ -66,7 +60,7 @@ class Annealer(LocalSearch):
             self.call.reconsider()
         if self.rules.costs:
             self._follow_objective(temperature)
-        done = self.call(anneal, self.inst, self.plan, self.rules, self.state, count, temperature * self.prices.leg)
+        done = self.call(anneal, self.inst, self.plan, self.rules, self.state, count, temperature * self.penalties.leg)
         self.raise_failure()
         if self.rules.store.lost:
             self.restore(self.decided_routes())
@@ -83,31 +77,26 @@ class Annealer(LocalSearch):
         self.checkers.stats.add(iterations=state.iterations, moves_examined=examined, moves_performed=state.performed)
         state.iterations = state.insertions.examined = state.performed = 0
 
-    def relax(self) -> None:
-        """Until the next `adopt`, let routes be overloaded at a price, unless a checker must see every plan.
+    @property
+    def cost_per_visit(self) -> float:
+        return (self.plan.cost + self.prizes) / max(1, self.plan.routes.visits.sum())
 
-        With no vehicle to spare, they may be late too. Otherwise a new route is the cheaper way round a window."""
-        prices, inst = self.prices, self.inst
-        if FastPath.OVERLOADING not in self.fast_paths:
-            return
-        per_visit = max(
-            prices.leg,
-            (self.plan.cost + self.prizes) / max(1, inst.size - self.jobs.absent_count * bool(self.lowering.requests)),
-        )
-        prices.excess, prices.warp = self.learnt or (_FIRST_PRICE * per_visit, _FIRST_PRICE * prices.tick)
-        prices.relaxed = True
-        crowded = self.plan.used == self.state.max_routes and not self.jobs.missing
-        self.plan.warping = crowded and inst.timed and not inst.keeps_timing
+    def relax(self) -> None:
+        """Until the next `adopt`, let routes be overloaded at a price, where that fast path is open. With no vehicle to
+        spare, they may be late too. Otherwise a new route is the cheaper way round a window."""
+        if FastPath.OVERLOADING in self.fast_paths:
+            crowded = self.plan.used == self.state.max_routes and not self.jobs.missing
+            self.penalties.relax(self.cost_per_visit, crowded and self.inst.timed and not self.inst.keeps_timing)
 
     def repair(self, routes: Mapping[int, Route]) -> Rank | None:
         """Bring routes within the fleet and the rules, in up to half of the time. None if no plan is valid."""
         budget = self.checkers.budget
+        self.penalties.begin(pressing=True)
         self.adopt(routes)
-        self.prices.pressure = PRESSURE
         for _ in range(_MOST_REPAIR_ROUNDS):
             if self.best.missing == 0 or budget.remaining() < budget.seconds / 2:
                 break
-            self.run(100, 0.3)
+            self.run(_REPAIR_ITERATIONS, _REPAIR_TEMPERATURE)
         if (rank := self.best_rank()) is not None:
             self.restore(self.best_routes())
         return rank
@@ -127,8 +116,7 @@ class Annealer(LocalSearch):
 
     def adopt(self, routes: Mapping[int, Route]) -> None:
         """Start from any routes: keep what is valid of them, and insert the other jobs where they fit."""
-        self.prices.relaxed, self.prices.excess, self.plan.warping = False, NEVER, False
-        ejections.forbid(self.prices)
+        self.penalties.hold_valid()
         routes = self._without_odd_patterns(routes)
         if not self.rules.active or self.load(routes) != SCHEDULED:
             self.load({})
@@ -179,14 +167,16 @@ class Annealer(LocalSearch):
     def _hold_valid_plan(self) -> None:
         """Build a plan that misses jobs rather than break a rule. If it misses many, the fleet seems too small, and the
         search goes on from it. Otherwise the broken plan, which has them all, is the nearer to a complete one."""
-        before, price = self.decided_routes(), self.prices.violation
-        self.prices.violation = max(price, strict_price(self.prices, self.jobs))
-        self._rebuild_broken()
-        if _MANY_MISSED < self.best.missing / max(1, self.jobs.table.weight.sum()) < _NEARLY_ALL_MISSED:
-            self.restore(self.best_routes())
-        else:
-            self.prices.violation = price
-            self.restore(before)
+        before = self.decided_routes()
+        with self.penalties.strictly() as stay_strict:
+            self._rebuild_broken()
+            if (
+                too_small := _MANY_MISSED
+                < self.best.missing / max(1, self.jobs.table.weight.sum())
+                < _NEARLY_ALL_MISSED
+            ):
+                stay_strict()
+        self.restore(self.best_routes() if too_small else before)
 
     def _build(self, checks_each_insertion: bool) -> None:
         state = self.state

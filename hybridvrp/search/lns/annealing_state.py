@@ -16,8 +16,9 @@ from hybridvrp.search.edits import Undo
 from hybridvrp.search.jobs import PAIR, Jobs
 from hybridvrp.search.lns.pairs import LEAST_DETOUR, LeastDetours
 from hybridvrp.search.local_search import LocalSearch
-from hybridvrp.search.penalties import Prices, tenth_arcs
+from hybridvrp.search.penalties import Penalties
 from hybridvrp.search.pool import Pool
+from hybridvrp.search.scales import typical_arcs
 
 _CLOSE_NEIGHBOURS, _LONG_ROUTE = 40, 40
 _PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE = 25, 12
@@ -132,7 +133,7 @@ class Annealing(Struct):
     random: Random
     jobs: Jobs
     undo: Undo
-    prices: Prices
+    penalties: Penalties
     check: Check
     insertions: Insertions
     best: Best
@@ -140,7 +141,7 @@ class Annealing(Struct):
 
 
 def _typical_legs(search: LocalSearch) -> Table:
-    inst, arcs = search.inst, tenth_arcs(search, search.neighbours)
+    inst, arcs = search.inst, typical_arcs(search, search.neighbours)
     specs = inst.fleet[search.plan.roster[inst.kinds[:-1]]]
     matrices = [(spec.price, spec.length, spec.time) for spec in specs]
     return rows(
@@ -207,7 +208,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         random=random,
         jobs=search.jobs,
         undo=search.undo,
-        prices=search.prices,
+        penalties=search.penalties,
         check=search.check,
         stretches=table(STRETCH, count),
         least_detours=LeastDetours(table=table(LEAST_DETOUR, remembered if inst.paired and not inst.scheduled else 0)),

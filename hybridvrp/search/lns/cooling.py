@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from hybridvrp.jit.kernels import now
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.group import Group
-from hybridvrp.search.lns import ejections
-from hybridvrp.search.lns.annealer import PRESSURE, Annealer
+from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.pace import Pace
 from hybridvrp.search.pool import Pooled, drain
@@ -23,8 +22,8 @@ _POOLING_FROM = 0.2
 """The stage of a cooling."""
 _ELIMINATION_SHARE = 0.8
 _ELIMINATION_TEMPERATURE, _ELIMINATION_FALL, _CYCLE_PER_JOB = 0.6, 0.15, 400
-"""Trimming cools again and again, as routes are shortest when cold and so leave most room. Each cycle starts at this
-share of the task's temperature, falls by this factor, and takes so many iterations for each job."""
+"""Route elimination cools again and again, as routes are shortest when cold and so leave most room. Each cycle starts
+at this share of the task's temperature, falls by this factor, and takes so many iterations for each job."""
 _ELIMINATION_PATIENCE = 0.4
 """The share of a run that may pass without progress while one job is missed. With more, it is less."""
 
@@ -48,9 +47,9 @@ class Task:
     eliminate_routes: bool = False
     """Try to do with fewer vehicles."""
     patience: float = 1
-    """The most of its time that trimming may pass without progress."""
+    """The most of its time that route elimination may pass without progress."""
     cheap_ejections: bool = False
-    """Jobs start cheap to leave out, and bid for their places: see `ejections`."""
+    """See `Penalties.allow_cheap_ejections`."""
     most_routes: int = 0
     """If above zero, no more vehicles are used, even if jobs are then missed."""
     route_price: float = 0
@@ -79,7 +78,7 @@ class Done:
     iterations: int
     pooled: Pooled
     shortfall: float = math.inf
-    """The fewest jobs that trimming missed with a vehicle less, if it gave up."""
+    """The fewest jobs that route elimination missed with a vehicle less, if it gave up."""
     setup: float = 0
     """The seconds that went into building a search for this task alone."""
     violation_price: float = 0
@@ -99,11 +98,8 @@ class Run:
         search.state.random.reseed(task.seed)
         search.forget_best()
         search.pool.active = False
-        search.jobs.table["absences"], search.prices.route = 0, 0
-        search.prices.pressure = PRESSURE * task.serve_all
+        search.penalties.begin(task.serve_all, task.violation_price)
         search.state.max_routes = task.most_routes or len(search.scope.vehicles)
-        if task.violation_price:
-            search.prices.violation = task.violation_price * search.prices.miss
         search.adopt(task.routes)
 
     def burst(self, temperature: float) -> None:
@@ -131,15 +127,15 @@ class Run:
             pass
         if search.best_rank():
             search.restore(search.best_routes())
-        ejections.forbid(search.prices)
-        search.state.max_routes, search.prices.pressure = most, PRESSURE
+        search.penalties.forbid_ejections()
+        search.state.max_routes = most
 
     def _drop_route(self) -> bool:
         """Guided ejection: the visits of the shortest route push others out, until all have found a place."""
         search, pace, routes = self.search, self.pace, self.search.best_routes()
         del routes[min(routes, key=lambda vehicle: len(routes[vehicle]))]
-        search.state.max_routes, search.jobs.table["absences"] = len(routes), 0
-        ejections.allow(search.prices)
+        search.state.max_routes = len(routes)
+        search.penalties.allow_ejections()
         search.restore(routes)
         allowed, fewest, since = search.best.missing, math.inf, 0.0
         while search.best.used > len(routes):
@@ -155,27 +151,16 @@ class Run:
         return True
 
     def cool(self) -> None:
-        search, task, plan = self.search, self.task, self.search.plan
-        since, forgotten, prices = self.pace.progress(), not task.forget_until, None
+        search, task = self.search, self.task
+        since, forgotten = self.pace.progress(), not task.forget_until
         while (progress := self.pace.progress()) < 1:
             stage = (progress - since) / (1 - since)
-            search.prices.route = task.route_price * search.prices.leg * (stage < 0.4)
             if stage > task.forget_until and not forgotten:
-                forgotten = True
+                forgotten = search.state.stale = True
                 search.forget_best()
-                search.state.stale = True
-            if stage > 0.9 and search.prices.relaxed:  # The run should end on a valid plan.
-                prices = prices or (search.prices.excess, search.prices.warp)
-                search.prices.excess *= 1.5 if plan.overloaded else 1
-                search.prices.warp *= 1.5 if plan.warp else 1
-            if task.cheap_ejections:
-                ejections.follow_bidding(search.prices, stage, self.pace.done, search.best.missing > 0)
-            else:
-                ejections.follow_cooling(search.prices, search.jobs, stage)
+            search.penalties.follow(stage, self.pace.done, search.best.missing == 0, task.route_price)
             search.pool.active = task.pooling > 0 and stage > _POOLING_FROM
             self.burst(task.hot * (task.cold / task.hot) ** stage)
-        if search.prices.relaxed:
-            search.learnt = prices or (search.prices.excess, search.prices.warp)
 
 
 def perform(search: Annealer, task: Task) -> Done:
@@ -192,13 +177,13 @@ def perform(search: Annealer, task: Task) -> Done:
         search.relax()
     if task.cheap_ejections:
         search.forget_best()
-        ejections.open_bidding(search.prices, (search.plan.cost + search.prizes) / len(search.jobs.table))
+        search.penalties.allow_cheap_ejections((search.plan.cost + search.prizes) / len(search.jobs.table))
     elif task.most_routes and not search.plan.warping:
-        ejections.allow(search.prices)
+        search.penalties.allow_ejections()
     if not task.eliminate_routes or task.group is not None:
         run.cool()
     rank, pooled = search.best_rank(), drain(search, search.pool, task.pooling)
-    allowed = task.tolerance * (task.hot * search.prices.leg * math.sqrt(search.inst.size) or 1)
+    allowed = task.tolerance * (task.hot * search.penalties.leg * math.sqrt(search.inst.size) or 1)
     if start_rank is not None and (rank is None or rank > (*start_rank[:2], start_rank.cost + allowed)):
         routes, rank = start, start_rank
     else:
@@ -209,5 +194,5 @@ def perform(search: Annealer, task: Task) -> Done:
         run.pace.done,
         pooled,
         shortfall=run.shortfall,
-        violation_price=search.prices.violation / search.prices.miss,
+        violation_price=search.penalties.violation_share,
     )

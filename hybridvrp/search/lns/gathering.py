@@ -35,7 +35,7 @@ def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annea
             break
         node = inst.nodes[mate]
         if state.jobs.table[node.job].stamp == state.jobs.stamp and state.jobs.table[node.job].weight:
-            insertions.cutoff, insertions.earliest, insertions.latest = state.prices.dearest, node.open, node.close
+            insertions.cutoff, insertions.earliest, insertions.latest = state.penalties.dearest, node.open, node.close
             if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
                 scan(inst, plan, rules, insertions, mate, r, 0.0, 0, plan.routes[r].last)
             total += insertions.cutoff / 2  # Half, as the visit itself may lead the route past its mate.
@@ -69,15 +69,15 @@ def _scan_stretch(
 @kernel
 def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int, near: bool) -> None:
     """Gather the insertions of route r. `near` allows the short cut for long routes."""
-    spec, route, node, prices, insertions = (
+    spec, route, node, penalties, insertions = (
         inst.fleet[r],
         plan.routes[r],
         inst.nodes[visit],
-        state.prices,
+        state.penalties,
         state.insertions,
     )
-    extra = (spec.fixed + prices.route if route.last == 1 else 0.0) - node.prize
-    extra += overload_of(inst, plan, visit, r) * prices.excess
+    extra = (spec.fixed + penalties.route if route.last == 1 else 0.0) - node.prize
+    extra += overload_of(inst, plan, visit, r) * penalties.overload.price
     hopeless = extra >= insertions.cutoff and not (insertions.skips_bounds or plan.rule_violation or rules.may_fall)
     if hopeless or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
         return
@@ -86,9 +86,9 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
         if rules.tagged and not tags_allow(plan, rules, visit, r):
             return
         if rules.reads_assignment:
-            extra += assignment_delta(inst, plan, rules, visit, r, prices.violation)
+            extra += assignment_delta(inst, plan, rules, visit, r, penalties.violation.price)
         if rules.costs:  # Where the estimates tell nothing, the shortest detours are tried first.
-            insertions.rate += _TIE_BREAK * prices.leg / state.typical_legs[spec.kind].price
+            insertions.rate += _TIE_BREAK * penalties.leg / state.typical_legs[spec.kind].price
         if rules.sloped:
             set_rates(inst, plan, rules, state, r)
         if inst.scheduled:

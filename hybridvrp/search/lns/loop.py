@@ -13,17 +13,17 @@ from hybridvrp.search.jobs import queue, update_absent
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.recreate import recreate
 from hybridvrp.search.lns.ruin import ruin, vary_calls
-from hybridvrp.search.penalties import adapt_prices, miss_penalty, score
+from hybridvrp.search.penalties import absence_penalty, adapt_penalties, count_absence, score
 from hybridvrp.search.pool import pool_route
 
 
 @kernel
 def _passes(plan: Plan, state: Annealing, limit: float, repriced: bool) -> bool:
     """Whether a recreated plan, which has changed, is within `limit` once every tier has seen it."""
-    hope = state.check.refused * state.prices.refusal
+    hope = state.check.refused * state.penalties.refusal.price
     if state.check.active and uniform(state.random) < 0.1:
-        hope = max(hope + abs(state.check.cost), 10 * state.prices.leg)
-    if score(plan, state.prices, state.check) - hope > limit:
+        hope = max(hope + abs(state.check.cost), 10 * state.penalties.leg)
+    if score(plan, state.penalties, state.check) - hope > limit:
         return False
     if state.check.active:
         concerned = repriced
@@ -35,7 +35,7 @@ def _passes(plan: Plan, state: Annealing, limit: float, repriced: bool) -> bool:
                     concerned |= state.check.stops[state.undo.stops[r, p]] != 0
         if concerned or state.check.each_insertion:
             consult(state.check, PRICE)
-    if score(plan, state.prices, state.check) > limit:
+    if score(plan, state.penalties, state.check) > limit:
         return False
     if state.check.confirming and is_valid(plan, state.check):
         consult(state.check, CONFIRM)
@@ -45,7 +45,7 @@ def _passes(plan: Plan, state: Annealing, limit: float, repriced: bool) -> bool:
 
 @kernel
 def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temperature: float) -> None:
-    limit = score(plan, state.prices, state.check) - temperature * math.log(1 - uniform(state.random))
+    limit = score(plan, state.penalties, state.check) - temperature * math.log(1 - uniform(state.random))
     outside_cost, outside_refused = state.check.cost, state.check.refused
     cost, violation = plan.rule_cost, plan.rule_violation
     begin(rules, state.undo)
@@ -60,8 +60,9 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
         audit(state.check)
     for at in range(state.jobs.pending_count):
         if state.jobs.table[state.jobs.pending[at]].slot >= 0:
-            limit += miss_penalty(state.prices, state.jobs, state.jobs.pending[at])
-            state.jobs.table[state.jobs.pending[at]].absences += 1
+            job = state.jobs.pending[at]
+            limit += absence_penalty(state.penalties, job, state.jobs.table[job].weight)
+            count_absence(state.penalties, job)
     if state.check.active and not state.building:
         # Asking after every insertion is slow, but it finds a valid place where asking at the end only refuses.
         state.check.each_insertion = ok and uniform(state.random) < (
@@ -85,7 +86,7 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
         for at in range(state.undo.count):
             mark_changed(state.best, state.undo.routes[at])
         for at in range(state.undo.count if state.pool.active else 0):
-            pool_route(inst, plan, rules, state.pool, state.undo.routes[at], score(plan, state.prices, state.check))
+            pool_route(inst, plan, rules, state.pool, state.undo.routes[at], score(plan, state.penalties, state.check))
         keep_if_best(plan, rules, state.check, state.best, state.jobs.missing)
     else:
         if changed or missed == NEVER or rules.active:
@@ -112,6 +113,6 @@ def anneal(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, count:
         if must_halt(state.check) or rules.store.lost:
             return done
         _iterate(inst, plan, rules, state, temperature)
-        adapt_prices(plan, state.prices, state.check, state.jobs.missing, state.best.missing == 0)
+        adapt_penalties(plan, state.penalties, state.check, state.best.missing == 0)
         state.iterations += 1
     return count

@@ -23,12 +23,18 @@ def choose_pattern(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing
         state.member_prices[member] = 0.0
         if (some & ~every) >> member & 1:
             gather(
-                inst, plan, rules, state, inst.nodes[related[bundle.first + member]].job, state.prices.miss, EVERYWHERE
+                inst,
+                plan,
+                rules,
+                state,
+                inst.nodes[related[bundle.first + member]].job,
+                state.penalties.miss,
+                EVERYWHERE,
             )
             state.member_prices[member] = state.insertions.cutoff
     state.insertions.probing = False
     chosen, least = served, NEVER
-    noise = state.prices.leg * 10 if uniform(state.random) < state.settings[0].whim else state.prices.leg * 1e-3
+    noise = state.penalties.leg * 10 if uniform(state.random) < state.settings[0].whim else state.penalties.leg * 1e-3
     for at in range(bundle.first_pattern, bundle.end_pattern, 2):
         price = related[at + 1] + noise * uniform(state.random)
         for member in range(count):

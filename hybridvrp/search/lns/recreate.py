@@ -15,7 +15,7 @@ from hybridvrp.search.jobs import Jobs
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY, gather
 from hybridvrp.search.lns.patterns import choose_pattern
-from hybridvrp.search.penalties import miss_penalty, score
+from hybridvrp.search.penalties import absence_penalty, score
 
 PLACED, TOO_DEAR, REFUSED = range(3)
 _ROUGHNESS = 0.15
@@ -36,7 +36,7 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
     alone, state.repaired = insertion.stop < 0 and not inst.nodes[insertion.visit].role, False
     valid = (refresh_around(inst, plan, r, insertion.cell + 1) if alone else refresh(inst, plan, r)) != 0
     if inst.repairs and (not valid or plan.routes[r].violation or plan.repair.thorough):
-        slack = (cutoff - score(plan, state.prices, check)) / max(inst.fleet[r].rate, 1e-9)
+        slack = (cutoff - score(plan, state.penalties, check)) / max(inst.fleet[r].rate, 1e-9)
         slack = min(slack, -1.0) if valid else slack
         state.repaired = repair(inst, plan, r, int(max(-UNLIMITED, min(slack + 1, UNLIMITED))))
     if not (valid or state.repaired):
@@ -44,7 +44,7 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
     if rules.active:
         note(rules, r, not insertions.skips_bounds and insertion.stop < 0)
         if not (rules.may_fall or plan.rule_violation or check.each_insertion):
-            rules.network.allowance = cutoff - score(plan, state.prices, check)
+            rules.network.allowance = cutoff - score(plan, state.penalties, check)
         if update(inst, plan, rules, CHOICE_BUDGET) != SCHEDULED:
             return False
         audit(check)
@@ -76,15 +76,20 @@ def _place(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: i
     insertions, check, cost, chosen = state.insertions, state.check, plan.rule_cost, len(state.insertions.found) - 1
     if must_halt(check):
         return False
-    before, checked_cost, refused, top = score(plan, state.prices, check), check.cost, check.refused, mark(rules.store)
+    before, checked_cost, refused, top = (
+        score(plan, state.penalties, check),
+        check.cost,
+        check.refused,
+        mark(rules.store),
+    )
     trusting = not (insertions.skips_bounds and rules.blind)
     insertions.limit = state.trials if trusting else chosen // 2
     gather(inst, plan, rules, state, job, ceiling if trusting else NEVER, where)
-    tolerance = 1e-12 * abs(before) + 1e-6 + (_ROUGHNESS * state.prices.leg if rules.network.delays else 0.0)
+    tolerance = 1e-12 * abs(before) + 1e-6 + (_ROUGHNESS * state.penalties.leg if rules.network.delays else 0.0)
     best, index, placed = ceiling, 0, False
     while index < insertions.count and (insertions.found[index].price < best or not trusting) and not check.halt:
         taken = _take(inst, plan, rules, state, index, before + best)
-        price = score(plan, state.prices, check) - before
+        price = score(plan, state.penalties, check) - before
         full = index + 1 == insertions.limit and insertions.limit < chosen and rules.active and not check.active
         more = full and (state.thorough or (not taken and best == ceiling))
         if taken and price < best:
@@ -167,7 +172,7 @@ def place_in_bundle(inst: Instance, plan: Plan, rules: Rulebook, state: Annealin
         choose_pattern(inst, plan, rules, state, rules.owners[state.jobs.visits[record.first]].bundle)
     if not record.wanted:
         return TOO_DEAR
-    return PLACED if _place(inst, plan, rules, state, job, min(room, state.prices.miss), EVERYWHERE) else REFUSED
+    return PLACED if _place(inst, plan, rules, state, job, min(room, state.penalties.miss), EVERYWHERE) else REFUSED
 
 
 @unit_if(lambda model: len(model.rules.bundles))
@@ -183,15 +188,15 @@ def review_bundles(inst: Instance, plan: Plan, rules: Rulebook, jobs: Jobs) -> b
 def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limit: float) -> float:
     """Returns the penalty of the jobs left out, or NEVER as soon as the score must pass `limit`."""
     _sort_pending(inst, state)
-    settings, jobs, prices, random, insertions = (
+    settings, jobs, penalties, random, insertions = (
         state.settings[0],
         state.jobs,
-        state.prices,
+        state.penalties,
         state.random,
         state.insertions,
     )
-    insertions.overload_price, insertions.warp_price = prices.excess, prices.warp
-    insertions.violation_price, insertions.leg_price = prices.violation, prices.leg
+    insertions.overload_price, insertions.warp_price = penalties.overload.price, penalties.warp.price
+    insertions.violation_price, insertions.leg_price = penalties.violation.price, penalties.leg
     insertions.blink = 0.0 if state.building else settings.blink
     where = EVERYWHERE if uniform(random) < settings.everywhere else NEARBY
     opening = below(random, jobs.pending_count) if uniform(random) < settings.open and not state.building else -1
@@ -211,8 +216,11 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
         if state.building:  # The trail has no room for a whole plan.
             commit(rules.store)
         # Later insertions can still win prizes and repair what is broken.
-        hope = gains + plan.violation * prices.violation + state.check.refused * prices.refusal
-        room, penalty = limit + hope - missed - score(plan, prices, state.check), miss_penalty(prices, jobs, job)
+        hope = gains + plan.violation * penalties.violation.price + state.check.refused * penalties.refusal.price
+        room, penalty = (
+            limit + hope - missed - score(plan, penalties, state.check),
+            absence_penalty(penalties, job, jobs.table[job].weight),
+        )
         if len(rules.bundles) and rules.owners[jobs.visits[jobs.table[job].first]].bundle >= 0:
             outcome = place_in_bundle(inst, plan, rules, state, job, room)
             if outcome == REFUSED and not plan.rule_violation and not state.building:

@@ -210,7 +210,7 @@ def vary_calls(inst: Instance, plan: Plan, state: Annealing) -> None:
     calls, settings, random = plan.repair, state.settings[0], state.random
     calls.renewing = uniform(random) < settings.renew
     calls.thorough = uniform(random) < settings.wide * (10 if state.jobs.missing else 1)
-    calls.time_price = state.prices.tick * uniform(random) if uniform(random) < settings.haste else 0.0
+    calls.time_price = state.penalties.tick * uniform(random) if uniform(random) < settings.haste else 0.0
     state.insertions.spare_share = -1.0 if settings.renew == 1 else 0.0 if uniform(random) < 0.1 else 1.0
 
 

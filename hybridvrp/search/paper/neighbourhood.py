@@ -43,7 +43,7 @@ class Neighbourhood:
         self.call = Runner(needed_units([*search.units(), find_move, perform], search), search.scope.problem.size)
         self._moves = np.asarray(self.scan.moves)
         self._state = (inst, search.plan, search.rules, search.undo, self.scan)
-        self._tolerance = 1e-6 * search.prices.leg
+        self._tolerance = 1e-6 * search.penalties.leg
         problem = search.scope.problem
         search.checkers.backend.domains = problem.timed and problem.detours_take_time
 

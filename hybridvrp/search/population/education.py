@@ -5,7 +5,9 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import unit
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.loop import anneal
+from hybridvrp.search.penalties import loosen, tighten
 
+_TIGHTENING = 3
 _STEPS = 5
 """Each is half as hot as the last."""
 
@@ -25,18 +27,18 @@ def educate(
 
     Overload and warp grow dearer while they last. A child is given up once it costs the same as its rival, or too
     much more."""
-    prices, share = state.prices, 1.0
-    excess, warp = prices.excess, prices.warp
+    penalties, share = state.penalties, 1.0
+    excess, warp = penalties.overload.price, penalties.warp.price
     state.stale = state.building = True
     done = anneal(inst, plan, rules, state, 1, 0.0)
     state.building = False
     for _ in range(_STEPS):
         count = min(1 + effort * state.focus_count, most - done)
-        done += anneal(inst, plan, rules, state, count, temperature * share * prices.leg)
-        prices.excess *= 3 if plan.overloaded else 1
-        prices.warp *= 3 if plan.warp else 1
-        if plan.cost == rival or plan.cost > rival + share * prices.leg * state.focus_count**0.5:
+        done += anneal(inst, plan, rules, state, count, temperature * share * penalties.leg)
+        tighten(plan, penalties, _TIGHTENING)
+        if plan.cost == rival or plan.cost > rival + share * penalties.leg * state.focus_count**0.5:
             break
         share /= 2
-    prices.excess, prices.warp, state.focus_count = excess, warp, 0
+    loosen(penalties, excess, warp)
+    state.focus_count = 0
     return done

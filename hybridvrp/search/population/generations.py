@@ -18,8 +18,8 @@ _EXCHANGE_EFFORT, _EXCHANGE_TEMPERATURE = 6, 0.3
 _CHAINS_PER_CHILD = 30
 _MOST_ITERATIONS = 3000
 """Of one education, which the clock cannot stop."""
-_EXCESS_FACTOR, _WARP_FACTOR = 3, 2
-"""On the prices of a whole run, which has far longer to become valid."""
+_PRICE_FACTORS = 3, 2
+"""On the prices of overload and warp of a whole run, which has far longer to become valid."""
 
 
 @dataclass
@@ -37,10 +37,7 @@ class _Breeder:
         self.local = np.append(np.argsort(search.scope.visits), DEPOT)
         """[visit of the problem, or DEPOT]: its number in the scope."""
         self.run.begin()
-        search.relax()
-        search.plan.warping = search.inst.timed
-        search.prices.excess *= _EXCESS_FACTOR
-        search.prices.warp *= _WARP_FACTOR
+        search.penalties.relax(search.cost_per_visit, search.inst.timed, _PRICE_FACTORS)
 
     def _iterations_left(self) -> int:
         iterations, seconds = self.run.pace.share(1)

@@ -58,7 +58,7 @@ def _program(search: Annealer, pool: Pooled, best: Routes) -> _Program:
     served = problem.vehicle_of(best)
     for visit in (visit for bundle in search.lowering.requests for visit in bundle.visits):
         needed[job_of[visit]] = upper[job_of[visit]] = visit in served
-    return _Program(matrix, np.array([entry.cost for entry in pool.values()]) / search.prices.leg, upper, needed)
+    return _Program(matrix, np.array([entry.cost for entry in pool.values()]) / search.penalties.leg, upper, needed)
 
 
 def _with_slack(program: _Program) -> _Program:
