@@ -21,7 +21,7 @@ FREE_CELLS = 4
 """A route that may still grow has room for so many more."""
 PICKUP, DELIVERY = 1, 2
 
-NODE = record("open close service amount prize job role partner")
+NODE = record("open close service amount prize request role partner")
 """A stop: the hull of its windows, its first delivery, and for a pair its role and its other visit."""
 DETAIL = record("first_span end_span setup site release due late_rate row")
 """What few models use. Its windows are spans[first_span:end_span]; `row` is what `visit.next` calls it."""

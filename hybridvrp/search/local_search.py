@@ -20,9 +20,9 @@ from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.callback import AUDIT, CONFIRM, PRICE, Check
 from hybridvrp.search.edits import Undo
-from hybridvrp.search.jobs import build_jobs
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.penalties import Penalties
+from hybridvrp.search.requests import build_requests
 
 _NEIGHBOURS = 100
 _WEIGHT_OF_TIME = 0.2
@@ -89,12 +89,12 @@ class LocalSearch(Solution):
             vehicles=full_check.concerned_vehicles,
         )
         self.prizes = int(self.inst.nodes.prize.sum())
-        self.jobs, self.undo, self.neighbours = build_jobs(self), Undo(self.plan), _neighbours(self)
-        if full_check.active or not self.jobs.are_required_singles:
+        self.requests, self.undo, self.neighbours = build_requests(self), Undo(self.plan), _neighbours(self)
+        if full_check.active or not self.requests.are_required_singles:
             self.fast_paths &= ~(FastPath.NEAR_SCAN | FastPath.BREEDING)
         if full_check.active or full_check.confirms:  # A checker must see every plan.
             self.fast_paths &= ~(FastPath.OVERLOADING | FastPath.BREEDING)
-        self.penalties = Penalties(self, self.jobs, self.neighbours, full_check.active)
+        self.penalties = Penalties(self, self.requests, self.neighbours, full_check.active)
 
     @cached_property
     def _audit(self) -> Audit:

@@ -17,7 +17,7 @@ from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Struct, Table
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.search.callback import Check
-from hybridvrp.search.jobs import Jobs
+from hybridvrp.search.requests import Requests
 from hybridvrp.search.scales import dearest_visit, typical_arcs, typical_cost
 
 _WINDOW, _CHECKED_WINDOW = 100, 10
@@ -81,20 +81,20 @@ class Penalties(Struct):
     window: int
     window_size: int
     inertia: int
-    jobs: Jobs
+    requests: Requests
 
-    def __init__(self, solution: Solution, jobs: Jobs, neighbours: Table, checked: bool) -> None:
+    def __init__(self, solution: Solution, requests: Requests, neighbours: Table, checked: bool) -> None:
         parts = {"overload": Penalty(price=NEVER), "warp": Penalty(), "violation": Penalty(), "refusal": Penalty()}
-        super().__init__(jobs=jobs, window_size=_CHECKED_WINDOW if checked else _WINDOW, **parts)
+        super().__init__(requests=requests, window_size=_CHECKED_WINDOW if checked else _WINDOW, **parts)
         inst, arcs, dearest = solution.inst, typical_arcs(solution, neighbours), dearest_visit(solution)
-        self.inertia = max(_LEAST_INERTIA, _INERTIA_PER_JOB * len(jobs.table))
+        self.inertia = max(_LEAST_INERTIA, _INERTIA_PER_JOB * len(requests.table))
         self.travel = typical_cost(solution, arcs)
         self.leg = self.travel or _FREE_LEG * dearest or 1.0
         self.tick = self.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][arcs]))
         self.dearest = max(dearest, self.leg)
         self.miss = self.absence = _MISS * self.dearest
         self.violation.price, self.violation.relaxed = _FIRST_VIOLATION * self.miss / VIOLATION_UNIT, True
-        self.refusal.price = _STRICT * self.miss * max(1, int(jobs.table.weight.max()))
+        self.refusal.price = _STRICT * self.miss * max(1, int(requests.table.weight.max()))
         self._strict, self._plan = self.refusal.price / VIOLATION_UNIT, solution.plan
         self._learnt: tuple[float, float] | None = None
         """The prices of overload and warp, where the last relaxed cooling had them before it tightened."""
@@ -106,7 +106,7 @@ class Penalties(Struct):
 
     def begin(self, pressing: bool, violation_share: float | None = None) -> None:
         """A new run. Unless it is `pressing`, some jobs are taken to be out of reach, and grow no dearer."""
-        self.jobs.table.absences, self.route, self.pressure = 0, 0, _PRESSURE * pressing
+        self.requests.table.absences, self.route, self.pressure = 0, 0, _PRESSURE * pressing
         if violation_share:
             self.violation.price = violation_share * self.miss
 
@@ -131,7 +131,7 @@ class Penalties(Struct):
 
     def allow_ejections(self) -> None:
         self.absence = max(_EJECTION_LEGS * self.leg, _EJECTION_VISITS * self.dearest)
-        self.jobs.table.absences, self.pressure = 0, _EJECTED_PRESSURE
+        self.requests.table.absences, self.pressure = 0, _EJECTED_PRESSURE
 
     def allow_cheap_ejections(self, job_cost: float) -> None:
         """All jobs start so cheap that several are out, and no price ever falls."""
@@ -154,8 +154,8 @@ class Penalties(Struct):
         if self.ejects_cheaply:
             self.pressure = _CHEAP_RISE * stage / max(1, iterations) * (1 if complete else _LAST_CHEAP_RISE**ending)
         elif self.absence < self.miss:
-            self.jobs.table.absences = self.jobs.table.absences * _FORGETTING
-            if ending and self.jobs.missing:
+            self.requests.table.absences = self.requests.table.absences * _FORGETTING
+            if ending and self.requests.missing:
                 self.pressure = min(1, _PRESSURE_RISE * self.pressure)
 
 
@@ -175,13 +175,13 @@ def repairable(plan: Plan, penalties: Penalties, check: Check) -> float:
 
 
 @inlined
-def absence_penalty(penalties: Penalties, job: int, weight: int) -> float:
-    return penalties.absence * weight * (1 + penalties.pressure * penalties.jobs.table[job].absences)
+def absence_penalty(penalties: Penalties, request: int, weight: int) -> float:
+    return penalties.absence * weight * (1 + penalties.pressure * penalties.requests.table[request].absences)
 
 
 @inlined
-def count_absence(penalties: Penalties, job: int) -> None:
-    penalties.jobs.table[job].absences += 1
+def count_absence(penalties: Penalties, request: int) -> None:
+    penalties.requests.table[request].absences += 1
 
 
 @kernel
@@ -217,7 +217,7 @@ def adapt_penalties(plan: Plan, penalties: Penalties, check: Check, complete: bo
     if penalties.window < penalties.window_size:
         return
     slow, fast, leg = float(penalties.inertia), penalties.window_size / _DOUBLING, penalties.leg
-    penalties.window, penalties.refusal.relaxed = 0, penalties.jobs.missing > 0 or check.refused > 0
+    penalties.window, penalties.refusal.relaxed = 0, penalties.requests.missing > 0 or check.refused > 0
     _adapt(penalties, penalties.overload, slow, _LOWEST * leg)
     _adapt(penalties, penalties.warp, slow, _LOWEST * penalties.tick)
     _adapt(penalties, penalties.violation, slow / _VIOLATION_PACE if complete else fast, leg / VIOLATION_UNIT)

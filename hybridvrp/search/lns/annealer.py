@@ -14,13 +14,13 @@ from hybridvrp.jit.kernels import now
 from hybridvrp.model.routes import DecidedRoutes, Route, Routes, derived
 from hybridvrp.model.scope import Scope
 from hybridvrp.search.best import NO_PLAN
-from hybridvrp.search.jobs import SINGLE
 from hybridvrp.search.lns.annealing_state import build_annealing
 from hybridvrp.search.lns.loop import anneal
 from hybridvrp.search.lns.temperature import leg_price, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pool import Pooled, drain, pool_route
+from hybridvrp.search.requests import SINGLE
 
 _MOST_REPAIR_ROUNDS = 300
 _ADOPTING_BUDGET = 100
@@ -85,7 +85,7 @@ class Annealer(LocalSearch):
         """Until the next `adopt`, let routes be overloaded at a price, where that fast path is open. With no vehicle to
         spare, they may be late too. Otherwise a new route is the cheaper way round a window."""
         if FastPath.OVERLOADING in self.fast_paths:
-            crowded = self.plan.used == self.state.max_routes and not self.jobs.missing
+            crowded = self.plan.used == self.state.max_routes and not self.requests.missing
             self.penalties.relax(self.cost_per_visit, crowded and self.inst.timed and not self.inst.keeps_timing)
 
     def repair(self, routes: Mapping[int, Route]) -> Rank | None:
@@ -103,8 +103,8 @@ class Annealer(LocalSearch):
 
     def fewest_routes(self) -> int:
         """A lower bound from the required deliveries."""
-        inst, jobs = self.inst, self.jobs.table
-        required = self.jobs.visits[jobs.first[(jobs.weight > 0) & (jobs.kind == SINGLE)]]
+        inst, jobs = self.inst, self.requests.table
+        required = self.requests.visits[jobs.first[(jobs.weight > 0) & (jobs.kind == SINGLE)]]
         loads = inst.delivery[required].sum(axis=0) / np.maximum(1, inst.capacity.max(axis=0))
         return 1 if inst.fleet.max_reloads.any() else max(1, int(np.ceil(loads.max() - 1e-9)))
 
@@ -172,7 +172,7 @@ class Annealer(LocalSearch):
             self._rebuild_broken()
             if (
                 too_small := _MANY_MISSED
-                < self.best.missing / max(1, self.jobs.table.weight.sum())
+                < self.best.missing / max(1, self.requests.table.weight.sum())
                 < _NEARLY_ALL_MISSED
             ):
                 stay_strict()

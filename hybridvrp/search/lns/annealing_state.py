@@ -13,11 +13,11 @@ from hybridvrp.model.travel import FORBIDDEN
 from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
 from hybridvrp.search.edits import Undo
-from hybridvrp.search.jobs import PAIR, Jobs
 from hybridvrp.search.lns.pairs import LEAST_DETOUR, LeastDetours
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.penalties import Penalties
 from hybridvrp.search.pool import Pool
+from hybridvrp.search.requests import PAIR, Requests
 from hybridvrp.search.scales import typical_arcs
 
 _CLOSE_NEIGHBOURS, _LONG_ROUTE = 40, 40
@@ -131,7 +131,7 @@ class Annealing(Struct):
     """The routes of the visit's neighbours, the nearest first."""
     least_detours: LeastDetours
     random: Random
-    jobs: Jobs
+    requests: Requests
     undo: Undo
     penalties: Penalties
     check: Check
@@ -170,7 +170,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         settings = settings._replace(everywhere=everywhere, cross=0.3)
     if problem.fewest_vehicles:
         settings = settings._replace(urgent=0.6, doubt=0.05)
-    if 2 * np.count_nonzero(search.jobs.table["kind"] == PAIR) > len(search.jobs.table) and not inst.scheduled:
+    if 2 * np.count_nonzero(search.requests.table["kind"] == PAIR) > len(search.requests.table) and not inst.scheduled:
         # Each visit takes its partner with it, and a pickup's neighbours say little of the best route for the pair.
         settings = settings._replace(removed=6, longest=3, cross=0.3, everywhere=1, skip=0.5, far=0.35)
     if inst.scheduled:  # Trials are dear, and a long string leaves a gap in time that little else fits.
@@ -206,7 +206,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         member_prices=np.zeros(64),
         marginals=np.zeros(inst.size),
         random=random,
-        jobs=search.jobs,
+        requests=search.requests,
         undo=search.undo,
         penalties=search.penalties,
         check=search.check,

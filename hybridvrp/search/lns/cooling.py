@@ -139,14 +139,14 @@ class Run:
         search.restore(routes)
         allowed, fewest, since = search.best.missing, math.inf, 0.0
         while search.best.used > len(routes):
-            missed = max(1, (search.jobs.missing - allowed) / search.jobs.table["weight"].max(initial=1))
+            missed = max(1, (search.requests.missing - allowed) / search.requests.table["weight"].max(initial=1))
             if missed < fewest:
                 fewest, since = missed, pace.progress()
             patience = min(self.task.patience, _ELIMINATION_PATIENCE / fewest**1.5)
             if pace.progress() > min(_ELIMINATION_SHARE, since + patience):
                 self.shortfall = fewest
                 return False
-            stage = pace.done / (_CYCLE_PER_JOB * len(search.jobs.table)) % 1
+            stage = pace.done / (_CYCLE_PER_JOB * len(search.requests.table)) % 1
             self.burst(self.task.hot * _ELIMINATION_TEMPERATURE * _ELIMINATION_FALL**stage)
         return True
 
@@ -171,13 +171,13 @@ def perform(search: Annealer, task: Task) -> Done:
     run.report()
     if task.eliminate_routes:
         run.eliminate_routes()
-    if search.best.counts_vehicles and (task.most_routes or not search.jobs.missing):
+    if search.best.counts_vehicles and (task.most_routes or not search.requests.missing):
         search.state.max_routes = task.most_routes or search.plan.used
-    if task.lenient and (task.group is None or not search.jobs.missing) and not task.eliminate_routes:
+    if task.lenient and (task.group is None or not search.requests.missing) and not task.eliminate_routes:
         search.relax()
     if task.cheap_ejections:
         search.forget_best()
-        search.penalties.allow_cheap_ejections((search.plan.cost + search.prizes) / len(search.jobs.table))
+        search.penalties.allow_cheap_ejections((search.plan.cost + search.prizes) / len(search.requests.table))
     elif task.most_routes and not search.plan.warping:
         search.penalties.allow_ejections()
     if not task.eliminate_routes or task.group is not None:

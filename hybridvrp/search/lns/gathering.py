@@ -34,7 +34,10 @@ def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annea
             total = 0.0
             break
         node = inst.nodes[mate]
-        if state.jobs.table[node.job].stamp == state.jobs.stamp and state.jobs.table[node.job].weight:
+        if (
+            state.requests.table[node.request].stamp == state.requests.stamp
+            and state.requests.table[node.request].weight
+        ):
             insertions.cutoff, insertions.earliest, insertions.latest = state.penalties.dearest, node.open, node.close
             if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
                 scan(inst, plan, rules, insertions, mate, r, 0.0, 0, plan.routes[r].last)
@@ -146,9 +149,11 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
 
 
 @unit
-def gather(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, job: int, cutoff: float, where: int) -> None:
+def gather(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, request: int, cutoff: float, where: int
+) -> None:
     """Fill `state.insertions` with those that seem to cost less than `cutoff`, cheapest first."""
     state.insertions.cutoff, state.insertions.count = cutoff, 0
-    for at in range(state.jobs.table[job].first, state.jobs.table[job].end):
-        if inst.nodes[state.jobs.visits[at]].role != DELIVERY:
-            _gather_visit(inst, plan, rules, state, state.jobs.visits[at], where)
+    for at in range(state.requests.table[request].first, state.requests.table[request].end):
+        if inst.nodes[state.requests.visits[at]].role != DELIVERY:
+            _gather_visit(inst, plan, rules, state, state.requests.visits[at], where)

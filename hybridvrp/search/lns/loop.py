@@ -9,12 +9,12 @@ from hybridvrp.jit.random import uniform
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
 from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult, must_halt
 from hybridvrp.search.edits import begin, differs, roll_back
-from hybridvrp.search.jobs import queue, update_absent
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.recreate import recreate
 from hybridvrp.search.lns.ruin import ruin, vary_calls
 from hybridvrp.search.penalties import absence_penalty, adapt_penalties, count_absence, score
 from hybridvrp.search.pool import pool_route
+from hybridvrp.search.requests import queue, update_absent
 
 
 @kernel
@@ -49,24 +49,24 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
     outside_cost, outside_refused = state.check.cost, state.check.refused
     cost, violation = plan.rule_cost, plan.rule_violation
     begin(rules, state.undo)
-    state.jobs.stamp += 1
-    state.jobs.pending_count = state.anchor_count = 0
-    for at in range(state.jobs.absent_count if state.building else 0):
-        queue(state.jobs, state.jobs.absent[at])
+    state.requests.stamp += 1
+    state.requests.pending_count = state.anchor_count = 0
+    for at in range(state.requests.absent_count if state.building else 0):
+        queue(state.requests, state.requests.absent[at])
     if inst.repairs or not inst.plain_load:
         vary_calls(inst, plan, state)
     ok = state.building or ruin(inst, plan, rules, state)
     if ok:
         audit(state.check)
-    for at in range(state.jobs.pending_count):
-        if state.jobs.table[state.jobs.pending[at]].slot >= 0:
-            job = state.jobs.pending[at]
-            limit += absence_penalty(state.penalties, job, state.jobs.table[job].weight)
-            count_absence(state.penalties, job)
+    for at in range(state.requests.pending_count):
+        if state.requests.table[state.requests.pending[at]].slot >= 0:
+            request = state.requests.pending[at]
+            limit += absence_penalty(state.penalties, request, state.requests.table[request].weight)
+            count_absence(state.penalties, request)
     if state.check.active and not state.building:
         # Asking after every insertion is slow, but it finds a valid place where asking at the end only refuses.
         state.check.each_insertion = ok and uniform(state.random) < (
-            0.5 if state.jobs.missing or outside_refused else 0.02
+            0.5 if state.requests.missing or outside_refused else 0.02
         )
         if state.check.each_insertion:
             consult(state.check, PRICE)
@@ -81,13 +81,13 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
         and _passes(plan, state, NEVER if state.building else limit - missed, repriced and inst.scheduled)
     ):
         state.performed += 1
-        for at in range(state.jobs.pending_count):
-            update_absent(plan, state.jobs, state.jobs.pending[at])
+        for at in range(state.requests.pending_count):
+            update_absent(plan, state.requests, state.requests.pending[at])
         for at in range(state.undo.count):
             mark_changed(state.best, state.undo.routes[at])
         for at in range(state.undo.count if state.pool.active else 0):
             pool_route(inst, plan, rules, state.pool, state.undo.routes[at], score(plan, state.penalties, state.check))
-        keep_if_best(plan, rules, state.check, state.best, state.jobs.missing)
+        keep_if_best(plan, rules, state.check, state.best, state.requests.missing)
     else:
         if changed or missed == NEVER or rules.active:
             roll_back(inst, plan, rules, state.undo)
@@ -102,13 +102,13 @@ def anneal(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, count:
     """Run up to `count` iterations and return how many ran."""
     if state.stale:
         state.stale = False
-        for job in range(len(state.jobs.table)):
-            update_absent(plan, state.jobs, job)
+        for request in range(len(state.requests.table)):
+            update_absent(plan, state.requests, request)
         for r in range(len(plan.routes)):
             mark_changed(state.best, r)
         if state.check.active:
             consult(state.check, PRICE)
-        keep_if_best(plan, rules, state.check, state.best, state.jobs.missing)
+        keep_if_best(plan, rules, state.check, state.best, state.requests.missing)
     for done in range(count):
         if must_halt(state.check) or rules.store.lost:
             return done

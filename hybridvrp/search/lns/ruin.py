@@ -9,15 +9,15 @@ from hybridvrp.engine.store import get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.jit.random import below, uniform
 from hybridvrp.search.edits import Undo, compact, idle_vehicle, is_touched, reverse, swap_tails, touch, update_touched
-from hybridvrp.search.jobs import Jobs, queue
 from hybridvrp.search.lns.annealing_state import Annealing
+from hybridvrp.search.requests import Requests, queue
 
 _MOST_RETURNING = 8
 _WITH_MATES = 0.7
 
 
 @kernel
-def _remove(inst: Instance, plan: Plan, jobs: Jobs, undo: Undo, stop: int) -> None:
+def _remove(inst: Instance, plan: Plan, requests: Requests, undo: Undo, stop: int) -> None:
     """Mark the job of a visit as removed. Its route is compacted later."""
     if stop < inst.size and plan.route_of[stop] >= 0:
         node = inst.nodes[stop]
@@ -25,15 +25,15 @@ def _remove(inst: Instance, plan: Plan, jobs: Jobs, undo: Undo, stop: int) -> No
         plan.route_of[stop] = -1
         if node.role:
             plan.route_of[node.partner] = -1
-        queue(jobs, node.job)
+        queue(requests, node.request)
 
 
 @kernel
-def _release(inst: Instance, plan: Plan, jobs: Jobs, undo: Undo, job: int) -> None:
+def _release(inst: Instance, plan: Plan, requests: Requests, undo: Undo, request: int) -> None:
     """Make a job pending, whichever of its visits is served, if any."""
-    for at in range(jobs.table[job].first, jobs.table[job].end):
-        _remove(inst, plan, jobs, undo, jobs.visits[at])
-    queue(jobs, job)
+    for at in range(requests.table[request].first, requests.table[request].end):
+        _remove(inst, plan, requests, undo, requests.visits[at])
+    queue(requests, request)
 
 
 @kernel
@@ -55,16 +55,16 @@ def _remove_string(inst: Instance, plan: Plan, state: Annealing, visit: int, len
     touch(plan, state.undo, r)
     for q in range(first, first + length + kept):
         if not gap <= q < gap + kept:
-            _remove(inst, plan, state.jobs, state.undo, plan.stops[r, q])
+            _remove(inst, plan, state.requests, state.undo, plan.stops[r, q])
     if first + length + kept > size and plan.stops[r, size] >= inst.first_depot:  # The string takes the last call too.
         plan.routes[r].last = size
 
 
 @kernel
 def _choose_seed(inst: Instance, plan: Plan, state: Annealing) -> int:
-    if state.jobs.missing and uniform(state.random) < 0.5:
-        job = state.jobs.table[state.jobs.absent[below(state.random, state.jobs.absent_count)]]
-        return state.jobs.visits[job.first + below(state.random, job.end - job.first)]
+    if state.requests.missing and uniform(state.random) < 0.5:
+        request = state.requests.table[state.requests.absent[below(state.random, state.requests.absent_count)]]
+        return state.requests.visits[request.first + below(state.random, request.end - request.first)]
     if state.focus_count:
         centre = state.focus[below(state.random, state.focus_count)]
         return state.neighbours[centre, int(uniform(state.random) ** 2 * min(10, state.neighbours.shape[1]))]
@@ -76,7 +76,9 @@ def _choose_seed(inst: Instance, plan: Plan, state: Annealing) -> int:
 @kernel
 def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> None:
     settings = state.settings[0]
-    longest = min(settings.longest, max(1.0, (len(state.jobs.table) - state.jobs.absent_count) / max(1, plan.used)))
+    longest = min(
+        settings.longest, max(1.0, (len(state.requests.table) - state.requests.absent_count) / max(1, plan.used))
+    )
     strings = min(len(state.anchors), 1 + int(uniform(state.random) * (4 * settings.removed / (1 + longest) - 1)))
     again = plan.used == 1 or uniform(state.random) < settings.again
     whole = uniform(state.random) < settings.open / 2
@@ -86,8 +88,8 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
         visit = state.neighbours[seed, rank]
         r = plan.route_of[visit]
         if r < 0:
-            if returning and state.jobs.table[inst.nodes[visit].job].slot >= 0:
-                queue(state.jobs, inst.nodes[visit].job)
+            if returning and state.requests.table[inst.nodes[visit].request].slot >= 0:
+                queue(state.requests, inst.nodes[visit].request)
                 returning -= 1
         elif rivals and not inst.allowed[seed, inst.fleet[r].kind]:
             continue
@@ -100,30 +102,30 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
             )
             whole = False
             _remove_string(inst, plan, state, visit, length)
-        if state.anchor_count == strings and not (returning and state.jobs.absent_count):
+        if state.anchor_count == strings and not (returning and state.requests.absent_count):
             break
-    for _ in range(min(state.jobs.absent_count, _MOST_RETURNING // 2) if state.jobs.missing else 0):
-        queue(state.jobs, state.jobs.absent[below(state.random, state.jobs.absent_count)])
+    for _ in range(min(state.requests.absent_count, _MOST_RETURNING // 2) if state.requests.missing else 0):
+        queue(state.requests, state.requests.absent[below(state.random, state.requests.absent_count)])
 
 
 @unit_if(has_rules)
 def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
     """Visits that rules tie together mostly leave together. The unserved ones among them come along."""
-    jobs, done, removed = state.jobs, 0, state.jobs.pending_count
+    requests, done, removed = state.requests, 0, state.requests.pending_count
     with_mates, with_ties = uniform(state.random) < _WITH_MATES, uniform(state.random) < state.settings[0].tied
-    while done < jobs.pending_count:
-        job = jobs.table[jobs.pending[done]]
-        for at in range(job.first, job.end):
-            owner = rules.owners[jobs.visits[at]]
-            tied = with_ties and done < removed and job.slot < 0
+    while done < requests.pending_count:
+        request = requests.table[requests.pending[done]]
+        for at in range(request.first, request.end):
+            owner = rules.owners[requests.visits[at]]
+            tied = with_ties and done < removed and request.slot < 0
             for index in range(owner.first_same, owner.end_tie):
                 if (with_mates and index < owner.end_same) or (tied and index >= owner.first_tie):
-                    _release(inst, plan, jobs, state.undo, inst.nodes[rules.related[index]].job)
+                    _release(inst, plan, requests, state.undo, inst.nodes[rules.related[index]].request)
             if owner.bundle < 0:
                 continue
             for index in range(rules.bundles[owner.bundle].first, rules.bundles[owner.bundle].end):
                 if tied or plan.route_of[rules.related[index]] < 0:
-                    _release(inst, plan, jobs, state.undo, inst.nodes[rules.related[index]].job)
+                    _release(inst, plan, requests, state.undo, inst.nodes[rules.related[index]].request)
         done += 1
 
 
@@ -198,7 +200,7 @@ def _refit(inst: Instance, plan: Plan, state: Annealing) -> bool:
             load += inst.nodes[stop].amount
             if not inst.allowed[stop, spec.kind] or (load > spec.capacity and not spec.max_reloads):
                 load -= inst.nodes[stop].amount
-                _remove(inst, plan, state.jobs, state.undo, stop)
+                _remove(inst, plan, state.requests, state.undo, stop)
         compact(inst, plan, t)
         ok &= settle(inst, plan, t)
     return ok
@@ -209,14 +211,14 @@ def vary_calls(inst: Instance, plan: Plan, state: Annealing) -> None:
     """How this iteration chooses its calls at stations."""
     calls, settings, random = plan.repair, state.settings[0], state.random
     calls.renewing = uniform(random) < settings.renew
-    calls.thorough = uniform(random) < settings.wide * (10 if state.jobs.missing else 1)
+    calls.thorough = uniform(random) < settings.wide * (10 if state.requests.missing else 1)
     calls.time_price = state.penalties.tick * uniform(random) if uniform(random) < settings.haste else 0.0
     state.insertions.spare_share = -1.0 if settings.renew == 1 else 0.0 if uniform(random) < 0.1 else 1.0
 
 
 @unit
 def ruin(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
-    """Fill `state.jobs.pending`. False if what remains is invalid, which a matrix with short cuts can cause."""
+    """Fill `state.requests.pending`. False if what remains is invalid, which a matrix with short cuts can cause."""
     state.seed = _choose_seed(inst, plan, state)
     _remove_near(inst, plan, state, state.seed)
     if rules.active:
@@ -231,10 +233,10 @@ def ruin(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
         ok = _refit(inst, plan, state)
     if not ok or plan.used > state.max_routes or not rules.active:
         return ok and plan.used <= state.max_routes
-    for at in range(state.jobs.pending_count):
-        job = state.jobs.table[state.jobs.pending[at]]
-        for index in range(job.first, job.end):
-            leave(inst, plan, rules, state.jobs.visits[index])
+    for at in range(state.requests.pending_count):
+        request = state.requests.table[state.requests.pending[at]]
+        for index in range(request.first, request.end):
+            leave(inst, plan, rules, state.requests.visits[index])
     rules.pinned = -1
     if len(rules.decisions) and uniform(state.random) < state.settings[0].decide:
         change_decision(inst, rules, state)

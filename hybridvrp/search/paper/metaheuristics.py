@@ -92,7 +92,7 @@ class _Run:
         if cost < self.best_cost:
             self.best_cost, self.best = cost, self.search.routes()
             self.best_checked_cost = self.search.check.cost
-            self.observer.report(self.best.copy, Rank(self.search.jobs.missing, 0, cost))
+            self.observer.report(self.best.copy, Rank(self.search.requests.missing, 0, cost))
         return True
 
     def descend(self) -> bool:

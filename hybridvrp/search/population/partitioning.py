@@ -47,8 +47,8 @@ class _Program(NamedTuple):
 
 def _program(search: Annealer, pool: Pooled, best: Routes) -> _Program:
     """Bundles keep their patterns in `best`."""
-    problem, jobs = search.scope.problem, search.jobs.table
-    job_of = dict(zip(search.scope.visits, search.inst.nodes.job.tolist()))
+    problem, jobs = search.scope.problem, search.requests.table
+    job_of = dict(zip(search.scope.visits, search.inst.nodes.request.tolist()))
     limits = [*np.diff(search.inst.kinds), *[len(best)] * problem.fewest_vehicles]
     fleet = [len(jobs) + len(limits) - 1] * problem.fewest_vehicles
     columns = [[*{job_of[s] for s in stops if s < problem.size}, len(jobs) + kind, *fleet] for kind, stops in pool]

@@ -27,7 +27,7 @@ def choose_pattern(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing
                 plan,
                 rules,
                 state,
-                inst.nodes[related[bundle.first + member]].job,
+                inst.nodes[related[bundle.first + member]].request,
                 state.penalties.miss,
                 EVERYWHERE,
             )
@@ -42,5 +42,5 @@ def choose_pattern(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing
         if related[at] & served == served and price < least:
             chosen, least = related[at], price
     for member in range(count):
-        job = state.jobs.table[inst.nodes[related[bundle.first + member]].job]
-        job.decided, job.wanted = state.jobs.stamp, chosen >> member & 1
+        request = state.requests.table[inst.nodes[related[bundle.first + member]].request]
+        request.decided, request.wanted = state.requests.stamp, chosen >> member & 1

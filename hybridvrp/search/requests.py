@@ -14,13 +14,13 @@ SINGLE, PAIR, GROUP = range(3)
 _KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}
 
 JOB = record("first end kind weight gain slot absences stamp decided wanted", "bulk remoteness ride")
-"""Its visits are visits[first:end]. `gain` is the most prize that it can win. `slot` is its place in `Jobs.absent`,
-or -1. `absences` counts the iterations that it spent there. It is pending while its `stamp` is that of `Jobs`.
+"""Its visits are visits[first:end]. `gain` is the most prize that it can win. `slot` is its place in `Requests.absent`,
+or -1. `absences` counts the iterations that it spent there. It is pending while its `stamp` is that of `Requests`.
 A pair's `ride` is the length of the leg between its ends.
 In a bundle, `decided` is that stamp once a pattern is chosen, which the job is `wanted` in or not."""
 
 
-class Jobs(Struct):
+class Requests(Struct):
     stamp: int
     pending_count: int
     absent_count: int
@@ -39,11 +39,11 @@ class Jobs(Struct):
         return bool((self.table.kind == SINGLE).all() and self.table.weight.all())
 
 
-def build_jobs(solution: Solution) -> Jobs:
+def build_requests(solution: Solution) -> Requests:
     """Each node learns its job too."""
     scope, inst, problem = solution.scope, solution.inst, solution.scope.problem
     remoteness = (inst.arcs[0, np.unique(inst.fleet.start), : inst.size] % FORBIDDEN).min(axis=0)
-    indexes, inst.nodes.job[: inst.size] = np.unique(problem.job_of[scope.visits], return_inverse=True)
+    indexes, inst.nodes.request[: inst.size] = np.unique(problem.job_of[scope.visits], return_inverse=True)
     own = [problem.jobs[index] for index in indexes.tolist()]
     visits = np.array([scope.local_visit[visit] for job in own for visit in job.visits], dtype=np.int64)
     jobs, sizes = table(JOB, len(own)), [len(job.visits) for job in own]
@@ -57,11 +57,11 @@ def build_jobs(solution: Solution) -> Jobs:
     jobs.remoteness = remoteness[firsts] / max(1, remoteness.max())
     jobs.ride = np.where(jobs.kind == PAIR, inst.arcs[0, firsts, inst.nodes.partner[firsts]] % FORBIDDEN, 0)
     count = len(jobs)
-    return Jobs(table=jobs, visits=visits, absent=ints(count), pending=ints(count), keys=np.zeros(count))
+    return Requests(table=jobs, visits=visits, absent=ints(count), pending=ints(count), keys=np.zeros(count))
 
 
 @inlined
-def queue(jobs: Jobs, job: int) -> None:
+def queue(jobs: Requests, job: int) -> None:
     if jobs.table[job].stamp != jobs.stamp:
         jobs.table[job].stamp = jobs.stamp
         jobs.pending[jobs.pending_count] = job
@@ -69,7 +69,7 @@ def queue(jobs: Jobs, job: int) -> None:
 
 
 @kernel
-def update_absent(plan: Plan, jobs: Jobs, index: int) -> None:
+def update_absent(plan: Plan, jobs: Requests, index: int) -> None:
     job, served = jobs.table[index], False
     for at in range(job.first, job.end):
         served |= plan.route_of[jobs.visits[at]] >= 0
