@@ -8,7 +8,7 @@ import numpy as np
 
 from hybridvrp.engine.route import refresh, repair
 from hybridvrp.engine.rules.rulebook import DECISION, Rulebook, has_rules
-from hybridvrp.engine.rules.update import go_back, leave, note, review_bundle, update
+from hybridvrp.engine.rules.update import go_back, leave, note, review_mode, update
 from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, UNDECIDED
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit, put
@@ -53,8 +53,8 @@ def _put_route(inst: Instance, plan: Plan, rules: Rulebook, first: int, end: int
 
 @unit_if(has_rules)
 def _conclude(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
-    for index in range(len(rules.bundles)):
-        review_bundle(plan, rules, index)
+    for index in range(len(rules.listed_visits)):
+        review_mode(plan, rules, index)
     rules.pinned = -1
     verdict = update(inst, plan, rules, budget)
     verdict = UNDECIDED if rules.store.lost else verdict
@@ -211,9 +211,9 @@ class Solution:
         return found
 
     def visits_per_job(self) -> float:
-        """A bundle counts as one job."""
+        """A request with listed modes counts as one job."""
         jobs = len(np.unique(self.scope.problem.job_of[self.scope.visits]))
-        return self.inst.size / (jobs - sum(len(bundle.visits) - 1 for bundle in self.lowering.requests))
+        return self.inst.size / (jobs - sum(len(request.visits) - 1 for request in self.lowering.requests))
 
     def broken_rules(self) -> list[Rule]:
         return [rule for rule, hard, slot in self.sources if hard and self.values[slot]]

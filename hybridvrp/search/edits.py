@@ -34,14 +34,21 @@ class Undo(Struct):
     def __init__(self, plan: Plan) -> None:
         count, width = plan.stops.shape
         lists = {name: ints(count) for name in ("routes", "stamps", "lasts")}
-        super().__init__(stops=np.zeros_like(plan.stops), spare=np.zeros((2, 2 * width), dtype=np.uint32), **lists)
+        super().__init__(
+            stops=np.zeros((count, width), dtype=np.uint32), spare=np.zeros((2, 2 * width), dtype=np.uint32), **lists
+        )
+
+
+@inlined
+def restart(undo: Undo) -> None:
+    undo.stamp += 1
+    undo.count = 0
 
 
 @inlined
 def begin(rules: Rulebook, undo: Undo) -> None:
     commit(rules.store)
-    undo.stamp += 1
-    undo.count = 0
+    restart(undo)
 
 
 @inlined
@@ -77,7 +84,8 @@ def differs(plan: Plan, undo: Undo, r: int) -> bool:
 
 
 @kernel
-def roll_back(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo) -> None:
+def roll_back(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, top: int) -> None:
+    """`top` is the mark on the trail from when the log was empty."""
     for at in range(undo.count):
         r = undo.routes[at]
         for p in range(1, plan.routes[r].last):
@@ -89,7 +97,7 @@ def roll_back(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo) -> None:
             plan.stops[r, p] = undo.stops[r, p]
         refresh(inst, plan, r)
     if rules.active:
-        go_back(plan, rules, 0)
+        go_back(plan, rules, top)
 
 
 @inlined

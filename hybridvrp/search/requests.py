@@ -1,84 +1,124 @@
-"""The jobs of a search: which are absent from the plan, and which are waiting to be inserted."""
+"""The requests of a search: which are absent from the plan, and which are waiting to be inserted.
 
+A request is served in one of its modes, or not at all. A mode is some activities, and an activity is a visit or a pair.
+A visit or a pair is a request with one mode, and a group has a mode for each of its members. Where rules tie optional
+visits together, as the days of a weekly pattern, lowering lists the modes.
+"""
+
+from collections.abc import Sequence
+from itertools import chain
 from typing import Annotated
 
 import numpy as np
 
 from hybridvrp.engine.state import Plan
 from hybridvrp.jit.kernels import inlined, kernel
-from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, table
+from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, rows, table
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.travel import FORBIDDEN
 
-SINGLE, PAIR, GROUP = range(3)
-_KINDS = {"visit": SINGLE, "pair": PAIR, "group": GROUP}
-
-JOB = record("first end kind weight gain slot absences stamp decided wanted", "bulk remoteness ride")
-"""Its visits are visits[first:end]. `gain` is the most prize that it can win. `slot` is its place in `Requests.absent`,
-or -1. `absences` counts the iterations that it spent there. It is pending while its `stamp` is that of `Requests`.
-A pair's `ride` is the length of the leg between its ends.
-In a bundle, `decided` is that stamp once a pattern is chosen, which the job is `wanted` in or not."""
+REQUEST = record(
+    "first end listed first_mode end_mode weight gain served missing slot absences stamp", "bulk remoteness ride"
+)
+"""It has activities[first:end]. If it is `listed` under an index, it has modes[first_mode:end_mode]. Otherwise that is
+-1, and each activity is a mode. `gain` is the most prize that it can win. So many activities are `served`, and so much
+of its `weight` is `missing`. `slot` is its place in `Requests.absent`, or -1, and `absences` counts the iterations that
+it spent there. It is pending while its `stamp` is that of `Requests`. A pair's `ride` is the leg between its ends."""
+ACTIVITY = record("visit weight", "bound")
+"""`visit` is the pickup of a pair. `bound` is scratch, as it is for a mode."""
+MODE = record("members cost", "bound")
+"""`members` has a bit for each activity of the request."""
 
 
 class Requests(Struct):
     stamp: int
     pending_count: int
     absent_count: int
+    served: int
     missing: int
-    """The weight of the absent jobs."""
-    table: Annotated[Table, JOB, 1]
-    visits: Table
+    """The sums over all requests."""
+    table: Annotated[Table, REQUEST, 1]
+    activities: Annotated[Table, ACTIVITY, 1]
+    modes: Annotated[Table, MODE, 1]
     absent: Table
     pending: Table
     keys: Floats
-    """Scratch for sorting the pending jobs."""
+    """Scratch for sorting the pending requests."""
 
     @property
-    def are_required_singles(self) -> bool:
-        """Whether each job is one visit that must be served."""
-        return bool((self.table.kind == SINGLE).all() and self.table.weight.all())
+    def are_required_visits(self) -> bool:
+        """Whether each has one mode of one activity, and must be served."""
+        return len(self.table) == len(self.activities) and bool(self.table.weight.all())
+
+
+def _activities(solution: Solution) -> list[tuple[Sequence[int], int]]:
+    """For each request: the visits of its activities, and its index if it is listed. The listed ones come first."""
+    problem, listed = solution.scope.problem, solution.lowering.requests
+    taken = {problem.job_of[visit] for request in listed for visit in request.visits}
+    jobs = [job for job in np.unique(problem.job_of[solution.scope.visits]).tolist() if job not in taken]
+    found: list[tuple[Sequence[int], int]] = [
+        ([problem.leaders[visit] for visit in request.visits], index) for index, request in enumerate(listed)
+    ]
+    return found + [(problem.jobs[job].choices, -1) for job in jobs]
 
 
 def build_requests(solution: Solution) -> Requests:
-    """Each node learns its job too."""
-    scope, inst, problem = solution.scope, solution.inst, solution.scope.problem
-    remoteness = (inst.arcs[0, np.unique(inst.fleet.start), : inst.size] % FORBIDDEN).min(axis=0)
-    indexes, inst.nodes.request[: inst.size] = np.unique(problem.job_of[scope.visits], return_inverse=True)
-    own = [problem.jobs[index] for index in indexes.tolist()]
-    visits = np.array([scope.local_visit[visit] for job in own for visit in job.visits], dtype=np.int64)
-    jobs, sizes = table(JOB, len(own)), [len(job.visits) for job in own]
-    jobs.end = np.cumsum(sizes)
-    jobs.first, jobs.slot = jobs.end - sizes, -1
-    jobs.kind, jobs.weight = [_KINDS[job.kind] for job in own], [job.weight for job in own]
-    if problem.prize.any():
-        jobs.gain = [max(problem.prize[[*problem.served_with(first)]].sum() for first in job.choices) for job in own]
-    firsts = visits[jobs.first]
-    jobs.bulk = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight)[firsts]
-    jobs.remoteness = remoteness[firsts] / max(1, remoteness.max())
-    jobs.ride = np.where(jobs.kind == PAIR, inst.arcs[0, firsts, inst.nodes.partner[firsts]] % FORBIDDEN, 0)
-    count = len(jobs)
-    return Requests(table=jobs, visits=visits, absent=ints(count), pending=ints(count), keys=np.zeros(count))
+    """Each node learns its request too."""
+    scope, inst, problem, listed = solution.scope, solution.inst, solution.scope.problem, solution.lowering.requests
+    own, indexes = zip(*_activities(solution))
+    requests, sizes = table(REQUEST, len(own)), list(map(len, own))
+    requests.end = np.cumsum(sizes)
+    requests.first, requests.listed, requests.slot = requests.end - sizes, indexes, -1
+    requests.end_mode[: len(listed)] = np.cumsum([len(request.costs) for request in listed])
+    requests.first_mode[1 : len(listed)] = requests.end_mode[: max(0, len(listed) - 1)]
+    modes = [(mask, int(cost * problem.cost_scale), 0) for request in listed for mask, cost in request.costs.items()]
+    weights = (problem.jobs[problem.job_of[visit]].weight for visits in own for visit in visits)
+    activities = rows(ACTIVITY, ((scope.local_visit[v], w, 0) for v, w in zip(chain.from_iterable(own), weights)))
+
+    visits, nodes = activities.visit, inst.nodes
+    partners = np.where(nodes.role[visits], nodes.partner[visits], visits)
+    nodes.request[visits] = nodes.request[partners] = np.repeat(np.arange(len(own)), sizes)
+    prizes = nodes.prize[visits] + nodes.prize[partners] * (partners != visits)
+    for field, values in (("weight", activities.weight), ("gain", prizes)):
+        together, alone = (way.reduceat(values, requests.first) for way in (np.add, np.maximum))
+        requests[field] = np.where(requests.listed >= 0, together, alone)
+    firsts, remoteness = visits[requests.first], (inst.arcs[0, np.unique(inst.fleet.start)] % FORBIDDEN).min(axis=0)
+    requests.bulk = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight)[firsts]
+    requests.remoteness = remoteness[firsts] / max(1, remoteness[: inst.size].max())
+    requests.ride = inst.arcs[0, firsts, partners[requests.first]] % FORBIDDEN
+    lists = {"absent": ints(len(own)), "pending": ints(len(own)), "keys": np.zeros(len(own))}
+    return Requests(table=requests, activities=activities, modes=rows(MODE, modes), **lists)
 
 
 @inlined
-def queue(jobs: Requests, job: int) -> None:
-    if jobs.table[job].stamp != jobs.stamp:
-        jobs.table[job].stamp = jobs.stamp
-        jobs.pending[jobs.pending_count] = job
-        jobs.pending_count += 1
+def queue(requests: Requests, index: int) -> None:
+    if requests.table[index].stamp != requests.stamp:
+        requests.table[index].stamp = requests.stamp
+        requests.pending[requests.pending_count] = index
+        requests.pending_count += 1
 
 
 @kernel
-def update_absent(plan: Plan, jobs: Requests, index: int) -> None:
-    job, served = jobs.table[index], False
-    for at in range(job.first, job.end):
-        served |= plan.route_of[jobs.visits[at]] >= 0
-    if served and job.slot >= 0:
-        jobs.absent_count -= 1
-        moved = jobs.absent[job.slot] = jobs.absent[jobs.absent_count]
-        jobs.table[moved].slot, job.slot = job.slot, -1
-        jobs.missing -= job.weight
-    elif not served and job.slot < 0:
-        jobs.absent[jobs.absent_count], job.slot = index, jobs.absent_count
-        jobs.absent_count += 1
-        jobs.missing += job.weight
+def coverage(plan: Plan, requests: Requests, index: int) -> tuple[int, int]:
+    """How many of its activities the plan serves, and how much of its weight it misses."""
+    request, served, missing = requests.table[index], 0, requests.table[index].weight
+    for at in range(request.first, request.end):
+        if plan.route_of[requests.activities[at].visit] >= 0:
+            served, missing = served + 1, missing - requests.activities[at].weight
+    return served, max(0, missing)
+
+
+@kernel
+def update_absent(plan: Plan, requests: Requests, index: int) -> None:
+    """A request is absent if it is not served, or in a mode that misses some weight."""
+    request, (served, missing) = requests.table[index], coverage(plan, requests, index)
+    requests.served += served - request.served
+    requests.missing += missing - request.missing
+    request.served, request.missing, absent = served, missing, missing > 0 or served == 0
+    if not absent and request.slot >= 0:
+        requests.absent_count -= 1
+        moved = requests.absent[request.slot] = requests.absent[requests.absent_count]
+        requests.table[moved].slot, request.slot = request.slot, -1
+    elif absent and request.slot < 0:
+        requests.absent[requests.absent_count], request.slot = index, requests.absent_count
+        requests.absent_count += 1

@@ -69,16 +69,13 @@ class Aggregate(NamedTuple):
 INSTRUCTION, PROGRAM, AGGREGATE = record_of(Instruction), record_of(Program), record_of(Aggregate)
 OWNER = record(
     "first_same end_same first_different end_different first_tie end_tie first_share end_share "
-    "first_decision end_decision bundle ordered"
+    "first_decision end_decision ordered"
 )
 """For each visit and then each vehicle, its ranges in `Rulebook.related`. Mates must share its vehicle and foes must
 not. Ties are the visits that small rules bind it to. Shares are: total, weight, total, weight..."""
 CHOICE = record("lowest step count repairable restless near")
 """A user's variable. One that guards times is not `repairable`: it changes only by a move of its own. It is `restless`
 if its programs can cost less than nothing."""
-BUNDLE = record("first end first_pattern end_pattern")
-"""Optional visits, in related[first:end], that rules allow only in certain patterns: bit masks in `related`, each
-followed by its cost."""
 ENTRY = record("key value")
 ORDER = record("cost violation")
 
@@ -122,7 +119,8 @@ class Rulebook(Struct):
     decisions: Annotated[Table, CHOICE, 1]
     near: Table
     """The decisions whose programs have run."""
-    bundles: Annotated[Table, BUNDLE, 1]
+    listed_visits: Matrix
+    """[request whose modes are listed, activity], padded with -1. Its MODE slot has a bit for each that is served."""
     order_of: Annotated[Table, np.int32, 2]
     """[first visit of a job, that of another]: their row in `orders`. Row 0 asks nothing."""
     orders: Annotated[Table, ORDER, 2]

@@ -180,17 +180,17 @@ def go_back(plan: Plan, rules: Rulebook, top: int) -> None:
 
 
 @inlined
-def review_bundle(plan: Plan, rules: Rulebook, index: int) -> None:
-    """Its rules see the pattern only now, and not while its visits are being moved."""
-    _set(rules, kind.MODE, index, pattern_of(plan, rules, index))
+def review_mode(plan: Plan, rules: Rulebook, listed: int) -> None:
+    """The rules of a request see its mode only now, and not while its visits are being moved."""
+    _set(rules, kind.MODE, listed, served_members(plan, rules, listed))
 
 
 @kernel
-def pattern_of(plan: Plan, rules: Rulebook, index: int) -> int:
-    bundle, pattern = rules.bundles[index], 0
-    for at in range(bundle.first, bundle.end):
-        pattern |= int(plan.route_of[rules.related[at]] >= 0) << (at - bundle.first)
-    return pattern
+def served_members(plan: Plan, rules: Rulebook, listed: int) -> int:
+    visits, members = rules.listed_visits[listed], 0
+    for at in range(len(visits)):
+        members |= int(visits[at] >= 0 and plan.route_of[visits[at]] >= 0) << at
+    return members
 
 
 @unit_if(lambda model: model.rules.reads_assignment)

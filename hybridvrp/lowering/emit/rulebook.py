@@ -154,10 +154,8 @@ class Binder:
         self.related += items
         return first, len(self.related)
 
-    def _owners(self, ordered: Table) -> tuple[Table, Table]:
-        """And the bundles."""
-        local, bundles = self.scope.local_visit, []
-        bundle_of: dict[int, int] = {}
+    def _owners(self, ordered: Table) -> Table:
+        local = self.scope.local_visit
         for tags, owners in self.lowering.items(Tags):
             for pair in tags.pairs:
                 for one, other in permutations(local[owners.get(var.owner, var.owner).index] for var in pair):
@@ -165,18 +163,20 @@ class Binder:
         for weights, total in self.slots.totals.items():
             for visit in weights.by_index.keys() & local.keys():
                 self.lists[local[visit]].shares.extend((total, int(weights.by_index[visit] * weights.unit)))
-        for index, bundle in enumerate(self.lowering.requests):
-            bundle_of |= {local[other]: index for visit in bundle.visits for other in self.problem.served_with(visit)}
-            costs = [n for mask, cost in bundle.costs.items() for n in (mask, int(cost * self.problem.cost_scale))]
-            bundles.append((*self._append([local[visit] for visit in bundle.visits]), *self._append(costs)))
         records = table(op.OWNER, len(local) + len(self.scope.vehicles))
         for owner, own in sorted(self.lists.items()):
             ties = list(dict.fromkeys(own.ties))
             own.ties[:] = ties * (len(ties) <= _MOST_TIES)
-            records[owner] = (*(at for part in own for at in self._append(part)), -1, False)
-        records.bundle, records.ordered[: len(ordered)] = -1, ordered
-        records.bundle[list(bundle_of)] = list(bundle_of.values())
-        return records, rows(op.BUNDLE, bundles)
+            records[owner] = (*(at for part in own for at in self._append(part)), False)
+        records.ordered[: len(ordered)] = ordered
+        return records
+
+    def _listed_visits(self) -> Table:
+        requests = self.lowering.requests
+        visits = ints((len(requests), max((len(request.visits) for request in requests), default=0)), -1)
+        for own, request in zip(visits, requests):
+            own[: len(request.visits)] = [self.scope.local_visit[visit] for visit in request.visits]
+        return visits
 
     def _orders(self) -> tuple[Table, Table]:
         """The tables of all rules between the same two jobs add up to one."""
@@ -265,7 +265,7 @@ class Binder:
     def _rulebook(self, width: int) -> Rulebook:
         lowering, assembler, bases = self.lowering, self.assembler, self.slots.bases
         (order_of, orders), network = self._orders(), self.linker.network(width)
-        (owners, bundles), (path_steps, path_initials) = self._owners(order_of.any(axis=1)), self._paths()
+        owners, (path_steps, path_initials) = self._owners(order_of.any(axis=1)), self._paths()
         programs = rows(op.PROGRAM, assembler.programs)
         operands = np.array(assembler.operands, dtype=np.int64)
         readers = np.repeat(np.arange(len(programs)), np.diff(programs.operands, append=len(operands)))
@@ -300,7 +300,7 @@ class Binder:
             related=np.array(self.related, dtype=np.int64),
             decisions=decisions,
             near=ints(len(decisions)),
-            bundles=bundles,
+            listed_visits=self._listed_visits(),
             order_of=order_of,
             orders=orders,
             path_steps=path_steps,

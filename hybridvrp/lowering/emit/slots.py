@@ -37,7 +37,7 @@ Read = tuple[str, Any, Any] | int
 class Slots:
     """Where each variable of a scope is in the Store."""
 
-    def __init__(self, scope: Scope, totals: Sequence[Weights], decisions: Sequence[Var], bundles: int) -> None:
+    def __init__(self, scope: Scope, totals: Sequence[Weights], decisions: Sequence[Var], listed: int) -> None:
         self.scope, self.count = scope, STEERING + 1
         self.totals = {weights: at for at, weights in enumerate(totals)}
         self.decisions = {decision: at for at, decision in enumerate(decisions)}
@@ -46,7 +46,7 @@ class Slots:
         self.actual = -1
         """The first slot of the schedule's times, if there is one."""
         problem, visits, vehicles = scope.problem, len(scope.visits), len(scope.vehicles)
-        self._sizes = [visits] * op.USED + [vehicles] * (op.DECISION - op.USED) + [len(decisions), bundles]
+        self._sizes = [visits] * op.USED + [vehicles] * (op.DECISION - op.USED) + [len(decisions), listed]
         paths = len(problem.model.paths)
         for kind, copies in {
             op.ABOARD: len(problem.dimensions),

@@ -20,7 +20,6 @@ from hybridvrp.search.lns.temperature import leg_price, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pool import Pooled, drain, pool_route
-from hybridvrp.search.requests import SINGLE
 
 _MOST_REPAIR_ROUNDS = 300
 _ADOPTING_BUDGET = 100
@@ -103,8 +102,10 @@ class Annealer(LocalSearch):
 
     def fewest_routes(self) -> int:
         """A lower bound from the required deliveries."""
-        inst, jobs = self.inst, self.requests.table
-        required = self.requests.visits[jobs.first[(jobs.weight > 0) & (jobs.kind == SINGLE)]]
+        inst, requests = self.inst, self.requests.table
+        required = self.requests.activities.visit[
+            requests.first[(requests.weight > 0) & (requests.end == requests.first + 1)]
+        ]
         loads = inst.delivery[required].sum(axis=0) / np.maximum(1, inst.capacity.max(axis=0))
         return 1 if inst.fleet.max_reloads.any() else max(1, int(np.ceil(loads.max() - 1e-9)))
 
@@ -117,7 +118,7 @@ class Annealer(LocalSearch):
     def adopt(self, routes: Mapping[int, Route]) -> None:
         """Start from any routes: keep what is valid of them, and insert the other jobs where they fit."""
         self.penalties.hold_valid()
-        routes = self._without_odd_patterns(routes)
+        routes = self._without_odd_modes(routes)
         if not self.rules.active or self.load(routes) != SCHEDULED:
             self.load({})
             for vehicle, route in routes.items():
@@ -139,13 +140,13 @@ class Annealer(LocalSearch):
                 more = kept | set(problem.jobs[job].visits)
                 kept = more if self.assign(vehicle, problem.only(route, more), _ADOPTING_BUDGET) else kept
 
-    def _without_odd_patterns(self, routes: Mapping[int, Route]) -> Mapping[int, Route]:
-        """Without the bundles that no more visits can bring into a pattern."""
+    def _without_odd_modes(self, routes: Mapping[int, Route]) -> Mapping[int, Route]:
+        """Without the requests that no more visits can bring into one of their modes."""
         problem, odd = self.scope.problem, set[int]()
         served = problem.vehicle_of(routes) if self.lowering.requests else {}
-        for visits, patterns, _ in self.lowering.requests:
+        for visits, modes, _ in self.lowering.requests:
             mask = sum((visit in served) << at for at, visit in enumerate(visits))
-            if not any(pattern & mask == mask for pattern in patterns):
+            if not any(mode & mask == mask for mode in modes):
                 odd.update(other for visit in visits for other in problem.served_with(visit))
         return (
             derived({k: problem.only(route, set(route) - odd) for k, route in routes.items()}, routes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.insertions import INSERTION, Insertions
+from hybridvrp.engine.state import PICKUP
 from hybridvrp.jit.random import Random
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
 from hybridvrp.model.numbers import UNLIMITED
@@ -17,7 +18,7 @@ from hybridvrp.search.lns.pairs import LEAST_DETOUR, LeastDetours
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.penalties import Penalties
 from hybridvrp.search.pool import Pool
-from hybridvrp.search.requests import PAIR, Requests
+from hybridvrp.search.requests import Requests
 from hybridvrp.search.scales import typical_arcs
 
 _CLOSE_NEIGHBOURS, _LONG_ROUTE = 40, 40
@@ -119,8 +120,6 @@ class Annealing(Struct):
     anchors: Matrix
     """[string, route or stop before it]"""
     typical_legs: Annotated[Table, _TYPICAL_LEG, 1]
-    member_prices: Floats
-    """Scratch for a bundle."""
     marginals: Floats
     """[visit]: what the rules would charge for a detour of one leg before it."""
     repaired: bool
@@ -133,6 +132,8 @@ class Annealing(Struct):
     random: Random
     requests: Requests
     undo: Undo
+    mode_undo: Undo
+    """The routes that the mode under test has touched."""
     penalties: Penalties
     check: Check
     insertions: Insertions
@@ -170,7 +171,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         settings = settings._replace(everywhere=everywhere, cross=0.3)
     if problem.fewest_vehicles:
         settings = settings._replace(urgent=0.6, doubt=0.05)
-    if 2 * np.count_nonzero(search.requests.table["kind"] == PAIR) > len(search.requests.table) and not inst.scheduled:
+    if 2 * np.count_nonzero(inst.nodes.role == PICKUP) > len(search.requests.table) and not inst.scheduled:
         # Each visit takes its partner with it, and a pickup's neighbours say little of the best route for the pair.
         settings = settings._replace(removed=6, longest=3, cross=0.3, everywhere=1, skip=0.5, far=0.35)
     if inst.scheduled:  # Trials are dear, and a long string leaves a gap in time that little else fits.
@@ -203,7 +204,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         anchors=ints((32, 2)),
         trials=_trials(search),
         typical_legs=_typical_legs(search),
-        member_prices=np.zeros(64),
+        mode_undo=Undo(search.plan),
         marginals=np.zeros(inst.size),
         random=random,
         requests=search.requests,

@@ -7,7 +7,7 @@ from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, narrow, up
 from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import assignment_delta, slopes
-from hybridvrp.engine.state import DELIVERY, FREE_CELLS, PICKUP, Instance, Plan
+from hybridvrp.engine.state import FREE_CELLS, PICKUP, Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit, unit_if
 from hybridvrp.jit.random import uniform
 from hybridvrp.model.numbers import UNLIMITED
@@ -150,10 +150,10 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
 
 @unit
 def gather(
-    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, request: int, cutoff: float, where: int
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, first: int, end: int, cutoff: float, where: int
 ) -> None:
-    """Fill `state.insertions` with those that seem to cost less than `cutoff`, cheapest first."""
+    """Fill `state.insertions` with those of activities[first:end] that seem to cost less than `cutoff`, cheapest
+    first."""
     state.insertions.cutoff, state.insertions.count = cutoff, 0
-    for at in range(state.requests.table[request].first, state.requests.table[request].end):
-        if inst.nodes[state.requests.visits[at]].role != DELIVERY:
-            _gather_visit(inst, plan, rules, state, state.requests.visits[at], where)
+    for at in range(first, end):
+        _gather_visit(inst, plan, rules, state, state.requests.activities[at].visit, where)

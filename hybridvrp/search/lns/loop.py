@@ -51,8 +51,9 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
     begin(rules, state.undo)
     state.requests.stamp += 1
     state.requests.pending_count = state.anchor_count = 0
-    for at in range(state.requests.absent_count if state.building else 0):
-        queue(state.requests, state.requests.absent[at])
+    for index in range(len(state.requests.table) if state.building else 0):
+        if state.requests.table[index].slot >= 0 or state.requests.table[index].listed >= 0:
+            queue(state.requests, index)
     if inst.repairs or not inst.plain_load:
         vary_calls(inst, plan, state)
     ok = state.building or ruin(inst, plan, rules, state)
@@ -61,7 +62,7 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
     for at in range(state.requests.pending_count):
         if state.requests.table[state.requests.pending[at]].slot >= 0:
             request = state.requests.pending[at]
-            limit += absence_penalty(state.penalties, request, state.requests.table[request].weight)
+            limit += absence_penalty(state.penalties, request, state.requests.table[request].missing)
             count_absence(state.penalties, request)
     if state.check.active and not state.building:
         # Asking after every insertion is slow, but it finds a valid place where asking at the end only refuses.
@@ -90,7 +91,7 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
         keep_if_best(plan, rules, state.check, state.best, state.requests.missing)
     else:
         if changed or missed == NEVER or rules.active:
-            roll_back(inst, plan, rules, state.undo)
+            roll_back(inst, plan, rules, state.undo, 0)
             rules.store.lost |= state.building and rules.active and (changed or missed == NEVER)
         state.check.cost, state.check.refused = outside_cost, outside_refused
     if not rules.store.lost:

@@ -1,46 +1,110 @@
-"""Chooses the pattern in which a bundle of optional visits is served."""
+"""Inserts a request in its best mode."""
 
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.rules.update import pattern_of
+from hybridvrp.engine.rules.update import review_mode, served_members, update
+from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import NEVER, Instance, Plan
-from hybridvrp.jit.kernels import unit
+from hybridvrp.engine.store import mark
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import uniform
+from hybridvrp.search.edits import CHOICE_BUDGET, restart, roll_back
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import EVERYWHERE, gather
+from hybridvrp.search.lns.placing import place
+from hybridvrp.search.penalties import absence_penalty, score
+from hybridvrp.search.requests import Requests
+
+_MOST_MODES = 3
+"""That are carried out for one request."""
+_ANY_MODE = 0.05
+"""The chance that noise outweighs the bounds of the modes."""
+_LOUD_NOISE, _FAINT_NOISE = 10, 1e-3
+"""In typical legs."""
 
 
-@unit
-def choose_pattern(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int) -> None:
-    """Of the patterns with all the visits that are still served, take the one whose other visits seem to cost least,
-    each on its own. Its jobs are then wanted."""
-    bundle, served, related = rules.bundles[index], pattern_of(plan, rules, index), rules.related
-    some, every, count = 0, -1, bundle.end - bundle.first
-    for at in range(bundle.first_pattern, bundle.end_pattern, 2):
-        if related[at] & served == served:
-            some, every = some | related[at], every & related[at]
+@kernel
+def _bound_activities(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, served: int) -> None:
+    """Estimate each on its own, if it tells the modes apart that have all the served ones."""
+    requests, request, some, every = state.requests, state.requests.table[index], 0, -1
+    for at in range(request.first_mode, request.end_mode):
+        if requests.modes[at].members & served == served:
+            some, every = some | requests.modes[at].members, every & requests.modes[at].members
     state.insertions.probing = True
-    for member in range(count):
-        state.member_prices[member] = 0.0
-        if (some & ~every) >> member & 1:
-            gather(
-                inst,
-                plan,
-                rules,
-                state,
-                inst.nodes[related[bundle.first + member]].request,
-                state.penalties.miss,
-                EVERYWHERE,
-            )
-            state.member_prices[member] = state.insertions.cutoff
+    for at in range(request.first, request.end):
+        requests.activities[at].bound = 0.0
+        if (some & ~every) >> (at - request.first) & 1:
+            gather(inst, plan, rules, state, at, at + 1, state.penalties.miss, EVERYWHERE)
+            requests.activities[at].bound = state.insertions.cutoff
     state.insertions.probing = False
-    chosen, least = served, NEVER
-    noise = state.penalties.leg * 10 if uniform(state.random) < state.settings[0].whim else state.penalties.leg * 1e-3
-    for at in range(bundle.first_pattern, bundle.end_pattern, 2):
-        price = related[at + 1] + noise * uniform(state.random)
-        for member in range(count):
-            price += state.member_prices[member] * (related[at] >> member & 1)
-        if related[at] & served == served and price < least:
-            chosen, least = related[at], price
-    for member in range(count):
-        request = state.requests.table[inst.nodes[related[bundle.first + member]].request]
-        request.decided, request.wanted = state.requests.stamp, chosen >> member & 1
+
+
+@kernel
+def _bound_modes(state: Annealing, index: int, served: int) -> None:
+    requests, request = state.requests, state.requests.table[index]
+    noise = state.penalties.leg * (_LOUD_NOISE if uniform(state.random) < _ANY_MODE else _FAINT_NOISE)
+    for at in range(request.first_mode, request.end_mode):
+        mode = requests.modes[at]
+        mode.bound = mode.cost + noise * uniform(state.random) if mode.members & served == served else NEVER
+        for member in range(request.end - request.first):
+            activity = requests.activities[request.first + member]
+            left_out = absence_penalty(state.penalties, index, activity.weight)
+            mode.bound += activity.bound if mode.members >> member & 1 else left_out
+
+
+@inlined
+def _take_best_mode(requests: Requests, index: int) -> int:
+    """The members of the untried mode with the least bound, or -1."""
+    best, least = -1, NEVER
+    for at in range(requests.table[index].first_mode, requests.table[index].end_mode):
+        if requests.modes[at].bound < least:
+            best, least = at, requests.modes[at].bound
+    if best < 0:
+        return -1
+    requests.modes[best].bound = NEVER
+    return requests.modes[best].members
+
+
+@kernel
+def _carry_out(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, members: int, cutoff: float
+) -> bool:
+    """Place these activities one after the other, or else none."""
+    request, check, top = state.requests.table[index], state.check, mark(rules.store)
+    limit, checked_cost, refused = score(plan, state.penalties, check) + cutoff, check.cost, check.refused
+    restart(state.mode_undo)
+    for at in range(request.first, request.end):
+        room = min(limit - score(plan, state.penalties, check), state.penalties.miss)
+        if members >> (at - request.first) & 1 and not place(inst, plan, rules, state, at, at + 1, room, EVERYWHERE):
+            roll_back(inst, plan, rules, state.mode_undo, top)
+            check.cost, check.refused = checked_cost, refused
+            return False
+    return True
+
+
+@unit_if(lambda model: len(model.rules.listed_visits))
+def _insert_listed(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float) -> bool:
+    """The modes with all the activities that are still served are tried in the order of their bounds."""
+    listed, placed = state.requests.table[index].listed, False
+    served = served_members(plan, rules, listed)
+    _bound_activities(inst, plan, rules, state, index, served)
+    _bound_modes(state, index, served)
+    # While the cutoff binds, a mode with a higher bound will hardly pass where the best has failed.
+    for _ in range(_MOST_MODES if cutoff > state.penalties.dearest else 1):
+        members = _take_best_mode(state.requests, index)
+        placed = members >= 0 and _carry_out(inst, plan, rules, state, index, members & ~served, cutoff)
+        if placed:
+            break
+    review_mode(plan, rules, listed)
+    return update(inst, plan, rules, CHOICE_BUDGET) == SCHEDULED and placed
+
+
+@inlined
+def insert(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float, where: int
+) -> bool:
+    """Serve a request for less than `cutoff`. Where each mode is one activity, the insertions of all compete at
+    once."""
+    request = state.requests.table[index]
+    if request.listed >= 0:
+        return _insert_listed(inst, plan, rules, state, index, cutoff) != 0
+    return place(inst, plan, rules, state, request.first, request.end, cutoff, where) != 0

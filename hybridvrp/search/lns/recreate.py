@@ -1,118 +1,15 @@
 """Recreate: put each pending job where it costs least."""
 
-from hybridvrp.engine.route import refresh, refresh_around, repair, undo_repair
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
-from hybridvrp.engine.rules.update import go_back, note, review_bundle, update
-from hybridvrp.engine.schedule.network import SCHEDULED
-from hybridvrp.engine.state import NEVER, PICKUP, Instance, Plan
-from hybridvrp.engine.store import commit, mark
+from hybridvrp.engine.state import NEVER, Instance, Plan
+from hybridvrp.engine.store import commit
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.jit.random import below, uniform
-from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.search.callback import PRICE, audit, concerns_full_check, consult, must_halt
-from hybridvrp.search.edits import CHOICE_BUDGET, splice, touch, unsplice
 from hybridvrp.search.lns.annealing_state import Annealing
-from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY, gather
-from hybridvrp.search.lns.modes import choose_pattern
+from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY
+from hybridvrp.search.lns.modes import insert
 from hybridvrp.search.penalties import absence_penalty, score
-from hybridvrp.search.requests import Requests
-
-PLACED, TOO_DEAR, REFUSED = range(3)
-_ROUGHNESS = 0.15
-"""Where stops are delayed, estimates are low and trials dear. A gain of fewer legs than this is not worth one."""
-
-
-@kernel
-def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float) -> bool:
-    """Carry out an insertion. False if the plan turns out invalid, or as soon as the score must pass `cutoff`."""
-    insertions, check, insertion = state.insertions, state.check, state.insertions.found[index]
-    r = insertion.route
-    touch(plan, state.undo, r)
-    if inst.nodes[insertion.visit].role == PICKUP:
-        splice(plan, r, insertion.second, inst.nodes[insertion.visit].partner)
-    splice(plan, r, insertion.cell, insertion.visit)
-    if insertion.stop >= 0:
-        splice(plan, r, insertion.cell + insertion.second, insertion.stop)
-    alone, state.repaired = insertion.stop < 0 and not inst.nodes[insertion.visit].role, False
-    valid = (refresh_around(inst, plan, r, insertion.cell + 1) if alone else refresh(inst, plan, r)) != 0
-    if inst.repairs and (not valid or plan.routes[r].violation or plan.repair.thorough):
-        slack = (cutoff - score(plan, state.penalties, check)) / max(inst.fleet[r].rate, 1e-9)
-        slack = min(slack, -1.0) if valid else slack
-        state.repaired = repair(inst, plan, r, int(max(-UNLIMITED, min(slack + 1, UNLIMITED))))
-    if not (valid or state.repaired):
-        return False
-    if rules.active:
-        note(rules, r, not insertions.skips_bounds and insertion.stop < 0)
-        if not (rules.may_fall or plan.rule_violation or check.each_insertion):
-            rules.network.allowance = cutoff - score(plan, state.penalties, check)
-        if update(inst, plan, rules, CHOICE_BUDGET) != SCHEDULED:
-            return False
-        audit(check)
-    if check.each_insertion and concerns_full_check(plan, check, r):
-        consult(check, PRICE)
-    return True
-
-
-@kernel
-def _take_back(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, top: int) -> None:
-    insertion = state.insertions.found[index]
-    r = insertion.route
-    if state.repaired:
-        undo_repair(plan, r)
-    if insertion.stop >= 0:
-        unsplice(plan, r, insertion.cell + insertion.second + 1)
-    unsplice(plan, r, insertion.cell + 1)
-    if inst.nodes[insertion.visit].role == PICKUP:
-        unsplice(plan, r, insertion.second + 1)
-    refresh(inst, plan, r)
-    if rules.active:
-        go_back(plan, rules, top)
-
-
-@kernel
-def _place(
-    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, request: int, ceiling: float, where: int
-) -> bool:
-    """Serve a job for less than `ceiling`. The insertions are tried for their true price in the order of their
-    estimates, until none that is left can be better. Under rules, a first few set the cutoff for gathering many."""
-    insertions, check, cost, chosen = state.insertions, state.check, plan.rule_cost, len(state.insertions.found) - 1
-    if must_halt(check):
-        return False
-    before, checked_cost, refused, top = (
-        score(plan, state.penalties, check),
-        check.cost,
-        check.refused,
-        mark(rules.store),
-    )
-    trusting = not (insertions.skips_bounds and rules.blind)
-    insertions.limit = state.trials if trusting else chosen // 2
-    gather(inst, plan, rules, state, request, ceiling if trusting else NEVER, where)
-    tolerance = 1e-12 * abs(before) + 1e-6 + (_ROUGHNESS * state.penalties.leg if rules.network.delays else 0.0)
-    best, index, placed = ceiling, 0, False
-    while index < insertions.count and (insertions.found[index].price < best or not trusting) and not check.halt:
-        taken = _take(inst, plan, rules, state, index, before + best)
-        price = score(plan, state.penalties, check) - before
-        full = index + 1 == insertions.limit and insertions.limit < chosen and rules.active and not check.active
-        more = full and (state.thorough or (not taken and best == ceiling))
-        if taken and price < best:
-            following = insertions.found[min(index + 1, insertions.count - 1)].price + tolerance
-            placed = (trusting and price <= following) or (index + 1 == insertions.count and not more)
-            if placed:
-                break
-            best, insertions.found[chosen] = price, insertions.found[index]
-        _take_back(inst, plan, rules, state, index, top)
-        audit(check)
-        check.cost, check.refused, index = checked_cost, refused, index + 1
-        if more and insertions.found[index - 1].price < best:
-            insertions.limit = chosen
-            gather(inst, plan, rules, state, request, best, where)
-    if not placed and best < ceiling:
-        placed = _take(inst, plan, rules, state, chosen, NEVER)
-        if not placed:
-            _take_back(inst, plan, rules, state, chosen, top)
-    if plan.rule_cost != cost:
-        state.step += (abs(plan.rule_cost - cost) - state.step) / (64 if state.step else 1)
-    return placed
+from hybridvrp.search.requests import Requests, coverage
 
 
 @kernel
@@ -125,7 +22,7 @@ def _sort_pending(inst: Instance, state: Annealing) -> None:
     for at in range(requests.pending_count):
         index = requests.pending[at]
         request = requests.table[index]
-        node = inst.nodes[requests.visits[request.first]]
+        node = inst.nodes[requests.activities[request.first].visit]
         if state.building:
             key = -request.weight - (1 / (2 + node.open) if inst.scheduled else request.remoteness / 2)
         elif urgent and request.slot >= 0 and request.weight:
@@ -160,30 +57,42 @@ def _call_forward(requests: Requests, request: int, done: int) -> None:
 @unit_if(has_rules)
 def call_partners(inst: Instance, rules: Rulebook, requests: Requests, done: int) -> None:
     """The mates of the job just placed, and the visits tied to it, go back next."""
-    owner = rules.owners[requests.visits[requests.table[requests.pending[done]].first]]
+    owner = rules.owners[requests.activities[requests.table[requests.pending[done]].first].visit]
     for at in range(owner.first_same, owner.end_tie):
         if at < owner.end_same or at >= owner.first_tie:
             _call_forward(requests, inst.nodes[rules.related[at]].request, done)
 
 
-@unit_if(lambda model: len(model.rules.bundles))
-def place_in_bundle(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, request: int, room: float) -> int:
-    """TOO_DEAR if the job is not in the chosen pattern, and REFUSED if it is but finds no place."""
-    record = state.requests.table[request]
-    if record.decided != state.requests.stamp:
-        choose_pattern(inst, plan, rules, state, rules.owners[state.requests.visits[record.first]].bundle)
-    if not record.wanted:
-        return TOO_DEAR
-    return PLACED if _place(inst, plan, rules, state, request, min(room, state.penalties.miss), EVERYWHERE) else REFUSED
-
-
-@unit_if(lambda model: len(model.rules.bundles))
-def review_bundles(inst: Instance, plan: Plan, rules: Rulebook, requests: Requests) -> bool:
-    for at in range(requests.pending_count):
-        bundle = rules.owners[requests.visits[requests.table[requests.pending[at]].first]].bundle
-        if bundle >= 0:
-            review_bundle(plan, rules, bundle)
-    return update(inst, plan, rules, CHOICE_BUDGET) == SCHEDULED
+@kernel
+def _reinsert(
+    inst: Instance,
+    plan: Plan,
+    rules: Rulebook,
+    state: Annealing,
+    at: int,
+    room: float,
+    where: int,
+    opening: bool,
+    generosity: float,
+) -> float:
+    """Returns the penalty for what stays missed of a pending request, or NEVER if there is no `room` for that."""
+    index = state.requests.pending[at]
+    request = state.requests.table[index]
+    penalty = absence_penalty(state.penalties, index, request.weight)
+    if request.listed >= 0:
+        hopeless = not (plan.rule_violation or state.building)
+        if not insert(inst, plan, rules, state, index, room, EVERYWHERE) and hopeless:
+            return NEVER
+        return absence_penalty(state.penalties, index, coverage(plan, state.requests, index)[1])
+    cutoff = min(room, penalty + generosity * request.gain)
+    placed = at == 0 and opening and insert(inst, plan, rules, state, index, room, IDLE)
+    placed = placed or insert(inst, plan, rules, state, index, cutoff, where)
+    if not placed and where == NEARBY and 0 < penalty < room:
+        placed = insert(inst, plan, rules, state, index, cutoff, EVERYWHERE)
+    if not placed and 0 < penalty < room and plan.used < state.max_routes:
+        # The few insertions that were tried may all have failed for what no estimate sees.
+        placed = insert(inst, plan, rules, state, index, cutoff, IDLE)
+    return 0.0 if placed else penalty if penalty <= room else NEVER
 
 
 @unit
@@ -219,28 +128,19 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
             commit(rules.store)
         # Later insertions can still win prizes and repair what is broken.
         hope = gains + plan.violation * penalties.violation.price + state.check.refused * penalties.refusal.price
-        room, penalty = (
+        missed += _reinsert(
+            inst,
+            plan,
+            rules,
+            state,
+            at,
             limit + hope - missed - score(plan, penalties, state.check),
-            absence_penalty(penalties, request, requests.table[request].weight),
+            where,
+            opening >= 0,
+            generosity,
         )
-        if len(rules.bundles) and rules.owners[requests.visits[requests.table[request].first]].bundle >= 0:
-            outcome = place_in_bundle(inst, plan, rules, state, request, room)
-            if outcome == REFUSED and not plan.rule_violation and not state.building:
-                return NEVER
-            placed = outcome == PLACED
-        else:
-            ceiling = min(room, penalty + generosity * requests.table[request].gain)
-            placed = at == 0 and opening >= 0 and _place(inst, plan, rules, state, request, room, IDLE)
-            placed = placed or _place(inst, plan, rules, state, request, ceiling, where)
-            if not placed and where == NEARBY and 0 < penalty < room:
-                placed = _place(inst, plan, rules, state, request, ceiling, EVERYWHERE)
-            if not placed and 0 < penalty < room and plan.used < state.max_routes:
-                # The few insertions that were tried may all have failed for what no estimate sees.
-                placed = _place(inst, plan, rules, state, request, ceiling, IDLE)
-        if not placed:
-            missed += penalty
-            if penalty > room:
-                return NEVER
+        if missed >= NEVER:
+            return NEVER
         if rules.active:
             call_partners(inst, rules, requests, at)
-    return missed if not len(rules.bundles) or review_bundles(inst, plan, rules, requests) else NEVER
+    return missed

@@ -29,11 +29,11 @@ def _remove(inst: Instance, plan: Plan, requests: Requests, undo: Undo, stop: in
 
 
 @kernel
-def _release(inst: Instance, plan: Plan, requests: Requests, undo: Undo, request: int) -> None:
-    """Make a job pending, whichever of its visits is served, if any."""
-    for at in range(requests.table[request].first, requests.table[request].end):
-        _remove(inst, plan, requests, undo, requests.visits[at])
-    queue(requests, request)
+def _release(inst: Instance, plan: Plan, requests: Requests, undo: Undo, index: int) -> None:
+    """Make a request pending, whichever of its activities are served, if any."""
+    for at in range(requests.table[index].first, requests.table[index].end):
+        _remove(inst, plan, requests, undo, requests.activities[at].visit)
+    queue(requests, index)
 
 
 @kernel
@@ -64,7 +64,7 @@ def _remove_string(inst: Instance, plan: Plan, state: Annealing, visit: int, len
 def _choose_seed(inst: Instance, plan: Plan, state: Annealing) -> int:
     if state.requests.missing and uniform(state.random) < 0.5:
         request = state.requests.table[state.requests.absent[below(state.random, state.requests.absent_count)]]
-        return state.requests.visits[request.first + below(state.random, request.end - request.first)]
+        return state.requests.activities[request.first + below(state.random, request.end - request.first)].visit
     if state.focus_count:
         centre = state.focus[below(state.random, state.focus_count)]
         return state.neighbours[centre, int(uniform(state.random) ** 2 * min(10, state.neighbours.shape[1]))]
@@ -76,9 +76,7 @@ def _choose_seed(inst: Instance, plan: Plan, state: Annealing) -> int:
 @kernel
 def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> None:
     settings = state.settings[0]
-    longest = min(
-        settings.longest, max(1.0, (len(state.requests.table) - state.requests.absent_count) / max(1, plan.used))
-    )
+    longest = min(settings.longest, max(1.0, state.requests.served / max(1, plan.used)))
     strings = min(len(state.anchors), 1 + int(uniform(state.random) * (4 * settings.removed / (1 + longest) - 1)))
     again = plan.used == 1 or uniform(state.random) < settings.again
     whole = uniform(state.random) < settings.open / 2
@@ -108,6 +106,16 @@ def _remove_near(inst: Instance, plan: Plan, state: Annealing, seed: int) -> Non
         queue(state.requests, state.requests.absent[below(state.random, state.requests.absent_count)])
 
 
+@kernel
+def _release_related(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, same_vehicle: bool, tied: bool
+) -> None:
+    owner = rules.owners[visit]
+    for at in range(owner.first_same, owner.end_tie):
+        if (same_vehicle and at < owner.end_same) or (tied and at >= owner.first_tie):
+            _release(inst, plan, state.requests, state.undo, inst.nodes[rules.related[at]].request)
+
+
 @unit_if(has_rules)
 def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
     """Visits that rules tie together mostly leave together. The unserved ones among them come along."""
@@ -115,17 +123,14 @@ def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealin
     with_mates, with_ties = uniform(state.random) < _WITH_MATES, uniform(state.random) < state.settings[0].tied
     while done < requests.pending_count:
         request = requests.table[requests.pending[done]]
+        tied = with_ties and done < removed and request.served > 0
         for at in range(request.first, request.end):
-            owner = rules.owners[requests.visits[at]]
-            tied = with_ties and done < removed and request.slot < 0
-            for index in range(owner.first_same, owner.end_tie):
-                if (with_mates and index < owner.end_same) or (tied and index >= owner.first_tie):
-                    _release(inst, plan, requests, state.undo, inst.nodes[rules.related[index]].request)
-            if owner.bundle < 0:
-                continue
-            for index in range(rules.bundles[owner.bundle].first, rules.bundles[owner.bundle].end):
-                if tied or plan.route_of[rules.related[index]] < 0:
-                    _release(inst, plan, requests, state.undo, inst.nodes[rules.related[index]].request)
+            visit = requests.activities[at].visit
+            _release_related(inst, plan, rules, state, visit, with_mates, tied)
+            if inst.nodes[visit].role:
+                _release_related(inst, plan, rules, state, inst.nodes[visit].partner, with_mates, tied)
+            if tied:
+                _remove(inst, plan, requests, state.undo, visit)
         done += 1
 
 
@@ -236,7 +241,11 @@ def ruin(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
     for at in range(state.requests.pending_count):
         request = state.requests.table[state.requests.pending[at]]
         for index in range(request.first, request.end):
-            leave(inst, plan, rules, state.requests.visits[index])
+            visit = state.requests.activities[index].visit
+            if plan.route_of[visit] < 0:
+                leave(inst, plan, rules, visit)
+                if inst.nodes[visit].role:
+                    leave(inst, plan, rules, inst.nodes[visit].partner)
     rules.pinned = -1
     if len(rules.decisions) and uniform(state.random) < state.settings[0].decide:
         change_decision(inst, rules, state)

@@ -227,7 +227,7 @@ def carry_out(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Sca
 def perform(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan, backwards: bool) -> bool:
     """Make the best move that the scan found, and list its arcs; or take it back."""
     if backwards:
-        roll_back(inst, plan, rules, undo)
+        roll_back(inst, plan, rules, undo, 0)
         return True
     lay_out(plan, scan, 1)
     list_arcs(inst, plan, scan)

@@ -49,7 +49,7 @@ def _test(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, scan: Scan) -
         before = _apart_from_arcs(plan, move.r, move.s)
         legal = carry_out(inst, plan, rules, undo, scan) and (not tabu or plan.cost < scan.aspiration)
         move.delta += _apart_from_arcs(plan, move.r, move.s) - before
-        roll_back(inst, plan, rules, undo)
+        roll_back(inst, plan, rules, undo, 0)
         if not legal:
             return
     if not scan.floor <= move.delta < scan.cutoff:

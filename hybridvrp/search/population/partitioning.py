@@ -46,17 +46,19 @@ class _Program(NamedTuple):
 
 
 def _program(search: Annealer, pool: Pooled, best: Routes) -> _Program:
-    """Bundles keep their patterns in `best`."""
-    problem, jobs = search.scope.problem, search.requests.table
-    job_of = dict(zip(search.scope.visits, search.inst.nodes.request.tolist()))
+    """Requests with listed modes keep those that they have in `best`."""
+    problem, jobs, job_of = search.scope.problem, search.scope.problem.jobs, search.scope.problem.job_of.tolist()
     limits = [*np.diff(search.inst.kinds), *[len(best)] * problem.fewest_vehicles]
     fleet = [len(jobs) + len(limits) - 1] * problem.fewest_vehicles
     columns = [[*{job_of[s] for s in stops if s < problem.size}, len(jobs) + kind, *fleet] for kind, stops in pool]
     offsets, shape = np.cumsum([0, *map(len, columns)]), (len(jobs) + len(limits), len(columns))
     matrix = sparse.csc_array((np.ones(offsets[-1]), [row for rows in columns for row in rows], offsets), shape=shape)
-    upper, needed = np.append(np.ones(len(jobs)), limits), np.append(jobs.weight > 0, [False] * len(limits))
+    upper, needed = (
+        np.append(np.ones(len(jobs)), limits),
+        np.array([job.weight > 0 for job in jobs] + [False] * len(limits)),
+    )
     served = problem.vehicle_of(best)
-    for visit in (visit for bundle in search.lowering.requests for visit in bundle.visits):
+    for visit in (visit for request in search.lowering.requests for visit in request.visits):
         needed[job_of[visit]] = upper[job_of[visit]] = visit in served
     return _Program(matrix, np.array([entry.cost for entry in pool.values()]) / search.penalties.leg, upper, needed)
 
