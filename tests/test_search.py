@@ -208,7 +208,8 @@ def test_insertions_leave_the_cells_that_a_whole_refresh_gives(seed):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("vans", "pairs", "max_stops"), [(8, 25, None), (30, 70, 6)])
 def test_remembered_scans_change_no_plan_of_pairs(seed, vans, pairs, max_stops, monkeypatch):
-    """On a grid, no detour is negative. Positions are not overlooked, as that draws on the random numbers."""
+    """On a grid, no detour is negative. Positions are not overlooked, as that draws on the random numbers, and the
+    tactics do not follow the work."""
     rng, model = random.Random(seed), hv.Model(metric="manhattan")
     model.add_depot("hub", 20, 20)
     for van in range(vans):
@@ -225,7 +226,7 @@ def test_remembered_scans_change_no_plan_of_pairs(seed, vans, pairs, max_stops, 
     monkeypatch.setattr(annealing_state, "_MOST_REMEMBERED_SCANS", 0)
     scanning = annealer_of(model)
     for search in (remembering, scanning):
-        search.state.settings["blink"] = 0
+        search.state.blink = search.state.tactics.sharpness = 0
         search.run(2000, 0.3)
     assert remembering.routes() == scanning.routes()
     assert remembering.checkers.stats.moves_examined < scanning.checkers.stats.moves_examined

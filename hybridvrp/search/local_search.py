@@ -90,7 +90,7 @@ class LocalSearch(Solution):
         )
         self.prizes = int(self.inst.nodes.prize.sum())
         self.requests, self.undo, self.neighbours = build_requests(self), Undo(self.plan), _neighbours(self)
-        if full_check.active or not self.requests.are_required_visits:
+        if full_check.active or not self.requests.are_plain_and_required:
             self.fast_paths &= ~(FastPath.NEAR_SCAN | FastPath.BREEDING)
         if full_check.active or full_check.confirms:  # A checker must see every plan.
             self.fast_paths &= ~(FastPath.OVERLOADING | FastPath.BREEDING)

@@ -46,7 +46,7 @@ class Requests(Struct):
     """Scratch for sorting the pending requests."""
 
     @property
-    def are_required_visits(self) -> bool:
+    def are_plain_and_required(self) -> bool:
         """Whether each has one mode of one activity, and must be served."""
         return len(self.table) == len(self.activities) and bool(self.table.weight.all())
 

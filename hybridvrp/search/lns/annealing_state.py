@@ -1,13 +1,15 @@
-"""The state of ruin and recreate: its settings, its own few fields, and the parts that have owners."""
+"""The state of ruin and recreate: its own few fields, and the parts that have owners."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
 from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.insertions import INSERTION, Insertions
-from hybridvrp.engine.state import PICKUP
-from hybridvrp.jit.random import Random
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.jit.kernels import inlined
+from hybridvrp.jit.random import Random, uniform
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, ints, record, rows, table
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.travel import FORBIDDEN
@@ -15,6 +17,7 @@ from hybridvrp.search.best import Best
 from hybridvrp.search.callback import Check
 from hybridvrp.search.edits import Undo
 from hybridvrp.search.lns.pairs import LEAST_DETOUR, LeastDetours
+from hybridvrp.search.lns.tactics import Tactics, draw
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.penalties import Penalties
 from hybridvrp.search.pool import Pool
@@ -22,69 +25,28 @@ from hybridvrp.search.requests import Requests
 from hybridvrp.search.scales import typical_arcs
 
 _CLOSE_NEIGHBOURS, _LONG_ROUTE = 40, 40
-_PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE = 25, 12
-_PLAIN_WIDE_SCAN = 40
-"""The cells that scans of all routes may add to an insertion, on average."""
+_NEAR_SCAN_NEIGHBOURS, _NEAR_SCAN_ROUTE, _NEAR_SCAN_FROM = 25, 12, 160
+"""The same two on the fast path NEAR_SCAN, which pays from so many visits."""
+_BLINK = 0.01
+_MOST_STRINGS, _TRIALS_UNDER_RULES = 32, 2
 _TRIALS_WHEN_UNSURE, _MOST_TRIALS = 6, 32
 _SCANS_PER_VISIT, _MOST_REMEMBERED_SCANS = 256, 2**18
+_WORK_OF_EDIT, _WORK_OF_CELL, _WORK_OF_FULL_CELL = 30, 1, 10
+"""In positions scanned. A cell takes longer if it is timed in full, and again if rules see it."""
 STRETCH = record("stamp first last")
 """The cells of a route between which it has neighbours of the visit. It has some if `stamp` is current."""
 _TYPICAL_LEG = record("", "price length time")
 """For a kind of vehicle: a leg between near neighbours, in each of its matrices."""
 
 
-class Settings(NamedTuple):
-    """The settings of ruin and recreate. All but the first two are chances."""
+class Before(Struct):
+    """How things stood when the present move began."""
 
-    removed: float = 10
-    """Visits removed in an iteration, on average."""
-    longest: float = 10
-    """The longest string."""
-    split: float = 0.5
-    """A string spares some visits in its middle..."""
-    keep: float = 0.95
-    """...and spares one more."""
-    blink: float = 0.01
-    """A position is overlooked."""
-    cross: float = 0.15
-    """Two ruined routes swap tails."""
-    refit: float = 0.1
-    """A ruined route changes to another kind of vehicle."""
-    open: float = 0.02
-    """A removed visit must start a new route."""
-    everywhere: float = 0.25
-    """All routes are tried, not only those nearby."""
-    stay: float = 0.9
-    """The seed is near the last one."""
-    skip: float = 0
-    """A neighbour of the seed is passed over, so that routes further away are ruined too."""
-    again: float = 0.1
-    """A route may lose more than one string."""
-    rivals: float = 0
-    """Only routes that could serve the seed are ruined."""
-    tied: float = 0.8
-    """The visits that rules tie to a removed one leave too."""
-    decide: float = 0.1
-    """A variable of the user's gets another value."""
-    thorough: float = 1
-    """More than the first few insertions are tried, if their estimates leave hope."""
-    whim: float = 0.05
-    """A bundle takes any pattern."""
-    renew: float = 1
-    """Ruined routes get their calls at stations anew. Below one, insertions bring calls of their own too."""
-    wide: float = 0.002
-    """All stations are tried on each leg, and not only those on the way."""
-    urgent: float = 0
-    """The jobs that were missed most go back first."""
-    far: float = 0
-    """The pairs with the longest rides go back first."""
-    doubt: float = 0.5
-    """While the plan is not complete and valid, detours are not taken to cost something."""
-    haste: float = 0
-    """Calls are chosen to save time too."""
-
-
-_SETTINGS = record("", " ".join(Settings._fields))
+    rule_cost: int
+    rule_violation: int
+    checked_cost: int
+    refused: int
+    examined: int
 
 
 class Annealing(Struct):
@@ -93,11 +55,12 @@ class Annealing(Struct):
     stale: bool
     """The plan was changed from Python."""
     building: bool
-    """Insert the absent jobs, remove none, and accept the result."""
+    """Insert the absent requests, remove none, and accept the result."""
     detours_may_gain: bool
     """A detour may be negative, or an insertion's first price too high."""
-    thorough: bool
-    """For this iteration: see the setting."""
+    many_trials: bool
+    """Whether this iteration has that tactic."""
+    vehicles_differ: bool
     symmetric: bool
     max_routes: int
     close_count: int
@@ -105,7 +68,9 @@ class Annealing(Struct):
     long_route: int
     """A route with more cells is scanned only along the visit's neighbours and at its ends."""
     trials: int
-    """How many insertions of a job are tried for their true price."""
+    """How many insertions of an activity are tried for their true price."""
+    blink: float
+    """The chance that a position is overlooked."""
     step: float
     """The mean size of the last changes that insertions made to the cost of the rules."""
     seed: int
@@ -115,7 +80,6 @@ class Annealing(Struct):
     anchor_count: int
     iterations: int
     performed: int
-    settings: Annotated[Table, _SETTINGS, 1]
     neighbours: Annotated[Table, np.uint32, 2]
     anchors: Matrix
     """[string, route or stop before it]"""
@@ -130,6 +94,8 @@ class Annealing(Struct):
     """The routes of the visit's neighbours, the nearest first."""
     least_detours: LeastDetours
     random: Random
+    tactics: Tactics
+    before: Before
     requests: Requests
     undo: Undo
     mode_undo: Undo
@@ -139,6 +105,23 @@ class Annealing(Struct):
     insertions: Insertions
     best: Best
     pool: Pool
+
+
+@inlined
+def uses(state: Annealing, tactic: int) -> bool:
+    return draw(state.tactics, state.random, tactic)
+
+
+@inlined
+def happens(state: Annealing, chance: float) -> bool:
+    return uniform(state.random) < chance
+
+
+@inlined
+def count_edit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, r: int) -> None:
+    """Count the work of changing a route."""
+    in_full = _WORK_OF_FULL_CELL * (inst.keeps_timing + rules.active)
+    state.tactics.work += _WORK_OF_EDIT + (_WORK_OF_CELL + in_full) * plan.routes[r].last
 
 
 def _typical_legs(search: LocalSearch) -> Table:
@@ -155,53 +138,30 @@ def _trials(search: LocalSearch) -> int:
     if search.check.active:
         return _TRIALS_WHEN_UNSURE
     exact = FastPath.EXACT_SCAN | (FastPath.EXACT_PAIR_SCAN if search.inst.paired else FastPath.NONE)
-    return 1 if exact in search.fast_paths else 2 if search.rules.active else _TRIALS_WHEN_UNSURE
+    return 1 if exact in search.fast_paths else _TRIALS_UNDER_RULES if search.rules.active else _TRIALS_WHEN_UNSURE
 
 
 def build_annealing(search: LocalSearch) -> Annealing:
     inst, problem, count = search.inst, search.scope.problem, len(search.scope.vehicles)
-    settings = Settings() if len(inst.kinds) > 2 or search.rules.tells_vehicles_apart else Settings(refit=0)
+    rules, random, mixed_fleet = search.rules, Random(), len(search.plan.in_use) > 1
     close, long_route = _CLOSE_NEIGHBOURS, UNLIMITED if inst.windowed else _LONG_ROUTE
-    if (
-        FastPath.NEAR_SCAN in search.fast_paths
-        and len(inst.kinds) == 2
-        and (everywhere := _PLAIN_WIDE_SCAN / inst.size) < settings.everywhere
-    ):
-        close, long_route = _PLAIN_CLOSE_NEIGHBOURS, _PLAIN_LONG_ROUTE
-        settings = settings._replace(everywhere=everywhere, cross=0.3)
-    if problem.fewest_vehicles:
-        settings = settings._replace(urgent=0.6, doubt=0.05)
-    if 2 * np.count_nonzero(inst.nodes.role == PICKUP) > len(search.requests.table) and not inst.scheduled:
-        # Each visit takes its partner with it, and a pickup's neighbours say little of the best route for the pair.
-        settings = settings._replace(removed=6, longest=3, cross=0.3, everywhere=1, skip=0.5, far=0.35)
-    if inst.scheduled:  # Trials are dear, and a long string leaves a gap in time that little else fits.
-        settings = settings._replace(removed=5, longest=6)
-    if search.rules.network.delays:
-        settings = settings._replace(removed=4, longest=5, thorough=0.1)
-    if inst.scheduled and inst.paired:
-        settings = settings._replace(removed=6, longest=5, cross=0.6)
-    if search.rules.active and not inst.allowed[: inst.size].all():
-        settings = settings._replace(rivals=0.5)
-    reads_order = search.rules.reads_order
-    if search.check.active or reads_order:
-        settings = settings._replace(renew=0.3)
-    if inst.scheduled or inst.fleet.clocked.any() or inst.details.late_rate.any():
-        settings = settings._replace(haste=0.2)
-    if problem.travel.has_matrices and problem.model.stations:  # A station may be a short cut.
-        settings = settings._replace(wide=settings.wide + 1 / (1 + len(problem.model.stations)) ** 2)
-    ordered, random = reads_order or search.rules.blind, Random()
+    if FastPath.NEAR_SCAN in search.fast_paths and not mixed_fleet and inst.size > _NEAR_SCAN_FROM:
+        close, long_route = _NEAR_SCAN_NEIGHBOURS, _NEAR_SCAN_ROUTE
     remembered = min(1 << (_SCANS_PER_VISIT * inst.size).bit_length(), _MOST_REMEMBERED_SCANS)
     return Annealing(
         stale=True,
-        detours_may_gain=problem.travel.has_matrices or inst.forbidden or ordered,
+        blink=_BLINK,
+        detours_may_gain=inst.short_cuts or inst.forbidden or rules.reads_order or rules.blind,
+        vehicles_differ=mixed_fleet or rules.tells_vehicles_apart,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
         max_routes=count,
         close_count=min(search.neighbours.shape[1] - 1, close),
         long_route=long_route,
-        settings=rows(_SETTINGS, [tuple(settings)]),
+        tactics=Tactics(),
+        before=Before(),
         neighbours=search.neighbours,
         focus=ints(3 * inst.size),
-        anchors=ints((32, 2)),
+        anchors=ints((_MOST_STRINGS, 2)),
         trials=_trials(search),
         typical_legs=_typical_legs(search),
         mode_undo=Undo(search.plan),

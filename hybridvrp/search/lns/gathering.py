@@ -1,15 +1,16 @@
-"""Gathers the most promising insertions of a job from the routes that may take it."""
+"""Gathers the most promising insertions of an activity from the routes that may take it."""
 
 from hybridvrp.engine.features.hooks import propose_with_stops
 from hybridvrp.engine.features.limits import may_take
 from hybridvrp.engine.features.loads import overload_of
+from hybridvrp.engine.insertions import Insertions
 from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, narrow, update_profile
 from hybridvrp.engine.rules.pairwise import tags_allow
-from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.rules.update import assignment_delta, slopes
-from hybridvrp.engine.state import FREE_CELLS, PICKUP, Instance, Plan
-from hybridvrp.jit.kernels import kernel, unit, unit_if
-from hybridvrp.jit.random import uniform
+from hybridvrp.engine.state import FREE_CELLS, NEVER, PICKUP, Instance, Plan
+from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
+from hybridvrp.jit.random import below
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.search.edits import idle_vehicle, is_touched
 from hybridvrp.search.lns.annealing_state import Annealing
@@ -17,31 +18,36 @@ from hybridvrp.search.lns.pairs import scan_pair
 from hybridvrp.search.lns.scan import scan
 
 _FEW_ROUTES = 16
+"""So few are all tried, those of the very nearest neighbours first."""
+_NEAREST_NEIGHBOURS = 4
 _TIE_BREAK = 1e-4
+_STEPS_PER_LEG = 16
+"""The slopes of rules are measured over this part of a typical leg."""
+_WORK_OF_ROUTE, _WORK_UNDER_RULES = 8, 20
 NEARBY, EVERYWHERE, IDLE = range(3)
 """Which routes are tried."""
 
 
 @unit_if(lambda model: (model.rules.owners.end_same > model.rules.owners.first_same).any())
 def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
-    """What it would cost to bring the pending mates of `visit` to route r too."""
+    """What it would cost to bring to route r the pending visits that must share the vehicle."""
     insertions, breakpoints, total = state.insertions, rules.network.breakpoint_count, 0.0
     cutoff, earliest, latest, probing = insertions.cutoff, insertions.earliest, insertions.latest, insertions.probing
     insertions.probing, rules.network.breakpoint_count = True, 0
     for at in range(rules.owners[visit].first_same, rules.owners[visit].end_same):
-        mate = rules.related[at]
-        if plan.route_of[mate] >= 0:
+        other = rules.related[at]
+        if plan.route_of[other] >= 0:
             total = 0.0
             break
-        node = inst.nodes[mate]
+        node = inst.nodes[other]
         if (
             state.requests.table[node.request].stamp == state.requests.stamp
             and state.requests.table[node.request].weight
         ):
             insertions.cutoff, insertions.earliest, insertions.latest = state.penalties.dearest, node.open, node.close
-            if inst.allowed[mate, inst.fleet[r].kind] and tags_allow(plan, rules, mate, r):
-                scan(inst, plan, rules, insertions, mate, r, 0.0, 0, plan.routes[r].last)
-            total += insertions.cutoff / 2  # Half, as the visit itself may lead the route past its mate.
+            if inst.allowed[other, inst.fleet[r].kind] and tags_allow(plan, rules, other, r):
+                scan(inst, plan, rules, insertions, other, r, 0.0, 0, plan.routes[r].last)
+            total += insertions.cutoff / 2  # Half, as the visit itself may lead the route past it.
     insertions.probing, rules.network.breakpoint_count = probing, breakpoints
     insertions.cutoff, insertions.earliest, insertions.latest = cutoff, earliest, latest
     return total
@@ -51,7 +57,7 @@ def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annea
 def set_rates(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, r: int) -> None:
     """Add what the rules charge to the rates of a route."""
     typical, insertions = state.typical_legs[inst.fleet[r].kind], state.insertions
-    slopes(inst, plan, rules, r, 1 + int(typical.length / 16), 1 + int(typical.time / 16))
+    slopes(inst, plan, rules, r, 1 + int(typical.length / _STEPS_PER_LEG), 1 + int(typical.time / _STEPS_PER_LEG))
     insertions.rate += (rules.distance_slope * typical.length + rules.driving_slope * typical.time) / typical.price
     insertions.time_rate += rules.duration_slope
 
@@ -69,35 +75,43 @@ def _scan_stretch(
         scan(inst, plan, rules, insertions, visit, r, extra, low, high)
 
 
+@unit_if(has_rules)
+def _rules_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
+    """What the rules add to any insertion of the visit on route r, or NEVER. They also change the rates for its
+    scan."""
+    if rules.tagged and not tags_allow(plan, rules, visit, r):
+        return NEVER
+    price, penalties = 0.0, state.penalties
+    state.tactics.work += _WORK_UNDER_RULES
+    if rules.reads_assignment:
+        price += assignment_delta(inst, plan, rules, visit, r, penalties.violation.price)
+    if rules.costs:  # Where the estimates tell nothing, the shortest detours are tried first.
+        state.insertions.rate += _TIE_BREAK * penalties.leg / state.typical_legs[inst.fleet[r].kind].price
+    if rules.sloped:
+        set_rates(inst, plan, rules, state, r)
+    if inst.scheduled:
+        update_profile(inst, plan, rules, r)
+    if rules.owners[visit].end_same > rules.owners[visit].first_same:
+        price += same_vehicle_price(inst, plan, rules, state, visit, r)
+    return price
+
+
 @kernel
 def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int, near: bool) -> None:
     """Gather the insertions of route r. `near` allows the short cut for long routes."""
-    spec, route, node, penalties, insertions = (
-        inst.fleet[r],
-        plan.routes[r],
-        inst.nodes[visit],
-        state.penalties,
-        state.insertions,
-    )
-    extra = (spec.fixed + penalties.route if route.last == 1 else 0.0) - node.prize
-    extra += overload_of(inst, plan, visit, r) * penalties.overload.price
+    spec, route, node, insertions = inst.fleet[r], plan.routes[r], inst.nodes[visit], state.insertions
+    extra = (spec.fixed + state.penalties.route if route.last == 1 else 0.0) - node.prize
+    extra += overload_of(inst, plan, visit, r) * insertions.overload_price
+    state.tactics.work += _WORK_OF_ROUTE
     hopeless = extra >= insertions.cutoff and not (insertions.skips_bounds or plan.rule_violation or rules.may_fall)
     if hopeless or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
         return
     insertions.rate, insertions.time_rate = spec.rate, spec.time_rate
     if rules.active:
-        if rules.tagged and not tags_allow(plan, rules, visit, r):
+        price = _rules_price(inst, plan, rules, state, visit, r)
+        if price == NEVER:
             return
-        if rules.reads_assignment:
-            extra += assignment_delta(inst, plan, rules, visit, r, penalties.violation.price)
-        if rules.costs:  # Where the estimates tell nothing, the shortest detours are tried first.
-            insertions.rate += _TIE_BREAK * penalties.leg / state.typical_legs[spec.kind].price
-        if rules.sloped:
-            set_rates(inst, plan, rules, state, r)
-        if inst.scheduled:
-            update_profile(inst, plan, rules, r)
-        if rules.owners[visit].end_same > rules.owners[visit].first_same:
-            extra += same_vehicle_price(inst, plan, rules, state, visit, r)
+        extra += price
     if node.role == PICKUP:
         if inst.allowed[node.partner, spec.kind]:
             extra -= inst.nodes[node.partner].prize
@@ -110,10 +124,10 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     propose_with_stops(inst, plan, insertions, visit, r, extra)
 
 
-@kernel
-def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, where: int) -> None:
-    """From the neighbours' routes, from idle vehicles, and perhaps from all other routes."""
-    insertions, node, wide, fresh = state.insertions, inst.nodes[visit], where == EVERYWHERE, where == IDLE
+@inlined
+def _set_window(inst: Instance, plan: Plan, rules: Rulebook, insertions: Insertions, visit: int) -> bool:
+    """False if the rules on times leave the visit none."""
+    node = inst.nodes[visit]
     insertions.earliest, insertions.latest = node.open, node.close
     if inst.scheduled:
         rules.network.breakpoint_count = 0
@@ -122,29 +136,41 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
             narrow(inst, plan, rules, node.partner, SECOND)
         insertions.earliest = bound_of(rules.network, FIRST, False, node.open)
         insertions.latest = bound_of(rules.network, FIRST, True, node.close)
-        if insertions.earliest > insertions.latest:
-            return
+    return insertions.earliest <= insertions.latest
+
+
+@inlined
+def _list_nearby(plan: Plan, state: Annealing, visit: int, ranks: int, with_stretches: bool) -> int:
+    """The routes of so many neighbours go into `state.nearby`. Returns their number."""
     state.stamp += 1
     stamp, stretches, neighbours, count = state.stamp, state.stretches, state.neighbours[visit], 0
-    few = plan.used <= _FEW_ROUTES or (wide and node.role == PICKUP)
-    near = not wide and 2 * inst.size / max(1, plan.used) > state.long_route
-    for rank in range(1, 1 if fresh else min(4, state.close_count) + 1 if few and not near else state.close_count + 1):
+    for rank in range(1, ranks + 1):
         r = plan.route_of[neighbours[rank]]
         if r >= 0 and stretches[r].stamp != stamp:
             stretches[r].stamp, stretches[r].first, stretches[r].last = stamp, UNLIMITED, 0
             state.nearby[count] = r
             count += 1
-        if near and r >= 0:
+        if with_stretches and r >= 0:
             stretch, p = stretches[r], plan.position[neighbours[rank]]
             stretch.first, stretch.last = min(stretch.first, p), max(stretch.last, p)
-    for at in range(count):
+    return count
+
+
+@kernel
+def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, where: int) -> None:
+    """From the neighbours' routes, from idle vehicles, and perhaps from all other routes."""
+    wide, fresh = where == EVERYWHERE, where == IDLE
+    few = plan.used <= _FEW_ROUTES or (wide and inst.nodes[visit].role == PICKUP)
+    near = not wide and 2 * inst.size / max(1, plan.used) > state.long_route
+    ranks = 0 if fresh else min(_NEAREST_NEIGHBOURS, state.close_count) if few and not near else state.close_count
+    for at in range(_list_nearby(plan, state, visit, ranks, near)):
         _try_route(inst, plan, rules, state, visit, state.nearby[at], near)
     for kind in range(len(plan.in_use)):
         for slot in range(inst.kinds[kind], inst.kinds[kind] + plan.in_use[kind] if (wide or few) and not fresh else 0):
-            if stretches[plan.roster[slot]].stamp != stamp:
+            if state.stretches[plan.roster[slot]].stamp != state.stamp:
                 _try_route(inst, plan, rules, state, visit, plan.roster[slot], near)
         r = idle_vehicle(inst, plan, state.random, kind) if plan.used < state.max_routes else -1
-        if r >= 0 and not (fresh and insertions.count and uniform(state.random) < 0.5):
+        if r >= 0 and not (fresh and state.insertions.count and below(state.random, 2)):
             _try_route(inst, plan, rules, state, visit, r, False)
 
 
@@ -156,4 +182,6 @@ def gather(
     first."""
     state.insertions.cutoff, state.insertions.count = cutoff, 0
     for at in range(first, end):
-        _gather_visit(inst, plan, rules, state, state.requests.activities[at].visit, where)
+        visit = state.requests.activities[at].visit
+        if _set_window(inst, plan, rules, state.insertions, visit):
+            _gather_visit(inst, plan, rules, state, visit, where)
