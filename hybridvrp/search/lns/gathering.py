@@ -160,7 +160,9 @@ def _list_nearby(plan: Plan, state: Annealing, visit: int, ranks: int, with_stre
 def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, where: int) -> None:
     """From the neighbours' routes, from idle vehicles, and perhaps from all other routes."""
     wide, fresh = where == EVERYWHERE, where == IDLE
-    few = plan.used <= _FEW_ROUTES or (wide and inst.nodes[visit].role == PICKUP)
+    # The neighbours of a pickup say little of where its delivery fits, and remembered scans make all routes cheap.
+    paired = inst.nodes[visit].role == PICKUP and (wide or not inst.scheduled)
+    few = plan.used <= _FEW_ROUTES or paired
     near = not wide and 2 * inst.size / max(1, plan.used) > state.long_route
     ranks = 0 if fresh else min(_NEAREST_NEIGHBOURS, state.close_count) if few and not near else state.close_count
     for at in range(_list_nearby(plan, state, visit, ranks, near)):

@@ -87,6 +87,7 @@ def remove_strings(inst: Instance, plan: Plan, state: Annealing) -> None:
     removed = _FEW_REMOVED if uses(state, FEW_REMOVED) else _MANY_REMOVED
     per_route = max(1.0, state.requests.served / max(1, plan.used))
     longest = min(_SHORT_STRING if uses(state, SHORT_STRINGS) else _LONG_STRING, per_route)
+    longest = max(1.0, longest / 2) if inst.nodes[state.seed].role else longest  # Each takes its partner along.
     strings = min(len(state.anchors), 1 + int(uniform(state.random) * (4 * removed / (1 + longest) - 1)))
     again, farther = plan.used == 1 or uses(state, SAME_ROUTE_AGAIN), uses(state, FARTHER_ROUTES)
     compatible, whole = state.vehicles_differ and uses(state, COMPATIBLE_ROUTES), happens(state, _WHOLE_ROUTE)
