@@ -33,6 +33,8 @@ _TRIALS_WHEN_UNSURE, _MOST_TRIALS = 6, 32
 _SCANS_PER_VISIT, _MOST_REMEMBERED_SCANS = 256, 2**18
 _WORK_OF_EDIT, _WORK_OF_CELL, _WORK_OF_FULL_CELL = 30, 1, 10
 """In positions scanned. A cell takes longer if it is timed in full, and again if rules see it."""
+_WORK_OF_THOROUGH = 50
+"""A thorough repair takes about so many times as long."""
 STRETCH = record("stamp first last")
 """The cells of a route between which it has neighbours of the visit. It has some if `stamp` is current."""
 _TYPICAL_LEG = record("", "price length time")
@@ -121,6 +123,7 @@ def happens(state: Annealing, chance: float) -> bool:
 def count_edit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, r: int) -> None:
     """Count the work of changing a route."""
     in_full = _WORK_OF_FULL_CELL * (inst.keeps_timing + rules.active)
+    in_full *= _WORK_OF_THOROUGH if inst.repairs and plan.repair.thorough else 1
     state.tactics.work += _WORK_OF_EDIT + (_WORK_OF_CELL + in_full) * plan.routes[r].last
 
 

@@ -24,7 +24,7 @@ def _tactic(chance: float) -> int:
 
 FEW_REMOVED = _tactic(0.5)
 SHORT_STRINGS = _tactic(0.5)
-FARTHER_ROUTES = _tactic(0.2)
+FARTHER_ROUTES = _tactic(0.3)
 """Some neighbours of the seed are passed over."""
 SAME_ROUTE_AGAIN = _tactic(0.1)
 """A route may lose more than one string."""
@@ -45,7 +45,7 @@ MANY_TRIALS = _tactic(0.3)
 WITHOUT_BOUNDS = _tactic(0.05)
 """Detours are not taken to cost something."""
 RENEWING_REPAIR = _tactic(0.8)
-THOROUGH_REPAIR = _tactic(0.01)
+THOROUGH_REPAIR = _tactic(0.003)
 QUICK_REPAIR = _tactic(0.1)
 """The three fields of `Repair`."""
 
