@@ -20,7 +20,7 @@ from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.population import generations, schemes
 from hybridvrp.search.population.edge_assembly import Donor, find_chain, rewire
 from hybridvrp.search.population.members import DEPOT, Links, Member, Members
-from hybridvrp.search.population.route_exchange import cross
+from hybridvrp.search.population.route_exchange import exchange_routes
 
 
 def shuffled_search(model, rng):
@@ -43,8 +43,8 @@ def test_a_chain_is_the_least_set_of_visits_that_can_follow_the_donor():
     problem = Problem(town(1, size, 6, windows=False, capacity=1000))
     search, donor = Annealer(Scope.whole(problem), Checkers(problem, "auto"), Observer()), Donor(size)
     for _ in range(150):
-        base, mate, first = random_routes(rng, size, 4), random_routes(rng, size, 4), rng.randrange(size)
-        own, theirs, chain = successors(base), successors(mate), {first}
+        base, other, first = random_routes(rng, size, 4), random_routes(rng, size, 4), rng.randrange(size)
+        own, theirs, chain = successors(base), successors(other), {first}
         if own[first] == theirs[first]:
             continue
         for _ in range(size):
@@ -56,7 +56,7 @@ def test_a_chain_is_the_least_set_of_visits_that_can_follow_the_donor():
                 route.append(mixed[route[-1]])
         search.load(base)
         search.state.focus_count = 0
-        donor.before[:], donor.after[:] = Links.of(mate, size)
+        donor.before[:], donor.after[:] = Links.of(other, size)
         interpret(begin, search.rules, search.undo)
         interpret(find_chain, search.inst, search.plan, donor, first)
         assert sorted(donor.chain[: donor.length]) == sorted(chain)
@@ -92,11 +92,11 @@ def test_route_exchange_serves_no_job_twice_and_none_in_part(features):
     for seed in range(6):
         search = shuffled_search(random_model(seed, 14, 4, features, shift=200), random.Random(seed))
         problem, draws = search.scope.problem, np.random.default_rng(seed)
-        base, mate = (perform(search, Task({}, 30, 60, 50, 50, turn)).routes for turn in range(2))
+        base, other = (perform(search, Task({}, 30, 60, 50, 50, turn)).routes for turn in range(2))
         for _ in range(5):
-            child = cross(search, base, mate, draws)
+            child = exchange_routes(search, base, other, draws)
             served = [stop for route in child.values() for stop in route if stop < problem.size]
-            assert len(served) == len(set(served)) and set(child.values()) & set(mate.values())
+            assert len(served) == len(set(served)) and set(child.values()) & set(other.values())
             for job in problem.jobs:
                 assert sum(visit in served for visit in job.visits) in (0, 2 if job.kind == "pair" else 1)
 

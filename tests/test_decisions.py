@@ -11,7 +11,7 @@ from hybridvrp.model.routes import DecidedRoutes
 from hybridvrp.search import workers
 from hybridvrp.search.lns.cooling import Task, perform
 from hybridvrp.search.population.partitioning import partition
-from hybridvrp.search.population.route_exchange import cross
+from hybridvrp.search.population.route_exchange import exchange_routes
 
 
 def locked_town(size, vans):
@@ -41,7 +41,7 @@ def test_a_child_has_the_decisions_of_the_parent_that_gave_each_route():
     search, mixed = annealer_of(locked_town(30, 12)), 0
     base, donor = (with_values(perform(search, Task({}, 20, 60, 50, 50, seed)).routes, 30, seed) for seed in range(2))
     for seed in range(10):
-        child = cross(search, base, donor, np.random.default_rng(seed))
+        child = exchange_routes(search, base, donor, np.random.default_rng(seed))
         parents = [donor if route in donor.values() else base for route in child.values()]
         for route, parent in zip(child.values(), parents):
             if parent is base or not any(set(route) <= set(own) for own in base.values()):

@@ -221,8 +221,8 @@ class TimedLegs:
                 cp.require(since[leg.head] - left, 0, None, [leg.literal, on])
 
     def _mark(self, node: int, drive: Lin, driving_break: Rest, earlier: int, breaks: Sequence[Rest]) -> Lin:
-        """How much of the leg is driven before a pause. After the arrival it begins at once, unless a break with a
-        window is in its way."""
+        """How much of the leg is driven before a driving break. After the arrival it begins at once, unless a break
+        with a window is in its way."""
         cp = self.cp
         free = Lin.of(driving_break.begin) - self.end[node] - earlier * driving_break.duration
         if not breaks:

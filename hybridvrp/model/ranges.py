@@ -31,10 +31,10 @@ def shortest_with_calls(problem: Problem, vehicle: int, route: Route) -> Route |
         length, done, levels, way = heappop(waiting)
         if done == len(ahead):
             return way[1:-1]
-        rivals = reached.setdefault((done, way[-1]), [])
-        if any(all(map(int.__ge__, rival, levels)) for rival in rivals):
+        others = reached.setdefault((done, way[-1]), [])
+        if any(all(map(int.__ge__, other, levels)) for other in others):
             continue
-        rivals.append(levels)
+        others.append(levels)
         heads = np.array([*stations, ahead[done]])
         lengths = problem.travel.legs(spec.mode, way[-1], heads)[0]
         steps = [problem.path_steps(resource.path, spec.mode, np.array(way[-1:]), heads) for resource in resources]

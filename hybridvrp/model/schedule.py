@@ -227,7 +227,7 @@ class Trace:
                 reached.setdefault(len(breaks), []).append(
                     Timetable(overrun + over, late, start + stays[p], driven, schedule)
                 )
-            labels = [label for rivals in reached.values() for label in _undominated(rivals, self.spec.driving_break)]
+            labels = [label for others in reached.values() for label in _undominated(others, self.spec.driving_break)]
         best = min(label for label in labels if len(label.schedule.breaks) == len(rests))
         return (
             best._replace(schedule=self._without_needless_breaks(best.schedule))
@@ -236,8 +236,8 @@ class Trace:
         )
 
     def _arrivals(self, p: int, label: Timetable, rests: Sequence[tuple[int, Spans]]) -> Iterator[Timetable]:
-        """To drive the leg after cell p: with each number of the breaks that are left, and perhaps with a pause on
-        arrival. `ready` is then the arrival."""
+        """To drive the leg after cell p: with each number of the breaks that are left, and perhaps with a driving
+        break on arrival. `ready` is then the arrival."""
         work = self.drives[p] * self.roads[p].unit
         while True:
             yield (arrived := self._drive(p, label, work, math.inf)[0])
@@ -256,7 +256,7 @@ class Trace:
         return label._replace(ready=label.ready + self.spec.driving_break, driven=0, schedule=schedule)
 
     def _drive(self, p: int, label: Timetable, work: int, until: float) -> tuple[Timetable, int]:
-        """Until the work is done or it is `until`, with a pause wherever the limit is reached. Also the work left."""
+        """Until the work is done or it is `until`, with a break wherever the limit is reached. Also the work left."""
         road, limit = self.roads[p], self.spec.max_driving
         while work > 0 and label.ready < until:
             if label.driven == limit:
@@ -269,7 +269,7 @@ class Trace:
         return label, work
 
     def _without_needless_breaks(self, schedule: Schedule) -> Schedule:
-        """Only a pause on arrival can be needless, and dropping it changes no driving."""
+        """Only a driving break on arrival can be needless, and dropping it changes no driving."""
         timed_legs = self.timed_legs(schedule)
         totals = list(accumulate((leg.driving for leg in timed_legs), initial=0))
         marks = [total + rest.driven for total, j in zip(totals, timed_legs) for rest in j.rests if rest.index < 0]
@@ -316,7 +316,7 @@ class Trace:
 
 
 def _undominated(labels: list[Timetable], driving_break: int) -> list[Timetable]:
-    """A label that is a pause ahead can take one, and has then driven nothing."""
+    """A label that is a driving break ahead can take one, and has then driven nothing."""
     kept: list[Timetable] = []
     for label in sorted(labels):
         if not any(k.ready + driving_break * (k.driven > label.driven) <= label.ready for k in kept):

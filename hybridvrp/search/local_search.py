@@ -1,4 +1,4 @@
-"""What both kinds of search work on: a solution, its jobs and prices, an undo log, and the full check."""
+"""What both kinds of search work on: a solution, its requests and penalties, an undo log, and the full check."""
 
 from __future__ import annotations
 

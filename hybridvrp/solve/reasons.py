@@ -60,7 +60,7 @@ class _Trials:
         return [kind for kind in self._kinds if all(self.problem.allows(kind[0], stop) for stop in stops)]
 
     def _faults_alone(self, vehicle: int, stops: Route) -> list[Violation]:
-        """Those that no calls at stations mend."""
+        """Those that no calls at stations repair."""
         problem = self.problem
         found = core_violations(Reading(problem, {vehicle: stops}), vehicle, _SECONDS / 10)
         if not problem.model.stations or not any(violation.kind in ("range", "arc") for violation in found):

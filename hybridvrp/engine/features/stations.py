@@ -417,13 +417,13 @@ def _try(inst: Instance, calls: Stations, r: int, source: int, stop: int, cell: 
     for at in range(first, new):
         if labels[at].alive and labels[at].stop == stop and _beats(calls, at, new, resources):
             return KEPT
-    rivals, dearest, labels[new].alive = 0, new, True
+    others, dearest, labels[new].alive = 0, new, True
     for at in range(first, new):
         if labels[at].alive and labels[at].stop == stop:
             labels[at].alive = not _beats(calls, new, at, resources)
-            rivals += labels[at].alive
+            others += labels[at].alive
             dearest = at if labels[at].alive and labels[at].price > labels[dearest].price else dearest
-    labels[dearest].alive = rivals < (_WIDE_LABELS if calls.wide else _LABELS)
+    labels[dearest].alive = others < (_WIDE_LABELS if calls.wide else _LABELS)
     calls.count += labels[new].alive
     return KEPT
 

@@ -9,7 +9,7 @@ from hybridvrp.jit.kernels import inlined, unit_if
 
 @inlined
 def tags_allow(plan: Plan, rules: Rulebook, visit: int, r: int) -> bool:
-    """Whether `visit` on route r is with all its served mates and none of its foes."""
+    """Whether `visit` on route r is with all served visits that must share its vehicle, and none that must not."""
     owner = rules.owners[visit]
     for at in range(owner.first_same, owner.end_different):
         other = plan.route_of[rules.related[at]]

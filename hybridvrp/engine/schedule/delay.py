@@ -147,7 +147,7 @@ def _retreat(net: Network, store: Store, size: int) -> int:
 
 @unit_if(lambda model: model.rules.network.time_dependent)
 def strands(inst: Instance, plan: Plan, net: Network, store: Store, size: int) -> bool:
-    """Whether the block has left some journey with times that it cannot keep."""
+    """Whether the block has left some time-dependent route with times that it cannot keep."""
     r = -1
     for member in range(size):
         before, r = r, route_with(inst, plan, net.stack[member, 0])

@@ -105,7 +105,8 @@ class Network(Struct):
     """The first slot of [route, break]: the cell after which the break is taken."""
     most_breaks: int
     spans: int
-    """The first slot of all nodes. On journeys: the time from each to the arrival at the next, at the early times."""
+    """The first slot of all nodes. On time-dependent routes: the time from each to the arrival at the next, at the
+    early times."""
     versions: int
     """The first slot of [route]: it changes whenever the route's times do."""
     version: int

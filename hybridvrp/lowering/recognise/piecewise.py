@@ -17,7 +17,7 @@ Ends = tuple[Var | None, Var | None]
 
 
 class PiecewiseTerm(NamedTuple):
-    """As network.HINGE, in the user's units. None stands for time zero."""
+    """As network.Term, in the user's units. None stands for time zero."""
 
     tail: Var | None
     head: Var | None
@@ -125,9 +125,9 @@ def piecewise_terms(expr: Expr, weight: Number, scale: int) -> list[PiecewiseTer
         if reads_time(factor) or extent(factor)[0] < 0:
             raise Unsupported
         inner = piecewise_terms(timed, weight, scale)
-        return [h._replace(factor=factor if h.factor is None else Product(factor, h.factor)) for h in inner]
+        return [term._replace(factor=factor if term.factor is None else Product(factor, term.factor)) for term in inner]
     if isinstance(expr, Max) and weight > 0 and (arguments := spread(expr)):
-        return [h._replace(argument=arg) for arg in arguments for h in piecewise_terms(arg, weight, scale)]
+        return [term._replace(argument=arg) for arg in arguments for term in piecewise_terms(arg, weight, scale)]
     total = flattened(linear([(weight, expr)]))
     try:
         return _envelope(total, 1)
@@ -137,4 +137,4 @@ def piecewise_terms(expr: Expr, weight: Number, scale: int) -> list[PiecewiseTer
                 raise
             return [term for factor, arg in total.terms() for term in piecewise_terms(arg, factor, scale)]
         # The maximum of a constant and a sum of several gaps, say.
-        return [h._replace(argument=arg) for arg in expr.args for h in piecewise_terms(arg, weight, scale)]
+        return [term._replace(argument=arg) for arg in expr.args for term in piecewise_terms(arg, weight, scale)]

@@ -20,12 +20,12 @@ def educate(
     state: Annealing,
     effort: int,
     temperature: float,
-    rival: float,
+    to_beat: float,
     most: int,
 ) -> int:
     """Take up to `most` iterations and return how many: in each step, `effort` for each visit of `state.focus`.
 
-    Overload and warp grow dearer while they last. A child is given up once it costs the same as its rival, or too
+    Overload and warp grow dearer while they last. A child is given up once it costs `to_beat`, or too
     much more."""
     penalties, share = state.penalties, 1.0
     excess, warp = penalties.overload.price, penalties.warp.price
@@ -36,7 +36,7 @@ def educate(
         count = min(1 + effort * state.focus_count, most - done)
         done += anneal(inst, plan, rules, state, count, temperature * share * penalties.leg)
         tighten(plan, penalties, _TIGHTENING)
-        if plan.cost == rival or plan.cost > rival + share * penalties.leg * state.focus_count**0.5:
+        if plan.cost == to_beat or plan.cost > to_beat + share * penalties.leg * state.focus_count**0.5:
             break
         share /= 2
     loosen(penalties, excess, warp)

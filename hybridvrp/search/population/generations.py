@@ -12,7 +12,7 @@ from hybridvrp.search.lns.cooling import Done, Run, Task
 from hybridvrp.search.population.edge_assembly import Donor, assemble
 from hybridvrp.search.population.education import educate
 from hybridvrp.search.population.members import DEPOT, Links, Member, Members
-from hybridvrp.search.population.route_exchange import cross
+from hybridvrp.search.population.route_exchange import exchange_routes
 
 _EXCHANGE_EFFORT, _EXCHANGE_TEMPERATURE = 6, 0.3
 _CHAINS_PER_CHILD = 30
@@ -52,28 +52,30 @@ class _Breeder:
         if (rank := search.best_rank()) and not rank.missing:
             self.members.admit(Member.of(rank, search.best_routes(), self.size))
 
-    def _exchange_routes(self, base: Member, mate: Member) -> None:
+    def _exchange_routes(self, base: Member, other: Member) -> None:
         search, state = self.search, self.search.state
-        child = cross(search, base.routes, mate.routes, self.random)
+        child = exchange_routes(search, base.routes, other.routes, self.random)
         search.load(child)
         if not search.plan.routes["ok"].all():  # A limit has no price, and a route may break one by losing a visit.
             search.load(child := base.routes)
-        focus = Links.of(child, self.size).new_to(base.links, mate.links).tolist() or [self.random.integers(self.size)]
+        focus = Links.of(child, self.size).new_to(base.links, other.links).tolist() or [self.random.integers(self.size)]
         state.focus[: len(focus)], state.focus_count = self.local[focus], len(focus)
         search.forget_best()
         settings = _EXCHANGE_EFFORT, _EXCHANGE_TEMPERATURE, NEVER, self._iterations_left()
         self.run.pace.done += search.call(educate, search.inst, search.plan, search.rules, state, *settings)
         self._admit_best()
 
-    def _assemble_edges(self, base: Member, mate: Member) -> bool:
-        """False if the mate has no chain left to try."""
+    def _assemble_edges(self, base: Member, other: Member) -> bool:
+        """False if the other parent has no chain left to try."""
         search, donor, pace, tried = self.search, self.donor, self.run.pace, 0
         search.forget_best()
         search.restore(base.routes)
-        donor.before[self.local[:-1]], donor.after[self.local[:-1]] = self.local[np.array(mate.links)]
+        donor.before[self.local[:-1]], donor.after[self.local[:-1]] = self.local[np.array(other.links)]
         parts = search.inst, search.plan, search.rules, search.state, donor
         most = self._iterations_left()
-        for visit in self.local[self.random.permutation(np.flatnonzero(base.links.after != mate.links.after))].tolist():
+        for visit in self.local[
+            self.random.permutation(np.flatnonzero(base.links.after != other.links.after))
+        ].tolist():
             if done := search.call(assemble, *parts, visit, most):
                 pace.done, tried = pace.done + done, tried + 1
                 if tried == _CHAINS_PER_CHILD or pace.progress() >= 1:
@@ -89,9 +91,9 @@ class _Breeder:
             plans = self.members.plans
             base = plans[int(len(plans) * self.random.random() ** (2 if assembling else 1))]
             others = [member for member in plans if member is not base] or plans
-            mate = others[self.random.integers(len(others))]
-            if not (assembling and self._assemble_edges(base, mate)):
-                self._exchange_routes(base, mate)
+            other = others[self.random.integers(len(others))]
+            if not (assembling and self._assemble_edges(base, other)):
+                self._exchange_routes(base, other)
 
 
 def breed(search: Annealer, task: Task, members: Members) -> Bred:

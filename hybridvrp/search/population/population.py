@@ -13,7 +13,7 @@ from hybridvrp.search.observer import Rank
 from hybridvrp.search.population.generations import Bred, breed
 from hybridvrp.search.population.members import Member, Members
 from hybridvrp.search.population.partitioning import partition
-from hybridvrp.search.population.route_exchange import cross
+from hybridvrp.search.population.route_exchange import exchange_routes
 from hybridvrp.search.population.schemes import (
     ASSEMBLY,
     WARM_RUNS,
@@ -97,7 +97,7 @@ class Population:
     def _crossing(self) -> Routes:
         random, plans = self.coordinator.random, self.members.plans
         better, other = (plans[at] for at in sorted(random.choice(len(plans), 2, replace=len(plans) < 2)))
-        return cross(self.coordinator.workers.search(), better.routes, other.routes, random)
+        return exchange_routes(self.coordinator.workers.search(), better.routes, other.routes, random)
 
     def _partition(self) -> Routes | None:
         pace = self.coordinator.pace

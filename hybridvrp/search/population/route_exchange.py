@@ -26,7 +26,7 @@ def seat(search: LocalSearch, routes: list[tuple[int, Route]]) -> Routes:
     return seated
 
 
-def cross(
+def exchange_routes(
     search: LocalSearch, base: Mapping[int, Route], donor: Mapping[int, Route], random: np.random.Generator
 ) -> Routes:
     """Route exchange, after Nagata and Kobayashi: some neighbouring routes of the donor replace the routes of the base
