@@ -8,7 +8,7 @@ from pathlib import Path
 import processes
 import pytest
 
-pytest.register_assert_rewrite("journey_oracle")
+pytest.register_assert_rewrite("road_oracle")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and all cores have tests to run.
 

@@ -20,7 +20,7 @@ from hybridvrp.search.observer import Observer
 FEATURES = ["windows", "several_windows", "loads", "pickups", "pairs", "backhauls", "prizes", "groups", "reloads"]
 FEATURES += ["releases", "breaks", "setups", "lateness", "time_cost", "limits", "skills", "mixed_costs", "depots"]
 FEATURES += ["open", "profiles", "forbidden"]
-JOURNEYS = ["stations", "pauses", "traffic"]
+ROAD_FEATURES = ["stations", "driving_breaks", "traffic"]
 
 
 def random_model(seed, size=4, vehicles=2, features=None, shift=60):
@@ -89,7 +89,11 @@ def random_model(seed, size=4, vehicles=2, features=None, shift=60):
                 [],
                 0.8,
             )
-            + ([hv.Break(rng.randint(1, 4), name="pause", after_driving=rng.randint(3, 9))] if "pauses" in on else []),
+            + (
+                [hv.Break(rng.randint(1, 4), name="pause", after_driving=rng.randint(3, 9))]
+                if "driving_breaks" in on
+                else []
+            ),
             attrs={"length": rng.choice([4, 6.5]), "colour": rng.choice(["red", "blue"])},
             **maybe("reloads", {"reloads": depots[-1:], "max_reloads": rng.choice([1, 2])}, {}, 0.8),
         )

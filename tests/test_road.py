@@ -1,14 +1,14 @@
-"""Stations, breaks after driving and traffic. JOURNEY_MODELS=50 draws fifty times as many models."""
+"""Stations, breaks after driving and traffic. ROAD_MODELS=50 draws fifty times as many models."""
 
 import csv
 import os
 import random
 from collections import Counter
 
-import journey_oracle as journeys
 import oracle
 import pytest
-from generators import FEATURES, JOURNEYS, random_model, random_plan
+import road_oracle
+from generators import FEATURES, ROAD_FEATURES, random_model, random_plan
 
 import hybridvrp as hv
 from hybridvrp.cpmodel.fixed import check_routes
@@ -16,10 +16,10 @@ from hybridvrp.formats.saved.modelfile import model_text
 from hybridvrp.model.problem import Problem
 from hybridvrp.solve.plans import to_routes
 
-SCALE = int(os.environ.get("JOURNEY_MODELS", 1))
+SCALE = int(os.environ.get("ROAD_MODELS", 1))
 OTHERS = [feature for feature in FEATURES if feature != "backhauls"]
 PLAIN = ["windows", "loads", "pairs", "time_cost", "limits", "open", "setups", "depots", "profiles"]
-TIMINGS = {"stations": journeys.refill_cost, "pauses": oracle.time_cost, "traffic": journeys.traffic_cost}
+TIMINGS = {"stations": road_oracle.refill_cost, "driving_breaks": oracle.time_cost, "traffic": road_oracle.traffic_cost}
 close = lambda cost: pytest.approx(float(cost), abs=0.02)  # noqa: E731
 
 
@@ -30,13 +30,13 @@ def seeds(block, count):
 def alone(seed, feature, *size):
     """One of the three, with features that its oracle knows."""
     rng = random.Random(seed)
-    others = rng.sample(OTHERS if feature == "pauses" else PLAIN + ["tanks"], rng.randint(1, 4))
+    others = rng.sample(OTHERS if feature == "driving_breaks" else PLAIN + ["tanks"], rng.randint(1, 4))
     return random_model(seed, *size, features=[feature, *others])
 
 
 def mixed(seed, *size, **more):
     rng = random.Random(seed)
-    features = rng.sample(JOURNEYS, rng.randint(1, 3)) + rng.sample([*OTHERS, "tanks"], rng.randint(0, 4))
+    features = rng.sample(ROAD_FEATURES, rng.randint(1, 3)) + rng.sample([*OTHERS, "tanks"], rng.randint(0, 4))
     return random_model(seed, *size, features=features, **more)
 
 
@@ -50,10 +50,10 @@ def native_verdict(model, plan):
 
 def assert_drivable(model, routes, cost):
     served = [visit for route in routes for visit in route.visits]
-    assert sum(map(journeys.replay, routes)) + oracle.missed_prizes(model, served) == close(cost)
+    assert sum(map(road_oracle.replay, routes)) + oracle.missed_prizes(model, served) == close(cost)
 
 
-@pytest.mark.parametrize("feature", JOURNEYS)
+@pytest.mark.parametrize("feature", ROAD_FEATURES)
 def test_three_evaluations_agree_with_the_oracle(feature):
     seen = Counter()
     for seed in seeds(0, 40):
@@ -70,16 +70,16 @@ def test_three_evaluations_agree_with_the_oracle(feature):
             for judged in (verdict, native) if verdict.sound else ():
                 if judged is not None:
                     assert judged.cost == close(cost + oracle.missed_prizes(model, served)), seed
-                    assert_drivable(model, journeys.routes_of(judged), judged.cost)
+                    assert_drivable(model, road_oracle.routes_of(judged), judged.cost)
             seen[verdict.sound, native is not None] += 1
     assert min(seen[True, True], seen[False, True]) >= 8
 
 
-@pytest.mark.parametrize("feature", JOURNEYS)
+@pytest.mark.parametrize("feature", ROAD_FEATURES)
 def test_exact_equals_brute_force(feature):
     for seed in seeds(1, 6):
         model = alone(seed, feature, *((2, 1) if feature == "stations" else (3, 2)))
-        candidates = journeys.routes_with_calls if feature == "stations" else oracle.all_routes
+        candidates = road_oracle.routes_with_calls if feature == "stations" else oracle.all_routes
         best, result = oracle.best_cost(model, candidates, TIMINGS[feature]), model.solve(30, search="exact", workers=1)
         if best is None:
             assert result.status == "infeasible", seed
@@ -101,7 +101,7 @@ def test_mixes_are_judged_alike_and_can_be_driven(block):
             assert native is None or native.sound == verdict.sound, seed
             if verdict.sound:
                 assert native is None or native.cost == close(verdict.cost), seed
-                assert_drivable(model, journeys.routes_of(verdict), verdict.cost)
+                assert_drivable(model, road_oracle.routes_of(verdict), verdict.cost)
                 valid += 1
     assert valid >= 5
 
@@ -197,8 +197,8 @@ def test_leaving_later_never_arrives_earlier():
 
 
 @pytest.mark.parametrize("search", ["descent", "tabu", "gls", "gts"])
-def test_the_papers_searches_take_traffic_and_pauses_but_say_that_they_take_no_stations(search, caplog):
-    model = random_model(3, 8, 3, ["traffic", "pauses", "time_cost"], shift=120)
+def test_the_papers_searches_take_traffic_and_driving_breaks_but_say_that_they_take_no_stations(search, caplog):
+    model = random_model(3, 8, 3, ["traffic", "driving_breaks", "time_cost"], shift=120)
     result = model.solve(search=search, moves=8, checker="auto")
     assert result.complete and "did not pass" not in caplog.text
     assert_drivable(model, result.routes, result.cost)
@@ -242,7 +242,7 @@ def test_a_bad_value_is_named(message):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_models_and_plans_read_back_in_every_format(seed, tmp_path):
-    model = random_model(seed, 5, 2, [*JOURNEYS, "tanks", "reloads"][seed % 3 :], shift=120)
+    model = random_model(seed, 5, 2, [*ROAD_FEATURES, "tanks", "reloads"][seed % 3 :], shift=120)
     result = model.solve(iterations=100)
     hv.write(model, tmp_path / "model.json")
     again = hv.read(tmp_path / "model.json")
