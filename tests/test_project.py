@@ -4,6 +4,7 @@ import ast
 import re
 import runpy
 import shlex
+from graphlib import TopologicalSorter
 
 import pytest
 from conftest import DATA, ROOT
@@ -16,6 +17,15 @@ LAYERS = [*CORE, "solve", "formats", "report", "bench", "cli"]
 SEARCH = ["paper", "lns", "workers", "coordinator", "decomposition", "population", "fleet_reduction", "strategy"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.stem != "rules_file"]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
 @pytest.mark.parametrize(
@@ -33,15 +43,21 @@ def test_imports_point_down(package, order):
     for path in set(folder.rglob("*.py")) - set(ROOT.glob("hybridvrp/*.py")):
         own = path.relative_to(folder).parts[0].removesuffix(".py")
         above = set(order[order.index(own) + 1 :] if own in order else order)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, (ast.Import, ast.ImportFrom)):
-                assert not getattr(node, "level", 0), f"{path} has a relative import"
-                names = [
-                    f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
-                    for alias in node.names
-                ]
-                used = {name.split(".")[depth] for name in names if name.startswith(f"{package}.")}
-                assert not used & (above | {"public"}), f"{path} imports {used}"
+        used = {name.split(".")[depth] for name in imports_of(path) if name.startswith(f"{package}.")}
+        assert not used & (above | {"public"}), f"{path} imports {used}"
+
+
+def test_no_circle_of_imports_remains():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "hybridvrp").rglob("*.py")
+    }
+    needs = {
+        name: {used if used in modules else used.rpartition(".")[0] for used in imports_of(path)} - {name}
+        for name, path in modules.items()
+    }
+    assert "hybridvrp.jit.kernels" in needs["hybridvrp.engine.route"]
+    TopologicalSorter(needs).prepare()
 
 
 def test_every_package_is_a_layer():

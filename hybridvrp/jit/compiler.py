@@ -5,7 +5,7 @@ passes that kernels need, and LLVM optimises a whole unit once. This uses numba'
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from numba.core import codegen, compiler, cpu, registry, typed_passes, untyped_p
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 
-from hybridvrp.jit import kernels
+from hybridvrp.jit.linking import Symbol
 from hybridvrp.jit.loader import target_machine
 from hybridvrp.jit.numba_types import declare_unit, signature_of
 
@@ -94,12 +94,12 @@ class _Kernel(registry.CPUDispatcher):
         return super().get_call_template(tuple(map(types.unliteral, args)), keywords)
 
 
-def _declare_all() -> None:
-    for function, inline in kernels.KERNELS.items():
+def _declare_all(kernels: Mapping[Any, bool], units: Iterable[Symbol]) -> None:
+    for function, inline in kernels.items():
         if not hasattr(function, "_numba_type_"):
             kernel = _Kernel(function, inline)
             vars(function).update(_kernel=kernel, _numba_type_=kernel._type)
-    for unit in kernels.UNITS.values():
+    for unit in units:
         if not hasattr(unit, "_numba_type_"):
             declare_unit(unit)
 
@@ -113,8 +113,9 @@ def _with_callees(library: Any, found: dict[int, Any]) -> dict[int, Any]:
 
 
 @global_compiler_lock
-def compile_unit(unit: kernels.Unit) -> bytes:
-    _declare_all()
+def compile_unit(unit: Symbol, kernels: Mapping[Any, bool], units: Iterable[Symbol]) -> bytes:
+    """It may call these units and kernels. A kernel is copied into its callers if its entry is true."""
+    _declare_all(kernels, units)
     kernel, machine, module = _Kernel(unit.function), target_machine(), llvm.parse_assembly("")
     kernel.compile(signature_of(unit))
     (result,) = kernel.overloads.values()

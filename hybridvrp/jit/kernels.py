@@ -15,12 +15,9 @@ from typing import Any, TypeVar
 
 from hybridvrp.jit import interpreter, loader
 from hybridvrp.jit.cache import cache_folder, fetch, store
+from hybridvrp.jit.linking import BOUNDS_FAULT, LOADER, Callback, Symbol
 
 F = TypeVar("F", bound=Callable[..., Any])
-Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
-LOADER = "hybridvrp_load"
-BOUNDS_FAULT = "hybridvrp_bounds_fault"
-"""The symbol that a kernel with bounds checks calls, with the name of the array, before it fails."""
 KERNELS: dict[Callable[..., Any], bool] = {}
 """For each, whether it is copied into its callers."""
 UNITS: dict[str, "Unit"] = {}
@@ -76,12 +73,10 @@ class _Thread(threading.local):
 _thread = _Thread()
 
 
-class Unit:
+class Unit(Symbol):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, kinds = function, dict(function.__annotations__)
-        self.name = f"{function.__module__}.{function.__name__}"
-        self.link_name, self.link = f"{self.name}.link", ctypes.c_int64()
-        self.result, self.parameters = kinds.pop("return"), list(kinds.values())
+        super().__init__(function)
+        self.link = ctypes.c_int64()
         self._call: Any = None
         self._built = False
 
@@ -93,7 +88,7 @@ class Unit:
         with compilation.running():
             from hybridvrp.jit.compiler import compile_unit
 
-            store(self.name, code := compile_unit(self))
+            store(self.name, code := compile_unit(self, KERNELS, UNITS.values()))
             return code
 
     def load(self) -> None:
@@ -161,9 +156,3 @@ def inlined(function: F) -> F:
     """A kernel small and hot enough to be copied into its callers."""
     KERNELS[function] = True
     return function
-
-
-def call_back(address: int, argument: int) -> None:
-    """Call a `Callback` from a kernel."""
-    with interpreter.running(False):
-        Callback(address)(argument)

@@ -25,7 +25,7 @@ from numba.core.typing.templates import (
 from numba.extending import models, register_model
 
 from hybridvrp.jit.cache import CHECKS_BOUNDS
-from hybridvrp.jit.kernels import BOUNDS_FAULT, LOADER, Unit, call_back
+from hybridvrp.jit.linking import BOUNDS_FAULT, LOADER, Symbol, call_back
 from hybridvrp.jit.struct import Struct
 
 _WORD = ir.IntType(64)
@@ -236,11 +236,11 @@ def _call_back(context: Any, builder: Any, call: Any, args: Any) -> Any:
 _declare(call_back, types.none(types.int64, types.int64), _call_back)
 
 
-def signature_of(unit: Unit) -> Any:
+def signature_of(unit: Symbol) -> Any:
     return type_of(unit.result)(*map(type_of, unit.parameters))
 
 
-def declare_unit(unit: Unit) -> None:
+def declare_unit(unit: Symbol) -> None:
     """A call reads the unit's address from its link, and has the loader fill that in at the first time."""
 
     def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:

@@ -5,7 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from hybridvrp.engine.state import Plan
-from hybridvrp.jit.kernels import call_back, inlined, kernel
+from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.linking import call_back
 from hybridvrp.jit.struct import Struct, Table
 
 PRICE, CONFIRM, AUDIT, CLOCK = range(4)

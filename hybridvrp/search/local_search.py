@@ -12,7 +12,8 @@ from hybridvrp.checkers.full_check import FullCheck
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.state import DELIVERY
-from hybridvrp.jit.kernels import Callback, now
+from hybridvrp.jit.kernels import now
+from hybridvrp.jit.linking import Callback
 from hybridvrp.jit.struct import Floats, Table
 from hybridvrp.lowering.audit import Audit
 from hybridvrp.lowering.solution import Solution
