@@ -9,7 +9,7 @@ from typing import Any
 
 from hybridvrp.engine.features.feature import FastPath, Setting
 from hybridvrp.engine.features.hooks import fast_paths_of
-from hybridvrp.lowering.normalise import without_determined
+from hybridvrp.lowering.normalise.decisions import without_determined
 from hybridvrp.lowering.recognise.forms import (
     Access,
     DurationLimit,

@@ -17,7 +17,7 @@ from hybridvrp.jit.struct import Table, ints, rows, table
 from hybridvrp.lowering.emit.assembler import Assembler
 from hybridvrp.lowering.emit.network import Linker
 from hybridvrp.lowering.emit.slots import Slots
-from hybridvrp.lowering.normalise import count_of
+from hybridvrp.lowering.normalise.decisions import count_of
 from hybridvrp.lowering.passes import Lowering
 from hybridvrp.lowering.recognise.forms import Link, Program, Switch, Tags, level_of
 from hybridvrp.lowering.recognise.sequences import Sequence

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from hybridvrp.lowering.normalise import count_of, values_of
+from hybridvrp.lowering.normalise.decisions import count_of, values_of
 from hybridvrp.lowering.recognise.forms import Program
 from hybridvrp.model.language.expr import Expr, Lookup, Range, Var, extent
 from hybridvrp.model.language.rules import Rule, components

@@ -7,7 +7,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from hybridvrp.lowering.normalise import by_cases
+from hybridvrp.lowering.normalise.decisions import by_cases
 from hybridvrp.lowering.recognise import shapes
 from hybridvrp.lowering.recognise.forms import (
     Link,

@@ -1,0 +1,1 @@
+"""Rewrites a problem's rules so that equivalent wordings meet in one form."""
