@@ -111,7 +111,7 @@ def answer(tmp_path, request, iterations=5000, **options):
 def test_generated_requests_against_pyvroom(tmp_path, seed):
     """VROOM's plan passes our check at VROOM's cost, and ours is at least as good and keeps the clock."""
     vroom, request = pytest.importorskip("vroom"), random_request(seed)
-    model, ours = answer(tmp_path, request)
+    model, ours = answer(tmp_path, request, iterations=20_000)
     theirs = (
         vroom.Input.from_json(tmp_path / "request.json", geometry=False)
         .solve(exploration_level=5, nb_threads=1)
