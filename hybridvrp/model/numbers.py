@@ -24,6 +24,7 @@ LARGEST_TOTAL = 2**60
 UNLIMITED = 2**58
 """Stands for a missing limit in integer arrays."""
 MOST_DECIMALS = 6
+_HUGE = 1e300
 
 
 def is_number(value: object) -> bool:
@@ -61,7 +62,10 @@ def _meant(value: float) -> Fraction:
 
 def size_of(value: Number) -> float:
     """The absolute value as a float, even of a number too large for one."""
-    return float(min(max(value, -value), 10**300))
+    try:
+        return size if (size := abs(float(value))) < _HUGE else _HUGE
+    except OverflowError:
+        return _HUGE
 
 
 def _whole(scaled: Floats) -> NDArray[np.bool_]:

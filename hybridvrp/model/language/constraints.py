@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations
 
-from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.language.expr import All, AnyOf, Emitter, Encoder, Expr, Not, Values, linear, listed
 from hybridvrp.model.numbers import Number
@@ -24,6 +23,7 @@ class Global(Expr):
     """`args` holds the items one after the other, `width` expressions each."""
 
     sort = "bool"
+    leaves_out = True
     width = 1
 
     def items(self) -> list[Item]:
@@ -41,7 +41,7 @@ class Global(Expr):
         return cp.value(self.spelled_out(), 1)
 
     def emit(self, code: Emitter) -> None:
-        self.spelled_out().emit(code)
+        (self.spelled_out().emit if self.has_native_form() else super().emit)(code)
 
     def has_native_form(self) -> bool:
         return len(self.args) <= _MOST_NATIVE_ARGS
@@ -138,9 +138,6 @@ class Raw(Expr):
     def __init__(self, hook: Callable[..., object], reads: Sequence[Expr]) -> None:
         super().__init__(*reads)
         self.hook = hook
-
-    def evaluate(self, values: Values) -> Number:
-        raise InputError(f"only CP-SAT can decide {self}")
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         cp.raw(self.hook, self.args, when)

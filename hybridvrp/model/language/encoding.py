@@ -34,13 +34,23 @@ class Lin:
     @staticmethod
     def of(literal: int) -> Lin:
         """A variable, or a literal as 0 or 1. As in CP-SAT, `~literal` is its negation."""
+        if literal in (0, ~0):  # True and false.
+            return Lin(constant=literal + 1)
         return Lin({literal: 1}) if literal >= 0 else Lin({~literal: -1}, 1)
 
+    def _plus(self, other: Lin | int, sign: int) -> Lin:
+        if isinstance(other, int):
+            return Lin(self.terms, self.constant + sign * other)
+        terms = self.terms.copy()
+        for index, factor in other.terms.items():
+            terms[index] = terms.get(index, 0) + sign * factor
+        return Lin(terms, self.constant + sign * other.constant)
+
     def __add__(self, other: Lin | int) -> Lin:
-        return Lin(self.terms, self.constant + other) if isinstance(other, int) else Lin.sum((self, other))
+        return self._plus(other, 1)
 
     def __sub__(self, other: Lin | int) -> Lin:
-        return self + other * -1
+        return self._plus(other, -1)
 
     def __mul__(self, factor: int) -> Lin:
         if factor == 1:
@@ -73,9 +83,13 @@ class EncoderOf(Protocol[E, V]):
     def require(self, term: Lin, lower: int | None, upper: int | None, when: Sequence[int] = ()) -> None: ...
     def within(self, term: Lin, ranges: Sequence[tuple[int | None, int | None]]) -> int: ...
     def clause(self, literals: Sequence[int], when: Sequence[int] = ()) -> None: ...
-    def all_of(self, literals: Sequence[int]) -> int: ...
+    def all_of(self, literals: Iterable[int]) -> int: ...
     def maximum(self, terms: Sequence[Lin]) -> Lin: ...
     def product(self, left: Lin, right: Lin) -> Lin: ...
+
+    def steps_to_reach(self, term: Lin, first: int, step: int) -> Lin:
+        """How many steps from `first` reach the term."""
+
     def interval(self, start: Lin, end: Lin, present: int) -> int: ...
     def no_overlap(self, intervals: Sequence[int]) -> None: ...
     def cumulative(self, intervals: Sequence[int], demands: Sequence[Lin], capacity: Lin) -> None: ...
@@ -83,7 +97,7 @@ class EncoderOf(Protocol[E, V]):
 
 
 class EmitterOf(Protocol[E, V]):
-    """A program works on a stack of integers, in which a condition is 0 or 1. The first four push a value, and the
+    """A program works on a stack of integers, in which a condition is 0 or 1. The first six push a value, and the
     others replace what is on top."""
 
     @property
@@ -96,6 +110,13 @@ class EmitterOf(Protocol[E, V]):
         """The largest argument of an expression, or the largest of those that have a value."""
 
     def count_at_least(self, conditions: Sequence[E], count: int) -> None: ...
+
+    def select(self, index: E, cases: Mapping[int, E], default: E, unit: int) -> None:
+        """The case under the value of the index. Only that one is computed."""
+
+    def call(self, expr: E) -> None:
+        """What its `evaluate` says."""
+
     def multiply(self) -> None: ...
     def scale(self, factor: int, offset: int = 0) -> None: ...
     def at_most(self, limit: int) -> None: ...

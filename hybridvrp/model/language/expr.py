@@ -25,11 +25,28 @@ Sizes = SizesOf["Var"]
 Encoder = EncoderOf["Expr", "Var"]
 Emitter = EmitterOf["Expr", "Var"]
 Range = tuple[float, float]
-VISIT_KINDS = ("served", "vehicle", "next", "position", "start", "end", "load", "path")
-VEHICLE_KINDS = ("used", "count", "total", "distance", "driving", "departure", "arrival", "duration", "path_end")
-TIME_KINDS = ("start", "end", "departure", "arrival", "duration")
+VISIT_KINDS = ("served", "vehicle", "next", "previous", "position", "leg", "reached", "start", "end", "load", "path")
+VEHICLE_KINDS = (
+    "used",
+    "count",
+    "total",
+    "distance",
+    "driving",
+    "departure",
+    "arrival",
+    "duration",
+    "path_end",
+    "legs",
+    "greatest",
+)
+"""`reached` is the arrival at a visit, and `legs` a sum over the legs of a route. `greatest` is the largest weight of a
+vehicle's visits, or zero. Only the normaliser writes it."""
+WEIGHTED_KINDS = ("total", "greatest")
+TIME_KINDS = ("reached", "start", "end", "departure", "arrival", "duration")
 """Fixed routes leave these open, and users' own variables. They determine every other kind."""
-_SORTS = {"served": "bool", "used": "bool", "vehicle": "vehicle", "next": "place"}
+PLACE_KINDS, PATH_KINDS = ("next", "previous"), ("path", "path_end", "legs")
+_SORTS = {"served": "bool", "used": "bool", "vehicle": "vehicle", **dict.fromkeys(PLACE_KINDS, "place")}
+_ATTRIBUTES = {"reached": "arrival"}
 NUMERIC = ("number", "bool")
 MOST_DEPTH = 100
 
@@ -40,6 +57,8 @@ class Expr:
     args: tuple[Expr, ...] = ()
     sort = "number"
     depth = 0
+    leaves_out = False
+    """Whether it can have a value while an argument has none."""
     __array_ufunc__ = None  # A numpy number on the left then defers to our operators.
 
     def __init__(self, *args: Expr) -> None:
@@ -52,17 +71,17 @@ class Expr:
             raise InputError(f"an expression is nested more than {MOST_DEPTH} deep: use hv.sum, hv.all or hv.max")
 
     def evaluate(self, values: Values) -> Number:
-        raise NotImplementedError
+        raise InputError(f"only CP-SAT can decide {self}")
 
     def encode(self, cp: Encoder) -> Lin:
         raise NotImplementedError
 
     def emit(self, code: Emitter) -> None:
-        """Write the instructions that leave its value on top of the engine's stack."""
-        raise NotImplementedError
+        """Write the instructions that leave its value on top of the engine's stack. These call `evaluate`."""
+        code.call(self)
 
     def has_native_form(self) -> bool:
-        """Whether this node can be emitted, whatever its arguments are."""
+        """Whether the engine computes this node without Python, whatever its arguments are."""
         return type(self).emit is not Expr.emit
 
     def value_range(self, ranges: Sequence[Range]) -> Range:
@@ -116,14 +135,19 @@ class Expr:
         return all(needed.evaluate(values) for needed in self.presence)
 
     def walk(self) -> Iterator[Expr]:
-        yield self
-        for arg in self.args:
-            yield from arg.walk()
+        """Each node comes before its arguments."""
+        waiting = [self]
+        while waiting:
+            yield (node := waiting.pop())
+            waiting += node.args[::-1]
 
     def replace(self, swap: Callable[[Var], Expr]) -> Expr:
         """A copy with every variable passed through `swap`."""
+        return self.with_args([arg.replace(swap) for arg in self.args]) if self.args else self
+
+    def with_args(self, args: Sequence[Expr]) -> Expr:
         twin = copy.copy(self)
-        twin.args = tuple(arg.replace(swap) for arg in self.args)
+        twin.args = tuple(args)
         for name in ("presence", "gates", "variables"):
             vars(twin).pop(name, None)
         return twin
@@ -223,7 +247,7 @@ class Var(Expr):
     def __init__(self, kind: str, owner: Any, detail: Any = None) -> None:
         self.kind, self.owner, self.detail = kind, owner, detail
         self.index: int = owner.index
-        self.key = (kind, self.index, detail.index if kind in ("total", "path", "path_end") else detail)
+        self.key = (kind, self.index, detail.index if kind in WEIGHTED_KINDS or kind in PATH_KINDS else detail)
         self.sort = _SORTS.get(kind, "number")
 
     def _signature(self) -> object:
@@ -243,7 +267,9 @@ class Var(Expr):
         if self.kind == "total":
             weights = self.detail.by_index.values()
             return sum(min(0, weight) for weight in weights), sum(max(0, weight) for weight in weights)
-        lowest = -math.inf if self.kind in ("path", "path_end", "next") else 0
+        if self.kind == "greatest":
+            return 0, max(self.detail.by_index.values())
+        lowest = -math.inf if self.kind in PATH_KINDS or self.sort == "place" else 0
         return lowest, 1 if self.sort == "bool" else math.inf
 
     def unit(self, sizes: Sizes) -> int:
@@ -265,6 +291,12 @@ class Var(Expr):
     def replace(self, swap: Callable[[Var], Expr]) -> Expr:
         return swap(self)
 
+    def of(self, owner: Any) -> Var:
+        """The same variable of another owner."""
+        if self.detail is not None or self.kind == "count":
+            return Var(self.kind, owner, self.detail)
+        return owner if self.kind == "decision" else getattr(owner, _ATTRIBUTES.get(self.kind, self.kind))
+
     def attr(self, name: str, default: object = None) -> Expr:
         """An entry of the `attrs` of the vehicle that serves the visit."""
         raise InputError(f"'{self}' has no attributes: attr() is for visit.vehicle")
@@ -275,7 +307,9 @@ class Var(Expr):
             return f"{self.owner.name}.{word}({listed(self.detail.visits)})"
         if self.kind in ("path", "path_end"):
             return f"{self.detail.name}[{self.owner.name}]"
-        return f"{self.owner.name}.{self.kind}" + "()" * (self.kind == "count")
+        if self.kind == "legs":
+            return f"{self.owner.name}.sum_over_legs({self.detail.term})"
+        return f"{self.owner.name}.{_ATTRIBUTES.get(self.kind, self.kind)}" + "()" * (self.kind == "count")
 
 
 class Const(Expr):
@@ -336,8 +370,12 @@ class Linear(Expr):
         code.sum(self.terms(), self.constant, self.unit(code.sizes))
 
     def value_range(self, ranges: Sequence[Range]) -> Range:
-        terms = [sorted((factor * low, factor * high)) for factor, (low, high) in zip(self.factors, ranges) if factor]
-        return self.constant + sum(low for low, _ in terms), self.constant + sum(high for _, high in terms)
+        least = most = self.constant
+        for factor, (low, high) in zip(self.factors, ranges):
+            if factor:
+                low, high = (low, high) if factor > 0 else (high, low)
+                least, most = least + factor * low, most + factor * high  # type: ignore[assignment]
+        return least, most  # type: ignore[return-value]
 
     def unit(self, sizes: Sizes) -> int:
         units = (factor.denominator * arg.unit(sizes) for factor, arg in zip(self.factors, self.args))
@@ -367,8 +405,9 @@ class Product(Expr):
         return self.args[0].evaluate(values) * self.args[1].evaluate(values)
 
     def encode(self, cp: Encoder) -> Lin:
-        left, right = (cp.value(arg, arg.unit(cp.sizes)) for arg in self.args)
-        return cp.product(left, right)
+        left, right = self.args
+        first = cp.value(left, left.unit(cp.sizes))
+        return cp.product(first, cp.value(right, right.unit(cp.sizes))) if first.terms or first.constant else first
 
     def emit(self, code: Emitter) -> None:
         for arg in self.args:
@@ -425,6 +464,8 @@ class Max(Expr):
 class OptionalMax(Max):
     """The largest of the arguments that have a value. It has none itself only if none of them has."""
 
+    leaves_out = True
+
     def evaluate(self, values: Values) -> Number:
         return max((arg.evaluate(values) for arg in self.args if arg.defined(values)), default=0)
 
@@ -434,7 +475,7 @@ class OptionalMax(Max):
         terms = [cp.value(arg, unit) for arg in self.args]
         lows = [cp.bounds(term)[0] for term in terms]
         floor = max((low for low, arg in zip(lows, self.args) if not arg.presence), default=min(lows))
-        present = (Lin.of(cp.literal(All(*arg.presence))) for arg in self.args)
+        present = (Lin.of(cp.all_of(map(cp.literal, arg.presence))) for arg in self.args)
         return cp.maximum([cp.product(here, term - floor) + floor for here, term in zip(present, terms)])
 
     def emit(self, code: Emitter) -> None:
@@ -543,7 +584,7 @@ class Compare(Expr):
         return int(_TESTS[self.op](self.args[0].evaluate(values), self.args[1].evaluate(values)))
 
     def _difference(self, cp: Encoder) -> Lin:
-        unit = self.common_unit(cp.sizes)
+        unit = self.common_unit(cp.sizes) if self.args[0].sort in NUMERIC else 1
         return cp.value(self.args[0], unit) - cp.value(self.args[1], unit)
 
     def encode(self, cp: Encoder) -> Lin:
@@ -561,12 +602,15 @@ class Compare(Expr):
             code.is_zero()
 
     def value_range(self, ranges: Sequence[Range]) -> Range:
-        left, right = ranges
+        return self.range_of(self.op, *ranges)
+
+    @staticmethod
+    def range_of(op: str, left: Range, right: Range) -> Range:
         low, high = left[0] - right[1], left[1] - right[0]
-        if "<" in self.op:
-            return int(_TESTS[self.op](high, 0)), int(_TESTS[self.op](low, 0))
+        if "<" in op:
+            return int(_TESTS[op](high, 0)), int(_TESTS[op](low, 0))
         surely, maybe = int(low == high == 0), int(low <= 0 <= high)
-        return (surely, maybe) if self.op == "==" else (1 - maybe, 1 - surely)
+        return (surely, maybe) if op == "==" else (1 - maybe, 1 - surely)
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         if self.op == "!=":
@@ -662,7 +706,7 @@ class All(Junction):
         return int(all(arg.evaluate(values) for arg in self.args))
 
     def encode(self, cp: Encoder) -> Lin:
-        return Lin.of(cp.all_of([cp.literal(arg) for arg in self.args]))
+        return Lin.of(cp.all_of(map(cp.literal, self.args)))
 
     def emit(self, code: Emitter) -> None:
         code.count_at_least(self.args, len(self.args))
@@ -682,7 +726,7 @@ class AnyOf(Junction):
         return int(any(arg.evaluate(values) for arg in self.args))
 
     def encode(self, cp: Encoder) -> Lin:
-        return Lin.of(~cp.all_of([~cp.literal(arg) for arg in self.args]))
+        return Lin.of(~cp.all_of(~cp.literal(arg) for arg in self.args))
 
     def emit(self, code: Emitter) -> None:
         code.count_at_least(self.args, 1)
@@ -703,6 +747,11 @@ def extent(expr: Expr, known: Callable[[Expr], Range | None] = lambda expr: None
 
 def is_native(expr: Expr) -> bool:
     return all(node.has_native_form() for node in expr.walk())
+
+
+def is_evaluable(expr: Expr) -> bool:
+    """Whether its value on a plan can be had without CP-SAT."""
+    return all(type(node).evaluate is not Expr.evaluate for node in expr.walk())
 
 
 def reads_time(expr: Expr) -> bool:
@@ -756,7 +805,7 @@ def linear(terms: Iterable[tuple[Number, object]]) -> Linear:
     args: list[Expr] = []
     offset: Number = 0
     for factor, value in terms:
-        expr = numeric(value)
+        expr = value if isinstance(value, Expr) and value.sort in NUMERIC else numeric(value)
         if type(expr) is Const:
             offset += factor * expr.value
         elif isinstance(expr, Linear):
@@ -771,9 +820,11 @@ def linear(terms: Iterable[tuple[Number, object]]) -> Linear:
 
 def flattened(expr: Expr) -> Linear:
     """As one sum, whatever a substitution has nested."""
-    terms = expr.terms() if isinstance(expr, Linear) else [(1, expr)]
-    inner = [(factor, flattened(arg) if isinstance(arg, Linear) else arg) for factor, arg in terms]
-    return linear([*inner, (1, expr.constant if isinstance(expr, Linear) else 0)])
+    if type(expr) is not Linear:
+        return Linear((), (), expr.value) if type(expr) is Const else Linear((1,), (expr,), 0)
+    if {Linear, Const}.isdisjoint(map(type, expr.args)):
+        return expr
+    return linear([*((factor, flattened(arg)) for factor, arg in expr.terms()), (1, Const(expr.constant))])
 
 
 def maximum(args: Sequence[Expr]) -> Max:

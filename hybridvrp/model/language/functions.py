@@ -5,9 +5,11 @@ from typing import Any
 
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, NoOverlap
+from hybridvrp.model.language.element import Element
 from hybridvrp.model.language.expr import (
     All,
     AnyOf,
+    Const,
     Expr,
     Lookup,
     alike,
@@ -68,8 +70,11 @@ def if_else(test: object, then: object, otherwise: object) -> Expr:
 
 
 def lookup(table: Mapping[Any, Any] | Sequence[Any], index: object, default: object = 0) -> Expr:
-    """`table[index]` for a dict or a list, and `default` where the table has no such entry."""
+    """`table[index]` for a dict or a list, and `default` where the table has no such entry. The values may be
+    expressions."""
     entries = table if isinstance(table, Mapping) else dict(enumerate(items(table, "lookup")))
+    if any(isinstance(value, Expr) and type(value) is not Const for value in (*entries.values(), default)):
+        return Element.of(entries, lift(index), default)
     return Lookup.of(entries, lift(index), default)
 
 

@@ -9,7 +9,10 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from hybridvrp.model.errors import InputError, TooLarge
+from hybridvrp.model.language.constraints import Global
+from hybridvrp.model.language.element import Element
 from hybridvrp.model.language.expr import (
+    PLACE_KINDS,
     TIME_KINDS,
     VEHICLE_KINDS,
     VISIT_KINDS,
@@ -17,11 +20,13 @@ from hybridvrp.model.language.expr import (
     Expr,
     Lookup,
     Missing,
-    OptionalMax,
     Sizes,
     Values,
     Var,
+    flattened,
 )
+from hybridvrp.model.language.extent import Arc, arc_of
+from hybridvrp.model.language.legs import LEG_KINDS
 from hybridvrp.model.language.variables import Attr
 from hybridvrp.model.numbers import LARGEST_TOTAL, Number
 
@@ -32,7 +37,7 @@ class Shape:
     """What rules have in common that differ only in their owners. Equal shapes are one object."""
 
     def __init__(self, variables: tuple[Var, ...], owners: dict[Any, int], nodes: list[Expr]) -> None:
-        leaves_out = any(isinstance(node, OptionalMax) for node in nodes)
+        leaves_out = any(node.leaves_out and not isinstance(node, Global) for node in nodes)
         self.kinds = frozenset([var.kind for var in variables] + ["served"] * leaves_out)
         """Of the variables. A maximum that leaves arguments out depends on what is served too."""
         self.timed = not self.kinds.isdisjoint(TIME_KINDS)
@@ -77,6 +82,17 @@ class Rule:
     @cached_property
     def name(self) -> str:
         return self.label or repr(self.origin.expr)
+
+    @cached_property
+    def arc(self) -> tuple[Number, Arc] | None:
+        """If it only forbids an arc or puts a price on it: the price, and the arc."""
+        if len(self.variables) != 1 or self.variables[0].kind not in PLACE_KINDS:
+            return None
+        if self.role != "cost":
+            return (self.penalty, arc) if (arc := arc_of(self.expr, taken=False)) else None
+        total = flattened(self.expr)
+        arc = arc_of(total.args[0]) if len(total.args) == 1 and not total.constant else None
+        return (total.factors[0], arc) if arc else None
 
     @property
     def origin(self) -> Rule:
@@ -135,26 +151,34 @@ def validate(rules: Iterable[Rule], model: Any, sizes: Sizes, passed: set[object
     once, and then noted in `passed`."""
     passed = set() if passed is None else passed
     for rule in rules:
-        if rule.shape not in passed or any(owner.model is not model for owner in rule.owners):
-            _validate(rule, model, sizes)
+        if rule.shape not in passed or any(getattr(owner, "model", None) is not model for owner in rule.owners):
+            for var in (var for var in rule.variables if var.kind in LEG_KINDS):
+                raise InputError(f"rule '{rule.name}' reads '{var}', which has a value only within its own function")
+            require_own(rule, model)
+            require_64_bits(rule, sizes)
             passed.add(rule.shape)
 
 
-def _validate(rule: Rule, model: Any, sizes: Sizes) -> None:
-    nodes = list(rule.expr.walk())
-    for node in nodes:
+def require_own(rule: Rule, model: Any) -> None:
+    for node in rule.expr.walk():
         if isinstance(node, Attr):
             node.refresh()
-        constants = [node] if isinstance(node, Const) else []
+        constants = [node] if isinstance(node, Const) else list(node.keys) if isinstance(node, Element) else []
         if isinstance(node, Lookup) and not isinstance(node, Attr):
             constants = [part for entry in node.entries for part in entry]
         for subject in [getattr(node, "owner", None), *(part.subject for part in constants)]:
             if subject is not None and getattr(subject, "model", model) is not model:
                 raise InputError(f"rule '{rule.name}' mixes models: '{subject.name}' belongs to another one")
-    for node in nodes:
+
+
+def require_64_bits(rule: Rule, sizes: Sizes) -> None:
+    """A leaf is tested with the node above it. Logic, and tests of vehicles or places, have no numbers to test."""
+    for node in dict.fromkeys(rule.expr.walk()):
+        if (node is not rule.expr and not node.args) or all(own.sort != "number" for own in (node, *node.args)):
+            continue
+        numbers = [own for own in (node, *node.args) if own.sort == "number"]
         unit = min(max(node.unit(sizes), node.common_unit(sizes)), LARGEST_TOTAL)
-        largest = max(part.magnitude(sizes) for part in (node, *node.args))
-        if not max(1, largest) * unit < LARGEST_TOTAL / 4:
+        if not max(1, *(own.magnitude(sizes) for own in numbers)) * unit < LARGEST_TOTAL / 4:
             raise TooLarge(f"rule '{rule.name}' overflows 64-bit integers: use smaller numbers or fewer decimals")
 
 
