@@ -14,3 +14,16 @@ def collector_paused() -> Iterator[None]:
     finally:
         if running:
             gc.enable()
+
+
+@contextmanager
+def older_objects_spared() -> Iterator[None]:
+    """Meanwhile the collector does not walk what exists already, such as a large model. Nothing changes for a program
+    that has frozen objects itself."""
+    if sparing := not gc.get_freeze_count():
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if sparing:
+            gc.unfreeze()

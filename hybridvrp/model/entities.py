@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.language.expr import Const, Var, items
+from hybridvrp.model.language.expr import Const, Expr, Var, items
+from hybridvrp.model.language.legs import Leg
 from hybridvrp.model.language.variables import VehicleOf
 from hybridvrp.model.numbers import Floats, Ints, Number
 
@@ -87,6 +88,9 @@ class Visit(Place):
     served = _variable("served", "Whether the visit is in a route.")
     vehicle = _variable("vehicle", "The vehicle that serves it.")
     next = _variable("next", "The stop after it: a visit, a depot, a station, or None at the end of an open route.")
+    previous = _variable("previous", "The stop before it, or None at the start of an open route.")
+    leg = _variable("leg", "The length of the way from the stop before it.")
+    arrival = _variable("reached", "When the vehicle gets there, before any wait.")
     position = _variable("position", "Its rank among the route's visits, from 1.")
     start = _variable("start", "When its set-up and service start.")
     end = _variable("end", "When its service ends.")
@@ -97,9 +101,7 @@ class Visit(Place):
         return self.load_of(next(iter(self.model.dimensions), 0))
 
     def load_of(self, dimension: Dimension) -> Var:
-        if dimension not in (self.model.dimensions or [0]):
-            raise InputError(f"the model has no load called {dimension!r}, only {list(self.model.dimensions)}")
-        return Var("load", self, dimension)
+        return Var("load", self, self.model.dimension(dimension))
 
 
 @dataclass(frozen=True)
@@ -159,6 +161,10 @@ class Vehicle(Entity):
         """The sum of the weights of the visits that it serves."""
         return Var("total", self, self.model.weights(weights))
 
+    def sum_over_legs(self, term: Callable[[Leg], object]) -> Var:
+        """The sum of `term(leg)` over the legs of its route, from its start to its end. Zero when idle."""
+        return Var("legs", self, self.model.leg_sum(term))
+
     def as_constant(self) -> Const:
         return Const(self.index, "vehicle", self)
 
@@ -190,6 +196,8 @@ class Path(Entity):
     refill: dict[Station, Number] = field(default_factory=dict)
     refill_fully: bool = False
     vehicles: tuple[Vehicle, ...] | None = None
+    step: Expr | None = None
+    """If it has one, the value after a leg, which takes the place of the rates."""
 
     @property
     def is_refillable(self) -> bool:

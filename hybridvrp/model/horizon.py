@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hybridvrp.model.language.constraints import Global, Raw
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
+    VISIT_KINDS,
     Compare,
     Const,
     Expr,
@@ -97,7 +98,7 @@ def _gaps(rule: Rule) -> Iterator[Linear]:
 
 
 def _is_open(var: Var) -> bool:
-    spans = var.owner.windows if var.kind in ("start", "end") else [var.owner.shift]
+    spans = var.owner.windows if var.kind in VISIT_KINDS else [var.owner.shift]
     return not spans or spans[-1][1] == math.inf
 
 

@@ -55,15 +55,17 @@ def natural_schedule(trace: Trace) -> Schedule | None:
     return Schedule(tuple(shift + before for shift, before in zip(shifts, work)))
 
 
-def natural_time_dependent(trace: Trace, checked: Schedule | None) -> Schedule | None:
+def natural_time_dependent(trace: Trace, checked: Schedule | None, trials: float = math.inf) -> Schedule | None:
     """For a route that is not steady: leave as late as the earliest arrival allows, and never wait by choice. Where
-    that costs more than the `checked` schedule, a later departure stands in. None if none of those tried will do."""
+    that costs more than the `checked` schedule, a later departure stands in. None if none of those tried will do.
+    `trials` limits the search for each departure."""
     checked = checked or trace.timetable().schedule
     spec, cost = trace.spec, route_cost(trace, checked)
-    for choose in (lambda: trace.windows[0][0][0], trace.best_departure, lambda: checked.starts[0]):
+    choices = [lambda: trace.windows[0][0][0], trace.best_departure, lambda: checked.starts[0]]
+    for choose in choices if trials == math.inf else choices[2:] if spec.time_rate else choices[::2]:
         if (arrival := trace.arrival_for(first := choose())) == math.inf:
             continue
-        for departure in (trace.last_departure(first, arrival), first):
+        for departure in (trace.last_departure(first, arrival, trials), first):
             schedule = trace.timetable([departure]).schedule
             fits = schedule.starts[-1] - departure <= spec.max_duration and not any(trace.shortages(schedule.refills))
             if fits and route_cost(trace, schedule) == cost:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 
 from hybridvrp.model.entities import Visit
 from hybridvrp.model.errors import InputError
-from hybridvrp.model.language.expr import Var
-from hybridvrp.model.language.extent import shared_vehicle
+from hybridvrp.model.language.expr import PATH_KINDS, All, AnyOf, Expr, Var
+from hybridvrp.model.language.extent import deciding_tests, shared_vehicle
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import (
     LARGEST_TOTAL,
@@ -22,7 +23,8 @@ from hybridvrp.model.routes import Route
 from hybridvrp.model.scaled import ScaledModel
 from hybridvrp.model.statement import Statement
 
-_CHOSEN_KINDS = ("path", "path_end", "driving")
+_MOST_GUARDED_OWNERS = 6
+_CHOSEN_KINDS = (*PATH_KINDS, "driving")
 
 
 class Job(NamedTuple):
@@ -53,6 +55,11 @@ class Problem(ScaledModel):
         super().__init__(model)
         self._guards: dict[Rule, tuple[Var, Var] | None] = {}
         self._guard_places: dict[object, list[int]] = {}
+        self._needed_places: dict[object, list[tuple[int, int]]] = {}
+        self.stated_rules = self.rules
+        """As the user has worded them."""
+        self.left_to_cpsat: frozenset[Rule] = frozenset()
+        """Rules that a search is not to price itself."""
         self._freeze_jobs()
         self._freeze_access()
         self.fewest_vehicles = model.objective == "vehicles"
@@ -65,6 +72,12 @@ class Problem(ScaledModel):
             or self.travel.has_traffic
             or bool(model.stations or self.resources)
         )
+
+    def with_rules(self, rules: list[Rule], left_to_cpsat: frozenset[Rule] = frozenset()) -> Problem:
+        """The same problem in other words."""
+        twin = copy.copy(self)
+        twin.rules, twin.left_to_cpsat = rules, left_to_cpsat
+        return twin
 
     def _freeze_jobs(self) -> None:
         model = self.model
@@ -133,11 +146,16 @@ class Problem(ScaledModel):
         """Whether every route alone tells how long each of its stops and legs takes."""
         return not (self.time_dependent or self.model.stations)
 
+    def takes_amounts(self, var: Var) -> bool:
+        """Whether a variable depends on how much the solver chooses to take at stations."""
+        return var.kind in ("path", "path_end") and bool(var.detail.refill) and not var.detail.refill_fully
+
     def is_chosen(self, var: Var) -> bool:
         """Whether a variable that is no time still depends on the schedule: on traffic, or on the amounts taken."""
-        if var.kind in ("path", "path_end"):
+        if var.kind in PATH_KINDS:
             path = var.detail
-            return bool((path.refill and not path.refill_fully) or (path.per_driving and self.travel.has_traffic))
+            timed = path.per_driving if path.step is None else any(v.kind == "leg.driving" for v in path.step.variables)
+            return bool(timed and self.travel.has_traffic) or self.takes_amounts(var)
         return var.kind == "driving" and self.travel.in_traffic(self.specs[var.index].mode)
 
     def reads_schedule(self, rule: Rule) -> bool:
@@ -182,6 +200,25 @@ class Problem(ScaledModel):
             for v, job, service in zip(range(self.size), jobs, self.service.tolist())
         ]
 
+    def always_holds(self, needed: Expr) -> bool:
+        """Whether a presence condition holds in every complete plan."""
+        if isinstance(needed, (All, AnyOf)):
+            return (all if isinstance(needed, All) else any)(map(self.always_holds, needed.args))
+        return isinstance(needed, Var) and needed.kind == "served" and self.traits[needed.index].required
+
+    @cached_property
+    def _families(self) -> dict[object, list[Rule]]:
+        found: dict[object, list[Rule]] = {}
+        for rule in (rule for rule in self.stated_rules if not rule.label):
+            found.setdefault((rule.role, rule.kinds, type(rule.expr)), []).append(rule)
+        return found
+
+    def family_name(self, rule: Rule) -> str:
+        """Its name. Rules without one go by that of the first that reads the same kinds of variable."""
+        own = rule.origin
+        family = () if own.label else self._families.get((own.role, own.kinds, type(own.expr)), ())
+        return f"{family[0].name}, and {len(family) - 1:,} like it" if len(family) > 1 else own.name
+
     def guard_of(self, rule: Rule) -> tuple[Var, Var] | None:
         """For a rule between two visits or pairs that asks nothing unless they share a vehicle: their vehicles."""
         if "vehicle" not in rule.kinds or not 1 < len(rule.visits) == len(rule.owners) <= 4:
@@ -199,6 +236,16 @@ class Problem(ScaledModel):
                 found if len(jobs) == 2 and jobs.issuperset([leaders[v] for v in rule.visits]) else None
             )
         return self._guards[rule]
+
+    def needed_vehicles(self, rule: Rule) -> list[tuple[int, int]]:
+        """For a small rule: each visit with the vehicle that must serve it for the rule to ask anything."""
+        if "vehicle" not in rule.kinds or len(rule.owners) > _MOST_GUARDED_OWNERS:
+            return []
+        if rule.shape not in self._needed_places:
+            tests = (own for own in deciding_tests(rule.expr, ["vehicle"], self) if own[2] == (rule.role != "cost"))
+            places = {owner: at for at, owner in enumerate(rule.owners)}
+            self._needed_places[rule.shape] = [(places[var.owner], vehicle) for var, vehicle, _ in tests]
+        return [(rule.owners[at].index, vehicle) for at, vehicle in self._needed_places[rule.shape]]
 
     def allows(self, vehicle: int, visit: int) -> bool:
         return visit not in self.access or bool(self.access[visit][vehicle])

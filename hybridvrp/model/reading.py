@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from hybridvrp.model.entities import Path
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.features import FEATURES, route_cost
 from hybridvrp.model.language.constraints import Raw
-from hybridvrp.model.language.expr import VISIT_KINDS, Expr, Var, lift
+from hybridvrp.model.language.expr import VISIT_KINDS, WEIGHTED_KINDS, Expr, Var, lift
 from hybridvrp.model.language.rules import Rule, validate
 from hybridvrp.model.numbers import Number, plain, show
 from hybridvrp.model.problem import Problem
@@ -34,6 +34,7 @@ class Reading:
         self.problem, self.routes = problem, routes
         self.schedules, self.decisions = dict(schedules or {}), dict(decisions or {})
         self._traces: dict[int, Trace] = {}
+        self._steady_paths: dict[tuple[int, Path], list[int]] = {}
 
     @cached_property
     def cells(self) -> dict[int, tuple[int, int]]:
@@ -55,6 +56,17 @@ class Reading:
             self.schedules[vehicle] = self.trace(vehicle).earliest.schedule
         return self.schedules[vehicle]
 
+    def keep_to(self, starts: Mapping[int, Sequence[int]]) -> bool:
+        """Take the earliest whole schedules with these starts, which are as in DecidedRoutes. False if some route has
+        none."""
+        for vehicle in (vehicle for vehicle, route in self.routes.items() if route):
+            if len(starts.get(vehicle, ())) != len(self.routes[vehicle]) + 2:
+                return False
+            if (table := self.trace(vehicle).timetable(starts[vehicle])).overrun:
+                return False
+            self.schedules[vehicle] = table.schedule
+        return True
+
     def __call__(self, var: Var) -> Number:
         if var.kind == "decision":
             return self.decisions.get(var.index, var.owner.lower)
@@ -69,8 +81,12 @@ class Reading:
         if var.kind == "vehicle":
             return vehicle
         trace = self.trace(vehicle)
-        if var.kind == "next":
-            return int(self.problem.travel.rows[trace.stops[p + 1]])
+        if var.sort == "place":
+            return int(self.problem.travel.rows[trace.stops[p + 1 if var.kind == "next" else p - 1]])
+        if var.kind == "leg":
+            return trace.lengths[p - 1]
+        if var.kind == "reached":
+            return trace.timed_legs(self.schedule(vehicle))[p - 1].arrival
         if var.kind == "position":
             return trace.visits.index(var.index) + 1
         if var.kind == "load":
@@ -83,21 +99,26 @@ class Reading:
         route = self.routes.get(var.index, ())
         if var.kind == "used" or not route:
             return int(bool(route))
-        if var.kind == "total":
-            return int(sum(var.detail.by_index.get(stop, 0) for stop in route) * var.detail.unit)
+        if var.kind in WEIGHTED_KINDS:
+            weights = [var.detail.by_index.get(stop, 0) for stop in route]
+            return int((sum if var.kind == "total" else max)(weights) * var.detail.unit)
         trace = self.trace(var.index)
         if var.kind in ("count", "distance"):
             return len(trace.visits) if var.kind == "count" else sum(trace.lengths)
         if var.kind == "driving":
             return trace.driving(self.schedule(var.index)) if self.problem.is_chosen(var) else sum(trace.drives)
-        if var.kind == "path_end":
+        if var.kind in ("path_end", "legs"):
             return self._path_values(var.index, var.detail)[-1]
         starts = self.schedule(var.index).starts
         return {"departure": starts[0], "arrival": starts[-1], "duration": starts[-1] - starts[0]}[var.kind]
 
     def _path_values(self, vehicle: int, path: Path) -> list[int]:
         trace = self.trace(vehicle)
-        return trace.path_values(path, None if trace.is_steady else self.schedule(vehicle))
+        if not trace.is_steady:
+            return trace.path_values(path, self.schedule(vehicle))
+        if (vehicle, path) not in self._steady_paths:
+            self._steady_paths[vehicle, path] = trace.path_values(path)
+        return self._steady_paths[vehicle, path]
 
     def cost(self, vehicles: Iterable[int], rules: Iterable[Rule]) -> int:
         """Of these routes and rules on this schedule, scaled."""

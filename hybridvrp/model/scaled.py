@@ -12,8 +12,9 @@ import numpy as np
 from hybridvrp.model.entities import Amounts, Break, Depot, Path, Place, Station, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.horizon import constants, reach
-from hybridvrp.model.language.expr import TIME_KINDS, Var
-from hybridvrp.model.language.rules import Rule, validate
+from hybridvrp.model.language.expr import PATH_KINDS, TIME_KINDS, WEIGHTED_KINDS, Var
+from hybridvrp.model.language.legs import LegSum, Recurrence, fitted
+from hybridvrp.model.language.rules import Rule, require_64_bits, validate
 from hybridvrp.model.numbers import (
     LARGEST_TOTAL,
     MOST_DECIMALS,
@@ -178,6 +179,7 @@ class ScaledModel:
         self.path_scales: list[int] = []
         self.path_amounts: list[Ints] = []
         self.path_magnitudes: list[float] = []
+        self._recurrences: dict[Path | LegSum, Recurrence] = {}
         for path in self.model.paths:
             if path.matrix is not None and len(path.matrix) != len(self.places):
                 raise InputError(f"path '{path.name}': the matrix needs a row for each of {len(self.places)} places")
@@ -196,6 +198,14 @@ class ScaledModel:
             self.path_amounts.append(self._column((path.per_visit.get(v, 0) for v in self.model.visits), scale))
             start = max(abs(path.initial), abs(path.upper or 0) * bool(path.refill))
             self.path_magnitudes.append(start + step * self.most_legs)
+
+    def recurrence(self, path: Path | LegSum) -> Recurrence:
+        """Of one that has a step."""
+        if path not in self._recurrences:
+            found = fitted(path, self.most_legs, self)
+            require_64_bits(Rule(found.step, path.name), self)
+            self._recurrences[path] = found
+        return self._recurrences[path]
 
     def _freeze_resources(self) -> None:
         self.resources: dict[int, Resource] = {}
@@ -311,26 +321,31 @@ class ScaledModel:
         return round(path.initial * self.path_scales[path.index])
 
     def unit_of(self, var: Var) -> int:
-        if var.kind in TIME_KINDS or var.kind == "driving":
+        if var.kind in TIME_KINDS or var.kind in ("driving", "leg.driving"):
             return self.time_scale
-        if var.kind == "load":
+        if var.kind in ("load", "leg.load"):
             return self.load_scales[self.dimension_of(var)]
-        if var.kind in ("path", "path_end"):
-            return self.path_scales[var.detail.index]
-        return self.distance_scale if var.kind == "distance" else var.detail.unit if var.kind == "total" else 1
+        if var.kind in PATH_KINDS:
+            return self.path_scales[var.detail.index] if var.detail.step is None else self.recurrence(var.detail).unit
+        if var.kind in ("distance", "leg", "leg.distance"):
+            return self.distance_scale
+        return var.detail.unit if var.kind in WEIGHTED_KINDS else 1
 
     def magnitude_of(self, var: Var) -> float:
         if var.kind in TIME_KINDS:
             return self.horizon / self.time_scale
-        if var.kind == "driving":
-            return self.travel.slowest * self.most_legs / self.time_scale
-        if var.kind == "load":
+        if var.kind in ("driving", "leg.driving"):
+            return self.travel.slowest * (self.most_legs if var.kind == "driving" else 1) / self.time_scale
+        if var.kind in ("load", "leg.load"):
             return self.total_load[self.dimension_of(var)] / self.unit_of(var)
-        if var.kind in ("path", "path_end"):
-            return self.path_magnitudes[var.detail.index]
+        if var.kind in PATH_KINDS:
+            own = var.detail
+            return self.path_magnitudes[own.index] if own.step is None else self.recurrence(own).magnitude
+        if var.kind in ("leg", "leg.distance"):
+            return self.travel.longest / self.distance_scale
         if var.kind == "distance":
             return self.travel.longest * self.most_legs / self.distance_scale
-        if var.kind == "total":
+        if var.kind in WEIGHTED_KINDS:
             return var.detail.magnitude
         return 1 if var.sort == "bool" else max(self.stop_count, len(self.model.vehicles))
 

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from functools import cache, cached_property
 from itertools import accumulate, islice
 from operator import add
 from typing import NamedTuple
 
 from hybridvrp.model.entities import Path
+from hybridvrp.model.language.expr import Var
+from hybridvrp.model.language.legs import LEG_KINDS, LegSum
+from hybridvrp.model.numbers import exact
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Route
 from hybridvrp.model.scaled import Spans
@@ -17,7 +21,7 @@ from hybridvrp.model.stations import Deadlines, Resource, choose_amounts, fill_u
 from hybridvrp.model.traffic import Road
 from hybridvrp.model.travel import FORBIDDEN
 
-_LEAST_HALVINGS = 4
+_LEAST_HALVINGS, _GUESSES = 4, 6
 _ROUNDING = 4
 """The ticks by which rounding alone may bend a straight piece."""
 
@@ -82,6 +86,7 @@ class Trace:
         self.lengths: list[int] = (lengths % FORBIDDEN).tolist() if route else [0]
         self.drives: list[int] = times.tolist() if route else [0]
         self.visits = [stop for stop in route if stop < problem.size]
+        self._steps: dict[Path, list[int]] = {}
 
     @property
     def name(self) -> str:
@@ -97,10 +102,13 @@ class Trace:
         return [travel.roads[at] for at in travel.road_numbers(self.spec.mode, self.stops[:-1], self.stops[1:])]
 
     @cached_property
+    def _calls(self) -> bool:
+        return any(self.problem.size <= stop < self.problem.first_depot for stop in self.route)
+
+    @cached_property
     def is_steady(self) -> bool:
         """Whether the route alone tells how long each stop and each leg take."""
-        calls = any(self.problem.size <= stop < self.problem.first_depot for stop in self.route)
-        return not (calls or self.spec.driving_break or self.problem.travel.in_traffic(self.spec.mode))
+        return not (self._calls or self.spec.driving_break or self.problem.travel.in_traffic(self.spec.mode))
 
     @cached_property
     def resources(self) -> list[Resource]:
@@ -149,13 +157,32 @@ class Trace:
     def path_values(self, path: Path, schedule: Schedule | None = None) -> list[int]:
         """On leaving each cell. Without a schedule: with no refill and no traffic."""
         problem = self.problem
-        steps = problem.path_steps(path, self.spec.mode, self.stops[:-1], self.stops[1:]).tolist()
+        if path.step is not None:
+            return self._stepped_values(path, schedule)
+        if path not in self._steps:
+            self._steps[path] = problem.path_steps(path, self.spec.mode, self.stops[:-1], self.stops[1:]).tolist()
+        steps = self._steps[path]
         if schedule and path.index in self.spec.resources and schedule.refills:
             steps = list(map(add, steps, schedule.refills[self.spec.resources.index(path.index)][1:]))
         if schedule and path.per_driving and problem.travel.has_traffic:
             rate = problem.path_per_tick(path)
             steps = [s + rate * (j.driving - d) for s, j, d in zip(steps, self.timed_legs(schedule), self.drives)]
         return list(accumulate(steps, initial=problem.path_initial(path)))
+
+    def _stepped_values(self, path: Path | LegSum, schedule: Schedule | None) -> list[int]:
+        problem, rows = self.problem, self.problem.travel.rows[self.stops].tolist()
+        (step, unit, _), in_traffic = problem.recurrence(path), schedule and problem.travel.has_traffic
+        drives = [leg.driving for leg in self.timed_legs(schedule)] if schedule and in_traffic else self.drives
+        values = [int(exact(path.initial) * unit)]
+        columns = dict(zip(LEG_KINDS, (values, self.lengths, drives, None, rows, rows[1:])))
+
+        def on_leg(var: Var) -> Fraction:
+            p, column = len(values) - 1, columns[var.kind]
+            return Fraction(column[p] if column else self.loads[p][problem.dimension_of(var)], var.unit(problem))
+
+        for _ in self.lengths:
+            values.append(int(step.evaluate(on_leg) * unit))
+        return values
 
     def timed_legs(self, schedule: Schedule) -> list[TimedLeg]:
         """The vehicle leaves a stop as soon as it is done, and drives whenever it is not on a break."""
@@ -211,8 +238,8 @@ class Trace:
     def timetable(self, floors: Sequence[int] = ()) -> Timetable:
         """The earliest schedule in which the first cells start no sooner than `floors`. It goes on when late."""
         floors = [*floors, *[0] * len(self.stops)][: len(self.stops)]
-        refills = self._refills(floors)
-        if any(self.shortages(refills)):
+        refills = self._refills(floors) if self._calls else ((0,) * len(self.stops),) * len(self.resources)
+        if self._calls and any(self.shortages(refills)):
             refills = self._refills(None)
         rests, stays = self.spec.breaks if self.route else (), self.stays_with(refills)
         departure, overrun = first_moment(self.windows[0], floors[0])
@@ -284,12 +311,26 @@ class Trace:
         """Infinite if the route is then late."""
         return math.inf if (table := self.timetable([departure])).overrun else table.ready
 
-    def last_departure(self, departure: int, arrival: float) -> int:
-        """From `departure` on, the last that is home by `arrival`."""
-        latest = int(min(arrival, self.spec.close))
-        while departure < latest:
-            middle = (departure + latest + 1) // 2
-            departure, latest = (middle, latest) if self.arrival_for(middle) <= arrival else (departure, middle - 1)
+    def _slack(self, schedule: Schedule, arrival: float) -> int:
+        """How much later it could leave and be home by then, if legs and breaks took as long as they do."""
+        waited, slack = 0, math.inf
+        for leg, start, spans in zip(self.timed_legs(schedule), schedule.starts[1:], self.windows[1:]):
+            waited += start - leg.arrival
+            slack = min(slack, waited + spans[-1][1] - start)
+        return int(min(slack, waited + arrival - schedule.starts[-1]))
+
+    def last_departure(self, departure: int, arrival: float, trials: float = math.inf) -> int:
+        """From `departure` on, the last that is home by `arrival`, or the last found in so many trials. The slack of a
+        schedule is mostly the answer or near it, so it is tried before the middle of what is left."""
+        latest, tried = int(min(arrival, self.spec.close)), 0
+        guess = departure + max(1, self._slack(self.timetable([departure]).schedule, latest))
+        while departure < latest and tried < trials:
+            middle = guess if guess <= latest and tried < _GUESSES else (departure + latest + 1) // 2
+            table, tried = self.timetable([middle]), tried + 1
+            if table.overrun or table.ready > arrival:
+                latest = middle - 1
+            else:
+                departure, guess = middle, middle + max(1, self._slack(table.schedule, min(arrival, self.spec.close)))
         return departure
 
     def best_departure(self) -> int:

@@ -30,7 +30,8 @@ from hybridvrp.model.errors import InputError, one_of, suggest
 from hybridvrp.model.labels import in_order_of
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import TIME_KINDS, Const, Expr, Var, condition, items, lift, linear
-from hybridvrp.model.language.rules import Rule, validate
+from hybridvrp.model.language.legs import Before, Leg, LegSum, expression_of
+from hybridvrp.model.language.rules import Rule, require_own, validate
 from hybridvrp.model.language.variables import Decision, Weights
 from hybridvrp.model.metrics import METRICS, ROUNDINGS
 from hybridvrp.model.numbers import Floats, Number, exact, number
@@ -88,6 +89,7 @@ class Statement:
         self._bound: dict[int, str] = {}
         self._ungrouped_pickups: set[Visit] = set()
         self._weights: dict[tuple[tuple[int, Number], ...], Weights] = {}
+        self._leg_sums: dict[object, LegSum] = {}
 
     def add_depot(
         self,
@@ -275,10 +277,12 @@ class Statement:
         refill: Mapping[Station, float] | None = None,
         refill_fully: bool = False,
         vehicles: Iterable[Vehicle] | None = None,
+        step: Callable[[Expr, Leg], object] | None = None,
     ) -> Path:
         """Declare a quantity that starts at `initial` and changes with every leg and visit of a route.
 
         `refill` has the time for each unit taken at a station. With `vehicles`, bounds and refills hold only for them.
+        `step(before, leg)` gives the value after a leg, for a change that the rates cannot state.
         """
         what = f"path '{name}'"
         if refill is not None and not isinstance(refill, Mapping):
@@ -304,6 +308,12 @@ class Statement:
             refill_fully=bool(refill_fully),
             vehicles=None if vehicles is None else self._all_own(vehicles, Vehicle, f"{what}: vehicles"),
         )
+        if step is not None:
+            given = ("per_distance", "per_driving", "per_visit", "refill", "refill_fully")
+            others = [name for name in given if getattr(path, name)] + ["matrix"] * (matrix is not None)
+            for other in others + ["vehicles"] * (vehicles is not None):
+                raise InputError(f"{what}: a path with a step cannot have {other}")
+            path.step = self._leg_expression(step, {"before": Before(), "leg": Leg(self)}, f"{what}: step")
         if path.refill and upper is None:
             raise InputError(f"{what}: refill needs upper, the most that it can be filled to")
         if refill_fully and refill is None:
@@ -399,7 +409,7 @@ class Statement:
             raise InputError(f"{what}: '{entity.name}' belongs to another model")
         return entity
 
-    def weights(self, by_visit: Mapping[Visit, float]) -> Weights:
+    def weights(self, by_visit: Mapping[Visit, float | Number]) -> Weights:
         if not isinstance(by_visit, Mapping):
             raise InputError(f"total needs a dict of weights by visit, not {by_visit!r}")
         checked = {self.own(visit, Visit, "count or total"): exact(weight) for visit, weight in by_visit.items()}
@@ -407,6 +417,19 @@ class Statement:
         if key not in self._weights:
             self._weights[key] = Weights(checked, len(self._weights))
         return self._weights[key]
+
+    def leg_sum(self, term: Callable[[Leg], object]) -> LegSum:
+        expr = self._leg_expression(term, {"leg": Leg(self)}, "sum_over_legs")
+        return self._leg_sums.setdefault(Rule(expr).shape, LegSum(expr, len(self._leg_sums)))
+
+    def dimension(self, dimension: Dimension) -> Dimension:
+        if dimension not in (self.dimensions or [0]):
+            raise InputError(f"the model has no load called {dimension!r}, only {list(self.dimensions)}")
+        return dimension
+
+    def _leg_expression(self, function: Callable[..., object], given: dict[str, object], what: str) -> Expr:
+        require_own(Rule(expr := expression_of(function, given, what), what), self)
+        return expr
 
     def _by_place(self, matrix: Any, what: str) -> Any:
         matrix, spare = in_order_of([place.name for place in self.places], matrix, what)

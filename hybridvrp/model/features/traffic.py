@@ -7,7 +7,7 @@ from hybridvrp.model.schedule import Schedule, Trace
 
 
 def _cost(trace: Trace, schedule: Schedule) -> int:
-    return trace.spec.driving_rate * (trace.driving(schedule) - sum(trace.drives))
+    return trace.spec.driving_rate and trace.spec.driving_rate * (trace.driving(schedule) - sum(trace.drives))
 
 
 FEATURE = Feature(cost=_cost)
