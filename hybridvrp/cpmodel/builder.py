@@ -35,14 +35,18 @@ class Builder:
         self.lows, self.highs = [1], [1]
         self._variables = ["variables{domain:[1,1]}"]
         self._constraints: list[str] = []
-        self._encoded: dict[int, tuple[Expr, Lin]] = {}
+        self._encoded: dict[Expr, tuple[Lin, int]] = {}
+        """With its unit."""
         self._hooks: list[tuple[Callable[..., object], list[int], list[int], list[int]]] = []
 
     def variable(self, var: Var) -> Lin:
         raise NotImplementedError
 
     def new(self, low: int, high: int) -> int:
-        return self.new_in(((low, high),))
+        self.lows.append(low)
+        self.highs.append(high)
+        self._variables.append(f"variables{{domain:[{low},{high}]}}")
+        return len(self.lows) - 1
 
     def new_in(self, spans: Sequence[tuple[int, int]]) -> int:
         edges = [edge for span in spans for edge in span]
@@ -54,11 +58,17 @@ class Builder:
         self._variables.append(f"variables{{domain:{edges}}}")
         return len(self.lows) - 1
 
+    def new_at(self, value: int, spans: Sequence[tuple[int, int]]) -> int:
+        """A variable that is given this value, and must lie within the spans."""
+        if not any(first <= value <= last for first, last in spans):
+            self.clause([])
+        return self.new(value, value)
+
     def post(self, body: str, when: Sequence[int] = ()) -> int:
         """Add a constraint in proto text and return its index."""
         if not (len(self._constraints) + 1) % _CONSTRAINTS_PER_LOOK and time.perf_counter() > self.deadline:
             raise OutOfTime
-        when = [literal for literal in when if literal != TRUE]
+        when = when and [literal for literal in when if literal != TRUE]
         self._constraints.append(
             f"constraints{{enforcement_literal:{when} {body}}}" if when else f"constraints{{{body}}}"
         )
@@ -67,12 +77,12 @@ class Builder:
     def bounds(self, term: Lin) -> tuple[int, int]:
         low = high = term.constant
         for index, factor in term.terms.items():
-            ends = factor * self.lows[index], factor * self.highs[index]
-            low, high = low + min(ends), high + max(ends)
+            least, most = (self.lows, self.highs) if factor > 0 else (self.highs, self.lows)
+            low, high = low + factor * least[index], high + factor * most[index]
         return low, high
 
     def _linear(self, term: Lin, edges: Sequence[int], when: Sequence[int]) -> None:
-        if FALSE not in when:
+        if FALSE not in when and (term.terms or len(edges) > 2 or not edges[0] <= 0 <= edges[1]):
             self.post(f"linear{{vars:{list(term.terms)} coeffs:{list(term.terms.values())} domain:{edges}}}", when)
 
     def require(self, term: Lin, lower: int | None, upper: int | None, when: Sequence[int] = ()) -> None:
@@ -86,6 +96,9 @@ class Builder:
 
     def within(self, term: Lin, ranges: Sequence[tuple[int | None, int | None]]) -> int:
         low, high = self.bounds(term)
+        if low == high:
+            holds = any((first is None or first <= low) and (last is None or low <= last) for first, last in ranges)
+            return TRUE if holds else FALSE
         inside: list[int] = []
         for first, last in ranges:
             first, last = low if first is None else max(low, first), high if last is None else min(high, last)
@@ -106,10 +119,15 @@ class Builder:
         if TRUE not in literals:
             self.post(f"bool_or{{literals:{list(literals)}}}", when)
 
-    def all_of(self, literals: Sequence[int]) -> int:
-        open_ones = [literal for literal in dict.fromkeys(literals) if literal != TRUE]
-        if FALSE in open_ones or len(open_ones) < 2:
-            return FALSE if FALSE in open_ones else open_ones[0] if open_ones else TRUE
+    def all_of(self, literals: Iterable[int]) -> int:
+        """Those after a false one are not looked at, so a generator need not encode them."""
+        open_ones = []
+        for literal in literals:
+            if literal == FALSE:
+                return FALSE
+            open_ones += [literal] * (literal != TRUE)
+        if len(open_ones := list(dict.fromkeys(open_ones))) < 2:
+            return open_ones[0] if open_ones else TRUE
         result = self.new(0, 1)
         self.post(f"bool_and{{literals:{open_ones}}}", [result])
         self.clause([result], open_ones)
@@ -144,6 +162,12 @@ class Builder:
         self.post(f"int_prod{{target{_affine(result)} exprs{self._short(left)} exprs{self._short(right)}}}")
         return result
 
+    def steps_to_reach(self, term: Lin, first: int, step: int) -> Lin:
+        low, high = (-((first - bound) // step) for bound in self.bounds(term))
+        count = Lin(constant=low) if low == high else Lin.of(self.new(low, high))
+        self.require(count * step + first - term, 0, step - 1)
+        return count
+
     def interval(self, start: Lin, end: Lin, present: int) -> int:
         low, high = self.bounds(end - start)
         size = Lin(constant=low) if 0 <= low == high else Lin.of(self.new(max(0, low), max(0, high)))
@@ -158,12 +182,14 @@ class Builder:
         self.post(f"cumulative{{capacity{self._short(capacity)} intervals:{list(intervals)} {needs}}}")
 
     def value(self, expr: Expr, unit: int) -> Lin:
-        if id(expr) not in self._encoded:
-            self._encoded[id(expr)] = expr, expr.encode(self)
-        return self._encoded[id(expr)][1] * (unit // expr.unit(self.sizes))
+        if (known := self._encoded.get(expr)) is None:
+            known = self._encoded[expr] = expr.encode(self), expr.unit(self.sizes)
+        return known[0] * (unit // known[1])
 
     def literal(self, expr: Expr) -> int:
         term = self.value(expr, 1)
+        if not term.terms:
+            return TRUE if term.constant == 1 else FALSE
         low, high = self.bounds(term)
         if low < high and len(term.terms) == 1:
             ((index, factor),) = term.terms.items()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from types import MappingProxyType
 from typing import NamedTuple
 
 from hybridvrp.cpmodel.graph import fixed_graph
@@ -23,6 +24,10 @@ from hybridvrp.model.schedule import Schedule, Trace
 
 _LEAST_POLISH, _LEAST_UNAIDED = 0.02, 0.1
 """Seconds to seek a cheaper schedule, however late it is: from suggested times, and without any."""
+_LEAST_FOR_DECISIONS = 0.5
+"""Seconds to find the best values of the user's variables for suggested times. It mostly takes far less."""
+_POLISH_PER_STOP = 0.0002
+"""The seconds in which a search for a cheaper schedule could only just be set up."""
 
 
 @dataclass
@@ -45,8 +50,10 @@ class Outcome:
     """False if time ran out before the schedule was proved to be among the cheapest."""
 
 
-def _model(problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule]) -> RoutingModel:
-    model = RoutingModel(problem, lambda cp: fixed_graph(cp, problem, routes))
+def _model(
+    problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule], given: Reading | None = None
+) -> RoutingModel:
+    model = RoutingModel(problem, lambda cp: fixed_graph(cp, problem, routes, given))
     model.add_rules(rules)
     return model
 
@@ -66,6 +73,31 @@ class Suggestion(NamedTuple):
 
     starts: Mapping[int, Sequence[int]]
     seconds: float
+    decisions: Mapping[Hashable, Number] = MappingProxyType({})
+
+
+def _has_price(problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule]) -> bool:
+    """Whether two valid schedules of these routes can differ in cost."""
+    specs = (problem.specs[vehicle] for vehicle, route in routes.items() if route)
+    return (
+        any(spec.time_rate or (spec.driving_rate and problem.travel.has_traffic) for spec in specs)
+        or any(problem.late_rate[list(route)].any() for route in routes.values())
+        or any(rule.role != "hard" and (rule.decisions or problem.reads_schedule(rule)) for rule in rules)
+    )
+
+
+def _on_given_times(
+    problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule], suggestion: Suggestion, seconds: float
+) -> Outcome | None:
+    """If there is no cheaper schedule, or no time to seek one, CP-SAT only has to confirm the suggested one. None if it
+    does not."""
+    priced, stops = _has_price(problem, routes, rules), sum(map(len, routes.values()))
+    if any(rule.decisions for rule in rules) or (priced and suggestion.seconds > _POLISH_PER_STOP * stops):
+        return None
+    reading = Reading(problem, routes)
+    if not (reading.keep_to(suggestion.starts) and _model(problem, routes, rules, reading).solve(LIGHT, seconds).found):
+        return None
+    return Outcome(True, "", reading.cost(routes, rules), reading.schedules, tidy=False, cheapest=not priced)
 
 
 def _hint(model: RoutingModel, routes: Mapping[int, Route], floors: Mapping[int, Sequence[int]]) -> dict[int, int]:
@@ -96,10 +128,14 @@ def _from_suggestion(
     used = [vehicle for vehicle, (first, last) in ends.items() if last > first + 1]
     if any(len(suggestion.starts.get(k, ())) != ends[k][1] + 1 - ends[k][0] for k in used):
         return None
-    values = {index: t for k in used for index, t in zip(start[ends[k][0] :], suggestion.starts[k]) if t >= 0}
+    starts = {k: suggestion.starts[k] for k in used}
+    reading = Reading(model.problem, routes)
+    if model.problem.is_steady and any(-1 in starts[k] for k in used) and reading.keep_to(starts):
+        starts |= {k: own.starts for k, own in reading.schedules.items()}
+    values = {index: t for k in used for index, t in zip(start[ends[k][0] :], starts[k]) if t >= 0}
     hint, deadline = _hint(model, routes, suggestion.starts), time.perf_counter() + suggestion.seconds
-    polish = max(_LEAST_POLISH, suggestion.seconds)
-    first = _cheapest_in_time(model, seconds, polish, {}, hint | values)
+    polish = max(_LEAST_FOR_DECISIONS if model.decisions else _LEAST_POLISH, suggestion.seconds)
+    first = _cheapest_in_time(model, seconds, polish, model.values_of(suggestion.decisions), hint | values)
     if not first.found and hint:  # The breaks and refills of the direct schedule may not suit the rules.
         first = _cheapest_in_time(model, seconds, polish, hint, values)
     if not first.found:
@@ -124,6 +160,8 @@ def check_routes(
     suggestion: Suggestion | None = None,
 ) -> Outcome:
     """Find the cheapest schedule, or the one with the least sum of `goal`. Visits not in `routes` are unserved."""
+    if suggestion and suggestion.starts and (given := _on_given_times(problem, routes, rules, suggestion, seconds)):
+        return given
     outcome = _solve(_model(problem, routes, rules), routes, seconds, domains, goal, suggestion)
     if outcome.valid and not outcome.cheapest:  # Until it is minimised, CP-SAT's cost only bounds the schedule's.
         outcome.cost = Reading(problem, routes, outcome.schedules, outcome.decisions).cost(routes, rules)
@@ -190,7 +228,9 @@ def tidy_routes(reading: Reading, rules: Sequence[Rule], known: Outcome, seconds
     if best is None:  # There are no routes, only decisions.
         return known
     found = _outcome(model, best)
-    schedules = {k: with_early_breaks(reading.trace(k), schedule) for k, schedule in found.schedules.items()}
+    schedules = found.schedules
+    if not any("reached" in rule.kinds for rule in rules):  # An arrival comes after the breaks of its leg.
+        schedules = {k: with_early_breaks(reading.trace(k), schedule) for k, schedule in schedules.items()}
     return replace(known, schedules=schedules, decisions=found.decisions, tidy=True)
 
 

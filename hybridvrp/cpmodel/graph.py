@@ -6,8 +6,9 @@ arcs. For complete search it has every arc, each with a literal, and vehicle tag
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -16,7 +17,9 @@ import numpy as np
 from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.problem import Problem
+from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Route, Routes
+from hybridvrp.model.schedule import Schedule
 from hybridvrp.model.traffic import STEADY, Road
 from hybridvrp.model.travel import FORBIDDEN, Mode
 
@@ -71,6 +74,8 @@ class Graph:
     """There are no legs, and visits outside the graph may or may not be served."""
     any_speed: bool = False
     """Another relaxation: a leg in traffic may take any of its times, whenever it is driven."""
+    given_plan: Reading | None = None
+    """Of fixed routes, if their schedules are given too."""
 
     def add(self, kind: int, stop: int, present: int, on: dict[int, int]) -> int:
         if kind == VISIT:
@@ -96,10 +101,53 @@ class Graph:
                     Leg(tail, head, literal, spec.mode, distance, duration, cost, False, road, spec.driving_rate)
                 )
 
+    @cached_property
+    def outward(self) -> dict[int, list[Leg]]:
+        """The legs by their tail, once the graph is complete."""
+        return _by_node(self.legs, [leg.tail for leg in self.legs])
+
+    @cached_property
+    def inward(self) -> dict[int, list[Leg]]:
+        return _by_node(self.legs, [leg.head for leg in self.legs])
+
+    def legs_of(self, vehicle: int) -> list[Leg]:
+        """Of a fixed route, in order."""
+        return [leg for node in range(*self.ends[vehicle]) for leg in self.outward.get(node, ())]
+
+    @property
+    def schedules(self) -> Mapping[int, Schedule]:
+        return self.given_plan.schedules if self.given_plan else {}
+
+    @cached_property
+    def given_drives(self) -> dict[int, int]:
+        """By node: the time at the wheel on the leg after it, on the given schedules."""
+        plan = self.given_plan
+        timed = {k: plan.trace(k).timed_legs(own) for k, own in plan.schedules.items()} if plan else {}
+        return {at: leg.driving for k, legs in timed.items() for at, leg in enumerate(legs, self.ends[k][0])}
+
+    def given(self, node: int) -> tuple[Schedule, int] | None:
+        """The schedule that is given for the route of a node, and the node's cell."""
+        vehicle = next(iter(self.nodes[node].on)) if self.schedules else -1
+        return (self.schedules[vehicle], node - self.ends[vehicle][0]) if vehicle in self.schedules else None
+
+    def row(self, node: int) -> int:
+        return int(self.problem.travel.rows[self.nodes[node].stop])
+
+    def by_leg(self, legs: Sequence[Leg], value: Callable[[Leg], Lin], low: int, high: int) -> Lin:
+        """The value for the one of these legs that is driven, if any is."""
+        if self.fixed and legs:
+            return value(legs[0])
+        result = Lin.of(self.cp.new(low, high))
+        for leg in legs:
+            self.cp.require(result - value(leg), 0, 0, [leg.literal])
+        return result
+
     def tag(self, visit: int) -> Lin:
         """The number of the vehicle that serves a visit."""
         if visit not in self.tags:
             on = self.nodes[self.node_of[visit]].on if visit in self.node_of else {}
+            if len(on) == 1:
+                return Lin(constant=next(iter(on)))
             self.tags[visit] = tag = Lin.of(self.cp.new(min(on, default=0), max(on, default=0)))
             for vehicle, literal in on.items():
                 self.cp.require(tag, vehicle, vehicle, [literal])
@@ -121,8 +169,16 @@ class Graph:
         return routes
 
 
-def fixed_graph(cp: Builder, problem: Problem, routes: Mapping[int, Route]) -> Graph:
-    graph = Graph(cp, problem, fixed=True)
+def _by_node(legs: Sequence[Leg], nodes: Sequence[int]) -> dict[int, list[Leg]]:
+    found: dict[int, list[Leg]] = {}
+    for leg, node in zip(legs, nodes):
+        found.setdefault(node, []).append(leg)
+    return found
+
+
+def fixed_graph(cp: Builder, problem: Problem, routes: Mapping[int, Route], given: Reading | None = None) -> Graph:
+    """The `given` plan has a schedule for each route, which CP-SAT is only to confirm."""
+    graph = Graph(cp, problem, fixed=True, given_plan=given)
     for vehicle, route in routes.items():
         spec, on = problem.specs[vehicle], {vehicle: TRUE}
         first = graph.add(START, spec.start, TRUE, on)

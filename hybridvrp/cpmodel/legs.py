@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE
-from hybridvrp.cpmodel.graph import END, START, Graph, Leg
+from hybridvrp.cpmodel.graph import START, Graph, Leg
 from hybridvrp.model.errors import TooLarge
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.traffic import STEADY, Road
@@ -43,11 +43,12 @@ class TimedLegs:
         self._losses: dict[object, Lin] = {}
         self._drives: dict[int, Lin] = {}
         self._loose: dict[int, tuple[Lin, list[int]]] = {}
+        self._arrivals: dict[int, tuple[Lin, list[int]]] = {}
 
-    def place(self, vehicle: int, begin: int, duration: int, taken: int) -> Rest:
-        """A break follows one node of its route."""
+    def place(self, vehicle: int, among: Sequence[int], begin: int, duration: int, taken: int) -> Rest:
+        """A break follows one of these nodes, which is on its route."""
         cp, nodes = self.cp, self.graph.nodes
-        after = {at: cp.new(0, 1) for at, node in enumerate(nodes) if vehicle in node.on and node.kind != END}
+        after = {at: cp.new(0, 1) for at in among}
         rest = Rest(begin, duration, taken, after)
         cp.require(Lin(dict.fromkeys(after.values(), 1)) - Lin.of(taken), 0, 0)
         for at, literal in after.items():
@@ -63,7 +64,9 @@ class TimedLegs:
         if (key := (id(road), time.constant, *time.terms.items())) in self._clocks:
             return self._clocks[key]
         cp, (low, high) = self.cp, self.cp.bounds(time)
-        first, last = (max(0, bisect_right(road.begins, edge) - 1) for edge in (low, high))
+        first, last = max(0, bisect_right(road.begins, low) - 1), max(0, bisect_right(road.begins, high) - 1)
+        if low == high:
+            return self._clocks.setdefault(key, Clock(Lin(constant=road.progress(low)), {first: (TRUE, TRUE)}))
         lines = {z: (time - road.begins[z]) * road.speeds[z] + road.done[z] for z in range(first, last + 1)}
         if first == last:
             return self._clocks.setdefault(key, Clock(lines[first], {first: (TRUE, TRUE)}))
@@ -105,20 +108,15 @@ class TimedLegs:
                 leg, Lin.of(self.start[leg.head]), [rest.after[leg.tail] for rest in self.rests.get(leg.tail, ())]
             )
 
-    @cached_property
-    def _outward(self) -> dict[int, list[Leg]]:
-        found: dict[int, list[Leg]] = {}
-        for leg in self.graph.legs:
-            found.setdefault(leg.tail, []).append(leg)
-        return found
-
     def drive(self, node: int, exact: bool = True) -> Lin:
         """The time at the wheel on the leg after a node. Unless it is `exact`, it may be too long, which is far easier
         for CP-SAT and keeps every limit. All breaks must be placed by now."""
-        cp, legs = self.cp, self._outward.get(node, [])
-        busy = [leg for leg in legs if leg.road is not STEADY]
+        cp, legs = self.cp, self.graph.outward.get(node, [])
+        busy = [leg for leg in legs if leg.road is not STEADY and leg.duration]
         if node not in self._drives:
             least, most = min((leg.quickest for leg in legs), default=0), max((leg.slowest for leg in legs), default=0)
+            if busy and node in self.graph.given_drives:
+                least = most = self.graph.given_drives[node]
             self._drives[node] = drive = Lin(constant=least) if least == most else Lin.of(cp.new(least, most))
             for leg in legs if least < most else ():
                 cp.require(drive, leg.quickest, leg.slowest, [leg.literal])
@@ -126,10 +124,18 @@ class TimedLegs:
                 free = Lin.of(self.start[leg.head]) - self.end[node] - self.resting(node)
                 cp.require(free - drive, 0, None, [leg.literal])
             if busy and not self.graph.any_speed:
-                self._loose[node] = self._arrive(node, drive, busy)
+                self._loose[node] = self._arrivals[node] = self._arrive(node, drive, busy)
         if exact and node in self._loose:
             self._arrive_at_once(node, *self._loose.pop(node), busy)
         return self._drives[node]
+
+    def arrival_after(self, node: int) -> Lin:
+        """When the leg after a node is driven, and its breaks are over."""
+        drive, rests = self.drive(node), self.rests.get(node, ())
+        if node not in self._arrivals:
+            self._arrivals[node] = self._arrive(node, drive, [])
+        ends = (self.cp.product(Lin.of(rest.after[node]), Lin.of(rest.begin) + rest.duration) for rest in rests)
+        return self.cp.maximum([self._arrivals[node][0], *ends]) if rests else self._arrivals[node][0]
 
     def _arrive(self, node: int, drive: Lin, legs: list[Leg]) -> tuple[Lin, list[int]]:
         """A time by which the leg is driven, and for each break whether it comes before that."""
@@ -159,7 +165,7 @@ class TimedLegs:
     @cached_property
     def odometer(self) -> list[Lin]:
         """For each node: the time at the wheel before it."""
-        cp, most = self.cp, sum(max(leg.slowest for leg in legs) for legs in self._outward.values())
+        cp, most = self.cp, sum(max(leg.slowest for leg in legs) for legs in self.graph.outward.values())
         values = [Lin() if node.kind == START else Lin.of(cp.new(0, most)) for node in self.graph.nodes]
         for leg in self.graph.legs:
             cp.require(values[leg.head] - values[leg.tail] - self.drive(leg.tail), 0, 0, [leg.literal])
@@ -167,7 +173,11 @@ class TimedLegs:
 
     def may_need_break(self, vehicle: int) -> bool:
         nodes, spec = self.graph.nodes, self.problem.specs[vehicle]
-        longest = (max(leg.slowest for leg in legs) for at, legs in self._outward.items() if vehicle in nodes[at].on)
+        if vehicle in self.graph.schedules and self.graph.schedules[vehicle].driving_breaks:
+            return True
+        longest = (
+            max(leg.slowest for leg in legs) for at, legs in self.graph.outward.items() if vehicle in nodes[at].on
+        )
         return (
             spec.driving_break > 0 and min(sum(longest), spec.close - spec.open, spec.max_duration) > spec.max_driving
         )
@@ -175,7 +185,7 @@ class TimedLegs:
     def place_driving_breaks(self, vehicles: Sequence[int]) -> dict[int, list[Rest]]:
         """By node, for vehicles that have the same break after driving: as many as the leg after it can need."""
         cp, spec, placed = self.cp, self.problem.specs[vehicles[0]], dict[int, list[Rest]]()
-        for at, legs in self._outward.items():
+        for at, legs in self.graph.outward.items():
             if not (on := [self.graph.nodes[at].on[k] for k in vehicles if k in self.graph.nodes[at].on]):
                 continue
             low, high = cp.bounds(self.end[at])[0], max(cp.highs[self.start[leg.head]] for leg in legs)
@@ -183,10 +193,12 @@ class TimedLegs:
             if count > _MOST_DRIVING_BREAKS:
                 name = self.problem.model.vehicles[vehicles[0]].name
                 raise TooLarge(f"vehicle '{name}' may need {count:,} breaks on one leg: check after_driving")
-            driving_breaks = placed[at] = []
-            for _ in range(count):
-                taken = cp.new(0, 1)
-                rest = Rest(cp.new(low, high - spec.driving_break), spec.driving_break, taken, {at: taken})
+            driving_breaks, begins = placed.setdefault(at, []), [(low, high - spec.driving_break)] * count
+            if given := self.graph.given(at):
+                begins = [(begin, begin) for cell, begin in given[0].driving_breaks if cell == given[1]]
+            for span in begins:
+                taken = cp.new(int(bool(given)), 1)
+                rest = Rest(cp.new(*span), spec.driving_break, taken, {at: taken})
                 cp.require(Lin.of(rest.begin), low, low, [~taken])
                 cp.clause([driving_breaks[-1].taken] if driving_breaks else on, [taken])
                 free = Lin.of(driving_breaks[-1].begin) + spec.driving_break if driving_breaks else self.end[at]
@@ -217,7 +229,7 @@ class TimedLegs:
                 final = [driving_break.taken, *(~following.taken for following in driving_breaks[at + 1 : at + 2])]
                 cp.require(left - drive + mark, 0, None, final)
                 last = mark
-            for leg in self._outward[node]:
+            for leg in self.graph.outward[node]:
                 cp.require(since[leg.head] - left, 0, None, [leg.literal, on])
 
     def _mark(self, node: int, drive: Lin, driving_break: Rest, earlier: int, breaks: Sequence[Rest]) -> Lin:

@@ -47,16 +47,16 @@ class Paths:
             problem, nodes, cp = self.problem, self.graph.nodes, self.cp
             most = int(problem.path_magnitudes[path.index] * problem.path_scales[path.index]) + 2
 
-            def step(leg: Leg) -> int:
-                return int(problem.path_steps(path, leg.mode, [nodes[leg.tail].stop], [nodes[leg.head].stop])[0])
-
             initial, amounts = problem.path_initial(path), self.amounts.get(path.index, {})
             arriving = [cp.new(initial, initial) if node.kind == START else cp.new(-most, most) for node in nodes]
             values = [
                 Lin({value: 1} | ({amounts[at]: 1} if at in amounts else {})) for at, value in enumerate(arriving)
             ]
-            for leg in self.graph.legs:
-                cp.require(Lin.of(arriving[leg.head]) - values[leg.tail] - step(leg), 0, 0, [leg.literal])
+            for mode in dict.fromkeys(leg.mode for leg in self.graph.legs):
+                legs = [leg for leg in self.graph.legs if leg.mode == mode]
+                ends = [nodes[leg.tail].stop for leg in legs], [nodes[leg.head].stop for leg in legs]
+                for leg, step in zip(legs, problem.path_steps(path, mode, *ends).tolist()):
+                    cp.require(Lin.of(arriving[leg.head]) - values[leg.tail], step, step, [leg.literal])
             self._declared[path.index] = values
         return self._declared[path.index]
 
@@ -68,10 +68,7 @@ class Paths:
                 resource, stop = self.problem.resources[index], self.graph.nodes[node].stop
                 ticks, steps = resource.rates[stop].as_integer_ratio()
                 own = Lin({amounts[node]: ticks})
-                if steps > 1:
-                    rounded = Lin.of(self.cp.new(0, resource.time_for(stop, resource.upper - resource.lower)))
-                    self.cp.require(rounded * steps - own, 0, steps - 1)
-                time += rounded if steps > 1 else own
+                time += self.cp.steps_to_reach(own, 0, steps) if steps > 1 else own
         return time
 
     def load(self, d: int) -> list[Lin]:

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import cache, partial
+from typing import Any
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
 from hybridvrp.cpmodel.features import FEATURES
 from hybridvrp.cpmodel.graph import VISIT, Graph
 from hybridvrp.cpmodel.quantities import Quantities
 from hybridvrp.cpmodel.solver import LIGHT_WITH_LP, Answer
+from hybridvrp.cpmodel.steps import Steps
 from hybridvrp.model.entities import Path
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.language.expr import VISIT_KINDS, All, Expr, Var
+from hybridvrp.model.language.expr import VISIT_KINDS, Expr, Var
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Job, Problem
+
+_DECIDED_BY_ROUTES = {"served", "vehicle", "next", "previous", "position", "used", "count", "total"}
+"""On fixed routes these are constants, so a soft rule on them leaves nothing to minimise."""
 
 
 class RoutingModel(Quantities):
@@ -24,6 +30,7 @@ class RoutingModel(Quantities):
         super().__init__(problem, make_graph, deadline)
         self.decisions: dict[int, tuple[Lin, int]] = {}
         self._known: dict[object, Lin] = {}
+        self._steps = cache(partial(Steps, self))
         self._post_groups()
         self.cost = Lin.sum([self._travel_cost(), *(post(self) or Lin() for post in FEATURES)])
         """Of routes and rules, without the prizes missed."""
@@ -43,6 +50,8 @@ class RoutingModel(Quantities):
         return Lin.sum(Lin.of(literal) * cost for literal, cost in terms if cost)
 
     def _path_value(self, path: Path, node: int) -> Lin:
+        if path.step is not None:
+            return self._steps(path).at(node)
         value, rate = self.paths.declared(path)[node], self.problem.path_per_tick(path)
         return value + self.times.congestion(node) * rate if rate and self.problem.travel.has_traffic else value
 
@@ -64,6 +73,8 @@ class RoutingModel(Quantities):
                 continue
             if rule.role == "hard":
                 rule.expr.post(self, [*when, defined])
+            elif rule.role == "soft" and self.graph.fixed and rule.kinds <= _DECIDED_BY_ROUTES:
+                costs.append(Lin.of(self.all_of([defined, ~self.literal(rule.expr)])) * int(rule.penalty * scale))
             elif rule.role == "soft":
                 rule.expr.post(self, [kept := self.new(0, 1), defined])
                 costs.append(Lin.of(~kept) * int(rule.penalty * scale))
@@ -72,7 +83,7 @@ class RoutingModel(Quantities):
         self.cost = Lin.sum([self.cost, *costs])
 
     def defined(self, expr: Expr) -> int:
-        return self.literal(All(*expr.presence))
+        return self.all_of(map(self.literal, expr.presence))
 
     def variable(self, var: Var) -> Lin:
         if var.key not in self._known:
@@ -91,6 +102,12 @@ class RoutingModel(Quantities):
     def chosen(self, answer: Answer) -> dict[int, Number]:
         return {index: Fraction(answer.value(term), unit) for index, (term, unit) in self.decisions.items()}
 
+    def values_of(self, decisions: Mapping[Any, Number]) -> dict[int, int]:
+        """The inverse of `chosen`, as a hint."""
+        given = ((*self.decisions[index], decisions[index]) for index in self.decisions.keys() & decisions.keys())
+        ranks = ((term.terms.items(), value * unit - term.constant) for term, unit, value in given)
+        return {index: int(steps // step) for terms, steps in ranks for index, step in terms}
+
     def _of_visit(self, var: Var) -> Lin:
         graph = self.graph
         if var.index not in graph.node_of:
@@ -100,13 +117,15 @@ class RoutingModel(Quantities):
             return Lin.of(graph.nodes[node].present)
         if var.kind == "vehicle":
             return graph.tag(var.index)
-        if var.kind == "next":
-            following = Lin.of(self.new(-1, self.problem.stop_count))
-            for leg in graph.legs:
-                if leg.tail == node:
-                    row = int(self.problem.travel.rows[graph.nodes[leg.head].stop])
-                    self.require(following, row, row, [leg.literal])
-            return following
+        if var.sort == "place":
+            legs = (graph.outward if var.kind == "next" else graph.inward).get(node, [])
+            most = self.problem.stop_count
+            return graph.by_leg(legs, lambda leg: Lin(constant=graph.row(leg.head + leg.tail - node)), -1, most)
+        if var.kind == "leg":
+            legs = graph.inward.get(node, [])
+            return graph.by_leg(legs, lambda leg: Lin(constant=leg.distance), 0, self.problem.travel.longest)
+        if var.kind == "reached":
+            return self.times.reached(node)
         if var.kind == "load":
             return self.paths.load(self.problem.dimension_of(var))[node]
         if var.kind == "position" and graph.fixed:
@@ -124,10 +143,14 @@ class RoutingModel(Quantities):
             return Lin.of(self.graph.used[var.index])
         if var.kind in ("count", "total"):
             return self.tally(var.index, var.detail)
+        if var.kind == "greatest":
+            weights, unit, graph = var.detail.by_index, var.detail.unit, self.graph
+            ons = ((graph.nodes[at].on.get(var.index, FALSE), weights.get(v, 0)) for v, at in graph.node_of.items())
+            return self.maximum([Lin(), *(Lin.of(on) * int(weight * unit) for on, weight in ons if on != FALSE)])
         if var.kind == "duration":
             return self.times.duration(var.index)
         if var.kind in ("departure", "arrival"):
             return Lin.of(self.times.start[start if var.kind == "departure" else end])
-        if var.kind == "path_end":
+        if var.kind in ("path_end", "legs"):
             return self._path_value(var.detail, end)
         return self.driving(end) if var.kind == "driving" else Lin.of(self.paths.distance[end])

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cache
+
 from hybridvrp.cpmodel.builder import FALSE, TRUE
 from hybridvrp.cpmodel.graph import CALL, END, START, VISIT, Graph, Leg, Node
 from hybridvrp.cpmodel.legs import Rest, TimedLegs
@@ -17,12 +20,13 @@ class Times:
     def __init__(self, graph: Graph, paths: Paths) -> None:
         self.graph, self.cp, self.problem, self.paths = graph, graph.cp, graph.problem, paths
         cp = self.cp
-        self.start = [cp.new_in(self._windows(node)) for node in graph.nodes]
+        self.start = [self._start(at, node) for at, node in enumerate(graph.nodes)]
         for node, start in zip(graph.nodes, self.start):
             if node.kind == CALL:  # Most are left out, and there is no need to search for their times.
                 cp.require(Lin.of(start), None, cp.lows[start], [~node.present])
         self.stay = self._stays()
         self.timed_legs = timed_legs = TimedLegs(graph, self.start, self.stay)
+        self._arrival_after = cache(timed_legs.arrival_after)
         self._durations: dict[int, Lin] = {}
         self._breaks: dict[int, list[Rest]] = {}
         resting: dict[tuple[int, int], list[int]] = {}
@@ -55,6 +59,10 @@ class Times:
         for rest in timed_legs.rests.get(leg.tail, ()):
             cp.require(Lin({head: 1, rest.begin: -1}), rest.duration, None, [leg.literal, rest.after[leg.tail]])
 
+    def _start(self, at: int, node: Node) -> int:
+        given, spans = self.graph.given(at), self._windows(node)
+        return self.cp.new_at(given[0].starts[given[1]], spans) if given else self.cp.new_in(spans)
+
     def _windows(self, node: Node) -> Spans:
         if node.kind in (VISIT, CALL):
             return self.problem.windows[node.stop]
@@ -81,11 +89,16 @@ class Times:
     def _place_breaks(self, vehicle: int) -> None:
         cp, used, free_at = self.cp, self.graph.used[vehicle], Lin()
         self._breaks[vehicle] = []
-        for duration, spans in self.problem.specs[vehicle].breaks:
-            begin = cp.new_in(spans)
+        given, (first, last) = self.graph.schedules.get(vehicle), self.graph.ends[vehicle]
+        nodes: Sequence[int] = range(first, last)
+        if not self.graph.fixed:
+            nodes = [at for at, node in enumerate(self.graph.nodes) if vehicle in node.on and node.kind != END]
+        for index, (duration, spans) in enumerate(self.problem.specs[vehicle].breaks):
+            begin = cp.new_at(given.breaks[index][1], spans) if given else cp.new_in(spans)
+            after = [first + given.breaks[index][0]] if given else nodes
             cp.require(Lin.of(begin) - free_at, 0, None, [used])
             free_at = Lin.of(begin) + duration
-            self._breaks[vehicle].append(self.timed_legs.place(vehicle, begin, duration, used))
+            self._breaks[vehicle].append(self.timed_legs.place(vehicle, after, begin, duration, used))
 
     def _post_releases(self) -> None:
         """The time at which a trip left its depot travels along the trip like a tag."""
@@ -104,7 +117,7 @@ class Times:
             (first, last), spec, least = self.graph.ends[vehicle], self.problem.specs[vehicle], 0
             if self.graph.fixed and last > first + 1:
                 # Stated outright, or CP-SAT would find this bound one time step at a time.
-                legs = [leg for leg in self.graph.legs if first <= leg.tail < last]
+                legs = self.graph.legs_of(vehicle)
                 driving = sum(leg.quickest for leg in legs)
                 least = driving + sum(self.stay[leg.tail].constant for leg in legs)
                 least += sum(duration for duration, _ in spec.breaks)
@@ -112,6 +125,13 @@ class Times:
             self._durations[vehicle] = length = Lin.of(self.cp.new(least, max(least, spec.close - spec.open)))
             self.cp.require(Lin({self.start[last]: 1, self.start[first]: -1}) - length, 0, 0)
         return self._durations[vehicle]
+
+    def reached(self, node: int) -> Lin:
+        """When the vehicle gets to a visit."""
+        graph, arrivals = self.graph, self._arrival_after
+        time = graph.by_leg(graph.inward.get(node, []), lambda leg: arrivals(leg.tail), 0, self.problem.horizon)
+        self.cp.require(Lin.of(self.start[node]) - time, 0, None, [graph.nodes[node].present])
+        return time
 
     def congestion(self, node: int) -> Lin:
         """What traffic adds to the driving before a node."""
@@ -121,8 +141,8 @@ class Times:
 
     def waits(self, vehicle: int) -> list[Lin]:
         """For each leg of a fixed route: the time that is spent neither driving nor on a break."""
-        (first, last), waits = self.graph.ends[vehicle], []
-        for leg in (leg for leg in self.graph.legs if first <= leg.tail < last):
+        waits = []
+        for leg in self.graph.legs_of(vehicle):
             drive = leg.duration if leg.road is STEADY else self.timed_legs.drive(leg.tail)
             waits.append(wait := Lin.of(self.cp.new(0, self.problem.horizon)))
             free = Lin.of(self.start[leg.head]) - self.end(leg.tail) - self.timed_legs.resting(leg.tail)

@@ -13,7 +13,9 @@ def post(cp: Quantities) -> None:
         amounts = cp.paths.amounts[index]
         for at, node in enumerate(graph.nodes):
             if node.kind == CALL and node.stop in resource.rates and index in specs[next(iter(node.on))].resources:
-                amounts[at] = cp.new(0, resource.upper - resource.lower)
+                span, own = (0, resource.upper - resource.lower), specs[next(iter(node.on))].resources.index(index)
+                given = graph.given(at)
+                amounts[at] = cp.new_at(given[0].refills[own][given[1]], [span]) if given else cp.new(*span)
                 cp.require(Lin.of(amounts[at]), 0, 0, [~node.present])
         for at, (node, level) in enumerate(zip(graph.nodes, cp.paths.declared(resource.path))):
             having = {k: on for k, on in node.on.items() if index in specs[k].resources}
