@@ -43,9 +43,17 @@ def test_a_model_with_unplaced_orders_still_opens():
     assert json.loads(model_text(model)) == json.loads((SAVED / "model-3.json").read_text())
 
 
+def test_a_model_that_reads_legs_still_opens():
+    model = hv.read(SAVED / "model-4.json")
+    assert json.loads(model_text(model)) == json.loads((SAVED / "model-4.json").read_text())
+    result = model.solve(iterations=100)
+    fuel, toll = 10 * (1 + 3) + 10 * (1 + 1) + 20, 10
+    assert result.cost == 40 + fuel + toll and result.value(model.paths[0][model.vehicles[0]]) == 27.5
+
+
 HEAD = '{"format": "hybridvrp-model", "version": 1, '
 BAD = {
-    "upgrade": '{"format": "hybridvrp-model", "version": 4}',
+    "upgrade": '{"format": "hybridvrp-model", "version": 5}',
     r"places\[0\]: unknown key 'servce': did you mean 'service'": HEAD
     + '"places": [{"kind": "visit", "name": "a", "servce": 1}]}',
     r"rules\[0\]: unknown operator '__import__'": HEAD + '"rules": [{"expr": ["__import__", "os"]}]}',

@@ -11,6 +11,7 @@ from hybridvrp.model.entities import Depot, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.language import functions
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, NoOverlap
+from hybridvrp.model.language.element import Element
 from hybridvrp.model.language.expr import (
     VEHICLE_KINDS,
     VISIT_KINDS,
@@ -30,6 +31,7 @@ from hybridvrp.model.language.expr import (
     linear,
     numeric,
 )
+from hybridvrp.model.language.legs import LEG_KINDS, Before, Leg, LegValue
 from hybridvrp.model.language.variables import Attr, Decision
 from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.statement import Statement
@@ -78,11 +80,13 @@ def dump_expr(expr: Expr) -> Any:
         return [f"the_{type(expr.subject).__name__.lower()}", expr.subject.name]
     if isinstance(expr, Decision):
         return ["variable", expr.index]
+    if isinstance(expr, LegValue):
+        return [expr.kind, *[expr.detail] * (expr.kind == "leg.load")]
     if isinstance(expr, Var):
         detail = [expr.detail] if expr.kind == "load" else [expr.detail.index] if "path" in expr.kind else []
         if expr.kind == "total":
             detail = [{visit.name: dump_number(expr.detail.by_index[visit.index]) for visit in expr.detail.visits}]
-        return [expr.kind, expr.owner.name, *detail]
+        return [expr.kind, expr.owner.name, *([dump_expr(expr.detail.term)] if expr.kind == "legs" else detail)]
     args = [dump_expr(arg) for arg in expr.args]
     if type(expr) is Attr:
         return ["attr", *args, expr.attribute, None if expr.missing is None else dump_expr(lift(expr.missing))]
@@ -93,6 +97,8 @@ def dump_expr(expr: Expr) -> Any:
             [[dump_expr(side) for side in entry] for entry in expr.entries],
             dump_expr(expr.default),
         ]
+    if type(expr) is Element:
+        return ["element", args[0], [[dump_expr(key), arg] for key, arg in zip(expr.keys, args[1:])], args[-1]]
     if type(expr) is Linear:
         return ["sum", dump_number(expr.constant), *([dump_number(f), arg] for f, arg in zip(expr.factors, args))]
     if type(expr) is Compare:
@@ -131,13 +137,20 @@ def load_expr(model: Statement, node: Any) -> Any:
     if kind == "lookup":
         table = {_value(model, key): _value(model, value) for key, value in args[1]}
         return functions.lookup(table, load_expr(model, args[0]), _value(model, args[2]))
+    if kind == "element":
+        table = {_value(model, key): load_expr(model, value) for key, value in args[1]}
+        return functions.lookup(table, load_expr(model, args[0]), load_expr(model, args[2]))
+    if kind in LEG_KINDS:
+        return Before() if kind == "before" else Leg(model).load_of(*args) if kind == "leg.load" else LegValue(kind)
     if kind == "variable":
         return _indexed(model.variables, args[0], "variable")
-    if kind not in (*VISIT_KINDS, *VEHICLE_KINDS):
+    if kind not in (*VISIT_KINDS, *VEHICLE_KINDS) or kind == "greatest":
         raise InputError(f"unknown operator {kind!r}: {suggest(kind, [*_BUILDERS, *VISIT_KINDS, *VEHICLE_KINDS])}")
     owner: Any = model.visit(args[0]) if kind in VISIT_KINDS else model.vehicle(args[0])
     if "path" in kind:
         return _indexed(model.paths, args[1], "path")[owner]
     if kind == "total":
         return owner.total({model.visit(name): load_number(weight) for name, weight in args[1].items()})
-    return owner.load_of(args[1]) if kind == "load" else owner.count() if kind == "count" else getattr(owner, kind)
+    if kind == "legs":
+        return owner.sum_over_legs(lambda leg: load_expr(model, args[1]))
+    return owner.load_of(args[1]) if kind == "load" else Var(kind, owner).of(owner)

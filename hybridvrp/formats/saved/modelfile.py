@@ -18,16 +18,18 @@ from hybridvrp.formats.saved.expressions import dump_expr, dump_number, load_exp
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Entity, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
-from hybridvrp.model.language.expr import condition, numeric
+from hybridvrp.model.language.element import Element
+from hybridvrp.model.language.expr import Expr, condition, numeric
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.api import Model
 
-FORMAT, VERSION = "hybridvrp-model", 3
+FORMAT, VERSION = "hybridvrp-model", 4
 _LOADS = ("delivery", "pickup", "capacity", "amount")
 _PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving")
 _REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
 _SETTINGS = ("name", "rounding", "metric", "objective", "backhauls_alone")
+_KINDS_OF_VERSION_4 = {"previous", "leg", "reached", "legs"}
 _PLACES = ("depot", "station", "visit")
 _LISTS = ("places", "vehicles", "pairs", "groups", "paths", "variables", "travel", "traffic", "rules", "unplaced")
 
@@ -40,6 +42,8 @@ def _dump(value: Any) -> Any:
     """Infinity is written as null."""
     if isinstance(value, Entity):
         return value.name
+    if isinstance(value, Expr):
+        return dump_expr(value)
     if isinstance(value, Break):
         driving = {} if value.after_driving is None else {"after_driving": value.after_driving}
         return {"duration": value.duration, "windows": _dump(value.windows), "name": value.name, **driving}
@@ -80,6 +84,14 @@ def _attrs(owner: str, attrs: dict[str, Any]) -> Any:
 
 
 def _oldest_version(model: Statement) -> int:
+    shapes = {rule.shape: rule for rule in model.rules}.values()
+    elements = any(isinstance(node, Element) for rule in shapes for node in rule.expr.walk())
+    if (
+        elements
+        or any(rule.kinds & _KINDS_OF_VERSION_4 for rule in shapes)
+        or any(p.step is not None for p in model.paths)
+    ):
+        return 4
     if model.unplaced:
         return 3
     refills = model.stations or any(path.is_refillable or path.refill_fully for path in model.paths)
@@ -152,6 +164,8 @@ def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str
             given[key] = load_number(value)
         elif key == "breaks":
             given[key] = [Break(**fields(rest, _parameters(Break), ["duration"])) for rest in value]
+        elif key == "step":
+            given[key] = lambda before, leg, value=value: load_expr(model, value)
         elif key == "per_visit":
             given[key] = {model.visit(name): amount for name, amount in value.items()}
         elif key == "refill":
