@@ -68,6 +68,7 @@ def conflict(net: Network, store: Store, base: int, node: int) -> int:
         link, count = net.links[net.lists[at]], 0
         if not get(store, link.guard):
             continue
+        net.work[link.first] += 2 * (link.end - link.first)
         if link.capacity >= 0:
             count = _overload(net, store, base, net.lists[at], net.lists[at + 1])
         for edge in range(link.first, link.end if link.capacity < 0 else 0):

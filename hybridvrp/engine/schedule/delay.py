@@ -19,6 +19,7 @@ from hybridvrp.engine.schedule.network import (
     node_at,
     route_with,
     shortfall,
+    weight_of,
 )
 from hybridvrp.engine.schedule.push import follow_times
 from hybridvrp.engine.state import Instance, Plan
@@ -97,21 +98,29 @@ def _gather_block(inst: Instance, plan: Plan, net: Network, store: Store, first:
 
 
 @kernel
-def _paying_shift(inst: Instance, plan: Plan, net: Network, store: Store, size: int, room: int) -> int:
-    """How far the block can move before it meets another node or its cost changes slope. Zero if it gains nothing."""
-    slope = 0.0
+def _free_room(net: Network, store: Store, size: int, room: int) -> int:
+    """How far the block can move before it meets another node."""
     for member in range(size):
-        index, node = net.stack[member, 0], net.nodes[net.stack[member, 0]]
+        node = net.nodes[net.stack[member, 0]]
         if net.in_block[net.stack[member, 1]] != net.version:
             room = min(room, net.stack[member, 2])
         for at in range(node.first_out, node.end_out):
             if net.in_block[net.edges[net.lists[at]].head] != net.version:
                 room = min(room, -shortfall(net, store, net.actual, net.lists[at]))
+    return room
+
+
+@kernel
+def _paying_shift(inst: Instance, plan: Plan, net: Network, store: Store, size: int, room: int) -> int:
+    """How far the block can move before it meets another node or its cost changes slope. Zero if it gains nothing."""
+    slope, room = 0.0, _free_room(net, store, size, room)
+    for member in range(size):
+        index, node = net.stack[member, 0], net.nodes[net.stack[member, 0]]
         for at in range(node.first_term, node.end_term):
             term, gap = net.terms[net.lists[at]], gap_of(net, store, net.lists[at])
-            if gap == -NO_EDGE or net.in_block[term.tail] == net.in_block[term.head]:
+            weight = weight_of(net, store, term)
+            if gap == -NO_EDGE or net.in_block[term.tail] == net.in_block[term.head] or not weight:
                 continue
-            weight = term.weight * get(store, term.factor)
             if term.form == LINE:
                 slope += weight if term.tail == index else -weight
             elif term.tail == index:
@@ -169,6 +178,14 @@ def _gains_alone(net: Network, store: Store, node: int) -> bool:
 
 
 @kernel
+def _note_moved(inst: Instance, plan: Plan, net: Network, store: Store, size: int) -> None:
+    for member in range(size):
+        r = route_with(inst, plan, net.stack[member, 0])
+        put(store, net.versions + r, net.version)
+        disturb(net, r)
+
+
+@kernel
 def _shift(inst: Instance, plan: Plan, net: Network, store: Store, node: int) -> None:
     for _ in range(_MOST_SHIFTS):
         if not _gains_alone(net, store, node):
@@ -184,14 +201,31 @@ def _shift(inst: Instance, plan: Plan, net: Network, store: Store, node: int) ->
             if moved and not back and net.time_dependent and strands(inst, plan, net, store, size):
                 back = (moved + 1) // 2
             step = -moved if back and retreats > _MOST_RETREATS else -min(moved, back)
-        for member in range(size if moved else 0):
-            put(store, net.versions + route_with(inst, plan, net.stack[member, 0]), net.version)
+        _note_moved(inst, plan, net, store, size if moved else 0)
         if moved < wanted or not moved:
             return
 
 
+@unit_if(lambda model: len(model.rules.probes))
+def shift_by(inst: Instance, plan: Plan, net: Network, store: Store, node: int, amount: int) -> int:
+    """Start a node up to so much later, with all that this pushes. Returns by how much. That is negative if the times
+    then break a link or a route, and the store must be rewound."""
+    moved, kept = 0, True
+    for _ in range(_MOST_SHIFTS):
+        size, room = _gather_block(inst, plan, net, store, node) if moved < amount else (0, 0)
+        step = min(amount - moved, _free_room(net, store, size, room)) if room > 0 else 0
+        if step <= 0:
+            break
+        for member in range(size):
+            add(store, net.actual + net.stack[member, 0], step)
+        _note_moved(inst, plan, net, store, size)
+        moved, kept = moved + step, _retreat(net, store, size) == 0
+        kept = kept and not (net.time_dependent and strands(inst, plan, net, store, size))
+    return moved if kept else -moved
+
+
 @kernel
-def _disturb_if_delayed(inst: Instance, plan: Plan, net: Network, store: Store, node: int) -> None:
+def disturb_if_delayed(inst: Instance, plan: Plan, net: Network, store: Store, node: int) -> None:
     if get(store, net.actual + node) > get(store, net.early + node):
         disturb(net, route_with(inst, plan, node))
 
@@ -201,12 +235,12 @@ def _free_node(inst: Instance, plan: Plan, net: Network, store: Store, node: int
     """Disturb the other routes whose delays leave this node no room at its early time. True if a link was broken."""
     for at in range(net.nodes[node].first_in, net.nodes[node].end_in):
         if shortfall(net, store, net.actual, net.lists[at]) > 0:
-            _disturb_if_delayed(inst, plan, net, store, net.edges[net.lists[at]].tail)
+            disturb_if_delayed(inst, plan, net, store, net.edges[net.lists[at]].tail)
     if not len(net.links) or conflict(net, store, net.actual, node) < 0:
         return False
     at = 0
     while net.tasks[at] >= 0:
-        _disturb_if_delayed(inst, plan, net, store, net.edges[net.tasks[at]].tail)
+        disturb_if_delayed(inst, plan, net, store, net.edges[net.tasks[at]].tail)
         at += 1
     return True
 

@@ -15,6 +15,7 @@ from hybridvrp.jit.struct import Matrix, Struct, Table, record, record_of
 REFUSED, SCHEDULED, UNDECIDED = range(3)
 RAMP, LINE, STEP = range(3)
 NO_EDGE = 1 << 62
+_TIE_BREAK = 1e-6
 NO_PEAK, ROUGH_PEAK = -1, -2
 """A term within a maximum that is not smoothed steers the schedule, but prices no insertion."""
 
@@ -54,7 +55,8 @@ class Choice(NamedTuple):
 class Term(NamedTuple):
     """A piecewise-linear part of the cost, in the gap `tail + lag - head`: `weight` times its positive part (RAMP),
     itself (LINE), or one if it is positive (STEP), times the slot `factor`. Terms only steer; programs give the price.
-    Within a maximum, `peak` is that aggregate and `argument` the slot of its own. `whole` marks a route's duration."""
+    Within a maximum, `peak` is that aggregate and `argument` the slot of its own. `whole` marks a route's duration.
+    A term of a hard rule counts in violation, and only while the slot `violation` is not zero."""
 
     tail: int
     head: int
@@ -65,6 +67,7 @@ class Term(NamedTuple):
     peak: int = NO_PEAK
     argument: int = 0
     whole: bool = False
+    violation: int = -1
 
 
 EDGE, LINK, TERM = record_of(Edge), record_of(Choice), record_of(Term)
@@ -96,6 +99,7 @@ class Network(Struct):
     """No choice holds an early time up, so a visit that comes too late for it cannot be inserted."""
     allowance: float
     """What the present change may still add to the cost of lateness. A push that passes it is given up."""
+    violation_price: float
     origin: int
     early: int
     actual: int
@@ -143,6 +147,8 @@ class Network(Struct):
     stack: Matrix
     in_block: Table
     tasks: Table
+    work: Table
+    """[fixed edge]: as `Rulebook.work`. That of a link is at its first."""
 
 
 @inlined
@@ -197,6 +203,15 @@ def latest_alone(inst: Instance, plan: Plan, net: Network, node: int) -> int:
 def lag_of(net: Network, store: Store, index: int) -> int:
     edge = net.edges[index]
     return edge.lag + get(store, edge.tail_stay) - get(store, edge.head_stay)
+
+
+@inlined
+def weight_of(net: Network, store: Store, term: Any) -> float:
+    """A duration that costs nothing at present is still kept short."""
+    weight = term.weight * get(store, term.factor)
+    if term.violation < 0:
+        return weight
+    return weight * net.violation_price if get(store, term.violation) else _TIE_BREAK * term.whole
 
 
 @inlined

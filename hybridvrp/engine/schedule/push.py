@@ -24,6 +24,7 @@ from hybridvrp.engine.store import Store, get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
+_WORK_OF_EDGE, _WORK_OF_PUSH = 4, 30
 _MOST_PUSHES_FOR_BREAKS = 8
 """For each node. Breaks that move can keep pushing each other."""
 
@@ -233,6 +234,8 @@ def drain(inst: Instance, plan: Plan, net: Network, store: Store) -> bool:
         net.queue_first = net.queue_first + 1 if net.queue_first + 1 < len(net.queue) else 0
         net.queue_count -= 1
         net.edges[index].stamp, gap, head = 0, shortfall(net, store, net.early, index), net.edges[index].head
+        if index < net.fixed_edges:
+            net.work[index] += _WORK_OF_PUSH if gap > 0 else _WORK_OF_EDGE
         if gap <= 0:
             continue
         if head == net.origin or net.allowance < 0 or _returns(net, index):

@@ -64,6 +64,16 @@ def note_guard(inst: Instance, plan: Plan, net: Network, store: Store, first: in
                 disturb(net, route_with(inst, plan, node))
 
 
+@kernel
+def settle_times(inst: Instance, plan: Plan, net: Network, store: Store) -> None:
+    """Give the disturbed routes their actual times, once they have their early ones."""
+    if net.delays:
+        delay(inst, plan, net, store)
+    net.version += 1
+    for at in range(net.disturbed_count):
+        put(store, net.versions + net.disturbed[at], net.version)
+
+
 @unit_if(has_network)
 def retime(inst: Instance, plan: Plan, net: Network, store: Store, budget: int) -> int:
     """After a refusal the store must be rewound, or all routes noted again."""
@@ -74,9 +84,6 @@ def retime(inst: Instance, plan: Plan, net: Network, store: Store, budget: int) 
         return REFUSED
     net.allowance = NEVER
     verdict = choose(inst, plan, net, store, budget) if net.suspect_count else SCHEDULED
-    if verdict == SCHEDULED and net.delays:
-        delay(inst, plan, net, store)
-    net.version += 1
-    for at in range(net.disturbed_count):
-        put(store, net.versions + net.disturbed[at], net.version)
+    if verdict == SCHEDULED:
+        settle_times(inst, plan, net, store)
     return verdict

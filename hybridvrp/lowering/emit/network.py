@@ -16,6 +16,7 @@ from hybridvrp.lowering.emit.assembler import Assembler
 from hybridvrp.lowering.passes import Lowering
 from hybridvrp.lowering.recognise.forms import Link, Owners, Program, favours_delay
 from hybridvrp.model.language.expr import Var
+from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
 
 _MOST_DEPTH = 4096
@@ -32,7 +33,7 @@ class _NodeLists(NamedTuple):
 
 
 def _is_plain(term: Term) -> bool:
-    return term.factor == ONE and term.peak == NO_PEAK
+    return term.factor == ONE and term.peak == NO_PEAK and term.violation < 0
 
 
 class Linker:
@@ -46,6 +47,7 @@ class Linker:
         self.actual = self.slots.new(self.origin + 1) if self.delays else self.early
         self.slots.actual = self.actual if lowering.scheduled else -1
         self.edges: list[Edge] = []
+        self.edge_rules: list[Rule] = []
         self.links: list[Choice] = []
         self.terms: list[Term] = []
         self.lists = [_NodeLists([], [], [], []) for _ in range(self.origin + 1)]
@@ -86,11 +88,12 @@ class Linker:
                 self.lists[head].inward.append(first)
             for node in () if plain else {tail, head}:
                 self.lists[node].links.extend((len(self.links), first + at))
+        self.edge_rules += [link.rule] * (len(self.edges) - first)
         if not plain:
             self.links.append(Choice(first, len(self.edges), guard, link.capacity))
 
-    def add_terms(self, program: Program, owners: Owners) -> None:
-        """Just after the program was assembled."""
+    def add_terms(self, program: Program, owners: Owners, worth: float, violation: int) -> None:
+        """Just after the program was assembled. `worth` is that of one of its units, in cost or in violation."""
         problem, assembler = self.problem, self.assembler
         for term in program.terms:
             (tail, late, _), (head, early, _) = self._point(term.tail, owners), self._point(term.head, owners)
@@ -98,12 +101,13 @@ class Linker:
             if term.factor is not None:
                 unit = term.factor.unit(problem)
                 factor = assembler.program(term.factor, unit, program.presence, owners, TO_GUARD)
-            weight = term.weight * problem.cost_scale / unit / (1 if term.form == STEP else problem.time_scale)
+            weight = term.weight * worth / unit / (1 if term.form == STEP else problem.time_scale)
             lag = max(-UNLIMITED, min(round(term.lag * problem.time_scale) + late - early, UNLIMITED))
             outside = NO_PEAK if term.argument is None else ROUGH_PEAK
             peak, argument = assembler.smooth_arguments.get(id(term.argument), (outside, 0))
             if tail != head:
-                self.terms.append(Term(tail, head, lag, term.form, factor, float(weight), peak, argument))
+                own = Term(tail, head, lag, term.form, factor, float(weight), peak, argument)
+                self.terms.append(own._replace(violation=violation) if term.pressing else own)
 
     def _joined_lines(self, before: Mapping[int, int]) -> list[Term]:
         """A sum such as a delivery's start less its pickup's comes as two costs. As one term, it has a useful bound."""
@@ -160,6 +164,7 @@ class Linker:
             setups=FastPath.FIXED_STAYS not in fast,
             firm=FastPath.FIRM_TIMES in fast and not self.links,
             allowance=NEVER,
+            violation_price=1,
             origin=self.origin,
             early=self.early,
             actual=self.actual,
@@ -188,4 +193,5 @@ class Linker:
             stack=ints((self.origin + 2, 3)),
             in_block=ints(self.origin + 1),
             tasks=ints(choices + 1),
+            work=ints(len(self.edges) + 1),
         )
