@@ -13,6 +13,8 @@ BY_ASSIGNMENT, BY_ORDER, BY_TIME = range(3)
 
 SLOT = record("value stamp first end")
 """The programs in watchers[first:end] read it. It is on the trail already if its `stamp` is the store's."""
+WATCHER = record("program guard key")
+"""It is woken only while the slot `guard` has the value `key`, or just had it. Otherwise its value is known."""
 ALARM = record("level rung")
 
 
@@ -24,7 +26,7 @@ class Store(Struct):
     slots: Annotated[Table, SLOT, 1]
     trail: Matrix
     """[entry, slot or old value]"""
-    watchers: Table
+    watchers: Annotated[Table, WATCHER, 1]
     alarms: Annotated[Table, ALARM, 1]
     """[program]"""
     awake: Matrix
@@ -55,9 +57,11 @@ def _write(store: Store, index: int, value: int) -> None:
             store.top += 1
         else:
             store.lost = True
-    slot.value = value
+    old, slot.value = slot.value, value
     for at in range(slot.first, slot.end):
-        wake(store, store.watchers[at])
+        watcher = store.watchers[at]
+        if get(store, watcher.guard) == watcher.key or (watcher.key == old and watcher.guard == index):
+            wake(store, watcher.program)
 
 
 @inlined

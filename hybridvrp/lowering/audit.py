@@ -11,7 +11,7 @@ from hybridvrp.engine.store import COST, VIOLATION
 from hybridvrp.lowering.recognise.forms import Link, Owners, Program
 from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.lowering.solution import Solution
-from hybridvrp.model.language.expr import Expr, Var
+from hybridvrp.model.language.expr import PATH_KINDS, Expr, Var
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.schedule import first_moment
@@ -44,10 +44,12 @@ class Audit:
     def _value(self, var: Var, owners: Owners) -> Number:
         solution, owner = self.solution, owners.get(var.owner, var.owner)
         alone = var.kind == "duration" and not solution.inst.scheduled
-        if var.kind in ("decision", "mode") or alone or (var.kind == "driving" and self.problem.travel.has_traffic):
+        unsteady = var.kind == "reached" and any(spec.breaks for spec in self.problem.specs)
+        unsteady |= not self.problem.is_steady and (var.kind == "reached" or self.problem.is_chosen(var))
+        if var.kind in ("decision", "mode") or alone or unsteady:
             unit = 1 if var.kind == "mode" else var.unit(self.problem)
-            return Fraction(int(solution.values[solution.slots.of(var.kind, owner)]), unit)
-        if var.kind in ("path", "path_end"):
+            return Fraction(int(solution.values[solution.slots.of(var.kind, owner, var.detail)]), unit)
+        if var.kind in PATH_KINDS:
             return Reading(self.problem, self._reading.routes)(Var(var.kind, owner, var.detail))
         return self._reading(Var(var.kind, owner, var.detail))
 

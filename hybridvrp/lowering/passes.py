@@ -9,7 +9,7 @@ from typing import Any
 
 from hybridvrp.engine.features.feature import FastPath, Setting
 from hybridvrp.engine.features.hooks import fast_paths_of
-from hybridvrp.lowering.normalise.decisions import without_determined
+from hybridvrp.lowering.normalise.families import by_shape
 from hybridvrp.lowering.recognise.forms import (
     Access,
     DurationLimit,
@@ -21,19 +21,21 @@ from hybridvrp.lowering.recognise.forms import (
     Residual,
     Timed,
     Window,
+    favours_delay,
     of_kind,
 )
 from hybridvrp.lowering.recognise.modes import Request, find_requests, mode_programs
 from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.lowering.recognise.sorting import recognise
 from hybridvrp.lowering.recognise.timed import TimedForms, pair_windows, recognise_timed
+from hybridvrp.model.language.expr import PATH_KINDS, Var
 from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scaled import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope
 
-_MOST_OWNERS = 8
-"""A rule with more is recognised on its own."""
+_PLAIN_KINDS = {"served", "vehicle", "position", "next", "previous", "leg", "load", "start"}
+"""The form of a rule that reads only these of one visit does not depend on which."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,21 +73,40 @@ class Lowering:
             for rule in self.alike.get(first, [first]):
                 yield (form, {}) if rule is first else (kind(rule, *form[1:]), dict(zip(first.owners, rule.owners)))
 
+    def guessed(self) -> frozenset[Rule]:
+        """The hard rules that the search may fail to keep, on routes where other times or decisions would."""
+        programs = (program for program, _ in self.items(Program) if program.hard and self.scheduled)
+        unsure = favours_delay(self.forms) or not self.problem.is_steady or any(spec.breaks for spec in self.specs)
+        timed = (program.rule for program in programs if self.problem.reads_schedule(program.rule))
+        return frozenset(rule for rule in timed if unsure or rule.decisions)
+
     @cached_property
     def outside(self) -> list[Rule]:
         """The residual rules, and those that CP-SAT must see with them."""
         residual, reads = set(self.residual), self.problem.reads_schedule
         if not any(map(reads, residual)):
             return self.residual
-        tabled = {form.rule.origin for form, _ in self.items(Sequence)}
+        tabled = {form.rule for form, _ in self.items(Sequence)}
         return [r for r in self.scope.rules if r in residual or (reads(r) and not r.void and r not in tabled)]
 
     @cached_property
-    def kinds(self) -> frozenset[str]:
-        """Of the variables that programs read."""
+    def variables(self) -> list[Var]:
+        """Those that programs read, for each shape of rule."""
         guards = [link.guard[0] for link in self.shapes(Link) if link.guard]
-        exprs = [*(program.expr for program in self.shapes(Program)), *guards]
-        return frozenset(var.kind for expr in exprs for var in expr.variables)
+        return [
+            var for expr in (*(program.expr for program in self.shapes(Program)), *guards) for var in expr.variables
+        ]
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        """Of those variables. A step that reads the load of a leg needs that of visits."""
+        steps = {var.detail.step for var in self.variables if var.kind in PATH_KINDS} - {None}
+        loads = ["load"] * any(var.kind == "leg.load" for step in steps for var in step.variables)
+        return frozenset([*(var.kind for var in self.variables), *loads])
+
+    @property
+    def reads_traffic(self) -> bool:
+        return self.problem.travel.has_traffic and any(map(self.problem.is_chosen, self.variables))
 
     @cached_property
     def setting(self) -> Setting:
@@ -121,7 +142,7 @@ def lower(scope: Scope, exact: bool) -> Lowering:
     while it builds routes.
     """
     rules = [rule for rule in scope.rules if not rule.void]
-    left = {rule for rule in rules if exact and rule.decisions}
+    left = {rule for rule in rules if (exact and rule.decisions) or rule in scope.problem.left_to_cpsat}
     while True:
         lowering = _lower(scope, [rule for rule in rules if rule not in left], exact, any(rule.timed for rule in left))
         more = _with_their_decisions(rules, left.union(lowering.residual))
@@ -143,27 +164,33 @@ def _with_their_decisions(rules: list[Rule], left: set[Rule]) -> set[Rule]:
 def _lower(scope: Scope, rules: list[Rule], exact: bool, timed_outside: bool) -> Lowering:
     requests = [] if exact else find_requests(scope.problem, rules)
     listed = {rule for request in requests for rule in request.rules}
-    alike = _by_shape(scope.problem, without_determined([rule for rule in rules if rule not in listed]))
-    forms = [form for rule, own in alike.items() for form in recognise(scope, rule, exact, len(own) == 1)]
+    alike = _by_shape(scope.problem, [rule for rule in rules if rule not in listed])
+    forms = [form for own in alike.values() for form in _forms(scope, own, exact)]
     forms += [program for index, request in enumerate(requests) for program in mode_programs(index, request)]
     specs = _limited_specs(scope, of_kind(forms, DurationLimit))
     timed_outside = timed_outside or any(form.rule.timed for form in of_kind(forms, Residual))
     timed = recognise_timed(scope, specs, of_kind(forms, Timed), exact, timed_outside)
     forms += timed.forms
-    residual = [rule.origin for form in of_kind(forms, Residual) for rule in alike[form.rule]]
+    residual = [rule for form in of_kind(forms, Residual) for rule in alike[form.rule]]
     return Lowering(scope, specs, forms, alike, requests, timed, residual)
 
 
+def _shares_form(rule: Rule) -> bool:
+    """Whether the other rules of its shape have the same form. A soft rule on times may have a switch of its own."""
+    return not (rule.timed and rule.role == "soft") and (len(rule.owners) > 1 or rule.kinds <= _PLAIN_KINDS)
+
+
 def _by_shape(problem: Problem, rules: list[Rule]) -> dict[Rule, list[Rule]]:
-    """Rules on one visit or vehicle stay apart, as they may go straight into the Instance."""
-    found: dict[object, list[Rule]] = {}
-    for rule in rules:
-        key: object = rule
-        if 1 < len(rule.owners) <= _MOST_OWNERS and not (rule.timed and rule.role == "soft"):
-            jobs = [problem.leaders[visit] for visit in rule.visits]
-            key = rule.shape, *[problem.traits[visit] for visit in rule.visits], *map(jobs.index, jobs)
-        found.setdefault(key, []).append(rule)
-    return {own[0]: own for own in found.values()}
+    apart = {rule: [rule] for rule in rules if not _shares_form(rule)}
+    return {own[0]: own for own in by_shape(problem, [rule for rule in rules if rule not in apart])} | apart
+
+
+def _forms(scope: Scope, alike: list[Rule], exact: bool) -> Iterator[object]:
+    """Those of the first rule, but for each rule what goes straight into the Instance."""
+    for form in recognise(scope, alike[0], exact, len(alike) == 1 or len(alike[0].owners) == 1):
+        yield form
+        if isinstance(form, (Access, Window)):
+            yield from (form._replace(visit=rule.visits[0]) for rule in alike[1:])
 
 
 def _limited_specs(scope: Scope, limits: list[DurationLimit]) -> list[VehicleSpec]:

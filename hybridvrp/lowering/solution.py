@@ -1,5 +1,6 @@
 """A scope's compiled state, with the means to put routes on it and read them back."""
 
+from collections import defaultdict
 from collections.abc import Container, Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -17,6 +18,7 @@ from hybridvrp.jit.kernels import unit, unit_if
 from hybridvrp.lowering.emit.instance import build_instance, build_plan
 from hybridvrp.lowering.emit.rulebook import Binder
 from hybridvrp.lowering.passes import Lowering, lower
+from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
@@ -78,6 +80,7 @@ class Solution:
         self.width, self.plan = self.inst.width, build_plan(self.inst)
         binder = Binder(self.lowering, self.width)
         self.rules, self.sources, self.slots = binder.rulebook, binder.sources, binder.slots
+        self.evaluator, self._workers = binder.assembler.evaluator, binder.program_rules + binder.linker.edge_rules
         self._decisions = [(key, var.unit(scope.problem)) for key, var in zip(binder.keys, binder.decisions)]
         self.fast_paths = self.lowering.fast_paths & ~binder.ruled_out
         self.lasts, self._costs = np.asarray(self.plan.routes.last), np.asarray(self.plan.routes.cost)
@@ -196,7 +199,7 @@ class Solution:
 
     def rule_cost(self, rules: Container[Rule]) -> int:
         """What the programs of these rules cost."""
-        return int(sum(self.values[slot] for rule, hard, slot in self.sources if not hard and rule.origin in rules))
+        return int(sum(self.values[slot] for rule, hard, slot in self.sources if not hard and rule in rules))
 
     def own_cost_slots(self) -> list[list[int]]:
         """For each stop, and then for each route: the slots with the costs of rules that belong to it alone."""
@@ -214,6 +217,17 @@ class Solution:
         """A request with listed modes counts as one job."""
         jobs = len(np.unique(self.scope.problem.job_of[self.scope.visits]))
         return self.inst.size / (jobs - sum(len(request.visits) - 1 for request in self.lowering.requests))
+
+    def take_work(self) -> dict[Rule, float]:
+        """The work that each native rule has taken since the last call. Those in tables share that of the tables."""
+        rules, found = self.rules, defaultdict[Rule, float](float)
+        counts = np.concatenate([rules.work, rules.network.work[:-1]])
+        for at in np.flatnonzero(counts).tolist():
+            found[self._workers[at]] += counts[at]
+        for form in (tabled := self.lowering.shapes(Sequence)):
+            found[form.rule] += rules.order_work / len(tabled)
+        rules.work[:] = rules.network.work[:] = rules.order_work = 0
+        return found
 
     def broken_rules(self) -> list[Rule]:
         return [rule for rule, hard, slot in self.sources if hard and self.values[slot]]

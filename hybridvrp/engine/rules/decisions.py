@@ -32,7 +32,7 @@ def _improves(inst: Instance, plan: Plan, rules: Rulebook, index: int, rank: int
 def _is_at_rest(rules: Rulebook, index: int) -> bool:
     store, slot = rules.store, rules.store.slots[rules.bases[DECISION] + index]
     for at in range(slot.first, slot.end):
-        if get(store, rules.programs[store.watchers[at]].slot):
+        if get(store, rules.programs[store.watchers[at].program].slot):
             return False
     return not rules.decisions[index].restless
 

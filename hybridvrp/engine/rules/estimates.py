@@ -22,6 +22,7 @@ from hybridvrp.engine.schedule.network import (
     latest_alone,
     node_at,
     route_with,
+    weight_of,
 )
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import get
@@ -39,7 +40,7 @@ def _slope(rules: Rulebook, node: int, r: int, p: int) -> float:
     for at in range(net.nodes[node].first_term, net.nodes[node].end_term):
         term, gap = net.terms[net.lists[at]], gap_of(net, rules.store, net.lists[at])
         if gap > -NO_EDGE and term.form != STEP and not term.whole:
-            weight = term.weight * get(rules.store, term.factor)
+            weight = weight_of(net, rules.store, term)
             if term.form == LINE or gap >= int(term.head == node):
                 weight *= share_of(rules, term.peak, term.argument) if term.peak >= 0 else 1.0
                 slope += weight if term.tail == node else -weight
@@ -137,7 +138,7 @@ def narrow(inst: Instance, plan: Plan, rules: Rulebook, visit: int, side: int) -
             _add_breakpoint(net, side, False, STEP, earliest + lag, NEVER)
     for at in range(node.first_term, node.end_term):
         term = net.terms[net.lists[at]]
-        other, weight = term.tail + term.head - visit, term.weight * get(store, term.factor)
+        other, weight = term.tail + term.head - visit, weight_of(net, store, term)
         if term.peak >= 0 and other == net.origin and term.tail == visit and weight > 0:
             peak = rules.aggregates[term.peak]
             largest = max(0, get(store, peak.slot)) * peak.weight

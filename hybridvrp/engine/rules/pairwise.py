@@ -38,6 +38,7 @@ def _case(inst: Instance, plan: Plan, other: int, p: int, q: int) -> int:
 def order_price(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, p: int, q: int) -> float:
     """What inserting a job there would cost. NEVER if it breaks a rule."""
     rows, price = rules.order_of[visit], 0
+    rules.order_work += plan.routes[r].last
     for cell in range(1, plan.routes[r].last):
         other = plan.stops[r, cell]
         if other < inst.size and rows[other]:
@@ -59,6 +60,7 @@ def review_orders(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
                 if stops[cell] < inst.size and rows[stops[cell]]:
                     entry = rules.orders[rows[stops[cell]], _case(inst, plan, stops[cell], p, q)]
                     cost, violation = cost + entry.cost, violation + entry.violation
+    rules.order_work += plan.routes[r].last * plan.routes[r].last // 2
     add(store, COST, cost - get(store, rules.bases[ORDER_COST] + r))
     add(store, VIOLATION, violation - get(store, rules.bases[ORDER_VIOLATION] + r))
     put(store, rules.bases[ORDER_COST] + r, cost)

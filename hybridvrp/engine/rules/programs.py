@@ -8,7 +8,13 @@ from hybridvrp.engine.schedule.retime import note_guard
 from hybridvrp.engine.state import VIOLATION_UNIT, Instance, Plan
 from hybridvrp.engine.store import COST, STEERING, VIOLATION, add, get, put
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
+from hybridvrp.jit.linking import call_back
 
+_MOST_TURNS = 1000
+"""For each program. Decisions that are defined by each other can push themselves up without end."""
+_LOW_PRIME, _HIGH_PRIME, _MULTIPLIER = 2_147_483_647, 2_147_483_629, 1_103_515_245
+_WORK_OF_RUN, _MOST_WORK_OF_RUN, _WORK_OF_CALL = 6, 60, 2000
+"""In instructions. A long program jumps over most of its own."""
 _WORST_VIOLATION = 1 << 36
 _MOST_EXPONENT = 14.0
 """Above it, a smooth maximum gives way to the true one."""
@@ -26,13 +32,31 @@ def _look_up(rules: Rulebook, first: int, end: int, key: int) -> int:
     return rules.entries[low if low < end and rules.entries[low].key == key else end].value
 
 
+@unit_if(lambda model: len(model.rules.calls.answers))
+def _call(rules: Rulebook, program: int, number: int, first: int, count: int) -> int:
+    """The arguments are on the stack from `first` on. Their digest stays clear of overflow, so that plain Python gets
+    the same."""
+    calls, low, high = rules.calls, number + 1, number + 1
+    for at in range(count):
+        value = calls.arguments[at] = rules.stack[first + at]
+        low = (low * _MULTIPLIER + value % _LOW_PRIME) % _LOW_PRIME
+        high = (high * _MULTIPLIER + value % _HIGH_PRIME) % _HIGH_PRIME
+    answer, digest = calls.answers[low & (len(calls.answers) - 1)], high * _LOW_PRIME + low + 1
+    if answer.digest != digest:
+        call_back(calls.address, number)
+        answer.digest, answer.value = digest, calls.value
+        rules.work[program] += _WORK_OF_CALL * (1 + count)
+    return answer.value
+
+
 @inlined
-def _run(rules: Rulebook, index: int) -> int:
+def run(rules: Rulebook, index: int) -> int:
     """The value of a program, or NOTHING if what it needs is unserved or idle."""
     program, stack, store = rules.programs[index], rules.stack, rules.store
-    depth = top = 0
-    for at in range(program.first, program.end):
+    depth, top, at = 0, 0, program.first
+    while at < program.end:
         code, a, b = rules.code[at].op, rules.code[at].a, rules.code[at].b
+        at += 1
         if code == op.NEED:
             if not get(store, rules.operands[program.operands + a]):
                 return NOTHING
@@ -57,9 +81,16 @@ def _run(rules: Rulebook, index: int) -> int:
         elif code == op.NEED_TOP:
             if top == 0:
                 return NOTHING
+        elif code == op.JUMP:
+            at += a
+        elif code == op.CALL:
+            stack[depth], depth = top, depth + 1 - b
+            top = _call(rules, index, a, depth, b)
         else:
             depth -= 1
-            if code == op.ADD:
+            if code == op.JUMP_BY_TOP:
+                at, top = at + top, stack[depth]
+            elif code == op.ADD:
                 top = stack[depth] + top * a
             elif code == op.KEEP_IF:
                 top = stack[depth] if top else NOTHING
@@ -134,6 +165,7 @@ def _note_decisions(rules: Rulebook, index: int) -> None:
 def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_level: int) -> None:
     """Run what is awake in the levels up to this one."""
     store, level, routes = rules.store, 0, rules.bases[op.ROUTE]
+    turns = _MOST_TURNS * len(rules.programs)
     while level <= last_level:
         if not store.awake_count[level]:
             level += 1
@@ -142,7 +174,8 @@ def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_level: int) -> N
         index = store.awake[level, store.awake_count[level]]
         program, value, store.alarms[index].rung = rules.programs[index], 0, False
         if program.one < 0 or get(store, routes + program.one) == get(store, routes + program.other):
-            value = _run(rules, index)
+            value = run(rules, index)
+        rules.work[index] += min(_WORK_OF_RUN + program.end - program.first, _MOST_WORK_OF_RUN)
         largest = program.target >= 0 and rules.aggregates[program.target].largest
         if value == NOTHING and not largest:
             value = 0
@@ -151,9 +184,12 @@ def propagate(inst: Instance, plan: Plan, rules: Rulebook, last_level: int) -> N
         if program.target != TO_GUARD:
             _note_decisions(rules, index)
         old = get(store, program.slot)
-        if value == old:
+        turns -= 1
+        store.lost |= turns < 0
+        if value == old or turns < 0:
             continue
         put(store, program.slot, value)
+        level = 0
         if largest:
             change_maximum(rules, program.target, old, value)
         elif program.target >= 0:

@@ -10,21 +10,25 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from hybridvrp.engine.schedule.network import Network
-from hybridvrp.engine.store import Store
+from hybridvrp.engine.store import Store, put
+from hybridvrp.jit.kernels import inlined
 from hybridvrp.jit.struct import Matrix, Struct, Table, record, record_of
 
 LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, IS_ZERO, NEED, NEED_TOP, KEEP_IF = range(11)
-MULTIPLY, MAXIMUM, LOOKUP, CEILING = range(11, 15)
+MULTIPLY, MAXIMUM, LOOKUP, CEILING, JUMP, JUMP_BY_TOP, CALL = range(11, 18)
 """NEED ends a program without a value unless its condition holds. KEEP_IF leaves the number below the top of the stack
-if the top is true, and otherwise NOTHING."""
+if the top is true, and otherwise NOTHING. A jump passes over so many instructions. CALL asks Python for the value of
+expression number `a` at the `b` numbers on top."""
 TO_COST, TO_VIOLATION, TO_GUARD = range(-3, 0)
 NOTHING = -(1 << 61)
 """An argument of a maximum that has no value."""
 EXP_UNIT = 2.0**30
+NO_TIME, OWN_TIME, ARRIVAL = range(3)
+"""Of a node: nothing, its time, or the arrival at its visit."""
 
-(ROUTE, SERVED, VEHICLE, POSITION, NEXT, ABOARD, PATH, STAY) = range(8)
-(USED, COUNT, TOTAL, DISTANCE, DRIVING, DURATION, PATH_END, ORDER_COST, ORDER_VIOLATION) = range(8, 17)
-DECISION, MODE = 17, 18
+(ROUTE, SERVED, VEHICLE, POSITION, NEXT, PREVIOUS, LEG, REACHED, ABOARD, PATH, STAY) = range(11)
+(USED, COUNT, TOTAL, GREATEST, DISTANCE, DRIVING, DURATION, PATH_END, ORDER_COST, ORDER_VIOLATION) = range(11, 21)
+DECISION, MODE = 21, 22
 """The kinds of slot. ROUTE is the route of a visit, or -1. The two of ORDER are a route's sums over `orders`."""
 
 
@@ -66,7 +70,22 @@ class Aggregate(NamedTuple):
     width: float = 0
 
 
-INSTRUCTION, PROGRAM, AGGREGATE = record_of(Instruction), record_of(Program), record_of(Aggregate)
+class Probe(NamedTuple):
+    """A node that a program reads, and what of it may do better if it is `later`. There is nothing to gain while the
+    program's value is `least`, or the slot `guard` does not have the value `key`. `wait` counts down to its next
+    search of a plateau, which has been in vain `misses` times in a row."""
+
+    program: int
+    least: int
+    node: int
+    later: int
+    guard: int
+    key: int
+    wait: int = 0
+    misses: int = 0
+
+
+INSTRUCTION, PROGRAM, AGGREGATE, PROBE = map(record_of, (Instruction, Program, Aggregate, Probe))
 OWNER = record(
     "first_same end_same first_different end_different first_tie end_tie first_share end_share "
     "first_decision end_decision ordered"
@@ -77,8 +96,25 @@ weight, total, weight..."""
 CHOICE = record("lowest step count repairable restless near")
 """A user's variable. One that guards times is not `repairable`: it changes only by a move of its own. It is `restless`
 if its programs can cost less than nothing."""
+RECURRENCE = record("program initial at_visits at_ends")
+"""A path with a step, or a sum over legs. The program gives its value after the leg in the slots from `Rulebook.leg`.
+The last two are the first slots of its values, or -1."""
+BEFORE, LEG_DISTANCE, LEG_DRIVING, ORIGIN, DESTINATION, LEG_LOAD = range(6)
+"""The slots of a leg. The loads of further dimensions follow."""
+ANSWER = record("digest value")
 ENTRY = record("key value")
 ORDER = record("cost violation")
+
+
+class Calls(Struct):
+    """For the expressions that only Python evaluates."""
+
+    address: int
+    """Of a Callback. It gets the number of the expression, reads its `arguments`, and sets `value`."""
+    value: int
+    arguments: Table
+    answers: Annotated[Table, ANSWER, 1]
+    """A hash table of earlier ones, with a power of two of rows."""
 
 
 class Rulebook(Struct):
@@ -98,6 +134,10 @@ class Rulebook(Struct):
     """It can do so in a way that the estimate of an insertion does not see."""
     reads_order: bool
     """Some program reads more of a route than who is on it, and not only to price its times."""
+    reads_legs: bool
+    """Some rule reads how long legs take, and that depends on the schedule."""
+    presses: bool
+    """Stops are delayed, and the terms of a broken rule have a say in that."""
     pinned: int
     """The decision that the present move has set, or -1."""
     changed_count: int
@@ -126,9 +166,26 @@ class Rulebook(Struct):
     """[first visit of a job, that of another]: their row in `orders`. Row 0 asks nothing."""
     orders: Annotated[Table, ORDER, 2]
     """[row, 3 * a + b], where a of the other job's visits come before the job's first, and b before its last."""
+    weights: Matrix
+    """[table, visit]: those of which GREATEST has the largest on each route."""
     path_steps: Annotated[Table, np.int64, 4]
     """[path, mode, from, to]"""
     path_initials: Table
+    path_rates: Table
+    """[path]: what it gains for each tick of driving."""
+    recurrences: Annotated[Table, RECURRENCE, 1]
+    recurs_on: Annotated[Table, np.uint8, 2]
+    """[route, recurrence]: whether a rule reads it there."""
+    leg: int
+    drives: Table
+    """Scratch: [cell], the driving on the way to it."""
+    calls: Calls
+    work: Table
+    """[program]: the instructions that it has run, which tell the rules that take the time."""
+    order_work: int
+    probes: Annotated[Table, PROBE, 1]
+    first_probe: Table
+    """[node]: those that a change of its time calls for begin here."""
     changed: Matrix
     """[place, route or whether it only gained visits]"""
     store: Store
@@ -137,3 +194,9 @@ class Rulebook(Struct):
 
 def has_rules(model: Any) -> bool:
     return model.rules.active
+
+
+@inlined
+def set_slot(rules: Rulebook, code: int, index: int, value: int) -> None:
+    if rules.bases[code] >= 0:
+        put(rules.store, rules.bases[code] + index, value)

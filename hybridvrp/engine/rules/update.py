@@ -4,14 +4,14 @@ A caller refreshes its routes, calls `leave` for each visit that is now unserved
 `update`. To take that back, it restores the routes and calls `go_back`.
 """
 
-from hybridvrp.engine.features.stations import level_after
 from hybridvrp.engine.rules import rulebook as kind
 from hybridvrp.engine.rules.decisions import repair_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
+from hybridvrp.engine.rules.paths import review_paths
 from hybridvrp.engine.rules.programs import propagate
-from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
-from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED, has_network
-from hybridvrp.engine.schedule.push import follow_times
+from hybridvrp.engine.rules.rulebook import Rulebook, has_rules, set_slot
+from hybridvrp.engine.rules.timed import price_times
+from hybridvrp.engine.schedule.network import REFUSED, SCHEDULED
 from hybridvrp.engine.schedule.retime import begin_change, note_node, note_route, retime
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import (
@@ -28,27 +28,34 @@ from hybridvrp.engine.store import (
     rewind,
 )
 from hybridvrp.jit.kernels import inlined, kernel, unit, unit_if
-
-
-@inlined
-def _set(rules: Rulebook, code: int, index: int, value: int) -> None:
-    if rules.bases[code] >= 0:
-        put(rules.store, rules.bases[code] + index, value)
+from hybridvrp.model.travel import FORBIDDEN
 
 
 @kernel
 def _assign(inst: Instance, rules: Rulebook, visit: int, r: int) -> None:
     """Move a visit to route r, or to none, in all that depends on who serves whom except the counts."""
     store, owner, old = rules.store, rules.owners[visit], get(rules.store, rules.bases[kind.ROUTE] + visit)
-    _set(rules, kind.ROUTE, visit, r)
-    _set(rules, kind.SERVED, visit, int(r >= 0))
-    _set(rules, kind.VEHICLE, visit, inst.fleet[r].number if r >= 0 else -1)
+    set_slot(rules, kind.ROUTE, visit, r)
+    set_slot(rules, kind.SERVED, visit, int(r >= 0))
+    set_slot(rules, kind.VEHICLE, visit, inst.fleet[r].number if r >= 0 else -1)
     for at in range(owner.first_share, owner.end_share, 2):
         totals = rules.bases[kind.TOTAL] + rules.related[at] * len(inst.fleet)
         if old >= 0:
             add(store, totals + old, -rules.related[at + 1])
         if r >= 0:
             add(store, totals + r, rules.related[at + 1])
+    for table in range(len(rules.weights) if r >= 0 else 0):
+        slot = rules.bases[kind.GREATEST] + table * len(inst.fleet) + r
+        put(store, slot, max(get(store, slot), rules.weights[table, visit]))
+
+
+@inlined
+def _review_greatest(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
+    for table in range(len(rules.weights)):
+        greatest = 0
+        for p in range(1, plan.routes[r].last):
+            greatest = max(greatest, rules.weights[table, plan.stops[r, p]] if plan.stops[r, p] < inst.size else 0)
+        set_slot(rules, kind.GREATEST, table * len(inst.fleet) + r, greatest)
 
 
 @unit_if(has_rules)
@@ -65,39 +72,6 @@ def note(rules: Rulebook, r: int, gained: bool) -> None:
     rules.changed_count += 1
 
 
-@unit_if(lambda model: len(model.rules.path_initials) or model.rules.bases[kind.ABOARD] >= 0)
-def review_amounts(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
-    """The loads and the paths along a route."""
-    stops, last = plan.stops[r], plan.routes[r].last
-    for d in range(inst.capacity.shape[1] if rules.bases[kind.ABOARD] >= 0 else 0):
-        for p in range(1, last):
-            if stops[p] < inst.size:
-                _set(rules, kind.ABOARD, d * inst.size + stops[p], plan.loads[r, d, p].aboard)
-    for path in range(len(rules.path_initials)):
-        value = rules.path_initials[path]
-        for p in range(1, last + 1):
-            value += rules.path_steps[path, inst.fleet[r].mode, stops[p - 1], stops[p]]
-            value = level_after(inst, r, path, stops[p], value)
-            if stops[p] < inst.size:
-                _set(rules, kind.PATH, path * inst.size + stops[p], value)
-        _set(rules, kind.PATH_END, path * len(inst.fleet) + r, value)
-
-
-@unit_if(
-    lambda model: has_network(model) and model.rules.network.time_dependent and model.rules.bases[kind.DRIVING] >= 0
-)
-def review_driving(inst: Instance, plan: Plan, rules: Rulebook) -> int:
-    """Under traffic, it depends on the schedule."""
-    for at in range(rules.network.disturbed_count):
-        r = rules.network.disturbed[at]
-        if inst.fleet[r].roads >= 0 and plan.routes[r].last > 1:
-            label = follow_times(inst, plan, rules.store, r, rules.network.actual, True)
-            if label < 0:
-                return REFUSED
-            _set(rules, kind.DRIVING, r, plan.labelling.labels[label].driving)
-    return SCHEDULED
-
-
 @kernel
 def _review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     """Write the variables that a route determines."""
@@ -108,18 +82,23 @@ def _review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
             rank += 1
             if get(rules.store, bases[kind.ROUTE] + visit) != r:
                 _assign(inst, rules, visit, r)
-            _set(rules, kind.POSITION, visit, rank)
+            set_slot(rules, kind.POSITION, visit, rank)
             if bases[kind.NEXT] >= 0:
-                _set(rules, kind.NEXT, visit, inst.details[stops[p + 1]].row)
+                set_slot(rules, kind.NEXT, visit, inst.details[stops[p + 1]].row)
+            if bases[kind.PREVIOUS] >= 0:
+                set_slot(rules, kind.PREVIOUS, visit, inst.details[stops[p - 1]].row)
+            if bases[kind.LEG] >= 0:
+                set_slot(rules, kind.LEG, visit, inst.arcs[inst.fleet[r].length, stops[p - 1], visit] % FORBIDDEN)
             if bases[kind.STAY] >= 0:
-                _set(rules, kind.STAY, visit, plan.timing[r, p].stay)
-    _set(rules, kind.USED, r, int(rank > 0))
-    _set(rules, kind.COUNT, r, rank)
-    _set(rules, kind.DISTANCE, r, route.distance)
-    _set(rules, kind.DRIVING, r, route.driving)
-    _set(rules, kind.DURATION, r, route.duration)
-    if bases[kind.ABOARD] >= 0 or len(rules.path_initials):
-        review_amounts(inst, plan, rules, r)
+                set_slot(rules, kind.STAY, visit, plan.timing[r, p].stay)
+    set_slot(rules, kind.USED, r, int(rank > 0))
+    set_slot(rules, kind.COUNT, r, rank)
+    _review_greatest(inst, plan, rules, r)
+    set_slot(rules, kind.DISTANCE, r, route.distance)
+    set_slot(rules, kind.DRIVING, r, route.driving)
+    set_slot(rules, kind.DURATION, r, route.duration)
+    if bases[kind.ABOARD] >= 0 or len(rules.path_initials) or len(rules.recurrences):
+        review_paths(inst, plan, rules, r, False)
     if bases[kind.ORDER_COST] >= 0:
         review_orders(inst, plan, rules, r)
 
@@ -146,8 +125,7 @@ def update(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     if net.active:
         propagate(inst, plan, rules, BY_ORDER)
         verdict = retime(inst, plan, net, rules.store, budget) if verdict == SCHEDULED else verdict
-        if verdict == SCHEDULED and net.time_dependent and rules.bases[kind.DRIVING] >= 0:
-            verdict = review_driving(inst, plan, rules)
+        verdict = price_times(inst, plan, rules) if verdict == SCHEDULED else verdict
         begin_change(net)
     if verdict == SCHEDULED:
         propagate(inst, plan, rules, BY_TIME)
@@ -182,7 +160,7 @@ def go_back(plan: Plan, rules: Rulebook, top: int) -> None:
 @inlined
 def review_mode(plan: Plan, rules: Rulebook, listed: int) -> None:
     """The rules of a request see its mode only now, and not while its visits are being moved."""
-    _set(rules, kind.MODE, listed, served_members(plan, rules, listed))
+    set_slot(rules, kind.MODE, listed, served_members(plan, rules, listed))
 
 
 @kernel
@@ -201,8 +179,8 @@ def assignment_delta(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r:
     _assign(inst, rules, visit, r)
     if node.role:
         _assign(inst, rules, node.partner, r)
-    _set(rules, kind.USED, r, 1)
-    _set(rules, kind.COUNT, r, plan.routes[r].visits + 1 + int(node.role != 0))
+    set_slot(rules, kind.USED, r, 1)
+    set_slot(rules, kind.COUNT, r, plan.routes[r].visits + 1 + int(node.role != 0))
     propagate(inst, plan, rules, BY_ASSIGNMENT)
     if rules.near_count:
         repair_decisions(inst, plan, rules, BY_ASSIGNMENT)

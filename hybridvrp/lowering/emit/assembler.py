@@ -2,18 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from hybridvrp.engine.rules import rulebook as op
-from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER
+from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER, ONE
+from hybridvrp.lowering.emit.calls import Evaluator
 from hybridvrp.lowering.emit.slots import Read, Slots
 from hybridvrp.lowering.recognise.forms import Owners, level_of
 from hybridvrp.lowering.recognise.piecewise import spread
-from hybridvrp.model.language.expr import Const, Expr, Linear, Max, Var, flattened
+from hybridvrp.model.language.expr import Const, Expr, Linear, Max, Sizes, Var, flattened
+from hybridvrp.model.language.extent import deciding_tests
+from hybridvrp.model.language.legs import LEG_KINDS
 from hybridvrp.model.numbers import Number
 
 _MOST_INLINE = 8
 """A sum or a maximum with more terms is an aggregate."""
+_GUARDING_KINDS, _MOST_GUARDED_VARIABLES = ("vehicle", "next", "previous"), 8
+Guard = tuple[Read, int] | None
+"""A variable and a value. While it has another, a program does not depend on what it reads under this guard."""
+
+
+def _guard_of(expr: Expr, sizes: Sizes) -> tuple[Guard, object]:
+    """A test such as `visit.vehicle == van` without which the expression has one value, and that value."""
+    if len(expr.variables) > _MOST_GUARDED_VARIABLES or all(v.kind not in _GUARDING_KINDS for v in expr.variables):
+        return None, None
+    for var, key, neutral in deciding_tests(expr, _GUARDING_KINDS, sizes):
+        return ((var.kind, var.owner, None), key), neutral
+    return None, None
 
 
 def _peak_of(cost: Expr) -> tuple[Number, Max] | None:
@@ -31,7 +47,10 @@ class Code:
     def __init__(self, assembler: Assembler, owners: Owners, level: int, peak: tuple[Number, Max] | None) -> None:
         self.assembler, self.sizes, self.owners, self.level, self.peak = assembler, assembler.sizes, owners, level, peak
         self.steps: list[op.Instruction] = []
-        self.reads: dict[Read, int] = {}
+        self.reads: dict[tuple[Read, Guard], int] = {}
+        self.guard: Guard = None
+        """Of what is read now."""
+        self.most_inline: float = _MOST_INLINE
         self.first = 0
         """Its place in the code of all programs."""
 
@@ -39,7 +58,7 @@ class Code:
         self.steps.append(op.Instruction(code, a, b))
 
     def _operand(self, read: Read) -> int:
-        return self.reads.setdefault(read, len(self.reads))
+        return self.reads.setdefault((read, self.guard), len(self.reads))
 
     def require(self, presence: Sequence[Expr]) -> None:
         """End without a value unless these conditions hold."""
@@ -54,8 +73,8 @@ class Code:
         self._step(op.CONSTANT, value)
 
     def sum(self, terms: Sequence[tuple[Number, Expr]], constant: Number, unit: int) -> None:
-        if len(terms) > _MOST_INLINE:
-            self._aggregate([Linear([factor], [arg], 0) for factor, arg in terms], unit)
+        if len(terms) > self.most_inline:
+            self._aggregate(terms, unit)
             self.scale(1, int(constant * unit))
             return
         begun = len(self.steps)
@@ -93,8 +112,8 @@ class Code:
             self.scale(unit // expr.unit(self.sizes))
 
     def maximum(self, of: Expr, unit: int, of_present: bool = False) -> None:
-        if len(of.args) > _MOST_INLINE or (self.peak and self.peak[1] is of):
-            self._aggregate(of.args, unit, of)
+        if len(of.args) > self.most_inline or (self.peak and self.peak[1] is of):
+            self._aggregate([(1, arg) for arg in of.args], unit, of)
             return
         for at, arg in enumerate(sorted(of.args, key=lambda arg: isinstance(arg, Const))):
             if at and type(arg) is Const:
@@ -113,6 +132,30 @@ class Code:
         else:
             self.sum([(-1, condition) for condition in conditions], count, 1)
             self.at_most(0)
+
+    def select(self, index: Expr, cases: Mapping[int, Expr], default: Expr, unit: int) -> None:
+        """A table gives the length of a jump to the case, and each case ends with a jump over the others."""
+        index.emit(self)
+        outer, reads = self.guard, self.assembler.slots.parts(index) if isinstance(index, Var) else []
+        self._step(op.LOOKUP)
+        self._step(op.JUMP_BY_TOP)
+        begun, offsets, ends = len(self.steps), {}, []
+        for key, case in cases.items():
+            offsets[key], self.guard = len(self.steps) - begun, (reads[0][1], key) if len(reads) == 1 else outer
+            self.value(case, unit)
+            ends.append(len(self.steps))
+            self._step(op.JUMP)
+        first, self.guard = self.assembler.table((*sorted(offsets.items()), (0, len(self.steps) - begun))), outer
+        self.value(default, unit)
+        self.steps[begun - 2] = op.Instruction(op.LOOKUP, first, first + len(cases))
+        for end in ends:
+            self.steps[end] = op.Instruction(op.JUMP, len(self.steps) - end - 1)
+
+    def call(self, expr: Expr) -> None:
+        number, variables = self.assembler.evaluator.add(expr)
+        for var in variables:
+            var.emit(self)
+        self._step(op.CALL, number, len(variables))
 
     def multiply(self) -> None:
         self._step(op.MULTIPLY)
@@ -134,7 +177,7 @@ class Code:
     def steps_to_reach(self, first: int, step: int) -> None:
         self._step(op.CEILING, step, first)
 
-    def _aggregate(self, terms: Sequence[Expr], unit: int, maximum: Expr | None = None) -> None:
+    def _aggregate(self, terms: Sequence[tuple[Number, Expr]], unit: int, maximum: Expr | None = None) -> None:
         """Load the sum of the terms, or the largest if they are the arguments of a `maximum`."""
         smooth = self.peak is not None and self.peak[1] is maximum
         weight = self.peak[0] * self.sizes.cost_scale / unit if self.peak and smooth else 0
@@ -148,57 +191,93 @@ class Assembler:
         self.code: list[op.Instruction] = []
         self.programs: list[op.Program] = []
         self.levels: list[int] = []
-        self.operands: list[int] = []
+        self.evaluator = Evaluator(self.sizes)
+        self.operands: list[tuple[int, int, int]] = []
+        """The slots that programs read, each with the guard and the key of its watcher."""
         self.aggregates: list[op.Aggregate] = []
         self.smooth_arguments: dict[int, tuple[int, int]] = {}
         """By the id of an argument of a smooth maximum: its aggregate and its slot."""
         self.entries: list[tuple[int, int]] = []
         """The keys and values of all lookup tables."""
         self._tables: dict[tuple[tuple[int, int], ...], int] = {}
-        self._shared: dict[tuple[int, int, int], tuple[Code, object]] = {}
+        self._shared: dict[object, tuple[Code, object]] = {}
+        self._aggregated: dict[object, int] = {}
 
     def program(
         self, expr: Expr, unit: int, presence: Sequence[Expr], owners: Owners, target: int, **fields: int
     ) -> int:
         """Add a program that yields `expr` times `unit` if its presence conditions hold, and return the slot of its
         value. `fields` are further ones of its record."""
-        level = BY_ORDER if target == op.TO_GUARD else BY_ASSIGNMENT
-        return self._add(
-            self._assemble(expr, unit, presence, owners, level, target == op.TO_COST), owners, target, fields
-        )
+        level = max(BY_ORDER if target == op.TO_GUARD else BY_ASSIGNMENT, level_of(expr, target == op.TO_COST))
+        code = self._assemble(expr, unit, presence, owners, level, _peak_of(expr) if target == op.TO_COST else None)
+        return self._add(code, owners, target, fields)
 
     def _assemble(
-        self, expr: Expr, unit: int, presence: Sequence[Expr], owners: Owners, level: int, is_cost: bool = False
+        self,
+        expr: Expr,
+        unit: int,
+        presence: Sequence[Expr],
+        owners: Owners,
+        level: int,
+        peak: tuple[Number, Max] | None = None,
+        zero_is_nothing: bool = True,
     ) -> Code:
-        """The programs of one expression share their code, unless it reads an aggregate."""
-        if (key := (id(expr), id(presence), unit)) in self._shared:
+        """The programs of one expression share their code, unless it reads an aggregate. `zero_is_nothing` says that
+        having no value comes to the same as being zero."""
+        if (key := (id(expr), id(presence), unit, level, zero_is_nothing)) in self._shared:
             return self._shared[key][0]
-        code = Code(self, owners, max(level, level_of(expr)), _peak_of(expr) if is_cost else None)
+        code, (guard, neutral) = Code(self, owners, level, peak), _guard_of(expr, self.sizes)
+        if any(var.kind in LEG_KINDS for var in expr.variables[:1]):  # A step runs on its own, without aggregates.
+            code.most_inline = math.inf
+        code.guard = guard if neutral == 0 and zero_is_nothing else None
         code.require(presence)
+        code.guard = guard
         code.value(expr, unit)
         code.first = len(self.code)
         self.code += code.steps
-        if not any(isinstance(read, int) for read in code.reads):
+        if not any(isinstance(read, int) for read, _ in code.reads):
             self._shared[key] = code, (expr, presence)  # The key has their ids, so they must live as long.
         return code
 
     def _add(self, code: Code, owners: Owners, target: int, fields: Mapping[str, int]) -> int:
-        slot, of = self.slots.new(), self.slots.of
-        end = code.first + len(code.steps)
-        self.programs.append(op.Program(code.first, end, len(self.operands), slot, target, **fields))
-        self.levels.append(code.level)
-        self.operands += [r if isinstance(r, int) else of(r[0], owners.get(r[1], r[1]), r[2]) for r in code.reads]
-        return slot
+        def slot_of(read: Read) -> int:
+            return read if isinstance(read, int) else self.slots.of(read[0], owners.get(read[1], read[1]), read[2])
 
-    def aggregate(self, reader: Code, terms: Sequence[Expr], unit: int, largest: bool, weight: float) -> int:
-        """Give each term a program, and return the slot of their sum or maximum."""
-        codes = [self._assemble(term, unit, term.presence, reader.owners, reader.level) for term in terms]
+        program = op.Program(code.first, code.first + len(code.steps), len(self.operands), -1, target)._replace(
+            **fields
+        )
+        self.programs.append(program if "slot" in fields else program._replace(slot=self.slots.new()))
+        self.levels.append(code.level)
+        self.operands += [
+            (slot_of(read), slot_of(guard[0]), guard[1]) if guard else (slot_of(read), ONE, 1)
+            for read, guard in code.reads
+        ]
+        return self.programs[-1].slot
+
+    def aggregate(
+        self, reader: Code, terms: Sequence[tuple[Number, Expr]], unit: int, largest: bool, weight: float
+    ) -> int:
+        """Give each term a program, and return the slot of their sum or maximum. Rules that have the same terms
+        share it."""
+        key = unit, largest, weight, reader.level, *terms
+        if shares := not (
+            reader.owners or weight or any(var.kind == "decision" for _, t in terms for var in t.variables)
+        ):
+            if key in self._aggregated:
+                return self._aggregated[key]
+        exprs = [term if largest else Linear([factor], [term], 0) for factor, term in terms]
+        floored = not largest or any(type(expr) is Const and expr.value >= 0 for expr in exprs)
+        codes = [
+            self._assemble(expr, unit, expr.presence, reader.owners, reader.level, None, floored) for expr in exprs
+        ]
         index, first, slot = len(self.aggregates), len(self.programs), self.slots.new(3)
         self.aggregates.append(op.Aggregate(slot, first, first + len(terms), largest, slot + 1, weight))
-        for term, code in zip(terms, codes):
+        for expr, code in zip(exprs, codes):
             own = self._add(code, reader.owners, index, {})
             if weight:
-                self.smooth_arguments[id(term)] = index, own
+                self.smooth_arguments[id(expr)] = index, own
+        if shares:
+            self._aggregated[key] = slot
         return slot
 
     def table(self, entries: tuple[tuple[int, int], ...]) -> int:

@@ -12,25 +12,27 @@ import numpy as np
 from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.rules import rulebook as op
 from hybridvrp.engine.rules.rulebook import NOTHING, TO_COST, TO_GUARD, TO_VIOLATION, Rulebook
-from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_ORDER, BY_TIME, ONE, SLOT, Store
+from hybridvrp.engine.state import VIOLATION_UNIT
+from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_ORDER, BY_TIME, ONE, SLOT, WATCHER, ZERO, Store
 from hybridvrp.jit.struct import Table, ints, rows, table
 from hybridvrp.lowering.emit.assembler import Assembler
 from hybridvrp.lowering.emit.network import Linker
+from hybridvrp.lowering.emit.probes import Probes
 from hybridvrp.lowering.emit.slots import Slots
 from hybridvrp.lowering.normalise.decisions import count_of
 from hybridvrp.lowering.passes import Lowering
-from hybridvrp.lowering.recognise.forms import Link, Program, Switch, Tags, level_of
+from hybridvrp.lowering.recognise.forms import Defined, Link, Program, Switch, Tags, level_of
 from hybridvrp.lowering.recognise.sequences import Sequence
-from hybridvrp.model.language.expr import TIME_KINDS, Expr, Linear, Var, extent
+from hybridvrp.model.language.expr import PATH_KINDS, TIME_KINDS, WEIGHTED_KINDS, Expr, Linear, Var, extent
 from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule
-from hybridvrp.model.numbers import size_of
+from hybridvrp.model.numbers import exact, size_of
 from hybridvrp.model.problem import Problem
 
 _MOST_TIED, _MOST_TIES = 4, 8
 """A rule over more visits does not tie them, and nor do rules of which a visit has many."""
 _TRAIL_PER_SLOT, _SPARE_TRAIL = 32, 50_000
-_GROWING = {"served", "used", "count", "position", "distance", "driving"}
+_GROWING = {"served", "used", "count", "position", "distance", "driving", "reached", "greatest"}
 """No insertion lowers these."""
 
 
@@ -60,11 +62,13 @@ def _violation_scale(expr: Expr, problem: Problem) -> float:
         return max(size_of(factor) * _violation_scale(arg, problem) for factor, arg in expr.terms() if arg.variables)
     if not isinstance(expr, Var):
         return max(_violation_scale(arg, problem) for arg in expr.args if arg.variables)
-    if expr.kind == "total":
+    if expr.kind in WEIGHTED_KINDS:
         return expr.detail.magnitude / max(1, len(expr.detail.visits))
     if expr.kind == "load":
         return expr.magnitude(problem) / max(1, problem.size)
-    if expr.kind in ("path", "path_end", "distance"):
+    if expr.kind == "leg":
+        return expr.magnitude(problem) / 8
+    if expr.kind in (*PATH_KINDS, "distance"):
         return expr.magnitude(problem) / (2 * problem.size + 2) / 8
     if expr.kind in TIME_KINDS or expr.kind == "driving":
         return (problem.travel.slowest / 8 + problem.service.mean()) / problem.time_scale
@@ -77,40 +81,49 @@ def _may_fall(program: Program) -> bool:
         return False
     for var, trend in trends(program.expr):
         growing = var.kind in _GROWING or (var.kind == "total" and extent(var)[0] >= 0)
-        settled = var.kind in (*TIME_KINDS, "vehicle", "decision")
+        settled = var.kind in (*TIME_KINDS, "vehicle", "decision") and not growing
         if not settled and not (growing and trend == 1):
             return True
     return extent(program.expr)[0] < 0
 
 
 def _reads_order(program: Program) -> bool:
-    return level_of(program.expr) == BY_ORDER or (program.hard and level_of(program.expr) == BY_TIME)
+    level = level_of(program.expr)
+    return level == BY_ORDER or (level == BY_TIME and (program.hard or bool(program.probed)))
 
 
 class Binder:
     def __init__(self, lowering: Lowering, width: int) -> None:
         self.lowering, self.scope, self.problem = lowering, lowering.scope, lowering.problem
         programs, links = list(lowering.items(Program)), list(lowering.items(Link))
-        read = [var for item in lowering.shapes(Program) for var in item.expr.variables]
-        read += [var for link in lowering.shapes(Link) if link.guard for var in link.guard[0].variables]
-        totals = list(dict.fromkeys(var.detail for var in read if var.kind == "total"))
         rules = dict.fromkeys(item.rule for item, _ in programs + links if item.rule.decisions)
+        defined = lowering.shapes(Defined)
         chosen = dict.fromkeys(var for rule in rules for var in rule.variables if var.kind == "decision")
+        for form in defined:
+            del chosen[form.decision]
         self.switches = dict(lowering.shapes(Switch))
         self.decisions = [*chosen, *self.switches.values()]
         self.keys: list[Hashable] = [var.index for var in chosen]
         self.keys += [(rule.visits, rule.vehicles, rule.penalty) for rule in self.switches]
         """What a plan calls each decision, which holds in any scope."""
-        self.slots = Slots(self.scope, totals, self.decisions, len(lowering.requests))
+        self.slots = Slots(self.scope, lowering.variables, self.decisions, len(lowering.requests))
         self.slots.base(op.ROUTE)
         self.assembler = Assembler(self.slots)
         self.linker = Linker(lowering, self.assembler)
         self.lists: dict[int, _Relations] = defaultdict(lambda: _Relations([], [], [], [], []))
         self.related: list[int] = []
         self.sources: list[Source] = []
+        self.probes = Probes(self.assembler)
+        self.slots.defined = {form.decision: self.slots.new() for form in defined}
+        self.program_rules: list[Rule] = []
+        for rule, decision, value in defined:
+            slot = self.slots.defined[decision]
+            self.assembler.program(value, decision.unit(self.problem), (), {}, TO_GUARD, slot=slot)
+            self._own_programs(rule)
         self._add_programs(programs)
         for link, swap in links:
             self.linker.add_link(link, swap)
+            self._own_programs(link.rule)
         for rule in dict.fromkeys(item.rule for item, _ in programs + links):
             self._relate(rule)
         self.rulebook = self._rulebook(width)
@@ -126,15 +139,20 @@ class Binder:
         problem, assembler = self.problem, self.assembler
         measures: dict[int, tuple[int, int]] = {}
         for program, owners in programs:
-            rule, expr, presence, hard, _ = program
+            rule, expr, presence, hard, *_ = program
             if id(expr) not in measures:
                 unit = expr.unit(problem) if hard else problem.cost_scale
                 measures[id(expr)] = unit, max(1, round(_violation_scale(expr, problem) * unit)) if hard else 1
-            unit, scale = measures[id(expr)]
+            (unit, scale), first_operand = measures[id(expr)], len(assembler.operands)
             fields = {"scale": scale, **self.slots.sharing(rule)}
             slot = assembler.program(expr, unit, presence, owners, TO_VIOLATION if hard else TO_COST, **fields)
             self.sources.append(Source(rule, hard, slot))
-            self.linker.add_terms(program, owners)
+            if program.probed:
+                self.probes.add(program, owners, first_operand)
+            self.linker.add_terms(
+                program, owners, VIOLATION_UNIT * unit / scale if hard else unit, slot if hard else ZERO
+            )
+            self._own_programs(rule)
 
     def _relate(self, rule: Rule) -> None:
         scope = self.scope
@@ -160,7 +178,7 @@ class Binder:
             for pair in tags.pairs:
                 for one, other in permutations(local[owners.get(var.owner, var.owner).index] for var in pair):
                     (self.lists[one].same if tags.same else self.lists[one].different).append(other)
-        for weights, total in self.slots.totals.items():
+        for weights, total in self.slots.weights["total"].items():
             for visit in weights.by_index.keys() & local.keys():
                 self.lists[local[visit]].shares.extend((total, int(weights.by_index[visit] * weights.unit)))
         records = table(op.OWNER, len(local) + len(self.scope.vehicles))
@@ -170,6 +188,11 @@ class Binder:
             records[owner] = (*(at for part in own for at in self._append(part)), False)
         records.ordered[: len(ordered)] = ordered
         return records
+
+    def _weights(self) -> Table:
+        tables, visits = self.slots.weights["greatest"], self.scope.visits
+        found = [[int(own.by_index.get(visit, 0) * own.unit) for visit in visits] for own in tables]
+        return np.array(found, dtype=np.int64).reshape(len(tables), len(visits))
 
     def _listed_visits(self) -> Table:
         requests = self.lowering.requests
@@ -198,14 +221,33 @@ class Binder:
             self.slots.base(kind)
         return order_of, np.array(sums, dtype=np.int64).view(op.ORDER)[..., 0]
 
-    def _paths(self) -> tuple[Table, Table]:
+    def _paths(self) -> dict[str, Table]:
         scope, problem = self.scope, self.problem
         paths = problem.model.paths if max(self.slots.bases[op.PATH], self.slots.bases[op.PATH_END]) >= 0 else []
         steps = ints((len(paths), len(scope.modes), len(scope.stops), len(scope.stops)))
         for path in paths:
             for at, mode in enumerate(scope.modes):
                 steps[path.index, at] = problem.path_steps(path, mode, scope.stops[:, None], scope.stops)
-        return steps, np.array([problem.path_initial(path) for path in paths], dtype=np.int64)
+        initials, rates = (
+            np.array([*map(own, paths)], dtype=np.int64) for own in (problem.path_initial, problem.path_per_tick)
+        )
+        return {"path_steps": steps, "path_initials": initials, "path_rates": rates}
+
+    def _recurrences(self) -> dict[str, Table]:
+        """After all rules have their programs."""
+        stepped, records = self.slots.stepped, []
+        recurs_on = np.zeros((len(self.scope.vehicles), len(stepped)), dtype=np.uint8)
+        for at, (path, own) in enumerate(stepped.items()):
+            step, unit, _ = self.problem.recurrence(path)
+            self.assembler.program(step, unit, (), {}, TO_GUARD)
+            self._own_programs(next(rule for rule in self.scope.rules if any(v.detail is path for v in rule.variables)))
+            records.append((len(self.assembler.programs) - 1, int(exact(path.initial) * unit), *own.bases))
+            recurs_on[list(own.routes), at] = 1
+        return {"recurrences": rows(op.RECURRENCE, records), "recurs_on": recurs_on}
+
+    def _own_programs(self, rule: Rule) -> None:
+        """Those that were added since the last call are this rule's."""
+        self.program_rules += [rule] * (len(self.assembler.programs) - len(self.program_rules))
 
     def _choices(self, programs: Table, readers: Table, operands: Table) -> Table:
         """Each program also learns which decisions it reads."""
@@ -251,12 +293,14 @@ class Binder:
         levels = [np.flatnonzero(alarms.level == level)[::-1] for level in range(len(awake))]
         for level, members in enumerate(levels):
             awake[level, : len(members)] = members
+        watchers = rows(WATCHER, assembler.operands)
+        watchers.program = readers
         room = _TRAIL_PER_SLOT * (len(slots) - len(programs)) + 4 * len(programs) + _SPARE_TRAIL
         return Store(
             stamp=1,
             slots=slots,
             trail=ints((room, 2)),
-            watchers=readers[order],
+            watchers=watchers[order],
             alarms=alarms,
             awake=awake,
             awake_count=np.array(list(map(len, levels)), dtype=np.int64),
@@ -265,9 +309,9 @@ class Binder:
     def _rulebook(self, width: int) -> Rulebook:
         lowering, assembler, bases = self.lowering, self.assembler, self.slots.bases
         (order_of, orders), network = self._orders(), self.linker.network(width)
-        owners, (path_steps, path_initials) = self._owners(order_of.any(axis=1)), self._paths()
+        owners, paths = self._owners(order_of.any(axis=1)), self._paths() | self._recurrences()
         programs = rows(op.PROGRAM, assembler.programs)
-        operands = np.array(assembler.operands, dtype=np.int64)
+        operands = np.array([slot for slot, _, _ in assembler.operands], dtype=np.int64)
         readers = np.repeat(np.arange(len(programs)), np.diff(programs.operands, append=len(operands)))
         decisions = self._choices(programs, readers, operands)
         costs = [program for program in lowering.shapes(Program) if not program.hard]
@@ -288,6 +332,8 @@ class Binder:
             may_fall=bool(falling) or bool((orders["cost"] < 0).any()),
             blind=any(level_of(program.expr) != BY_ASSIGNMENT for program in falling),
             reads_order=any(map(_reads_order, lowering.shapes(Program))),
+            reads_legs=bases[op.REACHED] >= 0 or (lowering.scheduled and lowering.reads_traffic),
+            presses=network.delays and (network.terms.violation > ZERO).any(),
             pinned=-1,
             bases=np.array(bases, dtype=np.int64),
             code=rows(op.INSTRUCTION, assembler.code),
@@ -303,9 +349,14 @@ class Binder:
             listed_visits=self._listed_visits(),
             order_of=order_of,
             orders=orders,
-            path_steps=path_steps,
-            path_initials=path_initials,
+            weights=self._weights(),
+            **paths,
+            leg=self.slots.leg,
+            drives=ints(width),
+            calls=assembler.evaluator.state(),
+            work=ints(len(programs)),
             changed=ints((len(lowering.specs) + 2, 2)),
             store=self._store(programs, readers, operands, decisions),
             network=network,
+            **self.probes.tables(network.origin),
         )

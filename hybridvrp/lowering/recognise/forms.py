@@ -20,25 +20,37 @@ from hybridvrp.model.language.variables import Decision
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
 
-_ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total", "decision"}
+_ASSIGNMENT_KINDS = {"served", "vehicle", "used", "count", "total", "greatest", "decision"}
 Owners = Mapping[Any, Any]
 """For a rule that shares another's shape: its visits, vehicles and decisions, by those of the other."""
 
 
-def level_of(expr: Expr) -> int:
-    """The propagation level at which a program for it waits."""
+def level_of(expr: Expr, is_cost: bool = False) -> int:
+    """The propagation level at which a program for it waits. A cost on counts and lengths together waits at the first,
+    so that the estimate of an insertion has what the count adds."""
     kinds = {var.kind for var in expr.variables}
+    kinds -= {"distance", "driving"} if is_cost and kinds & {"count", "total"} else set()
     return BY_ASSIGNMENT if kinds <= _ASSIGNMENT_KINDS else BY_ORDER if kinds.isdisjoint(TIME_KINDS) else BY_TIME
 
 
 class Program(NamedTuple):
-    """`expr` is a shortfall if `hard`, else a cost. `terms` steer the schedule by it."""
+    """`expr` is a shortfall if `hard`, else a cost. `terms` steer the schedule by it. Where they cannot, the
+    `probed` times are tried later, to see if that does better."""
 
     rule: Rule
     expr: Expr
     presence: tuple[Expr, ...]
     hard: bool
     terms: tuple[PiecewiseTerm, ...] = ()
+    probed: tuple[Var, ...] = ()
+
+
+class Defined(NamedTuple):
+    """A decision whose value a program gives."""
+
+    rule: Rule
+    decision: Var
+    value: Expr
 
 
 class Link(NamedTuple):
@@ -103,6 +115,8 @@ class Timed(NamedTuple):
     rule: Rule
     part: Expr
     presence: tuple[Expr, ...]
+    linkable: bool = True
+    """False if it reads something else that the schedule decides, so that no edge can depend on it."""
 
 
 class Residual(NamedTuple):
@@ -120,12 +134,8 @@ def of_kind(forms: Iterable[object], kind: type[Form]) -> list[Form]:
 
 def favours_delay(forms: Iterable[object]) -> bool:
     """Whether some cost favours a later start."""
-    return any(term.head is not None for program in of_kind(forms, Program) for term in program.terms)
-
-
-def always_holds(problem: Problem, needed: Expr) -> bool:
-    """Whether a presence condition holds in every complete plan."""
-    return isinstance(needed, Var) and needed.kind == "served" and problem.traits[needed.index].required
+    programs = of_kind(forms, Program)
+    return any(program.probed or any(term.head is not None for term in program.terms) for program in programs)
 
 
 def program_for(problem: Problem, rule: Rule, part: Expr, presence: tuple[Expr, ...]) -> Program:

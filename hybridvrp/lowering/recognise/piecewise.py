@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hybridvrp.engine.schedule.network import LINE, RAMP, STEP
+from hybridvrp.lowering.normalise.nodes import Wrapper
 from hybridvrp.lowering.recognise.shapes import Order, Unsupported, clauses
 from hybridvrp.model.language.expr import All, Expr, Max, Not, Product, Var, extent, flattened, linear, reads_time
 from hybridvrp.model.numbers import Number
@@ -27,6 +28,8 @@ class PiecewiseTerm(NamedTuple):
     factor: Expr | None = None
     argument: Expr | None = None
     """That of a maximum over many, if it stands in one."""
+    pressing: bool = False
+    """It counts only while its rule is broken. Otherwise it at most keeps a route short where that costs nothing."""
 
 
 def spread(expr: Expr) -> list[Expr] | None:
@@ -56,7 +59,7 @@ def _line(expr: Expr) -> tuple[Ends, Number, Number]:
     """Read a sum as slope * (tail - head) + constant, with a slope of zero or more."""
     total, factors = flattened(expr), {}  # type: ignore[var-annotated]
     for factor, arg in total.terms():
-        if not isinstance(arg, Var) or not reads_time(arg):
+        if not isinstance(arg, Var) or not reads_time(arg) or arg.kind == "reached":
             raise Unsupported
         for var, sign in [(arg.owner.arrival, 1), (arg.owner.departure, -1)] if arg.kind == "duration" else [(arg, 1)]:
             factors[var] = factors.get(var, 0) + sign * factor
@@ -120,6 +123,8 @@ def piecewise_terms(expr: Expr, weight: Number, scale: int) -> list[PiecewiseTer
         return []
     if expr.sort == "bool":
         return _steps(expr, weight, scale)
+    if isinstance(expr, Wrapper):
+        return piecewise_terms(expr.args[0], weight, scale)
     if isinstance(expr, Product):
         factor, timed = sorted(expr.args, key=reads_time)
         if reads_time(factor) or extent(factor)[0] < 0:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from itertools import combinations, product
+from collections.abc import Iterable
+from itertools import accumulate, combinations, product
 from typing import NamedTuple
 
+from hybridvrp.lowering.normalise.nodes import OrZero
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, Global, NoOverlap
 from hybridvrp.model.language.expr import (
     All,
@@ -20,6 +21,7 @@ from hybridvrp.model.language.expr import (
     Not,
     OptionalMax,
     Var,
+    extent,
     flattened,
     linear,
     reads_time,
@@ -28,7 +30,7 @@ from hybridvrp.model.numbers import Number, exact
 from hybridvrp.model.problem import Problem
 
 _MOST_CLAUSES = 4096
-_POINT_KINDS = ("start", "end", "departure", "arrival")
+POINT_KINDS = ("start", "end", "departure", "arrival")
 
 
 class Unsupported(Exception):
@@ -58,23 +60,6 @@ Clause = list[Order | Expr]
 """Alternatives: orders, and conditions that do not read time."""
 
 
-def conjuncts(expr: Expr) -> Iterator[Expr]:
-    """Conditions that together say what `expr` says."""
-    inner = expr.args[0] if isinstance(expr, Not) else None
-    if isinstance(expr, All):
-        for arg in expr.args:
-            yield from conjuncts(arg)
-    elif isinstance(inner, Not):
-        yield from conjuncts(inner.args[0])
-    elif isinstance(inner, Compare):
-        yield inner.opposite()
-    elif isinstance(inner, Junction) and not isinstance(inner, All):
-        for arg in inner.args:
-            yield from conjuncts(Not(arg))
-    else:
-        yield expr
-
-
 def tag_pairs(expr: Expr) -> tuple[bool, list[tuple[Var, Var]]] | None:
     """For a rule that puts visits on the same or on different vehicles: whether the same, and the visits."""
     if not isinstance(expr, (Compare, AllDifferent)):
@@ -91,6 +76,11 @@ def clauses(expr: Expr, scale: int, wanted: bool = True) -> list[Clause]:
         return [[expr if wanted else Not(expr)]]
     if isinstance(expr, Not):
         return clauses(expr.args[0], scale, not wanted)
+    if isinstance(expr, OrZero):
+        (inner,) = expr.args
+        own = clauses(inner, scale, wanted)
+        present: list[Clause] = [[needed] for needed in inner.presence]
+        return present + own if wanted else _if_present(own, inner.presence)
     if isinstance(expr, Junction):
         parts = [clauses(arg, scale, wanted) for arg in expr.args]
         return _both(parts) if isinstance(expr, All) == wanted else _either(parts)
@@ -146,7 +136,8 @@ def _at_most_zero(gap: Linear, strict: bool, scale: int) -> list[Clause]:
             parts.append(_if_present(part, presence) if factor > 0 else present + part)
         return _both(parts) if factor > 0 else _either(parts)
     if not reads_time(gap):
-        return [[gap < 0 if strict else gap <= 0]]
+        test = gap < 0 if strict else gap <= 0
+        return [] if extent(test)[0] else [[test]]
     rising, falling, size = _difference(gap)
     ticks = exact(gap.constant) * scale
     lag = ticks // size + 1 if strict else -(-ticks // size)
@@ -166,13 +157,13 @@ def _difference(gap: Linear) -> tuple[Var | None, Var | None, Number]:
 def _time_var(found: list[Expr]) -> Var | None:
     if not found:
         return None
-    if not isinstance(found[0], Var) or found[0].kind not in _POINT_KINDS:
+    if not isinstance(found[0], Var) or found[0].kind not in POINT_KINDS:
         raise Unsupported
     return found[0]
 
 
 def _point(expr: Expr, scale: int) -> Point:
-    form = linear([(1, expr)])
+    form = flattened(expr)
     var, falling, size = _difference(form)
     if falling is not None or size != 1 or (form.constant * scale).denominator != 1:
         raise Unsupported
@@ -204,7 +195,8 @@ def shared_resource(expr: Expr, problem: Problem) -> SharedResource | None:
         if length <= 0:
             return None
         tasks.append((start, end, int(demand * unit)))
-    fixed = sorted((start.offset, end.offset, demand) for start, end, demand in tasks if start.var is None)
-    if any(a[1] > b[0] for a, b in zip(fixed, fixed[1:])) or any(task[2] > values[-1] * unit for task in fixed):
+    fixed = [(start.offset, end.offset, demand) for start, end, demand in tasks if start.var is None]
+    changes = sorted(change for start, end, demand in fixed for change in ((start, demand), (end, -demand)))
+    if max(accumulate(change for _, change in changes), default=0) > values[-1] * unit:
         return None
     return SharedResource(tasks, int(values[-1] * unit))

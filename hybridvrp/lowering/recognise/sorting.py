@@ -6,21 +6,24 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
+from hybridvrp.lowering.normalise.decisions import highest_of
+from hybridvrp.lowering.normalise.nodes import Definition
+from hybridvrp.lowering.normalise.restating import conjuncts
 from hybridvrp.lowering.recognise import shapes
 from hybridvrp.lowering.recognise.forms import (
     Access,
+    Defined,
     DurationLimit,
     Reserve,
     Residual,
     Tags,
     Timed,
     Window,
-    always_holds,
     program_for,
 )
 from hybridvrp.lowering.recognise.sequences import sequence
 from hybridvrp.lowering.recognise.shapes import Order, Unsupported
-from hybridvrp.model.language.expr import Compare, Const, Expr, Var, flattened, is_native, reads_time
+from hybridvrp.model.language.expr import Compare, Const, Expr, Max, Var, flattened, is_evaluable, is_native, reads_time
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
@@ -30,15 +33,22 @@ from hybridvrp.model.scope import Scope
 def recognise(scope: Scope, rule: Rule, exact: bool, alone: bool) -> Iterator[object]:
     """Its forms. Unless the rule is `alone` in its shape, they must serve the others too."""
     problem, hard = scope.problem, rule.role == "hard"
-    if any(problem.is_chosen(var) for var in rule.variables if var.kind != "driving"):
-        yield _reserve(scope, rule) or Residual(rule)
-    elif rule.timed and "driving" in rule.kinds and problem.travel.has_traffic:
+    chosen = [var for var in rule.variables if problem.is_chosen(var) and (rule.timed or var.kind != "driving")]
+    if any(map(problem.takes_amounts, chosen)) or (chosen and exact) or not is_evaluable(rule.expr):
+        yield (_reserve(scope, rule) if chosen else None) or Residual(rule)
+    elif exact and ("reached" in rule.kinds and not problem.is_steady if rule.timed else not is_native(rule.expr)):
         yield Residual(rule)
+    elif chosen:
+        yield Timed(rule, rule.expr, rule.expr.presence, linkable=False)
+    elif isinstance(rule.expr, Definition) and isinstance(decision := rule.expr.args[1], Var) and alone:
+        bound, highest = rule.expr.args[0], highest_of(decision)
+        yield Defined(rule, decision, -Max(-bound, Const(-highest)))
+        yield program_for(problem, rule, bound <= highest, ())
     elif not (hard and shapes.tag_pairs(rule.expr)) and (found := sequence(rule, problem)):
         yield found
     else:
-        loose = not exact and all(always_holds(problem, needed) for needed in rule.expr.presence)
-        for part in shapes.conjuncts(rule.expr) if hard else [rule.expr]:
+        loose = not exact and all(problem.always_holds(needed) for needed in rule.expr.presence)
+        for part in conjuncts(rule.expr) if hard else [rule.expr]:
             yield _part_form(scope, rule, part, part.presence if loose else rule.expr.presence, alone)
 
 
@@ -50,7 +60,7 @@ def _part_form(scope: Scope, rule: Rule, part: Expr, presence: tuple[Expr, ...],
             return form
     if reads_time(part):
         return Timed(rule, part, presence)
-    return program_for(scope.problem, rule, part, presence) if is_native(part) else Residual(rule)
+    return program_for(scope.problem, rule, part, presence)
 
 
 def _core_form(scope: Scope, part: Expr) -> object:
@@ -92,7 +102,7 @@ def _reserve(scope: Scope, rule: Rule) -> Reserve | None:
     if rule.role != "hard" or len(rule.variables) > 1 or not isinstance(expr, Compare) or "<" not in expr.op:
         return None
     gap, path = flattened(expr.args[1] - expr.args[0]), var.detail
-    if len(gap.args) != 1 or gap.args[0] is not var or gap.factors[0] <= 0:
+    if not problem.takes_amounts(var) or len(gap.args) != 1 or gap.args[0] is not var or gap.factors[0] <= 0:
         return None
     having = scope.vehicles if var.kind == "path" else [var.index]
     if not all(path.index in problem.specs[vehicle].resources for vehicle in having):

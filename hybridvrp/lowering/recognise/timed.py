@@ -7,6 +7,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
+from hybridvrp.engine.schedule.network import LINE
 from hybridvrp.lowering.normalise.decisions import by_cases
 from hybridvrp.lowering.recognise import shapes
 from hybridvrp.lowering.recognise.forms import (
@@ -17,15 +18,28 @@ from hybridvrp.lowering.recognise.forms import (
     Switch,
     Timed,
     Window,
-    always_holds,
     cost_of,
     favours_delay,
     of_kind,
     program_for,
 )
-from hybridvrp.lowering.recognise.piecewise import piecewise_terms
+from hybridvrp.lowering.recognise.piecewise import PiecewiseTerm, piecewise_terms
+from hybridvrp.lowering.recognise.sampling import chords
 from hybridvrp.lowering.recognise.shapes import Clause, Order, Point, Unsupported
-from hybridvrp.model.language.expr import TIME_KINDS, All, AnyOf, Const, Expr, Max, Not, Var, is_native, reads_time
+from hybridvrp.model.language.constraints import Global
+from hybridvrp.model.language.expr import (
+    TIME_KINDS,
+    All,
+    AnyOf,
+    Compare,
+    Const,
+    Expr,
+    Max,
+    Not,
+    Var,
+    is_native,
+    reads_time,
+)
 from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.language.variables import Decision
@@ -50,7 +64,7 @@ def recognise_timed(
 ) -> TimedForms:
     """`timed_outside` says that some rule on times is left to CP-SAT."""
     if not (timed_outside or _needs_network(scope, parts, exact)):
-        return TimedForms([program_for(scope.problem, *timed) for timed in parts], False)
+        return TimedForms([_program(scope.problem, timed) for timed in parts], False)
     core = [Rule(cost, "lateness and wages", "cost") for cost in _core_costs(scope)]
     forms: list[object] = [*_duration_links(scope, specs)]
     forms += [_steering_program(scope.problem, Timed(rule, rule.expr, rule.expr.presence)) for rule in core]
@@ -70,7 +84,12 @@ def _needs_network(scope: Scope, parts: Sequence[Timed], exact: bool) -> bool:
     problem = scope.problem
     lateness = bool(problem.late_rate[scope.visits].any())
     kinds = {var.kind for timed in parts for var in timed.part.variables if var.kind in TIME_KINDS}
-    if kinds - {"duration"} or (kinds and lateness) or not all(map(_prefers_early, parts)):
+    if (
+        kinds - {"duration"}
+        or not all(timed.linkable for timed in parts)
+        or (kinds and lateness)
+        or not all(map(_prefers_early, parts))
+    ):
         return True
     specs = (problem.specs[vehicle] for vehicle in scope.vehicles)
     return lateness and not exact and not any(spec.breaks or spec.time_rate for spec in specs)
@@ -102,44 +121,95 @@ def _duration_links(scope: Scope, specs: Sequence[VehicleSpec]) -> Iterator[Link
             yield Link(Rule(vehicle.used), [Point(vehicle.arrival, -spec.max_duration), Point(vehicle.departure, 0)])
 
 
+def _program(problem: Problem, timed: Timed) -> Program:
+    return program_for(problem, timed.rule, timed.part, timed.presence)
+
+
+def _as_starts(timed: Timed) -> Expr:
+    """For steering: a visit without a window starts when it is reached, unless another rule holds it up."""
+    if "reached" not in timed.rule.kinds or not _prefers_early(timed):
+        return timed.part
+    return timed.part.replace(lambda var: var.owner.start if var.kind == "reached" and not var.owner.windows else var)
+
+
 def _steering_program(problem: Problem, timed: Timed) -> Program:
     """Raises Unsupported unless the cost can be read as piecewise-linear terms."""
-    if not is_native(timed.part) or any(var.kind == "decision" for var in timed.part.variables):
+    if not (is_native(timed.part) and timed.linkable) or any(var.kind == "decision" for var in timed.part.variables):
         raise Unsupported
-    terms = piecewise_terms(cost_of(timed.rule, timed.part), 1, problem.time_scale)
-    return program_for(problem, *timed)._replace(terms=tuple(terms))
+    terms = piecewise_terms(cost_of(timed.rule, _as_starts(timed)), 1, problem.time_scale)
+    return _program(problem, timed)._replace(terms=tuple(terms))
+
+
+def _priced_form(problem: Problem, timed: Timed, exact: bool) -> object:
+    """It is priced on whatever schedule the search keeps, which is then valid but may not be the cheapest."""
+    if exact or any(isinstance(node, Global) and not node.has_native_form() for node in timed.part.walk()):
+        return Residual(timed.rule)  # Python would take as long over so many intervals, and could not order them.
+    harms = list(trends(timed.part, 1 if timed.rule.role == "cost" else -1))
+    shortened = dict.fromkeys(var.owner for var, trend in harms if var.kind == "duration" and trend >= 0)
+    terms = _pressing_terms(problem, timed) or [
+        PiecewiseTerm(vehicle.arrival, vehicle.departure, 0, 1, LINE, pressing=True) for vehicle in shortened
+    ]
+    probed = {var.key: var for read, trend in harms if read.kind in TIME_KINDS for var in _may_gain(read, trend)}
+    return _program(problem, timed)._replace(terms=tuple(terms), probed=tuple(probed.values()))
+
+
+def _may_gain(var: Var, trend: int) -> list[Var]:
+    """The times that may do better if they are later, where `var` does harm with this trend."""
+    if var.kind == "duration":
+        return [var.owner.arrival] * (trend != 1)
+    return [var] * (trend != 1)
+
+
+def _pressing_terms(problem: Problem, timed: Timed) -> list[PiecewiseTerm]:
+    """For a hard limit on a sum that early times and short durations keep."""
+    part = timed.part
+    if timed.rule.role != "hard" or not (isinstance(part, Compare) and "<" in part.op and timed.linkable):
+        return []
+    if not _prefers_early(timed) or any(var.kind == "decision" for var in part.variables):
+        return []
+    try:
+        left, right = _as_starts(timed).args
+        terms = piecewise_terms(left - right, 1, problem.time_scale)
+    except Unsupported:
+        return []
+    return [term._replace(pressing=True) for term in terms]
 
 
 def _cost_forms(problem: Problem, timed: Timed, number: int, exact: bool) -> list[object]:
     with suppress(Unsupported):
         return [_steering_program(problem, timed)]
     if _is_least_when_early(timed):
-        return [program_for(problem, *timed)]
+        return [_program(problem, timed)]
+    if timed.rule.role == "cost" and not exact:
+        with suppress(Unsupported):
+            terms = piecewise_terms(chords(problem, timed.part), 1, problem.time_scale)
+            return [_program(problem, timed)._replace(terms=tuple(terms))]
     switch = Decision(None, -1 - number, "kept", 0, 1, 1)
     if timed.rule.role == "soft" and is_native(timed.part):
         with suppress(Unsupported):
             links = _links(problem, timed, exact, [switch == 0])
-            return [*links, Switch(timed.rule, switch), program_for(problem, *timed)]
-    return [Residual(timed.rule)]
+            return [*links, Switch(timed.rule, switch), _program(problem, timed)]
+    return [_priced_form(problem, timed, exact)]
 
 
 def _hard_forms(problem: Problem, parts: Sequence[Timed], delays: bool, exact: bool) -> list[object]:
     """If the early times are the best for all of them, they are priced on those, and none needs links."""
-    priceable = [not delays and _is_least_when_early(timed) for timed in parts]
-    if all(priceable):
-        return [program_for(problem, *timed) for timed in parts]
-    forms: list[object] = []
-    for timed, priced in zip(parts, priceable):
-        try:
-            forms += _links(problem, timed, exact, [])
-        except Unsupported:
-            forms.append(program_for(problem, *timed) if priced else Residual(timed.rule))
+    early = [not delays and _is_least_when_early(timed) for timed in parts]
+    linking, forms = not all(early), list[object]()
+    for timed, is_early in zip(parts, early):
+        with suppress(Unsupported):
+            if linking:
+                forms += _links(problem, timed, exact, [])
+                continue
+        forms.append(_program(problem, timed) if is_early and exact else _priced_form(problem, timed, exact))
     return forms
 
 
 def _links(problem: Problem, timed: Timed, exact: bool, on: list[Expr]) -> list[object]:
     """They hold only while all of `on` do. Raises Unsupported if the condition is no such thing."""
-    rule, part, presence = timed
+    rule, part, presence, linkable = timed
+    if not linkable:
+        raise Unsupported
     if not presence and (found := shapes.shared_resource(part, problem)):
         points = [point for start, end, _ in found.tasks for point in (start, end)]
         demands = tuple(demand for _, _, demand in found.tasks)
@@ -157,7 +227,7 @@ def _clause_form(problem: Problem, timed: Timed, clause: Clause, exact: bool, on
     own = tuple(
         needed
         for needed in timed.presence
-        if (exact or needed in read or not always_holds(problem, needed))
+        if (exact or needed in read or not problem.always_holds(needed))
         and (isinstance(needed, Var) or not _follows(needed, implied))
     )
     if not points:
