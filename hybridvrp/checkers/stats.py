@@ -1,9 +1,12 @@
 """What a solve did."""
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 _LOCK = threading.Lock()
+_SLOW_SHARE, _LEAST_SLOW_SECONDS = 0.4, 0.2
+_MOST_SLOW_RULES, _LEAST_OF_DEAREST = 20, 0.1
 
 
 @dataclass
@@ -32,13 +35,30 @@ class Stats:
     """The cost after each move of one of the paper's searches."""
 
     slow_rules: dict[str, float] = field(default_factory=dict)
-    """By name, the rules that have no native form, with the seconds that the search's workers spent on each."""
+    """By name, with the seconds that the search's workers spent on each: the rules that CP-SAT decides, and the native
+    ones that slow the search down."""
     workers: int = 1
+    native_rules: dict[str, float] = field(default_factory=dict)
+    """The same for all rules that the search evaluates itself. Their seconds are estimated from the work counted."""
 
     def share_of(self, rule: str) -> float:
         """Of the search's time on all its workers, from 0 to 1."""
-        spent = max(self.search_seconds * self.workers, sum(self.slow_rules.values()))
-        return self.slow_rules.get(rule, 0) / spent if spent else 0
+        seconds = self.native_rules | self.slow_rules
+        spent = max(self.search_seconds * self.workers, sum(seconds.values()))
+        return seconds.get(rule, 0) / spent if spent else 0
+
+    def charge_native(self, seconds: Mapping[str, float]) -> None:
+        with _LOCK:
+            for name, own in seconds.items():
+                self.native_rules[name] = self.native_rules.get(name, 0) + float(own)
+
+    def note_slow_native_rules(self) -> None:
+        """If they take much of a search that is long enough to tell, the dearest of them are slow rules too."""
+        total = sum(self.native_rules.values())
+        if total >= max(_LEAST_SLOW_SECONDS, _SLOW_SHARE * self.search_seconds * self.workers):
+            dearest = sorted(self.native_rules.items(), key=lambda entry: -entry[1])[:_MOST_SLOW_RULES]
+            least = _LEAST_OF_DEAREST * dearest[0][1]
+            self.slow_rules = {name: own for name, own in dearest if own >= least} | self.slow_rules
 
     def charge(self, rules: list[str], seconds: float) -> None:
         """Rules that are checked together share the time."""

@@ -68,9 +68,10 @@ def print_result(result: Result, whole: bool = False) -> None:
         say(f"conflict: {result.conflict}")
     stats = result.stats
     for name in sorted(stats.slow_rules, key=stats.share_of, reverse=True)[:_MOST_LINES]:
-        say(f"slow rule '{name}': CP-SAT decides it, in {stats.share_of(name):.0%} of the search's time")
+        cause = "the search evaluates" if stats.native_rules.get(name) == stats.slow_rules[name] else "CP-SAT decides"
+        say(f"slow rule '{name}': {cause} it, in {stats.share_of(name):.0%} of the search's time")
     if len(stats.slow_rules) > _MOST_LINES:
-        say(f"... and {len(stats.slow_rules) - _MOST_LINES} more rules that CP-SAT decides")
+        say(f"... and {len(stats.slow_rules) - _MOST_LINES} more slow rules")
     if "travel" in result.model.source:
         say(f"travel: {result.model.source['travel']}")
     say(headline(result))

@@ -130,8 +130,8 @@ class LocalSearch(Solution):
             check.halt, check.passed, check.refused = True, False, 1
 
     def raise_failure(self) -> None:
-        if self._failure is not None:
-            raise self._failure
+        if (failure := self._failure or self.evaluator.failure) is not None:
+            raise failure
 
     def close(self) -> None:
         """Free the arrays now. The callback refers back to this object, so they would wait for the collector."""

@@ -1,6 +1,7 @@
 """A local search that ruins and recreates, and keeps the best plan that it has held."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,7 +37,7 @@ class Annealer(LocalSearch):
         super().__init__(scope, checkers, observer)
         self.state = build_annealing(self)
         self.best, self.pool = self.state.best, self.state.pool
-        self._samples, self._built_by = 0, 0.0
+        self._samples, self._built_by, self._seconds = 0, 0.0, 0.0
         self.rate = 2000.0
         """Iterations a second, as last measured."""
 
@@ -59,7 +60,9 @@ class Annealer(LocalSearch):
             self.call.reconsider()
         if self.rules.costs:
             self._follow_objective(temperature)
+        began = now()
         done = self.call(anneal, self.inst, self.plan, self.rules, self.state, count, temperature * self.penalties.leg)
+        self._seconds += now() - began
         self.raise_failure()
         if self.rules.store.lost:
             self.restore(self.decided_routes())
@@ -75,6 +78,16 @@ class Annealer(LocalSearch):
         state, examined = self.state, self.state.insertions.examined
         self.checkers.stats.add(iterations=state.iterations, moves_examined=examined, moves_performed=state.performed)
         state.iterations = state.insertions.examined = state.performed = 0
+
+    def charge_rules(self) -> None:
+        """Share out the time of the kernels by the work that they have counted, and note the rules' parts."""
+        work, tactics = self.take_work(), self.state.tactics
+        rate = max(0, self._seconds - self.full_check.take_seconds()) / max(1, tactics.all_work + sum(work.values()))
+        seconds: Counter[str] = Counter()
+        for rule in work.keys() - self.lowering.timed.core:
+            seconds[self.scope.problem.family_name(rule)] += rate * work[rule]  # type: ignore[assignment]
+        self.checkers.stats.charge_native(seconds)
+        tactics.all_work, self._seconds = 0, 0.0
 
     @property
     def cost_per_visit(self) -> float:
@@ -208,9 +221,8 @@ class Annealer(LocalSearch):
         best, stops, vehicles = self.best, self.scope.stops, self.scope.vehicles
         used = np.flatnonzero(best.lasts > 1).tolist()
         routes = {vehicles[r]: tuple(stops[best.stops[r, 1 : best.lasts[r]]].tolist()) for r in used}
-        starts = {
-            vehicles[r]: self._best_starts(r) for r in used if self.inst.scheduled or not self.scope.problem.is_steady
-        }
+        timed = self.inst.scheduled or self.inst.fleet.clocked.any() or not self.scope.problem.is_steady
+        starts = {vehicles[r]: self._best_starts(r) for r in used if timed}
         return DecidedRoutes(routes, starts, self.decided(enumerate(best.decisions.tolist())))
 
     def _best_starts(self, r: int) -> list[int]:

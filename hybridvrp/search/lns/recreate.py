@@ -26,6 +26,7 @@ def _prepare_insertions(rules: Rulebook, state: Annealing) -> None:
     insertions, penalties = state.insertions, state.penalties
     insertions.overload_price, insertions.warp_price = penalties.overload.price, penalties.warp.price
     insertions.violation_price, insertions.leg_price = penalties.violation.price, penalties.leg
+    rules.network.violation_price = penalties.violation.price
     insertions.blink = 0.0 if state.building else state.blink
     insertions.skips_bounds = state.detours_may_gain and (state.building or uses(state, WITHOUT_BOUNDS))
     state.many_trials = rules.active and (state.building or uses(state, MANY_TRIALS))

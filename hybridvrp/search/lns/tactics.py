@@ -68,6 +68,7 @@ class Tactics(Struct):
     """A bit for each tactic, in the present iteration."""
     work: int
     """Of the present iteration, in positions scanned or what takes as long."""
+    all_work: int
     window: int
     sharpness: float
     first_chances: Floats
@@ -110,6 +111,7 @@ def reward(tactics: Tactics, gain: float) -> None:
         if tactics.drawn >> tactic & 1:
             tally = tactics.tallies[tactic, tactics.used >> tactic & 1]
             tally.gain, tally.work = tally.gain + max(0.0, min(gain, _MOST_GAIN)), tally.work + tactics.work
+    tactics.all_work += tactics.work
     tactics.drawn = tactics.used = tactics.work = 0
     tactics.window = (tactics.window + 1) % _WINDOW
     for tactic in range(0 if tactics.window else len(tactics.chances)):
