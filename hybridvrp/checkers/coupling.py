@@ -5,13 +5,28 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.problem import Problem
+from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Route
 
 
 def applies(problem: Problem, rule: Rule, vehicle_of: Mapping[int, int]) -> bool:
-    """False for a rule on visits that share a vehicle, if they do not."""
+    """False for a rule on visits that share a vehicle, if they do not, and for one on a visit with a certain vehicle,
+    if it has another."""
+    if "vehicle" not in rule.kinds:
+        return True
+    for visit, vehicle in problem.needed_vehicles(rule):
+        if vehicle_of.get(visit) != vehicle:
+            return False
     guard = problem.guard_of(rule)
     return guard is None or vehicle_of.get(guard[0].index, -1) == vehicle_of.get(guard[1].index, -2)
+
+
+def _without_other_arcs(problem: Problem, routes: Mapping[int, Route], rules: Sequence[Rule]) -> list[Rule]:
+    """A rule on one arc asks nothing of a plan that does not drive it."""
+    arcs = [rule.arc and rule.arc[1] for rule in rules]
+    reading, variables = Reading(problem, routes), {arc.var.key: arc.var for arc in arcs if arc}
+    places = {key: reading(var) for key, var in variables.items()}
+    return [rule for rule, arc in zip(rules, arcs) if not arc or places[arc.var.key] == arc.place.value]
 
 
 def split(
@@ -19,7 +34,7 @@ def split(
 ) -> list[Candidate]:
     """The independent parts of a plan, or only those that a change to the `touched` vehicles can affect."""
     vehicle_of = problem.vehicle_of(routes) if rules else {}
-    rules = [rule for rule in rules if applies(problem, rule, vehicle_of)]
+    rules = [rule for rule in _without_other_arcs(problem, routes, rules) if applies(problem, rule, vehicle_of)]
     reads: list[list[Hashable]] = []
     for rule in rules:
         vehicles = {vehicle_of[visit] for visit in rule.visits if visit in vehicle_of}.union(rule.vehicles)

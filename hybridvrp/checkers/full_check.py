@@ -10,7 +10,7 @@ from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.lowering.solution import Solution
-from hybridvrp.model.language.constraints import Raw
+from hybridvrp.model.language.expr import is_evaluable
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.routes import Routes
@@ -26,6 +26,9 @@ class FullCheck:
         """Whether the native tier alone cannot tell what a plan is worth."""
         self.confirmed: list[tuple[Candidate, Outcome]] = []
         self._residual = set(lowering.residual)
+        self._stated = scope.problem.stated_rules if scope.rules is scope.problem.rules else scope.rules
+        """Checkers judge the whole problem in the user's own words."""
+        self._seconds = 0.0
         self._refused: list[Candidate] = []
         checkers.stats.charge([rule.name for rule in lowering.residual], 0)
         self.concerned_stops = np.zeros(len(scope.stops), dtype=np.uint8)
@@ -38,7 +41,7 @@ class FullCheck:
     def price(self) -> tuple[int, int]:
         """What the rules beyond the native tier add to the cost of the solution, and how many parts they refuse."""
         solution, checkers, routes = self.solution, self.checkers, self.solution.routes()
-        extra, self._refused = 0, [part for part, _ in checkers.custom_refusals(routes, solution.scope.rules)]
+        extra, self._refused = 0, [part for part, _ in checkers.custom_refusals(routes, self._stated)]
         parts = (
             checkers.parts(routes, solution.lowering.outside) if self._residual and not solution.plan.overloaded else []
         )
@@ -50,14 +53,20 @@ class FullCheck:
                         extra += outcome.cost - solution.route_cost(part.stops) - solution.rule_cost(set(part.rules))
                     else:
                         self._refused.append(part)
-                checkers.stats.charge([rule.name for rule in residual], time.perf_counter() - began)
+                checkers.stats.charge([rule.name for rule in residual], seconds := time.perf_counter() - began)
+                self._seconds += seconds
         return extra, len(self._refused)
+
+    def take_seconds(self) -> float:
+        """Those that `price` has spent on rules since the last call."""
+        seconds, self._seconds = self._seconds, 0.0
+        return seconds
 
     def _keeps(self, part: Candidate, rules: list[Rule]) -> bool:
         """Whether the search's own schedule keeps these rules at no cost, which spares a call of CP-SAT."""
-        if any(rule.role == "cost" or rule.decisions or isinstance(rule.expr, Raw) for rule in rules):
+        if any(rule.role == "cost" or rule.decisions or not is_evaluable(rule.expr) for rule in rules):
             return False
-        if any(part.problem.is_chosen(var) for rule in rules for var in rule.variables):
+        if any(part.problem.is_chosen(var) or var.kind == "reached" for rule in rules for var in rule.variables):
             return False
         used = [vehicle for vehicle, route in part.stops.items() if route and self.solution.lowering.scheduled]
         reading = Reading(part.problem, part.stops, {vehicle: self.solution.schedule(vehicle) for vehicle in used})
@@ -67,12 +76,12 @@ class FullCheck:
         """Whether CP-SAT passes the solution, given that it passed it before these routes changed."""
         scope, checkers = self.solution.scope, self.checkers
         vehicles = [scope.vehicles[r] for r in touched]
-        if scope.rules or not checkers.accelerations.touched_only:
+        if self._stated or not checkers.accelerations.touched_only:
             routes = self.solution.routes()
         else:
             routes = {vehicle: route for vehicle, r in zip(vehicles, touched) if (route := self.solution.route(r))}
         self.confirmed = []
-        for part in checkers.parts(routes, scope.rules, vehicles):
+        for part in checkers.parts(routes, self._stated, vehicles):
             if not (outcome := checkers.cpsat(part)).valid:
                 return False
             self.confirmed.append((part, outcome))

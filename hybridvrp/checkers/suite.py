@@ -14,6 +14,7 @@ from hybridvrp.checkers.native import NativeChecker
 from hybridvrp.checkers.protocol import Candidate, Checker
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.cpmodel.fixed import Outcome, Suggestion
+from hybridvrp.lowering.normalise.pipeline import normalised
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
@@ -24,6 +25,8 @@ from hybridvrp.model.schedule import Trace
 CHECKERS = ("cpsat", "auto", "native")
 _MOST_POLISH_IN_TRAFFIC = 1.0
 """Seconds for each route."""
+_NORMALISING_SHARE = 0.7
+"""The most of the time limit."""
 _NAMES = {CpSatChecker: "cpsat", AutoChecker: "auto", NativeChecker: "native"}
 
 
@@ -42,7 +45,7 @@ class Accelerations:
 def _in_traffic(candidate: Candidate, suggestion: Suggestion) -> Suggestion:
     """Each leg is rounded up to a tick, so a proof that no departure is one tick cheaper may have to try them all. It
     gets little time, and a good departure to start from."""
-    starts = dict(suggestion.starts)
+    starts = {k: suggestion.starts[k] for k in candidate.stops if k in suggestion.starts}
     for vehicle, route in candidate.stops.items():
         if route and vehicle not in starts:
             trace = Trace(candidate.problem, vehicle, route)
@@ -50,7 +53,15 @@ def _in_traffic(candidate: Candidate, suggestion: Suggestion) -> Suggestion:
             if (trace.spec.time_rate or trace.spec.max_duration < UNLIMITED) and not trace.timetable().overrun:
                 departure = trace.best_departure()
             starts[vehicle] = [departure, *[-1] * (len(route) + 1)]
-    return Suggestion(starts, min(suggestion.seconds, _MOST_POLISH_IN_TRAFFIC * len(candidate.stops)))
+    return suggestion._replace(
+        starts=starts, seconds=min(suggestion.seconds, _MOST_POLISH_IN_TRAFFIC * len(candidate.stops))
+    )
+
+
+def _offers_nothing(suggestion: Suggestion, known: Outcome) -> bool:
+    """Whether it has the times that are known already, and no time to seek others."""
+    same = (tuple(suggestion.starts.get(k, ())) == schedule.starts for k, schedule in known.schedules.items())
+    return suggestion.seconds <= 0 and all(same)
 
 
 class Checkers:
@@ -88,6 +99,18 @@ class Checkers:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy starts with empty caches."""
         return Checkers, (self.problem, self.checker, None, self.accelerations)
+
+    def of(self, problem: Problem) -> Checkers:
+        """With the same caches and statistics, for the same problem in other words."""
+        twin = object.__new__(Checkers)
+        vars(twin).update(vars(self), problem=problem)
+        return twin
+
+    def for_search(self) -> Checkers:
+        budget = self.budget
+        return self.of(
+            normalised(self.problem, lambda: budget.remaining() >= (1 - _NORMALISING_SHARE) * budget.seconds)
+        )
 
     def _ask_custom(self, candidate: Candidate) -> Outcome:
         assert not isinstance(self.checker, str)
@@ -127,7 +150,7 @@ class Checkers:
         if self.name == "auto" and not authority:
             return self.auto.check(candidate)
         known = self.cache.known.get(candidate.key)
-        if known is not None and known.cheapest:
+        if known is not None and (known.cheapest or (suggestion and _offers_nothing(suggestion, known))):
             return known
         if suggestion and self.problem.travel.has_traffic:
             suggestion = _in_traffic(candidate, suggestion)

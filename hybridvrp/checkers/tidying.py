@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -9,8 +10,7 @@ from fractions import Fraction
 from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.cpmodel.fixed import Outcome, tidy_routes
 from hybridvrp.model.entities import Visit
-from hybridvrp.model.language.constraints import Raw
-from hybridvrp.model.language.expr import Const, Expr, Max, Var
+from hybridvrp.model.language.expr import TIME_KINDS, VISIT_KINDS, Const, Expr, Max, Var, is_evaluable
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.natural import natural_schedule, natural_time_dependent
 from hybridvrp.model.numbers import Number
@@ -20,23 +20,37 @@ from hybridvrp.model.routes import Route
 from hybridvrp.model.schedule import Schedule
 
 _LEAST_SECONDS, _MOST_SECONDS = 2.0, 10.0
+MANY_VISITS, _TRIALS_FOR_MANY = 1000, 3
+"""For a problem with more, CP-SAT would take seconds. A route then gets so many trials of a departure."""
 
 
-def _around_ruled_visits(candidate: Candidate, outcome: Outcome, rules: Sequence[Rule]) -> dict[int, Schedule]:
-    """CP-SAT takes long over coupled time-dependent routes. If the visits that rules read keep their times, each can be
-    done alone. Empty if that changes what a rule says."""
-    checked = Reading(candidate.problem, candidate.stops, outcome.schedules, outcome.decisions)
-    reading = Reading(candidate.problem, candidate.stops, decisions=outcome.decisions)
-    ruled = {visit for rule in rules for visit in rule.visits}
+def _keeps_all(reading: Reading, candidate: Candidate, outcome: Outcome, rules: Sequence[Rule]) -> bool:
+    """Whether new schedules keep the rules, at the cost that has been given out."""
+    if not all(is_evaluable(rule.expr) and rule.holds(reading) for rule in rules):
+        return False
+    unpriced = outcome.cheapest and all(rule.role == "hard" for rule in rules)
+    return unpriced or reading.cost(candidate.stops, candidate.rules) == outcome.cost
+
+
+def _route_by_route(candidate: Candidate, outcome: Outcome, rules: Sequence[Rule], pinned: bool) -> dict[int, Schedule]:
+    """Each route on its own, as if it had no rules, or else with the times that they read `pinned`. Empty if that
+    changes what a rule says."""
+    problem, many = candidate.problem, candidate.problem.size > MANY_VISITS
+    reading = Reading(problem, candidate.stops, decisions=outcome.decisions)
+    read = [var for rule in rules for var in rule.variables if var.kind in TIME_KINDS] if pinned else []
+    visits, vehicles = ({var.index for var in read if (var.kind in VISIT_KINDS) == own} for own in (True, False))
     for vehicle in (vehicle for vehicle, route in candidate.stops.items() if route):
-        trace, known = reading.trace(vehicle), checked.schedule(vehicle)
-        for p in (p for p, stop in enumerate(trace.stops) if stop in ruled):
-            trace.windows[p] = ((known.starts[p], known.starts[p]),)
-        if (schedule := natural_time_dependent(trace, known)) is None:
+        trace, known = reading.trace(vehicle), outcome.schedules.get(vehicle)
+        cells = [p for p, stop in enumerate(trace.stops) if stop in visits] + [0, -1] * (many and vehicle in vehicles)
+        for p in cells if known else ():
+            trace.windows[p] = ((known.starts[p], known.starts[p]),)  # type: ignore[union-attr]
+        schedule = natural_schedule(trace) if trace.is_steady and not pinned else None
+        if schedule is None and (pinned or many or not trace.is_steady):
+            schedule = natural_time_dependent(trace, known, _TRIALS_FOR_MANY if many else math.inf)
+        if (schedule := schedule or (known if many else None)) is None:
             return {}
         reading.schedules[vehicle] = schedule
-    same = (type(r.expr) is not Raw and r.holds(reading) and r.cost(reading) == r.cost(checked) for r in rules)
-    return reading.schedules if all(same) else {}
+    return reading.schedules if _keeps_all(reading, candidate, outcome, rules) else {}
 
 
 def _costs_of_time(candidate: Candidate) -> Iterator[Expr]:
@@ -64,30 +78,16 @@ def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outco
     """The outcome with the natural schedule. With `early`, that no stop is later than it must be comes first."""
     if outcome.tidy or not outcome.valid or not candidate.problem.timed:
         return outcome
-    reading, rules = (
-        Reading(candidate.problem, candidate.stops),
-        list(filter(candidate.problem.reads_schedule, candidate.rules)),
-    )
-    if not early and all(rule.role == "hard" and not rule.decisions and type(rule.expr) is not Raw for rule in rules):
-        traces = {k: reading.trace(k) for k, route in candidate.stops.items() if route}
-        found = {
-            k: natural_schedule(trace) if trace.is_steady else natural_time_dependent(trace, outcome.schedules.get(k))
-            for k, trace in traces.items()
-        }
-        reading.schedules.update({vehicle: schedule for vehicle, schedule in found.items() if schedule})
-        reading.decisions.update(outcome.decisions)
-        keeps = all(found.values()) and all(rule.holds(reading) for rule in rules)
-        if keeps and (outcome.cheapest or reading.cost(candidate.stops, candidate.rules) == outcome.cost):
-            return replace(outcome, schedules=reading.schedules, tidy=True)
-    if (
-        candidate.problem.time_dependent
-        and not early
-        and (schedules := _around_ruled_visits(candidate, outcome, rules))
-    ):
-        return replace(outcome, schedules=schedules, tidy=True)
+    problem = candidate.problem
+    rules, many = list(filter(problem.reads_schedule, candidate.rules)), problem.size > MANY_VISITS
+    for pinned in [] if early else [False, True] if rules and (problem.time_dependent or many) else [False]:
+        if schedules := _route_by_route(candidate, outcome, rules, pinned):
+            return replace(outcome, schedules=schedules, tidy=True)
+    if many and not early and outcome.schedules:
+        return replace(outcome, tidy=True)
     seconds = min(max(_LEAST_SECONDS, 10 * outcome.seconds), _MOST_SECONDS)
     same_cost = [] if outcome.cheapest else _rules_of_same_cost(candidate, outcome)
-    return tidy_routes(reading, [*candidate.rules, *same_cost], outcome, seconds, early)
+    return tidy_routes(Reading(problem, candidate.stops), [*candidate.rules, *same_cost], outcome, seconds, early)
 
 
 class TidyReading(Reading):

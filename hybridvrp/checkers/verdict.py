@@ -18,7 +18,7 @@ from hybridvrp.model.language.expr import Const
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import DecidedRoutes, Route, starts_of
+from hybridvrp.model.routes import DecidedRoutes, Route, decisions_of, starts_of
 from hybridvrp.model.violations import Violation
 
 _TIME_FAULTS = ("window", "shift", "break", "duration")
@@ -48,7 +48,8 @@ class Verdict:
         else:
             parts = split(problem, routes, problem.rules)
             shared = polish is not None or starts
-            suggestions = (Suggestion(starts, deadline - time.perf_counter() if shared else seconds) for _ in parts)
+            left = (deadline - time.perf_counter() if shared else seconds for _ in parts)
+            suggestions = (Suggestion(starts, own, decisions_of(routes)) for own in left)
             self._parts = [(part, checkers.final(part, seconds, authority, s)) for part, s in zip(parts, suggestions)]
             self._refusals = checkers.custom_refusals(routes, problem.rules)
         answers = [outcome.valid for _, outcome in self._parts + self._refusals]
@@ -71,9 +72,8 @@ class Verdict:
         self.reading: Reading = TidyReading(problem, routes, self._parts, checkers.custom_reads_times)
 
     def timed_routes(self) -> DecidedRoutes:
-        return DecidedRoutes(
-            self.checked.routes, {k: schedule.starts for k, schedule in self.checked.schedules.items()}
-        )
+        starts = {k: schedule.starts for k, schedule in self.checked.schedules.items()}
+        return DecidedRoutes(self.checked.routes, starts, self.checked.decisions)  # type: ignore[arg-type]
 
     def of(self, routes: Mapping[int, Route]) -> Verdict:
         """The same checker's verdict on other routes, given a moment."""
@@ -94,9 +94,9 @@ class Verdict:
         if not self.sound or not own.defined(self.reading):
             return None
         probe = Rule(own, role="cost")
-        part = next(
-            part for part in split(problem, self.reading.routes, [*problem.rules, probe]) if probe in part.rules
-        )
+        parts = split(problem, self.reading.routes, [*problem.rules, probe])
+        if (part := next((part for part in parts if probe in part.rules), None)) is None:
+            return 0, 0  # It is about a vehicle or an arc that the plan does not have there.
         low, high = extremes(problem, part.stops, part.rules, own, self._seconds)
         return plain(low), plain(high)
 
