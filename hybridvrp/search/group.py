@@ -1,15 +1,17 @@
 """Some routes of a plan, to be improved apart from the others.
 
 A rule that spans groups belongs to one of them, which sees the others' variables as constants; the others must keep
-those variables as they are.
+those variables as they are, or move them only in a direction that does the rule no harm.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from hybridvrp.model.language.expr import VISIT_KINDS, Compare, Const, Expr, Missing, Var
+from hybridvrp.model.language.expr import VISIT_KINDS, Const, Expr, Missing, Var
+from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem
@@ -45,12 +47,27 @@ class Group:
 
         rules = [problem.rules[index] for index in self.rules]
         for rule in (problem.rules[index] for index in self.owned):
-            rules.append(
-                Rule(rule.expr.replace(lambda v: v if inside(v) else frozen(v)), rule.name, rule.role, rule.penalty)
-            )
-        pins = {var.key: var for index in self.pinned for var in _with_presence(problem.rules[index]) if inside(var)}
-        rules += [Rule(Compare("==", var, frozen(var))) for key, var in pins.items() if self.values[key] is not None]
+            rules.append(rule.rewritten(rule.expr.replace(lambda v: v if inside(v) else frozen(v))))
+        for var, harms, rule in _pins([problem.rules[index] for index in self.pinned], inside):
+            if self.values[var.key] is not None:
+                pin = (
+                    var <= frozen(var) if harms == {1} else var >= frozen(var) if harms == {-1} else var == frozen(var)
+                )
+                rules.append(Rule(pin, rule.label, source=rule.origin))
         return Scope(problem, self.visits, self.vehicles, rules)
+
+
+def _pins(rules: list[Rule], inside: Callable[[Var], bool]) -> list[tuple[Var, set[int], Rule]]:
+    """The variables that must stay as they are, each with a rule that reads it. One that does harm only as it rises has
+    the trend 1, and may still fall."""
+    found: dict[Key, tuple[Var, set[int], Rule]] = {}
+    for rule in rules:
+        harms = list(trends(rule.expr, 1 if rule.role == "cost" else -1))
+        needs = [(read, 0) for var in rule.variables for needed in var.presence for read in needed.variables]
+        for var, trend in harms + needs:
+            if inside(var):
+                found.setdefault(var.key, (var, set(), rule))[1].add(trend if var.sort == "number" else 0)
+    return list(found.values())
 
 
 def _with_presence(rule: Rule) -> list[Var]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from statistics import mean, median
 
 from hybridvrp.checkers.verdict import Verdict
@@ -100,12 +101,14 @@ class Rounds:
     def open(self) -> None:
         """A first plan, without a local search for the whole problem."""
         coordinator, problem = self.coordinator, self.problem
-        ready = not problem.rules and not any(job.weight for job in problem.missed(coordinator.routes))
+        plain = not problem.rules and problem.is_steady  # Savings knows nothing else, so its plan would be refused.
+        ready = plain and not any(job.weight for job in problem.missed(coordinator.routes))
         if ready and (verdict := self._verdict()).valid:
             coordinator.rank = Rank.of(problem, coordinator.routes, verdict.scaled_cost)
             coordinator.report()
         else:
-            self._run(self._tasks(group_count(coordinator), (0, 0), WARM, WARM))
+            tasks = self._tasks(group_count(coordinator), (0, 0), WARM, WARM)
+            self._run([replace(task, opening=True) for task in tasks])
 
     def _effort(self) -> float:
         """About how many iterations are left for each visit."""
@@ -217,7 +220,7 @@ class Rounds:
         coordinator.report()
 
     def _verdict(self) -> Verdict:
-        return Verdict(self.coordinator.checkers, self.coordinator.routes, authority=True)
+        return Verdict(self.coordinator.checkers, self.coordinator.routes, authority=True, polish=0)
 
     def _cost(self) -> int:
         problem, routes = self.problem, self.coordinator.routes
@@ -227,8 +230,11 @@ class Rounds:
         return reading.missed_prizes + reading.cost(routes, ())
 
     def _reading(self, groups: list[Group]) -> Reading:
-        """The plan's values for the rules that span groups. Times and decisions take a checker."""
-        spanning = [self.problem.rules[index] for group in groups for index in group.owned]
-        if any(rule.timed or rule.decisions for rule in spanning):
-            return self._verdict().checked
-        return Reading(self.problem, self.coordinator.routes)
+        """The plan's values for the rules that span groups. Times and decisions that it does not carry take a
+        checker."""
+        problem, routes = self.problem, self.coordinator.routes
+        spanning = [problem.rules[index] for group in groups for index in group.owned]
+        reading = Reading(problem, routes, decisions=decisions_of(routes))  # type: ignore[arg-type]
+        timed = not any(rule.timed for rule in spanning) or reading.keep_to(starts_of(routes))
+        decided = all(index in reading.decisions for rule in spanning for index in rule.decisions)
+        return reading if timed and decided else self._verdict().checked

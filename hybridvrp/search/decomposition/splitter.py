@@ -25,6 +25,14 @@ def _nodes_read(rule: Rule, node_of: Mapping[int, Hashable]) -> list[Hashable]:
     return list(dict.fromkeys([*(node_of[visit] for visit in rule.visits), *rule.vehicles, *decisions]))
 
 
+def _is_within_a_route(problem: Problem, rule: Rule) -> bool:
+    """Whether it asks nothing unless all that it reads is on one route."""
+    needed = problem.needed_vehicles(rule)
+    vehicles, jobs = {vehicle for _, vehicle in needed}, {problem.leaders[visit] for visit, _ in needed}
+    covered = vehicles.issuperset(rule.vehicles) and jobs.issuperset(problem.leaders[visit] for visit in rule.visits)
+    return (len(vehicles) == 1 and covered and not rule.decisions) or problem.guard_of(rule) is not None
+
+
 def _bisect(units: Any, points: Floats, sizes: Any, count: int, random: np.random.Generator) -> list[Any]:
     """Cut along a direction near that of the widest spread, so that borders move from round to round."""
     if count == 1 or len(units) < 2:
@@ -49,7 +57,7 @@ class Splitter:
 
     def __init__(self, problem: Problem, large: bool = False) -> None:
         self.problem, self.points = problem, problem.travel.points()
-        self.apart = [problem.guard_of(rule) is not None for rule in problem.rules]
+        self.apart = [_is_within_a_route(problem, rule) for rule in problem.rules]
         """Such a rule asks nothing of visits in different groups."""
         self.read_vehicles = {vehicle for rule in problem.rules for vehicle in rule.vehicles}
         flags = list({id(flags): flags for flags in problem.access.values()}.values())

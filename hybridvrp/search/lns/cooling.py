@@ -18,6 +18,7 @@ _BURST_SECONDS = 0.01
 _BURSTS = 40
 """At least so many to a run, as the temperature is set between them."""
 _COUNTED_BURST = 1000
+_SERVING_BURST, _VISITS_PER_SERVING_BURST = 25, 20
 _POOLING_FROM = 0.2
 """The stage of a cooling."""
 _ELIMINATION_SHARE = 0.8
@@ -44,6 +45,8 @@ class Task:
     """Press harder and harder for missed jobs. Otherwise some are taken to be out of reach."""
     lenient: bool = True
     """Pass through plans that are overloaded or late, at a price: see `Annealer.relax`."""
+    opening: bool = False
+    """It makes a first plan, which is worth a moment more if that completes it."""
     eliminate_routes: bool = False
     """Try to do with fewer vehicles."""
     patience: float = 1
@@ -119,6 +122,13 @@ class Run:
             search.observer.report(search.best_routes, rank)
         search.observer.poll()
 
+    def serve_missed(self) -> None:
+        """Those that a first plan has left out mostly find a place within a few iterations."""
+        search = self.search
+        for _ in range(search.inst.size // _VISITS_PER_SERVING_BURST):
+            if search.best.missing:
+                search.run(_SERVING_BURST, self.task.hot)
+
     def eliminate_routes(self) -> None:
         """Do with one vehicle less, as long as that succeeds."""
         search = self.search
@@ -166,6 +176,8 @@ class Run:
 def perform(search: Annealer, task: Task) -> Done:
     run = Run(search, task)
     run.begin()
+    if task.opening:
+        run.serve_missed()
     start_rank = search.best_rank()
     start = search.best_routes() if start_rank else {}
     run.report()
