@@ -64,7 +64,7 @@ def test_groups_hand_their_decisions_on_from_round_to_round(monkeypatch, cores):
     model = town(2, 1600, 500)
     wanted = {at: 1 + at % 5 for at in range(40)}
     for at, visit in enumerate(model.visits[::40]):
-        model.minimize(abs(model.add_variable(f"choice {at}", 0, 5) - wanted[at]) * visit.position)
+        model.minimize(abs(model.add_variable(f"choice {at}", 0, 6) - wanted[at]) * visit.position)
     seen = []
     monkeypatch.setattr(workers, "perform", lambda search, task: seen.append(task) or perform(search, task))
     assert model.solve(iterations=300, workers=cores).complete

@@ -172,7 +172,7 @@ def test_only_rules_on_visits_that_share_a_route_reach_cpsat():
 def test_a_rule_without_a_native_form_is_named_with_its_share_of_the_time(cli, tmp_path):
     (tmp_path / "rules.py").write_text(
         "a, b, c = model.visits[:3]\nmodel.add(a.end <= b.start + 500, name='quick')\n"
-        "model.minimize(0.001 * a.start * c.start, name='odd product')"
+        "model.add_cpsat(lambda cp, start: cp.add_modulo_equality(0, start, 2), [c.start], name='even start')"
     )
     hv.write(town(1, 12, 4), tmp_path / "day.json")
     slow = [
@@ -180,9 +180,7 @@ def test_a_rule_without_a_native_form_is_named_with_its_share_of_the_time(cli, t
         for line in cli("solve", "day.json", "--rules", "rules.py", "--iterations", 30).stdout.splitlines()
         if "slow" in line
     ]
-    assert (
-        len(slow) == 1 and "'odd product'" in slow[0] and "% of the search's time" in slow[0] and " 0%" not in slow[0]
-    )
+    assert len(slow) == 1 and "'even start'" in slow[0] and "% of the search's time" in slow[0] and " 0%" not in slow[0]
 
 
 def test_breeding_and_regions_work_with_rules(monkeypatch, caplog):

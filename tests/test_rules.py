@@ -84,15 +84,9 @@ def test_the_random_rules_use_every_class_of_expression():
     model = random_model(1)
     maker = RuleMaker(random.Random(1), model, times=True, choice=model.add_bool("choice"))
     used = {type(node) for _ in range(300) for node in maker.condition(2)[0].walk()}
-    untested = {kind.__name__ for kind in classes(hv.Expr) - used if kind.__module__.startswith("hybridvrp")}
-    assert untested == {
-        "Expr",
-        "Junction",
-        "Global",
-        "Raw",
-        "Missing",
-        "Least",
-    }  # Bases, and those with tests of their own.
+    language = (kind for kind in classes(hv.Expr) - used if kind.__module__.startswith("hybridvrp.model"))
+    bases, own_tests = {"Expr", "Junction", "Global"}, {"Raw", "Missing", "LegValue", "Before", "Rounded"}
+    assert {kind.__name__ for kind in language} == bases | own_tests
 
 
 def test_values_come_back_in_the_users_terms(model):

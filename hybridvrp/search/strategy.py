@@ -25,6 +25,8 @@ from hybridvrp.search.savings import savings
 from hybridvrp.search.workers import ClusterWorkers, Workers
 
 _SHORT_SHARE = 0.02
+_PATIENCE_IF_HOPELESS, _NATIVE_PATIENCE, _CPSAT_PATIENCE, _PATIENCE = 0.3, 0.4, 0.6, 0.7
+"""The progress up to which missed jobs are pressed for."""
 _COOLING_BEFORE_RENEWAL = 0.35
 _COARSE_SHARE, _REFINING_TEMPERATURE = 0.3, 0.4
 _LEAST_TIME_FOR_COARSE = 3
@@ -41,16 +43,33 @@ def _open_whole(coordinator: Coordinator, starts: list[Routes]) -> None:
     coordinator.effort = max((done.iterations for done in results), default=0) / max(pace.progress() - began, 1e-9)
 
 
-def _serve_all(coordinator: Coordinator) -> None:
-    """Press for the missed jobs: briefly if the loads show that they cannot all fit, and without end for any plan."""
-    hopeless = coordinator.workers.search().fewest_routes() > len(coordinator.problem.specs)
-    patience, turn = 0.3 if hopeless else 0.7, 0
-    while not coordinator.complete and (progress := coordinator.pace.progress()) < (
-        patience if coordinator.rank else 1
-    ):
+def _press(coordinator: Coordinator, patience: float, last_chance: bool) -> None:
+    """For the missed jobs, up to that progress. At the `last_chance`, without end while there is no plan at all."""
+    turn = 0
+    while not coordinator.complete:
+        if (progress := coordinator.pace.progress()) >= (1 if last_chance and not coordinator.rank else patience):
+            return
         until = progress + _SHORT_SHARE * min(1 + turn, 4)
         coordinator.on_every_worker(until, coordinator.hot, WARM, serve_all=True, lenient=turn % 2 == 1)
         turn += 1
+
+
+def _serve_all(coordinator: Coordinator) -> None:
+    """It is brief if the loads show that the jobs cannot all fit. CP-SAT gets a turn at the rules whose times the
+    search may have failed to find, and keeps them if it serves more."""
+    problem, workers, checkers = coordinator.problem, coordinator.workers, coordinator.checkers
+    if workers.search().fewest_routes() > len(problem.specs):
+        _press(coordinator, _PATIENCE_IF_HOPELESS, last_chance=True)
+        return
+    if not coordinator.complete and checkers.name != "native" and (guessed := workers.search().lowering.guessed()):
+        _press(coordinator, _NATIVE_PATIENCE, last_chance=False)
+        if not coordinator.complete:
+            before = coordinator.rank
+            workers.switch(checkers.of(problem.with_rules(problem.rules, guessed)))
+            _press(coordinator, _CPSAT_PATIENCE, last_chance=False)
+            if coordinator.rank is None or (before is not None and coordinator.rank.missing == before.missing):
+                workers.switch(checkers)
+    _press(coordinator, _PATIENCE, last_chance=True)
 
 
 def _cool_whole(coordinator: Coordinator, hot: float, end: float) -> None:

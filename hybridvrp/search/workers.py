@@ -53,7 +53,10 @@ def _whole_scope(problem: Problem) -> Scope:
 
 
 def _perform(search: Annealer, task: Task) -> Done:
-    return (task.method or perform)(search, task)
+    done = (task.method or perform)(search, task)
+    if search.rules.active:
+        search.charge_rules()
+    return done
 
 
 def _run_fresh(checkers: Checkers, observer: Observer, task: Task) -> Done:
@@ -90,6 +93,10 @@ class Workers:
         self.checkers, self.observer = checkers, observer
         self.size, self._cores = workers, workers
         self._searches: dict[int, Annealer] = {}
+
+    def switch(self, checkers: Checkers) -> None:
+        """To the same problem in other words."""
+        self.checkers, self._searches = checkers, {}
 
     def search(self, slot: int = 0) -> Annealer:
         if slot not in self._searches:
@@ -134,6 +141,10 @@ class ClusterWorkers(Workers):
         super().__init__(checkers, observer, workers)
         self.client, self._setting, self._warm = client, None, False
         self._count_threads()
+
+    def switch(self, checkers: Checkers) -> None:
+        super().switch(checkers)
+        self._setting = None
 
     def _answering(self, workers: Sequence[str], seconds: float) -> list[str]:
         """A worker that is swapping, suspended or cut off stays registered for minutes."""
@@ -218,6 +229,7 @@ class ClusterWorkers(Workers):
                 self.checkers.stats.add(**{name: getattr(stats, name) for name in _COUNTS})
                 for name, seconds in stats.slow_rules.items():
                     self.checkers.stats.charge([name], seconds)
+                self.checkers.stats.charge_native(stats.native_rules)
                 return done
         future.release()
         return None

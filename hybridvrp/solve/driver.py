@@ -14,6 +14,7 @@ from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
 from hybridvrp.cpmodel.explain import find_conflict
 from hybridvrp.lowering.passes import lower
+from hybridvrp.model.collector import older_objects_spared
 from hybridvrp.model.errors import InputError, OutOfTime, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem
@@ -73,7 +74,7 @@ def _search(checkers: Checkers, incumbent: Incumbent, order: Order) -> complete.
     observer = Observer(incumbent.report, incumbent.poll)
     initial = None if order.initial is None else startable(problem, order.initial)
     if order.search in PAPER_SEARCHES:
-        search = Annealer(Scope.whole(problem), checkers, observer)
+        search = Annealer(Scope.whole((own := checkers.for_search()).problem), own, observer)
         search.state.random.reseed(order.seed)
         if (rank := search.repair(savings(problem) if initial is None else initial)) is not None:
             observer.report(search.routes, rank)
@@ -84,7 +85,7 @@ def _search(checkers: Checkers, incumbent: Incumbent, order: Order) -> complete.
             proof = _complete_search(incumbent, order, min(1.0, budget.remaining() / 4))
             if proof.status == "optimal":
                 return proof
-    strategy.run(checkers, observer, order.effort, order.seed, order.workers, initial, order.client)
+    strategy.run(checkers.for_search(), observer, order.effort, order.seed, order.workers, initial, order.client)
     return None
 
 
@@ -101,6 +102,15 @@ def _refuse_misfits(problem: Problem, checkers: Checkers, search: str) -> None:
         refuse_natively(native_obstacle(lower(Scope.whole(problem), exact=True)))
 
 
+def _repair_refused(incumbent: Incumbent) -> None:
+    """Where a visit's time has taken the place of a variable, rules on it ask nothing while the visit is unserved. So
+    a plan that stays incomplete may need repair under the user's own words."""
+    if incumbent.refused is not None and not incumbent.complete:
+        search = Annealer(Scope.whole(incumbent.checkers.problem), incumbent.checkers, Observer())
+        if search.repair(incumbent.refused) is not None:
+            incumbent.offer(search.best_routes())
+
+
 def _settle_ties(incumbent: Incumbent) -> None:
     """Of plans that cost the same, take the one without needless calls, and with the drivers of an earlier plan."""
     problem = incumbent.checkers.problem
@@ -113,17 +123,23 @@ def _settle_ties(incumbent: Incumbent) -> None:
             incumbent.offer(swapped, final=True)
 
 
+@older_objects_spared()
 def solve(checkers: Checkers, order: Order) -> Result:
     problem, budget = checkers.problem, checkers.budget
     _refuse_misfits(problem, checkers, order.search)
     incumbent = Incumbent(checkers, order.callback, order.progress)
     with held_signals([signal.SIGINT, signal.SIGTERM], budget.stop.set, saving=order.callback is not None) as caught:
-        if order.initial is not None:
+        partial = order.initial is not None and any(job.required for job in problem.missed(order.initial))
+        if order.initial is not None and not partial:
             incumbent.offer(order.initial)
         began = budget.elapsed()
         proof = _search(checkers, incumbent, order) or complete.Proof("unknown")
         checkers.stats.search_seconds = budget.elapsed() - began
+        checkers.stats.note_slow_native_rules()
         incumbent.settle(final=True)
+        _repair_refused(incumbent)
+        if order.initial is not None and partial and not incumbent.complete:
+            incumbent.offer(order.initial)
         if incumbent.verdict is None and order.search != "exact":
             incumbent.offer({})
         _settle_ties(incumbent)

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.checkers.tidying import MANY_VISITS
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
@@ -26,6 +27,8 @@ _SAFEGUARD_AT, _MOST_SAFEGUARD_SHARE = 0.8, 0.01
 check costs little, one more is made late in the search."""
 _POLISH_SHARE, _MOST_POLISH_ON_THE_WAY, _FINAL_POLISH_SHARE, _MOST_POLISH = 0.005, 0.2, 0.03, 10.0
 """The shares of the time limit, and the most seconds, in which CP-SAT seeks a cheaper schedule than the search's."""
+_CHECK_MARGIN, _LEAST_RESERVE, _TIDYING_SHARE = 1.3, 0.01, 1.0
+"""The last check, and the natural schedule, take about these multiples of the slowest check so far."""
 EXPLAINING_SHARE, MOST_EXPLAINING_SECONDS = 0.15, 5.0
 
 
@@ -37,6 +40,8 @@ class Incumbent:
     ) -> None:
         self.checkers, self.budget, self.callback, self.progress = checkers, checkers.budget, callback, progress
         self.verdict: Verdict | None = None
+        self.refused: Routes | None = None
+        """The last incomplete plan that may have kept the rules only as the search had rewritten them."""
         self._passed: Rank | None = None
         self._claimed: Rank | None = None
         """The search's price is that of its own schedule. The checker may find a cheaper one."""
@@ -44,9 +49,14 @@ class Incumbent:
         self._unchecked: Routes | None = None
         self._earlier: list[Routes] = []
         """Some of the claims since the last plan that passed, the oldest first."""
-        self._complete = self._safeguarded = False
+        self._claims_all = self._safeguarded = False
         self._slowest = self._checking = self._due = 0.0
         self._lock = threading.RLock()
+
+    @property
+    def complete(self) -> bool:
+        """Whether a plan with all required jobs has passed."""
+        return self.verdict is not None and self.verdict.valid
 
     def report(self, fetch: Callable[[], Routes], rank: Rank) -> None:
         problem, budget = self.checkers.problem, self.budget
@@ -56,15 +66,14 @@ class Incumbent:
             self._unchecked = routes = fetch()
             self._remember(routes)
             if self._claimed is None or rank.missing < self._claimed.missing:
-                self._complete = not any(job.required for job in problem.missed(routes))
+                self._claims_all = not any(job.required for job in problem.missed(routes))
             self._claimed = rank
             self._note(rank)
-            if self.verdict is None or (self._complete and not self.verdict.valid):
+            if self.verdict is None or (self._claims_all and not self.verdict.valid):
                 self.settle()
             polishing = 0 if not self.verdict or self.verdict.cheapest else _FINAL_POLISH_SHARE * budget.seconds
-            budget.reserve = min(
-                1.3 * self._slowest + 0.01 + self._explaining() + min(polishing, _MOST_POLISH), budget.seconds / 2
-            )
+            finishing = _CHECK_MARGIN * self._slowest + self._afterwards() + min(polishing, _MOST_POLISH)
+            budget.reserve = min(finishing + _LEAST_RESERVE, budget.seconds / 2)
         self.poll()
 
     def poll(self) -> None:
@@ -98,14 +107,17 @@ class Incumbent:
         if self.progress:
             self.progress(cost)
 
-    def _explaining(self) -> float:
-        """The seconds that are kept for finding a conflict."""
-        return 0 if self._complete else min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * self.budget.seconds)
+    def _afterwards(self) -> float:
+        """The seconds that are kept for finding a conflict, and for the natural schedule of a large plan."""
+        problem = self.checkers.problem
+        laborious = problem.size > MANY_VISITS and (not problem.is_steady or any(spec.breaks for spec in problem.specs))
+        explaining = 0 if self._claims_all else min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * self.budget.seconds)
+        return explaining + _TIDYING_SHARE * self._checking * laborious
 
     def _polish(self, final: bool) -> float:
         budget = self.budget
         if final and not budget.stop.is_set():
-            return min(_MOST_POLISH, budget.seconds - budget.elapsed() - self._checking - self._explaining())
+            return min(_MOST_POLISH, budget.seconds - budget.elapsed() - self._checking - self._afterwards())
         return min(_POLISH_SHARE * budget.seconds, _MOST_POLISH_ON_THE_WAY)
 
     def offer(self, routes: Routes, claimed: bool = False, final: bool = False, tie: bool = False) -> Verdict | None:
@@ -123,11 +135,11 @@ class Incumbent:
                 return None
             rank = Rank.of(self.checkers.problem, routes, verdict.scaled_cost)
             if (better := self._passed is None or rank < self._passed) or (final and rank == self._passed):
-                if self._passed is None or (verdict.valid and not (self.verdict and self.verdict.valid)):
+                if self._passed is None or (verdict.valid and not self.complete):
                     self.checkers.stats.first_plan_seconds = budget.elapsed()
                 self._passed, self.verdict = rank, verdict
                 if self._claimed is None or (rank < self._claimed and not claimed):
-                    self._unchecked, self._complete, self._claimed = None, verdict.valid, rank
+                    self._unchecked, self._claims_all, self._claimed = None, verdict.valid, rank
                 self._note(rank)
                 if better and self.callback and self.callback(self.result()) is True:
                     budget.stop.set()
@@ -149,7 +161,9 @@ class Incumbent:
             claimed, passed = self._claimed, self._passed
             if claimed is not None and (passed is None or passed[: 2 if claimed.missing else 3] > claimed):
                 self._claimed = passed
-                if verdict is None or verdict.cheapest:  # Otherwise the check was only too short to match the cost.
+                if verdict is None and claimed.missing and any(rule.decisions for rule in self.checkers.problem.rules):
+                    self.refused = routes
+                elif verdict is None or verdict.cheapest:  # Otherwise the check was only too short to match the cost.
                     logging.getLogger("hybridvrp").warning("The checker did not pass a plan as the search reported it.")
 
     def result(self) -> Result:
