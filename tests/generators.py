@@ -205,6 +205,38 @@ class RuleMaker:
     def __init__(self, rng, model, times=False, choice=None):
         self.rng, self.model, self.times, self.choice = rng, model, times, choice
         self.path = model.add_path("wear", per_distance=0.5, per_visit=dict.fromkeys(model.visits[:2], -1.5), initial=2)
+        self.heat = model.add_path("heat", step=lambda before, leg: hv.max(0, before + leg.driving - 2.5), initial=1)
+
+    def of_legs(self, v, k):
+        """The leaves that read the legs of a route, or pick one of several expressions."""
+        model, other = self.model, self.rng.choice(self.model.visits)
+
+        def heat(facts):
+            value = 1
+            for _, time in facts.legs(facts.vehicle(v), v):
+                value = max(0, value + time - Fraction(5, 2))
+            return value
+
+        def fuel(facts):
+            stops = facts.plan.get(k, [])
+            loads = [sum(oracle.exact(own.delivery.get(0, 0)) for own in stops[at:]) for at in range(len(stops) + 1)]
+            legs = zip(facts.legs(k), loads, [*stops, k.end])
+            return sum(length * (1 + Fraction(load) / 4) + 3 * (head is other) for (length, _), load, head in legs)
+
+        def picked(facts):
+            before = facts.stops(v)[: facts.stops(v).index(v)][-1:]
+            return len(facts.plan.get(k, [])) if not before else 2 if before != [other] else facts.stops(v).index(v)
+
+        return [
+            (v.leg, lambda f: f.legs(f.vehicle(v), v)[-1][0]),
+            (self.heat[v], heat),
+            (k.sum_over_legs(lambda leg: leg.distance * (1 + leg.load / 4) + 3 * (leg.destination == other)), fuel),
+            (hv.lookup({other: other.position, model.depots[0]: k.count()}, v.previous, 2), picked),
+            (
+                hv.lookup({k: other.position}, v.vehicle, 0.5),
+                lambda f: f.stops(other).index(other) + 1 if f.vehicle(v) is k else Fraction(1, 2),
+            ),
+        ]
 
     def leaf(self):
         rng, model = self.rng, self.model
@@ -232,8 +264,9 @@ class RuleMaker:
                 ),
             ),
         ]
-        options += [(v.start, lambda f: f.start(v)), (v.end, lambda f: f.start(v) + int(v.service))] * 3 * self.times
-        options += [(self.choice, lambda f: f.choice)] * 3 * (self.choice is not None)
+        options += self.of_legs(v, k)
+        options += [(v.start, lambda f: f.start(v)), (v.end, lambda f: f.start(v) + int(v.service))] * 4 * self.times
+        options += [(self.choice, lambda f: f.choice)] * 4 * (self.choice is not None)
         return rng.choice(options)
 
     def number(self, depth):
