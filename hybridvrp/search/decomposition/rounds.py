@@ -234,7 +234,10 @@ class Rounds:
         checker."""
         problem, routes = self.problem, self.coordinator.routes
         spanning = [problem.rules[index] for group in groups for index in group.owned]
-        reading = Reading(problem, routes, decisions=decisions_of(routes))  # type: ignore[arg-type]
+        vehicle_of = problem.vehicle_of(routes) if spanning else {}
+        read = {k for rule in spanning for k in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
+        own = {vehicle: route for vehicle, route in routes.items() if vehicle in read}
+        reading = Reading(problem, own, decisions=decisions_of(routes))  # type: ignore[arg-type]
         timed = not any(rule.timed for rule in spanning) or reading.keep_to(starts_of(routes))
         decided = all(index in reading.decisions for rule in spanning for index in rule.decisions)
         return reading if timed and decided else self._verdict().checked
