@@ -27,7 +27,7 @@ _SAFEGUARD_AT, _MOST_SAFEGUARD_SHARE = 0.8, 0.01
 check costs little, one more is made late in the search."""
 _POLISH_SHARE, _MOST_POLISH_ON_THE_WAY, _FINAL_POLISH_SHARE, _MOST_POLISH = 0.005, 0.2, 0.03, 10.0
 """The shares of the time limit, and the most seconds, in which CP-SAT seeks a cheaper schedule than the search's."""
-_CHECK_MARGIN, _LEAST_RESERVE, _TIDYING_SHARE = 1.3, 0.01, 1.0
+_CHECK_MARGIN, _LEAST_RESERVE, _TIDYING_SHARE = 1.3, 0.01, 0.7
 """The last check, and the natural schedule, take about these multiples of the slowest check so far."""
 EXPLAINING_SHARE, MOST_EXPLAINING_SECONDS = 0.15, 5.0
 
