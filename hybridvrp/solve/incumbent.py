@@ -29,6 +29,8 @@ _POLISH_SHARE, _MOST_POLISH_ON_THE_WAY, _FINAL_POLISH_SHARE, _MOST_POLISH = 0.00
 """The shares of the time limit, and the most seconds, in which CP-SAT seeks a cheaper schedule than the search's."""
 _CHECK_MARGIN, _LEAST_RESERVE, _TIDYING_SHARE = 1.3, 0.01, 0.7
 """The last check, and the natural schedule, take about these multiples of the slowest check so far."""
+_MOST_RESERVE_SHARE = 0.7
+"""Of the time after the first plan, unless the last check alone needs more. The rest is for the search."""
 EXPLAINING_SHARE, MOST_EXPLAINING_SECONDS = 0.15, 5.0
 
 
@@ -73,7 +75,9 @@ class Incumbent:
                 self.settle()
             polishing = 0 if not self.verdict or self.verdict.cheapest else _FINAL_POLISH_SHARE * budget.seconds
             finishing = _CHECK_MARGIN * self._slowest + self._afterwards() + min(polishing, _MOST_POLISH)
-            budget.reserve = min(finishing + _LEAST_RESERVE, budget.seconds / 2)
+            left = budget.seconds - (self.checkers.stats.first_plan_seconds or 0)
+            most = min(budget.seconds / 2, max(self._slowest, _MOST_RESERVE_SHARE * left))
+            budget.reserve = min(finishing + _LEAST_RESERVE, most)
         self.poll()
 
     def poll(self) -> None:
