@@ -80,11 +80,12 @@ def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outco
         return outcome
     problem = candidate.problem
     rules, many = list(filter(problem.reads_schedule, candidate.rules)), problem.size > MANY_VISITS
-    for pinned in [] if early else [False, True] if rules and (problem.time_dependent or many) else [False]:
-        if schedules := _route_by_route(candidate, outcome, rules, pinned):
-            return replace(outcome, schedules=schedules, tidy=True)
-    if many and not early and outcome.schedules:
-        return replace(outcome, tidy=True)
+    if not early:
+        schedules = _route_by_route(candidate, outcome, rules, pinned=False)
+        if not schedules and rules and (problem.time_dependent or many):
+            schedules = _route_by_route(candidate, outcome, rules, pinned=True)
+        if schedules or (many and outcome.schedules):
+            return replace(outcome, schedules=schedules or outcome.schedules, tidy=True)
     seconds = min(max(_LEAST_SECONDS, 10 * outcome.seconds), _MOST_SECONDS)
     same_cost = [] if outcome.cheapest else _rules_of_same_cost(candidate, outcome)
     return tidy_routes(Reading(problem, candidate.stops), [*candidate.rules, *same_cost], outcome, seconds, early)
