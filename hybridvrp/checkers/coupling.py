@@ -37,7 +37,7 @@ def split(
     rules = [rule for rule in _without_other_arcs(problem, routes, rules) if applies(problem, rule, vehicle_of)]
     reads: list[list[Hashable]] = []
     for rule in rules:
-        vehicles = {vehicle_of[visit] for visit in rule.visits if visit in vehicle_of}.union(rule.vehicles)
+        vehicles = rule.vehicles_read(vehicle_of)
         reads.append([*vehicles, *(("decision", index) for index in rule.decisions)] or [None])
     leader = components(reads)
     stops: dict[Hashable, dict[int, Route]] = {}

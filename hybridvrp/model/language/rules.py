@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -97,6 +97,10 @@ class Rule:
     @property
     def origin(self) -> Rule:
         return self.source or self
+
+    def vehicles_read(self, vehicle_of: Mapping[int, int]) -> set[int]:
+        """Those that it names, and those that serve its visits."""
+        return {vehicle_of[visit] for visit in self.visits if visit in vehicle_of}.union(self.vehicles)
 
     def rewritten(self, expr: Expr) -> Rule:
         return Rule(expr, self.label, self.role, self.penalty, self.origin)

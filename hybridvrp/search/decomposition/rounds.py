@@ -235,7 +235,7 @@ class Rounds:
         problem, routes = self.problem, self.coordinator.routes
         spanning = [problem.rules[index] for group in groups for index in group.owned]
         vehicle_of = problem.vehicle_of(routes) if spanning else {}
-        read = {k for rule in spanning for k in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
+        read = {k for rule in spanning for k in rule.vehicles_read(vehicle_of)}
         own = {vehicle: route for vehicle, route in routes.items() if vehicle in read}
         reading = Reading(problem, own, decisions=decisions_of(routes))  # type: ignore[arg-type]
         timed = not any(rule.timed for rule in spanning) or reading.keep_to(starts_of(routes))

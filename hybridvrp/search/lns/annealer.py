@@ -171,7 +171,7 @@ class Annealer(LocalSearch):
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""
         before, violation = self.decided_routes(), self.plan.violation
         vehicle_of = self.scope.problem.vehicle_of(before)
-        blamed = {k for rule in self.broken_rules() for k in (*rule.vehicles, *map(vehicle_of.get, rule.visits))}
+        blamed = {k for rule in self.broken_rules() for k in rule.vehicles_read(vehicle_of)}
         blamed |= {self.scope.vehicles[r] for r in np.flatnonzero(self.by_route(ORDER_VIOLATION))}
         self.load(derived({vehicle: route for vehicle, route in before.items() if vehicle not in blamed}, before))
         self._build(checks_each_insertion=False)
