@@ -10,7 +10,7 @@ from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel.explain import Conflict
 from hybridvrp.cpmodel.fixed import Outcome
 from hybridvrp.formats.detection import read, read_plan
-from hybridvrp.model.entities import Break, Depot, Station, Vehicle, Visit
+from hybridvrp.model.entities import Break, Depot, Station, Stock, Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import Expr
 from hybridvrp.model.language.functions import all_different, cumulative, if_else, lookup, no_overlap
@@ -49,6 +49,7 @@ __all__ = [
     "Route",
     "Station",
     "Stats",
+    "Stock",
     "Stop",
     "Vehicle",
     "Verdict",

@@ -108,6 +108,15 @@ def _speeds(values: Any, count: int, what: str) -> tuple[float, ...]:
     return factors
 
 
+def uses(value: Any, what: str) -> tuple[float, ...]:
+    """A number for one period, or a list."""
+    if is_number(value):
+        return (number(value, what, signed=True),)
+    if isinstance(value, Mapping) or not (given := items(value, what)):
+        raise InputError(f"{what} must be a list with a number for each period, not {value!r}")
+    return tuple(number(amount, f"{what}[{t}]", signed=True) for t, amount in enumerate(given))
+
+
 def whole(value: Any, what: str, least: int = 0) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)

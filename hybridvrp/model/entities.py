@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from hybridvrp.model.errors import InputError
@@ -42,6 +43,11 @@ class Place(Entity):
     def role(self) -> str:
         """As a stop between a vehicle's start and end: visit, station or reload."""
         return "reload" if isinstance(self, Depot) else type(self).__name__.lower()
+
+    @property
+    def has_chosen_amount(self) -> bool:
+        """Whether the solver chooses how much it gets at a stop."""
+        return False
 
     def as_constant(self) -> Const:
         return Const(self.row, "place", self)
@@ -84,8 +90,13 @@ class Visit(Place):
     skills: frozenset[str]
     vehicles: tuple[Vehicle, ...] | None
     backhaul: bool
+    split: bool = False
+    max_parts: int | None = None
+    min_part: float = 0
+    delivers_to: Period | None = None
 
     served = _variable("served", "Whether the visit is in a route.")
+    amount = _variable("amount", "All that it gets; zero when unserved.")
     vehicle = _variable("vehicle", "The vehicle that serves it.")
     next = _variable("next", "The stop after it: a visit, a depot, a station, or None at the end of an open route.")
     previous = _variable("previous", "The stop before it, or None at the start of an open route.")
@@ -96,9 +107,26 @@ class Visit(Place):
     end = _variable("end", "When its service ends.")
 
     @property
+    def is_split(self) -> bool:
+        """It may be, and has a load to split."""
+        return self.split and any([*self.delivery.values(), *self.pickup.values()])
+
+    @property
+    def has_chosen_amount(self) -> bool:
+        return self.is_split or self.delivers_to is not None
+
+    @property
+    def dimension(self) -> Dimension:
+        """The load in which its amount counts: that of its stock, or else the first that it has."""
+        if self.delivers_to is not None:
+            return self.delivers_to.stock.load
+        own = self.pickup if self.split and not any(self.delivery.values()) else self.delivery
+        return next((key for key in self.model.dimensions if own.get(key)), self.model.first_dimension)
+
+    @property
     def load(self) -> Var:
         """What is aboard on leaving, in the model's first dimension."""
-        return self.load_of(next(iter(self.model.dimensions), 0))
+        return self.load_of(self.model.first_dimension)
 
     def load_of(self, dimension: Dimension) -> Var:
         return Var("load", self, self.model.dimension(dimension))
@@ -137,6 +165,7 @@ class Vehicle(Entity):
     max_reloads: int | None
     breaks: tuple[Break, ...]
     attrs: dict[str, Any]
+    loads_from: Period | None = None
 
     used = _variable("used", "Whether it serves a visit.")
     departure = _variable("departure", "When it leaves its start.")
@@ -211,6 +240,56 @@ class Path(Entity):
         if not isinstance(owner, (Visit, Vehicle)) or owner.model is not self.model:
             raise InputError(f"path '{self.name}' is indexed by a visit or a vehicle of its model, not {owner!r}")
         return Var("path" if isinstance(owner, Visit) else "path_end", owner, self)
+
+
+@dataclass(eq=False, repr=False)
+class Stock(Entity):
+    """Goods that are kept from period to period. Index it with the number of a period, from 0."""
+
+    initial: float
+    lower: float
+    upper: float | None
+    use: tuple[float, ...]
+    """In each period. Production is negative."""
+    holding_cost: Number
+    dimension: Dimension | None
+    periods: list[Period] = field(default_factory=list)
+
+    @property
+    def load(self) -> Dimension:
+        """The dimension in which it counts."""
+        return self.model.first_dimension if self.dimension is None else self.dimension
+
+    @property
+    def level(self) -> Var:
+        """That of its only period."""
+        return self.only_period("level").level
+
+    def only_period(self, what: str) -> Period:
+        if len(self.periods) > 1:
+            raise InputError(f"{what}: stock '{self.name}' has {len(self.periods)} periods: name one, as in stock[0]")
+        return self.periods[0]
+
+    def __getitem__(self, number: int) -> Period:
+        if not isinstance(number, Integral) or isinstance(number, bool) or not 0 <= number < len(self.periods):
+            raise InputError(f"stock '{self.name}' has no period {number!r}: they are 0 to {len(self.periods) - 1}")
+        return self.periods[number]
+
+    def __iter__(self) -> Iterator[Period]:
+        return iter(self.periods)
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+
+@dataclass(eq=False, repr=False)
+class Period(Entity):
+    """One period of a stock. Its `index` counts over all stocks, and its `number` within its own."""
+
+    stock: Stock
+    number: int
+
+    level = _variable("level", "What is left at its end, after the use and the vehicles' loads.")
 
 
 class Traffic(NamedTuple):

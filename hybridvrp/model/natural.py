@@ -18,7 +18,7 @@ def waiting_weights(trace: Trace) -> list[int]:
     """For each leg up to the last stop, how unwelcome waiting is: not at all before a reload, and otherwise one, plus
     one for each consignment aboard."""
     problem, stops = trace.problem, trace.stops
-    brought, taken = ([any(own) for own in amounts[stops].tolist()] for amounts in (problem.delivery, problem.pickup))
+    brought, taken = ([any(own) for own in amounts.tolist()] for amounts in trace.handled)
     changes = (0 if stop not in problem.pair_of else 1 if problem.pair_of[stop][0] == stop else -1 for stop in stops)
     riding, weights = list(accumulate(changes)), []
     for trip in trace.trips:

@@ -13,22 +13,26 @@ from numpy.typing import NDArray
 
 from hybridvrp.model.entities import Visit
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.flow import Flow
 from hybridvrp.model.language.expr import PATH_KINDS, All, AnyOf, Expr, Var
 from hybridvrp.model.language.extent import deciding_tests, shared_vehicle
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import (
     LARGEST_TOTAL,
+    UNLIMITED,
 )
 from hybridvrp.model.routes import Route
-from hybridvrp.model.scaled import ScaledModel
+from hybridvrp.model.scaled import LOAD_KINDS, ScaledModel
 from hybridvrp.model.statement import Statement
 
+OWN_LOAD = "the amounts of variables"
 _MOST_GUARDED_OWNERS = 6
 _CHOSEN_KINDS = (*PATH_KINDS, "driving")
 
 
 class Job(NamedTuple):
-    """What is served or missed as one: a visit, both visits of a pair, or one visit or pair of a group."""
+    """What is served or missed as one: a visit, both visits of a pair, one visit or pair of a group, or the parts of a
+    split order."""
 
     visits: tuple[int, ...]
     kind: str
@@ -48,11 +52,17 @@ class Traits(NamedTuple):
     takes_time: bool
 
 
+def _reads_loads(rule: Rule) -> bool:
+    paths = [var.detail for var in rule.variables if var.kind in PATH_KINDS and var.detail.step is not None]
+    kinds = rule.kinds.union(var.kind for path in paths for var in path.step.variables)
+    return not kinds.isdisjoint(LOAD_KINDS)
+
+
 class Problem(ScaledModel):
     """A problem is not changed once it is built."""
 
-    def __init__(self, model: Statement) -> None:
-        super().__init__(model)
+    def __init__(self, model: Statement, parts_in_plan: Mapping[Visit, int] | None = None) -> None:
+        super().__init__(model, parts_in_plan)
         self._guards: dict[Rule, tuple[Var, Var] | None] = {}
         self._guard_places: dict[object, list[int]] = {}
         self._needed_places: dict[object, list[tuple[int, int]]] = {}
@@ -79,6 +89,31 @@ class Problem(ScaledModel):
         twin.rules, twin.left_to_cpsat = rules, left_to_cpsat
         return twin
 
+    def with_flow(self, flow: Flow, capacities: Mapping[int, int] | None = None) -> Problem:
+        """The same problem, if its rules are reworded to suit. With `capacities` by vehicle, the flow has a load of its
+        own, which comes last, or takes the place of the only one if nothing has that."""
+        twin = copy.copy(self)
+        twin.flow = flow
+        if capacities is not None:
+            kept = len(self.dimensions) if self.has_loads else 0
+            twin.dimensions, twin.load_scales = [*self.dimensions[:kept], OWN_LOAD], [*self.load_scales[:kept], 1]
+            twin.delivery, twin.pickup, twin.carried = (
+                np.pad(loads[:, :kept], ((0, 0), (0, 1))) for loads in (self.delivery, self.pickup, self.carried)
+            )
+            twin.total_load = [*self.total_load[:kept], sum(own.most for own in flow.amounts.values())]
+            twin.specs = [
+                spec._replace(
+                    capacity=(*spec.capacity[:kept], capacities.get(k, UNLIMITED)), source=flow.sources.get(k, ())[:2]
+                )
+                for k, spec in enumerate(self.specs)
+            ]
+            vars(twin).pop("whole_loads", None)
+        return twin
+
+    @property
+    def has_loads(self) -> bool:
+        return any(self.total_load) or any(map(_reads_loads, self.rules))
+
     def _freeze_jobs(self) -> None:
         model = self.model
         ends = [(pair.pickup.index, pair.delivery.index) for pair in model.pairs]
@@ -93,14 +128,14 @@ class Problem(ScaledModel):
         found += [
             ([v], "visit", v.required) for v in model.visits if v.index not in grouped and v.index not in self.pair_of
         ]
-        members = [tuple(one for first in firsts for one in self.served_with(first.index)) for firsts, _, _ in found]
-        priorities = [max(model.visits[visit].priority for visit in visits) for visits in members]
+        members = [tuple(one for first in firsts for one in self._stops_of(first)) for firsts, _, _ in found]
+        priorities = [max(self.visits[visit].priority for visit in visits) for visits in members]
         # Required jobs outrank optional ones, and among them priority outranks number.
         tier = 1 + sum(priority for priority, (_, _, required) in zip(priorities, found) if not required)
         self.jobs: list[Job] = []
         self.job_of = np.zeros(self.size, dtype=np.int64)
         for (firsts, kind, required), visits, priority in zip(found, members, priorities):
-            size = len(visits) // len(firsts)
+            size = 1 if kind == "visit" else len(visits) // len(firsts)
             weight = tier * size * (1 + priority * (self.size + 1)) if required else priority
             for visit in visits:
                 self.job_of[visit] = len(self.jobs)
@@ -108,11 +143,14 @@ class Problem(ScaledModel):
         if sum(job.weight for job in self.jobs) >= LARGEST_TOTAL:
             raise InputError("the priorities overflow 64-bit integers: use smaller ones")
 
+    def _stops_of(self, first: Visit) -> Sequence[int]:
+        return [part.index for part in self.parts.of.get(first, ())] or self.served_with(first.index)
+
     def _freeze_access(self) -> None:
         self.access: dict[int, NDArray[np.bool_]] = {}
         """For each visit that not every vehicle may serve, a flag for each vehicle."""
         known: dict[object, NDArray[np.bool_]] = {}
-        for visit in self.model.visits:
+        for visit in self.visits:
             if visit.skills or visit.vehicles is not None:
                 if (key := (visit.skills, visit.vehicles)) not in known:
                     named = set(self.model.vehicles if visit.vehicles is None else visit.vehicles)
@@ -161,6 +199,15 @@ class Problem(ScaledModel):
     def reads_schedule(self, rule: Rule) -> bool:
         return rule.timed or (not rule.kinds.isdisjoint(_CHOSEN_KINDS) and any(map(self.is_chosen, rule.variables)))
 
+    def reads_amounts(self, rule: Rule) -> bool:
+        """Whether it may depend on those that the solver chooses."""
+        return bool(self.flow.amounts) and ("amount" in rule.kinds or _reads_loads(rule))
+
+    @cached_property
+    def prices_amounts(self) -> bool:
+        """Whether the same routes can cost more or less with other amounts."""
+        return any(rule.role != "hard" and self.reads_amounts(rule) for rule in self.stated_rules if self.flow.amounts)
+
     def served_with(self, visit: int) -> Route:
         """The pickup and the delivery of a visit's pair, or just the visit."""
         return self.pair_of.get(visit, (visit,))
@@ -195,7 +242,9 @@ class Problem(ScaledModel):
         jobs = (self.jobs[index] for index in self.job_of.tolist())
         return [
             Traits(
-                job.required and job.kind != "group", self.pair_of[v].index(v) if v in self.pair_of else -1, service > 0
+                job.required and job.kind != "group" and self.visits[v] is self.places[v],
+                self.pair_of[v].index(v) if v in self.pair_of else -1,
+                service > 0,
             )
             for v, job, service in zip(range(self.size), jobs, self.service.tolist())
         ]

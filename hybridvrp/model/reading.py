@@ -13,10 +13,10 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.features import FEATURES, route_cost
 from hybridvrp.model.language.constraints import Raw
 from hybridvrp.model.language.expr import VISIT_KINDS, WEIGHTED_KINDS, Expr, Var, lift
-from hybridvrp.model.language.rules import Rule, validate
+from hybridvrp.model.language.rules import Rule, require_own, validate
 from hybridvrp.model.numbers import Number, plain, show
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import Route
+from hybridvrp.model.routes import Route, amounts_of
 from hybridvrp.model.schedule import Schedule, Trace
 from hybridvrp.model.violations import Violation
 
@@ -33,6 +33,7 @@ class Reading:
     ) -> None:
         self.problem, self.routes = problem, routes
         self.schedules, self.decisions = dict(schedules or {}), dict(decisions or {})
+        self.amounts = dict(amounts_of(routes))
         self._traces: dict[int, Trace] = {}
         self._steady_paths: dict[tuple[int, Path], list[int]] = {}
 
@@ -48,7 +49,7 @@ class Reading:
 
     def trace(self, vehicle: int) -> Trace:
         if vehicle not in self._traces:
-            self._traces[vehicle] = Trace(self.problem, vehicle, self.routes.get(vehicle, ()))
+            self._traces[vehicle] = Trace(self.problem, vehicle, self.routes.get(vehicle, ()), self.amounts)
         return self._traces[vehicle]
 
     def schedule(self, vehicle: int) -> Schedule:
@@ -77,6 +78,8 @@ class Reading:
     def _of_visit(self, var: Var) -> int:
         if var.kind == "served" or var.index not in self.cells:
             return int(var.index in self.cells)
+        if var.kind == "amount":
+            return self.amounts.get(var.index, self.problem.flow.amounts[var.index].least)
         vehicle, p = self.cells[var.index]
         if var.kind == "vehicle":
             return vehicle
@@ -103,6 +106,8 @@ class Reading:
             weights = [var.detail.by_index.get(stop, 0) for stop in route]
             return int((sum if var.kind == "total" else max)(weights) * var.detail.unit)
         trace = self.trace(var.index)
+        if var.kind == "delivered":
+            return int(trace.handled[0][:, self.problem.dimension_of(var)].sum())
         if var.kind in ("count", "distance"):
             return len(trace.visits) if var.kind == "count" else sum(trace.lengths)
         if var.kind == "driving":
@@ -129,11 +134,20 @@ class Reading:
 
     def own(self, value: object) -> Expr:
         """`value` as an expression over this model."""
-        expr = lift(value)
-        validate([Rule(expr)], self.problem.model, self.problem)
+        expr, problem = lift(value), self.problem
+        require_own(Rule(expr), problem.model)
         for var in expr.variables:
-            if var.kind in VISIT_KINDS and var.index >= self.problem.size:
+            if var.kind in VISIT_KINDS and (var.index >= problem.size or problem.places[var.index] is not var.owner):
                 raise InputError(f"visit '{var.owner.name}' was added after this plan was made")
+            if var.kind == "level" and var.owner.stock.index >= problem.balances.stock_count:
+                raise InputError(f"stock '{var.owner.stock.name}' was added after this plan was made")
+        for order in problem.parts.read_apart(expr):
+            if (count := sum(part.index in self.cells for part in problem.parts.of[order])) > 1:
+                raise InputError(
+                    f"'{expr}' has no one value, as '{order.name}' is served in {count} parts: see its stops"
+                )
+        expr = problem.balances.resolved(problem.parts.in_parts(expr, {}) if problem.parts.of else expr)
+        validate([Rule(expr)], problem.model, problem)
         return expr
 
     def value(self, value: object) -> Any:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridvrp.model.balances import Balances, refinements, stock_numbers
 from hybridvrp.model.entities import Amounts, Break, Depot, Path, Place, Station, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.horizon import constants, reach
@@ -26,6 +28,8 @@ from hybridvrp.model.numbers import (
     scaled,
     size_of,
 )
+from hybridvrp.model.parts import Parts
+from hybridvrp.model.routes import ChosenAmounts
 from hybridvrp.model.statement import Statement
 from hybridvrp.model.stations import FINEST_AMOUNT, Resource
 from hybridvrp.model.travel import FORBIDDEN, Mode, Travel
@@ -35,6 +39,7 @@ _LEAST_DECIMALS = 2
 _MOST_CALLS_PER_LEG = 8
 """On average over a route. This only sizes numbers."""
 _MOST_WORK = 2**50
+LOAD_KINDS = ("load", "leg.load", "delivered")
 
 
 class VehicleSpec(NamedTuple):
@@ -61,22 +66,27 @@ class VehicleSpec(NamedTuple):
     """The break after driving: how long it takes, or zero, and how much may be driven between two."""
     resources: tuple[int, ...]
     """The indexes of its paths that are refillable resources."""
+    source: tuple[int, ...] = ()
+    """The stock and the period that it loads from, if any."""
 
 
 class ScaledModel:
     """Arrays are indexed by stop, as in Travel."""
 
-    def __init__(self, model: Statement) -> None:
-        self.model = model
-        self.size = len(model.visits)
-        self.places: list[Place] = [*model.visits, *model.stations, *model.depots]
+    def __init__(self, model: Statement, parts_in_plan: Mapping[Visit, int] | None = None) -> None:
+        self.model, self.parts = model, Parts(model, parts_in_plan or {})
+        self.visits = self.parts.visits
+        """With the further parts of split orders."""
+        self.size = len(self.visits)
+        self.places: list[Place] = [*self.parts.originals, *model.stations, *model.depots]
         self.first_depot = self.size + len(model.stations)
         """The stops from `size` up to here are stations."""
         self.most_legs = (2 * self.size + 2) * (1 + min(len(model.stations), _MOST_CALLS_PER_LEG))
         self.most_legs += 2 * len(model.stations)
         _refuse_clashes(model)
         self.stop_count = len(self.places) + 1
-        self.rules = [*model.rules, *_path_bounds(model)]
+        self._freeze_loads()
+        self._freeze_rules()
         self._shapes = list({rule.shape: rule for rule in self.rules}.values())
         for decimals in range(MOST_DECIMALS, _LEAST_DECIMALS - 1, -1):
             try:
@@ -89,14 +99,25 @@ class ScaledModel:
     def _freeze_numbers(self, decimals: int) -> None:
         """Travel and times with more digits than can be kept exactly are rounded to `decimals`."""
         times = [value for rule in self._shapes if rule.timed for value in constants(rule) if value < 1e9]
-        self.travel = Travel(self.model, _times(self.model) + times, decimals)
+        self.travel = Travel(self.model, self.places, _times(self.model) + times, decimals)
         self.time_scale, self.distance_scale = self.travel.time_scale, self.travel.distance_scale
-        self._freeze_loads()
         self._freeze_paths()
         self._freeze_resources()
         self._freeze_times()
         validate(self.rules, self.model, self)
         self._freeze_costs()
+
+    def _freeze_rules(self) -> None:
+        self.rules = [*self.model.rules, *_path_bounds(self.model)]
+        if self.parts.of:
+            self.rules = [own for rule in self.rules for own in self.parts.rules_for(rule)]
+        for at, rule in enumerate(self.rules):
+            if "level" in rule.kinds or "amount" in rule.kinds:
+                self.rules[at] = rule.rewritten(self.balances.resolved(rule.expr))
+        orders, stocks = list(self.balances.order_rules()), list(self.balances.stock_rules())
+        self.order_rules, self.flow_rules = frozenset(orders), frozenset([*orders, *stocks])
+        """Those that say what the `flow` does. A search keeps them without reading them."""
+        self.rules += orders + stocks
 
     def _column(self, values: Iterable[float], scale: int, direction: np.ufunc = np.rint) -> Ints:
         column = np.zeros(self.stop_count, dtype=np.int64)
@@ -118,12 +139,12 @@ class ScaledModel:
 
     def _freeze_times(self) -> None:
         model, scale = self.model, self.time_scale
-        opening: list[Visit | Station] = [*model.visits, *model.stations]
+        opening: list[Visit | Station] = [*self.visits, *model.stations]
         stays = [place.service for place in opening] + [depot.reload_time for depot in model.depots]
         self.service = self._column(stays, scale, np.ceil)
-        self.setup = self._column((visit.setup for visit in model.visits), scale, np.ceil)
-        self.release = self._column((visit.release for visit in model.visits), scale, np.ceil)
-        self.due = self._column((visit.due or 0 for visit in model.visits), scale, np.floor)
+        self.setup = self._column((visit.setup for visit in self.visits), scale, np.ceil)
+        self.release = self._column((visit.release for visit in self.visits), scale, np.ceil)
+        self.due = self._column((visit.due or 0 for visit in self.visits), scale, np.floor)
         sites: dict[object, int] = {}
         keys = [place.site or (place if place.x is None else (place.x, place.y)) for place in self.places]
         self.site = np.array([sites.setdefault(key, len(sites)) for key in [*keys, None]])
@@ -140,11 +161,12 @@ class ScaledModel:
         work = self.most_legs * (leg + int(self.service[self.size :].max()))
         self.open_ended = not model.vehicles or any(vehicle.shift[1] == math.inf for vehicle in model.vehicles)
         self.horizon, self.provable = math.ceil(stated * scale), True
-        """`provable` says that no plan is lost to the horizon, so that a search within it can prove something."""
+        """`provable` says that no plan is lost to the horizon or for want of parts, so a search can prove something."""
         if self.open_ended:
             delay, gain, self.provable = reach(self.rules, self)
             work += math.ceil((stated + rests + delay) * scale) + int((self.service + self.setup).sum())
             self.horizon = work * math.ceil(gain)
+        self.provable &= self.parts.suffice
         if self.horizon >= UNLIMITED // 4:
             raise TooLarge("the model's times, or those in a rule, overflow 64-bit integers: use a coarser unit")
         if self.travel.has_traffic and self.horizon * max(max(r.speeds) for r in self.travel.roads) >= _MOST_WORK:
@@ -159,21 +181,55 @@ class ScaledModel:
         self.delivery, self.pickup, self.carried = (np.zeros(shape, dtype=np.int64) for _ in range(3))
         self.load_scales: list[int] = []
         for column, key in enumerate(self.dimensions):
-            deliveries = [visit.delivery.get(key, 0) for visit in model.visits]
-            pickups = [visit.pickup.get(key, 0) for visit in model.visits]
+            deliveries = [visit.delivery.get(key, 0) for visit in self.visits]
+            pickups = [visit.pickup.get(key, 0) for visit in self.visits]
             amounts = [pair.amount.get(key, 0) for pair in model.pairs]
             limits = [vehicle.capacity[key] for vehicle in model.vehicles if key in vehicle.capacity]
             if not limits and any(v.capacity for v in model.vehicles) and any(deliveries + pickups + amounts):
                 raise InputError(f"visits have a load {key!r} for which no vehicle has a capacity: inf means no limit")
-            scale = scale_for(deliveries, pickups, amounts, limits)
-            if (sum(deliveries) + sum(pickups) + sum(amounts)) * scale >= UNLIMITED // 4:
+            scale = scale_for(deliveries, pickups, amounts, limits, stocked := stock_numbers(model, key))
+            if sum(map(abs, deliveries + pickups + amounts + stocked)) * scale >= UNLIMITED // 4:
                 raise InputError(f"the loads of {key!r} overflow 64-bit integers: use a coarser unit")
             self.load_scales.append(scale)
             self.delivery[:, column] = self._column(deliveries, scale, np.ceil)
             self.pickup[:, column] = self._column(pickups, scale, np.ceil)
             for pair, amount in zip(model.pairs, scaled(amounts, scale, np.ceil)):
                 self.carried[[pair.pickup.index, pair.delivery.index], column] = amount, -amount
-        self.total_load: list[int] = (self.delivery + self.pickup + np.maximum(self.carried, 0)).sum(axis=0).tolist()
+        self._freeze_flow()
+
+    def _freeze_flow(self) -> None:
+        """From here on, `delivery` and `pickup` have only the loads that the solver does not choose."""
+        refined = refinements(self.parts, self.dimensions, self.delivery, self.pickup)
+        for loads in (self.delivery, self.pickup, self.carried):
+            loads *= refined
+        self.load_scales = [scale * factor for scale, factor in zip(self.load_scales, refined)]
+        self.balances = Balances(self.model, self.parts, self.dimensions, self.load_scales)
+        self.flow = self.balances.flow
+        self.balances.add_stocks(self.delivery)
+        self.balances.add_orders(self.delivery, self.pickup, refined)
+        most = {stop: own.most for stop, own in self.flow.amounts.items()}
+        delivery, pickup = self.loads_of(range(self.stop_count), most)
+        self.total_load: list[int] = (
+            (delivery + pickup + np.maximum(self.carried, 0)).sum(axis=0, dtype=object).tolist()
+        )
+        if max(self.total_load) >= UNLIMITED // 4:
+            raise InputError("the amounts overflow 64-bit integers: use a coarser unit, or give vehicles a capacity")
+
+    def loads_of(self, stops: Sequence[int], amounts: ChosenAmounts) -> tuple[Ints, Ints]:
+        """[place, dimension]: what these stops deliver and pick up. An amount that is not given is the least."""
+        delivery, pickup = self.delivery[list(stops)], self.pickup[list(stops)]
+        for at, stop in enumerate(stops) if self.flow.amounts else ():
+            if own := self.flow.amounts.get(stop):
+                delivery[at] += own.loads(amounts.get(stop, own.least), own.delivery)
+                pickup[at] += own.loads(amounts.get(stop, own.least), own.pickup)
+        return delivery, pickup
+
+    @cached_property
+    def whole_loads(self) -> tuple[Ints, Ints]:
+        """As `loads_of` for all stops, with each split order in its first part and nothing in the others."""
+        amounts = {part.index: 0 for parts in self.parts.of.values() for part in parts}
+        amounts |= {order.index: self.flow.amounts[order.index].most for order in self.parts.of}
+        return self.loads_of(range(self.stop_count), amounts)
 
     def _freeze_paths(self) -> None:
         self.path_scales: list[int] = []
@@ -181,8 +237,8 @@ class ScaledModel:
         self.path_magnitudes: list[float] = []
         self._recurrences: dict[Path | LegSum, Recurrence] = {}
         for path in self.model.paths:
-            if path.matrix is not None and len(path.matrix) != len(self.places):
-                raise InputError(f"path '{path.name}': the matrix needs a row for each of {len(self.places)} places")
+            if path.matrix is not None and len(path.matrix) != (count := len(self.model.places)):
+                raise InputError(f"path '{path.name}': the matrix needs a row for each of {count} places")
             table = np.zeros(0) if path.matrix is None else path.matrix
             scale = math.lcm(
                 scale_for(table, list(path.per_visit.values()), [path.initial]),
@@ -195,7 +251,7 @@ class ScaledModel:
             step += size_of(path.per_distance) * self.travel.longest / self.distance_scale
             step += size_of(path.per_driving) * self.travel.slowest / self.time_scale
             self.path_scales.append(scale)
-            self.path_amounts.append(self._column((path.per_visit.get(v, 0) for v in self.model.visits), scale))
+            self.path_amounts.append(self._column((path.per_visit.get(v, 0) for v in self.parts.originals), scale))
             start = max(abs(path.initial), abs(path.upper or 0) * bool(path.refill))
             self.path_magnitudes.append(start + step * self.most_legs)
 
@@ -224,10 +280,11 @@ class ScaledModel:
     def _freeze_costs(self) -> None:
         model = self.model
         twins = {_signature(vehicle): vehicle for vehicle in model.vehicles}
-        late = {cost: exact(cost) for cost in {visit.late_cost for visit in model.visits}}
-        prizes = {prize: exact(prize) for prize in {visit.prize for visit in model.visits}}
+        late = {cost: exact(cost) for cost in {visit.late_cost for visit in self.visits}}
+        prizes = {prize: exact(prize) for prize in {visit.prize for visit in self.visits}}
         prices: list[Number] = [*prizes.values(), *(rule.penalty for rule in self.rules)]
         prices += [Fraction(cost, self.time_scale) for cost in late.values()]
+        prices += map(self.balances.holding_price, model.stocks)
         prices += [price for vehicle in twins.values() for price in self._prices(vehicle)]
         terms = [rule.expr for rule in self.rules if rule.role == "cost"]
         scale = math.lcm(*(price.denominator for price in prices), *(term.unit(self) for term in terms))
@@ -241,15 +298,16 @@ class ScaledModel:
         )
         worst: float = legs * arc + sum(spec.fixed + spec.time_rate * (spec.close - spec.open) for spec in self.specs)
         last = self.horizon / self.time_scale
-        worst += scale * sum(visit.prize + visit.late_cost * (last - (visit.due or 0)) for visit in model.visits)
+        worst += scale * sum(visit.prize + visit.late_cost * (last - (visit.due or 0)) for visit in self.visits)
         worst += scale * (sum(term.magnitude(self) for term in terms) + sum(rule.penalty for rule in self.rules))
         # The kernels add up arcs that blend distance and time in whole shares, before they apply the common rate.
         shares = [math.gcd(spec.distance_rate, spec.driving_rate) for spec in specs.values() if spec.driving_rate]
         if worst >= LARGEST_TOTAL or (shares and legs * arc // min(shares) >= FORBIDDEN // 2):
             raise TooLarge("the costs overflow 64-bit integers: use smaller rates, or rates with fewer decimals")
+        self.balances.price_holding(scale)
         self.prize, self.late_rate = (np.zeros(self.stop_count, dtype=np.int64) for _ in range(2))
-        self.prize[: self.size] = [int(prizes[visit.prize] * scale) for visit in model.visits]
-        self.late_rate[: self.size] = [late[visit.late_cost] * scale // self.time_scale for visit in model.visits]
+        self.prize[: self.size] = [int(prizes[visit.prize] * scale) for visit in self.visits]
+        self.late_rate[: self.size] = [late[visit.late_cost] * scale // self.time_scale for visit in self.visits]
 
     def _prices(self, vehicle: Vehicle) -> list[Number]:
         return [
@@ -288,6 +346,7 @@ class ScaledModel:
             driving_break=int(scaled(driving_break.duration, self.time_scale, np.ceil)),
             max_driving=max(1, int(scaled(driving_break.after_driving, self.time_scale, np.floor))),
             resources=_resources_of(vehicle),
+            source=self.flow.sources.get(vehicle.index, ())[:2],
         )
 
     def _capacity(self, given: Amounts) -> tuple[int, ...]:
@@ -323,8 +382,10 @@ class ScaledModel:
     def unit_of(self, var: Var) -> int:
         if var.kind in TIME_KINDS or var.kind in ("driving", "leg.driving"):
             return self.time_scale
-        if var.kind in ("load", "leg.load"):
+        if var.kind in LOAD_KINDS:
             return self.load_scales[self.dimension_of(var)]
+        if var.kind == "amount":
+            return self.flow.amounts[var.index].scale
         if var.kind in PATH_KINDS:
             return self.path_scales[var.detail.index] if var.detail.step is None else self.recurrence(var.detail).unit
         if var.kind in ("distance", "leg", "leg.distance"):
@@ -336,8 +397,10 @@ class ScaledModel:
             return self.horizon / self.time_scale
         if var.kind in ("driving", "leg.driving"):
             return self.travel.slowest * (self.most_legs if var.kind == "driving" else 1) / self.time_scale
-        if var.kind in ("load", "leg.load"):
+        if var.kind in LOAD_KINDS:
             return self.total_load[self.dimension_of(var)] / self.unit_of(var)
+        if var.kind == "amount":
+            return self.flow.amounts[var.index].most / self.unit_of(var)
         if var.kind in PATH_KINDS:
             own = var.detail
             return self.path_magnitudes[own.index] if own.step is None else self.recurrence(own).magnitude
@@ -356,7 +419,7 @@ class ScaledModel:
 def _signature(v: Vehicle) -> tuple[object, ...]:
     costs = (v.fixed_cost, v.distance_cost, v.time_cost, v.driving_cost)
     limits = (v.shift, v.max_duration, v.max_distance, v.max_stops, v.max_reloads, *v.capacity.items())
-    return (v.start, v.end, v.speed, v.profile, v.reloads, v.breaks, _resources_of(v), costs, limits)
+    return (v.loads_from, v.start, v.end, v.speed, v.profile, v.reloads, v.breaks, _resources_of(v), costs, limits)
 
 
 def _resources_of(vehicle: Vehicle) -> tuple[int, ...]:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 from hybridvrp.model.entities import Path
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.language.legs import LEG_KINDS, LegSum
-from hybridvrp.model.numbers import exact
+from hybridvrp.model.numbers import Ints, exact
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import Route
+from hybridvrp.model.routes import ChosenAmounts, Route
 from hybridvrp.model.scaled import Spans
 from hybridvrp.model.stations import Deadlines, Resource, choose_amounts, fill_up
 from hybridvrp.model.traffic import Road
@@ -78,8 +78,9 @@ def first_moment(spans: Spans, time: int) -> tuple[int, int]:
 class Trace:
     """Lists run over the cells: the start, the stops and the end."""
 
-    def __init__(self, problem: Problem, vehicle: int, route: Route) -> None:
+    def __init__(self, problem: Problem, vehicle: int, route: Route, amounts: ChosenAmounts | None = None) -> None:
         self.problem, self.vehicle, self.route, self.spec = problem, vehicle, route, problem.specs[vehicle]
+        self.amounts = {} if amounts is None else amounts
         self.stops = [self.spec.start, *route, self.spec.end]
         lengths, times = problem.travel.legs(self.spec.mode, self.stops[:-1], self.stops[1:])
         self.closed: list[int] = [p for p, length in enumerate(lengths.tolist()) if length >= FORBIDDEN and route]
@@ -132,15 +133,18 @@ class Trace:
         return [range(first, end) for first, end in zip(depots, depots[1:])]
 
     @cached_property
+    def handled(self) -> tuple[Ints, Ints]:
+        """[cell, dimension]: what is delivered, and what is picked up for the depot."""
+        return self.problem.loads_of(self.stops, self.amounts)
+
+    @cached_property
     def loads(self) -> list[list[int]]:
         """[cell][dimension]: what is aboard on leaving. At the end: on arriving."""
-        problem = self.problem
-        carried = problem.carried[self.stops].cumsum(axis=0)
+        (delivery, pickup), carried = self.handled, self.problem.carried[self.stops].cumsum(axis=0)
         loads = []
-        for trip in self.trips:
-            stops = self.stops[trip.start : trip.stop]
-            change = (problem.pickup[stops] - problem.delivery[stops]).cumsum(axis=0)
-            loads += (problem.delivery[stops].sum(axis=0) + change + carried[trip.start : trip.stop]).tolist()
+        for cells in (slice(trip.start, trip.stop) for trip in self.trips):
+            change = (pickup[cells] - delivery[cells]).cumsum(axis=0)
+            loads += (delivery[cells].sum(axis=0) + change + carried[cells]).tolist()
         return [*loads, loads[-1]]
 
     @cached_property

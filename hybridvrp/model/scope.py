@@ -1,6 +1,6 @@
 """A part of a problem small enough for dense arrays: some visits, some vehicles and the rules over them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,9 +12,18 @@ DENSE_LIMIT = 3000
 
 
 class Scope:
-    """The rules may read only these visits and vehicles. A job's visits are all in, or all out."""
+    """The rules may read only these visits and vehicles. A job's visits are all in, or all out, except for the split
+    orders in `shares`. That has what their parts within the scope must deliver, by their number among the stocks."""
 
-    def __init__(self, problem: Problem, visits: Iterable[int], vehicles: Iterable[int], rules: Sequence[Rule]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        visits: Iterable[int],
+        vehicles: Iterable[int],
+        rules: Sequence[Rule],
+        shares: Mapping[int, int] | None = None,
+    ) -> None:
+        self.shares = shares or {}
         self.problem, self.visits, self.vehicles, self.rules = problem, list(visits), list(vehicles), rules
         specs = [problem.specs[vehicle] for vehicle in self.vehicles]
         depots = sorted(

@@ -20,8 +20,10 @@ from hybridvrp.model.entities import (
     Group,
     Pair,
     Path,
+    Period,
     Place,
     Station,
+    Stock,
     Traffic,
     Vehicle,
     Visit,
@@ -34,7 +36,7 @@ from hybridvrp.model.language.legs import Before, Leg, LegSum, expression_of
 from hybridvrp.model.language.rules import Rule, require_own, validate
 from hybridvrp.model.language.variables import Decision, Weights
 from hybridvrp.model.metrics import METRICS, ROUNDINGS
-from hybridvrp.model.numbers import Floats, Number, exact, number
+from hybridvrp.model.numbers import Floats, Number, exact, number, show
 
 E = TypeVar("E", bound=Entity)
 OBJECTIVES = ("cost", "vehicles")
@@ -67,6 +69,7 @@ class Statement:
         self.pairs: list[Pair] = []
         self.groups: list[Group] = []
         self.paths: list[Path] = []
+        self.stocks: list[Stock] = []
         self.variables: list[Decision] = []
         self.rules: list[Rule] = []
         self.dimensions: list[Dimension] = []
@@ -82,7 +85,7 @@ class Statement:
         """The plan that the input gave to start from. `solve` takes it unless it is given another."""
         self.earlier: Any = None
         """The plan that `replan` was given."""
-        self._names: dict[type, dict[str, Any]] = {Depot: {}, Station: {}, Visit: {}, Vehicle: {}}
+        self._names: dict[type, dict[str, Any]] = {kind: {} for kind in (Depot, Station, Visit, Vehicle, Stock)}
         self._labelled_rows: list[tuple[int, str, str]] = []
         """Of matrices, for places that are still to be added: the row, its label and the matrix."""
         self._shapes: set[object] = set()
@@ -146,6 +149,10 @@ class Statement:
         skills: Iterable[str] = (),
         vehicles: Iterable[Vehicle] | None = None,
         backhaul: bool = False,
+        split: bool = False,
+        max_parts: int | None = None,
+        min_part: float = 0,
+        delivers_to: Stock | Period | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Visit:
         """Add a visit. It is required unless it has a prize or says otherwise. docs/model.md has every argument."""
@@ -168,7 +175,15 @@ class Statement:
             skills=arguments.skills(skills, what),
             vehicles=None if vehicles is None else self._all_own(vehicles, Vehicle, f"{what}: vehicles"),
             backhaul=bool(backhaul),
+            split=bool(split),
+            max_parts=None if max_parts is None else arguments.whole(max_parts, f"{what}: max_parts", 1),
+            min_part=number(min_part, f"{what}: min_part"),
+            delivers_to=self._period(delivers_to, f"{what}: delivers_to"),
         )
+        if not split and (max_parts is not None or min_part):
+            raise InputError(f"{what}: max_parts and min_part need split=True")
+        if split and delivers_to is not None:
+            raise InputError(f"{what} cannot have both split and delivers_to: add a visit for each vehicle")
         self._note_dimensions(what, visit.delivery, visit.pickup)
         self.places.append(visit)
         return self._enter(visit, self.visits)
@@ -202,6 +217,7 @@ class Statement:
         reloads: Iterable[Depot] = (),
         max_reloads: int | None = None,
         breaks: Iterable[Break] = (),
+        loads_from: Stock | Period | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Vehicle:
         """Add a vehicle. `start` defaults to the only depot and `end` to `start`; None leaves that side open."""
@@ -235,11 +251,49 @@ class Statement:
             max_reloads=None if max_reloads is None else arguments.whole(max_reloads, f"{what}: max_reloads"),
             breaks=arguments.breaks(breaks, what),
             attrs=arguments.attrs(attrs, what),
+            loads_from=self._period(loads_from, f"{what}: loads_from"),
         )
         if vehicle.max_reloads and not vehicle.reloads:
             raise InputError(f"{what}: max_reloads needs reloads, the depots at which it may reload")
         self._note_dimensions(what, vehicle.capacity)
         return self._enter(vehicle, self.vehicles)
+
+    def add_stock(
+        self,
+        name: str,
+        *,
+        initial: float = 0,
+        lower: float = 0,
+        upper: float | None = None,
+        use: Iterable[float] | float = 0,
+        holding_cost: float = 0,
+        dimension: Dimension | None = None,
+    ) -> Stock:
+        """Add goods that visits deliver to and vehicles load from. A list for `use` gives it so many periods.
+
+        In each period deliveries arrive, and `upper` must hold. Then the use and the vehicles' loads are taken, `lower`
+        must hold, and `holding_cost` is paid for each unit that is left. `dimension` names its load, if not the first.
+        """
+        what = f"stock '{name}'"
+        stock = Stock(
+            self,
+            len(self.stocks),
+            self._new_name(Stock, name),
+            initial=number(initial, f"{what}: initial", signed=True),
+            lower=number(lower, f"{what}: lower", signed=True),
+            upper=None if arguments.limit(upper, f"{what}: upper") == math.inf else arguments.limit(upper, what),
+            use=arguments.uses(use, f"{what}: use"),
+            holding_cost=arguments.price(holding_cost, f"{what}: holding_cost"),
+            dimension=dimension,
+        )
+        for side in ("initial", "lower"):
+            if stock.upper is not None and getattr(stock, side) > stock.upper:
+                raise InputError(f"{what}: {side} is {show(getattr(stock, side))}, above upper, {show(stock.upper)}")
+        if not isinstance(dimension, (str, int, type(None))):
+            raise InputError(f"{what}: dimension must be the name or the number of a load, not {dimension!r}")
+        first = self.stocks[-1].periods[-1].index + 1 if self.stocks else 0
+        stock.periods = [Period(self, first + t, f"{name}[{t}]", stock, t) for t in range(len(stock.use))]
+        return self._enter(stock, self.stocks)
 
     def add_pair(self, pickup: Visit, delivery: Visit, amount: Load = None) -> Pair:
         """One vehicle carries `amount` from `pickup` to `delivery`. Both are served, or neither."""
@@ -393,6 +447,9 @@ class Statement:
     def vehicle(self, name: object) -> Vehicle:
         return self.named(Vehicle, name)
 
+    def stock(self, name: object) -> Stock:
+        return self.named(Stock, name)
+
     def has(self, kind: type[Entity], name: object) -> bool:
         return str(name) in self._names[kind]
 
@@ -421,6 +478,20 @@ class Statement:
     def leg_sum(self, term: Callable[[Leg], object]) -> LegSum:
         expr = self._leg_expression(term, {"leg": Leg(self)}, "sum_over_legs")
         return self._leg_sums.setdefault(Rule(expr).shape, LegSum(expr, len(self._leg_sums)))
+
+    @property
+    def has_chosen_amounts(self) -> bool:
+        """Whether it has split orders or stocks."""
+        return bool(self.stocks) or any(visit.is_split for visit in self.visits)
+
+    @property
+    def first_dimension(self) -> Dimension:
+        return next(iter(self.dimensions), 0)
+
+    def _period(self, given: object, what: str) -> Period | None:
+        if given is None or isinstance(given, Period):
+            return None if given is None else self.own(given, Period, what)
+        return self.own(given, Stock, what).only_period(what)
 
     def dimension(self, dimension: Dimension) -> Dimension:
         if dimension not in (self.dimensions or [0]):
@@ -473,6 +544,10 @@ class Statement:
         if len(set(visits)) < len(visits):
             raise InputError(f"{what} names a visit twice")
         for visit in visits:
+            if visit.split or visit.delivers_to is not None:
+                raise InputError(
+                    f"{what}: '{visit.name}' cannot be in it with {'split' if visit.split else 'delivers_to'}"
+                )
             if visit.index in self._bound and visit not in free:
                 raise InputError(f"{what}: visit '{visit.name}' is already in {self._bound[visit.index]}")
         self._note_dimensions(what, amount)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridvrp.model.entities import Place, Visit
 from hybridvrp.model.errors import InputError, TooLarge, suggest
 from hybridvrp.model.metrics import METRICS, ROUNDINGS
 from hybridvrp.model.numbers import LARGEST_SCALED, Floats, Ints, scale_for, scaled
@@ -30,16 +31,16 @@ class Mode(NamedTuple):
 class Travel:
     """Stops are numbered: the visits, the stations, the depots, then `nowhere`, the free end of an open route."""
 
-    def __init__(self, model: Statement, times: list[float], decimals: int) -> None:
+    def __init__(self, model: Statement, places: list[Place], times: list[float], decimals: int) -> None:
         """`times` holds the model's other times, which share the time scale. `decimals` is as for `scale_for`."""
-        places = [*model.visits, *model.stations, *model.depots]
-        self.visit_count, self.nowhere = len(model.visits), len(places)
+        visits = [place for place in places if isinstance(place, Visit)]
+        self.visit_count, self.nowhere = len(visits), len(places)
         self.rows = np.array([place.row for place in places] + [-1], dtype=np.int64)
         self.x = np.array([place.x for place in places] + [0], dtype=float)
         self.y = np.array([place.y for place in places] + [0], dtype=float)
         self.located = not np.isnan(self.x).any()
         self.backhaul = np.zeros(len(places) + 1, dtype=bool)
-        self.backhaul[: self.visit_count] = [visit.backhaul for visit in model.visits]
+        self.backhaul[: self.visit_count] = [visit.backhaul for visit in visits]
         self.has_backhauls, self._backhauls_alone = bool(self.backhaul.any()), model.backhauls_alone
         self.metric, self.rounding = model.metric, ROUNDINGS[model.rounding or "exact"]
         self.modes = list(dict.fromkeys(Mode(v.profile, v.speed) for v in model.vehicles)) or [Mode(None, 1)]
@@ -77,8 +78,8 @@ class Travel:
             raise InputError(f"no travel matrices are set for profile '{profile}': {suggest(profile, named)}")
         lengths, times = model.travel.get(profile, model.travel.get(None, (None, None)))
         for given in (lengths, times):
-            if given is not None and len(given) != self.nowhere:
-                raise InputError(f"a travel matrix has {len(given)} rows for {self.nowhere} depots and visits")
+            if given is not None and len(given) != len(model.places):
+                raise InputError(f"a travel matrix has {len(given)} rows for {len(model.places)} depots and visits")
         if model.rounding is not None:
             rule = self.rounding
             lengths, times = (None if m is None else rule.apply(m) / rule.scale for m in (lengths, times))
@@ -89,8 +90,8 @@ class Travel:
         self._classes: dict[str | None, tuple[int, Ints | None]] = {}
         """By profile: its first road, and the class of each arc."""
         for profile, traffic in model.traffic.items():
-            if traffic.classes is not None and len(traffic.classes) != self.nowhere:
-                raise InputError(f"traffic: classes has {len(traffic.classes)} rows for {self.nowhere} places")
+            if traffic.classes is not None and len(traffic.classes) != len(model.places):
+                raise InputError(f"traffic: classes has {len(traffic.classes)} rows for {len(model.places)} places")
             if profile in self._matrices:
                 self._classes[profile] = len(self.roads), traffic.classes
                 self.roads += roads_of(traffic, self.time_scale, decimals)

@@ -106,7 +106,7 @@ def _core_costs(scope: Scope) -> Iterator[Expr]:
     """Lateness, wages and driving in traffic take their part in the schedule like any rule."""
     problem, scale = scope.problem, scope.problem.time_scale
     for index in (visit for visit in scope.visits if problem.late_rate[visit]):
-        late = Max(problem.model.visits[index].start - Fraction(int(problem.due[index]), scale), Const(0))
+        late = Max(problem.visits[index].start - Fraction(int(problem.due[index]), scale), Const(0))
         yield late * Fraction(int(problem.late_rate[index]) * scale, problem.cost_scale)
     for vehicle, spec in ((problem.model.vehicles[index], problem.specs[index]) for index in scope.vehicles):
         if spec.time_rate:

@@ -25,7 +25,20 @@ Sizes = SizesOf["Var"]
 Encoder = EncoderOf["Expr", "Var"]
 Emitter = EmitterOf["Expr", "Var"]
 Range = tuple[float, float]
-VISIT_KINDS = ("served", "vehicle", "next", "previous", "position", "leg", "reached", "start", "end", "load", "path")
+VISIT_KINDS = (
+    "served",
+    "amount",
+    "vehicle",
+    "next",
+    "previous",
+    "position",
+    "leg",
+    "reached",
+    "start",
+    "end",
+    "load",
+    "path",
+)
 VEHICLE_KINDS = (
     "used",
     "count",
@@ -38,9 +51,11 @@ VEHICLE_KINDS = (
     "path_end",
     "legs",
     "greatest",
+    "delivered",
 )
-"""`reached` is the arrival at a visit, and `legs` a sum over the legs of a route. `greatest` is the largest weight of a
-vehicle's visits, or zero. Only the normaliser writes it."""
+"""`reached` is the arrival at a visit, and `legs` a sum over the legs of a route."""
+INTERNAL_KINDS = ("greatest", "delivered")
+"""No user writes these: the largest weight of a vehicle's visits or zero, and all that it delivers of one load."""
 WEIGHTED_KINDS = ("total", "greatest")
 TIME_KINDS = ("reached", "start", "end", "departure", "arrival", "duration")
 """Fixed routes leave these open, and users' own variables. They determine every other kind."""
@@ -252,7 +267,7 @@ class Var(Expr):
 
     def _signature(self) -> object:
         """Leaves out the kind and the owner."""
-        return self.detail if self.kind == "load" else id(self.detail)
+        return self.detail if self.kind in ("load", "delivered") else id(self.detail)
 
     def evaluate(self, values: Values) -> Number:
         return values(self)
@@ -269,7 +284,7 @@ class Var(Expr):
             return sum(min(0, weight) for weight in weights), sum(max(0, weight) for weight in weights)
         if self.kind == "greatest":
             return 0, max(self.detail.by_index.values())
-        lowest = -math.inf if self.kind in PATH_KINDS or self.sort == "place" else 0
+        lowest = -math.inf if self.kind in (*PATH_KINDS, "level") or self.sort == "place" else 0
         return lowest, 1 if self.sort == "bool" else math.inf
 
     def unit(self, sizes: Sizes) -> int:
@@ -280,7 +295,7 @@ class Var(Expr):
 
     @cached_property
     def presence(self) -> tuple[Expr, ...]:
-        if self.kind in VISIT_KINDS and self.kind != "served":
+        if self.kind in VISIT_KINDS and self.kind not in ("served", "amount"):
             return (self.owner.served,)
         return (self.owner.used,) if self.kind in ("departure", "arrival", "path_end") else ()
 
