@@ -43,20 +43,18 @@ def complete_model(problem: Problem, deadline: float, any_speed: bool = False) -
 
 def post_vehicle_loads(model: RoutingModel) -> None:
     """Implied by the load path, but a linear relaxation sees it only when it is said per vehicle."""
-    problem, graph = model.problem, model.graph
-    for vehicle, spec in enumerate(problem.specs):
+    for vehicle, spec in enumerate(model.problem.specs):
         for d, capacity in enumerate(spec.capacity):
-            for amounts in (problem.delivery, problem.pickup):
-                on = ((graph.nodes[node].on.get(vehicle), int(amounts[v, d])) for v, node in graph.node_of.items())
-                load = Lin({literal: amount for literal, amount in on if literal is not None and amount})
-                if load.terms and (room := capacity * (1 + spec.max_reloads)) < UNLIMITED:
-                    model.require(load - Lin.of(graph.used[vehicle]) * room, None, 0)
+            for delivering in (True, False) if (room := capacity * (1 + spec.max_reloads)) < UNLIMITED else ():
+                if (load := model.amounts.total(vehicle, d, delivering)).terms:
+                    model.require(load - Lin.of(model.graph.used[vehicle]) * room, None, 0)
 
 
 def _order_twins(model: RoutingModel) -> None:
     """Vehicles that nothing tells apart are used in order."""
     problem = model.problem
-    if not any(kind in VEHICLE_KINDS or kind == "vehicle" for rule in problem.rules for kind in rule.kinds):
+    kinds = {kind for rule in problem.rules if rule not in problem.flow_rules for kind in rule.kinds}
+    if kinds.isdisjoint([*VEHICLE_KINDS, "vehicle"]):
         previous: dict[object, int] = {}
         for vehicle, spec in enumerate(problem.specs):
             twin = (spec, tuple(bool(flags[vehicle]) for flags in problem.access.values()))

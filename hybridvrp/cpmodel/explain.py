@@ -12,6 +12,7 @@ from typing import TypeVar
 from hybridvrp.cpmodel.complete import arc_count, complete_model, post_vehicle_loads
 from hybridvrp.cpmodel.graph import assignment_graph
 from hybridvrp.cpmodel.routing import RoutingModel
+from hybridvrp.cpmodel.shortages import find_shortage
 from hybridvrp.cpmodel.solver import LIGHT_WITH_LP
 from hybridvrp.model.errors import OutOfTime, TooLarge
 from hybridvrp.model.language.encoding import Lin
@@ -76,9 +77,10 @@ def _name(problem: Problem, job: Job) -> str:
 def _overload(problem: Problem) -> Conflict | None:
     """The fewest required visits whose demand is more than the whole fleet holds."""
     visits = [job.visits[0] for job in problem.jobs if job.required and job.kind == "visit"]
+    delivery, pickup = problem.whole_loads
     for d, scale in enumerate(problem.load_scales):
         room = sum(spec.capacity[d] * (1 + spec.max_reloads) for spec in problem.specs)
-        for amounts in (problem.delivery[:, d].tolist(), problem.pickup[:, d].tolist()):
+        for amounts in (delivery[:, d].tolist(), pickup[:, d].tolist()):
             total, chosen = 0, []
             for visit in sorted(visits, key=amounts.__getitem__, reverse=True):
                 total += amounts[visit]
@@ -89,10 +91,21 @@ def _overload(problem: Problem) -> Conflict | None:
     return None
 
 
+def stock_conflict(problem: Problem) -> Conflict | None:
+    """It takes so little time that it is sought before a search."""
+    if (shortage := find_shortage(problem)) is None:
+        return None
+    detail = f"whatever the vehicles carry, these bounds are missed by {show(shortage.amount)}"
+    return Conflict(shortage.rules, shortage.visits, False, detail)
+
+
 def _suspects(problem: Problem, unserved: Sequence[Job]) -> list[int]:
     """All visits if they are few; otherwise the unserved ones and those that rules tie to them."""
     most = _MOST_TAGS // max(1, len(problem.specs))
-    if problem.size <= most:
+    choices = sum(
+        int(problem.access[v].sum()) if v in problem.access else len(problem.specs) for v in range(problem.size)
+    )
+    if choices <= _MOST_TAGS:
         return list(range(problem.size))
     found = dict.fromkeys(visit for job in unserved[: most // 4 + 1] for visit in job.visits)
     count = 0
@@ -138,7 +151,9 @@ class _Trial:
         self.model, problem, inside = model, model.problem, model.graph.node_of.keys()
         self.switch: dict[Rule | Job, int] = {}
         for rule in problem.rules:
-            if rule.role == "hard" and inside >= set(rule.visits):
+            if rule in problem.order_rules and inside >= set(rule.visits):
+                model.add_rules([rule])
+            elif rule.role == "hard" and inside >= set(rule.visits):
                 self.switch[rule] = model.new(0, 1)
                 model.add_rules([rule], [self.switch[rule]])
         for job in problem.jobs:

@@ -19,7 +19,7 @@ from hybridvrp.model.natural import waiting_weights, with_early_breaks
 from hybridvrp.model.numbers import Number
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import Route
+from hybridvrp.model.routes import DecidedRoutes, Route, amounts_of, amounts_on
 from hybridvrp.model.schedule import Schedule, Trace
 
 _LEAST_POLISH, _LEAST_UNAIDED = 0.02, 0.1
@@ -48,6 +48,8 @@ class Outcome:
     """False if the schedule may wait for no reason."""
     cheapest: bool = True
     """False if time ran out before the schedule was proved to be among the cheapest."""
+    amounts: dict[int, int] = field(default_factory=dict)
+    """Of the visits whose amounts the solver chooses, by stop and in steps."""
 
 
 def _model(
@@ -64,7 +66,8 @@ def _outcome(model: RoutingModel, answer: Answer) -> Outcome:
     used = [vehicle for vehicle, (first, last) in model.graph.ends.items() if last > first + 1 and model.problem.timed]
     schedules = {vehicle: model.times.schedule(vehicle, answer) for vehicle in used}
     cost, cheapest = answer.value(model.cost), answer.status == "optimal"
-    return Outcome(True, "", cost, schedules, model.chosen(answer), tidy=False, cheapest=cheapest)
+    amounts = {stop: answer.solution[index] for stop, index in model.amounts.chosen.items()}
+    return Outcome(True, "", cost, schedules, model.chosen(answer), tidy=False, cheapest=cheapest, amounts=amounts)
 
 
 class Suggestion(NamedTuple):
@@ -92,12 +95,18 @@ def _on_given_times(
     """If there is no cheaper schedule, or no time to seek one, CP-SAT only has to confirm the suggested one. None if it
     does not."""
     priced, stops = _has_price(problem, routes, rules), sum(map(len, routes.values()))
-    if any(rule.decisions for rule in rules) or (priced and suggestion.seconds > _POLISH_PER_STOP * stops):
+    open_amounts = amounts_on(routes, problem.flow.amounts).keys() - amounts_of(routes).keys()
+    if (
+        open_amounts
+        or any(rule.decisions for rule in rules)
+        or (priced and suggestion.seconds > _POLISH_PER_STOP * stops)
+    ):
         return None
     reading = Reading(problem, routes)
     if not (reading.keep_to(suggestion.starts) and _model(problem, routes, rules, reading).solve(LIGHT, seconds).found):
         return None
-    return Outcome(True, "", reading.cost(routes, rules), reading.schedules, tidy=False, cheapest=not priced)
+    cost = reading.cost(routes, rules)
+    return Outcome(True, "", cost, reading.schedules, tidy=False, cheapest=not priced, amounts=reading.amounts)
 
 
 def _hint(model: RoutingModel, routes: Mapping[int, Route], floors: Mapping[int, Sequence[int]]) -> dict[int, int]:
@@ -138,12 +147,14 @@ def _from_suggestion(
     first = _cheapest_in_time(model, seconds, polish, model.values_of(suggestion.decisions), hint | values)
     if not first.found and hint:  # The breaks and refills of the direct schedule may not suit the rules.
         first = _cheapest_in_time(model, seconds, polish, hint, values)
-    if not first.found:
-        return None
+    return _improved(model, first, max(_LEAST_POLISH, deadline - time.perf_counter())) if first.found else None
+
+
+def _improved(model: RoutingModel, first: Answer, seconds: float) -> Outcome:
+    """From an answer for which some variables were fixed."""
     low, high = model.bounds(model.cost)
     if low < high:
-        hint, left = dict(enumerate(first.solution)), max(_LEAST_POLISH, deadline - time.perf_counter())
-        better = model.solve(model.settings, left, minimise=model.cost, hint=hint)
+        better = model.solve(model.settings, seconds, minimise=model.cost, hint=dict(enumerate(first.solution)))
         if better.found and better.value(model.cost) <= first.value(model.cost):
             return _outcome(model, better)
     return replace(_outcome(model, first), cheapest=low == high)
@@ -164,6 +175,7 @@ def check_routes(
         return given
     outcome = _solve(_model(problem, routes, rules), routes, seconds, domains, goal, suggestion)
     if outcome.valid and not outcome.cheapest:  # Until it is minimised, CP-SAT's cost only bounds the schedule's.
+        routes = DecidedRoutes(routes, {}, amounts=outcome.amounts)
         outcome.cost = Reading(problem, routes, outcome.schedules, outcome.decisions).cost(routes, rules)
     return outcome
 
@@ -181,13 +193,19 @@ def _solve(
         return outcome
     objective = Lin.sum(model.value(expr, expr.unit(problem)) for expr in goal) if goal else model.cost
     (low, high), hint = model.bounds(objective), _hint(model, routes, {})
+    if suggestion and (values := model.values_of(suggestion.decisions)):
+        polish, deadline = max(_LEAST_UNAIDED, suggestion.seconds), time.perf_counter() + suggestion.seconds
+        if (answer := _cheapest_in_time(model, seconds, polish, hint, values)).found:
+            return _improved(model, answer, max(_LEAST_UNAIDED, deadline - time.perf_counter()))
     if low < high and suggestion:
         return _outcome(model, _cheapest_in_time(model, seconds, max(_LEAST_UNAIDED, suggestion.seconds), hint))
     if low < high:
         return _outcome(model, model.solve(model.settings, seconds, minimise=objective, hint=hint))
     domains = domains and problem.timed
     # Without a relaxation, the amounts and times of several calls can push each other on by one tick at a time.
-    settings = LIGHT if problem.is_steady else model.settings
+    settings = (
+        LIGHT if problem.is_steady and model.amounts.chosen.keys() <= amounts_of(routes).keys() else model.settings
+    )
     answer = model.solve(settings + DOMAINS * domains, seconds, hint=hint)
     outcome = _outcome(model, answer)
     if domains and answer.found and len(tightened := answer.response.tightened_variables):

@@ -18,7 +18,7 @@ from hybridvrp.cpmodel.builder import FALSE, TRUE, Builder
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import Route, Routes
+from hybridvrp.model.routes import ChosenAmounts, Route, Routes, amounts_of
 from hybridvrp.model.schedule import Schedule
 from hybridvrp.model.traffic import STEADY, Road
 from hybridvrp.model.travel import FORBIDDEN, Mode
@@ -76,6 +76,7 @@ class Graph:
     """Another relaxation: a leg in traffic may take any of its times, whenever it is driven."""
     given_plan: Reading | None = None
     """Of fixed routes, if their schedules are given too."""
+    given_amounts: ChosenAmounts = field(default_factory=dict)
 
     def add(self, kind: int, stop: int, present: int, on: dict[int, int]) -> int:
         if kind == VISIT:
@@ -178,7 +179,7 @@ def _by_node(legs: Sequence[Leg], nodes: Sequence[int]) -> dict[int, list[Leg]]:
 
 def fixed_graph(cp: Builder, problem: Problem, routes: Mapping[int, Route], given: Reading | None = None) -> Graph:
     """The `given` plan has a schedule for each route, which CP-SAT is only to confirm."""
-    graph = Graph(cp, problem, fixed=True, given_plan=given)
+    graph = Graph(cp, problem, fixed=True, given_plan=given, given_amounts=amounts_of(routes))
     for vehicle, route in routes.items():
         spec, on = problem.specs[vehicle], {vehicle: TRUE}
         first = graph.add(START, spec.start, TRUE, on)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 
+from hybridvrp.cpmodel.amounts import Amounts
 from hybridvrp.cpmodel.graph import CALL, END, RELOAD, START, VISIT, Graph, Leg
 from hybridvrp.model.entities import Path
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.numbers import Ints
 
 
 class Paths:
-    def __init__(self, graph: Graph) -> None:
-        self.graph, self.cp, self.problem = graph, graph.cp, graph.problem
+    def __init__(self, graph: Graph, amounts: Amounts) -> None:
+        self.graph, self.cp, self.problem, self._amounts = graph, graph.cp, graph.problem, amounts
         self._loads: dict[int, list[Lin]] = {}
         self._declared: dict[int, list[Lin]] = {}
         self.most_legs = max(self.problem.most_legs, len(graph.legs) * graph.fixed)
@@ -31,6 +31,11 @@ class Paths:
     @cached_property
     def rank(self) -> list[int]:
         return self._path(0, self.problem.size, lambda leg: int(self.graph.nodes[leg.head].kind == VISIT))
+
+    @cached_property
+    def trip(self) -> list[int]:
+        """How many reloads lie behind."""
+        return self._path(0, self.problem.size, lambda leg: int(self.graph.nodes[leg.head].kind == RELOAD))
 
     @cached_property
     def distance(self) -> list[int]:
@@ -77,22 +82,27 @@ class Paths:
             problem, nodes, most = self.problem, self.graph.nodes, self.problem.total_load[d]
             stops = [node.stop for node in nodes]
             parts = []
-            if (deliveries := problem.delivery[stops, d]).any() or self.graph.relaxed:
-                parts.append(self._per_trip(deliveries, most, delivering=True))
-            if (pickups := problem.pickup[stops, d]).any():
-                parts.append(self._per_trip(pickups, most, delivering=False))
+            deliveries, pickups = problem.loads_of(stops, dict.fromkeys(self._amounts.chosen, 1))
+            if deliveries[:, d].any() or self.graph.relaxed:
+                parts.append(self._per_trip(d, most, delivering=True))
+            if pickups[:, d].any():
+                parts.append(self._per_trip(d, most, delivering=False))
             if any(carried := problem.carried[stops, d].tolist()):
                 parts.append(self._path(0, most, lambda leg: carried[leg.head]))
             self._loads[d] = [Lin({part[at]: 1 for part in parts}) for at in range(len(nodes))]
         return self._loads[d]
 
-    def _per_trip(self, amounts: Ints, most: int, delivering: bool) -> list[int]:
+    def _per_trip(self, d: int, most: int, delivering: bool) -> list[int]:
         """Deliveries run out by each depot; pickups start from nothing there."""
-        cp, nodes, changes = self.cp, self.graph.nodes, (-amounts if delivering else amounts).tolist()
+        cp, nodes, stops = self.cp, self.graph.nodes, [node.stop for node in self.graph.nodes]
+        changes = (-self.problem.delivery[stops, d] if delivering else self.problem.pickup[stops, d]).tolist()
         empty = (END,) if delivering else (START, RELOAD, END)
         values = [cp.new(0, 0 if node.kind in empty else most) for node in nodes]
         for leg in reversed(self.graph.legs) if delivering else self.graph.legs:  # The order in which it propagates.
-            if nodes[leg.head].kind in (VISIT, CALL):
+            if stops[leg.head] in self._amounts.chosen:
+                change = self._amounts.load(stops[leg.head], d, delivering) * (-1 if delivering else 1)
+                cp.require(Lin.of(values[leg.head]) - Lin.of(values[leg.tail]) - change, 0, 0, [leg.literal])
+            elif nodes[leg.head].kind in (VISIT, CALL):
                 cp.step(values[leg.tail], values[leg.head], changes[leg.head], True, leg.literal)
             elif delivering:
                 cp.require(Lin.of(values[leg.tail]), 0, 0, [leg.literal])

@@ -6,6 +6,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 
+from hybridvrp.cpmodel.amounts import Amounts
 from hybridvrp.cpmodel.builder import Builder
 from hybridvrp.cpmodel.graph import Graph
 from hybridvrp.cpmodel.paths import Paths
@@ -20,7 +21,8 @@ class Quantities(Builder):
         super().__init__(problem, deadline)
         self.problem = problem
         self.graph = make_graph(self)
-        self.paths = Paths(self.graph)
+        self.amounts = Amounts(self.graph)
+        self.paths = Paths(self.graph, self.amounts)
 
     @cached_property
     def times(self) -> Times:

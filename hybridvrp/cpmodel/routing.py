@@ -103,10 +103,12 @@ class RoutingModel(Quantities):
         return {index: Fraction(answer.value(term), unit) for index, (term, unit) in self.decisions.items()}
 
     def values_of(self, decisions: Mapping[Any, Number]) -> dict[int, int]:
-        """The inverse of `chosen`, as a hint."""
+        """The inverse of `chosen`, as a hint. An amount that is only suggested has the key ("amount", stop)."""
+        keys = {("amount", stop): index for stop, index in self.amounts.chosen.items()}
+        amounts = {keys[key]: int(decisions[key]) for key in keys.keys() & decisions.keys()}
         given = ((*self.decisions[index], decisions[index]) for index in self.decisions.keys() & decisions.keys())
         ranks = ((term.terms.items(), value * unit - term.constant) for term, unit, value in given)
-        return {index: int(steps // step) for terms, steps in ranks for index, step in terms}
+        return amounts | {index: int(steps // step) for terms, steps in ranks for index, step in terms}
 
     def _of_visit(self, var: Var) -> Lin:
         graph = self.graph
@@ -115,6 +117,8 @@ class RoutingModel(Quantities):
         node = graph.node_of[var.index]
         if var.kind == "served":
             return Lin.of(graph.nodes[node].present)
+        if var.kind == "amount":
+            return Lin.of(self.amounts.chosen[var.index])
         if var.kind == "vehicle":
             return graph.tag(var.index)
         if var.sort == "place":
@@ -143,6 +147,10 @@ class RoutingModel(Quantities):
             return Lin.of(self.graph.used[var.index])
         if var.kind in ("count", "total"):
             return self.tally(var.index, var.detail)
+        if var.kind == "delivered":
+            d = self.problem.dimension_of(var)
+            unseen = self.graph.relaxed and len(self.graph.node_of) < self.problem.size
+            return self.amounts.total(var.index, d) + (Lin.of(self.new(0, self.problem.total_load[d])) if unseen else 0)
         if var.kind == "greatest":
             weights, unit, graph = var.detail.by_index, var.detail.unit, self.graph
             ons = ((graph.nodes[at].on.get(var.index, FALSE), weights.get(v, 0)) for v, at in graph.node_of.items())
