@@ -50,6 +50,8 @@ class AutoChecker:
         self.native, self.cpsat = NativeChecker(), cpsat or CpSatChecker()
 
     def check(self, candidate: Candidate) -> Outcome:
+        if candidate.problem.flow.stocks:
+            return self.cpsat.check(candidate)
         lowering = self.native.lowering_for(candidate)
         outcome = Outcome(None) if native_obstacle(lowering) else self.native.judge(lowering, candidate)
         return self.cpsat.check(candidate) if outcome.valid is None else outcome

@@ -6,7 +6,7 @@ from hybridvrp.checkers.protocol import Candidate
 from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import Route
+from hybridvrp.model.routes import Route, amounts_of, derived
 
 
 def applies(problem: Problem, rule: Rule, vehicle_of: Mapping[int, int]) -> bool:
@@ -48,9 +48,9 @@ def split(
         coupled.setdefault(part := leader.get(read[0], read[0]), []).append(rule)
         stops.setdefault(part, {}).update({vehicle: routes.get(vehicle, ()) for vehicle in rule.vehicles})
     return [
-        Candidate(problem, part, coupled.get(key, ()))
+        Candidate(problem, derived(part, routes) if amounts_of(routes) else part, coupled.get(key, ()))
         for key, part in stops.items()
         if touched is None
         or any(vehicle in part for vehicle in touched)
-        or any("served" in rule.kinds for rule in coupled.get(key, ()))
+        or any("served" in rule.kinds or "amount" in rule.kinds for rule in coupled.get(key, ()))
     ]

@@ -13,7 +13,7 @@ from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.language.expr import is_evaluable
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import Routes
+from hybridvrp.model.routes import Routes, derived
 
 
 class FullCheck:
@@ -76,7 +76,7 @@ class FullCheck:
         """Whether CP-SAT passes the solution, given that it passed it before these routes changed."""
         scope, checkers = self.solution.scope, self.checkers
         vehicles = [scope.vehicles[r] for r in touched]
-        if self._stated or not checkers.accelerations.touched_only:
+        if self._stated or scope.problem.flow.stocks or not checkers.accelerations.touched_only:
             routes = self.solution.routes()
         else:
             routes = {vehicle: route for vehicle, r in zip(vehicles, touched) if (route := self.solution.route(r))}
@@ -96,4 +96,4 @@ class FullCheck:
             read = {visit for job in jobs for visit in problem.jobs[job].visits}
             for vehicle, route in part.stops.items():
                 routes[vehicle] = () if by_vehicle else problem.only(route, set(route) - read)
-        return {vehicle: route for vehicle, route in routes.items() if route}
+        return derived({vehicle: route for vehicle, route in routes.items() if route}, routes)

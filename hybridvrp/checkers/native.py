@@ -37,6 +37,10 @@ def refuse_natively(obstacle: str | None) -> None:
         raise InputError(f"the native checker cannot decide {obstacle}: use the checker auto or cpsat")
 
 
+def refuse_amounts(problem: Problem) -> None:
+    refuse_natively("split orders or stocks" if problem.flow.stocks else None)
+
+
 class NativeChecker:
     """The compiled tiers alone. It raises InputError on a rule that it cannot decide."""
 
@@ -49,6 +53,7 @@ class NativeChecker:
         return vars(self) | {"_whole": None, "_kept": None}
 
     def check(self, candidate: Candidate) -> Outcome:
+        refuse_amounts(candidate.problem)
         lowering = self.lowering_for(candidate)
         refuse_natively(native_obstacle(lowering))
         return self.judge(lowering, candidate)

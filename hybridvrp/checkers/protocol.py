@@ -11,7 +11,7 @@ from hybridvrp.model.entities import Place, Vehicle
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import Route
+from hybridvrp.model.routes import Route, amounts_of
 
 
 class Candidate:
@@ -19,7 +19,7 @@ class Candidate:
 
     def __init__(self, problem: Problem, stops: Mapping[int, Route], rules: Sequence[Rule] = ()) -> None:
         self.problem, self.model, self.stops, self.rules = problem, problem.model, stops, tuple(rules)
-        self.key = (tuple(sorted(stops.items())), self.rules)
+        self.key = (tuple(sorted(stops.items())), self.rules, *sorted(amounts_of(stops).items()))
 
     @cached_property
     def routes(self) -> dict[Vehicle, list[Place]]:

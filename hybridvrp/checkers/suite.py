@@ -19,7 +19,7 @@ from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import Route
+from hybridvrp.model.routes import Route, derived
 from hybridvrp.model.schedule import Trace
 
 CHECKERS = ("cpsat", "auto", "native")
@@ -89,7 +89,7 @@ class Checkers:
             self.name = "custom"
             self.custom = Cache(self._ask_custom, self.stats) if self.accelerations.cache else self._ask_custom
         self.cpsat: Check = self.backend.check
-        if self.accelerations.conflicts:
+        if self.accelerations.conflicts and not problem.flow.stocks:  # A conflict knows nothing of amounts.
             self.cpsat = Conflicts(self.cpsat, self.stats, lambda: not self.budget.out_of_time())
         self.cache = Cache(self.cpsat, self.stats)
         if self.accelerations.cache:
@@ -127,7 +127,7 @@ class Checkers:
 
     def whole(self, routes: Mapping[int, Route], rules: Sequence[Rule]) -> Candidate:
         idle: dict[int, Route] = {vehicle: () for rule in rules for vehicle in rule.vehicles}
-        return Candidate(self.problem, {**idle, **routes}, rules)
+        return Candidate(self.problem, derived({**idle, **routes}, routes), rules)
 
     @property
     def sees_whole_plan(self) -> bool:

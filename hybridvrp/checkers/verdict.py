@@ -18,7 +18,7 @@ from hybridvrp.model.language.expr import Const
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import DecidedRoutes, Route, decisions_of, starts_of
+from hybridvrp.model.routes import DecidedRoutes, Route, amounts_on, decisions_of, derived, starts_of
 from hybridvrp.model.violations import Violation
 
 _TIME_FAULTS = ("window", "shift", "break", "duration")
@@ -43,7 +43,7 @@ class Verdict:
         """The plan on the schedule that the checker found. `reading` has the natural one."""
         self._coverage = list(reading.coverage_violations())
         if any(violation.kind == "duplicate" for violation in self._coverage):
-            self._parts = [(Candidate(problem, {k: route}), Outcome(False)) for k, route in routes.items()]
+            self._parts = [(Candidate(problem, derived({k: own}, routes)), Outcome(False)) for k, own in routes.items()]
             self._refusals = []
         else:
             parts = split(problem, routes, problem.rules)
@@ -51,7 +51,8 @@ class Verdict:
             left = (deadline - time.perf_counter() if shared else seconds for _ in parts)
             suggestions = (Suggestion(starts, own, decisions_of(routes)) for own in left)
             self._parts = [(part, checkers.final(part, seconds, authority, s)) for part, s in zip(parts, suggestions)]
-            self._refusals = checkers.custom_refusals(routes, problem.rules)
+            reading.amounts.update(item for _, outcome in self._parts for item in outcome.amounts.items())
+            self._refusals = checkers.custom_refusals(self._with_amounts(routes), problem.rules)
         answers = [outcome.valid for _, outcome in self._parts + self._refusals]
         self.sound = all(answers) and all(violation.kind == "unserved" for violation in self._coverage)
         """Valid, except that required visits may be unserved."""
@@ -69,11 +70,17 @@ class Verdict:
         for part, outcome in self._parts:
             self.scaled_cost += outcome.cost if outcome.valid else reading.cost(part.stops, part.rules)
         self.cost: float = plain(self.scaled_cost, problem.cost_scale)
-        self.reading: Reading = TidyReading(problem, routes, self._parts, checkers.custom_reads_times)
+        settled = [(Candidate(problem, self._with_amounts(p.stops), p.rules), outcome) for p, outcome in self._parts]
+        self.reading: Reading = TidyReading(problem, self._with_amounts(routes), settled, checkers.custom_reads_times)
+
+    def _with_amounts(self, routes: Mapping[int, Route]) -> Mapping[int, Route]:
+        """With those that the checker has found."""
+        amounts = amounts_on(routes, self.checked.amounts)
+        return DecidedRoutes(routes, starts_of(routes), decisions_of(routes), amounts) if amounts else routes
 
     def timed_routes(self) -> DecidedRoutes:
         starts = {k: schedule.starts for k, schedule in self.checked.schedules.items()}
-        return DecidedRoutes(self.checked.routes, starts, self.checked.decisions)  # type: ignore[arg-type]
+        return DecidedRoutes(self.checked.routes, starts, self.checked.decisions, self.checked.amounts)  # type: ignore[arg-type]
 
     def of(self, routes: Mapping[int, Route]) -> Verdict:
         """The same checker's verdict on other routes, given a moment."""
@@ -94,7 +101,7 @@ class Verdict:
         if not self.sound or not own.defined(self.reading):
             return None
         probe = Rule(own, role="cost")
-        parts = split(problem, self.reading.routes, [*problem.rules, probe])
+        parts = split(problem, self.checked.routes, [*problem.rules, probe])
         if (part := next((part for part in parts if probe in part.rules), None)) is None:
             return 0, 0  # It is about a vehicle or an arc that the plan does not have there.
         low, high = extremes(problem, part.stops, part.rules, own, self._seconds)
@@ -123,15 +130,16 @@ class Verdict:
         core = [violation for vehicle in part.stops for violation in core_violations(reading, vehicle, self._seconds)]
         yield from core
         open_rules = []
+        chosen = amounts_on(part.stops, part.problem.flow.amounts).keys() - reading.amounts.keys()
+        undecided = {rule for rule in part.rules if rule.decisions or isinstance(rule.expr, Raw)}
+        undecided.update(rule for rule in part.rules if chosen and part.problem.reads_amounts(rule))
         for rule in part.rules:
-            if rule.role == "hard" and (
-                part.problem.reads_schedule(rule) or rule.decisions or isinstance(rule.expr, Raw)
-            ):
+            if rule.role == "hard" and (part.problem.reads_schedule(rule) or rule in undecided):
                 open_rules.append(rule)
             elif not rule.holds(reading):
                 yield reading.rule_violation(rule)
         if core:  # No checker schedules these routes, so times are judged on their earliest schedule.
-            plain_rules = (rule for rule in open_rules if not rule.decisions and not isinstance(rule.expr, Raw))
+            plain_rules = (rule for rule in open_rules if rule not in undecided)
             yield from (reading.rule_violation(rule) for rule in plain_rules if not rule.holds(reading))
             return
         kept: list[Rule] = []
@@ -142,7 +150,8 @@ class Verdict:
                 nearest = self._checkers.final(Candidate(part.problem, part.stops, kept), self._seconds, False)
             else:
                 nearest = check_routes(part.problem, part.stops, kept, self._seconds, goal=goal)
-            closest = Reading(part.problem, part.stops, nearest.schedules, nearest.decisions)
+            routes = DecidedRoutes(part.stops, {}, amounts=reading.amounts | nearest.amounts)
+            closest = Reading(part.problem, routes, nearest.schedules, nearest.decisions)
             yield from map(closest.rule_violation, broken)
 
     def _sift(self, part: Candidate, kept: list[Rule], rules: Sequence[Rule]) -> list[Rule]:
