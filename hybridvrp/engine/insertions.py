@@ -23,10 +23,14 @@ class Insertions(Struct):
     """The chance that a position is overlooked."""
     probing: bool
     """Only lower the cutoff, and keep no insertion."""
+    one_per_route: bool
+    """Keep only the cheapest insertion of each route."""
     skips_bounds: bool
     """The short cuts that take a detour to cost something are off."""
     spare_share: float
     """Rules may want a stop that no feature needs. This is the share of its detour that an estimate counts, or -1."""
+    call_share: float
+    """The share of the price of another visit to a stock that an estimate counts, if the stock would run short."""
     earliest: int
     latest: int
     """The window of the visit being placed."""
@@ -53,7 +57,12 @@ def propose(insertions: Insertions, price: float, visit: int, r: int, cell: int,
     if insertions.blink and uniform(insertions.random) < insertions.blink:
         return
     at = min(insertions.count, insertions.limit - 1)
-    insertions.count = at + 1
+    for other in range(insertions.count if insertions.one_per_route else 0):
+        if insertions.found[other].route == r:
+            if insertions.found[other].price <= price:
+                return
+            at = other
+    insertions.count = max(insertions.count, at + 1)
     while at and insertions.found[at - 1].price > price:
         insertions.found[at] = insertions.found[at - 1]
         at -= 1

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
+from hybridvrp.engine.flow.state import Flow
 from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
 
@@ -57,7 +58,8 @@ the departure."""
 
 
 class Instance(Struct):
-    """A scope of a problem. Its arrays are only read. The features add fields for their own state."""
+    """A scope of a problem. Its arrays are only read, except that the flow writes the loads of the amounts that it
+    chooses. The features add fields for their own state."""
 
     if TYPE_CHECKING:
 
@@ -105,6 +107,7 @@ class Instance(Struct):
     """[stop, kind of vehicle]. Vehicles of one kind are interchangeable."""
     kinds: Table
     """Kind k has the slots kinds[k] to kinds[k + 1] of the roster."""
+    flow: Flow
 
 
 class Labelling(Struct):
@@ -160,6 +163,8 @@ class Plan(Struct):
     route_of: Table
     """[stop], -1 when unserved."""
     position: Table
+    amounts: Table
+    """[stop]: what the solver has chosen, in steps. It is empty in a model without such amounts."""
     roster: Table
     """The vehicles by kind, those in use first."""
     in_use: Table

@@ -141,7 +141,7 @@ def lower(scope: Scope, exact: bool) -> Lowering:
     A search asks for more. A conjunction over required visits is split, also one of times, so that it is guided
     while it builds routes.
     """
-    rules = [rule for rule in scope.rules if not rule.void]
+    rules = [rule for rule in scope.rules if not rule.void and rule not in scope.problem.flow_rules]
     left = {rule for rule in rules if (exact and rule.decisions) or rule in scope.problem.left_to_cpsat}
     while True:
         lowering = _lower(scope, [rule for rule in rules if rule not in left], exact, any(rule.timed for rule in left))

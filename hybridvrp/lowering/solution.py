@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridvrp.engine.flow.levels import review_all, set_amount
 from hybridvrp.engine.route import refresh, repair
 from hybridvrp.engine.rules.rulebook import DECISION, Rulebook, has_rules
 from hybridvrp.engine.rules.update import go_back, leave, note, review_mode, update
@@ -15,6 +16,7 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit, put
 from hybridvrp.jit.building import Runner, needed_units
 from hybridvrp.jit.kernels import unit, unit_if
+from hybridvrp.jit.struct import Table
 from hybridvrp.lowering.emit.instance import build_instance, build_plan
 from hybridvrp.lowering.emit.rulebook import Binder
 from hybridvrp.lowering.passes import Lowering, lower
@@ -22,7 +24,7 @@ from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED
-from hybridvrp.model.routes import DecidedRoutes, Decisions, Route, Routes, decisions_of
+from hybridvrp.model.routes import DecidedRoutes, Decisions, Route, Routes, amounts_of, amounts_on, decisions_of
 from hybridvrp.model.schedule import Schedule, first_moment
 from hybridvrp.model.scope import Scope
 
@@ -93,7 +95,7 @@ class Solution:
 
     def units(self) -> list[Any]:
         """Those that Python calls. They and all that they call for this model are built side by side."""
-        return [_put_route, _conclude, _decide, go_back]
+        return [_put_route, _conclude, _decide, go_back, set_amount, review_all]
 
     def _put(self, vehicle: int, route: Route, repairing: bool = False) -> bool:
         r, local, fits = self.scope.local_vehicle[vehicle], self.scope.local_stop, len(route) + 2 <= self.width
@@ -124,12 +126,17 @@ class Solution:
         """Make this the plan, with its decisions, and return REFUSED, SCHEDULED or UNDECIDED. Routes that break core
         constraints stay, but if the rules leave no schedule, the plan is empty."""
         before = self.routes()
-        kept = {} if self.rules.active else {k: route for k, route in before.items() if routes.get(k) == route}
+        kept = (
+            {}
+            if self.rules.active or self.inst.flow.active
+            else {k: route for k, route in before.items() if routes.get(k) == route}
+        )
         for vehicle in before.keys() - kept.keys():
             self._put(vehicle, ())
         if self.rules.store.lost:
             self._reset_store()
         self._conclude(0)
+        self.set_amounts(routes)
         given = decisions_of(routes)
         for index, (key, scale) in enumerate(self._decisions if given else ()):
             if key in given:
@@ -137,7 +144,28 @@ class Solution:
         valid = [self._put(vehicle, route) for vehicle, route in routes.items() if vehicle not in kept]
         if (verdict := self._conclude(_PATIENT_BUDGET)) != SCHEDULED:
             self.load({})
+        if self.inst.flow.active:
+            self.call(review_all, self.inst, self.plan)
         return verdict if all(valid) else REFUSED
+
+    def set_amounts(self, routes: Mapping[int, Route]) -> None:
+        """Before these routes are put on an empty plan. Without amounts, an order is whole in its first part."""
+        problem, values = self.scope.problem, decisions_of(routes)
+        given = {stop: int(values.get(var.index, 0) / var.step) for stop, var in problem.flow.decisions.items()}
+        given |= amounts_of(routes)
+        for stop, own in amounts_on(routes, problem.flow.amounts).items():
+            whole = problem.flow.stocks[own.stock].is_order and problem.visits[stop] is problem.places[stop]
+            amount = max(own.least, min(given.get(stop, own.most if whole else 0), own.most))
+            self.call(set_amount, self.inst, self.plan, self.scope.local_visit[stop], amount)
+
+    def with_amounts(
+        self, routes: Routes, amounts: Table, starts: Mapping[int, list[int]], decisions: Decisions
+    ) -> DecidedRoutes:
+        """`amounts` is by the scope's stop. The user's variables that stand for some take their values."""
+        flow, local = self.scope.problem.flow, self.scope.local_visit
+        own = {stop: int(amounts[local[stop]]) for stop in amounts_on(routes, flow.amounts)}
+        values: Decisions = {var.index: own.get(stop, 0) * var.step for stop, var in flow.decisions.items()}
+        return DecidedRoutes(routes, starts, {**decisions, **values}, own)
 
     def _reset_store(self) -> None:
         """For an empty plan, after a change that the trail could not take back."""
@@ -150,7 +178,8 @@ class Solution:
         return tuple(self.scope.stops[self.plan.stops[r, 1 : self.lasts[r]]].tolist())
 
     def routes(self) -> Routes:
-        return {self.scope.vehicles[r]: self.route(r) for r in np.flatnonzero(self.lasts > 1).tolist()}
+        routes = {self.scope.vehicles[r]: self.route(r) for r in np.flatnonzero(self.lasts > 1).tolist()}
+        return self.with_amounts(routes, self.plan.amounts, {}, {}) if self.inst.flow.active else routes
 
     def decided(self, values: Iterable[tuple[int, int]]) -> Decisions:
         """As a plan carries them, given the index and the stored value of some decisions."""
@@ -158,7 +187,7 @@ class Solution:
 
     def decided_routes(self) -> DecidedRoutes:
         values = self.values[self.rules.bases[DECISION] :][: len(self._decisions)].tolist()
-        return DecidedRoutes(self.routes(), {}, self.decided(enumerate(values)))
+        return self.with_amounts(self.routes(), self.plan.amounts, {}, self.decided(enumerate(values)))
 
     def decisions_on(self, vehicle: int, route: Route) -> set[Hashable]:
         """The keys of those that rules tie to a vehicle or to a visit of its route."""
@@ -187,7 +216,7 @@ class Solution:
         return Schedule(tuple(starts))
 
     def route_cost(self, routes: Mapping[int, Route]) -> int:
-        """What these routes, which are in the solution, cost before prizes and rules."""
+        """What these routes, which are in the solution, cost before prizes, rules and holding."""
         stops = [stop for route in routes.values() for stop in route]
         cost = self._costs[[self.scope.local_vehicle[k] for k in routes]].sum() + self.scope.problem.prize[stops].sum()
         core = (
@@ -195,7 +224,14 @@ class Solution:
             for rule, slot in self._core
             if (rule.visits[0] in stops if rule.visits else rule.vehicles[0] in routes)
         )
-        return int(cost + sum(self.values[slot] for slot in core))
+        return int(cost + sum(self.values[slot] for slot in core)) - self._cost_of_amounts(routes)
+
+    def _cost_of_amounts(self, routes: Mapping[int, Route]) -> int:
+        flow, total = self.inst.flow, 0
+        for vehicle, route in routes.items() if flow.active else ():
+            source, visits = flow.sources[self.scope.local_vehicle[vehicle]], [self.scope.local_stop[s] for s in route]
+            total += int(source.cost * source.drawn + flow.amounts.cost[visits] @ self.plan.amounts[visits])
+        return total
 
     def rule_cost(self, rules: Container[Rule]) -> int:
         """What the programs of these rules cost."""
@@ -214,8 +250,11 @@ class Solution:
         return found
 
     def visits_per_job(self) -> float:
-        """A request with listed modes counts as one job."""
-        jobs = len(np.unique(self.scope.problem.job_of[self.scope.visits]))
+        """A request with listed modes counts as one job, and so do the visits to a stock."""
+        stocks = self.inst.flow.stocks[self.inst.flow.stocks.is_order == 0]
+        jobs = (
+            len(np.unique(self.scope.problem.job_of[self.scope.visits])) - (stocks.end - stocks.first - 1).clip(0).sum()
+        )
         return self.inst.size / (jobs - sum(len(request.visits) - 1 for request in self.lowering.requests))
 
     def take_work(self) -> dict[Rule, float]:

@@ -4,6 +4,7 @@ A caller refreshes its routes, calls `leave` for each visit that is now unserved
 `update`. To take that back, it restores the routes and calls `go_back`.
 """
 
+from hybridvrp.engine.flow.levels import has_flow
 from hybridvrp.engine.rules import rulebook as kind
 from hybridvrp.engine.rules.decisions import repair_decisions
 from hybridvrp.engine.rules.pairwise import review_orders, tags_hold
@@ -38,6 +39,8 @@ def _assign(inst: Instance, rules: Rulebook, visit: int, r: int) -> None:
     set_slot(rules, kind.ROUTE, visit, r)
     set_slot(rules, kind.SERVED, visit, int(r >= 0))
     set_slot(rules, kind.VEHICLE, visit, inst.fleet[r].number if r >= 0 else -1)
+    if r < 0:
+        set_slot(rules, kind.AMOUNT, visit, 0)
     for at in range(owner.first_share, owner.end_share, 2):
         totals = rules.bases[kind.TOTAL] + rules.related[at] * len(inst.fleet)
         if old >= 0:
@@ -56,6 +59,18 @@ def _review_greatest(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> Non
         for p in range(1, plan.routes[r].last):
             greatest = max(greatest, rules.weights[table, plan.stops[r, p]] if plan.stops[r, p] < inst.size else 0)
         set_slot(rules, kind.GREATEST, table * len(inst.fleet) + r, greatest)
+
+
+@unit_if(has_flow)
+def _review_amounts(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
+    for d in range(inst.capacity.shape[1]):
+        delivered = 0
+        for p in range(1, plan.routes[r].last):
+            delivered += inst.delivery[plan.stops[r, p], d]
+        set_slot(rules, kind.DELIVERED, d * len(inst.fleet) + r, delivered)
+    for p in range(1, plan.routes[r].last):
+        if plan.stops[r, p] < inst.size:
+            set_slot(rules, kind.AMOUNT, plan.stops[r, p], plan.amounts[plan.stops[r, p]])
 
 
 @unit_if(has_rules)
@@ -91,6 +106,8 @@ def _review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
                 set_slot(rules, kind.LEG, visit, inst.arcs[inst.fleet[r].length, stops[p - 1], visit] % FORBIDDEN)
             if bases[kind.STAY] >= 0:
                 set_slot(rules, kind.STAY, visit, plan.timing[r, p].stay)
+    if inst.flow.is_read:
+        _review_amounts(inst, plan, rules, r)
     set_slot(rules, kind.USED, r, int(rank > 0))
     set_slot(rules, kind.COUNT, r, rank)
     _review_greatest(inst, plan, rules, r)

@@ -13,9 +13,10 @@ from hybridvrp.engine.features.hooks import equip
 from hybridvrp.engine.schedule.labels import build_labelling
 from hybridvrp.engine.state import FREE_CELLS, Instance, Plan, Repair
 from hybridvrp.jit.struct import Table, ints, rows, table
+from hybridvrp.lowering.emit.flow import build_flow
 from hybridvrp.lowering.passes import Lowering
 from hybridvrp.lowering.recognise.forms import Access
-from hybridvrp.model.numbers import Ints
+from hybridvrp.model.numbers import Floats, Ints
 from hybridvrp.model.scaled import Spans, VehicleSpec
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
@@ -142,6 +143,17 @@ def _width(deliveries: Ints, fleet: Table) -> int:
     return min(len(deliveries), int(fitting * _ROOM_FOR_OVERLOAD) + FREE_CELLS) + FREE_CELLS + 2
 
 
+def _load_weights(scope: Scope) -> Floats:
+    """One over the mean demand. The visits to a stock count as one, with a share of what the stock needs."""
+    problem, flow = scope.problem, scope.problem.flow
+    loads = (sum(problem.whole_loads) + np.abs(problem.carried))[scope.visits].sum(axis=0).astype(float)
+    count = len(scope.visits) - sum(visit in flow.amounts for visit in scope.visits)
+    count += len({flow.amounts[visit].stock for visit in scope.visits if visit in flow.amounts})
+    for stock in (stock for stock in flow.stocks if not stock.is_order):
+        loads[stock.dimension] += max(0, *(bounds.least for bounds in stock.periods)) / math.sqrt(len(stock.periods))
+    return max(1, count) / np.maximum(1, loads)
+
+
 def build_instance(lowering: Lowering) -> Instance:
     scope, problem, fast = lowering.scope, lowering.problem, lowering.fast_paths
     stops, size, spans = scope.stops, len(scope.visits), list[tuple[int, int]]()
@@ -153,12 +165,12 @@ def build_instance(lowering: Lowering) -> Instance:
     inst = Instance(
         size=size,
         first_depot=size + len(problem.model.stations),
-        width=_width(delivery[:size, 0], fleet),
+        width=_width(problem.loads_of(scope.visits, {})[0][:, 0], fleet),
         horizon=problem.horizon,
         timed=problem.timed,
         keeps_timing=FastPath.SINGLE_WINDOWS not in fast,
         scheduled=lowering.scheduled,
-        windowed=problem.timed and any(problem.model.visits[v].windows or v in lowering.windows for v in scope.visits),
+        windowed=problem.timed and any(problem.visits[v].windows or v in lowering.windows for v in scope.visits),
         plain_load=FastPath.PLAIN_LOAD in fast,
         short_cuts=problem.travel.has_matrices,
         forbidden=problem.travel.has_forbidden,
@@ -172,11 +184,12 @@ def build_instance(lowering: Lowering) -> Instance:
         pickup=pickup,
         carried=carried,
         capacity=np.array([spec.capacity for spec in lowering.specs], dtype=np.int64).reshape(-1, delivery.shape[1]),
-        load_weight=max(1, size) / np.maximum(1, (delivery + pickup + np.abs(carried)).sum(axis=0)),
+        load_weight=_load_weights(scope),
         fleet=fleet,
         allowed=access[np.unique(fleet.kind, return_index=True)[1]].T,
         kinds=np.concatenate([[0], np.cumsum(np.bincount(fleet.kind))]).astype(np.int64),
     )
+    inst.attach("flow", build_flow(lowering, inst))
     equip(inst, lowering.setting)
     return inst
 
@@ -197,6 +210,7 @@ def build_plan(inst: Instance) -> Plan:
         routes=routes,
         route_of=ints(stop_count, -1),
         position=ints(stop_count),
+        amounts=ints(len(inst.flow.amounts)),
         roster=roster,
         in_use=ints(len(inst.kinds) - 1),
         given=ints(width),

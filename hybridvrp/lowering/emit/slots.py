@@ -24,6 +24,8 @@ _KINDS = {
     "load": op.ABOARD,
     "path": op.PATH,
     "stay": op.STAY,
+    "amount": op.AMOUNT,
+    "delivered": op.DELIVERED,
     "used": op.USED,
     "count": op.COUNT,
     "total": op.TOTAL,
@@ -71,6 +73,7 @@ class Slots:
         paths = len(problem.model.paths)
         for kind, copies in {
             op.ABOARD: len(problem.dimensions),
+            op.DELIVERED: len(problem.dimensions),
             op.PATH: paths,
             op.PATH_END: paths,
             **{_KINDS[name]: len(tables) for name, tables in self.weights.items()},
@@ -110,7 +113,7 @@ class Slots:
         if kind in ("decision", "mode"):
             return base + (self.decisions[owner] if kind == "decision" else owner.index)
         local = scope.local_visit if _KINDS[kind] < op.USED else scope.local_vehicle
-        if kind == "load":
+        if kind in ("load", "delivered"):
             detail = self._dimension(detail)
         elif detail is not None:
             detail = self.weights[kind][detail] if kind in self.weights else detail.index

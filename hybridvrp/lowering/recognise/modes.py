@@ -91,7 +91,7 @@ def _is_free(problem: Problem, var: Var, shared: Mapping[int, bool]) -> bool:
     if var.kind == "decision":
         return not shared.get(var.index) and count_of(var) <= _MOST_VALUES
     job = problem.jobs[problem.job_of[var.index]]
-    return not job.required and job.kind != "group"
+    return not job.required and job.kind != "group" and var.index not in problem.flow.amounts
 
 
 def find_requests(problem: Problem, rules: list[Rule]) -> list[Request]:

@@ -1,0 +1,1 @@
+"""The amounts that the solver chooses, kept with the plan as a flow through vehicles and stocks."""
