@@ -25,6 +25,7 @@ class Best(Struct):
     changed: Table
     is_changed: Table
     decisions: Table
+    amounts: Table
     times: Table
     departures: Table
     lasts: Table
@@ -33,6 +34,7 @@ class Best(Struct):
     def __init__(self, plan: Plan, rules: Rulebook, counts_vehicles: bool) -> None:
         lists = {name: ints(len(plan.routes)) for name in ("changed", "is_changed", "departures", "lasts")}
         lists |= {"decisions": ints(len(rules.decisions)), "times": ints(rules.network.origin)}
+        lists["amounts"] = ints(len(plan.amounts))
         super().__init__(counts_vehicles=counts_vehicles, missing=NO_PLAN, stops=np.zeros_like(plan.stops), **lists)
 
 
@@ -61,6 +63,8 @@ def keep_if_best(plan: Plan, rules: Rulebook, check: Check, best: Best, missing:
             best.departures[r] = plan.routes[r].departure
             for p in range(plan.routes[r].last):
                 best.stops[r, p] = plan.stops[r, p]
+            for p in range(plan.routes[r].last if len(plan.amounts) else 0):
+                best.amounts[plan.stops[r, p]] = plan.amounts[plan.stops[r, p]]
         best.changed_count = 0
         for node in range(len(best.times)):
             best.times[node] = get(rules.store, rules.network.actual + node)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
+from hybridvrp.engine.flow.levels import set_amount
 from hybridvrp.engine.route import refresh
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import go_back, note, update
@@ -12,7 +13,7 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.random import Random, below
-from hybridvrp.jit.struct import Struct, Table, ints
+from hybridvrp.jit.struct import Matrix, Struct, Table, ints
 
 CHOICE_BUDGET = 30
 """The dead ends that the schedule may run into for one insertion."""
@@ -28,6 +29,8 @@ class Undo(Struct):
     """[route]: equal to `stamp` if it is touched."""
     lasts: Table
     stops: Annotated[Table, np.uint32, 2]
+    amounts: Matrix
+    """Like `stops`, if the solver chooses any."""
     spare: Annotated[Table, np.uint32, 2]
     """Scratch for two routes."""
 
@@ -35,7 +38,10 @@ class Undo(Struct):
         count, width = plan.stops.shape
         lists = {name: ints(count) for name in ("routes", "stamps", "lasts")}
         super().__init__(
-            stops=np.zeros((count, width), dtype=np.uint32), spare=np.zeros((2, 2 * width), dtype=np.uint32), **lists
+            amounts=ints((count, width if len(plan.amounts) else 0)),
+            stops=np.zeros((count, width), dtype=np.uint32),
+            spare=np.zeros((2, 2 * width), dtype=np.uint32),
+            **lists,
         )
 
 
@@ -65,6 +71,8 @@ def touch(plan: Plan, undo: Undo, r: int) -> None:
         undo.count += 1
         for p in range(undo.lasts[r] + 1):
             undo.stops[r, p] = plan.stops[r, p]
+        for p in range(undo.lasts[r] if len(plan.amounts) else 0):
+            undo.amounts[r, p] = plan.amounts[plan.stops[r, p]]
 
 
 @kernel
@@ -80,6 +88,8 @@ def differs(plan: Plan, undo: Undo, r: int) -> bool:
     changed = plan.routes[r].last != undo.lasts[r]
     for p in range(1, undo.lasts[r]):
         changed |= plan.stops[r, p] != undo.stops[r, p]
+    for p in range(undo.lasts[r] if len(plan.amounts) else 0):
+        changed |= plan.amounts[undo.stops[r, p]] != undo.amounts[r, p]
     return changed
 
 
@@ -95,6 +105,9 @@ def roll_back(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, top: int)
         plan.routes[r].last = undo.lasts[r]
         for p in range(undo.lasts[r] + 1):
             plan.stops[r, p] = undo.stops[r, p]
+        for p in range(undo.lasts[r] if len(plan.amounts) else 0):
+            if plan.amounts[undo.stops[r, p]] != undo.amounts[r, p]:
+                set_amount(inst, plan, undo.stops[r, p], undo.amounts[r, p])
         refresh(inst, plan, r)
     if rules.active:
         go_back(plan, rules, top)

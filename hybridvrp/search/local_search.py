@@ -60,7 +60,10 @@ def _neighbours(solution: Solution) -> Table:
     inst, size = solution.inst, solution.inst.size
     lengths = inst.arcs[0, :size, :size]
     near = lengths.copy() if solution.scope.problem.travel.symmetric else np.minimum(lengths, lengths.T)
-    ranks = min(size, int(_NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.requests else 1)))
+    ranks = min(
+        size,
+        int(_NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.requests or inst.flow.active else 1)),
+    )
     if (apart := _apart_in_time(solution)) is not None:
         speed = (lengths % FORBIDDEN).mean() / max(1, inst.arcs[inst.fleet.time[0], :size, :size].mean())
         near = near + speed * apart
@@ -89,7 +92,8 @@ class LocalSearch(Solution):
             stops=full_check.concerned_stops,
             vehicles=full_check.concerned_vehicles,
         )
-        self.prizes = int(self.inst.nodes.prize.sum())
+        self.base_cost = int(self.inst.nodes.prize.sum()) + scope.problem.flow.constant
+        """What `Plan.cost` lacks of the true cost: all prizes, and the holding of stocks that no vehicle comes to."""
         self.requests, self.undo, self.neighbours = build_requests(self), Undo(self.plan), _neighbours(self)
         if full_check.active or not self.requests.are_plain_and_required:
             self.fast_paths &= ~(FastPath.NEAR_SCAN | FastPath.BREEDING)

@@ -11,17 +11,21 @@ from typing import Annotated
 
 import numpy as np
 
-from hybridvrp.engine.state import Plan
+from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, rows, table
+from hybridvrp.lowering.emit.flow import least_costs
 from hybridvrp.lowering.solution import Solution
+from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 
 REQUEST = record(
-    "first end listed first_mode end_mode weight gain served missing slot absences stamp", "bulk remoteness ride"
+    "first end listed stock first_mode end_mode weight gain least_cost served missing slot absences stamp",
+    "bulk remoteness ride",
 )
 """It has activities[first:end]. If it is `listed` under an index, it has modes[first_mode:end_mode]. Otherwise that is
--1, and each activity is a mode. `gain` is the most prize that it can win. So many activities are `served`, and so much
+-1, and each activity is a mode, unless it supplies a `stock` of the flow. `gain` is the most prize that it can win, and
+`least_cost` the least that its amounts can cost. So many activities are `served`, and so much
 of its `weight` is `missing`. `slot` is its place in `Requests.absent`, or -1, and `absences` counts the iterations that
 it spent there. It is pending while its `stamp` is that of `Requests`. A pair's `ride` is the leg between its ends."""
 ACTIVITY = record("visit weight", "bound")
@@ -55,11 +59,34 @@ def _activities(solution: Solution) -> list[tuple[Sequence[int], int]]:
     """For each request: the visits of its activities, and its index if it is listed. The listed ones come first."""
     problem, listed = solution.scope.problem, solution.lowering.requests
     taken = {problem.job_of[visit] for request in listed for visit in request.visits}
+    flow, visits = solution.inst.flow, solution.scope.visits
+    supplying = [[visits[at] for at in flow.visits[first:end]] for first, end in flow.stocks[["first", "end"]].tolist()]
+    taken |= {problem.job_of[visit] for own in supplying for visit in own}
     jobs = [job for job in np.unique(problem.job_of[solution.scope.visits]).tolist() if job not in taken]
     found: list[tuple[Sequence[int], int]] = [
         ([problem.leaders[visit] for visit in request.visits], index) for index, request in enumerate(listed)
     ]
-    return found + [(problem.jobs[job].choices, -1) for job in jobs]
+    return found + [(own, -1) for own in supplying if own] + [(problem.jobs[job].choices, -1) for job in jobs]
+
+
+def _weight(scope: Scope, visit: int) -> int:
+    """That of an order is in its first part, unless the scope has only a share of it."""
+    problem, amount = scope.problem, scope.problem.flow.amounts.get(visit)
+    further = amount is not None and (
+        amount.stock in scope.shares or problem.visits[visit] is not problem.places[visit]
+    )
+    return 0 if further else problem.jobs[problem.job_of[visit]].weight
+
+
+def _add_flow(inst: Instance, requests: Table, firsts: Table) -> None:
+    """The stocks learn their requests too."""
+    flow = inst.flow
+    requests.stock = flow.amounts.stock[firsts]
+    supplying = np.flatnonzero(requests.stock >= 0)
+    flow.stocks.request[requests.stock[supplying]] = supplying
+    requests.least_cost = least_costs(inst, requests.stock, firsts)
+    last = flow.stocks.end_period[requests.stock[supplying]] - 1
+    requests.bulk[supplying] = flow.periods.least[last] * flow.amounts.bulk[firsts[supplying]]
 
 
 def build_requests(solution: Solution) -> Requests:
@@ -72,20 +99,24 @@ def build_requests(solution: Solution) -> Requests:
     requests.end_mode[: len(listed)] = np.cumsum([len(request.costs) for request in listed])
     requests.first_mode[1 : len(listed)] = requests.end_mode[: max(0, len(listed) - 1)]
     modes = [(mask, int(cost * problem.cost_scale), 0) for request in listed for mask, cost in request.costs.items()]
-    weights = (problem.jobs[problem.job_of[visit]].weight for visits in own for visit in visits)
+    weights = (_weight(scope, visit) for visits in own for visit in visits)
     activities = rows(ACTIVITY, ((scope.local_visit[v], w, 0) for v, w in zip(chain.from_iterable(own), weights)))
 
     visits, nodes = activities.visit, inst.nodes
     partners = np.where(nodes.role[visits], nodes.partner[visits], visits)
     nodes.request[visits] = nodes.request[partners] = np.repeat(np.arange(len(own)), sizes)
     prizes = nodes.prize[visits] + nodes.prize[partners] * (partners != visits)
+    supplies = np.array([visits[0] in problem.flow.amounts for visits in own])
     for field, values in (("weight", activities.weight), ("gain", prizes)):
         together, alone = (way.reduceat(values, requests.first) for way in (np.add, np.maximum))
-        requests[field] = np.where(requests.listed >= 0, together, alone)
+        requests[field] = np.where((requests.listed >= 0) | supplies, together, alone)
     firsts, remoteness = visits[requests.first], (inst.arcs[0, np.unique(inst.fleet.start)] % FORBIDDEN).min(axis=0)
     requests.bulk = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight)[firsts]
     requests.remoteness = remoteness[firsts] / max(1, remoteness[: inst.size].max())
     requests.ride = inst.arcs[0, firsts, partners[requests.first]] % FORBIDDEN
+    requests.stock = -1
+    if inst.flow.active:
+        _add_flow(inst, requests, firsts)
     lists = {"absent": ints(len(own)), "pending": ints(len(own)), "keys": np.zeros(len(own))}
     return Requests(table=requests, activities=activities, modes=rows(MODE, modes), **lists)
 

@@ -116,7 +116,7 @@ def _chains(problem: Problem, spec: VehicleSpec, visits: Ints, radial: bool) -> 
         reversible=travel.symmetric and not problem.timed,
         chains=chains,
         arcs=arcs,
-        loads=np.maximum(problem.delivery[visits], problem.pickup[visits]),
+        loads=np.maximum(*problem.whole_loads)[visits],
         capacity=np.array(spec.capacity, dtype=np.int64),
         beside=np.full((len(visits), 2), -1, dtype=np.int64),
     )

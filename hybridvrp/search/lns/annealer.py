@@ -12,7 +12,7 @@ from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.rules.rulebook import ORDER_VIOLATION
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.jit.kernels import now
-from hybridvrp.model.routes import DecidedRoutes, Route, Routes, derived
+from hybridvrp.model.routes import Route, Routes, derived
 from hybridvrp.model.scope import Scope
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.lns.annealing_state import build_annealing
@@ -91,7 +91,7 @@ class Annealer(LocalSearch):
 
     @property
     def cost_per_visit(self) -> float:
-        return (self.plan.cost + self.prizes) / max(1, self.plan.routes.visits.sum())
+        return (self.plan.cost + self.base_cost) / max(1, self.plan.routes.visits.sum())
 
     def relax(self) -> None:
         """Until the next `adopt`, let routes be overloaded at a price, where that fast path is open. With no vehicle to
@@ -116,10 +116,9 @@ class Annealer(LocalSearch):
     def fewest_routes(self) -> int:
         """A lower bound from the required deliveries."""
         inst, requests = self.inst, self.requests.table
-        required = self.requests.activities.visit[
-            requests.first[(requests.weight > 0) & (requests.end == requests.first + 1)]
-        ]
-        loads = inst.delivery[required].sum(axis=0) / np.maximum(1, inst.capacity.max(axis=0))
+        single = (requests.end == requests.first + 1) | (requests.stock >= 0)
+        required = self.scope.stops[self.requests.activities.visit[requests.first[(requests.weight > 0) & single]]]
+        loads = self.scope.problem.whole_loads[0][required].sum(axis=0) / np.maximum(1, inst.capacity.max(axis=0))
         return 1 if inst.fleet.max_reloads.any() else max(1, int(np.ceil(loads.max() - 1e-9)))
 
     def restore(self, routes: Mapping[int, Route]) -> None:
@@ -134,6 +133,7 @@ class Annealer(LocalSearch):
         routes = self._without_odd_modes(routes)
         if not self.rules.active or self.load(routes) != SCHEDULED:
             self.load({})
+            self.set_amounts(routes)
             for vehicle, route in routes.items():
                 self._assign_what_fits(vehicle, route)
         self._build(checks_each_insertion=False)
@@ -215,7 +215,7 @@ class Annealer(LocalSearch):
 
     def best_rank(self) -> Rank | None:
         best = self.best
-        return None if best.missing == NO_PLAN else Rank(best.missing, best.used, best.cost + self.prizes)
+        return None if best.missing == NO_PLAN else Rank(best.missing, best.used, best.cost + self.base_cost)
 
     def best_routes(self) -> Routes:
         best, stops, vehicles = self.best, self.scope.stops, self.scope.vehicles
@@ -223,7 +223,7 @@ class Annealer(LocalSearch):
         routes = {vehicles[r]: tuple(stops[best.stops[r, 1 : best.lasts[r]]].tolist()) for r in used}
         timed = self.inst.scheduled or self.inst.fleet.clocked.any() or not self.scope.problem.is_steady
         starts = {vehicles[r]: self._best_starts(r) for r in used if timed}
-        return DecidedRoutes(routes, starts, self.decided(enumerate(best.decisions.tolist())))
+        return self.with_amounts(routes, best.amounts, starts, self.decided(enumerate(best.decisions.tolist())))
 
     def _best_starts(self, r: int) -> list[int]:
         best = self.best

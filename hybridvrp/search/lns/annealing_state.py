@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from hybridvrp.engine.features.feature import FastPath
+from hybridvrp.engine.flow.filling import Filling
 from hybridvrp.engine.insertions import INSERTION, Insertions
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import Instance, Plan
@@ -62,6 +63,13 @@ class Annealing(Struct):
     """A detour may be negative, or an insertion's first price too high."""
     many_trials: bool
     """Whether this iteration has that tactic."""
+    shifting: bool
+    noisy: bool
+    """Likewise."""
+    policy: int
+    """By which it chooses amounts."""
+    spoilt: bool
+    """A change of amounts has left a route invalid or the rules without a schedule, so the move must be undone."""
     vehicles_differ: bool
     symmetric: bool
     max_routes: int
@@ -107,6 +115,7 @@ class Annealing(Struct):
     insertions: Insertions
     best: Best
     pool: Pool
+    filling: Filling
 
 
 @inlined
@@ -150,6 +159,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
     close, long_route = _CLOSE_NEIGHBOURS, UNLIMITED if inst.windowed else _LONG_ROUTE
     if FastPath.NEAR_SCAN in search.fast_paths and not mixed_fleet and inst.size > _NEAR_SCAN_FROM:
         close, long_route = _NEAR_SCAN_NEIGHBOURS, _NEAR_SCAN_ROUTE
+    close = int(close * search.visits_per_job()) if inst.flow.active else close
     remembered = min(1 << (_SCANS_PER_VISIT * inst.size).bit_length(), _MOST_REMEMBERED_SCANS)
     return Annealing(
         stale=True,
@@ -180,4 +190,5 @@ def build_annealing(search: LocalSearch) -> Annealing:
         insertions=Insertions(spare_share=-1, found=table(INSERTION, _MOST_TRIALS), random=random),
         best=Best(search.plan, search.rules, problem.fewest_vehicles),
         pool=Pool(search),
+        filling=Filling(inst.flow),
     )

@@ -189,7 +189,7 @@ def perform(search: Annealer, task: Task) -> Done:
         search.relax()
     if task.cheap_ejections:
         search.forget_best()
-        search.penalties.allow_cheap_ejections((search.plan.cost + search.prizes) / len(search.requests.table))
+        search.penalties.allow_cheap_ejections((search.plan.cost + search.base_cost) / len(search.requests.table))
     elif task.most_routes and not search.plan.warping:
         search.penalties.allow_ejections()
     if not task.eliminate_routes or task.group is not None:

@@ -1,5 +1,6 @@
 """Gathers the most promising insertions of an activity from the routes that may take it."""
 
+from hybridvrp.engine.features.amounts import source_price
 from hybridvrp.engine.features.hooks import propose_with_stops
 from hybridvrp.engine.features.limits import may_take
 from hybridvrp.engine.features.loads import overload_of
@@ -24,8 +25,8 @@ _TIE_BREAK = 1e-4
 _STEPS_PER_LEG = 16
 """The slopes of rules are measured over this part of a typical leg."""
 _WORK_OF_ROUTE, _WORK_UNDER_RULES = 8, 20
-NEARBY, EVERYWHERE, IDLE = range(3)
-"""Which routes are tried."""
+NEARBY, EVERYWHERE, IDLE, FIRST_ROUTE = range(4)
+"""Which routes are tried. `FIRST_ROUTE + r` is route r alone."""
 
 
 @unit_if(lambda model: (model.rules.owners.end_same > model.rules.owners.first_same).any())
@@ -102,6 +103,8 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     spec, route, node, insertions = inst.fleet[r], plan.routes[r], inst.nodes[visit], state.insertions
     extra = (spec.fixed + state.penalties.route if route.last == 1 else 0.0) - node.prize
     extra += overload_of(inst, plan, visit, r) * insertions.overload_price
+    if inst.flow.has_sources and may_take(inst, plan, visit, r):
+        extra += source_price(inst, plan, insertions, visit, r)
     state.tactics.work += _WORK_OF_ROUTE
     hopeless = extra >= insertions.cutoff and not (insertions.skips_bounds or plan.rule_violation or rules.may_fall)
     if hopeless or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
@@ -159,6 +162,10 @@ def _list_nearby(plan: Plan, state: Annealing, visit: int, ranks: int, with_stre
 @kernel
 def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, where: int) -> None:
     """From the neighbours' routes, from idle vehicles, and perhaps from all other routes."""
+    if where >= FIRST_ROUTE:
+        if plan.routes[where - FIRST_ROUTE].last > 1 or plan.used < state.max_routes:
+            _try_route(inst, plan, rules, state, visit, where - FIRST_ROUTE, False)
+        return
     wide, fresh = where == EVERYWHERE, where == IDLE
     # The neighbours of a pickup say little of where its delivery fits, and remembered scans make all routes cheap.
     paired = inst.nodes[visit].role == PICKUP and (wide or not inst.scheduled)
@@ -168,6 +175,8 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
     for at in range(_list_nearby(plan, state, visit, ranks, near)):
         _try_route(inst, plan, rules, state, visit, state.nearby[at], near)
     for kind in range(len(plan.in_use)):
+        if inst.flow.active and not inst.allowed[visit, kind]:
+            continue
         for slot in range(inst.kinds[kind], inst.kinds[kind] + plan.in_use[kind] if (wide or few) and not fresh else 0):
             if state.stretches[plan.roster[slot]].stamp != state.stamp:
                 _try_route(inst, plan, rules, state, visit, plan.roster[slot], near)

@@ -2,6 +2,7 @@
 
 import math
 
+from hybridvrp.engine.flow.levels import forget_marks, review_all, review_marked
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
@@ -37,8 +38,18 @@ def _begin_move(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -
     begin(rules, state.undo)
     requests.stamp += 1
     requests.pending_count = state.anchor_count = 0
+    if inst.flow.active:
+        forget_marks(inst.flow)
+        state.spoilt = False
     for index in range(len(requests.table) if state.building else 0):
-        if requests.table[index].slot >= 0 or requests.table[index].listed >= 0:
+        stock = requests.table[index].stock
+        if stock >= 0:
+            inst.flow.stocks[stock].centre = -1
+        if (
+            requests.table[index].slot >= 0
+            or requests.table[index].listed >= 0
+            or (stock >= 0 and inst.flow.stocks[stock].violation)
+        ):
             queue(requests, index)
     if inst.repairs:
         plan.repair.renewing, plan.repair.thorough = uses(state, RENEWING_REPAIR), uses(state, THOROUGH_REPAIR)
@@ -127,6 +138,8 @@ def _keep(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None
 def _undo(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, changed: bool) -> None:
     if changed or rules.active:
         roll_back(inst, plan, rules, state.undo, 0)
+    if inst.flow.active:
+        review_marked(inst, plan)
     rules.store.lost |= changed and state.building and rules.active  # Building commits the trail as it goes.
     state.check.cost, state.check.refused = state.before.checked_cost, state.before.refused
 
@@ -161,9 +174,11 @@ def _learn(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, gain: 
 
 
 @kernel
-def _take_stock(plan: Plan, rules: Rulebook, state: Annealing) -> None:
-    """Of a plan that was changed from outside."""
+def _catch_up(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
+    """With a plan that was changed from outside."""
     state.stale = False
+    if inst.flow.active:
+        review_all(inst, plan)
     for index in range(len(state.requests.table)):
         update_absent(plan, state.requests, index)
     for r in range(len(plan.routes)):
@@ -177,7 +192,7 @@ def _take_stock(plan: Plan, rules: Rulebook, state: Annealing) -> None:
 def anneal(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, count: int, temperature: float) -> int:
     """Run up to `count` iterations and return how many ran."""
     if state.stale:
-        _take_stock(plan, rules, state)
+        _catch_up(inst, plan, rules, state)
     for done in range(count):
         if must_halt(state.check) or rules.store.lost:
             return done

@@ -1,7 +1,7 @@
 """The order in which the pending requests go back."""
 
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
-from hybridvrp.engine.state import Instance
+from hybridvrp.engine.state import NEVER, Instance
 from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import below, uniform
 from hybridvrp.search.lns.annealing_state import Annealing, uses
@@ -20,6 +20,8 @@ def _key(inst: Instance, state: Annealing, index: int, order: int) -> float:
     """The least goes first. While a plan is built, that is the weightiest."""
     request, noise = state.requests.table[index], uniform(state.random)
     node = inst.nodes[state.requests.activities[request.first].visit]
+    if request.stock >= 0 and inst.flow.stocks[request.stock].is_source:  # It must know what is loaded from it.
+        return NEVER
     if state.building:
         return -request.weight - (1 / (2 + node.open) if inst.scheduled else request.remoteness / 2)
     if order < 0:

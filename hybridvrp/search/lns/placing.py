@@ -27,7 +27,7 @@ def _take(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: 
     r = insertion.route
     touch(plan, state.undo, r)
     count_edit(inst, plan, rules, state, r)
-    if len(rules.listed_visits):
+    if len(rules.listed_visits) or len(plan.amounts):
         touch(plan, state.mode_undo, r)
     if inst.nodes[insertion.visit].role == PICKUP:
         splice(plan, r, insertion.second, inst.nodes[insertion.visit].partner)

@@ -1,17 +1,20 @@
 """Removes strings of visits near a seed (Christiaens and Vanden Berghe), and the visits that rules tie to them."""
 
+from hybridvrp.engine.flow.levels import has_flow, mark_stock
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import kernel, unit_if
 from hybridvrp.jit.random import below, uniform
 from hybridvrp.search.edits import is_touched, touch
 from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
+from hybridvrp.search.lns.options import is_near_centre
 from hybridvrp.search.lns.tactics import (
     COMPATIBLE_ROUTES,
     FARTHER_ROUTES,
     FEW_REMOVED,
     SAME_ROUTE_AGAIN,
     SHORT_STRINGS,
+    WHOLE_STOCKS,
     WITH_SAME_VEHICLE,
     WITH_TIES,
 )
@@ -40,6 +43,9 @@ def remove(inst: Instance, plan: Plan, state: Annealing, stop: int) -> None:
         if node.role:
             plan.route_of[node.partner] = -1
         queue(state.requests, node.request)
+        if inst.flow.active and inst.flow.amounts[stop].stock >= 0:
+            mark_stock(inst.flow, inst.flow.amounts[stop].stock)
+            inst.flow.stocks[inst.flow.amounts[stop].stock].centre = inst.flow.amounts[stop].period
 
 
 @kernel
@@ -66,6 +72,19 @@ def _remove_string(inst: Instance, plan: Plan, state: Annealing, visit: int, len
         plan.routes[r].last = size
 
 
+@unit_if(has_flow)
+def _visit_of_violated_stock(inst: Instance, state: Annealing) -> int:
+    """Its request becomes pending. If no such stock has visits, any visit will do."""
+    flow, offset = inst.flow, below(state.random, len(inst.flow.stocks))
+    for step in range(len(flow.stocks)):
+        stock = flow.stocks[(offset + step) % len(flow.stocks)]
+        if stock.violation and stock.request >= 0:
+            queue(state.requests, stock.request)
+            stock.centre = -1
+            return flow.visits[stock.first + below(state.random, stock.end - stock.first)]
+    return below(state.random, inst.size)
+
+
 @kernel
 def choose_seed(inst: Instance, state: Annealing) -> int:
     """Half of the time it is a missed visit, if there is one."""
@@ -73,6 +92,8 @@ def choose_seed(inst: Instance, state: Annealing) -> int:
     if requests.missing and below(random, 2):
         request = requests.table[requests.absent[below(random, requests.absent_count)]]
         return requests.activities[request.first + below(random, request.end - request.first)].visit
+    if inst.flow.violation and below(random, 2):
+        return _visit_of_violated_stock(inst, state)
     if state.focus_count:
         centre = state.focus[below(random, state.focus_count)]
         return state.neighbours[centre, int(uniform(random) ** 2 * min(_FOCUS_NEIGHBOURS, ranks))]
@@ -156,3 +177,17 @@ def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealin
             if inst.nodes[visit].role:
                 _release_related(inst, plan, rules, state, inst.nodes[visit].partner, same_vehicle, tied)
         done += 1
+
+
+@unit_if(has_flow)
+def remove_siblings(inst: Instance, plan: Plan, state: Annealing) -> None:
+    """The other parts of a removed order leave too, and mostly the other visits to a stock."""
+    flow, whole = inst.flow, uses(state, WHOLE_STOCKS)
+    for at in range(state.requests.pending_count):
+        if state.requests.table[state.requests.pending[at]].stock >= 0:
+            stock = flow.stocks[state.requests.table[state.requests.pending[at]].stock]
+            centre = stock.centre
+            for place in range(stock.first, stock.end if whole or stock.is_order else 0):
+                if is_near_centre(inst, flow.visits[place]):
+                    remove(inst, plan, state, flow.visits[place])
+                stock.centre = centre

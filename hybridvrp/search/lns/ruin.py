@@ -9,7 +9,7 @@ from hybridvrp.jit.kernels import unit, unit_if
 from hybridvrp.jit.random import below, uniform
 from hybridvrp.search.edits import compact, update_touched
 from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
-from hybridvrp.search.lns.removal import choose_seed, recall_absent, remove_partners, remove_strings
+from hybridvrp.search.lns.removal import choose_seed, recall_absent, remove_partners, remove_siblings, remove_strings
 from hybridvrp.search.lns.swaps import swap_two_tails, swap_vehicles
 from hybridvrp.search.lns.tactics import CHANGE_DECISION, TAIL_SWAP, VEHICLE_SWAP
 
@@ -57,6 +57,8 @@ def ruin(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
         recall_absent(inst, state)
     if rules.active:
         remove_partners(inst, plan, rules, state)
+    if inst.flow.active:
+        remove_siblings(inst, plan, state)
     for at in range(state.undo.count):
         compact(inst, plan, state.undo.routes[at])
         ok &= settle(inst, plan, state.undo.routes[at])

@@ -44,6 +44,16 @@ MANY_TRIALS = _tactic(0.3)
 """Under rules, more than the first few insertions are tried if their estimates leave hope."""
 WITHOUT_BOUNDS = _tactic(0.05)
 """Detours are not taken to cost something."""
+SHIFTING = _tactic(0.5)
+"""A stock counts on room that other amounts must make for it."""
+NOISY_OPTIONS = _tactic(0.05)
+"""The prices of its visits are disturbed."""
+OTHER_POLICY = _tactic(0.1)
+"""Its amounts may be the largest or the least that will do, and not the cheapest."""
+TUNING = _tactic(0.3)
+"""Where rules price amounts, other ones are tried for their true price."""
+WHOLE_STOCKS = _tactic(0.8)
+"""The other visits to a stock leave with a removed one."""
 RENEWING_REPAIR = _tactic(0.8)
 THOROUGH_REPAIR = _tactic(0.003)
 QUICK_REPAIR = _tactic(0.1)

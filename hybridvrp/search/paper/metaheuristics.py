@@ -80,7 +80,7 @@ class _Run:
         return self.moves_left > 0 and not ending
 
     def step(self, improving: bool) -> bool:
-        self.scan.aspiration = self.best_cost - self.search.prizes - self.search.check.cost
+        self.scan.aspiration = self.best_cost - self.search.base_cost - self.search.check.cost
         self.scan.first_accept = improving and self.options.accept == "first"
         if not self.going() or not self.hood.step(improving):
             return False

@@ -49,7 +49,7 @@ class Neighbourhood:
 
     @property
     def cost(self) -> int:
-        return self.search.plan.cost + self.search.check.cost + self.search.prizes
+        return self.search.plan.cost + self.search.check.cost + self.search.base_cost
 
     def step(self, improving: bool) -> bool:
         """Make the best legal move, under the scan's weights. False if there is none, or time is up."""

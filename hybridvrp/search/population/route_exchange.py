@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hybridvrp.model.routes import DecidedRoutes, Route, Routes, decisions_of, derived
+from hybridvrp.model.routes import DecidedRoutes, Route, Routes, amounts_of, amounts_on, decisions_of, derived
 from hybridvrp.search.local_search import LocalSearch
 
 _MOST_ROUTES = 15
@@ -53,4 +53,5 @@ def exchange_routes(
             routes.append((vehicle, route))
     given = decisions_of(donor)
     brought = {key: given[key] for k in chosen for key in search.decisions_on(k, donor[k]) & given.keys()}
-    return DecidedRoutes(seat(search, routes), {}, {**decisions_of(base), **brought})
+    amounts = {**amounts_of(base), **amounts_on({k: donor[k] for k in chosen}, amounts_of(donor))}
+    return DecidedRoutes(seat(search, routes), {}, {**decisions_of(base), **brought}, amounts)

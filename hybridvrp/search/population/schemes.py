@@ -58,8 +58,8 @@ def _has_long_routes(coordinator: Coordinator) -> bool:
 
 
 def pooling_pays(coordinator: Coordinator) -> bool:
-    """Set partitioning runs by the clock."""
-    timed = coordinator.pace.iterations is None
+    """Set partitioning runs by the clock, and knows no amounts."""
+    timed = coordinator.pace.iterations is None and not coordinator.problem.flow.stocks
     return timed and not _has_long_routes(coordinator) and coordinator.checkers.custom is None
 
 

@@ -1,0 +1,295 @@
+"""Inserts the request of a stock or a split order: its visits and their amounts are chosen together."""
+
+from hybridvrp.engine.flow.filling import FAILED, OPEN, SERVED, Filling, choose
+from hybridvrp.engine.flow.levels import has_flow, review, review_marked, room_for, set_amount, survey
+from hybridvrp.engine.rules.rulebook import Rulebook
+from hybridvrp.engine.state import NEVER, Instance, Plan
+from hybridvrp.engine.store import mark
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
+from hybridvrp.jit.random import below, uniform
+from hybridvrp.search.edits import restart, roll_back
+from hybridvrp.search.lns.amounts import change_amount, drop, make_room
+from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
+from hybridvrp.search.lns.gathering import EVERYWHERE, FIRST_ROUTE, IDLE
+from hybridvrp.search.lns.options import CHEAPEST, POLICIES, list_options
+from hybridvrp.search.lns.placing import place
+from hybridvrp.search.lns.tactics import NOISY_OPTIONS, OTHER_POLICY, SHIFTING, TUNING
+from hybridvrp.search.lns.tuning import tune
+from hybridvrp.search.penalties import score
+from hybridvrp.search.requests import queue
+
+_MOST_CHOICES = 6
+"""For one list of options. A choice fails at one that has less room than was hoped, or no valid place."""
+_NO_NEW_VISITS = -1
+_MOST_ECHELONS, _BROKEN_THINGS = 3, 100
+_UNUSUAL_WHEN_STUCK = 0.3
+_MEDIAN_CALL_SHARE = 0.4
+
+
+@inlined
+def _any_price(state: Annealing) -> float:
+    """More than a broken rule costs, as other amounts may mend it, but less than overload where that is not allowed."""
+    return _BROKEN_THINGS * state.penalties.refusal.price
+
+
+@inlined
+def _next_part(plan: Plan, state: Annealing, index: int, visit: int) -> int:
+    """The activity of a visit, or with -1 the first that is unserved."""
+    at = state.requests.table[index].first
+    while (
+        state.requests.activities[at].visit != visit
+        if visit >= 0
+        else plan.route_of[state.requests.activities[at].visit] >= 0
+    ):
+        at += 1
+    return at
+
+
+@inlined
+def _hope_for_room(inst: Instance, plan: Plan, state: Annealing, visit: int) -> None:
+    for at in range(state.filling.count):
+        option = state.filling.options[at]
+        if plan.routes[option.route].last > 1 and not option.fresh:
+            option.room = inst.flow.amounts[option.visit if option.visit >= 0 else visit].most
+
+
+@kernel
+def _secure_room(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int) -> bool:
+    """Shift other amounts away from the chosen options that need it. False if one then lacks room."""
+    filling, secured, shifted = state.filling, True, False
+    part = state.requests.activities[state.requests.table[index].end - 1].visit
+    for at in range(filling.count):
+        option = filling.options[at]
+        if option.chosen and option.amount > option.sure:
+            visit = option.visit if option.visit >= 0 else part
+            load = (option.amount - option.sure) * inst.flow.amounts[visit].bulk
+            shifted |= make_room(inst, plan, rules, state, option.route, option.cell, load, filling.stock) != 0
+            option.room = option.sure = max(
+                option.least * (option.state == SERVED), room_for(inst, plan, visit, option.route, option.cell)
+            )
+            secured &= option.room >= option.amount
+    for at in range(filling.count if shifted else 0):  # The shifts have taken room elsewhere.
+        option = filling.options[at]
+        if not option.fresh:
+            sure = room_for(inst, plan, option.visit if option.visit >= 0 else part, option.route, option.cell)
+            option.room, option.sure = sure if option.room == option.sure else option.room, sure
+            secured &= not option.chosen or sure >= option.amount
+    return secured
+
+
+@kernel
+def _take_chosen(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int) -> bool:
+    """False if a new visit has no valid place on its route. Those that were placed before it stay."""
+    filling, blink, placed = state.filling, state.insertions.blink, True
+    state.insertions.blink, cutoff = 0.0, _any_price(state)
+    for at in range(filling.count):
+        option = filling.options[at]
+        if option.state == SERVED:
+            change_amount(inst, plan, rules, state, option.visit, option.amount)
+    for at in range(filling.count):
+        option = filling.options[at]
+        if placed and option.chosen and option.state == OPEN:
+            activity = _next_part(plan, state, index, option.visit)
+            visit = state.requests.activities[activity].visit
+            set_amount(inst, plan, visit, option.amount)
+            placed = place(inst, plan, rules, state, activity, activity + 1, cutoff, FIRST_ROUTE + option.route) != 0
+            option.state, option.price = SERVED if placed else FAILED, 0.0
+            if placed:
+                option.visit, option.cell = visit, plan.position[visit] - 1
+                _bar_twins(filling, at)
+    for at in range(0 if placed else filling.count):
+        option = filling.options[at]
+        option.held = plan.amounts[option.visit] if option.state == SERVED else 0
+        if option.source >= 0:
+            survey(inst, plan, inst.flow.periods[option.source].stock)
+    state.insertions.blink = blink
+    return placed
+
+
+@inlined
+def _bar_twins(filling: Filling, taken: int) -> None:
+    for at in range(filling.count):
+        if at != taken and filling.options[at].visit == filling.options[taken].visit:
+            filling.options[at].state = FAILED
+
+
+@kernel
+def _take_best(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float) -> bool:
+    """Of the listed options. They count on room from shifts if this iteration does so, or if there is too little."""
+    flow, filling, hoping = inst.flow, state.filling, state.shifting
+    part = state.requests.activities[state.requests.table[index].first].visit
+    if hoping:
+        _hope_for_room(inst, plan, state, part)
+    for attempt in range(_MOST_CHOICES):
+        for at in range(filling.count):
+            option = filling.options[at]
+            option.room = option.sure if attempt + 2 == _MOST_CHOICES else option.room
+            option.state = FAILED if option.state == OPEN and option.room < option.least else option.state
+        found = choose(flow, filling, cutoff)
+        if not hoping and (not found or (filling.lack and not flow.stocks[filling.stock].is_order)):
+            hoping = True
+            _hope_for_room(inst, plan, state, part)
+        elif not found or state.spoilt:
+            return False
+        elif _secure_room(inst, plan, rules, state, index) and _take_chosen(inst, plan, rules, state, index):
+            return True
+    return False
+
+
+@inlined
+def _favour_fresh(state: Annealing) -> None:
+    """Let one new route come for nothing, as later requests may share it."""
+    filling, offset = state.filling, below(state.random, max(1, state.filling.count))
+    for step in range(filling.count):
+        option = filling.options[(offset + step) % filling.count]
+        if option.fresh:
+            option.price = -state.penalties.leg
+            return
+
+
+@kernel
+def _overload(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, lack: int) -> bool:
+    """Put what an order lacks on one of its parts, unless more trips are cheaper."""
+    filling, best = state.filling, -1
+    for at in range(filling.count):
+        if filling.options[at].state == SERVED:
+            best = at if best < 0 or below(state.random, 2) else best
+    if best < 0 or not state.penalties.overload.relaxed:
+        return False
+    visit = filling.options[best].visit
+    change_amount(inst, plan, rules, state, visit, plan.amounts[visit] + lack)
+    return True
+
+
+@kernel
+def _conclude(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, stock: int) -> None:
+    review(inst, plan, stock)
+    if inst.flow.is_read and (plan.rule_violation or (rules.costs and uses(state, TUNING))):
+        tune(inst, plan, rules, state, stock)
+
+
+@kernel
+def _supply_order(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float, where: int
+) -> bool:
+    """All of it, or nothing. An order that takes several new trips gets one in each round."""
+    flow, filling, request, check = inst.flow, state.filling, state.requests.table[index], state.check
+    stock, prize = flow.stocks[request.stock], float(request.gain)
+    for at in range(stock.first, stock.end):
+        if plan.route_of[flow.visits[at]] >= 0:
+            drop(inst, plan, rules, state, flow.visits[at])
+    review(inst, plan, request.stock)
+    limit, checked_cost, refused, top = (
+        score(plan, state.penalties, check) + cutoff,
+        check.cost,
+        check.refused,
+        mark(rules.store),
+    )
+    filling.shortage_price = state.penalties.overload.price * flow.amounts[flow.visits[stock.first]].bulk
+    restart(state.mode_undo)
+    done = False
+    for turn in range(stock.end - stock.first):
+        list_options(inst, plan, rules, state, index, EVERYWHERE if where == IDLE else where)
+        if where == IDLE and turn == 0:
+            _favour_fresh(state)
+        room = limit - score(plan, state.penalties, check) + prize
+        if state.spoilt or not _take_best(
+            inst,
+            plan,
+            rules,
+            state,
+            index,
+            min(room, _any_price(state)),
+        ):
+            break
+        done = filling.lack == 0 or (not filling.takes_more and _overload(inst, plan, rules, state, filling.lack))
+        if done or not filling.takes_more:
+            break
+    if done:
+        _conclude(inst, plan, rules, state, request.stock)
+    if done and (score(plan, state.penalties, check) < limit or stock.must_serve):
+        return True
+    roll_back(inst, plan, rules, state.mode_undo, top)
+    review(inst, plan, request.stock)
+    check.cost, check.refused = checked_cost, refused
+    return False
+
+
+@inlined
+def _is_short_cut(inst: Instance, plan: Plan, visit: int) -> bool:
+    r, p = plan.route_of[visit], plan.position[visit]
+    direct = inst.arcs[inst.fleet[r].price, plan.stops[r, p - 1], plan.stops[r, p + 1]]
+    return plan.routes[r].last > 2 and plan.cells[r, p - 1].leg + plan.cells[r, p].leg < direct
+
+
+@kernel
+def _drop_empty(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int) -> None:
+    """The optional visits that bring nothing, unless a rule or a prize may want them."""
+    for at in range(state.requests.table[index].first, state.requests.table[index].end):
+        visit = state.requests.activities[at].visit
+        wanted = state.requests.activities[at].weight or inst.nodes[visit].prize or inst.flow.amounts[visit].is_read
+        if plan.route_of[visit] >= 0 and not (plan.amounts[visit] or wanted or _is_short_cut(inst, plan, visit)):
+            drop(inst, plan, rules, state, visit)
+
+
+@kernel
+def _supply_stock(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, where: int) -> None:
+    """As well as it can be. What it then lacks is a violation."""
+    stock = state.requests.table[index].stock
+    list_options(inst, plan, rules, state, index, EVERYWHERE if where == IDLE else where)
+    if where == IDLE:
+        _favour_fresh(state)
+    _take_best(inst, plan, rules, state, index, NEVER)
+    _drop_empty(inst, plan, rules, state, index)
+    inst.flow.stocks[stock].redrawn = False
+    _conclude(inst, plan, rules, state, stock)
+
+
+@unit_if(has_flow)
+def draw_tactics(inst: Instance, plan: Plan, state: Annealing) -> None:
+    """While a stock is beyond its bounds, the usual choices have failed, so others are made more often."""
+    stuck = (plan.violation if inst.flow.is_read else inst.flow.violation) > 0 and happens(state, _UNUSUAL_WHEN_STUCK)
+    state.shifting, state.noisy = (
+        uses(state, SHIFTING),
+        (stuck and happens(state, 0.5)) or (not state.building and uses(state, NOISY_OPTIONS)),
+    )
+    state.policy = (
+        below(state.random, POLICIES) if stuck or (not state.building and uses(state, OTHER_POLICY)) else CHEAPEST
+    )
+    chance = uniform(state.random)
+    state.insertions.call_share = _MEDIAN_CALL_SHARE * chance / (1 - chance)
+
+
+@unit_if(has_flow)
+def supply(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float, where: int
+) -> bool:
+    flow = inst.flow
+    state.filling.violation_price = state.penalties.violation.price
+    if flow.stocks[state.requests.table[index].stock].is_order:
+        placed = _supply_order(inst, plan, rules, state, index, cutoff, where)
+    else:
+        _supply_stock(inst, plan, rules, state, index, where)
+        placed = True
+    state.tactics.work, flow.work = state.tactics.work + flow.work, 0
+    return placed
+
+
+@unit_if(has_flow)
+def balance(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
+    """End a move: relieve overloaded routes by shifts, and refill the stocks from which other amounts are loaded."""
+    flow = inst.flow
+    for at in range(state.undo.count if plan.overloaded else 0):
+        r = state.undo.routes[at]
+        if plan.routes[r].excess and not plan.routes[r].reloads:
+            make_room(inst, plan, rules, state, r, 0, plan.routes[r].excess, -1)
+    for _ in range(_MOST_ECHELONS if flow.has_sources else 0):
+        for at in range(flow.marked_count):
+            stock = flow.stocks[flow.marked[at]]
+            if stock.redrawn and stock.request >= 0 and not state.spoilt:
+                queue(state.requests, stock.request)
+                stock.centre = -1
+                supply(inst, plan, rules, state, stock.request, NEVER, _NO_NEW_VISITS)
+                if stock.violation:
+                    supply(inst, plan, rules, state, stock.request, NEVER, EVERYWHERE)
+    review_marked(inst, plan)
