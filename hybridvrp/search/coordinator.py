@@ -65,7 +65,7 @@ class Coordinator:
         of all routes, and no checker of the user's may."""
         problem = self.problem
         wide = (len(r.visits) > problem.size / 4 or 1 < len(r.vehicles) > len(problem.specs) / 4 for r in problem.rules)
-        return self.checkers.custom is None and not any(wide)
+        return self.checkers.custom is None and not problem.flow.has_stocks and not any(wide)
 
     def next_seed(self) -> int:
         return int(self.random.integers(2**63))

@@ -32,6 +32,8 @@ class Group:
     owned: list[int] = field(default_factory=list)
     pinned: list[int] = field(default_factory=list)
     values: dict[Key, Number | None] = field(default_factory=dict)
+    shares: dict[int, int] = field(default_factory=dict)
+    """As in `Scope`."""
 
     def scope(self, problem: Problem) -> Scope:
         visits, vehicles = set(self.visits), set(self.vehicles)
@@ -54,7 +56,7 @@ class Group:
                     var <= frozen(var) if harms == {1} else var >= frozen(var) if harms == {-1} else var == frozen(var)
                 )
                 rules.append(Rule(pin, rule.label, source=rule.origin))
-        return Scope(problem, self.visits, self.vehicles, rules)
+        return Scope(problem, self.visits, self.vehicles, rules, self.shares)
 
 
 def _pins(rules: list[Rule], inside: Callable[[Var], bool]) -> list[tuple[Var, set[int], Rule]]:

@@ -9,7 +9,7 @@ from statistics import mean, median
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.reading import Reading
-from hybridvrp.model.routes import DecidedRoutes, decisions_of, derived, starts_of
+from hybridvrp.model.routes import DecidedRoutes, amounts_of, decisions_of, derived, starts_of
 from hybridvrp.model.scope import DENSE_LIMIT
 from hybridvrp.search.coordinator import COLD, WARM, Coordinator, cooled
 from hybridvrp.search.decomposition.splitter import Splitter
@@ -51,9 +51,10 @@ def _temperature_for(effort: float) -> float:
 
 
 def needs_groups(problem: Problem) -> bool:
-    """A few long routes make poor groups, so they stay together while their matrices are bearable."""
+    """A few long routes make poor groups, so they stay together while their matrices are bearable. The visits
+    to a stock and the vehicles that load from it cannot be kept apart."""
     least_fleet = 2 if problem.size > 2 * DENSE_LIMIT else 2 * _LEAST_GROUP_ROUTES
-    return problem.size > _WHOLE_UP_TO and len(problem.specs) >= least_fleet
+    return problem.size > _WHOLE_UP_TO and len(problem.specs) >= least_fleet and not problem.flow.has_stocks
 
 
 def _group_visits(coordinator: Coordinator) -> float:
@@ -73,7 +74,7 @@ def group_count(coordinator: Coordinator) -> int:
 def sharing_pays(coordinator: Coordinator) -> bool:
     """Whether several workers do better with a group each than by each cooling the whole plan."""
     able = coordinator.workers.size > 1 and coordinator.rank is not None and group_count(coordinator) > 1
-    return able and coordinator.problem.size >= 4 * _LEAST_GROUP_VISITS
+    return able and coordinator.problem.size >= 4 * _LEAST_GROUP_VISITS and not coordinator.problem.flow.has_stocks
 
 
 def has_regions(coordinator: Coordinator) -> bool:
@@ -104,6 +105,7 @@ class Rounds:
         plain = not problem.rules and problem.is_steady  # Savings knows nothing else, so its plan would be refused.
         ready = plain and not any(job.weight for job in problem.missed(coordinator.routes))
         if ready and (verdict := self._verdict()).valid:
+            coordinator.routes = verdict.timed_routes() if problem.flow.stocks else coordinator.routes
             coordinator.rank = Rank.of(problem, coordinator.routes, verdict.scaled_cost)
             coordinator.report()
         else:
@@ -209,7 +211,9 @@ class Rounds:
         plans = [coordinator.routes, *(done.routes for done in results if done is not None)]
         starts = {k: own for plan in plans for k, own in starts_of(plan).items()}
         decisions = {key: value for plan in plans for key, value in decisions_of(plan).items()}
-        coordinator.routes = DecidedRoutes({k: route for part in parts for k, route in part.items()}, starts, decisions)
+        amounts = {stop: amount for part in parts for stop, amount in amounts_of(part).items()}
+        routes = {k: route for part in parts for k, route in part.items()}
+        coordinator.routes = DecidedRoutes(routes, starts, decisions, amounts)
         ranks = [done.rank for done in results if done is not None and done.rank is not None]
         if len(ranks) == len(tasks):
             coordinator.rank = Rank(*map(sum, zip(*ranks)))
@@ -237,7 +241,7 @@ class Rounds:
         vehicle_of = problem.vehicle_of(routes) if spanning else {}
         read = {k for rule in spanning for k in rule.vehicles_read(vehicle_of)}
         own = {vehicle: route for vehicle, route in routes.items() if vehicle in read}
-        reading = Reading(problem, own, decisions=decisions_of(routes))  # type: ignore[arg-type]
+        reading = Reading(problem, derived(own, routes), decisions=decisions_of(routes))  # type: ignore[arg-type]
         timed = not any(rule.timed for rule in spanning) or reading.keep_to(starts_of(routes))
         decided = all(index in reading.decisions for rule in spanning for index in rule.decisions)
         return reading if timed and decided else self._verdict().checked

@@ -13,7 +13,7 @@ import numpy as np
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import Floats
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import Routes
+from hybridvrp.model.routes import ChosenAmounts, Routes, amounts_of, amounts_on
 from hybridvrp.search.group import Group
 
 _SPARE_VEHICLES = 3
@@ -75,7 +75,12 @@ class Splitter:
         problem = self.problem
         members: dict[Hashable, list[int]] = {k: [s for s in route if s < problem.size] for k, route in routes.items()}
         for own in members.values() if problem.model.groups else ():
-            own[:] = dict.fromkeys(visit for job in problem.job_of[own].tolist() for visit in problem.jobs[job].visits)
+            jobs = (problem.jobs[job] for job in problem.job_of[own].tolist())
+            own[:] = dict.fromkeys([*own, *(visit for job in jobs if job.kind == "group" for visit in job.visits)])
+        served = problem.vehicle_of(routes) if problem.parts.of else {}
+        for order, parts in problem.parts.of.items():
+            if order.index in served:
+                members[served[order.index]] += [part.index for part in parts if part.index not in served]
         return members | {("job", job.visits[0]): list(job.visits) for job in problem.missed(routes)}
 
     def _units(
@@ -121,7 +126,18 @@ class Splitter:
             host.decisions |= group.decisions
             group_of.update({node: host for node, home in group_of.items() if home is group})
         self._deal_rules(groups, group_of, reads, members, random)
+        for group in groups if problem.parts.of else ():
+            group.shares = self._shares(group, amounts_on(routes, amounts_of(routes)))
         return groups
+
+    def _shares(self, group: Group, amounts: ChosenAmounts) -> dict[int, int]:
+        """Of the orders that have parts in other groups too."""
+        problem, own, shares = self.problem, set(group.visits), dict[int, int]()
+        for visit in own & amounts.keys():
+            if not own.issuperset(problem.jobs[problem.job_of[visit]].visits):
+                number = problem.flow.amounts[visit].stock
+                shares[number] = shares.get(number, 0) + amounts[visit]
+        return shares
 
     def _deal_rules(
         self,
