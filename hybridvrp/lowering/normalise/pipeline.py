@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from hybridvrp.lowering.normalise import arcs
 from hybridvrp.lowering.normalise.decisions import without_determined
 from hybridvrp.lowering.normalise.families import simplified
+from hybridvrp.lowering.normalise.flow import with_rules_in_flow
 from hybridvrp.lowering.normalise.simplify import Simplifier
+from hybridvrp.lowering.normalise.stocks import with_stocks_of_variables
 from hybridvrp.lowering.normalise.subtotals import with_subtotals
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.language.expr import linear
@@ -31,6 +33,9 @@ def normalised(problem: Problem, go_on: Callable[[], bool] = lambda: True) -> Pr
     """With rules under which the same complete plans are valid, at the same costs. A plan that keeps them and misses
     required visits keeps the user's rules too, unless one of those equates a variable with a missed visit's. Once
     `go_on` says no, the other rules stay as they are."""
+    if problem.flow_rules:
+        problem = problem.with_rules([rule for rule in problem.rules if rule not in problem.flow_rules])
+    problem = with_rules_in_flow(with_stocks_of_variables(problem))
     rules = simplified(problem, _with_joined_costs(arcs.in_rules(problem.rules)), go_on)
     if any(rule.decisions for rule in rules):
         before, rules = set(rules), without_determined(problem, rules, go_on)
