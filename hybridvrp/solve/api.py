@@ -15,14 +15,13 @@ from hybridvrp.model.arguments import whole
 from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number
-from hybridvrp.model.problem import Problem
 from hybridvrp.model.statement import Statement
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.solve.balance import balance
 from hybridvrp.solve.driver import SEARCHES, Order, solve
 from hybridvrp.solve.incumbent import Callback
 from hybridvrp.solve.inspection import Inspection, inspect
-from hybridvrp.solve.plans import PlanLike, earlier_plan, to_routes
+from hybridvrp.solve.plans import PlanLike, earlier_plan, problem_for, to_routes
 from hybridvrp.solve.replanning import LOCKS, keep
 from hybridvrp.solve.result import Result
 
@@ -68,9 +67,9 @@ class Model(Statement):
         if client is not None and search != "ruin-recreate":
             raise InputError(f"only ruin-recreate runs on a cluster, not {search}")
         budget = Budget(float(time_limit or (DEFAULT_SECONDS if effort is None else math.inf)))
-        problem = Problem(self)
         checker = ("auto" if search == "ruin-recreate" else "cpsat") if checker is None else checker
         initial = self.initial if initial is None else initial
+        problem = problem_for(self, initial)
         order = Order(
             search=search,
             effort=effort,
@@ -115,6 +114,7 @@ class Model(Statement):
         return inspect(self)
 
     def check(self, plan: PlanLike, checker: str | Checker = "cpsat", time_limit: float = 30) -> Verdict:
-        """Judge a plan such as `{van: [a, b]}`. Each group of coupled routes may take `time_limit` seconds."""
-        problem = Problem(self)
+        """Judge a plan such as `{van: [a, b]}`, or `{van: [(a, 40), (b, 5)]}` with amounts. Where it gives none, the
+        cheapest are found. Each group of coupled routes may take `time_limit` seconds."""
+        problem = problem_for(self, plan)
         return Verdict(Checkers(problem, checker), to_routes(problem, plan), number(time_limit, "time_limit"))

@@ -47,7 +47,7 @@ def balance(model: Statement, by: str, cost: float | None) -> None:
         )
         return
     problem = Problem(model)
-    stops = sum(len(job.visits) // len(job.choices) for job in problem.jobs)
+    stops = sum(1 if job.kind == "visit" else len(job.visits) // len(job.choices) for job in problem.jobs)
     step = 2 if 2 * len(model.pairs) == len(model.visits) else 1
     fewest, most = (step * rounded(stops / step / len(fleet)) for rounded in (math.floor, math.ceil))
     surplus = [max_of(0, van.count() - most) for van in fleet]

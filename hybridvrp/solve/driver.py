@@ -9,16 +9,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from hybridvrp.checkers.native import native_obstacle, refuse_natively
+from hybridvrp.checkers.native import native_obstacle, refuse_amounts, refuse_natively
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
-from hybridvrp.cpmodel.explain import find_conflict
+from hybridvrp.cpmodel.explain import find_conflict, stock_conflict
 from hybridvrp.lowering.passes import lower
 from hybridvrp.model.collector import older_objects_spared
 from hybridvrp.model.errors import InputError, OutOfTime, TooLarge
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import Routes
+from hybridvrp.model.routes import DecidedRoutes, Decisions, Routes
 from hybridvrp.model.scope import Scope
 from hybridvrp.search import strategy
 from hybridvrp.search.lns.annealer import Annealer
@@ -72,7 +72,8 @@ def _search(checkers: Checkers, incumbent: Incumbent, order: Order) -> complete.
     if not problem.size or not problem.specs:
         return complete.Proof("optimal") if incumbent.offer({}) and not problem.size else None
     observer = Observer(incumbent.report, incumbent.poll)
-    initial = None if order.initial is None else startable(problem, order.initial)
+    checked = incumbent.verdict.timed_routes() if incumbent.verdict and problem.flow.stocks else None
+    initial = None if order.initial is None else startable(problem, checked or order.initial)
     if order.search in PAPER_SEARCHES:
         search = Annealer(Scope.whole((own := checkers.for_search()).problem), own, observer)
         search.state.random.reseed(order.seed)
@@ -99,6 +100,7 @@ def _refuse_misfits(problem: Problem, checkers: Checkers, search: str) -> None:
             f"the search 'exact' takes up to {complete.MOST_ARCS:,} arcs, or about 200 visits: use ruin-recreate"
         )
     if checkers.name == "native":
+        refuse_amounts(problem)
         refuse_natively(native_obstacle(lower(Scope.whole(problem), exact=True)))
 
 
@@ -109,6 +111,18 @@ def _repair_refused(incumbent: Incumbent) -> None:
         search = Annealer(Scope.whole(incumbent.checkers.problem), incumbent.checkers, Observer())
         if search.repair(incumbent.refused) is not None:
             incumbent.offer(search.best_routes())
+
+
+def _improve_amounts(incumbent: Incumbent) -> None:
+    """So far the checker has kept to the amounts of the search. Now it may find cheaper ones for the same routes."""
+    if (
+        incumbent.checkers.problem.prices_amounts
+        and (verdict := incumbent.verdict)
+        and not incumbent.budget.stop.is_set()
+    ):
+        routes = verdict.timed_routes()
+        suggested: Decisions = {("amount", stop): amount for stop, amount in routes.amounts.items()}
+        incumbent.offer(DecidedRoutes(routes, routes.starts, {**routes.decisions, **suggested}), final=True, tie=True)
 
 
 def _settle_ties(incumbent: Incumbent) -> None:
@@ -133,7 +147,9 @@ def solve(checkers: Checkers, order: Order) -> Result:
         if order.initial is not None and not partial:
             incumbent.offer(order.initial)
         began = budget.elapsed()
-        proof = _search(checkers, incumbent, order) or complete.Proof("unknown")
+        shortage = stock_conflict(problem)
+        hopeless = shortage is not None and not shortage.visits  # Leaving visits out would not help.
+        proof = (None if hopeless else _search(checkers, incumbent, order)) or complete.Proof("unknown")
         checkers.stats.search_seconds = budget.elapsed() - began
         checkers.stats.note_slow_native_rules()
         incumbent.settle(final=True)
@@ -142,9 +158,11 @@ def solve(checkers: Checkers, order: Order) -> Result:
             incumbent.offer(order.initial)
         if incumbent.verdict is None and order.search != "exact":
             incumbent.offer({})
+        _improve_amounts(incumbent)
         _settle_ties(incumbent)
         result = incumbent.result()
-        if not result.complete and checkers.name != "native" and not caught:
+        result.conflict = shortage
+        if not (result.complete or shortage or caught) and checkers.name != "native":
             seconds = min(MOST_EXPLAINING_SECONDS, 0.8 * (budget.seconds - budget.elapsed()))
             missed = [job for job in problem.missed(result.reading.routes) if job.required]
             result.conflict = find_conflict(problem, missed, seconds) if seconds > 0 else None

@@ -73,7 +73,8 @@ class Incumbent:
             self._note(rank)
             if self.verdict is None or (self._claims_all and not self.verdict.valid):
                 self.settle()
-            polishing = 0 if not self.verdict or self.verdict.cheapest else _FINAL_POLISH_SHARE * budget.seconds
+            settled = not self.verdict or (self.verdict.cheapest and not problem.prices_amounts)
+            polishing = 0 if settled else _FINAL_POLISH_SHARE * budget.seconds + self._slowest * problem.prices_amounts
             finishing = _CHECK_MARGIN * self._slowest + self._afterwards() + min(polishing, _MOST_POLISH)
             left = budget.seconds - (self.checkers.stats.first_plan_seconds or 0)
             most = min(budget.seconds / 2, max(self._slowest, _MOST_RESERVE_SHARE * left))

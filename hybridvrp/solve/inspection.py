@@ -40,13 +40,12 @@ class Inspection:
 def inspect(model: Statement) -> Inspection:
     problem, loads = Problem(model), []
     required = [job.visits[0] for job in problem.jobs if job.required and job.kind == "visit"]
+    delivery, pickup = problem.whole_loads
     for d, (key, scale) in enumerate(zip(model.dimensions, problem.load_scales)):
-        totals = [
-            plain(int(own[:, d].clip(0).sum()), scale) for own in (problem.delivery, problem.pickup, problem.carried)
-        ]
+        totals = [plain(int(own[:, d].clip(0).sum()), scale) for own in (delivery, pickup, problem.carried)]
         capacity = math.fsum(k.capacity.get(key, 0 if k.capacity else math.inf) for k in model.vehicles)
         room = sum(spec.capacity[d] * (1 + spec.max_reloads) for spec in problem.specs)
-        needed = max(int(own[required, d].sum()) for own in (problem.delivery, problem.pickup))
+        needed = max(int(own[required, d].sum()) for own in (delivery, pickup))
         loads.append(Load(key, totals[0], totals[1], totals[2], capacity, needed > room))
     reasons = find_impossible(problem, _SECONDS)
     impossible = {visit: reason for visit, reason in reasons.items() if reason}

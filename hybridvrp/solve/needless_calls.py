@@ -29,4 +29,5 @@ def _without_needless(checked: Reading, vehicle: int) -> tuple[Route, list[int]]
 def without_needless_calls(checked: Reading) -> DecidedRoutes:
     """The visits keep their times. Rules are not looked at, so the plan must be checked again."""
     found = {vehicle: _without_needless(checked, vehicle) for vehicle in checked.routes}
-    return DecidedRoutes({k: route for k, (route, _) in found.items()}, {k: starts for k, (_, starts) in found.items()})
+    starts = {k: starts for k, (_, starts) in found.items()}
+    return DecidedRoutes({k: route for k, (route, _) in found.items()}, starts, amounts=checked.amounts)

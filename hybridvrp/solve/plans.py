@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from hybridvrp.model.entities import Depot, Entity, Place, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
-from hybridvrp.model.numbers import is_number
+from hybridvrp.model.numbers import MOST_DECIMALS, is_number, number, show
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import Routes
+from hybridvrp.model.routes import DecidedRoutes, Routes, derived
 from hybridvrp.model.statement import Statement
 
 E = TypeVar("E", bound=Entity)
@@ -29,6 +31,8 @@ class SavedPlan(dict[Vehicle, list[Place]]):
         self.document: dict[str, Any] | None = None
         self.starts: dict[Entity, float] = {}
         """Of visits, and the departures of vehicles, as far as they are known."""
+        self.amounts: dict[tuple[Vehicle, int], float] = {}
+        """By the vehicle and the place in its list, as far as they are known."""
         self.locks: dict[Entity, str] = {}
         self.cancelled: dict[str, str] = {}
         """The names of visits that are gone, each with that of its vehicle."""
@@ -46,7 +50,9 @@ class SavedPlan(dict[Vehicle, list[Place]]):
     def vehicle(self, model: Statement, name: str) -> Vehicle | None:
         return self._find(model, Vehicle, name)
 
-    def append(self, model: Statement, vehicle: str, kind: type[Place], name: str, start: Any = None) -> Place | None:
+    def append(
+        self, model: Statement, vehicle: str, kind: type[Place], name: str, start: Any = None, amount: Any = None
+    ) -> Place | None:
         """Add a stop by its name to the end of a route."""
         stop, own = self._find(model, kind, name), self.vehicle(model, vehicle)
         if stop is None and kind is Visit:
@@ -55,9 +61,19 @@ class SavedPlan(dict[Vehicle, list[Place]]):
             self.stranded[stop] = vehicle
         elif own is not None and stop is not None:
             self.setdefault(own, []).append(stop)
+            if amount is not None and (stop.has_chosen_amount or not self.changed):
+                self.amounts[own, len(self[own]) - 1] = _checked_amount(stop, amount)
         if isinstance(stop, Visit) and is_number(start):
             self.starts[stop] = start
         return stop
+
+
+def _checked_amount(place: Place, given: object) -> float:
+    amount = number(given, f"the amount of '{place.name}'")
+    fixed = place.delivery.get(place.dimension, 0) if isinstance(place, Visit) else 0
+    if not place.has_chosen_amount and not math.isclose(amount, fixed, abs_tol=10**-MOST_DECIMALS):
+        raise InputError(f"the plan brings {show(amount)} to '{place.name}', whose amount is fixed at {show(fixed)}")
+    return amount
 
 
 def visits_of(stops: Sequence[Place]) -> list[Visit]:
@@ -110,24 +126,79 @@ def _stop(model: Statement, given: object) -> Place:
         raise
 
 
-def to_routes(problem: Problem, plan: PlanLike) -> Routes:
-    """A Result of the same model brings its times, which spares CP-SAT a search for some."""
-    verdict, model, plan = getattr(plan, "verdict", None), problem.model, getattr(plan, "routes", plan)
-    if isinstance(plan, Mapping):
-        pairs = list(plan.items())
-    elif isinstance(plan, Sequence) and all(hasattr(route, "stops") for route in plan):
-        pairs = [(route.vehicle, [stop.place for stop in route.stops]) for route in plan]
+class _GivenPlan:
+    """A user's plan with its names looked up. A stop may come as a pair with its amount."""
+
+    def __init__(self, model: Statement, plan: PlanLike) -> None:
+        self.verdict, plan = getattr(plan, "verdict", None), getattr(plan, "routes", plan)
+        if isinstance(plan, Mapping):
+            pairs = list(plan.items())
+        elif isinstance(plan, Sequence) and all(hasattr(route, "stops") for route in plan):
+            pairs = [(route.vehicle, route.stops) for route in plan]
+        else:
+            raise InputError("a plan is a dict from vehicles to lists of visits, or a Result")
+        self.stops: dict[Vehicle, list[tuple[Place, float | None]]] = {}
+        saved = plan.amounts if isinstance(plan, SavedPlan) else {}
+        for given, stops in pairs:
+            if (vehicle := find(model, Vehicle, given)) in self.stops:
+                raise InputError(f"the plan has two routes for vehicle '{vehicle.name}'")
+            listed = enumerate(items(stops, f"the route of '{vehicle.name}'"))
+            self.stops[vehicle] = [_with_amount(model, stop, saved.get((given, at))) for at, stop in listed]
+
+    @property
+    def parts(self) -> Counter[Any]:
+        """How often it has each place."""
+        return Counter(place for stops in self.stops.values() for place, _ in stops)
+
+    def routes(self, problem: Problem) -> Routes:
+        """A Result of the same model brings its times, which spares CP-SAT a search for some."""
+        unused = {order: iter(parts) for order, parts in problem.parts.of.items()}
+        routes, amounts = Routes(), dict[int, int]()
+        for vehicle, stops in self.stops.items():
+            route = tuple(problem.stop_of(next(unused[place]) if place in unused else place) for place, _ in stops)
+            amounts |= {stop: _steps(problem, stop, n) for stop, (_, n) in zip(route, stops) if n is not None}
+            routes |= {vehicle.index: route} if route else {}
+        timed = self.verdict.timed_routes() if self.verdict is not None else DecidedRoutes({}, {})
+        if self.verdict is None or _places(self.verdict.checked.problem, timed) != _places(problem, routes):
+            return DecidedRoutes(routes, {}, amounts=amounts) if amounts else routes
+        return DecidedRoutes(routes, timed.starts, timed.decisions, amounts)
+
+
+def _places(problem: Problem, routes: Routes) -> dict[int, list[tuple[type, int]]]:
+    """Alike for all parts of an order."""
+    return {k: [(type(problem.places[s]), problem.places[s].index) for s in route] for k, route in routes.items()}
+
+
+def _with_amount(model: Statement, given: Any, saved: float | None) -> tuple[Place, float | None]:
+    """The amount is None unless it is one that the solver would choose."""
+    if isinstance(given, (tuple, list)) and len(given) == 2:
+        place = _stop(model, given[0])
+        amount: float | None = _checked_amount(place, given[1])
+    elif hasattr(given, "place"):
+        place, amount = _stop(model, given.place), getattr(given, "amount", None)
     else:
-        raise InputError("a plan is a dict from vehicles to lists of visits, or a Result")
-    routes: Routes = {}
-    for given, stops in pairs:
-        vehicle = find(model, Vehicle, given)
-        if vehicle.index in routes:
-            raise InputError(f"the plan has two routes for vehicle '{vehicle.name}'")
-        listed = items(stops, f"the route of '{vehicle.name}'")
-        routes[vehicle.index] = tuple(problem.stop_of(_stop(model, stop)) for stop in listed)
-    routes = {vehicle: route for vehicle, route in routes.items() if route}
-    return verdict.timed_routes() if verdict is not None and verdict.checked.routes == routes else routes
+        place, amount = _stop(model, given), saved
+    return place, amount if place.has_chosen_amount else None
+
+
+def _steps(problem: Problem, stop: int, amount: float) -> int:
+    scale = problem.flow.amounts[stop].scale
+    if not math.isclose(amount * scale, steps := round(amount * scale), rel_tol=1e-12, abs_tol=1e-6):
+        name = problem.stop_name(stop)
+        raise InputError(
+            f"the plan brings {show(amount)} to '{name}', but its amounts go in steps of {show(1 / scale)}"
+        )
+    return steps
+
+
+def problem_for(model: Statement, plan: PlanLike) -> Problem:
+    """With parts enough for the plan, if there is one."""
+    splits = plan is not None and any(visit.split for visit in model.visits)
+    return Problem(model, _GivenPlan(model, plan).parts if splits else None)
+
+
+def to_routes(problem: Problem, plan: PlanLike) -> Routes:
+    return _GivenPlan(problem.model, plan).routes(problem)
 
 
 def startable(problem: Problem, routes: Routes) -> Routes:
@@ -143,9 +214,11 @@ def startable(problem: Problem, routes: Routes) -> Routes:
                     stops.append(stop)
             elif stop not in stops:
                 job, together = int(problem.job_of[stop]), problem.served_with(stop)
-                if job not in taken and all(visit in route for visit in together):
+                if stop in problem.flow.amounts and problem.visits[stop].split:
+                    visits.add(stop)
+                elif job not in taken and all(visit in route for visit in together):
                     taken.add(job)
                     visits.update(together)
                 stops.append(stop)
         kept[vehicle] = problem.only(tuple(stops), visits)
-    return {vehicle: route for vehicle, route in kept.items() if route}
+    return derived({vehicle: route for vehicle, route in kept.items() if route}, routes)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import combinations_with_replacement, product
+from itertools import chain, combinations_with_replacement, islice, product, repeat
 
 import numpy as np
 
@@ -72,12 +72,28 @@ class _Trials:
             ]
         return [violation for violation in _core(problem, vehicle, route) if violation.kind in _LASTING]
 
+    def _too_large(self, order: Visit, kinds: list[list[int]]) -> str | None:
+        """The reason, if the largest trips that may have a part of it cannot hold it."""
+        problem, own = self.problem, self.problem.flow.amounts[order.index]
+        specs, most_parts = [problem.specs[k] for kind in kinds for k in kind], order.max_parts or own.most
+        rooms = sorted(((own.within(spec.capacity), 1 + spec.max_reloads) for spec in specs), reverse=True)
+        trips = chain.from_iterable(repeat(room, count) for room, count in rooms if room >= own.least)
+        if (room := sum(islice(trips, most_parts))) >= own.most:
+            return None
+        held, whole = (show(plain(steps, own.scale)) for steps in (room, own.most))
+        parts = f" in {order.max_parts} parts" * bool(order.max_parts)
+        return f"the vehicles that may serve it hold {held}{parts}, and it has {whole}"
+
     def alone(self, stops: Route) -> str | None:
         """The reason, if no vehicle could serve these stops even with nothing else to do."""
         if not self.problem.specs:
             return "the model has no vehicles"
         if not (kinds := self._allowed(stops)):
             return "no vehicle has the skills or the permission for it"
+        if (order := self.problem.visits[stops[0]]) in self.problem.parts.of and (
+            lack := self._too_large(order, kinds)
+        ):
+            return lack
         refusals = []
         for kind in kinds:
             self._mind_the_time()
@@ -102,7 +118,7 @@ class _Trials:
         """Whether the loads show at once that no place in the route will do."""
         problem, spec = self.problem, self.problem.specs[vehicle]
         served = [*self.reading.routes.get(vehicle, ()), *stops]
-        totals = np.maximum(problem.delivery[served].sum(axis=0), problem.pickup[served].sum(axis=0))
+        totals = np.maximum(*(loads.sum(axis=0) for loads in problem.loads_of(served, {})))
         return not spec.max_reloads and bool((totals > spec.capacity).any())
 
     def _routes_with(self, vehicle: int, stops: Route) -> Iterator[Route]:
@@ -159,6 +175,16 @@ class _Trials:
             return False, f"the search found no route with room for it: the places and calls tried break {broken}"
         return False, f"no route has room for it: its places break {broken}"
 
+    def _left_by_flow(self, visit: Visit, conflict: Conflict | None) -> str:
+        """For a visit whose amount the solver chooses."""
+        if conflict and visit.name in conflict.visits:
+            return str(conflict)
+        if visit.required:
+            return "the search found no routes with room and time for " + ("all of it" if visit.split else "it")
+        if visit.delivers_to is not None:
+            return f"it is optional, and stock '{visit.delivers_to.stock.name}' keeps its bounds without it"
+        return f"it is optional, and the search found no routes for it that are worth its prize of {show(visit.prize)}"
+
     def reason(self, visit: Visit, alone: str | None, conflict: Conflict | None) -> str:
         problem = self.problem
         job, stops = problem.jobs[problem.job_of[visit.index]], problem.served_with(visit.index)
@@ -166,6 +192,8 @@ class _Trials:
             return f"'{problem.stop_name(chosen[0])}' is served for its group"
         if not alone and conflict and (self.verdict is None or (conflict.rules and visit.name in conflict.visits)):
             return str(conflict)
+        if visit.index in problem.flow.amounts and self.verdict is not None and not alone:
+            return self._left_by_flow(visit, conflict)
         # With a matrix, a way round by other stops may be open, or quicker, where the direct one is not.
         if self.verdict is None or (alone and not (problem.travel.has_matrices and self._allowed(stops))):
             return alone or "no valid plan was found in time"

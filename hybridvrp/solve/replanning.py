@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
 from hybridvrp.model.numbers import number
 from hybridvrp.model.problem import Problem
-from hybridvrp.model.routes import DecidedRoutes, Routes, starts_of
+from hybridvrp.model.routes import DecidedRoutes, Routes, amounts_of, starts_of
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.plans import SavedPlan, find, visits_of
 
@@ -74,6 +75,8 @@ def keep(
 ) -> None:
     """Add the rules for the plan's own locks and for these, and for the price of moving a visit."""
     vehicle_of = {visit: vehicle for vehicle, stops in plan.items() for visit in visits_of(stops)}
+    if now is not None and model.has_chosen_amounts:
+        raise InputError("planning from a time of day is not supported with split orders or stocks")
     for kind, given in locks.items():
         for one in [given] if isinstance(given, str) else items(given, f"the locks on {kind}"):
             own = find(model, Vehicle if kind == ROUTE else Visit, one)
@@ -81,16 +84,21 @@ def keep(
                 raise InputError(f"'{own.name}' cannot be locked, as the earlier plan does not have it")
             plan.locks[own] = kind
     counts = {} if now is None else _lock_the_past(model, plan, number(now, "now"))
+    shared = {visit for visit, count in Counter(v for stops in plan.values() for v in stops).items() if count > 1}
     for vehicle, stops in plan.items():
         visits, count = visits_of(stops), counts.get(vehicle, 0)
         count = max([count, *(at for at, visit in enumerate(visits, 1) if plan.locks.get(visit) == SO_FAR)])
         if plan.locks.get(vehicle) == ROUTE:
             model.add(vehicle.count() <= (count := len(visits)), name=f"the route of {vehicle.name} is locked")
+        for visit in shared.intersection([*visits[:count], *(v for v in visits if plan.locks.get(v) == VEHICLE)]):
+            raise InputError(f"'{visit.name}' cannot be locked, as the earlier plan splits it")
         _lock_stops(model, vehicle, visits[:count])
         for visit in visits[count:]:
             if plan.locks.get(visit) == VEHICLE:
                 model.add([visit.served, visit.vehicle == vehicle], name=f"{visit.name} is locked to {vehicle.name}")
-            elif number(price, "move_cost"):
+            elif number(price, "move_cost") and visit in shared:
+                model.add(vehicle.count([visit]) >= 1, penalty=price, name=f"{visit.name} stays with {vehicle.name}")
+            elif price:
                 model.add(visit.vehicle == vehicle, penalty=price, name=f"{visit.name} stays with {vehicle.name}")
 
 
@@ -108,7 +116,7 @@ def with_old_drivers(problem: Problem, routes: Routes, earlier: SavedPlan) -> Ro
                 stayers[rank[k], rank[was[stop]]] += 1
         heir |= {own[old]: own[new] for old, new in zip(*linear_sum_assignment(stayers, maximize=True))}
     starts = {heir[k]: times for k, times in starts_of(routes).items() if k in routes}
-    return DecidedRoutes({heir[k]: route for k, route in routes.items()}, starts)
+    return DecidedRoutes({heir[k]: route for k, route in routes.items()}, starts, amounts=amounts_of(routes))
 
 
 @dataclass(frozen=True)

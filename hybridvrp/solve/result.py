@@ -10,7 +10,7 @@ from typing import Any
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.cpmodel.explain import Conflict
-from hybridvrp.model.entities import Depot, Path, Place, Vehicle, Visit
+from hybridvrp.model.entities import Depot, Path, Place, Stock, Vehicle, Visit
 from hybridvrp.model.features import route_cost
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
@@ -36,6 +36,11 @@ class Stop:
     """At a station: the amount taken of each path that it refills."""
     levels: dict[Path, float] = field(default_factory=dict, hash=False)
     """On leaving: the value of each path with refills that the vehicle has."""
+    amount: float = 0
+    """What it delivers, in the dimension of its visit. For a part of a split pickup, what it collects."""
+    delivered: tuple[float, ...] = ()
+    collected: tuple[float, ...] = ()
+    """By dimension, like the one before. Neither has the loads of pairs."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,16 @@ class Route:
         return trips
 
 
+def _amount(reading: Reading, stop: int) -> float:
+    problem = reading.problem
+    if own := problem.flow.amounts.get(stop):
+        return plain(reading.amounts.get(stop, own.least), own.scale)
+    if stop >= problem.size:
+        return 0
+    d = problem.dimensions.index(key) if (key := problem.visits[stop].dimension) in problem.dimensions else 0
+    return plain(int(problem.delivery[stop, d]), problem.load_scales[d])
+
+
 def _route(reading: Reading, index: int) -> Route:
     problem, trace, schedule = reading.problem, reading.trace(index), reading.schedule(index)
     vehicle, starts = problem.model.vehicles[index], schedule.starts
@@ -114,7 +129,9 @@ def _route(reading: Reading, index: int) -> Route:
                 if stop in resource.rates
             }
             levels = {resource.path: plain(values[p], scale) for resource, _, values, scale in resources}
-            stops.append(Stop(problem.places[stop], *times, loads[p], *sums, refilled, levels))
+            handled = (tuple(map(plain, own[p].tolist(), problem.load_scales)) for own in trace.handled)
+            amount = _amount(reading, stop)
+            stops.append(Stop(problem.places[stop], *times, loads[p], *sums, refilled, levels, amount, *handled))
     return Route(
         vehicle,
         stops,
@@ -175,14 +192,21 @@ class Result:
     @cached_property
     def unserved(self) -> list[Visit]:
         """Every visit that is in no route, optional ones too, and then the orders that have no place."""
-        served, size = self.reading.cells, self.reading.problem.size
-        return [visit for visit in self.model.visits[:size] if visit.index not in served] + list(self.model.unplaced)
+        served, visits = self.reading.cells, dict.fromkeys(self.reading.problem.parts.originals)
+        return [visit for visit in visits if visit.index not in served] + list(self.model.unplaced)
 
     @cached_property
     def reasons(self) -> dict[Visit, str]:
         """Why each unserved visit is left out."""
         placed = [visit for visit in self.unserved if visit not in self.model.unplaced]
         return find_reasons(self.reading, placed, self.conflict, self.verdict) | self.model.unplaced
+
+    @cached_property
+    def levels(self) -> dict[Stock, list[float]]:
+        """What is left of each stock at the end of each period."""
+        balances = self.reading.problem.balances
+        stocks = self.model.stocks[: balances.stock_count]
+        return {stock: [plain(left.evaluate(self.reading)) for _, left in balances.levels(stock)] for stock in stocks}
 
     @property
     def distance(self) -> float:
@@ -191,7 +215,7 @@ class Result:
 
     @property
     def plan(self) -> dict[Vehicle, list[Place]]:
-        """In the form that `check` and `initial` take."""
+        """In the form that `check` and `initial` take. It has no amounts: give them the result itself to keep those."""
         places, routes = self.reading.problem.places, sorted(self.reading.routes.items())
         return {self.model.vehicles[vehicle]: [places[stop] for stop in route] for vehicle, route in routes}
 
