@@ -7,12 +7,13 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from hybridvrp.model.entities import Depot, Station, Vehicle, Visit
+from hybridvrp.model.entities import Depot, Period, Station, Stock, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.language import functions
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, NoOverlap
 from hybridvrp.model.language.element import Element
 from hybridvrp.model.language.expr import (
+    INTERNAL_KINDS,
     VEHICLE_KINDS,
     VISIT_KINDS,
     All,
@@ -82,6 +83,8 @@ def dump_expr(expr: Expr) -> Any:
         return ["variable", expr.index]
     if isinstance(expr, LegValue):
         return [expr.kind, *[expr.detail] * (expr.kind == "leg.load")]
+    if isinstance(expr, Var) and expr.kind == "level":
+        return ["level", expr.owner.stock.name, expr.owner.number]
     if isinstance(expr, Var):
         detail = [expr.detail] if expr.kind == "load" else [expr.detail.index] if "path" in expr.kind else []
         if expr.kind == "total":
@@ -122,6 +125,12 @@ def _indexed(things: list[Any], index: Any, what: str) -> Any:
     return things[index]
 
 
+def load_period(model: Statement, node: Any) -> Period:
+    if not isinstance(node, list) or len(node) != 2:
+        raise InputError(f"a period is written as the name of its stock and its number, not {node!r}")
+    return model.named(Stock, node[0])[node[1]]
+
+
 def load_expr(model: Statement, node: Any) -> Any:
     if node is None:
         return Const(-1, "place", "nowhere")
@@ -144,7 +153,9 @@ def load_expr(model: Statement, node: Any) -> Any:
         return Before() if kind == "before" else Leg(model).load_of(*args) if kind == "leg.load" else LegValue(kind)
     if kind == "variable":
         return _indexed(model.variables, args[0], "variable")
-    if kind not in (*VISIT_KINDS, *VEHICLE_KINDS) or kind == "greatest":
+    if kind == "level":
+        return load_period(model, args).level
+    if kind not in (*VISIT_KINDS, *VEHICLE_KINDS) or kind in INTERNAL_KINDS:
         raise InputError(f"unknown operator {kind!r}: {suggest(kind, [*_BUILDERS, *VISIT_KINDS, *VEHICLE_KINDS])}")
     owner: Any = model.visit(args[0]) if kind in VISIT_KINDS else model.vehicle(args[0])
     if "path" in kind:

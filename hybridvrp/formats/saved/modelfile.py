@@ -14,9 +14,9 @@ import numpy as np
 from hybridvrp.formats.documents import Walker, check_version, dump_json, fields
 from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_PLACES, MOST_VEHICLES, Source
 from hybridvrp.formats.moments import write_time
-from hybridvrp.formats.saved.expressions import dump_expr, dump_number, load_expr, load_number
+from hybridvrp.formats.saved.expressions import dump_expr, dump_number, load_expr, load_number, load_period
 from hybridvrp.model import arguments
-from hybridvrp.model.entities import Break, Depot, Entity, Station, Vehicle, Visit
+from hybridvrp.model.entities import Break, Depot, Entity, Period, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.language.element import Element
 from hybridvrp.model.language.expr import Expr, condition, numeric
@@ -24,14 +24,26 @@ from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.api import Model
 
-FORMAT, VERSION = "hybridvrp-model", 4
+FORMAT, VERSION = "hybridvrp-model", 5
 _LOADS = ("delivery", "pickup", "capacity", "amount")
-_PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving")
+_PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving", "holding_cost")
 _REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
 _SETTINGS = ("name", "rounding", "metric", "objective", "backhauls_alone")
 _KINDS_OF_VERSION_4 = {"previous", "leg", "reached", "legs"}
 _PLACES = ("depot", "station", "visit")
-_LISTS = ("places", "vehicles", "pairs", "groups", "paths", "variables", "travel", "traffic", "rules", "unplaced")
+_LISTS = (
+    "stocks",
+    "places",
+    "vehicles",
+    "pairs",
+    "groups",
+    "paths",
+    "variables",
+    "travel",
+    "traffic",
+    "rules",
+    "unplaced",
+)
 
 
 def _parameters(method: Callable[..., Any]) -> dict[str, Any]:
@@ -40,6 +52,8 @@ def _parameters(method: Callable[..., Any]) -> dict[str, Any]:
 
 def _dump(value: Any) -> Any:
     """Infinity is written as null."""
+    if isinstance(value, Period):
+        return [value.stock.name, value.number]
     if isinstance(value, Entity):
         return value.name
     if isinstance(value, Expr):
@@ -85,6 +99,9 @@ def _attrs(owner: str, attrs: dict[str, Any]) -> Any:
 
 def _oldest_version(model: Statement) -> int:
     shapes = {rule.shape: rule for rule in model.rules}.values()
+    splits = any(visit.split for visit in model.visits)
+    if splits or model.stocks or any("amount" in rule.kinds for rule in shapes):
+        return 5
     elements = any(isinstance(node, Element) for rule in shapes for node in rule.expr.walk())
     if (
         elements
@@ -103,6 +120,8 @@ def model_text(model: Statement) -> str:
     kinds = {kind: _parameters(getattr(Model, f"add_{kind}")) for kind in _PLACES}
     document: dict[str, Any] = {"format": FORMAT, "version": _oldest_version(model)}
     document |= {key: getattr(model, key) for key in (*_SETTINGS, "dimensions", "source")}
+    if model.stocks:
+        document["stocks"] = [_entry(stock, _parameters(Model.add_stock)) for stock in model.stocks]
     document["places"] = [{"kind": (kind := type(p).__name__.lower()), **_entry(p, kinds[kind])} for p in model.places]
     for key in ("vehicles", "pairs", "groups", "paths"):
         parameters = _parameters(getattr(Model, f"add_{key[:-1]}"))
@@ -162,6 +181,8 @@ def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str
             given[key] = _unlimited(value)
         elif key in _PRICES:
             given[key] = load_number(value)
+        elif key in ("delivers_to", "loads_from"):
+            given[key] = load_period(model, value)
         elif key == "breaks":
             given[key] = [Break(**fields(rest, _parameters(Break), ["duration"])) for rest in value]
         elif key == "step":
@@ -170,7 +191,7 @@ def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str
             given[key] = {model.visit(name): amount for name, amount in value.items()}
         elif key == "refill":
             given[key] = {model.named(Station, name): load_number(time) for name, time in value.items()}
-        elif key in ("required", "backhaul", "refill_fully") and not isinstance(value, bool):
+        elif key in ("required", "backhaul", "refill_fully", "split") and not isinstance(value, bool):
             raise InputError(f"'{key}' must be true or false, not {value!r}")
         elif key in ("profile", "site") and not isinstance(value, (str, int)):
             raise InputError(f"'{key}' must be a text, not {value!r}")
@@ -211,6 +232,9 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
         model.source = _source(document.get("source", {}))
         model.dimensions = list(dict.fromkeys(document.get("dimensions", [])[:MOST_DIMENSIONS]))
     walker.problems.raise_any()
+    for place, entry in walker.items(document, "stocks", MOST_PLACES):
+        with walker.at(place):
+            model.add_stock(**_arguments(model, entry, _parameters(Model.add_stock)))
     waiting = _read_places(model, walker, document)
     for key in ("vehicles", "pairs", "groups", "paths"):
         method = getattr(model, f"add_{key[:-1]}")

@@ -14,31 +14,50 @@ from hybridvrp.model.statement import Statement
 from hybridvrp.solve.plans import SavedPlan
 from hybridvrp.solve.result import Result, Route
 
-FORMAT, VERSION = "hybridvrp-plan", 2
+FORMAT, VERSION = "hybridvrp-plan", 3
 _ROUTE = ("departure", "arrival", "load", "distance", "driving", "duration", "cost")
 _STOP = ("arrival", "start", "end", "load", "distance", "driving", "lateness")
-_AMOUNTS = ("refilled", "levels")
+_RESOURCES = ("refilled", "levels")
 _KINDS: dict[str, Any] = {"visit": Visit, "depot": Depot, "station": Station}
-_TOP = ("format", "version", "model", "status", "cost", "bound", "conflict", "routes", "unserved", "variables")
+_TOP = (
+    "format",
+    "version",
+    "model",
+    "status",
+    "cost",
+    "bound",
+    "conflict",
+    "routes",
+    "unserved",
+    "variables",
+    "stocks",
+)
 
 
 def _route(route: Route) -> dict[str, Any]:
     stops = [
         {type(stop.place).__name__.lower(): stop.place.name, **{key: getattr(stop, key) for key in _STOP}}
-        | {key: {path.name: n for path, n in amounts.items()} for key in _AMOUNTS if (amounts := getattr(stop, key))}
+        | {key: {path.name: n for path, n in amounts.items()} for key in _RESOURCES if (amounts := getattr(stop, key))}
+        | ({"amount": stop.amount} if stop.place.has_chosen_amount else {})
         for stop in route.stops
     ]
     figures = {key: getattr(route, key) for key in _ROUTE}
     return {"vehicle": route.vehicle.name, **figures, "stops": stops, "breaks": list(map(asdict, route.breaks))}
 
 
+def _oldest_version(model: Statement) -> int:
+    if model.has_chosen_amounts:
+        return 3
+    return 2 if model.stations or any(path.is_refillable for path in model.paths) else 1
+
+
 def plan_text(result: Result, reasons: bool = True) -> str:
     why = result.reasons if reasons else result.model.unplaced
-    newer = result.model.stations or any(path.is_refillable for path in result.model.paths)
+    stocks = [{"name": stock.name, "levels": levels} for stock, levels in result.levels.items()]
     return dump_json(
         {
             "format": FORMAT,
-            "version": VERSION if newer else 1,
+            "version": _oldest_version(result.model),
             "model": result.model.name,
             "status": result.status,
             "cost": result.cost if math.isfinite(result.cost) else None,
@@ -47,6 +66,7 @@ def plan_text(result: Result, reasons: bool = True) -> str:
             "routes": list(map(_route, result.routes)),
             "unserved": [{"visit": visit.name, "reason": why.get(visit)} for visit in result.unserved],
             "variables": [{"name": var.name, "value": result.value(var)} for var in result.model.variables],
+            **({"stocks": stocks} if stocks else {}),
         }
     )
 
@@ -65,7 +85,7 @@ def read_plan_document(path: Source, document: dict[str, Any], model: Statement,
                 plan.starts |= {vehicle: route["departure"]} if is_number(route.get("departure")) else {}
             for stop in route["stops"]:
                 kind = next((kind for kind in reversed(_KINDS) if kind in stop), "visit")
-                fields(stop, (kind, *_STOP, *_AMOUNTS), [kind])
-                plan.append(model, route["vehicle"], _KINDS[kind], stop[kind], stop.get("start"))
+                fields(stop, (kind, "amount", *_STOP, *_RESOURCES), [kind])
+                plan.append(model, route["vehicle"], _KINDS[kind], stop[kind], stop.get("start"), stop.get("amount"))
     walker.problems.raise_any()
     return plan
