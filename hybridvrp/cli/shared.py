@@ -50,6 +50,7 @@ def reading(
     skip_unplaced: Annotated[
         bool, Option("--skip-unplaced", help="Plan without the orders that have no place, and list them.")
     ] = False,
+    split: Annotated[bool, Option("--split", help="Let vehicles share an order, unless its row says no.")] = False,
 ) -> None:
     """How the problem is read."""
 

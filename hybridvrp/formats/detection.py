@@ -66,6 +66,7 @@ def read(
     sheet: Any = None,
     places: Any = None,
     skip_unplaced: bool = False,
+    split: bool = False,
 ) -> Model:
     """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
     rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")

@@ -49,6 +49,7 @@ def geojson_text(result: Result) -> str:
         for number, stop in enumerate(route.stops, 1):
             start = write_time(stop.start, style) if style else stop.start
             taken = {f"refilled_{path.name}": amount for path, amount in stop.refilled.items()}
+            taken |= {"amount": stop.amount} if stop.place.has_chosen_amount else {}
             features.append(
                 _point(stop.place, stop.place.role, vehicle=route.vehicle.name, stop=number, start=start, **taken)
             )

@@ -30,6 +30,7 @@ class ReadOptions:
     sheet: Any = None
     places: Any = None
     skip_unplaced: bool = False
+    split: bool = False
 
     @property
     def has_matrix(self) -> bool:

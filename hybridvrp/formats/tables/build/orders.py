@@ -19,6 +19,7 @@ from hybridvrp.formats.tables.build.matrices import ArcTable
 from hybridvrp.formats.tables.build.pickups import loads_of, with_pickups
 from hybridvrp.formats.tables.build.relations import add_relations, check_references
 from hybridvrp.formats.tables.build.sources import Sources
+from hybridvrp.formats.tables.build.splits import further_trips, mark_splits
 from hybridvrp.formats.tables.build.unplaced import clear_unplaced, split_off
 from hybridvrp.formats.tables.cells.calendar import Calendar
 from hybridvrp.formats.tables.cells.notations import TIME_FORMATS
@@ -35,7 +36,18 @@ from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_PLAIN_VISIT = ("service", "setup", "site", "due", "late_cost", "release", "prize", "priority", "backhaul")
+_PLAIN_VISIT: tuple[str, ...] = (
+    "service",
+    "setup",
+    "site",
+    "due",
+    "late_cost",
+    "release",
+    "prize",
+    "priority",
+    "backhaul",
+)
+_PLAIN_VISIT += ("split", "max_parts", "min_part")
 
 
 def read_orders(source: Any, options: ReadOptions) -> Model:
@@ -163,6 +175,9 @@ class _Builder:
                 check_geocodes(places, [*vehicles, *depots], drawn_only=layout.from_matrix)
         if not depots and not layout.from_matrix and layout.axes[0] not in self.tables["vehicles"].columns:
             self._ask_for_depot(orders)
+        mark_splits(orders, self.options.split)
+        if self.sources.has_enough_vehicles and vehicles:
+            vehicles[0]["count"] = vehicles[0].get("count", 0) + further_trips(orders, vehicles[0])
         self.fleet = Fleet(self.model, layout, base_vehicles(vehicles, depots, layout), self.tables)
         self.nights = layout.nights([vehicle.shift for vehicle in self.model.vehicles])
         for record in orders:

@@ -46,6 +46,10 @@ def check_references(model: Statement, records: Sequence[Record]) -> None:
             record.fault("length", "no vehicle has a length: fill the column 'length' of the vehicles")
 
 
+def is_in_group(record: Record) -> bool:
+    return record.get("group", "no").casefold() not in _NO
+
+
 def add_relations(model: Statement, records: Sequence[Record]) -> None:
     ids = _visits_by_id(records)
     together: dict[str, list[Visit]] = {}
@@ -64,7 +68,7 @@ def add_relations(model: Statement, records: Sequence[Record]) -> None:
             model.add(visit.vehicle != other.vehicle, name=f"{name} apart from {other.name}")
         if (label := record.get("same_vehicle")) is not None and (label in ids or label.casefold() not in _NO):
             together.setdefault(label, named(label)).append(visit)
-        if record.get("group", "no").casefold() not in _NO:
+        if is_in_group(record):
             groups.setdefault(record["group"], []).append(record)
         if "pickup_from" in record:
             with blamed(record, "pickup_from"):

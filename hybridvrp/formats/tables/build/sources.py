@@ -81,6 +81,8 @@ class Sources:
         self.titles = _sheet_titles(options.sheet)
         self.join: Join | None = None
         self._failed = False
+        self.has_enough_vehicles = False
+        """The user has not said how many there are, so each order gets all that it could need."""
 
     def _holds(self, source: Any, role: str) -> bool:
         return (role in self.titles and is_workbook(source)) or has_sheet(source, role)
@@ -103,6 +105,7 @@ class Sources:
             self.problems.add(str(name), f"orders need vehicles too: {advice}")
             self._failed = True
         elif "orders" in self.tables:
+            self.has_enough_vehicles = "count" not in uniform
             self._give("vehicles", {"id": "vehicle", "count": len(self.tables["orders"].sheet.rows)} | uniform)
         depots = options.depot if _is_table(options.depot) else None
         for role, given in (("stations", options.stations), ("traffic", options.traffic), ("depots", depots)):

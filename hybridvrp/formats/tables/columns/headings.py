@@ -18,6 +18,7 @@ ORDER_COLUMNS = {
     **dict.fromkeys(("demand", "pickup", "late_cost", "prize", "length"), "amount"),
     **dict.fromkeys(("service", "setup", "lag"), "duration"),
     **{"due": "closing", "release": "time", "priority": "priority", "optional": "flag", "backhaul": "flag"},
+    **{"split": "flag", "max_parts": "count", "min_part": "amount"},
     **dict.fromkeys(("vehicles", "after", "different_vehicle"), "words"),
     "skills": "skills",
     **dict.fromkeys(("same_vehicle", "group", "pickup_from", "site", "pair"), "text"),

@@ -14,7 +14,7 @@ from hybridvrp.formats.tables.cells.identities import Identities
 from hybridvrp.formats.tables.cells.parsing import is_numeral, own_mark, to_number
 from hybridvrp.formats.tables.files.loading import load_sheet
 from hybridvrp.formats.tables.files.sheets import Wanted, heading, text
-from hybridvrp.formats.tables.routesheet.writing import FORMULA
+from hybridvrp.formats.tables.routesheet.writing import FORMULA, amount_title
 from hybridvrp.model.entities import Depot, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.statement import Statement
@@ -46,6 +46,7 @@ class _Reader:
         owners = {Vehicle: model.vehicles, Visit: model.visits, Station: model.stations, Depot: model.depots}
         self.ids = {kind: Identities(own.name for own in found) for kind, found in owners.items()}  # type: ignore[attr-defined]
         self.typed = {text(row[self.titles.index("id")]) for _, row in self.sheet.rows}
+        self.amount_title = amount_title(model) if model.has_chosen_amounts else None
         self.lines: list[_Line] = []
         for number, row in self.sheet.rows:
             with self.walker.at(f"row {number}"):
@@ -84,6 +85,14 @@ class _Reader:
             raise InputError("has no vehicle: fill it in, or make the kind 'unserved'")
         start = read_time(cells.get("start", ""), self.model.source.get("clock", {}))
         return _Line(number, vehicle, kind, _number(cells.get("stop", "")), start, cells)
+
+    def _amount(self, line: _Line) -> float | None:
+        """An empty cell leaves it to the checker."""
+        if (cell := line.cells.get(self.amount_title or "", "")) == "" or not self.amount_title:
+            return None
+        if (amount := _number(cell)) is None:
+            raise InputError(f"the amount '{text(cell)}' is not a number: write one, or empty the cell")
+        return amount
 
     def _fault(self, line: _Line, cause: str) -> None:
         self.walker.problems.add(self.sheet.place(line.number), cause)
@@ -147,7 +156,7 @@ class _Reader:
                 stop = None
                 if line.kind in _ROLES:
                     name = self._name(_ROLES[line.kind], line.cells, "id")
-                    stop = plan.append(model, line.vehicle, _ROLES[line.kind], name, line.start)
+                    stop = plan.append(model, line.vehicle, _ROLES[line.kind], name, line.start, self._amount(line))
                 vehicle = plan.vehicle(model, line.vehicle) if line.vehicle and plan.changed else None
                 if vehicle and line.start is not None:
                     plan.starts.setdefault(vehicle, line.start)

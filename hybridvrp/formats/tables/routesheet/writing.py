@@ -14,6 +14,7 @@ from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.tables.files.sheets import heading
 from hybridvrp.model.entities import Place, Visit
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result, Route, Stop
 
 FORMULA = re.compile(r"^(?='*\s*[-+=@]|'*[\t\r])")
@@ -51,6 +52,12 @@ def text_attrs(owners: Iterable[Any]) -> list[str]:
     return list(dict.fromkeys(key for own in owners for key, value in own.attrs.items() if isinstance(value, str)))
 
 
+def amount_title(model: Statement) -> str:
+    """Of the column with what each stop gets, which a remark of the user's must not pass for."""
+    remarks = text_attrs([*model.visits, *model.unplaced, *model.vehicles])
+    return "planned_amount" if "amount" in map(heading, remarks) else "amount"
+
+
 def change_of(result: Result, place: Place | None) -> str | None:
     """Since the earlier plan, if there is one."""
     if (changes := result.changes) is None or not isinstance(place, Visit):
@@ -71,6 +78,8 @@ def _later_columns(result: Result, taken: Collection[str]) -> dict[str, Callable
     for path, field in product((path for path in model.paths if path.is_refillable), ("refilled", "levels")):
         title = f"{field.removesuffix('s')}_{path.name}"
         columns[title] = lambda _, event, p=path, f=field: getattr(event.stop, f, {}).get(p)  # type: ignore[misc]
+    if model.has_chosen_amounts:
+        columns[amount_title(model)] = lambda _, event: event.stop.amount if event.kind == "visit" else None
     if model.earlier is not None:
         locks = model.earlier.locks
         columns["lock"] = lambda route, event: locks.get(event.place) or (route and locks.get(route.vehicle))
