@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from hybridvrp.model.entities import Visit
+from hybridvrp.model.entities import Stock, Visit
 from hybridvrp.report.markup import escape
-from hybridvrp.report.wording import clock, colour, figure, refills
+from hybridvrp.report.wording import clock, colour, figure, refills, with_amount
 from hybridvrp.solve.result import Result, Route
 
 WIDTH = 1000
 _LEFT, _RIGHT = 120, 30
+_MOST_NAMED_PERIODS = 12
 _CLOCK_STEPS = (5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 
 Scale = Callable[[float], float]
@@ -63,7 +64,7 @@ def _lane(result: Result, route: Route, x: Scale, top: float, pitch: float) -> I
         taken = f", {refills(stop)}" * bool(stop.refilled)
         if stop.start > stop.arrival:
             yield _box("wait", x(stop.arrival), x(stop.start), top + 4, 6, f"waits for {stop.place.name}")
-        tip = f"{stop.place.name}: {clock(result, stop.start)} to {clock(result, stop.end)}{taken}"
+        tip = f"{with_amount(stop)}: {clock(result, stop.start)} to {clock(result, stop.end)}{taken}"
         yield _box("refill" if stop.refilled else "service", x(stop.start), x(stop.end), top, 14, tip)
         for earliest, latest in windows:
             y = top + 17 + at * pitch
@@ -103,6 +104,33 @@ def loads(result: Result, routes: Sequence[Route], dimension: int) -> str:
         note = f'<text class="faint" x="{_LEFT - 8}" y="{base - 3}" text-anchor="end">{text}</text>'
         parts.append(_group(index, [_label(route, base - 18), note, area, limit]))
     return _svg(f"loads-{dimension}", height, parts)
+
+
+def _stock_lane(result: Result, stock: Stock, x: Scale, base: float) -> Iterator[str]:
+    reading, left = result.reading, result.levels[stock]
+    filled = [float(level.evaluate(reading)) for level, _ in reading.problem.balances.levels(stock)]
+    bounds = [bound for bound in (stock.lower or None, stock.upper) if bound is not None]
+    shown = [0, stock.initial, *filled, *left, *bounds]
+    y = _scale(min(shown), max(shown), base, base - 40)
+    outline = "".join(f"V{y(high)}L{x(t + 1)},{y(low)}" for t, (high, low) in enumerate(zip(filled, left)))
+    yield f'<text x="{_LEFT - 8}" y="{base - 22}" text-anchor="end">{escape(stock.name[:16])}</text>'
+    yield f'<text class="faint" x="{_LEFT - 8}" y="{base - 7}" text-anchor="end">up to {figure(max(shown))}</text>'
+    yield f'<path class="level" d="M{x(0)},{y(0)}{outline}V{y(0)}Z"/>'
+    yield from (_box("limit", x(0), x(len(left)), y(bound), 1) for bound in bounds)
+    for t, (before, high, low) in enumerate(zip([stock.initial, *left], filled, left)):
+        tip = f"{stock.name}, period {t}: gets {figure(high - before)}, and has {figure(low)} left"
+        yield _box("period", x(t), x(t + 1), base - 40, 40, tip)
+
+
+def stocks(result: Result, shown: Sequence[Stock]) -> str:
+    """The level of each over its periods."""
+    count, height = max(map(len, shown)), 24 + 60 * len(shown)
+    x, parts = _scale(0, count, _LEFT, WIDTH - _RIGHT), list[str]()
+    for t in range(0, count, 1 + count // _MOST_NAMED_PERIODS):
+        parts.append(f'<line class="grid" x1="{x(t)}" x2="{x(t)}" y1="20" y2="{height}"/>')
+        parts.append(f'<text x="{x(t) + 2}" y="13">period {t}</text>')
+    parts += [part for at, stock in enumerate(shown) for part in _stock_lane(result, stock, x, 68 + 60 * at)]
+    return _svg("stocks", height, parts)
 
 
 def convergence(history: Sequence[tuple[float, float]], seconds: float) -> str:

@@ -18,7 +18,7 @@ from hybridvrp.model.entities import Pair, Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, figure, notes_of, refills, unit
-from hybridvrp.solve.result import Result, Route
+from hybridvrp.solve.result import Result, Route, Stop
 
 _NAVIGATION = "https://www.google.com/maps/dir/?api=1&amp;destination={:.6f},{:.6f}"
 _ONE_DRIVER = re.compile(
@@ -33,14 +33,23 @@ def _amounts(amounts: Mapping[Any, float]) -> str:
     return ", ".join(named)
 
 
+def _handling(visit: Visit, stop: Stop | None) -> Iterator[str]:
+    """A part of an order says how much the whole is."""
+    wholes, keys = (visit.delivery, visit.pickup), visit.model.dimensions or [0]
+    parts = (
+        [dict(zip(keys, own)) for own in (stop.delivered, stop.collected)]
+        if stop and visit.has_chosen_amount
+        else wholes
+    )
+    for verb, part, whole in zip(("Deliver", "Collect"), map(_amounts, parts), map(_amounts, wholes)):
+        if part:
+            yield f"{verb} {part}" + f", part of an order of {whole}" * (visit.split and part != whole)
+
+
 def _tasks(event: Event, pairs: Mapping[Place, Pair]) -> Iterator[str]:
     place = event.place
     if isinstance(place, Visit):
-        yield from (
-            f"{verb} {text}"
-            for verb, own in (("Deliver", place.delivery), ("Collect", place.pickup))
-            if (text := _amounts(own))
-        )
+        yield from _handling(place, event.stop)
         if pair := pairs.get(place):
             load = _amounts(pair.amount) or "the goods"
             yield (

@@ -12,8 +12,8 @@ from hybridvrp.formats.geometry import is_geographic, on_one_side, position, roa
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, printable
 from hybridvrp.report.markup import escape
-from hybridvrp.report.wording import clock, colour, notes_of, refills
-from hybridvrp.solve.result import Result
+from hybridvrp.report.wording import clock, colour, figure, left_out, notes_of, refills
+from hybridvrp.solve.result import Result, Stop
 
 DEFAULT_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _REFUSAL_NOTE = (
@@ -43,11 +43,15 @@ def _marker(place: Place, *lines: str) -> list[Any]:
     return [*on_one_side(place.model, position(place))[::-1], *map(printable, text.splitlines())]
 
 
+def _taken(stop: Stop) -> str:
+    return f"amount {figure(stop.amount)}" if stop.place.has_chosen_amount else refills(stop)
+
+
 def _data(result: Result, tiles: str) -> dict[str, Any]:
     model, routes = result.model, []
     for index, (route, line) in enumerate(zip(result.routes, route_lines(result))):
         stops = [
-            _marker(stop.place, f"{route.vehicle.name}, stop {n}, {clock(result, stop.start)}", refills(stop))
+            _marker(stop.place, f"{route.vehicle.name}, stop {n}, {clock(result, stop.start)}", _taken(stop))
             for n, stop in enumerate(route.stops, 1)
         ]
         drawn = (on_one_side(model, point) for point in line)
@@ -58,8 +62,8 @@ def _data(result: Result, tiles: str) -> dict[str, Any]:
         "depots": [_marker(depot) for depot in model.depots],
         "stations": [_marker(station) for station in model.stations],
         "unserved": [
-            _marker(visit, f"unserved: {reason}")
-            for visit, reason in result.reasons.items()
+            _marker(visit, f"unserved: {result.reasons[visit]}")
+            for visit in left_out(result)
             if visit not in model.unplaced
         ],
     }
@@ -68,7 +72,7 @@ def _data(result: Result, tiles: str) -> dict[str, Any]:
 def map_note(result: Result) -> str:
     lines = "Routes follow the roads." if any(road_lines(result)) else "Lines are straight between stops."
     return f"{lines} Choose a route to single it out." + " Red rings are unserved." * (
-        len(result.unserved) > len(result.model.unplaced)
+        len(left_out(result)) > len(result.model.unplaced)
     )
 
 

@@ -8,7 +8,7 @@ from hybridvrp.formats.geometry import is_geographic
 from hybridvrp.formats.tables.routesheet.writing import sheet_rows
 from hybridvrp.report import charts, maps
 from hybridvrp.report.markup import asset, document, escape
-from hybridvrp.report.wording import clock, colour, figure, headline, unit
+from hybridvrp.report.wording import clock, colour, figure, headline, left_out, unit
 from hybridvrp.solve.result import Result
 
 _MOST_LANES = 300
@@ -68,8 +68,8 @@ def _sections(result: Result, tiles: str) -> Iterable[str]:
         yield _section("Changes", result.changes.summary().capitalize(), _list("changes", result.changes.lines()))
     if _has_map(result):
         yield _section("Map", maps.map_note(result), maps.map_markup(result, tiles))
-    if result.unserved:
-        rows = (f"<tr>{_cells([visit.name, reason])}</tr>" for visit, reason in result.reasons.items())
+    if unserved := left_out(result):
+        rows = (f"<tr>{_cells([visit.name, result.reasons[visit]])}</tr>" for visit in unserved)
         yield _section(
             "Unserved visits",
             f"Proved: {result.conflict}" * bool(result.conflict),
@@ -84,6 +84,10 @@ def _sections(result: Result, tiles: str) -> Iterable[str]:
             yield _section(
                 title, "What is aboard; the line is the capacity." + cut, charts.loads(result, lanes, dimension)
             )
+    if result.levels and result.verdict is not None:
+        note = "Each level rises with the deliveries of a period, and then moves to what is left. Lines are its bounds."
+        cut = f" The first {_MOST_LANES} stocks are shown." * (len(result.levels) > _MOST_LANES)
+        yield _section("Stocks", note + cut, charts.stocks(result, list(result.levels)[:_MOST_LANES]))
     if result.stats.history:
         yield _section(
             "Convergence",

@@ -13,7 +13,7 @@ from hybridvrp.formats.files import Source, write_atomically
 from hybridvrp.formats.geometry import on_one_side, position
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import printable
-from hybridvrp.report.wording import colour, headline
+from hybridvrp.report.wording import colour, headline, left_out
 from hybridvrp.solve.result import Result
 
 _MOST_IN_LEGEND = 20
@@ -61,7 +61,7 @@ def draw_plan(result: Result, path: Source) -> None:
         for places, marker, shade, name in (
             (model.depots, "s", "black", "depot"),
             (model.stations, "^", "goldenrod", "station"),
-            ([visit for visit in result.unserved if visit not in model.unplaced], "x", "crimson", "unserved"),
+            ([visit for visit in left_out(result) if visit not in model.unplaced], "x", "crimson", "unserved"),
         ):
             if places:
                 lines += axes.plot(*_coordinates(places), marker, color=shade, ms=dot + 3, zorder=3)

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hybridvrp.model.errors import printable
-from hybridvrp.report.wording import clock, figure, headline, unit
+from hybridvrp.report.wording import clock, figure, headline, left_out, unit, with_amount
 from hybridvrp.solve.result import Result, Stop
 
 _MOST_LINES = 40
@@ -45,7 +45,7 @@ def print_result(result: Result, whole: bool = False) -> None:
     rows = []
     for route in result.routes[:lines]:
         names = [
-            stop.place.name if stop.place.role == "visit" else f"[{stop.place.name}{_taken(stop)}]"
+            with_amount(stop) if stop.place.role == "visit" else f"[{stop.place.name}{_taken(stop)}]"
             for stop in route.stops[:most_stops]
         ]
         peak = map(max, zip(route.load, *(stop.load for stop in route.stops)))
@@ -58,7 +58,7 @@ def print_result(result: Result, whole: bool = False) -> None:
         )
     if len(result.routes) > lines:
         say(f"... and {len(result.routes) - _MOST_LINES} more routes: -o plan.csv lists them all")
-    unserved = sorted(result.unserved, key=lambda visit: not visit.required)
+    unserved = sorted(left_out(result), key=lambda visit: not visit.required)
     say(*(f"unserved '{visit.name}': {result.reasons[visit]}" for visit in unserved[:_MOST_LINES]))
     if len(unserved) > _MOST_LINES:
         say(f"... and {len(unserved) - _MOST_LINES} more unserved visits")

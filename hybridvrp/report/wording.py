@@ -5,7 +5,7 @@ from __future__ import annotations
 import colorsys
 
 from hybridvrp.formats.moments import write_time
-from hybridvrp.model.entities import Place, Vehicle
+from hybridvrp.model.entities import Place, Vehicle, Visit
 from hybridvrp.solve.result import Result, Stop
 
 
@@ -26,11 +26,21 @@ def clock(result: Result, time: float) -> str:
 def headline(result: Result) -> str:
     if result.verdict is None or result.status == "infeasible":
         return f"{result.status}: no plan"
-    served = len(result.reading.cells)
+    served = len({result.reading.problem.places[stop] for stop in result.reading.cells})
     bound = f", bound {figure(result.bound)}" if result.bound is not None and result.status != "optimal" else ""
     routes = f"{len(result.reading.routes)} route" + "s" * (len(result.reading.routes) != 1)
-    visits = f"{served} of {served + len(result.unserved)} visits"
+    visits = f"{served} of {served + len(left_out(result))} visits"
     return f"{result.status}: cost {figure(result.cost)}{bound}, {routes}, {visits}"
+
+
+def left_out(result: Result) -> list[Visit]:
+    """The unserved visits, without the optional ones to stocks: most of those are not meant to be made."""
+    return [visit for visit in result.unserved if visit.required or visit.prize or visit.delivers_to is None]
+
+
+def with_amount(stop: Stop) -> str:
+    """Its name, and its amount if the solver has chosen that."""
+    return stop.place.name + f" ({figure(stop.amount)})" * stop.place.has_chosen_amount
 
 
 def colour(index: int) -> str:
