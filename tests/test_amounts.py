@@ -307,10 +307,11 @@ def test_production_that_nobody_collects_overflows():
     )
 
 
-def test_groups_of_routes_share_the_orders_between_them(caplog):
-    model = town(1, 600, 400, windows=False)
+@pytest.mark.parametrize("spread", [40, 90])
+def test_groups_of_routes_share_the_orders_between_them(spread, caplog):
+    model = town(1, 600, 620, windows=False)
     for visit in model.visits:
-        visit.split, visit.delivery = True, {0: 40 + visit.index % 40}
+        visit.split, visit.delivery = True, {0: 40 + visit.index % spread}
     first, result = (model.solve(iterations=count, workers=2) for count in (0, 15_000))
     assert result.complete and result.cost < first.cost and "did not pass" not in caplog.text
     assert oracle.holding_cost(model, oracle.plan_of(result)) == 0

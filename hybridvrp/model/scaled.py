@@ -115,7 +115,7 @@ class ScaledModel:
             if "level" in rule.kinds or "amount" in rule.kinds:
                 self.rules[at] = rule.rewritten(self.balances.resolved(rule.expr))
         orders, stocks = list(self.balances.order_rules()), list(self.balances.stock_rules())
-        self.order_rules, self.flow_rules = frozenset(orders), frozenset([*orders, *stocks])
+        self.order_rules, self.flow_rules = dict.fromkeys(orders), frozenset([*orders, *stocks])
         """Those that say what the `flow` does. A search keeps them without reading them."""
         self.rules += orders + stocks
 

@@ -224,7 +224,9 @@ class Rounds:
         coordinator.report()
 
     def _verdict(self) -> Verdict:
-        return Verdict(self.coordinator.checkers, self.coordinator.routes, authority=True, polish=0)
+        """The search's problem leaves the rules of split orders to the flow."""
+        problem = self.problem.with_rules([*self.problem.rules, *self.problem.order_rules])
+        return Verdict(self.coordinator.checkers.of(problem), self.coordinator.routes, authority=True, polish=0)
 
     def _cost(self) -> int:
         problem, routes = self.problem, self.coordinator.routes
