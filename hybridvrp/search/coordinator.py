@@ -17,8 +17,9 @@ from hybridvrp.search.pace import Pace
 from hybridvrp.search.pool import Pooled, merge_pools
 from hybridvrp.search.workers import Workers
 
-HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 3.0, 1.5, 0.3, 0.2, 0.03
-"""Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes a higher temperature."""
+HOT_WITH_PERIODS, HOT_WITH_WINDOWS, HOT, WARM, MILD, COLD = 4.0, 3.0, 1.5, 0.3, 0.2, 0.03
+"""Temperatures, in legs between near neighbours. Windows make for longer detours, so it takes a higher temperature. So
+does moving the visits of a stock to other periods, which changes several routes at once."""
 _RUN_PER_SQUARED_JOB = 4
 ROUTE_PRICES = (0, 0, -2, -4, 4)
 
@@ -35,6 +36,12 @@ def _times_set_the_pace(problem: Problem) -> bool:
     return 2 * max(len(read), int(np.count_nonzero(problem.late_rate))) > problem.size
 
 
+def _first_temperature(problem: Problem) -> float:
+    if any(amount.period for amount in problem.flow.amounts.values()):
+        return HOT_WITH_PERIODS
+    return HOT_WITH_WINDOWS if problem.timed and not _times_set_the_pace(problem) else HOT
+
+
 class Coordinator:
     def __init__(
         self, checkers: Checkers, observer: Observer, workers: Workers, iterations: int | None, seed: int, start: Routes
@@ -42,7 +49,7 @@ class Coordinator:
         self.checkers, self.observer = checkers, observer
         self.problem, self.workers = checkers.problem, workers
         self.pace, self.random = Pace(checkers.budget, iterations), np.random.default_rng(seed)
-        self.hot = HOT_WITH_WINDOWS if self.problem.timed and not _times_set_the_pace(self.problem) else HOT
+        self.hot = _first_temperature(self.problem)
         self.routes = start
         self.rank: Rank | None = None
         """Of `routes`, if they are valid."""
