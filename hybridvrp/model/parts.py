@@ -18,8 +18,8 @@ from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.language.variables import Weights
 from hybridvrp.model.statement import Statement
 
-_SPARE_PARTS = 2
-"""Beyond those that full loads take. The best plans seldom have more."""
+_SPARE_PARTS, _LARGE_ORDER = 2, 0.25
+"""Beyond those that full loads take. An order above this share of a trip gets one more."""
 _FEW_PARTS_IN_ALL = 40
 """Up to so many, each order has a part for every trip, so that complete search can prove something."""
 _MOST_PARTS, _MOST_COMBINATIONS = 2000, 1000
@@ -59,7 +59,8 @@ def _count(visit: Visit, trips: Counter[tuple[tuple[object, float], ...]]) -> _P
         possible = min(possible, math.floor(whole_order(visit) / visit.min_part + 1e-9))
     possible, smaller = max(1, min(possible, visit.max_parts or possible)), 0
     median = next((share for share, count in shares if 2 * (smaller := smaller + count) >= total), 1)
-    if (usual := min(possible, max(1, math.ceil(1 / median)) + _SPARE_PARTS)) > _MOST_PARTS:
+    usual = min(possible, max(1, math.ceil(1 / median)) + _SPARE_PARTS + (1 / median > _LARGE_ORDER))
+    if usual > _MOST_PARTS:
         raise InputError(f"visit '{visit.name}' would be split into more than the limit of {_MOST_PARTS:,} parts")
     return _PartCount(usual, possible)
 

@@ -12,6 +12,8 @@ from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, table
 from hybridvrp.model.numbers import UNLIMITED
 
 OPEN, SERVED, FAILED = range(3)
+ANY_PART = -1
+"""In the place of a visit: the next unserved part of an order."""
 OPTION = record(
     "visit route cell state period least lot room sure source held fresh trying branch chosen amount",
     "price cost key draw",
@@ -21,9 +23,10 @@ amounts. It is `fresh` if it begins a trip, and others like it may follow. To ta
 its amount a `cost`. Amounts rise in the order of `key`, which is mostly that cost. If its route loads from a stock that
 may run out, `source` is that period, and otherwise -1. Each step then takes `draw` from there, and it has `held` so
 many already. `trying` and `branch` are scratch, and `chosen` and `amount` the answer."""
-_NODE = record("reach beyond count", "price bound")
+_NODE = record("reach beyond count", "price bound cheapest")
 """Before an option is decided. At most `reach` can have arrived, and earlier periods are `beyond` their floors by so
-much. `bound` is the least that the options from here on can add to the `price`."""
+much. `bound` is the least that the options from here on can add to the `price`, and `cheapest` the least price
+of another trip for an order."""
 _MOST_WORK, _PATIENCE = 2000, 50
 """For one choice, and the factor on that until it has found something."""
 _ROUNDING = 1e-6
@@ -34,6 +37,8 @@ class Filling(Struct):
     stock: int
     count: int
     most_chosen: int
+    dearest: float
+    """No option with a higher price is of use."""
     violation_price: float
     shortage_price: float
     """For each step that an order lacks."""
@@ -181,14 +186,30 @@ def _lack_price(flow: Flow, filling: Filling, chosen: int) -> float:
 
 @inlined
 def _set_bounds(flow: Flow, filling: Filling) -> None:
+    last = filling.nodes[filling.count]
+    last.bound, last.cheapest = 0.0, NEVER
     for at in range(filling.count):
-        filling.options[at].trying = filling.options[at].state != FAILED and not flow.stocks[filling.stock].is_order
-    least = fill(flow, filling)
-    filling.nodes[filling.count].bound = least if filling.lack == 0 else min(0.0, least)
-    for at in range(filling.count - 1, -1, -1):
         option = filling.options[at]
+        option.trying = option.state != FAILED
+        last.cheapest = min(last.cheapest, abs(option.price) if option.fresh else NEVER)
+    if not flow.stocks[filling.stock].is_order:
+        least = fill(flow, filling)
+        last.bound = least if filling.lack == 0 else min(0.0, least)
+    for at in range(filling.count - 1, -1, -1):
+        option, node, later = filling.options[at], filling.nodes[at], filling.nodes[at + 1]
         option.trying = option.chosen = False
-        filling.nodes[at].bound = filling.nodes[at + 1].bound + min(0.0, option.price)
+        price = NEVER if option.state == FAILED else option.price
+        node.bound, node.cheapest = later.bound + min(0.0, price), min(later.cheapest, max(0.0, price))
+
+
+@inlined
+def _least_price(flow: Flow, filling: Filling, depth: int) -> float:
+    """Of any choice below a node."""
+    node, stock = filling.nodes[depth], flow.stocks[filling.stock]
+    if not stock.is_order:
+        return node.price + node.bound + violation_of(flow, filling.stock, node.beyond) * filling.violation_price
+    lack = max(0, flow.periods[stock.first_period].floor - node.reach)
+    return node.price + node.bound + min(lack * filling.shortage_price, node.cheapest)
 
 
 @inlined
@@ -207,7 +228,7 @@ def _may_take(filling: Filling, depth: int) -> bool:
     option, before = filling.options[depth], depth - 1
     if option.state != OPEN:
         return option.state == SERVED
-    while before >= 0 and option.visit >= 0 and filling.options[before].visit == option.visit:
+    while before >= 0 and option.visit != ANY_PART and filling.options[before].visit == option.visit:
         if filling.options[before].trying:
             return False
         before -= 1
@@ -250,11 +271,8 @@ def choose(flow: Flow, filling: Filling, cutoff: float) -> bool:
         elif filling.options[depth].branch == 2:
             filling.options[depth].trying, depth = False, depth - 1
         elif _descend(flow, filling, depth):
-            child, flow.work = filling.nodes[depth + 1], flow.work + 1
-            if (
-                child.price + child.bound + violation_of(flow, filling.stock, child.beyond) * filling.violation_price
-                < cutoff
-            ):
+            flow.work += 1
+            if _least_price(flow, filling, depth + 1) < cutoff:
                 depth += 1
                 filling.options[depth].branch = 0
     chosen = 0

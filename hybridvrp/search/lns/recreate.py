@@ -45,7 +45,7 @@ def _reinsert(
     share of its prizes `extra`."""
     request = state.requests.table[index]
     if request.listed >= 0 or (request.stock >= 0 and not inst.flow.stocks[request.stock].is_order):
-        hopeless = not (plan.rule_violation or state.building)
+        hopeless = not (plan.rule_violation or state.building) or request.stock >= 0
         if not insert(inst, plan, rules, state, index, room, EVERYWHERE) and hopeless:
             return NEVER
         return absence_penalty(state.penalties, index, coverage(plan, state.requests, index)[1])

@@ -11,7 +11,7 @@ from hybridvrp.search.edits import restart, roll_back
 from hybridvrp.search.lns.amounts import change_amount, drop, make_room
 from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
 from hybridvrp.search.lns.gathering import EVERYWHERE, FIRST_ROUTE, IDLE
-from hybridvrp.search.lns.options import CHEAPEST, POLICIES, list_options
+from hybridvrp.search.lns.options import CHEAPEST, NO_NEW_VISITS, POLICIES, list_options
 from hybridvrp.search.lns.placing import place
 from hybridvrp.search.lns.tactics import NOISY_OPTIONS, OTHER_POLICY, SHIFTING, TUNING
 from hybridvrp.search.lns.tuning import tune
@@ -20,7 +20,6 @@ from hybridvrp.search.requests import queue
 
 _MOST_CHOICES = 6
 """For one list of options. A choice fails at one that has less room than was hoped, or no valid place."""
-_NO_NEW_VISITS = -1
 _MOST_ECHELONS, _BROKEN_THINGS = 3, 100
 _UNUSUAL_WHEN_STUCK = 0.3
 _MEDIAN_CALL_SHARE = 0.4
@@ -46,6 +45,12 @@ def _next_part(plan: Plan, state: Annealing, index: int, visit: int) -> int:
 
 
 @inlined
+def _last_part(state: Annealing, index: int) -> int:
+    """It stands for any part of an order that is not served yet."""
+    return state.requests.activities[state.requests.table[index].end - 1].visit
+
+
+@inlined
 def _hope_for_room(inst: Instance, plan: Plan, state: Annealing, visit: int) -> None:
     for at in range(state.filling.count):
         option = state.filling.options[at]
@@ -57,7 +62,7 @@ def _hope_for_room(inst: Instance, plan: Plan, state: Annealing, visit: int) -> 
 def _secure_room(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int) -> bool:
     """Shift other amounts away from the chosen options that need it. False if one then lacks room."""
     filling, secured, shifted = state.filling, True, False
-    part = state.requests.activities[state.requests.table[index].end - 1].visit
+    part = _last_part(state, index)
     for at in range(filling.count):
         option = filling.options[at]
         if option.chosen and option.amount > option.sure:
@@ -117,7 +122,7 @@ def _bar_twins(filling: Filling, taken: int) -> None:
 def _take_best(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float) -> bool:
     """Of the listed options. They count on room from shifts if this iteration does so, or if there is too little."""
     flow, filling, hoping = inst.flow, state.filling, state.shifting
-    part = state.requests.activities[state.requests.table[index].first].visit
+    part = _last_part(state, index)
     if hoping:
         _hope_for_room(inst, plan, state, part)
     for attempt in range(_MOST_CHOICES):
@@ -126,7 +131,9 @@ def _take_best(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, in
             option.room = option.sure if attempt + 2 == _MOST_CHOICES else option.room
             option.state = FAILED if option.state == OPEN and option.room < option.least else option.state
         found = choose(flow, filling, cutoff)
-        if not hoping and (not found or (filling.lack and not flow.stocks[filling.stock].is_order)):
+        short = filling.lack > 0 and not flow.stocks[filling.stock].is_order
+        wanting = short if found else cutoff > state.penalties.dearest
+        if wanting and not hoping:
             hoping = True
             _hope_for_room(inst, plan, state, part)
         elif not found or state.spoilt:
@@ -134,17 +141,6 @@ def _take_best(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, in
         elif _secure_room(inst, plan, rules, state, index) and _take_chosen(inst, plan, rules, state, index):
             return True
     return False
-
-
-@inlined
-def _favour_fresh(state: Annealing) -> None:
-    """Let one new route come for nothing, as later requests may share it."""
-    filling, offset = state.filling, below(state.random, max(1, state.filling.count))
-    for step in range(filling.count):
-        option = filling.options[(offset + step) % filling.count]
-        if option.fresh:
-            option.price = -state.penalties.leg
-            return
 
 
 @kernel
@@ -169,48 +165,44 @@ def _conclude(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, sto
 
 
 @kernel
+def _serve_order(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, limit: float, where: int
+) -> bool:
+    """Give it parts until it lacks nothing, with a score below `limit`. If it takes several new trips, each round lists
+    one more."""
+    filling, request = state.filling, state.requests.table[index]
+    filling.shortage_price = state.penalties.overload.price * inst.flow.amounts[_last_part(state, index)].bulk
+    for turn in range(request.end - request.first):
+        filling.dearest = min(
+            limit - score(plan, state.penalties, state.check) + request.gain * (turn == 0), _any_price(state)
+        )
+        list_options(inst, plan, rules, state, index, EVERYWHERE if where == IDLE and turn else where)
+        if state.spoilt or not _take_best(inst, plan, rules, state, index, filling.dearest):
+            return False
+        if not filling.takes_more:
+            return filling.lack == 0 or _overload(inst, plan, rules, state, filling.lack)
+    return False
+
+
+@kernel
 def _supply_order(
     inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float, where: int
 ) -> bool:
-    """All of it, or nothing. An order that takes several new trips gets one in each round."""
-    flow, filling, request, check = inst.flow, state.filling, state.requests.table[index], state.check
-    stock, prize = flow.stocks[request.stock], float(request.gain)
-    for at in range(stock.first, stock.end):
+    """All of it, or nothing."""
+    flow, number, check = inst.flow, state.requests.table[index].stock, state.check
+    for at in range(flow.stocks[number].first, flow.stocks[number].end):
         if plan.route_of[flow.visits[at]] >= 0:
             drop(inst, plan, rules, state, flow.visits[at])
-    review(inst, plan, request.stock)
-    limit, checked_cost, refused, top = (
-        score(plan, state.penalties, check) + cutoff,
-        check.cost,
-        check.refused,
-        mark(rules.store),
-    )
-    filling.shortage_price = state.penalties.overload.price * flow.amounts[flow.visits[stock.first]].bulk
+    review(inst, plan, number)
+    limit, checked_cost, refused = score(plan, state.penalties, check) + cutoff, check.cost, check.refused
+    top = mark(rules.store)
     restart(state.mode_undo)
-    done = False
-    for turn in range(stock.end - stock.first):
-        list_options(inst, plan, rules, state, index, EVERYWHERE if where == IDLE else where)
-        if where == IDLE and turn == 0:
-            _favour_fresh(state)
-        room = limit - score(plan, state.penalties, check) + prize
-        if state.spoilt or not _take_best(
-            inst,
-            plan,
-            rules,
-            state,
-            index,
-            min(room, _any_price(state)),
-        ):
-            break
-        done = filling.lack == 0 or (not filling.takes_more and _overload(inst, plan, rules, state, filling.lack))
-        if done or not filling.takes_more:
-            break
-    if done:
-        _conclude(inst, plan, rules, state, request.stock)
-    if done and (score(plan, state.penalties, check) < limit or stock.must_serve):
-        return True
+    if _serve_order(inst, plan, rules, state, index, limit, where):
+        _conclude(inst, plan, rules, state, number)
+        if score(plan, state.penalties, check) < limit:
+            return True
     roll_back(inst, plan, rules, state.mode_undo, top)
-    review(inst, plan, request.stock)
+    review(inst, plan, number)
     check.cost, check.refused = checked_cost, refused
     return False
 
@@ -233,29 +225,34 @@ def _drop_empty(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, i
 
 
 @kernel
-def _supply_stock(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, where: int) -> None:
-    """As well as it can be. What it then lacks is a violation."""
-    stock = state.requests.table[index].stock
-    list_options(inst, plan, rules, state, index, EVERYWHERE if where == IDLE else where)
-    if where == IDLE:
-        _favour_fresh(state)
-    _take_best(inst, plan, rules, state, index, NEVER)
+def _supply_stock(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float, where: int
+) -> bool:
+    """As well as it can be, and what it then lacks is a violation. False if that cannot cost less than `cutoff`."""
+    request = state.requests.table[index]
+    for at in range(request.first, request.end):
+        if plan.route_of[state.requests.activities[at].visit] >= 0 or inst.flow.stocks[request.stock].is_source:
+            cutoff = (
+                NEVER  # Its visits have their amounts in the score already, or later requests may change its needs.
+            )
+    state.filling.dearest = min(cutoff + request.gain - request.least_cost, _any_price(state))
+    list_options(inst, plan, rules, state, index, where)
+    if not _take_best(inst, plan, rules, state, index, cutoff) and cutoff < state.penalties.miss:
+        return False
     _drop_empty(inst, plan, rules, state, index)
-    inst.flow.stocks[stock].redrawn = False
-    _conclude(inst, plan, rules, state, stock)
+    inst.flow.stocks[request.stock].redrawn = False
+    _conclude(inst, plan, rules, state, request.stock)
+    return True
 
 
 @unit_if(has_flow)
 def draw_tactics(inst: Instance, plan: Plan, state: Annealing) -> None:
     """While a stock is beyond its bounds, the usual choices have failed, so others are made more often."""
     stuck = (plan.violation if inst.flow.is_read else inst.flow.violation) > 0 and happens(state, _UNUSUAL_WHEN_STUCK)
-    state.shifting, state.noisy = (
-        uses(state, SHIFTING),
-        (stuck and happens(state, 0.5)) or (not state.building and uses(state, NOISY_OPTIONS)),
-    )
-    state.policy = (
-        below(state.random, POLICIES) if stuck or (not state.building and uses(state, OTHER_POLICY)) else CHEAPEST
-    )
+    state.shifting = uses(state, SHIFTING)
+    state.noisy = below(state.random, 2) != 0 if stuck else not state.building and uses(state, NOISY_OPTIONS)
+    other_policy = stuck or (not state.building and uses(state, OTHER_POLICY))
+    state.policy = below(state.random, POLICIES) if other_policy else CHEAPEST
     chance = uniform(state.random)
     state.insertions.call_share = _MEDIAN_CALL_SHARE * chance / (1 - chance)
 
@@ -269,8 +266,7 @@ def supply(
     if flow.stocks[state.requests.table[index].stock].is_order:
         placed = _supply_order(inst, plan, rules, state, index, cutoff, where)
     else:
-        _supply_stock(inst, plan, rules, state, index, where)
-        placed = True
+        placed = _supply_stock(inst, plan, rules, state, index, cutoff, where)
     state.tactics.work, flow.work = state.tactics.work + flow.work, 0
     return placed
 
@@ -289,7 +285,7 @@ def balance(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> No
             if stock.redrawn and stock.request >= 0 and not state.spoilt:
                 queue(state.requests, stock.request)
                 stock.centre = -1
-                supply(inst, plan, rules, state, stock.request, NEVER, _NO_NEW_VISITS)
+                supply(inst, plan, rules, state, stock.request, NEVER, NO_NEW_VISITS)
                 if stock.violation:
                     supply(inst, plan, rules, state, stock.request, NEVER, EVERYWHERE)
     review_marked(inst, plan)
