@@ -2,8 +2,9 @@
 
 from typing import Annotated
 
+from hybridvrp.engine.flow.levels import has_flow
 from hybridvrp.engine.state import VIOLATION_UNIT, Instance, Plan
-from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import Random, uniform
 from hybridvrp.jit.struct import Struct, Table, record
 from hybridvrp.model.numbers import UNLIMITED
@@ -47,6 +48,15 @@ class Insertions(Struct):
     random: Random
 
 
+@unit_if(has_flow)
+def _place_to_take(insertions: Insertions, price: float, r: int, free: int) -> int:
+    """That of route r's own insertion if it has one, or -1 if that is no dearer."""
+    for at in range(insertions.count):
+        if insertions.found[at].route == r:
+            return at if price < insertions.found[at].price else -1
+    return free
+
+
 @kernel
 def propose(insertions: Insertions, price: float, visit: int, r: int, cell: int, second: int, stop: int) -> None:
     if price >= insertions.cutoff:
@@ -57,11 +67,10 @@ def propose(insertions: Insertions, price: float, visit: int, r: int, cell: int,
     if insertions.blink and uniform(insertions.random) < insertions.blink:
         return
     at = min(insertions.count, insertions.limit - 1)
-    for other in range(insertions.count if insertions.one_per_route else 0):
-        if insertions.found[other].route == r:
-            if insertions.found[other].price <= price:
-                return
-            at = other
+    if insertions.one_per_route:
+        at = _place_to_take(insertions, price, r, at)
+        if at < 0:
+            return
     insertions.count = max(insertions.count, at + 1)
     while at and insertions.found[at - 1].price > price:
         insertions.found[at] = insertions.found[at - 1]

@@ -87,6 +87,7 @@ class Instance(Struct):
     """A way round by another stop may be shorter than the direct one."""
     forbidden: bool
     paired: bool
+    has_flow: bool
     several_windows: bool
     arcs: Annotated[Table, np.int64, 3]
     """[matrix, from, to]"""

@@ -128,7 +128,7 @@ class Solution:
         before = self.routes()
         kept = (
             {}
-            if self.rules.active or self.inst.flow.active
+            if self.rules.active or self.inst.has_flow
             else {k: route for k, route in before.items() if routes.get(k) == route}
         )
         for vehicle in before.keys() - kept.keys():
@@ -144,7 +144,7 @@ class Solution:
         valid = [self._put(vehicle, route) for vehicle, route in routes.items() if vehicle not in kept]
         if (verdict := self._conclude(_PATIENT_BUDGET)) != SCHEDULED:
             self.load({})
-        if self.inst.flow.active:
+        if self.inst.has_flow:
             self.call(review_all, self.inst, self.plan)
         return verdict if all(valid) else REFUSED
 
@@ -179,7 +179,7 @@ class Solution:
 
     def routes(self) -> Routes:
         routes = {self.scope.vehicles[r]: self.route(r) for r in np.flatnonzero(self.lasts > 1).tolist()}
-        return self.with_amounts(routes, self.plan.amounts, {}, {}) if self.inst.flow.active else routes
+        return self.with_amounts(routes, self.plan.amounts, {}, {}) if self.inst.has_flow else routes
 
     def decided(self, values: Iterable[tuple[int, int]]) -> Decisions:
         """As a plan carries them, given the index and the stored value of some decisions."""
@@ -228,7 +228,7 @@ class Solution:
 
     def _cost_of_amounts(self, routes: Mapping[int, Route]) -> int:
         flow, total = self.inst.flow, 0
-        for vehicle, route in routes.items() if flow.active else ():
+        for vehicle, route in routes.items() if self.inst.has_flow else ():
             source, visits = flow.sources[self.scope.local_vehicle[vehicle]], [self.scope.local_stop[s] for s in route]
             total += int(source.cost * source.drawn + flow.amounts.cost[visits] @ self.plan.amounts[visits])
         return total

@@ -4,23 +4,24 @@ from typing import Annotated
 
 import numpy as np
 
-from hybridvrp.engine.flow.levels import set_amount
+from hybridvrp.engine.flow.levels import has_flow, set_amount
 from hybridvrp.engine.route import refresh
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import go_back, note, update
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.engine.store import commit
-from hybridvrp.jit.kernels import inlined, kernel
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import Random, below
-from hybridvrp.jit.struct import Matrix, Struct, Table, ints
+from hybridvrp.jit.struct import Struct, Table, ints, record, table
 
 CHOICE_BUDGET = 30
 """The dead ends that the schedule may run into for one insertion."""
+_OLD_AMOUNT = record("visit amount")
 
 
 class Undo(Struct):
-    """The routes that a move has touched, as they were before it."""
+    """The routes that a move has touched and the amounts that it has set, as they were before it."""
 
     stamp: int
     count: int
@@ -29,26 +30,26 @@ class Undo(Struct):
     """[route]: equal to `stamp` if it is touched."""
     lasts: Table
     stops: Annotated[Table, np.uint32, 2]
-    amounts: Matrix
-    """Like `stops`, if the solver chooses any."""
     spare: Annotated[Table, np.uint32, 2]
     """Scratch for two routes."""
+    amount_count: int
+    amounts: Annotated[Table, _OLD_AMOUNT, 1]
+    amount_stamps: Table
+    """[stop]: equal to `stamp` if its old amount is among those."""
 
     def __init__(self, plan: Plan) -> None:
         count, width = plan.stops.shape
         lists = {name: ints(count) for name in ("routes", "stamps", "lasts")}
+        lists |= {"amounts": table(_OLD_AMOUNT, len(plan.amounts)), "amount_stamps": ints(len(plan.amounts))}
         super().__init__(
-            amounts=ints((count, width if len(plan.amounts) else 0)),
-            stops=np.zeros((count, width), dtype=np.uint32),
-            spare=np.zeros((2, 2 * width), dtype=np.uint32),
-            **lists,
+            stops=np.zeros((count, width), dtype=np.uint32), spare=np.zeros((2, 2 * width), dtype=np.uint32), **lists
         )
 
 
 @inlined
 def restart(undo: Undo) -> None:
     undo.stamp += 1
-    undo.count = 0
+    undo.count = undo.amount_count = 0
 
 
 @inlined
@@ -71,8 +72,31 @@ def touch(plan: Plan, undo: Undo, r: int) -> None:
         undo.count += 1
         for p in range(undo.lasts[r] + 1):
             undo.stops[r, p] = plan.stops[r, p]
-        for p in range(undo.lasts[r] if len(plan.amounts) else 0):
-            undo.amounts[r, p] = plan.amounts[plan.stops[r, p]]
+
+
+@kernel
+def touch_amount(plan: Plan, undo: Undo, visit: int) -> None:
+    """Call before setting it. If the visit is served, its route must be touched too."""
+    if undo.amount_stamps[visit] != undo.stamp:
+        old, undo.amount_stamps[visit] = undo.amounts[undo.amount_count], undo.stamp
+        old.visit, old.amount = visit, plan.amounts[visit]
+        undo.amount_count += 1
+
+
+@unit_if(has_flow)
+def amounts_differ(plan: Plan, undo: Undo) -> bool:
+    changed = False
+    for at in range(undo.amount_count):
+        old = undo.amounts[at]
+        changed |= plan.route_of[old.visit] >= 0 and plan.amounts[old.visit] != old.amount
+    return changed
+
+
+@unit_if(has_flow)
+def restore_amounts(inst: Instance, plan: Plan, undo: Undo) -> None:
+    """Before `roll_back`."""
+    for at in range(undo.amount_count):
+        set_amount(inst, plan, undo.amounts[at].visit, undo.amounts[at].amount)
 
 
 @kernel
@@ -88,8 +112,6 @@ def differs(plan: Plan, undo: Undo, r: int) -> bool:
     changed = plan.routes[r].last != undo.lasts[r]
     for p in range(1, undo.lasts[r]):
         changed |= plan.stops[r, p] != undo.stops[r, p]
-    for p in range(undo.lasts[r] if len(plan.amounts) else 0):
-        changed |= plan.amounts[undo.stops[r, p]] != undo.amounts[r, p]
     return changed
 
 
@@ -105,9 +127,6 @@ def roll_back(inst: Instance, plan: Plan, rules: Rulebook, undo: Undo, top: int)
         plan.routes[r].last = undo.lasts[r]
         for p in range(undo.lasts[r] + 1):
             plan.stops[r, p] = undo.stops[r, p]
-        for p in range(undo.lasts[r] if len(plan.amounts) else 0):
-            if plan.amounts[undo.stops[r, p]] != undo.amounts[r, p]:
-                set_amount(inst, plan, undo.stops[r, p], undo.amounts[r, p])
         refresh(inst, plan, r)
     if rules.active:
         go_back(plan, rules, top)

@@ -62,7 +62,7 @@ def _neighbours(solution: Solution) -> Table:
     near = lengths.copy() if solution.scope.problem.travel.symmetric else np.minimum(lengths, lengths.T)
     ranks = min(
         size,
-        int(_NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.requests or inst.flow.active else 1)),
+        int(_NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.requests or inst.has_flow else 1)),
     )
     if (apart := _apart_in_time(solution)) is not None:
         speed = (lengths % FORBIDDEN).mean() / max(1, inst.arcs[inst.fleet.time[0], :size, :size].mean())

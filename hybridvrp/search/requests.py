@@ -115,7 +115,7 @@ def build_requests(solution: Solution) -> Requests:
     requests.remoteness = remoteness[firsts] / max(1, remoteness[: inst.size].max())
     requests.ride = inst.arcs[0, firsts, partners[requests.first]] % FORBIDDEN
     requests.stock = -1
-    if inst.flow.active:
+    if inst.has_flow:
         _add_flow(inst, requests, firsts)
     lists = {"absent": ints(len(own)), "pending": ints(len(own)), "keys": np.zeros(len(own))}
     return Requests(table=requests, activities=activities, modes=rows(MODE, modes), **lists)

@@ -11,7 +11,7 @@ _MOST_VIOLATION = 1e9
 
 
 def has_flow(model: Any) -> bool:
-    return model.inst.flow.active
+    return model.inst.has_flow
 
 
 @inlined

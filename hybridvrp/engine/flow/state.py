@@ -34,7 +34,6 @@ DELIVERED, COLLECTED = range(2)
 
 
 class Flow(Struct):
-    active: bool
     has_sources: bool
     has_orders: bool
     is_read: bool

@@ -39,7 +39,7 @@ def _assign(inst: Instance, rules: Rulebook, visit: int, r: int) -> None:
     set_slot(rules, kind.ROUTE, visit, r)
     set_slot(rules, kind.SERVED, visit, int(r >= 0))
     set_slot(rules, kind.VEHICLE, visit, inst.fleet[r].number if r >= 0 else -1)
-    if r < 0:
+    if inst.has_flow and r < 0:
         set_slot(rules, kind.AMOUNT, visit, 0)
     for at in range(owner.first_share, owner.end_share, 2):
         totals = rules.bases[kind.TOTAL] + rules.related[at] * len(inst.fleet)
@@ -106,7 +106,7 @@ def _review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
                 set_slot(rules, kind.LEG, visit, inst.arcs[inst.fleet[r].length, stops[p - 1], visit] % FORBIDDEN)
             if bases[kind.STAY] >= 0:
                 set_slot(rules, kind.STAY, visit, plan.timing[r, p].stay)
-    if inst.flow.is_read:
+    if inst.has_flow and inst.flow.is_read:
         _review_amounts(inst, plan, rules, r)
     set_slot(rules, kind.USED, r, int(rank > 0))
     set_slot(rules, kind.COUNT, r, rank)

@@ -99,7 +99,6 @@ def build_flow(lowering: Lowering, inst: Instance) -> Flow:
     for index in np.flatnonzero(stocks.is_source & (stocks.end > stocks.first)):
         stocks.call_price[index] = _call_price(inst, listed[stocks.first[index]])
     return Flow(
-        active=bool(visits),
         has_sources=stocks.is_source.any(),
         has_orders=stocks.is_order.any(),
         is_read=bool(visits) and not lowering.kinds.isdisjoint(("amount", "load", "delivered")),

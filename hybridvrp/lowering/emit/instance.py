@@ -190,6 +190,7 @@ def build_instance(lowering: Lowering) -> Instance:
         kinds=np.concatenate([[0], np.cumsum(np.bincount(fleet.kind))]).astype(np.int64),
     )
     inst.attach("flow", build_flow(lowering, inst))
+    inst.has_flow = len(inst.flow.stocks) > 0
     equip(inst, lowering.setting)
     return inst
 

@@ -8,7 +8,7 @@ from hybridvrp.engine.rules.update import leave, note, update
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit_if
-from hybridvrp.search.edits import CHOICE_BUDGET, compact, touch
+from hybridvrp.search.edits import CHOICE_BUDGET, compact, touch, touch_amount
 from hybridvrp.search.lns.annealing_state import Annealing, count_edit
 
 _MOST_PATHS = 6
@@ -18,6 +18,14 @@ _MOST_PATHS = 6
 def _touch(plan: Plan, state: Annealing, r: int) -> None:
     touch(plan, state.undo, r)
     touch(plan, state.mode_undo, r)
+
+
+@kernel
+def give_amount(inst: Instance, plan: Plan, state: Annealing, visit: int, value: int) -> None:
+    """To a visit that is not served, or whose route is refreshed next."""
+    touch_amount(plan, state.undo, visit)
+    touch_amount(plan, state.mode_undo, visit)
+    set_amount(inst, plan, visit, value)
 
 
 @inlined
@@ -32,7 +40,7 @@ def change_amount(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
         r = plan.route_of[visit]
         _touch(plan, state, r)
         count_edit(inst, plan, rules, state, r)
-        set_amount(inst, plan, visit, value)
+        give_amount(inst, plan, state, visit, value)
         refresh(inst, plan, r)
         if inst.flow.is_read:
             _tell_rules(inst, plan, rules, state, r)

@@ -61,6 +61,10 @@ class Annealing(Struct):
     """Insert the absent requests, remove none, and accept the result."""
     detours_may_gain: bool
     """A detour may be negative, or an insertion's first price too high."""
+    prices_routes: bool
+    """Rules or stocks add to an insertion a price that depends on its route."""
+    price_may_fall: bool
+    """That price can be negative."""
     many_trials: bool
     """Whether this iteration has that tactic."""
     shifting: bool
@@ -159,12 +163,14 @@ def build_annealing(search: LocalSearch) -> Annealing:
     close, long_route = _CLOSE_NEIGHBOURS, UNLIMITED if inst.windowed else _LONG_ROUTE
     if FastPath.NEAR_SCAN in search.fast_paths and not mixed_fleet and inst.size > _NEAR_SCAN_FROM:
         close, long_route = _NEAR_SCAN_NEIGHBOURS, _NEAR_SCAN_ROUTE
-    close = int(close * search.visits_per_job()) if inst.flow.active else close
+    close = int(close * search.visits_per_job()) if inst.has_flow else close
     remembered = min(1 << (_SCANS_PER_VISIT * inst.size).bit_length(), _MOST_REMEMBERED_SCANS)
     return Annealing(
         stale=True,
         blink=_BLINK,
         detours_may_gain=inst.short_cuts or inst.forbidden or rules.reads_order or rules.blind,
+        prices_routes=rules.active or inst.flow.has_sources,
+        price_may_fall=rules.may_fall or inst.flow.sources.cost.any(),
         vehicles_differ=mixed_fleet or rules.tells_vehicles_apart,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
         max_routes=count,

@@ -76,7 +76,7 @@ def _scan_stretch(
         scan(inst, plan, rules, insertions, visit, r, extra, low, high)
 
 
-@unit_if(has_rules)
+@inlined
 def _rules_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
     """What the rules add to any insertion of the visit on route r, or NEVER. They also change the rates for its
     scan."""
@@ -97,21 +97,28 @@ def _rules_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, 
     return price
 
 
+@unit_if(lambda model: has_rules(model) or model.inst.flow.has_sources)
+def _route_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
+    """With what the stock that the route loads from adds."""
+    price = _rules_price(inst, plan, rules, state, visit, r) if rules.active else 0.0
+    return price + source_price(inst, plan, state.insertions, visit, r) if inst.flow.has_sources else price
+
+
 @kernel
 def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int, near: bool) -> None:
     """Gather the insertions of route r. `near` allows the short cut for long routes."""
     spec, route, node, insertions = inst.fleet[r], plan.routes[r], inst.nodes[visit], state.insertions
     extra = (spec.fixed + state.penalties.route if route.last == 1 else 0.0) - node.prize
     extra += overload_of(inst, plan, visit, r) * insertions.overload_price
-    if inst.flow.has_sources and may_take(inst, plan, visit, r):
-        extra += source_price(inst, plan, insertions, visit, r)
     state.tactics.work += _WORK_OF_ROUTE
-    hopeless = extra >= insertions.cutoff and not (insertions.skips_bounds or plan.rule_violation or rules.may_fall)
+    hopeless = extra >= insertions.cutoff and not (
+        insertions.skips_bounds or plan.rule_violation or state.price_may_fall
+    )
     if hopeless or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
         return
     insertions.rate, insertions.time_rate = spec.rate, spec.time_rate
-    if rules.active:
-        price = _rules_price(inst, plan, rules, state, visit, r)
+    if state.prices_routes:
+        price = _route_price(inst, plan, rules, state, visit, r)
         if price == NEVER:
             return
         extra += price
@@ -175,7 +182,7 @@ def _gather_visit(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing,
     for at in range(_list_nearby(plan, state, visit, ranks, near)):
         _try_route(inst, plan, rules, state, visit, state.nearby[at], near)
     for kind in range(len(plan.in_use)):
-        if inst.flow.active and not inst.allowed[visit, kind]:
+        if inst.has_flow and not inst.allowed[visit, kind]:
             continue
         for slot in range(inst.kinds[kind], inst.kinds[kind] + plan.in_use[kind] if (wide or few) and not fresh else 0):
             if state.stretches[plan.roster[slot]].stamp != state.stamp:

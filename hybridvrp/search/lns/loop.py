@@ -2,17 +2,18 @@
 
 import math
 
-from hybridvrp.engine.flow.levels import forget_marks, review_all, review_marked
+from hybridvrp.engine.flow.levels import review_all, review_marked
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.random import uniform
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
 from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult, must_halt
-from hybridvrp.search.edits import begin, differs, roll_back
+from hybridvrp.search.edits import amounts_differ, begin, differs, restore_amounts, roll_back
 from hybridvrp.search.lns.annealing_state import Annealing, count_edit, happens, uses
 from hybridvrp.search.lns.recreate import recreate
 from hybridvrp.search.lns.ruin import ruin
+from hybridvrp.search.lns.supplying import begin_supplying
 from hybridvrp.search.lns.tactics import QUICK_REPAIR, RENEWING_REPAIR, THOROUGH_REPAIR, reward
 from hybridvrp.search.penalties import absence_penalty, adapt_penalties, count_absence, score
 from hybridvrp.search.pool import pool_route
@@ -38,18 +39,10 @@ def _begin_move(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -
     begin(rules, state.undo)
     requests.stamp += 1
     requests.pending_count = state.anchor_count = 0
-    if inst.flow.active:
-        forget_marks(inst.flow)
-        state.spoilt = False
+    if inst.has_flow:
+        begin_supplying(inst, state)
     for index in range(len(requests.table) if state.building else 0):
-        stock = requests.table[index].stock
-        if stock >= 0:
-            inst.flow.stocks[stock].centre = -1
-        if (
-            requests.table[index].slot >= 0
-            or requests.table[index].listed >= 0
-            or (stock >= 0 and inst.flow.stocks[stock].violation)
-        ):
+        if requests.table[index].slot >= 0 or requests.table[index].listed >= 0:
             queue(requests, index)
     if inst.repairs:
         plan.repair.renewing, plan.repair.thorough = uses(state, RENEWING_REPAIR), uses(state, THOROUGH_REPAIR)
@@ -86,7 +79,9 @@ def _is_repriced(plan: Plan, rules: Rulebook, state: Annealing) -> bool:
 
 @inlined
 def _has_changed(plan: Plan, rules: Rulebook, state: Annealing) -> bool:
-    changed = _is_repriced(plan, rules, state)
+    changed = _is_repriced(plan, rules, state) or (
+        state.undo.amount_count > 0 and amounts_differ(plan, state.undo) != 0
+    )
     for at in range(state.undo.count):
         changed |= differs(plan, state.undo, state.undo.routes[at])
     return changed
@@ -95,6 +90,7 @@ def _has_changed(plan: Plan, rules: Rulebook, state: Annealing) -> bool:
 @kernel
 def _concerns_full_check(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
     concerned = state.check.each_insertion != 0 or (inst.scheduled != 0 and _is_repriced(plan, rules, state))
+    concerned |= state.undo.amount_count > 0 and amounts_differ(plan, state.undo) != 0
     for at in range(state.undo.count):
         r = state.undo.routes[at]
         if differs(plan, state.undo, r):
@@ -136,9 +132,11 @@ def _keep(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None
 
 @kernel
 def _undo(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, changed: bool) -> None:
+    if inst.has_flow:
+        restore_amounts(inst, plan, state.undo)
     if changed or rules.active:
         roll_back(inst, plan, rules, state.undo, 0)
-    if inst.flow.active:
+    if inst.has_flow:
         review_marked(inst, plan)
     rules.store.lost |= changed and state.building and rules.active  # Building commits the trail as it goes.
     state.check.cost, state.check.refused = state.before.checked_cost, state.before.refused
@@ -177,7 +175,7 @@ def _learn(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, gain: 
 def _catch_up(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
     """With a plan that was changed from outside."""
     state.stale = False
-    if inst.flow.active:
+    if inst.has_flow:
         review_all(inst, plan)
     for index in range(len(state.requests.table)):
         update_absent(plan, state.requests, index)

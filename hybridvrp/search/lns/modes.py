@@ -11,7 +11,6 @@ from hybridvrp.search.edits import CHOICE_BUDGET, restart, roll_back
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import EVERYWHERE, gather
 from hybridvrp.search.lns.placing import place
-from hybridvrp.search.lns.supplying import supply
 from hybridvrp.search.penalties import absence_penalty, score
 from hybridvrp.search.requests import Requests
 
@@ -106,8 +105,6 @@ def insert(
     """Serve a request for less than `cutoff`. Where each mode is one activity, the insertions of all compete at
     once."""
     request = state.requests.table[index]
-    if request.stock >= 0:
-        return supply(inst, plan, rules, state, index, cutoff, where) != 0
     if request.listed >= 0:
         return _insert_listed(inst, plan, rules, state, index, cutoff) != 0
     return place(inst, plan, rules, state, request.first, request.end, cutoff, where) != 0

@@ -1,13 +1,14 @@
 """Lists the ways to supply a stock: its served visits, and the cheapest insertions of the others on several routes."""
 
 from hybridvrp.engine.flow.filling import ANY_PART, OPEN, SERVED
-from hybridvrp.engine.flow.levels import room_for, set_amount, steps_within, survey
+from hybridvrp.engine.flow.levels import room_for, steps_within, survey
 from hybridvrp.engine.flow.shifting import in_lots, unit_cost
 from hybridvrp.engine.flow.state import COLLECTED, DELIVERED, Flow
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import NEVER, VIOLATION_UNIT, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.random import below, uniform
+from hybridvrp.search.lns.amounts import give_amount
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, gather
 from hybridvrp.search.penalties import absence_penalty
@@ -102,7 +103,7 @@ def _add_insertions(
     insertions, filling, visit = state.insertions, state.filling, state.requests.activities[at].visit
     insertions.limit = _ROUTES_PER_PART if inst.flow.stocks[filling.stock].is_order else _ROUTES_PER_VISIT
     surcharge, enough = _surcharge(inst, state, at), False
-    set_amount(inst, plan, visit, amount)
+    give_amount(inst, plan, state, visit, amount)
     gather(inst, plan, rules, state, at, at + 1, filling.dearest - surcharge, where)
     for index in range(min(insertions.count, len(filling.ranked) - filling.count - filling.most_chosen)):
         found, option = insertions.found[index], filling.options[filling.count]

@@ -9,10 +9,10 @@ from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
 from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY
 from hybridvrp.search.lns.modes import insert
 from hybridvrp.search.lns.ordering import call_partners, sort_pending
-from hybridvrp.search.lns.supplying import balance, draw_tactics
+from hybridvrp.search.lns.supplying import balance, draw_tactics, resupply
 from hybridvrp.search.lns.tactics import ALL_ROUTES, MANY_TRIALS, WITHOUT_BOUNDS
 from hybridvrp.search.penalties import absence_penalty, repairable, score
-from hybridvrp.search.requests import coverage
+from hybridvrp.search.requests import Requests, coverage
 
 _NEW_ROUTE = 0.02
 """The chance that one request must start a route."""
@@ -23,7 +23,7 @@ _UNCOUNTED_SPARE_STOP = 0.1
 
 
 @inlined
-def _prepare_insertions(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
+def _prepare_insertions(rules: Rulebook, state: Annealing) -> None:
     insertions, penalties = state.insertions, state.penalties
     insertions.overload_price, insertions.warp_price = penalties.overload.price, penalties.warp.price
     insertions.violation_price, insertions.leg_price = penalties.violation.price, penalties.leg
@@ -31,8 +31,6 @@ def _prepare_insertions(inst: Instance, plan: Plan, rules: Rulebook, state: Anne
     insertions.blink = 0.0 if state.building else state.blink
     insertions.skips_bounds = state.detours_may_gain and (state.building or uses(state, WITHOUT_BOUNDS))
     state.many_trials = rules.active and (state.building or uses(state, MANY_TRIALS))
-    if inst.flow.active:
-        draw_tactics(inst, plan, state)
     if rules.reads_order or state.check.active:
         insertions.spare_share = 0.0 if happens(state, _UNCOUNTED_SPARE_STOP) else 1.0
 
@@ -44,14 +42,13 @@ def _reinsert(
     """Returns the penalty for what stays missed of a request, or NEVER if there is no `room` for that. It may cost this
     share of its prizes `extra`."""
     request = state.requests.table[index]
-    if request.listed >= 0 or (request.stock >= 0 and not inst.flow.stocks[request.stock].is_order):
-        hopeless = not (plan.rule_violation or state.building) or request.stock >= 0
+    if request.listed >= 0:
+        hopeless = not (plan.rule_violation or state.building)
         if not insert(inst, plan, rules, state, index, room, EVERYWHERE) and hopeless:
             return NEVER
         return absence_penalty(state.penalties, index, coverage(plan, state.requests, index)[1])
     penalty = absence_penalty(state.penalties, index, request.weight)
-    must_serve = request.stock >= 0 and inst.flow.stocks[request.stock].must_serve
-    cutoff = room if must_serve else min(room, penalty + extra * request.gain)
+    cutoff = min(room, penalty + extra * request.gain)
     placed = insert(inst, plan, rules, state, index, cutoff, where)
     if not placed and 0 < penalty < room:
         placed = where == NEARBY and insert(inst, plan, rules, state, index, cutoff, EVERYWHERE)
@@ -60,12 +57,19 @@ def _reinsert(
     return 0.0 if placed else penalty if penalty <= room else NEVER
 
 
+@inlined
+def _most_gain(requests: Requests, index: int) -> int:
+    return requests.table[index].gain - requests.table[index].least_cost
+
+
 @unit
 def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limit: float) -> float:
     """Returns the penalty of the requests left out, or NEVER as soon as the score must pass `limit`."""
     requests, penalties, missed, prizes = state.requests, state.penalties, 0.0, 0.0
     sort_pending(inst, state)
-    _prepare_insertions(inst, plan, rules, state)
+    _prepare_insertions(rules, state)
+    if inst.has_flow:
+        draw_tactics(inst, plan, state)
     where = EVERYWHERE if uses(state, ALL_ROUTES) else NEARBY
     opening = requests.pending_count > 0 and not state.building and happens(state, _NEW_ROUTE)
     if opening:
@@ -74,28 +78,21 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
     extra = uniform(state.random) if opening or happens(state, _GENEROUS) else 0.0
     limit = NEVER if state.insertions.skips_bounds or rules.may_fall else limit
     for at in range(requests.pending_count):
-        prizes += requests.table[requests.pending[at]].gain - requests.table[requests.pending[at]].least_cost
+        prizes += _most_gain(requests, requests.pending[at])
     for at in range(requests.pending_count):
         index = requests.pending[at]
-        prizes -= requests.table[index].gain - requests.table[index].least_cost
+        prizes -= _most_gain(requests, index)
         if state.building:  # The trail has no room for a whole plan.
             commit(rules.store)
         optimistic_gain = prizes + repairable(plan, penalties, state.check)
         room = limit + optimistic_gain - missed - score(plan, penalties, state.check)
-        if inst.flow.active and room < requests.table[index].least_cost - requests.table[index].gain:
-            return NEVER
         opens = opening and at == 0 and requests.table[index].listed < 0
-        opens &= (
-            requests.table[index].stock < 0
-            or not requests.table[index].weight
-            or inst.flow.stocks[requests.table[index].stock].is_order
-        )
-        if not (opens and insert(inst, plan, rules, state, index, room, IDLE)):
+        if requests.table[index].stock >= 0:
+            missed += resupply(inst, plan, rules, state, index, room, extra, IDLE if opens else where)
+        elif not (opens and insert(inst, plan, rules, state, index, room, IDLE)):
             missed += _reinsert(inst, plan, rules, state, index, room, extra, where)
-        if missed >= NEVER or state.spoilt:
+        if missed >= NEVER:
             return NEVER
         if rules.active:
             call_partners(inst, rules, requests, at)
-    if inst.flow.active:
-        balance(inst, plan, rules, state)
-    return NEVER if state.spoilt else missed
+    return missed if not inst.has_flow or balance(inst, plan, rules, state) else NEVER

@@ -43,7 +43,7 @@ def remove(inst: Instance, plan: Plan, state: Annealing, stop: int) -> None:
         if node.role:
             plan.route_of[node.partner] = -1
         queue(state.requests, node.request)
-        if inst.flow.active and inst.flow.amounts[stop].stock >= 0:
+        if inst.has_flow and inst.flow.amounts[stop].stock >= 0:
             mark_stock(inst.flow, inst.flow.amounts[stop].stock)
             inst.flow.stocks[inst.flow.amounts[stop].stock].centre = inst.flow.amounts[stop].period
 
@@ -92,7 +92,7 @@ def choose_seed(inst: Instance, state: Annealing) -> int:
     if requests.missing and below(random, 2):
         request = requests.table[requests.absent[below(random, requests.absent_count)]]
         return requests.activities[request.first + below(random, request.end - request.first)].visit
-    if inst.flow.violation and below(random, 2):
+    if inst.has_flow and inst.flow.violation and below(random, 2):
         return _visit_of_violated_stock(inst, state)
     if state.focus_count:
         centre = state.focus[below(random, state.focus_count)]

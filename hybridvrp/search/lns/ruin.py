@@ -57,7 +57,7 @@ def ruin(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
         recall_absent(inst, state)
     if rules.active:
         remove_partners(inst, plan, rules, state)
-    if inst.flow.active:
+    if inst.has_flow:
         remove_siblings(inst, plan, state)
     for at in range(state.undo.count):
         compact(inst, plan, state.undo.routes[at])

@@ -1,22 +1,22 @@
 """Inserts the request of a stock or a split order: its visits and their amounts are chosen together."""
 
 from hybridvrp.engine.flow.filling import FAILED, OPEN, SERVED, Filling, choose
-from hybridvrp.engine.flow.levels import has_flow, review, review_marked, room_for, set_amount, survey
+from hybridvrp.engine.flow.levels import forget_marks, has_flow, review, review_marked, room_for, survey
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import mark
 from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import below, uniform
-from hybridvrp.search.edits import restart, roll_back
-from hybridvrp.search.lns.amounts import change_amount, drop, make_room
+from hybridvrp.search.edits import restart, restore_amounts, roll_back
+from hybridvrp.search.lns.amounts import change_amount, drop, give_amount, make_room
 from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
 from hybridvrp.search.lns.gathering import EVERYWHERE, FIRST_ROUTE, IDLE
 from hybridvrp.search.lns.options import CHEAPEST, NO_NEW_VISITS, POLICIES, list_options
 from hybridvrp.search.lns.placing import place
 from hybridvrp.search.lns.tactics import NOISY_OPTIONS, OTHER_POLICY, SHIFTING, TUNING
 from hybridvrp.search.lns.tuning import tune
-from hybridvrp.search.penalties import score
-from hybridvrp.search.requests import queue
+from hybridvrp.search.penalties import absence_penalty, score
+from hybridvrp.search.requests import coverage, queue
 
 _MOST_CHOICES = 6
 """For one list of options. A choice fails at one that has less room than was hoped, or no valid place."""
@@ -96,7 +96,7 @@ def _take_chosen(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, 
         if placed and option.chosen and option.state == OPEN:
             activity = _next_part(plan, state, index, option.visit)
             visit = state.requests.activities[activity].visit
-            set_amount(inst, plan, visit, option.amount)
+            give_amount(inst, plan, state, visit, option.amount)
             placed = place(inst, plan, rules, state, activity, activity + 1, cutoff, FIRST_ROUTE + option.route) != 0
             option.state, option.price = SERVED if placed else FAILED, 0.0
             if placed:
@@ -201,6 +201,7 @@ def _supply_order(
         _conclude(inst, plan, rules, state, number)
         if score(plan, state.penalties, check) < limit:
             return True
+    restore_amounts(inst, plan, state.mode_undo)
     roll_back(inst, plan, rules, state.mode_undo, top)
     review(inst, plan, number)
     check.cost, check.refused = checked_cost, refused
@@ -246,6 +247,18 @@ def _supply_stock(
 
 
 @unit_if(has_flow)
+def begin_supplying(inst: Instance, state: Annealing) -> None:
+    """At the start of a move. One that builds a plan sees to every stock that is beyond its bounds."""
+    forget_marks(inst.flow)
+    state.spoilt = False
+    for number in range(len(inst.flow.stocks) if state.building else 0):
+        stock = inst.flow.stocks[number]
+        stock.centre = -1
+        if stock.violation and stock.request >= 0:
+            queue(state.requests, stock.request)
+
+
+@unit_if(has_flow)
 def draw_tactics(inst: Instance, plan: Plan, state: Annealing) -> None:
     """While a stock is beyond its bounds, the usual choices have failed, so others are made more often."""
     stuck = (plan.violation if inst.flow.is_read else inst.flow.violation) > 0 and happens(state, _UNUSUAL_WHEN_STUCK)
@@ -258,7 +271,7 @@ def draw_tactics(inst: Instance, plan: Plan, state: Annealing) -> None:
 
 
 @unit_if(has_flow)
-def supply(
+def _supply(
     inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float, where: int
 ) -> bool:
     flow = inst.flow
@@ -272,8 +285,39 @@ def supply(
 
 
 @unit_if(has_flow)
-def balance(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
-    """End a move: relieve overloaded routes by shifts, and refill the stocks from which other amounts are loaded."""
+def resupply(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, room: float, extra: float, where: int
+) -> float:
+    """Returns the penalty for what stays missed of the request, or NEVER if there is no `room` for that. An order may
+    cost this share of its prize `extra`."""
+    request, stock = state.requests.table[index], inst.flow.stocks[state.requests.table[index].stock]
+    if room < request.least_cost - request.gain:
+        return NEVER
+    penalty = absence_penalty(state.penalties, index, request.weight)
+    optional = stock.is_order and not stock.must_serve
+    cutoff = min(room, penalty + extra * request.gain) if optional and where != IDLE else room
+    placed = _supply(inst, plan, rules, state, index, cutoff, where if stock.is_order or where == IDLE else EVERYWHERE)
+    if not placed and optional and where != EVERYWHERE and 0 < penalty < room:
+        placed = _supply(inst, plan, rules, state, index, min(cutoff, penalty), EVERYWHERE)
+    missed = absence_penalty(state.penalties, index, coverage(plan, state.requests, index)[1])
+    return NEVER if state.spoilt or not (placed or (stock.is_order and missed <= room)) else missed
+
+
+@kernel
+def _refill(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, number: int) -> None:
+    """With the visits that it has, if those will do."""
+    stock = inst.flow.stocks[number]
+    queue(state.requests, stock.request)
+    stock.centre = -1
+    _supply(inst, plan, rules, state, stock.request, NEVER, NO_NEW_VISITS)
+    if stock.violation:
+        _supply(inst, plan, rules, state, stock.request, NEVER, EVERYWHERE)
+
+
+@unit_if(has_flow)
+def balance(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> bool:
+    """End a move: relieve overloaded routes by shifts, and refill the stocks from which other amounts are loaded. False
+    if the move is spoilt."""
     flow = inst.flow
     for at in range(state.undo.count if plan.overloaded else 0):
         r = state.undo.routes[at]
@@ -281,11 +325,7 @@ def balance(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> No
             make_room(inst, plan, rules, state, r, 0, plan.routes[r].excess, -1)
     for _ in range(_MOST_ECHELONS if flow.has_sources else 0):
         for at in range(flow.marked_count):
-            stock = flow.stocks[flow.marked[at]]
-            if stock.redrawn and stock.request >= 0 and not state.spoilt:
-                queue(state.requests, stock.request)
-                stock.centre = -1
-                supply(inst, plan, rules, state, stock.request, NEVER, NO_NEW_VISITS)
-                if stock.violation:
-                    supply(inst, plan, rules, state, stock.request, NEVER, EVERYWHERE)
+            if flow.stocks[flow.marked[at]].redrawn and flow.stocks[flow.marked[at]].request >= 0 and not state.spoilt:
+                _refill(inst, plan, rules, state, flow.marked[at])
     review_marked(inst, plan)
+    return not state.spoilt

@@ -44,6 +44,10 @@ MANY_TRIALS = _tactic(0.3)
 """Under rules, more than the first few insertions are tried if their estimates leave hope."""
 WITHOUT_BOUNDS = _tactic(0.05)
 """Detours are not taken to cost something."""
+RENEWING_REPAIR = _tactic(0.8)
+THOROUGH_REPAIR = _tactic(0.003)
+QUICK_REPAIR = _tactic(0.1)
+"""The three fields of `Repair`."""
 SHIFTING = _tactic(0.5)
 """A stock counts on room that other amounts must make for it."""
 NOISY_OPTIONS = _tactic(0.05)
@@ -54,10 +58,6 @@ TUNING = _tactic(0.3)
 """Where rules price amounts, other ones are tried for their true price."""
 WHOLE_STOCKS = _tactic(0.8)
 """The other visits to a stock leave with a removed one."""
-RENEWING_REPAIR = _tactic(0.8)
-THOROUGH_REPAIR = _tactic(0.003)
-QUICK_REPAIR = _tactic(0.1)
-"""The three fields of `Repair`."""
 
 _WINDOW, _FORGETTING = 200, 0.99
 """The chances change after so many iterations, and this much of the tallies is then kept."""
@@ -117,10 +117,12 @@ def _adapt(tactics: Tactics, tactic: int) -> None:
 @kernel
 def reward(tactics: Tactics, gain: float) -> None:
     """End an iteration that lowered the score by so many temperatures."""
-    for tactic in range(len(tactics.chances)):
+    tactic = 0
+    while tactics.drawn >> tactic:
         if tactics.drawn >> tactic & 1:
             tally = tactics.tallies[tactic, tactics.used >> tactic & 1]
             tally.gain, tally.work = tally.gain + max(0.0, min(gain, _MOST_GAIN)), tally.work + tactics.work
+        tactic += 1
     tactics.all_work += tactics.work
     tactics.drawn = tactics.used = tactics.work = 0
     tactics.window = (tactics.window + 1) % _WINDOW
