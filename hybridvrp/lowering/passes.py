@@ -29,6 +29,7 @@ from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.lowering.recognise.sorting import recognise
 from hybridvrp.lowering.recognise.timed import TimedForms, pair_windows, recognise_timed
 from hybridvrp.model.language.expr import PATH_KINDS, Var
+from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scaled import Spans, VehicleSpec
@@ -74,11 +75,12 @@ class Lowering:
                 yield (form, {}) if rule is first else (kind(rule, *form[1:]), dict(zip(first.owners, rule.owners)))
 
     def guessed(self) -> frozenset[Rule]:
-        """The hard rules that the search may fail to keep, on routes where other times or decisions would."""
-        programs = (program for program, _ in self.items(Program) if program.hard and self.scheduled)
-        unsure = favours_delay(self.forms) or not self.problem.is_steady or any(spec.breaks for spec in self.specs)
-        timed = (program.rule for program in programs if self.problem.reads_schedule(program.rule))
-        return frozenset(rule for rule in timed if unsure or rule.decisions)
+        """The hard rules that the search may fail to keep, on routes where other times, refills or decisions would."""
+        problem, hard = self.problem, [program.rule for program, _ in self.items(Program) if program.hard]
+        unsure = favours_delay(self.forms) or not problem.is_steady or any(spec.breaks for spec in self.specs)
+        timed = (rule for rule in hard if self.scheduled and problem.reads_schedule(rule))
+        refilled = (rule for rule in hard if problem.resources and any(map(problem.takes_amounts, rule.variables)))
+        return frozenset([*(rule for rule in timed if unsure or rule.decisions), *refilled])
 
     @cached_property
     def outside(self) -> list[Rule]:
@@ -106,13 +108,20 @@ class Lowering:
 
     @property
     def reads_traffic(self) -> bool:
-        return self.problem.travel.has_traffic and any(map(self.problem.is_chosen, self.variables))
+        return self.problem.travel.has_traffic and any(map(self.problem.reads_traffic, self.variables))
 
     @cached_property
     def setting(self) -> Setting:
         timeless = (not self.narrowed(visit, self.problem.windows[visit]) for visit in self.windows)
         restricts, highest = bool(self.shapes(Access)) or any(timeless), dict(sorted(self.shapes(Reserve)))
-        return Setting(self.scope, self.specs, self.scheduled, self.kinds, restricts, highest)
+        return Setting(self.scope, self.specs, self.scheduled, self.kinds, restricts, highest, self._refill_trends())
+
+    def _refill_trends(self) -> dict[int, set[int]]:
+        found: dict[int, set[int]] = {}
+        for var, trend in (pair for program in self.shapes(Program) for pair in trends(program.expr)):
+            if self.problem.takes_amounts(var):
+                found.setdefault(var.detail.index, set()).add(trend)
+        return found
 
     @cached_property
     def fast_paths(self) -> FastPath:

@@ -188,13 +188,17 @@ class Problem(ScaledModel):
         """Whether a variable depends on how much the solver chooses to take at stations."""
         return var.kind in ("path", "path_end") and bool(var.detail.refill) and not var.detail.refill_fully
 
-    def is_chosen(self, var: Var) -> bool:
-        """Whether a variable that is no time still depends on the schedule: on traffic, or on the amounts taken."""
+    def reads_traffic(self, var: Var) -> bool:
+        """Whether a variable that is no time depends on how long legs take in traffic."""
         if var.kind in PATH_KINDS:
             path = var.detail
             timed = path.per_driving if path.step is None else any(v.kind == "leg.driving" for v in path.step.variables)
-            return bool(timed and self.travel.has_traffic) or self.takes_amounts(var)
+            return bool(timed and self.travel.has_traffic)
         return var.kind == "driving" and self.travel.in_traffic(self.specs[var.index].mode)
+
+    def is_chosen(self, var: Var) -> bool:
+        """Whether a variable that is no time still depends on the schedule: on traffic, or on the amounts taken."""
+        return self.reads_traffic(var) or self.takes_amounts(var)
 
     def reads_schedule(self, rule: Rule) -> bool:
         return rule.timed or (not rule.kinds.isdisjoint(_CHOSEN_KINDS) and any(map(self.is_chosen, rule.variables)))

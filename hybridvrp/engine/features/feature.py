@@ -66,6 +66,8 @@ class Setting(NamedTuple):
     """Rules keep some vehicle from some visit."""
     reserves: Mapping[tuple[str, int, int], int] = MappingProxyType({})
     """The least that rules allow of a refillable resource, by the key of its variable."""
+    refill_trends: Mapping[int, set[int]] = MappingProxyType({})
+    """For each path whose chosen refills other rules read: 1 if a higher level can do them harm, -1 if it can help."""
 
     @property
     def problem(self) -> Problem:

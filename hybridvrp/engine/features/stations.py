@@ -39,8 +39,10 @@ _TINY = 1e-6
 _INSTANT = 1e-9
 """Stands for a rate of zero, where an estimate divides by it."""
 
-_RESOURCE = record("path steps initial lower upper reserve fully", "quickest")
-"""`steps` is the matrix of its changes, `reserve` the least that gets home, and `quickest` its best rate."""
+_RESOURCE = record("path steps initial lower upper reserve fully wanted", "quickest")
+"""`steps` is the matrix of its changes, `reserve` the least that gets home, and `quickest` its best rate. Where
+rules like a higher level, more is `wanted` than is needed: what waiting time allows, or all that the windows do."""
+NEEDED, WHILE_WAITING, ALL_IN_TIME = range(3)
 _RATE = record("ticks steps", "each")
 """So many ticks for so many steps of an amount, and their quotient. No steps means that the station has none."""
 _OFFER = record("cell left ticks steps")
@@ -60,6 +62,8 @@ class Stations(Struct):
     """[path, station]"""
     reserves: Matrix
     """[path, stop]: the least that rules allow there."""
+    refills: Annotated[Table, np.int64, 3]
+    """[route, resource, cell]: the amounts that were chosen, if rules read them."""
     nearest: Annotated[Table, np.uint32, 2]
     """[stop, rank]"""
     kinds: Table
@@ -95,6 +99,7 @@ class Stations(Struct):
             steps=steps,
             rates=rates,
             reserves=reserves,
+            refills=ints((len(inst.fleet) * bool(setting.refill_trends), resources.shape[1], inst.width)),
             nearest=nearest.astype(np.uint32),
             kinds=kinds,
             offers=table(_OFFER, inst.width),
@@ -104,6 +109,15 @@ class Stations(Struct):
             labels=table(_LABEL, count),
             charges=table(_CHARGE, (count, resources.shape[1])),
         )
+
+
+def _wanted(setting: Setting, spec: VehicleSpec, path: int) -> int:
+    """Only where nothing else minds how long a call takes may it use up the slack of the windows."""
+    if setting.refill_trends.get(path) != {-1}:
+        return NEEDED
+    timeless = not (setting.scheduled or setting.minds_duration(spec) or setting.has_soft_windows or spec.breaks)
+    simple = len(spec.resources) == 1 and not (setting.problem.time_dependent or setting.has_several_windows)
+    return ALL_IN_TIME if timeless and simple else WHILE_WAITING
 
 
 def _resource_tables(setting: Setting, inst: Instance) -> tuple[Table, Table]:
@@ -116,7 +130,8 @@ def _resource_tables(setting: Setting, inst: Instance) -> tuple[Table, Table]:
             steps = matrices.setdefault((path, setting.specs[r].mode), len(matrices))
             reserve = max(lower, setting.reserves.get(("path_end", setting.scope.vehicles[r], index), lower))
             quickest = float(min(rates.values(), default=0)) or _INSTANT
-            found[kind, at] = index, steps, initial, lower, upper, reserve, path.refill_fully, quickest
+            wanted = _wanted(setting, setting.specs[r], index)
+            found[kind, at] = index, steps, initial, lower, upper, reserve, path.refill_fully, wanted, quickest
     changes = [problem.path_steps(path, mode, stops[:, None], stops) for path, mode in matrices]
     return found, np.array(changes, dtype=np.int64).reshape(-1, len(stops), len(stops))
 
@@ -144,13 +159,13 @@ def _resource(inst: Instance, r: int, index: int) -> Any:
 
 
 @inlined
-def level_after(inst: Instance, r: int, path: int, stop: int, level: int) -> int:
-    """Of a path that arrives with `level`, for a rule. Only CP-SAT reads amounts that are chosen, so a call fills
-    up."""
+def level_after(inst: Instance, r: int, path: int, stop: int, p: int, level: int) -> int:
+    """Of a path that arrives at cell p with `level`, for a rule."""
     for index in range(inst.fleet[r].resources):
         resource = _resource(inst, r, index)
         if resource.path == path and _gives(inst, resource, stop):
-            return resource.upper
+            chosen = len(inst.stations.refills) > 0 and not resource.fully
+            return level + inst.stations.refills[r, index, p] if chosen else resource.upper
     return level
 
 
@@ -187,9 +202,13 @@ def _share(refills: Stations, amount: int, time: int, taking: bool) -> int:
 
 
 @kernel
-def _add_offer(refills: Stations, p: int, ticks: int, steps: int, room: int) -> None:
+def _add_offer(refills: Stations, p: int, ticks: int, steps: int, room: int, early: bool) -> None:
+    """Of two with the same rate, the later one goes first, unless charge is wanted `early`."""
     at = refills.offer_count
-    while at and refills.offers[at - 1].ticks / refills.offers[at - 1].steps >= ticks / steps:
+    while at:
+        rate = refills.offers[at - 1].ticks / refills.offers[at - 1].steps
+        if rate < ticks / steps or (early and rate == ticks / steps):
+            break
         refills.offers[at] = refills.offers[at - 1]
         at -= 1
     offer = refills.offers[at]
@@ -214,6 +233,19 @@ def _fill_up(inst: Instance, plan: Plan, r: int, index: int) -> bool:
     return True
 
 
+@inlined
+def _take_amounts(inst: Instance, plan: Plan, r: int, index: int, most: int) -> None:
+    """The first of those that were chosen, up to so much in all."""
+    stations, path = inst.stations, _resource(inst, r, index).path
+    for p in range(1, plan.routes[r].last):
+        amount = min(most, stations.amounts[p].amount)
+        if amount:
+            plan.timing[r, p].stay += _time_for(stations.rates[path, plan.stops[r, p] - inst.size], amount)
+            most -= amount
+            if len(stations.refills):
+                stations.refills[r, index, p] = amount
+
+
 @kernel
 def _choose_amounts(inst: Instance, plan: Plan, r: int, index: int) -> bool:
     resource, stops, last, refills, timing = (
@@ -230,7 +262,9 @@ def _choose_amounts(inst: Instance, plan: Plan, r: int, index: int) -> bool:
         needed, cells[p].amount = max(needed, cells[p].need), 0
     for p in range(last, 0, -1):
         room = cells[p].room = min(room, cells[p].room)
-    if room < 0 or needed == 0:
+    for p in range(1, last if len(refills.refills) else 0):
+        refills.refills[r, index, p] = 0
+    if room < 0 or (needed == 0 and resource.wanted == NEEDED):
         return room >= 0
     time, refills.offer_count, refills.taken = timing[0].open, 0, 0
     for p in range(1, last + 1):
@@ -245,14 +279,11 @@ def _choose_amounts(inst: Instance, plan: Plan, r: int, index: int) -> bool:
         _share(refills, UNLIMITED, timing[p].close - time, False)
         if _gives(inst, resource, stops[p]):
             rate = inst.stations.rates[resource.path, stops[p] - inst.size]
-            _add_offer(refills, p, rate.ticks, rate.steps, cells[p].room - refills.taken)
+            _add_offer(refills, p, rate.ticks, rate.steps, cells[p].room - refills.taken, resource.wanted != NEEDED)
         time += timing[p].stay
-    for p in range(1, last):
-        if cells[p].amount:
-            timing[p].stay += _time_for(
-                inst.stations.rates[resource.path, stops[p] - inst.size], min(needed, cells[p].amount)
-            )
-            needed -= min(needed, cells[p].amount)
+    if resource.wanted == ALL_IN_TIME:
+        _share(refills, UNLIMITED, UNLIMITED, True)
+    _take_amounts(inst, plan, r, index, needed if resource.wanted == NEEDED else UNLIMITED)
     return True
 
 

@@ -34,12 +34,14 @@ def recognise(scope: Scope, rule: Rule, exact: bool, alone: bool) -> Iterator[ob
     """Its forms. Unless the rule is `alone` in its shape, they must serve the others too."""
     problem, hard = scope.problem, rule.role == "hard"
     chosen = [var for var in rule.variables if problem.is_chosen(var) and (rule.timed or var.kind != "driving")]
-    if any(map(problem.takes_amounts, chosen)) or (chosen and exact) or not is_evaluable(rule.expr):
-        yield (_reserve(scope, rule) if chosen else None) or Residual(rule)
-    elif exact and ("reached" in rule.kinds and not problem.is_steady if rule.timed else not is_native(rule.expr)):
+    if chosen and (reserve := _reserve(scope, rule)):
+        yield reserve
+    elif not is_evaluable(rule.expr) or (exact and (chosen or _is_only_bounded(problem, rule))):
         yield Residual(rule)
-    elif chosen:
+    elif chosen and (rule.timed or any(map(problem.reads_traffic, chosen))):
         yield Timed(rule, rule.expr, rule.expr.presence, linkable=False)
+    elif chosen:
+        yield program_for(problem, rule, rule.expr, rule.expr.presence)
     elif isinstance(rule.expr, Definition) and isinstance(decision := rule.expr.args[1], Var) and alone:
         bound, highest = rule.expr.args[0], highest_of(decision)
         yield Defined(rule, decision, -Max(-bound, Const(-highest)))
@@ -50,6 +52,11 @@ def recognise(scope: Scope, rule: Rule, exact: bool, alone: bool) -> Iterator[ob
         loose = not exact and all(problem.always_holds(needed) for needed in rule.expr.presence)
         for part in conjuncts(rule.expr) if hard else [rule.expr]:
             yield _part_form(scope, rule, part, part.presence if loose else rule.expr.presence, alone)
+
+
+def _is_only_bounded(problem: Problem, rule: Rule) -> bool:
+    """Whether the native checker, which must be exact, has to leave it to CP-SAT."""
+    return "reached" in rule.kinds and not problem.is_steady if rule.timed else not is_native(rule.expr)
 
 
 def _part_form(scope: Scope, rule: Rule, part: Expr, presence: tuple[Expr, ...], alone: bool) -> object:
