@@ -10,6 +10,7 @@ import hybridvrp as hv
 from hybridvrp.engine.schedule.network import SCHEDULED
 from hybridvrp.lowering.solution import Solution
 from hybridvrp.model.problem import Problem
+from hybridvrp.model.reading import Reading
 from hybridvrp.model.scope import Scope
 from hybridvrp.solve.plans import to_routes
 
@@ -90,7 +91,7 @@ def test_the_statistics_name_a_native_rule_that_takes_the_time():
     positions = [visit.position for visit in model.visits]
     model.minimize(abs(hv.sum(abs(a - b) for a in positions for b in positions) - 9000) / 100, name="heavy")
     model.minimize(model.vehicles[0].count(), name="light")
-    stats = model.solve(iterations=2500).stats
+    stats = model.solve(1.5, workers=1).stats
     assert list(stats.slow_rules) == ["heavy"] and stats.share_of("heavy") > 50 * stats.share_of("light") > 0
 
 
@@ -185,3 +186,73 @@ def test_bounds_of_what_the_routes_rule_out():
     verdict = model.check({model.vehicles[0]: [a, b, c]})
     exprs = [a.next == c, (a.vehicle == spare) * a.start, a.next == b]
     assert list(map(verdict.bounds, exprs)) == [(0, 0), (0, 0), (1, 1)]
+
+
+def large_global(kind, model, rng):
+    """Of over 40 items, most of which belong to visits that are unserved."""
+    visits = [*model.visits, *(model.add_visit(at, 0, 0, required=False, vehicles=[]) for at in range(40))]
+    crew = {visit: hv.lookup({k: rng.choice([0, 1, 2.5]) for k in model.vehicles}, visit.vehicle) for visit in visits}
+    if kind == "all_different":
+        return hv.all_different([visit.position + crew[visit] for visit in visits])
+    if kind == "no_overlap":
+        return hv.no_overlap([(3 * visit.position, 4 * visit.position + crew[visit] - 2) for visit in visits])
+    tasks = [(visit.position, visit.position + crew[visit], rng.choice([1, 0.5]) * crew[visit]) for visit in visits]
+    return hv.cumulative(tasks, 1 + model.vehicles[0].count() / 2)
+
+
+@pytest.mark.parametrize("penalty", [None, 7])
+@pytest.mark.parametrize("kind", ["all_different", "no_overlap", "cumulative"])
+def test_the_engine_judges_a_large_global_constraint_as_direct_evaluation_does(kind, penalty):
+    rng, answers = random.Random(1), set()
+    for seed in range(6):
+        model = town(seed, 4, 2, windows=False)
+        visits, rule = list(model.visits), large_global(kind, model, rng)
+        model.add(rule, penalty=penalty)
+        solution = Solution(Scope.whole(problem := Problem(model)))
+        for _ in range(15):
+            served = rng.sample(visits, rng.randint(1, 4))
+            cut = rng.randint(0, len(served))
+            routes = to_routes(problem, dict(zip(model.vehicles, (served[:cut], served[cut:]))))
+            solution.load(routes)
+            answers.add(holds := bool(rule.evaluate(Reading(problem, routes))))
+            assert (solution.plan.rule_violation + solution.plan.rule_cost == 0) == holds
+    assert answers == {True, False}
+
+
+@pytest.mark.parametrize("kind", ["all_different", "no_overlap", "cumulative"])
+def test_a_large_global_constraint_on_times_is_kept_without_cpsat(kind):
+    model = town(1, 105, 20)
+    crew = {visit: hv.lookup({k: 1 + k.index % 2 for k in model.vehicles}, visit.vehicle) for visit in model.visits}
+    rules = {
+        "all_different": hv.all_different([time for v in model.visits for time in (v.start, v.start + 0.5)]),
+        "no_overlap": hv.no_overlap([(v.start, v.start + crew[v]) for v in model.visits]),
+        "cumulative": hv.cumulative([(v.start, v.start + 5, crew[v]) for v in model.visits], 5),
+    }
+    model.add(rules[kind])
+    assert not Solution(Scope.whole(Problem(model))).lowering.residual
+    result = model.solve(iterations=100)
+    assert result.complete and result.value(rules[kind])
+
+
+REFILL_RULES = {
+    "a soft reserve": (lambda model, charge, shop, van: model.add(charge[shop] >= 45, penalty=100), 120),
+    "a sum of levels": (lambda model, charge, shop, van: model.add(charge[shop] + charge[van] >= 60), 120),
+    "the worth of what is left": (lambda model, charge, shop, van: model.maximize(charge[van] / 2), 120 - 25),
+    "a price on what is left": (lambda model, charge, shop, van: model.minimize(charge[van]), 120),
+    "a level that times set": (lambda model, charge, shop, van: model.add(charge[shop] <= shop.start / 2), 120),
+}
+
+
+@pytest.mark.parametrize("name", REFILL_RULES)
+def test_a_rule_on_chosen_refills_is_priced_without_cpsat(name, caplog):
+    """The station is half-way to the shop, so it can be used on the way there and back for nothing."""
+    model = hv.Model()
+    model.add_depot("depot", 0, 0)
+    station, shop, van = model.add_station("station", 30, 0), model.add_visit("shop", 60, 0), model.add_vehicle("van")
+    charge = model.add_path("charge", per_distance=-1, initial=50, lower=0, upper=80, refill={station: 0.1})
+    add, cost = REFILL_RULES[name]
+    add(model, charge, shop, van)
+    assert not Solution(Scope.whole(Problem(model))).lowering.residual
+    result = model.solve(iterations=500)
+    assert (result.status, result.cost, result.stats.slow_rules) == ("feasible", cost, {})
+    assert "did not pass" not in caplog.text

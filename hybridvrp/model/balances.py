@@ -13,7 +13,7 @@ import numpy as np
 from hybridvrp.model.entities import Dimension, Period, Stock, Vehicle, Visit
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.flow import Amount, Bounds, Flow, ScaledStock, Source
-from hybridvrp.model.language.expr import Const, Expr, Linear, Var, linear
+from hybridvrp.model.language.expr import Const, Expr, Var, linear, merged
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import LARGEST_SCALED, LARGEST_TOTAL, UNLIMITED, Ints, Number, exact, scaled, show
 from hybridvrp.model.parts import Parts
@@ -172,7 +172,7 @@ class Balances:
                     yield Rule(filled <= upper, bound_names(stock, t)[0])
                 yield Rule(left >= lower, bound_names(stock, t)[1])
             if stock.holding_cost:
-                held = _merged(linear((stock.holding_cost, left) for _, left in levels))
+                held = merged(linear((stock.holding_cost, left) for _, left in levels))
                 yield Rule(held, f"holding {stock.name}", "cost")
 
     def order_rules(self) -> Iterator[Rule]:
@@ -198,11 +198,3 @@ class Balances:
             return self._ordered(var.owner) if var.kind == "amount" and var.owner.delivers_to is None else var
 
         return expr.replace(written_out) if any(var.kind in ("level", "amount") for var in expr.variables) else expr
-
-
-def _merged(total: Linear) -> Expr:
-    """With one term for each variable."""
-    factors: dict[Expr, Number] = defaultdict(int)
-    for factor, var in total.terms():
-        factors[var] += factor
-    return Linear(list(factors.values()), list(factors), total.constant)

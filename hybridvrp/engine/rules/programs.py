@@ -4,6 +4,7 @@ import math
 
 from hybridvrp.engine.rules import rulebook as op
 from hybridvrp.engine.rules.rulebook import EXP_UNIT, NOTHING, TO_COST, TO_GUARD, TO_VIOLATION, Rulebook
+from hybridvrp.engine.rules.sweeps import overlap, overload
 from hybridvrp.engine.schedule.retime import note_guard
 from hybridvrp.engine.state import VIOLATION_UNIT, Instance, Plan
 from hybridvrp.engine.store import COST, STEERING, VIOLATION, add, get, put
@@ -13,7 +14,7 @@ from hybridvrp.jit.linking import call_back
 _MOST_TURNS = 1000
 """For each program. Decisions that are defined by each other can push themselves up without end."""
 _LOW_PRIME, _HIGH_PRIME, _MULTIPLIER = 2_147_483_647, 2_147_483_629, 1_103_515_245
-_WORK_OF_RUN, _MOST_WORK_OF_RUN, _WORK_OF_CALL = 6, 60, 2000
+_WORK_OF_RUN, _MOST_WORK_OF_RUN, _WORK_OF_CALL, _WORK_OF_SORTING = 6, 60, 2000, 20
 """In instructions. A long program jumps over most of its own."""
 _WORST_VIOLATION = 1 << 36
 _MOST_EXPONENT = 14.0
@@ -47,6 +48,15 @@ def _call(rules: Rulebook, program: int, number: int, first: int, count: int) ->
         answer.digest, answer.value = digest, calls.value
         rules.work[program] += _WORK_OF_CALL * (1 + count)
     return answer.value
+
+
+@unit_if(lambda model: len(model.rules.calls.answers) or len(model.rules.events))
+def _reduce(rules: Rulebook, program: int, code: int, number: int, first: int, count: int) -> int:
+    """The value of an instruction that takes many numbers off the stack."""
+    if code == op.CALL:
+        return _call(rules, program, number, first, count)
+    rules.work[program] += _WORK_OF_SORTING * count
+    return overlap(rules, first, first + count) if code == op.OVERLAP else overload(rules, first, first + count)
 
 
 @inlined
@@ -83,9 +93,9 @@ def run(rules: Rulebook, index: int) -> int:
                 return NOTHING
         elif code == op.JUMP:
             at += a
-        elif code == op.CALL:
+        elif code >= op.CALL:
             stack[depth], depth = top, depth + 1 - b
-            top = _call(rules, index, a, depth, b)
+            top = _reduce(rules, index, code, a, depth, b)
         else:
             depth -= 1
             if code == op.JUMP_BY_TOP:

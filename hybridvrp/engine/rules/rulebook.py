@@ -15,10 +15,10 @@ from hybridvrp.jit.kernels import inlined
 from hybridvrp.jit.struct import Matrix, Struct, Table, record, record_of
 
 LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, IS_ZERO, NEED, NEED_TOP, KEEP_IF = range(11)
-MULTIPLY, MAXIMUM, LOOKUP, CEILING, JUMP, JUMP_BY_TOP, CALL = range(11, 18)
+MULTIPLY, MAXIMUM, LOOKUP, CEILING, JUMP, JUMP_BY_TOP, CALL, OVERLAP, OVERLOAD = range(11, 20)
 """NEED ends a program without a value unless its condition holds. KEEP_IF leaves the number below the top of the stack
 if the top is true, and otherwise NOTHING. A jump passes over so many instructions. CALL asks Python for the value of
-expression number `a` at the `b` numbers on top."""
+expression number `a` at the `b` numbers on top. The last two take so many too: see `sweeps`."""
 TO_COST, TO_VIOLATION, TO_GUARD = range(-3, 0)
 NOTHING = -(1 << 61)
 """An argument of a maximum that has no value."""
@@ -81,6 +81,8 @@ class Probe(NamedTuple):
     later: int
     guard: int
     key: int
+    has_slope: bool
+    """Its program measures a clash, so one tick tells whether the node is in it."""
     wait: int = 0
     misses: int = 0
 
@@ -103,6 +105,7 @@ BEFORE, LEG_DISTANCE, LEG_DRIVING, ORIGIN, DESTINATION, LEG_LOAD = range(6)
 """The slots of a leg. The loads of further dimensions follow."""
 ANSWER = record("digest value")
 ENTRY = record("key value")
+EVENT = record("time value")
 ORDER = record("cost violation")
 
 
@@ -153,6 +156,8 @@ class Rulebook(Struct):
     aggregates: Annotated[Table, AGGREGATE, 1]
     operands: Table
     stack: Table
+    events: Annotated[Table, EVENT, 1]
+    """Scratch for `sweeps`."""
     entries: Annotated[Table, ENTRY, 1]
     """Lookup tables: sorted keys with their values, each table followed by its default."""
     owners: Annotated[Table, OWNER, 1]

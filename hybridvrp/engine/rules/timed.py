@@ -16,6 +16,7 @@ from hybridvrp.model.numbers import UNLIMITED
 
 _HALVINGS = 5
 """All the room is tried, half of it, and so on."""
+_STEPS_ASIDE = 12
 _PRECISION = 32
 """A shift that only saves cost is found to within this part of itself."""
 _MISSES_PER_WAIT, _LONGEST_WAIT = 8, 30
@@ -86,6 +87,22 @@ def _seek(inst: Instance, plan: Plan, rules: Rulebook, at: int, node: int) -> No
         _reprice(inst, plan, rules)
 
 
+@unit_if(lambda model: model.rules.probes.has_slope.any())
+def _step_aside(inst: Instance, plan: Plan, rules: Rulebook, program: int, node: int) -> None:
+    """For a node that is in a clash: the first of some ever longer shifts that ends it, or else the best."""
+    before = least = _worth(rules, program)
+    best, amount = 0, 1
+    for attempt in range(_STEPS_ASIDE):
+        worth, moved = _try(inst, plan, rules, program, node, amount)
+        best, least = (moved, worth) if worth < least else (best, least)
+        if moved < amount or not worth[1] or (attempt == 0 and worth[1] == before[1]):
+            break
+        amount += max(1, before[1] // 2, amount // 2)
+    if best:
+        shift_by(inst, plan, rules.network, rules.store, node, best)
+        _reprice(inst, plan, rules)
+
+
 @kernel
 def _seek_before(inst: Instance, plan: Plan, rules: Rulebook, at: int, visit: int) -> None:
     """A visit is reached later if its vehicle leaves later, or else the stop before it."""
@@ -119,6 +136,8 @@ def _probe(inst: Instance, plan: Plan, rules: Rulebook, count: int, seeking: boo
                     continue
                 if not seeking:
                     disturb_if_delayed(inst, plan, net, rules.store, rules.probes[at].node)
+                elif rules.probes[at].has_slope:
+                    _step_aside(inst, plan, rules, rules.probes[at].program, rules.probes[at].node)
                 elif rules.probes[at].later == OWN_TIME:
                     _seek(inst, plan, rules, at, rules.probes[at].node)
                 elif rules.probes[at].later == ARRIVAL:

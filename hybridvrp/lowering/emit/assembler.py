@@ -157,6 +157,24 @@ class Code:
             var.emit(self)
         self._step(op.CALL, number, len(variables))
 
+    def _items(self, items: Sequence[Sequence[Expr]], units: Sequence[int]) -> None:
+        """The last number of one without a value is NOTHING."""
+        for item in items:
+            for expr, unit in zip(item, units):
+                self.value(expr, unit)
+            if presence := list(dict.fromkeys(needed for expr in item for needed in expr.presence)):
+                self.count_at_least(presence, len(presence))
+                self._step(op.KEEP_IF)
+
+    def overlap(self, intervals: Sequence[Sequence[Expr]], unit: int) -> None:
+        self._items(intervals, (unit, unit))
+        self._step(op.OVERLAP, 0, 2 * len(intervals))
+
+    def overload(self, tasks: Sequence[Sequence[Expr]], capacity: Expr, unit: int, amount_unit: int) -> None:
+        self._items(tasks, (unit, unit, amount_unit))
+        self.value(capacity, amount_unit)
+        self._step(op.OVERLOAD, 0, 3 * len(tasks) + 1)
+
     def multiply(self) -> None:
         self._step(op.MULTIPLY)
 

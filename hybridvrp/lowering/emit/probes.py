@@ -9,6 +9,7 @@ from hybridvrp.engine.rules.rulebook import ARRIVAL, NO_TIME, OWN_TIME, PROBE, P
 from hybridvrp.engine.store import ONE
 from hybridvrp.jit.struct import Table, ragged, rows
 from hybridvrp.lowering.emit.assembler import Assembler
+from hybridvrp.lowering.normalise.nodes import Clash
 from hybridvrp.lowering.recognise.forms import Owners, Program
 from hybridvrp.model.language.expr import TIME_KINDS, Var, extent
 from hybridvrp.model.numbers import UNLIMITED
@@ -40,7 +41,15 @@ class Probes:
         least = 0 if program.hard else max(-UNLIMITED, extent(program.expr)[0] * self.assembler.sizes.cost_scale)
         for node, what in dict.fromkeys([*later, *((node, NO_TIME) for node in nodes if few and node not in wanted)]):
             guard, key = next(iter(guards[node])) if len(guards[node]) == 1 else (ONE, 1)
-            probe = Probe(len(self.assembler.programs) - 1, math.floor(least), node, what, guard, key)
+            probe = Probe(
+                len(self.assembler.programs) - 1,
+                math.floor(least),
+                node,
+                what,
+                guard,
+                key,
+                isinstance(program.expr, Clash),
+            )
             for trigger in nodes if few else [node]:
                 self.by_node[trigger].append(probe)
 

@@ -20,6 +20,7 @@ from hybridvrp.lowering.emit.network import Linker
 from hybridvrp.lowering.emit.probes import Probes
 from hybridvrp.lowering.emit.slots import Slots
 from hybridvrp.lowering.normalise.decisions import count_of
+from hybridvrp.lowering.normalise.nodes import Clash
 from hybridvrp.lowering.passes import Lowering
 from hybridvrp.lowering.recognise.forms import Defined, Link, Program, Switch, Tags, level_of
 from hybridvrp.lowering.recognise.sequences import Sequence
@@ -56,6 +57,8 @@ class _Relations(NamedTuple):
 
 def _violation_scale(expr: Expr, problem: Problem) -> float:
     """About how much one visit changes a shortfall."""
+    if isinstance(expr, Clash) and expr.variables:
+        return max(_violation_scale(arg, problem) for arg in expr.args[0].args if arg.variables)
     if expr.sort == "bool" or not expr.variables:
         return 1
     if isinstance(expr, Linear):
@@ -341,6 +344,7 @@ class Binder:
             aggregates=rows(op.AGGREGATE, assembler.aggregates),
             operands=operands,
             stack=ints(int((programs.end - programs.first).max(initial=0)) + 1),
+            events=table(op.EVENT, max((step.b for step in assembler.code if step.op >= op.OVERLAP), default=0)),
             entries=rows(op.ENTRY, assembler.entries),
             owners=owners,
             related=np.array(self.related, dtype=np.int64),

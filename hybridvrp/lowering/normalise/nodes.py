@@ -126,3 +126,19 @@ class Definition(Compare):
 
     def __init__(self, bound: Expr, decision: Expr) -> None:
         super().__init__("<=", bound, decision)
+
+
+class Clash(Expr):
+    """How far a large global constraint is broken, for the engine. Anywhere else, it only tells whether it is."""
+
+    def evaluate(self, values: Values) -> Number:
+        return 1 - self.args[0].evaluate(values)
+
+    def emit(self, code: Emitter) -> None:
+        self.args[0].emit_clash(code)  # type: ignore[attr-defined]
+
+    def unit(self, sizes: Sizes) -> int:
+        return self.args[0].span_unit(sizes)  # type: ignore[attr-defined]
+
+    def magnitude(self, sizes: Sizes) -> float:
+        return 2 * sum(arg.magnitude(sizes) + 1 for arg in self.args[0].args)

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from hybridvrp.engine.store import BY_ASSIGNMENT, BY_ORDER, BY_TIME
+from hybridvrp.lowering.normalise.nodes import Clash
 from hybridvrp.lowering.recognise.piecewise import PiecewiseTerm
 from hybridvrp.lowering.recognise.shapes import Point
+from hybridvrp.model.language.constraints import Global
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
     Expr,
@@ -141,6 +143,6 @@ def favours_delay(forms: Iterable[object]) -> bool:
 def program_for(problem: Problem, rule: Rule, part: Expr, presence: tuple[Expr, ...]) -> Program:
     if rule.role != "hard":
         return Program(rule, cost_of(rule, part), presence, False)
-    measure = part.shortfall()
+    measure = Clash(part) if isinstance(part, Global) and not part.is_small else part.shortfall()
     too_large = measure.magnitude(problem) * measure.unit(problem) >= UNLIMITED
     return Program(rule, Not(part) if too_large else measure, presence, True)

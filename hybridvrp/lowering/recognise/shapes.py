@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from fractions import Fraction
 from itertools import accumulate, combinations, product
 from typing import NamedTuple
 
@@ -171,8 +172,12 @@ def _point(expr: Expr, scale: int) -> Point:
 
 
 def shared_resource(expr: Expr, problem: Problem) -> SharedResource | None:
-    """A no-overlap or cumulative whose tasks each have one owner, a length above zero and a fixed demand."""
-    if not isinstance(expr, (NoOverlap, Cumulative)):
+    """A no-overlap or cumulative whose tasks each have one owner, a length above zero and a fixed demand. Many
+    different times are tasks of one tick."""
+    if isinstance(expr, AllDifferent) and not expr.is_small and expr.span_unit(problem) == problem.time_scale:
+        tick = Fraction(1, problem.time_scale)
+        expr = NoOverlap(*(side for time in expr.args if time.sort == "number" for side in (time, time + tick)))
+    if not isinstance(expr, (NoOverlap, Cumulative)) or not expr.args:
         return None
     items = [item for item in expr.items() if not any(isinstance(n, Missing) for e in item for n in e.walk())]
     one = Const(1)

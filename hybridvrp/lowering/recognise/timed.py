@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -26,7 +27,7 @@ from hybridvrp.lowering.recognise.forms import (
 from hybridvrp.lowering.recognise.piecewise import PiecewiseTerm, piecewise_terms
 from hybridvrp.lowering.recognise.sampling import chords
 from hybridvrp.lowering.recognise.shapes import Clause, Order, Point, Unsupported
-from hybridvrp.model.language.constraints import Global
+from hybridvrp.model.language.constraints import Cumulative, NoOverlap
 from hybridvrp.model.language.expr import (
     TIME_KINDS,
     All,
@@ -37,10 +38,12 @@ from hybridvrp.model.language.expr import (
     Max,
     Not,
     Var,
+    flattened,
     is_native,
+    merged,
     reads_time,
 )
-from hybridvrp.model.language.extent import trends
+from hybridvrp.model.language.extent import extent, trends
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.language.variables import Decision
 from hybridvrp.model.numbers import UNLIMITED
@@ -142,8 +145,8 @@ def _steering_program(problem: Problem, timed: Timed) -> Program:
 
 def _priced_form(problem: Problem, timed: Timed, exact: bool) -> object:
     """It is priced on whatever schedule the search keeps, which is then valid but may not be the cheapest."""
-    if exact or any(isinstance(node, Global) and not node.has_native_form() for node in timed.part.walk()):
-        return Residual(timed.rule)  # Python would take as long over so many intervals, and could not order them.
+    if exact:
+        return Residual(timed.rule)
     harms = list(trends(timed.part, 1 if timed.rule.role == "cost" else -1))
     shortened = dict.fromkeys(var.owner for var, trend in harms if var.kind == "duration" and trend >= 0)
     terms = _pressing_terms(problem, timed) or [
@@ -201,8 +204,24 @@ def _hard_forms(problem: Problem, parts: Sequence[Timed], delays: bool, exact: b
             if linking:
                 forms += _links(problem, timed, exact, [])
                 continue
+        with suppress(Unsupported):
+            forms += [] if exact else _links_at_longest(problem, timed)
         forms.append(_program(problem, timed) if is_early and exact else _priced_form(problem, timed, exact))
     return forms
+
+
+def _links_at_longest(problem: Problem, timed: Timed) -> list[object]:
+    """For a large shared resource whose tasks vary in length. The schedule can keep it for their greatest lengths,
+    which is fast. A switch lets the search do without that."""
+    part, args = timed.part, list[Expr]()
+    if not isinstance(part, (NoOverlap, Cumulative)) or part.is_small:
+        raise Unsupported
+    for start, end, *demand in part.items():
+        if reads_time(length := merged(flattened(end - start))) or extent(length)[1] == math.inf:
+            raise Unsupported
+        args += [start, start + extent(length)[1], *demand]
+    longest, switch = part.with_args([*args, *part.args[len(args) :]]), Decision(None, -1, "at longest", 0, 1, 1)
+    return [*_links(problem, timed._replace(part=longest), False, [switch == 0]), Switch(timed.rule, switch)]
 
 
 def _links(problem: Problem, timed: Timed, exact: bool, on: list[Expr]) -> list[object]:

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
 
 from hybridvrp.model.language.encoding import Lin
-from hybridvrp.model.language.expr import All, AnyOf, Emitter, Encoder, Expr, Not, Values, linear, listed
+from hybridvrp.model.language.expr import All, AnyOf, Emitter, Encoder, Expr, Linear, Not, Sizes, Values, linear, listed
 from hybridvrp.model.numbers import Number
 
 Item = tuple[Expr, ...]
-_MOST_GRADED_ITEMS, _MOST_NATIVE_ARGS = 40, 200
+_MOST_GRADED_ITEMS = 40
+"""With more, a condition for every two items would take longer than sorting them."""
 
 
 def all_present(*items: Item) -> Expr:
     return All(*(needed for item in items for expr in item for needed in expr.presence))
+
+
+def _as_number(value: Expr) -> Expr:
+    """A vehicle, a place or a text is known by a number too."""
+    return Linear([1], [value], 0)
 
 
 class Global(Expr):
@@ -40,23 +47,34 @@ class Global(Expr):
     def encode(self, cp: Encoder) -> Lin:
         return cp.value(self.spelled_out(), 1)
 
-    def emit(self, code: Emitter) -> None:
-        (self.spelled_out().emit if self.has_native_form() else super().emit)(code)
+    @property
+    def is_small(self) -> bool:
+        return len(self.args) <= _MOST_GRADED_ITEMS * self.width
 
-    def has_native_form(self) -> bool:
-        return len(self.args) <= _MOST_NATIVE_ARGS
+    def emit(self, code: Emitter) -> None:
+        if self.is_small:
+            self.spelled_out().emit(code)
+        else:
+            self.emit_clash(code)
+            code.is_zero()
+
+    def emit_clash(self, code: Emitter) -> None:
+        """A whole number that is zero if the condition holds, and grows the more its items clash."""
+        raise NotImplementedError
+
+    def span_unit(self, sizes: Sizes) -> int:
+        """Of the values of its items, or their starts and ends."""
+        return math.lcm(*(expr.unit(sizes) for item in self.items() for expr in item[:2]))
 
     def shortfall(self, wanted: bool = True) -> Expr:
-        small = len(self.args) <= _MOST_GRADED_ITEMS * self.width
-        return self.spelled_out().shortfall(wanted) if small else super().shortfall(wanted)
+        return self.spelled_out().shortfall(wanted) if self.is_small else super().shortfall(wanted)
 
     @cached_property
     def presence(self) -> tuple[Expr, ...]:
         return ()
 
     def _intervals(self, cp: Encoder, when: Sequence[int]) -> list[int]:
-        items = self.items()
-        unit = math.lcm(*(expr.unit(cp.sizes) for item in items for expr in item[:2]))
+        items, unit = self.items(), self.span_unit(cp.sizes)
         here = [cp.all_of([*when, cp.literal(all_present(item))]) for item in items]
         return [cp.interval(cp.value(i[0], unit), cp.value(i[1], unit), on) for i, on in zip(items, here)]
 
@@ -68,6 +86,11 @@ class AllDifferent(Global):
 
     def spelled_out(self) -> Expr:
         return All(*(AnyOf(Not(all_present(a, b)), a[0] != b[0]) for a, b in combinations(self.items(), 2)))
+
+    def emit_clash(self, code: Emitter) -> None:
+        """Each value is an interval of one step."""
+        unit = self.span_unit(code.sizes)
+        code.overlap([(value, value + Fraction(1, unit)) for value in map(_as_number, self.args)], unit)
 
     def __repr__(self) -> str:
         return f"all_different({listed(self.args)})"
@@ -87,6 +110,9 @@ class NoOverlap(Global):
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         cp.no_overlap(self._intervals(cp, when))
+
+    def emit_clash(self, code: Emitter) -> None:
+        code.overlap(self.items(), self.span_unit(code.sizes))
 
     def __repr__(self) -> str:
         return f"no_overlap({listed(self.args[::2])})"
@@ -114,6 +140,10 @@ class Cumulative(Global):
             return linear(in_use) <= self.args[-1]
 
         return All(self._signs(), *(AnyOf(Not(all_present(t)), All(t[0] <= t[1], fits(t[0]))) for t in tasks))
+
+    def emit_clash(self, code: Emitter) -> None:
+        amount_unit = math.lcm(*(amount.unit(code.sizes) for amount in [*self.args[2::3], self.args[-1]]))
+        code.overload(self.items(), self.args[-1], self.span_unit(code.sizes), amount_unit)
 
     def post(self, cp: Encoder, when: Sequence[int]) -> None:
         self._signs().post(cp, when)

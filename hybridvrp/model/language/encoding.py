@@ -97,7 +97,7 @@ class EncoderOf(Protocol[E, V]):
 
 
 class EmitterOf(Protocol[E, V]):
-    """A program works on a stack of integers, in which a condition is 0 or 1. The first six push a value, and the
+    """A program works on a stack of integers, in which a condition is 0 or 1. The first eight push a value, and the
     others replace what is on top."""
 
     @property
@@ -116,6 +116,13 @@ class EmitterOf(Protocol[E, V]):
 
     def call(self, expr: E) -> None:
         """What its `evaluate` says."""
+
+    def overlap(self, intervals: Sequence[Sequence[E]], unit: int) -> None:
+        """For how long those (start, end) that have a value run at once, or backwards."""
+
+    def overload(self, tasks: Sequence[Sequence[E]], capacity: E, unit: int, amount_unit: int) -> None:
+        """For how long those (start, end, demand) that have a value need more than the capacity. Each that runs
+        backwards or has a negative demand adds one, and so does a negative capacity."""
 
     def multiply(self) -> None: ...
     def scale(self, factor: int, offset: int = 0) -> None: ...

@@ -842,6 +842,14 @@ def flattened(expr: Expr) -> Linear:
     return linear([*((factor, flattened(arg)) for factor, arg in expr.terms()), (1, Const(expr.constant))])
 
 
+def merged(total: Linear) -> Linear:
+    """With one term for each of its arguments, and none for those that cancel out."""
+    factors: dict[Expr, Number] = {}
+    for factor, arg in total.terms():
+        factors[arg] = factors.get(arg, 0) + factor
+    return linear([*((factor, arg) for arg, factor in factors.items() if factor), (1, Const(total.constant))])
+
+
 def maximum(args: Sequence[Expr]) -> Max:
     """Of the arguments that have a value. If they have one together or not at all, a plain `Max` says that."""
     together = len({frozenset(arg.presence) for arg in args}) == 1
