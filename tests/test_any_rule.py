@@ -91,7 +91,7 @@ def test_the_statistics_name_a_native_rule_that_takes_the_time():
     positions = [visit.position for visit in model.visits]
     model.minimize(abs(hv.sum(abs(a - b) for a in positions for b in positions) - 9000) / 100, name="heavy")
     model.minimize(model.vehicles[0].count(), name="light")
-    stats = model.solve(1.5, workers=1).stats
+    stats = model.solve(iterations=2500).stats
     assert list(stats.slow_rules) == ["heavy"] and stats.share_of("heavy") > 50 * stats.share_of("light") > 0
 
 

@@ -40,6 +40,8 @@ class Stats:
     workers: int = 1
     native_rules: dict[str, float] = field(default_factory=dict)
     """The same for all rules that the search evaluates itself. Their seconds are estimated from the work counted."""
+    iteration_seconds: float = 0
+    """What all workers spent in iterations. That leaves out preparing the model and checking whole plans."""
 
     def share_of(self, rule: str) -> float:
         """Of the search's time on all its workers, from 0 to 1."""
@@ -53,9 +55,9 @@ class Stats:
                 self.native_rules[name] = self.native_rules.get(name, 0) + float(own)
 
     def note_slow_native_rules(self) -> None:
-        """If they take much of a search that is long enough to tell, the dearest of them are slow rules too."""
+        """If they take much of the iterations, for long enough to tell, the dearest of them are slow rules too."""
         total = sum(self.native_rules.values())
-        if total >= max(_LEAST_SLOW_SECONDS, _SLOW_SHARE * self.search_seconds * self.workers):
+        if total >= max(_LEAST_SLOW_SECONDS, _SLOW_SHARE * self.iteration_seconds):
             dearest = sorted(self.native_rules.items(), key=lambda entry: -entry[1])[:_MOST_SLOW_RULES]
             least = _LEAST_OF_DEAREST * dearest[0][1]
             self.slow_rules = {name: own for name, own in dearest if own >= least} | self.slow_rules

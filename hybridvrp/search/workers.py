@@ -35,6 +35,7 @@ _GRACE_SECONDS = 2.0
 _PING_SECONDS, _MOST_SENDING_SECONDS = 3.0, 30.0
 _COUNTS = (
     "iterations",
+    "iteration_seconds",
     "moves_examined",
     "moves_performed",
     "cpsat_calls",

@@ -87,6 +87,7 @@ class Annealer(LocalSearch):
         for rule in work.keys() - self.lowering.timed.core:
             seconds[self.scope.problem.family_name(rule)] += rate * work[rule]  # type: ignore[assignment]
         self.checkers.stats.charge_native(seconds)
+        self.checkers.stats.add(iteration_seconds=self._seconds)
         tactics.all_work, self._seconds = 0, 0.0
 
     @property
