@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
+from hybridvrp.model.collector import older_objects_spared
 from hybridvrp.model.entities import Depot, Entity, Place, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
@@ -191,6 +192,7 @@ def _steps(problem: Problem, stop: int, amount: float) -> int:
     return steps
 
 
+@older_objects_spared()
 def problem_for(model: Statement, plan: PlanLike) -> Problem:
     """With parts enough for the plan, if there is one."""
     splits = plan is not None and any(visit.split for visit in model.visits)
