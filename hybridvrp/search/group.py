@@ -64,7 +64,7 @@ def _pins(rules: list[Rule], inside: Callable[[Var], bool]) -> list[tuple[Var, s
     the trend 1, and may still fall."""
     found: dict[Key, tuple[Var, set[int], Rule]] = {}
     for rule in rules:
-        harms = list(trends(rule.expr, 1 if rule.role == "cost" else -1))
+        harms = list(trends(rule.expr, rule.harm))
         needs = [(read, 0) for var in rule.variables for needed in var.presence for read in needed.variables]
         for var, trend in harms + needs:
             if inside(var):

@@ -142,7 +142,7 @@ class _Uses:
             for bound in found:
                 self.bounds[bound.sign].append(bound._replace(rule=rule))
             self.others += [rule] * (not found)
-        signs = (trends(rule.expr, 1 if rule.role == "cost" else -1) for rule in self.others)
+        signs = (trends(rule.expr, rule.harm) for rule in self.others)
         self.wishes = {trend for found in signs for var, trend in found if var is decision}
         """1 where another rule would have it small, -1 where large, and otherwise 0."""
 

@@ -67,7 +67,7 @@ def _terms_alone(problem: Problem, expr: Expr, harm: int) -> Expr:
 def rewritten(algebra: Algebra, rule: Rule, expr: Expr, presence: Sequence[Expr]) -> Expr:
     """For a rule that applies under these presence conditions."""
     simple = algebra.given(expr, [needed for needed in presence if isinstance(needed, Var)])
-    return _terms_alone(algebra.problem, simple, 1 if rule.role == "cost" else -1)
+    return _terms_alone(algebra.problem, simple, rule.harm)
 
 
 def _lost(algebra: Algebra, expr: Expr, presence: Sequence[Expr]) -> list[Expr]:

@@ -147,7 +147,7 @@ def _priced_form(problem: Problem, timed: Timed, exact: bool) -> object:
     """It is priced on whatever schedule the search keeps, which is then valid but may not be the cheapest."""
     if exact:
         return Residual(timed.rule)
-    harms = list(trends(timed.part, 1 if timed.rule.role == "cost" else -1))
+    harms = list(trends(timed.part, timed.rule.harm))
     shortened = dict.fromkeys(var.owner for var, trend in harms if var.kind == "duration" and trend >= 0)
     terms = _pressing_terms(problem, timed) or [
         PiecewiseTerm(vehicle.arrival, vehicle.departure, 0, 1, LINE, pressing=True) for vehicle in shortened
@@ -303,7 +303,7 @@ def _is_least_when_early(timed: Timed) -> bool:
 
 def _prefers_early(timed: Timed) -> bool:
     """Whether no earlier time, or shorter duration, ever does the rule harm."""
-    found = trends(timed.part, 1 if timed.rule.role == "cost" else -1)
+    found = trends(timed.part, timed.rule.harm)
     return is_native(timed.part) and all(trend == 1 for var, trend in found if var.kind in TIME_KINDS)
 
 

@@ -98,6 +98,11 @@ class Rule:
     def origin(self) -> Rule:
         return self.source or self
 
+    @property
+    def harm(self) -> int:
+        """1 if a larger value does harm, as for a cost, and -1 if a smaller does, as for a condition."""
+        return 1 if self.role == "cost" else -1
+
     def vehicles_read(self, vehicle_of: Mapping[int, int]) -> set[int]:
         """Those that it names, and those that serve its visits."""
         return {vehicle_of[visit] for visit in self.visits if visit in vehicle_of}.union(self.vehicles)
