@@ -14,7 +14,8 @@ from hybridvrp.lowering.normalise.decisions import count_of
 from hybridvrp.lowering.normalise.flow import Key, Limits, limits_of, truth_within
 from hybridvrp.lowering.normalise.restating import conjuncts
 from hybridvrp.model.flow import Amount, Bounds, Flow, ScaledStock, Source
-from hybridvrp.model.language.expr import Compare, Const, Expr, Product, Var, linear
+from hybridvrp.model.language.expr import Expr, Product, Var, linear
+from hybridvrp.model.language.extent import equality
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.numbers import UNLIMITED, Number
 from hybridvrp.model.problem import OWN_LOAD, Problem
@@ -65,11 +66,8 @@ def _server(term: Expr, visit: int) -> int | None:
     """The vehicle, if the term is 1 where that serves the visit, and otherwise 0."""
     if isinstance(term, Var) and term.kind == "total" and term.detail.by_index == {visit: 1}:
         return term.index
-    sides: Any = (
-        sorted(term.args, key=lambda side: type(side) is Const) if type(term) is Compare and term.op == "==" else ()
-    )
-    if sides and isinstance(sides[0], Var) and sides[0].key[:2] == ("vehicle", visit) and type(sides[1]) is Const:
-        return int(sides[1].value)
+    if (found := equality(term)) and vars(term)["op"] == "==" and found[0].key[:2] == ("vehicle", visit):
+        return int(found[1].value)
     return None
 
 
