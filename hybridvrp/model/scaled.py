@@ -413,7 +413,10 @@ class ScaledModel:
         return 1 if var.sort == "bool" else max(self.stop_count, len(self.model.vehicles))
 
     def dimension_of(self, var: Var) -> int:
-        return self.dimensions.index(var.detail) if var.detail in self.dimensions else 0
+        return self.dimension_number(var.detail)
+
+    def dimension_number(self, name: object) -> int:
+        return self.dimensions.index(name) if name in self.dimensions else 0
 
 
 def _signature(v: Vehicle) -> tuple[object, ...]:

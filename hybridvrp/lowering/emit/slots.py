@@ -102,7 +102,7 @@ class Slots:
 
     def _find(self, kind: str, owner: Any, detail: Any) -> int:
         if kind in _OF_LEG:
-            return self.leg + _OF_LEG[kind] + (self._dimension(detail) if kind == "leg.load" else 0)
+            return self.leg + _OF_LEG[kind] + (self.scope.problem.dimension_number(detail) if kind == "leg.load" else 0)
         if kind in PATH_KINDS and detail.step is not None:
             return self._stepped(kind, owner, detail)
         if kind not in _KINDS:
@@ -114,14 +114,10 @@ class Slots:
             return base + (self.decisions[owner] if kind == "decision" else owner.index)
         local = scope.local_visit if _KINDS[kind] < op.USED else scope.local_vehicle
         if kind in ("load", "delivered"):
-            detail = self._dimension(detail)
+            detail = self.scope.problem.dimension_number(detail)
         elif detail is not None:
             detail = self.weights[kind][detail] if kind in self.weights else detail.index
         return base + (detail or 0) * len(local) + local[owner.index]
-
-    def _dimension(self, name: Any) -> int:
-        dimensions = self.scope.problem.dimensions
-        return dimensions.index(name) if name in dimensions else 0
 
     def _stepped(self, kind: str, owner: Any, path: Any) -> int:
         scope = self.scope

@@ -77,7 +77,7 @@ class Leg:
     @property
     def load(self) -> Expr:
         """What is aboard, in the model's first dimension."""
-        return self.load_of(next(iter(self._model.dimensions), 0))
+        return self.load_of(self._model.first_dimension)
 
     def load_of(self, dimension: int | str) -> Expr:
         return LegValue("leg.load", self._model.dimension(dimension))
