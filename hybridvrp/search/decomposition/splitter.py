@@ -126,8 +126,10 @@ class Splitter:
             host.decisions |= group.decisions
             group_of.update({node: host for node, home in group_of.items() if home is group})
         self._deal_rules(groups, group_of, reads, members, random)
-        for group in groups if problem.parts.of else ():
-            group.shares = self._shares(group, amounts_on(routes, amounts_of(routes)))
+        if problem.parts.of:
+            amounts = amounts_on(routes, amounts_of(routes))
+            for group in groups:
+                group.shares = self._shares(group, amounts)
         return groups
 
     def _shares(self, group: Group, amounts: ChosenAmounts) -> dict[int, int]:
