@@ -3,7 +3,7 @@
 import math
 
 from hybridvrp.engine.flow.levels import room_left, survey
-from hybridvrp.engine.flow.state import Flow
+from hybridvrp.engine.flow.state import DELIVERED, Flow
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.model.numbers import UNLIMITED
@@ -39,7 +39,10 @@ def in_lots(flow: Flow, visit: int, steps: int) -> int:
 def unit_cost(flow: Flow, visit: int, r: int) -> float:
     """Of one step of a visit's amount on route r."""
     source = flow.sources[r]
-    return flow.amounts[visit].cost + source.cost * flow.shares[visit, 0, source.dimension] / flow.amounts[visit].steps
+    return (
+        flow.amounts[visit].cost
+        + source.cost * flow.shares[visit, DELIVERED, source.dimension] / flow.amounts[visit].steps
+    )
 
 
 @inlined

@@ -36,7 +36,7 @@ from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_PLAIN_VISIT: tuple[str, ...] = (
+_PLAIN_VISIT = (
     "service",
     "setup",
     "site",
@@ -46,8 +46,10 @@ _PLAIN_VISIT: tuple[str, ...] = (
     "prize",
     "priority",
     "backhaul",
+    "split",
+    "max_parts",
+    "min_part",
 )
-_PLAIN_VISIT += ("split", "max_parts", "min_part")
 
 
 def read_orders(source: Any, options: ReadOptions) -> Model:
