@@ -171,6 +171,11 @@ class Rulebook(Struct):
     """[first visit of a job, that of another]: their row in `orders`. Row 0 asks nothing."""
     orders: Annotated[Table, ORDER, 2]
     """[row, 3 * a + b], where a of the other job's visits come before the job's first, and b before its last."""
+    bounds_tell_order: bool
+    """Those tables have no costs and no pairs, so all that they ask of an insertion is within `bound_order`."""
+    first_in_order: int
+    end_in_order: int
+    """Its answers."""
     weights: Matrix
     """[table, visit]: those of which GREATEST has the largest on each route."""
     path_steps: Annotated[Table, np.int64, 4]

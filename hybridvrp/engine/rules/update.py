@@ -116,8 +116,6 @@ def _review(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     set_slot(rules, kind.DURATION, r, route.duration)
     if bases[kind.ABOARD] >= 0 or len(rules.path_initials) or len(rules.recurrences):
         review_paths(inst, plan, rules, r, False)
-    if bases[kind.ORDER_COST] >= 0:
-        review_orders(inst, plan, rules, r)
 
 
 @kernel
@@ -133,6 +131,8 @@ def update(inst: Instance, plan: Plan, rules: Rulebook, budget: int) -> int:
     """REFUSED if the noted routes break their tags or have no schedule. Other rules are priced, kept or not."""
     net, verdict = rules.network, SCHEDULED
     for at in range(rules.changed_count):
+        if len(rules.order_of):
+            review_orders(inst, plan, rules, rules.changed[at, 0], rules.changed[at, 1])
         _review(inst, plan, rules, rules.changed[at, 0])
         if rules.tagged and not tags_hold(inst, plan, rules, rules.changed[at, 0]):
             verdict = REFUSED

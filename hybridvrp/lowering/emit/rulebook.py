@@ -353,6 +353,7 @@ class Binder:
             listed_visits=self._listed_visits(),
             order_of=order_of,
             orders=orders,
+            bounds_tell_order=not (orders["cost"].any() or self.problem.pair_of),
             weights=self._weights(),
             **paths,
             leg=self.slots.leg,

@@ -60,8 +60,17 @@ def _table(rule: Rule, problem: Problem, mine: tuple[int, ...], other: tuple[int
     return tuple(row)
 
 
+def _on_only_vehicle(rule: Rule, problem: Problem) -> tuple[Var, Var] | None:
+    """A variable of each job, if the rule is between two and there is no second vehicle to keep them apart."""
+    if len(problem.specs) > 1 or len(rule.visits) < len(rule.owners):
+        return None
+    jobs = list({problem.leaders[var.index]: var for var in rule.variables}.values())
+    needed = {problem.leaders[var.index] for var in rule.expr.presence if isinstance(var, Var)}
+    return (jobs[0], jobs[1]) if len(jobs) == len(needed) == 2 else None
+
+
 def sequence(rule: Rule, problem: Problem) -> Sequence | None:
-    guard = problem.guard_of(rule)
+    guard = problem.guard_of(rule) or _on_only_vehicle(rule, problem)
     if guard is None or not is_native(rule.expr) or not _reads_only_order(rule.expr, problem):
         return None
     first, second = (problem.served_with(var.index) for var in guard)

@@ -127,7 +127,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
             extra -= inst.nodes[node.partner].prize
             scan_pair(inst, plan, rules, insertions, visit, r, extra, state.least_detours, is_touched(state.undo, r))
         return
-    if near and route.last > state.long_route:
+    if near and route.last > state.long_route and not rules.owners[visit].ordered:
         _scan_stretch(inst, plan, rules, state, visit, r, extra)
     else:
         scan(inst, plan, rules, insertions, visit, r, extra, 0, route.last)

@@ -12,7 +12,7 @@ from hybridvrp.engine.features.traffic import arrival_at, departure_for, drive_f
 from hybridvrp.engine.features.windows import first_open
 from hybridvrp.engine.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.engine.rules.estimates import FIRST, breakpoint_price, delay_price
-from hybridvrp.engine.rules.pairwise import order_price
+from hybridvrp.engine.rules.pairwise import bound_order, order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.state import NEVER, Instance, Plan
@@ -103,7 +103,7 @@ def _consider(
     if inst.keeps_timing and price < insertions.cutoff:
         price += _time_price(inst, plan, rules.network, insertions, visit, r, p, insertions.cutoff - price)
     price = add_estimates(inst, plan, insertions, visit, r, p, price)
-    if len(rules.order_of) and price < insertions.cutoff:
+    if not rules.bounds_tell_order and len(rules.order_of) and price < insertions.cutoff:
         price += order_price(inst, plan, rules, visit, r, p, p)
     propose(insertions, price, visit, r, p, 0, -1)
 
@@ -125,7 +125,10 @@ def scan(
     into, out = inst.arcs[spec.price_in, visit], inst.arcs[spec.price, visit]
     limit = detour_limit(inst, plan, insertions, r, extra)
     earliest, latest, service, timed = insertions.earliest, insertions.latest, inst.nodes[visit].service, inst.timed
-    insertions.examined += end - first
+    if len(rules.order_of) and end > first:
+        bound_order(inst, plan, rules, visit, r)
+        first, end = max(first, rules.first_in_order), min(end, rules.end_in_order)
+    insertions.examined += max(0, end - first)
     most_warp = _warp_limit(plan, insertions, r, extra) if plan.warping else 0
     for p in range(max(0, first), end):
         if timed:
