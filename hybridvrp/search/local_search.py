@@ -98,7 +98,9 @@ class LocalSearch(Solution):
         if full_check.active or not self.requests.are_plain_and_required:
             self.fast_paths &= ~(FastPath.NEAR_SCAN | FastPath.BREEDING)
         if full_check.active or full_check.confirms:  # A checker must see every plan.
-            self.fast_paths &= ~(FastPath.OVERLOADING | FastPath.BREEDING)
+            self.fast_paths &= ~(FastPath.OVERLOADING | FastPath.BREEDING | FastPath.TOURS)
+        if not scope.problem.travel.symmetric or self.inst.windowed:
+            self.fast_paths &= ~FastPath.TOURS
         self.penalties = Penalties(self, self.requests, self.neighbours, full_check.active)
 
     @cached_property

@@ -11,6 +11,7 @@ import math
 from typing import Any
 
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.coordinator import COLD, WARM, Coordinator, cooled
@@ -22,9 +23,13 @@ from hybridvrp.search.observer import Observer
 from hybridvrp.search.population.population import Population
 from hybridvrp.search.population.schemes import affordable_runs
 from hybridvrp.search.savings import savings
+from hybridvrp.search.tours.shortening import FEWEST_STOPS, shorten
 from hybridvrp.search.workers import ClusterWorkers, Workers
 
 _SHORT_SHARE = 0.02
+_TOUR_TEMPERATURES = 0.3, 0.01
+_LONG_ROUTE, _STOPS_FOR_ALL_THE_TIME, _MOST_FOR_TOURS = 100, 2000, 0.5
+"""Routes of so many stops get a share of the time as tours. It grows with their stops, up to a limit."""
 _PATIENCE_IF_HOPELESS, _NATIVE_PATIENCE, _CPSAT_PATIENCE, _PATIENCE = 0.3, 0.4, 0.6, 0.7
 """The progress up to which missed jobs are pressed for."""
 _COOLING_BEFORE_RENEWAL = 0.35
@@ -110,9 +115,23 @@ def _start_coarse(coordinator: Coordinator, cores: int, client: Any) -> bool:
     return found.complete
 
 
+def _share_for_tours(coordinator: Coordinator) -> float:
+    """Of the time, for the search of Lin and Kernighan. It is all if nothing but the order of one route is left to
+    decide."""
+    search, stops = coordinator.workers.search(), coordinator.stops_per_route
+    if not (coordinator.complete and FastPath.TOURS in search.fast_paths):
+        return 0
+    if len(coordinator.problem.specs) == 1 and search.requests.are_plain_and_required and not search.rules.active:
+        return int(stops >= FEWEST_STOPS)
+    return min(stops / _STOPS_FOR_ALL_THE_TIME, _MOST_FOR_TOURS) if stops >= _LONG_ROUTE else 0
+
+
 def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) -> None:
     _open_whole(coordinator, starts)
     _serve_all(coordinator)
+    if (touring := _share_for_tours(coordinator)) == 1:
+        coordinator.on_every_worker(1, *_TOUR_TEMPERATURES, method=shorten)
+        return
     if coordinator.problem.fewest_vehicles and reduce_fleet(coordinator):
         hot = min(hot, _REFINING_TEMPERATURE)
     if (runs := affordable_runs(coordinator)) > 1:
@@ -120,13 +139,16 @@ def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) ->
         population.found()
         population.breed()
         return
-    end = coordinator.pace.after(_COOLING_BEFORE_RENEWAL) if renewing_pays(coordinator) else 1
+    renewing = renewing_pays(coordinator) and not touring
+    end = coordinator.pace.after(_COOLING_BEFORE_RENEWAL if renewing else 1 - touring) if renewing or touring else 1
     if sharing_pays(coordinator):
         Rounds(coordinator).cool(hot, end)
     else:
         _cool_whole(coordinator, hot, end)
-    if end < 1:
+    if renewing:
         Rounds(coordinator).keep_renewing()
+    elif touring:
+        coordinator.on_every_worker(1, *_TOUR_TEMPERATURES, method=shorten)
 
 
 def run(

@@ -53,7 +53,7 @@ def _is_present(setting: Setting) -> bool:
 
 
 def _rules_out(setting: Setting) -> FastPath:
-    return FastPath.SIMPLE_ROUTES | FastPath.BREEDING | FastPath.PAPER_MOVES
+    return FastPath.SIMPLE_ROUTES | FastPath.BREEDING | FastPath.PAPER_MOVES | FastPath.TOURS
 
 
 FEATURE = Feature("split orders or stocks", _is_present, _rules_out, refresh=_refresh)

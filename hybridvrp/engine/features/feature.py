@@ -39,6 +39,8 @@ class FastPath(Flag):
     """A child of two plans can be wrong only in ways that a route shows at once."""
     COARSENING = auto()
     """Visits can be merged into clusters."""
+    TOURS = auto()
+    """Of all orders of a route's visits the shortest is the best, in either direction."""
     NO_JUMPS = auto()
     """In the network of times, a stop is never later than what precedes it asks."""
     FIXED_STAYS = auto()
@@ -48,7 +50,7 @@ class FastPath(Flag):
 
     SIMPLE_ROUTES = NEAR_SCAN | IN_SITU | COARSENING
     """What nearly every feature rules out."""
-    SIMPLE_TIMES = SIMPLE_ROUTES | SINGLE_WINDOWS | EXACT_PAIR_SCAN | BREEDING
+    SIMPLE_TIMES = SIMPLE_ROUTES | SINGLE_WINDOWS | EXACT_PAIR_SCAN | BREEDING | TOURS
     """What is ruled out by any need to time routes in full."""
 
 

@@ -63,7 +63,7 @@ def overload_of(inst: Instance, plan: Plan, visit: int, r: int) -> float:
 
 def _rules_out(setting: Setting) -> FastPath:
     if setting.problem.whole_loads[1][setting.scope.visits].any():
-        return FastPath.PLAIN_LOAD | FastPath.IN_SITU | FastPath.COARSENING
+        return FastPath.PLAIN_LOAD | FastPath.IN_SITU | FastPath.COARSENING | FastPath.TOURS
     several = len(setting.problem.dimensions) > 1
     return FastPath.PLAIN_LOAD | FastPath.IN_SITU if several or "load" in setting.reads else FastPath.NONE
 

@@ -71,9 +71,8 @@ def _is_present(setting: Setting) -> bool:
 
 
 def _rules_out(setting: Setting) -> FastPath:
-    return (
-        FastPath.SIMPLE_ROUTES | FastPath.PLAIN_LOAD | FastPath.OVERLOADING | FastPath.BREEDING | FastPath.PAPER_MOVES
-    )
+    searches = FastPath.OVERLOADING | FastPath.BREEDING | FastPath.PAPER_MOVES | FastPath.TOURS
+    return FastPath.SIMPLE_ROUTES | FastPath.PLAIN_LOAD | searches
 
 
 FEATURE = Feature("pickup and delivery pairs", _is_present, _rules_out, refresh=_refresh)

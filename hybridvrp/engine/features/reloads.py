@@ -80,7 +80,7 @@ def _propose(inst: Instance, plan: Plan, insertions: Insertions, visit: int, r: 
 
 
 def _rules_out(setting: Setting) -> FastPath:
-    searches = FastPath.EXACT_SCAN | FastPath.BREEDING | FastPath.PAPER_MOVES
+    searches = FastPath.EXACT_SCAN | FastPath.BREEDING | FastPath.PAPER_MOVES | FastPath.TOURS
     return FastPath.SIMPLE_ROUTES | FastPath.PLAIN_LOAD | FastPath.NO_JUMPS | searches
 
 

@@ -139,6 +139,8 @@ def retime_around(inst: Instance, plan: Plan, r: int, cell: int) -> bool:
 
 def _rules_out(setting: Setting) -> FastPath:
     problem, stops, found = setting.problem, setting.scope.stops, FastPath.COARSENING
+    if problem.travel.has_matrices:  # The shortest order may not be the quickest.
+        found |= FastPath.TOURS
     setups, several = problem.setup[stops].any(), setting.has_several_windows
     if setups:
         found |= FastPath.FIXED_STAYS
