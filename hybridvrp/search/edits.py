@@ -183,21 +183,37 @@ def reverse(plan: Plan, r: int, first: int, last: int) -> None:
         stops[first + step], stops[last - step] = stops[last - step], stops[first + step]
 
 
+@inlined
+def _lay_tail(plan: Plan, undo: Undo, r: int, p: int, own: int, count: int, kept_from: int, kept_to: int) -> None:
+    """After cell p come so many stops of the other row of `undo.spare`, and then this part of its `own` row."""
+    for step in range(count):
+        plan.stops[r, p + 1 + step] = undo.spare[1 - own, step]
+        plan.route_of[undo.spare[1 - own, step]] = r
+    for step in range(kept_from, kept_to):
+        plan.stops[r, p + 1 + count + step - kept_from] = undo.spare[own, step]
+    plan.routes[r].last = p + 1 + count + kept_to - kept_from
+
+
+@inlined
+def _save_tail(inst: Instance, plan: Plan, undo: Undo, r: int, p: int, row: int, of_trip: bool) -> int:
+    """Returns how many of its stops are to be exchanged."""
+    count = plan.routes[r].last - 1 - p
+    for step in range(count - 1, -1, -1):
+        undo.spare[row, step] = plan.stops[r, p + 1 + step]
+        count = step if of_trip and undo.spare[row, step] >= inst.first_depot else count
+    return count
+
+
 @kernel
-def swap_tails(inst: Instance, plan: Plan, undo: Undo, r: int, p: int, s: int, q: int) -> bool:
-    """Exchange what follows cell p of route r with what follows cell q of route s, if there is room."""
-    mine, theirs = plan.routes[r].last - 1 - p, plan.routes[s].last - 1 - q
-    if max(p + theirs, q + mine) + 2 > plan.stops.shape[1]:
+def swap_tails(inst: Instance, plan: Plan, undo: Undo, r: int, p: int, s: int, q: int, of_trips: bool) -> bool:
+    """Exchange what follows cell p of route r with what follows cell q of route s, if there is room. That is all of
+    it, or only up to the end of each trip."""
+    mine, theirs = _save_tail(inst, plan, undo, r, p, 0, of_trips), _save_tail(inst, plan, undo, s, q, 1, of_trips)
+    my_last, their_last = plan.routes[r].last, plan.routes[s].last
+    if max(my_last - mine + theirs, their_last - theirs + mine) >= plan.stops.shape[1]:
         return False
-    for step in range(mine):
-        undo.spare[0, step] = plan.stops[r, p + 1 + step]
-    for step in range(theirs):
-        plan.stops[r, p + 1 + step] = plan.stops[s, q + 1 + step]
-        plan.route_of[plan.stops[r, p + 1 + step]] = r
-    for step in range(mine):
-        plan.stops[s, q + 1 + step] = undo.spare[0, step]
-        plan.route_of[undo.spare[0, step]] = s
-    plan.routes[r].last, plan.routes[s].last = p + theirs + 1, q + mine + 1
+    _lay_tail(plan, undo, r, p, 0, theirs, mine, my_last - 1 - p)
+    _lay_tail(plan, undo, s, q, 1, mine, theirs, their_last - 1 - q)
     compact(inst, plan, r)
     compact(inst, plan, s)
     return True

@@ -3,7 +3,7 @@
 from hybridvrp.engine.flow.levels import has_flow, mark_stock
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.state import Instance, Plan
-from hybridvrp.jit.kernels import kernel, unit_if
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import below, uniform
 from hybridvrp.search.edits import is_touched, touch
 from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
@@ -102,6 +102,20 @@ def choose_seed(inst: Instance, state: Annealing) -> int:
     return below(random, inst.size)
 
 
+@inlined
+def _trip_is_ruined(inst: Instance, plan: Plan, visit: int) -> bool:
+    """For a visit on a ruined route."""
+    r, p = plan.route_of[visit], plan.position[visit]
+    stops = plan.stops[r]
+    if not plan.routes[r].reloads:
+        return True
+    while stops[p - 1] < inst.first_depot:
+        p -= 1
+    while stops[p] < inst.first_depot and (stops[p] >= inst.size or plan.route_of[stops[p]] == r):
+        p += 1
+    return stops[p] < inst.size
+
+
 @kernel
 def remove_strings(inst: Instance, plan: Plan, state: Annealing) -> None:
     """From the routes of the seed's neighbours, the nearest first."""
@@ -115,7 +129,7 @@ def remove_strings(inst: Instance, plan: Plan, state: Annealing) -> None:
     for rank in range(state.neighbours.shape[1]):
         visit = state.neighbours[state.seed, rank]
         r = plan.route_of[visit]
-        if r < 0 or (is_touched(state.undo, r) and not again):
+        if r < 0 or (is_touched(state.undo, r) and not again and _trip_is_ruined(inst, plan, visit)):
             continue
         if (compatible and not inst.allowed[state.seed, inst.fleet[r].kind]) or (
             rank and farther and below(state.random, 2)

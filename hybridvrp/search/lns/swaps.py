@@ -6,8 +6,9 @@ from hybridvrp.engine.state import Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import below
 from hybridvrp.search.edits import compact, idle_vehicle, reverse, swap_tails, touch
-from hybridvrp.search.lns.annealing_state import Annealing, happens
+from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
 from hybridvrp.search.lns.removal import remove
+from hybridvrp.search.lns.tactics import TRIP_TAILS
 
 _SPLIT_ROUTE = 0.1
 """The chance that a tail goes to an idle vehicle."""
@@ -39,10 +40,11 @@ def swap_two_tails(inst: Instance, plan: Plan, state: Annealing) -> bool:
     elif state.symmetric and below(state.random, 2):
         reverse(plan, s, 1, plan.routes[s].last - 1)
         q = plan.routes[s].last - 1 - q
+    of_trips = plan.routes[r].reloads + plan.routes[s].reloads > 0 and not inst.paired and uses(state, TRIP_TAILS)
     if inst.paired:
         p = empty_cell(inst, plan, r, p, -1)
         q = empty_cell(inst, plan, s, q, plan.cells[r, p].ready)
-    swap_tails(inst, plan, state.undo, r, p, s, q)
+    swap_tails(inst, plan, state.undo, r, p, s, q, of_trips)
     return settle(inst, plan, r) & settle(inst, plan, s)
 
 
@@ -73,5 +75,5 @@ def swap_vehicles(inst: Instance, plan: Plan, state: Annealing) -> bool:
     if s == r:
         return True
     touch(plan, state.undo, s)
-    swap_tails(inst, plan, state.undo, r, 0, s, 0)
+    swap_tails(inst, plan, state.undo, r, 0, s, 0, False)
     return _shed(inst, plan, state, r) & _shed(inst, plan, state, s)

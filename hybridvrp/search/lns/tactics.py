@@ -34,6 +34,8 @@ WITH_TIES = _tactic(0.8)
 WITH_SAME_VEHICLE = _tactic(0.7)
 """The visits that rules tie to a removed one leave too, and so do those that must share its vehicle."""
 TAIL_SWAP = _tactic(0.3)
+TRIP_TAILS = _tactic(0.6)
+"""Only the rest of a trip counts as a tail."""
 VEHICLE_SWAP = _tactic(0.1)
 CHANGE_DECISION = _tactic(0.1)
 MOST_MISSED_FIRST = _tactic(0.6)
