@@ -53,7 +53,8 @@ def refresh(inst: Instance, plan: Plan, r: int) -> bool:
         route.warp, ok = warp, warp == 0 or plan.warping
     ok &= refresh_features(inst, plan, r)
 
-    cost = spec.rate * (total & (FORBIDDEN - 1)) + route.surcharge - prizes + (spec.fixed if route.last > 1 else 0)
+    plan.length, route.length = plan.length + (total & (FORBIDDEN - 1)) - route.length, total & (FORBIDDEN - 1)
+    cost = spec.rate * route.length + route.surcharge - prizes + (spec.fixed if route.last > 1 else 0)
     violation = (total >> FORBIDDEN_BIT) * VIOLATION_UNIT
     plan.cost += cost - route.cost
     plan.violation += violation - route.violation
@@ -77,7 +78,9 @@ def refresh_around(inst: Instance, plan: Plan, r: int, cell: int) -> bool:
     cells[cell - 1].leg = inst.arcs[spec.price_in, visit, stops[cell - 1]]
     cells[cell].leg = inst.arcs[spec.price, visit, stops[cell + 1]]
     plan.route_of[visit], plan.position[visit] = r, cell
-    added = spec.rate * (cells[cell - 1].leg + cells[cell].leg - replaced) - inst.nodes[visit].prize - route.surcharge
+    detour = cells[cell - 1].leg + cells[cell].leg - replaced
+    plan.length, route.length = plan.length + detour, route.length + detour
+    added = spec.rate * detour - inst.nodes[visit].prize - route.surcharge
     route.load, route.visits, route.surcharge = route.load + inst.nodes[visit].amount, route.visits + 1, 0
     ok = route.ok = refresh_features(inst, plan, r)
     route.cost += added + route.surcharge

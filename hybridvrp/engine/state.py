@@ -37,13 +37,13 @@ windows. It is `clocked` if its duration matters. Under traffic, the matrix `tim
 where the schedule prices it."""
 ROUTE = record(
     "last ok cost load violation visits reloads distance driving work duration departure surcharge slot warp "
-    "break_time congestion digest summed",
+    "break_time congestion digest summed length",
     "excess",
 )
 """`work` is its time without waiting. `surcharge` is the part of `cost` that is not due to arcs, prizes or the use of
 the vehicle. `slot` is the vehicle's place in the roster. `break_time` is the least time for driving breaks, and
 `congestion` what traffic adds to the driving. `digest` is a hash of the stops and the kind of vehicle, kept where there
-are pairs. It is `summed` while `Plan.timing` is up to date."""
+are pairs. It is `summed` while `Plan.timing` is up to date. `length` sums its arcs in the matrix `price`."""
 CELL = record("leg drive ready latest")
 """Price and time to the next cell; the earliest time to leave this one; the latest time to start it."""
 TIMING = record("stay open close spent leave_by back_from trip start")
@@ -145,6 +145,8 @@ class Plan(Struct):
     rule_cost: int
     rule_violation: int
     """The rules' parts of those two."""
+    length: int
+    """The sum of `Route.length`."""
     steering: int
     """What the smooth stand-ins for maxima add to their true cost."""
     excess: float

@@ -80,7 +80,7 @@ class Solution:
         self.scope, self.lowering = scope, lowering or lower(scope, exact=False)
         self.inst = build_instance(self.lowering)
         self.width, self.plan = self.inst.width, build_plan(self.inst)
-        binder = Binder(self.lowering, self.width)
+        binder = Binder(self.lowering, self.inst)
         self.rules, self.sources, self.slots = binder.rulebook, binder.sources, binder.slots
         self.evaluator, self._workers = binder.assembler.evaluator, binder.program_rules + binder.linker.edge_rules
         self._decisions = [(key, var.unit(scope.problem)) for key, var in zip(binder.keys, binder.decisions)]

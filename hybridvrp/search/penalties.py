@@ -27,6 +27,13 @@ _VALID_SHARE = 0.5
 _INERTIA_PER_JOB, _LEAST_INERTIA, _VIOLATION_PACE = 30, 300, 4
 """In so many iterations a price can change by a factor of about e, and that of a violation so many times as fast. A
 price that swings faster lets the plan melt into overload, and then freezes it."""
+_ROUNDS_WITHIN, _EXCESS_PACE = 0.5, 0.005
+"""The share of the rounds of moves of stretches that should end within the bounds, and how fast that price moves."""
+_FIRST_EXCESS = 3
+"""In typical legs."""
+_PRIZES_FADING, _PRIZES_FADED = 0.15, 0.035
+"""Between these temperatures the prizes at stake lose their say in the temperature and in the shadow price."""
+_STAKE_INERTIA, _LEAST_SHADOW = 0.2, 0.01
 _DOUBLING = 2 * math.log(2)
 """At this pace, one window can double or halve a price."""
 _LOWEST, _HIGHEST = 0.1, 1e9
@@ -62,6 +69,8 @@ class Penalties(Struct):
     violation: Penalty
     refusal: Penalty
     """For each part of the plan that the full check refuses."""
+    excess: Penalty
+    """For a visit's worth of a level beyond its bounds, while stretches are moved."""
     miss: float
     """Far more than serving a job can cost."""
     absence: float
@@ -71,6 +80,9 @@ class Penalties(Struct):
     ejects_cheaply: bool
     route: float
     """For each route in use."""
+    shadow: float
+    """For each unit of length, while a limit keeps out visits that would pay. It values the room that a route has
+    left."""
     leg: float
     """What a typical leg costs."""
     travel: float
@@ -85,12 +97,18 @@ class Penalties(Struct):
 
     def __init__(self, solution: Solution, requests: Requests, neighbours: Table, checked: bool) -> None:
         parts = {"overload": Penalty(price=NEVER), "warp": Penalty(), "violation": Penalty(), "refusal": Penalty()}
-        super().__init__(requests=requests, window_size=_CHECKED_WINDOW if checked else _WINDOW, **parts)
+        super().__init__(
+            requests=requests,
+            window_size=_CHECKED_WINDOW if checked else _WINDOW,
+            excess=Penalty(),
+            **parts,
+        )
         inst, arcs, dearest = solution.inst, typical_arcs(solution, neighbours), dearest_visit(solution)
         self.inertia = max(_LEAST_INERTIA, _INERTIA_PER_JOB * len(requests.table))
         self.travel = typical_cost(solution, arcs)
         self.leg = self.travel or _FREE_LEG * dearest or 1.0
         self.tick = self.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][arcs]))
+        self.excess.price = _FIRST_EXCESS * self.leg
         self.dearest = max(dearest, self.leg)
         self.miss = self.absence = _MISS * self.dearest
         self.violation.price, self.violation.relaxed = _FIRST_VIOLATION * self.miss / VIOLATION_UNIT, True
@@ -165,7 +183,7 @@ def score(plan: Plan, penalties: Penalties, check: Check) -> float:
     wrong = (
         plan.excess * penalties.overload.price + plan.warp * penalties.warp.price + repairable(plan, penalties, check)
     )
-    return plan.cost + plan.steering + check.cost + plan.used * penalties.route + wrong
+    return plan.cost + plan.steering + check.cost + plan.used * penalties.route + plan.length * penalties.shadow + wrong
 
 
 @inlined
@@ -222,3 +240,10 @@ def adapt_penalties(plan: Plan, penalties: Penalties, check: Check, complete: bo
     _adapt(penalties, penalties.warp, slow, _LOWEST * penalties.tick)
     _adapt(penalties, penalties.violation, slow / _VIOLATION_PACE if complete else fast, leg / VIOLATION_UNIT)
     _adapt(penalties, penalties.refusal, fast, leg)
+
+
+@inlined
+def adapt_excess(penalties: Penalties, faulty: bool) -> None:
+    """After each round of moves of stretches."""
+    price = penalties.excess.price * math.exp(_EXCESS_PACE * (int(faulty) - (1 - _ROUNDS_WITHIN)))
+    penalties.excess.price = max(_LOWEST * penalties.leg, min(price, penalties.miss))

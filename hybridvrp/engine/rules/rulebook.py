@@ -12,7 +12,7 @@ import numpy as np
 from hybridvrp.engine.schedule.network import Network
 from hybridvrp.engine.store import Store, put
 from hybridvrp.jit.kernels import inlined
-from hybridvrp.jit.struct import Matrix, Struct, Table, record, record_of
+from hybridvrp.jit.struct import Floats, Matrix, Struct, Table, record, record_of
 
 LOAD, CONSTANT, ADD_LOAD, SCALE, AT_LEAST, ADD, AT_MOST, IS_ZERO, NEED, NEED_TOP, KEEP_IF = range(11)
 MULTIPLY, MAXIMUM, LOOKUP, CEILING, JUMP, JUMP_BY_TOP, CALL, OVERLAP, OVERLOAD = range(11, 20)
@@ -120,6 +120,41 @@ class Calls(Struct):
     """A hash table of earlier ones, with a power of two of rows."""
 
 
+QUANTITY = record("path dimension spread floor shift", "weight")
+"""It is a path or a dimension of the load, and the other is -1. Its band begins at `floor`, and the move under test
+would `shift` that. Its `weight` makes excess count in visits."""
+BOUND = record("lower upper")
+EXTREMES = record("least greatest below above")
+"""Over some cells: the least and the greatest level, and how far any is below and above its bounds at most. Within the
+bounds, those two are negative."""
+
+
+class Levels(Struct):
+    """See `levels`."""
+
+    quantities: Annotated[Table, QUANTITY, 1]
+    bounds: Annotated[Table, BOUND, 2]
+    """[quantity, stop]"""
+    values: Matrix
+    """[quantity, cell]"""
+    excess: Floats
+    """[cell]: of all quantities, up to there."""
+    before: Annotated[Table, EXTREMES, 2]
+    after: Annotated[Table, EXTREMES, 2]
+    """[quantity, cell]: of the visits up to there, and from there on."""
+    estimating: bool
+    """Those two are of the route being scanned."""
+    worst: float
+    """The greatest excess on that route."""
+    stake: float
+    """The price of the violation that this excess is taken to cause."""
+    have_rules: bool
+    """Some bound is that of a rule, and not only a capacity."""
+    have_bands: bool
+    follow_legs: bool
+    """Some level depends on the order of the visits before it."""
+
+
 class Rulebook(Struct):
     active: bool
     """There is any rule that the Instance does not hold."""
@@ -190,6 +225,7 @@ class Rulebook(Struct):
     drives: Table
     """Scratch: [cell], the driving on the way to it."""
     calls: Calls
+    levels: Levels
     work: Table
     """[program]: the instructions that it has run, which tell the rules that take the time."""
     order_work: int

@@ -12,10 +12,11 @@ import numpy as np
 from hybridvrp.engine.features.feature import FastPath
 from hybridvrp.engine.rules import rulebook as op
 from hybridvrp.engine.rules.rulebook import NOTHING, TO_COST, TO_GUARD, TO_VIOLATION, Rulebook
-from hybridvrp.engine.state import VIOLATION_UNIT
+from hybridvrp.engine.state import VIOLATION_UNIT, Instance
 from hybridvrp.engine.store import ALARM, BY_ASSIGNMENT, BY_ORDER, BY_TIME, ONE, SLOT, WATCHER, ZERO, Store
 from hybridvrp.jit.struct import Table, ints, rows, table
 from hybridvrp.lowering.emit.assembler import Assembler
+from hybridvrp.lowering.emit.levels import build_levels
 from hybridvrp.lowering.emit.network import Linker
 from hybridvrp.lowering.emit.probes import Probes
 from hybridvrp.lowering.emit.slots import Slots
@@ -96,7 +97,7 @@ def _reads_order(program: Program) -> bool:
 
 
 class Binder:
-    def __init__(self, lowering: Lowering, width: int) -> None:
+    def __init__(self, lowering: Lowering, inst: Instance) -> None:
         self.lowering, self.scope, self.problem = lowering, lowering.scope, lowering.problem
         programs, links = list(lowering.items(Program)), list(lowering.items(Link))
         rules = dict.fromkeys(item.rule for item, _ in programs + links if item.rule.decisions)
@@ -129,13 +130,15 @@ class Binder:
             self._own_programs(link.rule)
         for rule in dict.fromkeys(item.rule for item, _ in programs + links):
             self._relate(rule)
-        self.rulebook = self._rulebook(width)
+        self.rulebook = self._rulebook(inst)
 
     @property
     def ruled_out(self) -> FastPath:
         rules, found = self.rulebook, FastPath.NONE
         if rules.active:
             found |= FastPath.SIMPLE_ROUTES | FastPath.BREEDING
+        if rules.reads_order or rules.blind or len(rules.order_of) or rules.network.active:
+            found |= FastPath.TOURS
         return found | FastPath.EXACT_SCAN if rules.sloped or rules.reads_order else found
 
     def _add_programs(self, programs: list[tuple[Program, Any]]) -> None:
@@ -309,9 +312,9 @@ class Binder:
             awake_count=np.array(list(map(len, levels)), dtype=np.int64),
         )
 
-    def _rulebook(self, width: int) -> Rulebook:
+    def _rulebook(self, inst: Instance) -> Rulebook:
         lowering, assembler, bases = self.lowering, self.assembler, self.slots.bases
-        (order_of, orders), network = self._orders(), self.linker.network(width)
+        (order_of, orders), network = self._orders(), self.linker.network(inst.width)
         owners, paths = self._owners(order_of.any(axis=1)), self._paths() | self._recurrences()
         programs = rows(op.PROGRAM, assembler.programs)
         operands = np.array([slot for slot, _, _ in assembler.operands], dtype=np.int64)
@@ -357,7 +360,8 @@ class Binder:
             weights=self._weights(),
             **paths,
             leg=self.slots.leg,
-            drives=ints(width),
+            drives=ints(inst.width),
+            levels=build_levels(lowering, inst, paths["path_steps"]),
             calls=assembler.evaluator.state(),
             work=ints(len(programs)),
             changed=ints((len(lowering.specs) + 2, 2)),

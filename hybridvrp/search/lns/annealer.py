@@ -17,6 +17,7 @@ from hybridvrp.model.scope import Scope
 from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.lns.annealing_state import build_annealing
 from hybridvrp.search.lns.loop import anneal
+from hybridvrp.search.lns.stretches import FEWEST_VISITS
 from hybridvrp.search.lns.temperature import leg_price, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
@@ -28,6 +29,7 @@ _BUILDING_SECONDS, _BUILDING_PER_VISIT = 0.5, 0.003
 """The seconds that building a plan may always take, and more for each visit."""
 _MANY_MISSED, _NEARLY_ALL_MISSED = 0.1, 0.95
 """Shares of the jobs. Nearly all are missed if a rule breaks on every half-built route, as a least load does."""
+_REORDERINGS = 5
 _FIRST_SAMPLES, _LEG_INERTIA = 2, 0.2
 _REPAIR_ITERATIONS, _REPAIR_TEMPERATURE = 100, 0.3
 
@@ -137,7 +139,9 @@ class Annealer(LocalSearch):
             self.set_amounts(routes)
             for vehicle, route in routes.items():
                 self._assign_what_fits(vehicle, route)
-        self._build(checks_each_insertion=False)
+        self.build()
+        if self.plan.violation and self.rules.levels.have_rules:
+            self._reorder_broken()
         if self.plan.violation and routes:
             self._rebuild_broken()
         if self.plan.violation:
@@ -167,6 +171,15 @@ class Annealer(LocalSearch):
             if odd
             else routes
         )
+
+    def _reorder_broken(self) -> None:
+        """A level that leaves its bounds needs another order more often than other visits."""
+        tactics = self.state.tactics
+        for r in np.tile(np.flatnonzero(self.plan.routes.visits >= FEWEST_VISITS), _REORDERINGS):
+            if self.plan.violation and self.lasts[r] > 1:
+                self.state.seed, tactics.credit = self.plan.stops[r, 1] % self.inst.size, 1
+                self.run(1, _REPAIR_TEMPERATURE)
+        tactics.credit = 0
 
     def _rebuild_broken(self) -> None:
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""

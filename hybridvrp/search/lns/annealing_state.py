@@ -52,6 +52,21 @@ class Before(Struct):
     examined: int
 
 
+class Exchange(Struct):
+    """The move under test in `stretches`, and the sums of those that were carried out."""
+
+    first: int
+    middle: int
+    last: int
+    """Its three cuts."""
+    turns_first: bool
+    turns_second: bool
+    shifts: bool
+    """It moves the bands of the levels."""
+    room: int
+    foreseen: float
+
+
 class Annealing(Struct):
     """Only the kernels that direct an iteration take all of it. The others take the parts that they need."""
 
@@ -76,6 +91,10 @@ class Annealing(Struct):
     """A change of amounts has left a route invalid or the rules without a schedule, so the move must be undone."""
     vehicles_differ: bool
     symmetric: bool
+    reversible: bool
+    """A stretch costs the same in both directions."""
+    order_gain: float
+    """The most that a move of stretches is hoped to save in the tables on order."""
     max_routes: int
     close_count: int
     """How many neighbours name the routes to try."""
@@ -120,6 +139,7 @@ class Annealing(Struct):
     best: Best
     pool: Pool
     filling: Filling
+    exchange: Exchange
 
 
 @inlined
@@ -197,4 +217,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         best=Best(search.plan, search.rules, problem.fewest_vehicles),
         pool=Pool(search),
         filling=Filling(inst.flow),
+        exchange=Exchange(),
+        reversible=problem.travel.symmetric,
+        order_gain=np.abs(rules.orders["cost"]).max(),
     )

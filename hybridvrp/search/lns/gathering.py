@@ -6,6 +6,7 @@ from hybridvrp.engine.features.limits import may_take
 from hybridvrp.engine.features.loads import overload_of
 from hybridvrp.engine.insertions import Insertions
 from hybridvrp.engine.rules.estimates import FIRST, SECOND, bound_of, narrow, update_profile
+from hybridvrp.engine.rules.levels import survey_levels
 from hybridvrp.engine.rules.pairwise import tags_allow
 from hybridvrp.engine.rules.rulebook import Rulebook, has_rules
 from hybridvrp.engine.rules.update import assignment_delta, slopes
@@ -82,7 +83,7 @@ def _rules_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, 
     scan."""
     if rules.tagged and not tags_allow(plan, rules, visit, r):
         return NEVER
-    price, penalties = 0.0, state.penalties
+    price, penalties, rules.levels.estimating = 0.0, state.penalties, False
     state.tactics.work += _WORK_UNDER_RULES
     if rules.reads_assignment:
         price += assignment_delta(inst, plan, rules, visit, r, penalties.violation.price)
@@ -94,6 +95,8 @@ def _rules_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, 
         update_profile(inst, plan, rules, r)
     if rules.owners[visit].end_same > rules.owners[visit].first_same:
         price += same_vehicle_price(inst, plan, rules, state, visit, r)
+    if rules.levels.have_rules and not inst.nodes[visit].role:
+        price -= survey_levels(inst, plan, rules, r, penalties.violation.price)
     return price
 
 
@@ -116,7 +119,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     )
     if hopeless or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
         return
-    insertions.rate, insertions.time_rate = spec.rate, spec.time_rate
+    insertions.rate, insertions.time_rate = spec.rate + state.penalties.shadow, spec.time_rate
     if state.prices_routes:
         price = _route_price(inst, plan, rules, state, visit, r)
         if price == NEVER:

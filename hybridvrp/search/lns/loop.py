@@ -9,12 +9,13 @@ from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.random import uniform
 from hybridvrp.search.best import is_valid, keep_if_best, mark_changed
 from hybridvrp.search.callback import CONFIRM, PRICE, audit, concerns_full_check, consult, must_halt
-from hybridvrp.search.edits import amounts_differ, begin, differs, restore_amounts, roll_back
+from hybridvrp.search.edits import amounts_differ, begin, differs, restore_amounts, roll_back, update_touched
 from hybridvrp.search.lns.annealing_state import Annealing, count_edit, happens, uses
 from hybridvrp.search.lns.recreate import recreate
 from hybridvrp.search.lns.ruin import ruin
+from hybridvrp.search.lns.stretches import has_stretches, move_stretches
 from hybridvrp.search.lns.supplying import begin_supplying
-from hybridvrp.search.lns.tactics import QUICK_REPAIR, RENEWING_REPAIR, THOROUGH_REPAIR, reward
+from hybridvrp.search.lns.tactics import QUICK_REPAIR, RENEWING_REPAIR, STRETCHES, THOROUGH_REPAIR, draw_by_work, reward
 from hybridvrp.search.penalties import absence_penalty, adapt_penalties, count_absence, score
 from hybridvrp.search.pool import pool_route
 from hybridvrp.search.requests import queue, update_absent
@@ -142,17 +143,38 @@ def _undo(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, changed
     state.check.cost, state.check.refused = state.before.checked_cost, state.before.refused
 
 
+@inlined
+def _route_for_stretches(inst: Instance, plan: Plan, state: Annealing) -> int:
+    """The route of the last seed, if it is the turn of that tactic. Otherwise -1."""
+    r = plan.route_of[state.seed]
+    able = not (inst.windowed or state.building) and has_stretches(inst, plan, r)
+    return r if able and draw_by_work(state.tactics, STRETCHES) else -1
+
+
+@kernel
+def _reorder(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, r: int, temperature: float) -> bool:
+    state.check.each_insertion, rules.pinned = False, -1
+    state.tactics.reach = min(1.0, plan.routes[r].visits / max(1, state.requests.served))
+    valid = move_stretches(inst, plan, rules, state, r, temperature) != 0
+    return valid and (not rules.active or update_touched(inst, plan, rules, state.undo))
+
+
 @kernel
 def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temperature: float) -> float:
     """Returns by how much it lowered the score."""
     _begin_move(inst, plan, rules, state)
     before, missed = score(plan, state.penalties, state.check), NEVER
     slack = NEVER if state.building else -temperature * math.log(1 - uniform(state.random))
-    intact = state.building or ruin(inst, plan, rules, state)
-    before += _recall_penalties(state)
-    if intact:
-        _check_ruined(state)
-        missed = recreate(inst, plan, rules, state, before + slack)
+    r = _route_for_stretches(inst, plan, state)
+    if r >= 0:
+        missed = 0.0 if _reorder(inst, plan, rules, state, r, temperature) else NEVER
+        slack += max(0.0, state.exchange.foreseen)
+    else:
+        intact = state.building or ruin(inst, plan, rules, state)
+        before += _recall_penalties(state)
+        if intact:
+            _check_ruined(state)
+            missed = recreate(inst, plan, rules, state, before + slack)
     changed = missed == NEVER or _has_changed(plan, rules, state)
     if not (missed < NEVER and changed and _passes(inst, plan, rules, state, before + slack - missed)):
         _undo(inst, plan, rules, state, changed)

@@ -12,6 +12,7 @@ from hybridvrp.engine.features.traffic import arrival_at, departure_for, drive_f
 from hybridvrp.engine.features.windows import first_open
 from hybridvrp.engine.insertions import Insertions, detour_limit, detour_price, propose
 from hybridvrp.engine.rules.estimates import FIRST, breakpoint_price, delay_price
+from hybridvrp.engine.rules.levels import level_price
 from hybridvrp.engine.rules.pairwise import bound_order, order_price
 from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.schedule.network import Network
@@ -105,6 +106,8 @@ def _consider(
     price = add_estimates(inst, plan, insertions, visit, r, p, price)
     if not rules.bounds_tell_order and len(rules.order_of) and price < insertions.cutoff:
         price += order_price(inst, plan, rules, visit, r, p, p)
+    if rules.levels.estimating and price < insertions.cutoff:
+        price += level_price(inst, plan, rules, visit, r, p, insertions.violation_price)
     propose(insertions, price, visit, r, p, 0, -1)
 
 

@@ -60,10 +60,13 @@ TUNING = _tactic(0.3)
 """Where rules price amounts, other ones are tried for their true price."""
 WHOLE_STOCKS = _tactic(0.8)
 """The other visits to a stock leave with a removed one."""
+STRETCHES = _tactic(0.1)
+"""In place of ruin and recreate, the stretches of a route are moved. That takes long, so its chance is a share of the
+work: see `draw_by_work`."""
 
 _WINDOW, _FORGETTING = 200, 0.99
 """The chances change after so many iterations, and this much of the tallies is then kept."""
-_MOST_GAIN = 3
+_MOST_GAIN, _MOST_GAIN_OF_MANY = 3, 100
 """In temperatures. One lucky iteration should not decide."""
 _PRIOR_GAIN = 10
 """Tallies count as if each side had gained this much more, at the mean rate."""
@@ -82,6 +85,10 @@ class Tactics(Struct):
     """Of the present iteration, in positions scanned or what takes as long."""
     all_work: int
     window: int
+    reach: float
+    """The share of the plan whose stretches were last moved."""
+    credit: float
+    """The work that is due to the tactic that is drawn by work."""
     sharpness: float
     first_chances: Floats
     chances: Floats
@@ -103,6 +110,14 @@ def draw(tactics: Tactics, random: Random, tactic: int) -> bool:
     return used
 
 
+@inlined
+def draw_by_work(tactics: Tactics, tactic: int) -> bool:
+    """Whether the tactic has had less than its share of the work."""
+    used = tactics.credit > 0
+    tactics.drawn, tactics.used = tactics.drawn | 1 << tactic, tactics.used | int(used) << tactic
+    return used
+
+
 @kernel
 def _adapt(tactics: Tactics, tactic: int) -> None:
     left, used, first = tactics.tallies[tactic, 0], tactics.tallies[tactic, 1], tactics.first_chances[tactic]
@@ -119,12 +134,18 @@ def _adapt(tactics: Tactics, tactic: int) -> None:
 @kernel
 def reward(tactics: Tactics, gain: float) -> None:
     """End an iteration that lowered the score by so many temperatures."""
-    tactic = 0
+    tactic, gain = 0, max(0.0, gain)
+    if tactics.used >> STRETCHES & 1:  # The sum of many moves grows only as the root of their number.
+        gain = min(max(gain, gain * gain), _MOST_GAIN + _MOST_GAIN_OF_MANY * tactics.reach**2)
+    else:
+        gain = min(gain, _MOST_GAIN)
     while tactics.drawn >> tactic:
         if tactics.drawn >> tactic & 1:
             tally = tactics.tallies[tactic, tactics.used >> tactic & 1]
-            tally.gain, tally.work = tally.gain + max(0.0, min(gain, _MOST_GAIN)), tally.work + tactics.work
+            tally.gain, tally.work = tally.gain + gain, tally.work + tactics.work
         tactic += 1
+    if tactics.drawn >> STRETCHES & 1:
+        tactics.credit += tactics.work * (tactics.chances[STRETCHES] - (tactics.used >> STRETCHES & 1))
     tactics.all_work += tactics.work
     tactics.drawn = tactics.used = tactics.work = 0
     tactics.window = (tactics.window + 1) % _WINDOW
