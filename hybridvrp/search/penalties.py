@@ -56,6 +56,11 @@ _ROUTES_PRICED_UNTIL, _COMPLETING_FROM, _TIGHTENING_FROM = 0.4, 0.8, 0.9
 _PRESSURE_RISE, _LAST_CHEAP_RISE, _TIGHTENING = 1.2, 10, 1.5
 
 
+def _weight_of_prizes(temperature: float) -> float:
+    share = math.log(max(temperature, _PRIZES_FADED) / _PRIZES_FADED) / math.log(_PRIZES_FADING / _PRIZES_FADED)
+    return min(share, 1)
+
+
 class Penalty(Struct):
     price: float
     relaxed: bool
@@ -114,6 +119,7 @@ class Penalties(Struct):
         self.violation.price, self.violation.relaxed = _FIRST_VIOLATION * self.miss / VIOLATION_UNIT, True
         self.refusal.price = _STRICT * self.miss * max(1, int(requests.table.weight.max()))
         self._strict, self._plan = self.refusal.price / VIOLATION_UNIT, solution.plan
+        self._stake, self._only_prizes_count = 0.0, not (self.travel or solution.rules.costs)
         self._learnt: tuple[float, float] | None = None
         """The prices of overload and warp, where the last relaxed cooling had them before it tightened."""
 
@@ -160,6 +166,21 @@ class Penalties(Struct):
 
     def rescale(self, factor: float) -> None:
         self.leg, self.tick = self.leg * factor, self.tick * factor
+
+    def scale(self, temperature: float) -> float:
+        """What a temperature of one is. While it is high, that includes the prizes at stake."""
+        if self._stake and self._only_prizes_count:
+            return self._stake
+        return self.leg * (1 + self._stake / self.leg) ** _weight_of_prizes(temperature)
+
+    def follow_prizes(self, stake: float, temperature: float, length: float) -> None:
+        """Before each burst. A typical leg has this `length`, and its shadow price is about the prize at `stake`. That
+        fades as the search cools, so that it ends on the true costs."""
+        self._stake += (stake - self._stake) * (_STAKE_INERTIA if self._stake else 1)
+        worth = self.scale(temperature) - self.leg
+        if self._only_prizes_count:
+            worth = self._stake * max(_LEAST_SHADOW, _weight_of_prizes(temperature))
+        self.shadow = worth * math.sqrt(temperature) / length
 
     def follow(self, stage: float, iterations: int, complete: bool, route_price: float) -> None:
         """Before each burst of a cooling, which may have held a `complete` plan. `route_price` is in typical legs."""

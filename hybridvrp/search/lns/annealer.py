@@ -18,7 +18,7 @@ from hybridvrp.search.best import NO_PLAN
 from hybridvrp.search.lns.annealing_state import build_annealing
 from hybridvrp.search.lns.loop import anneal
 from hybridvrp.search.lns.stretches import FEWEST_VISITS
-from hybridvrp.search.lns.temperature import leg_price, sample
+from hybridvrp.search.lns.temperature import has_prizes, leg_price, prize_at_stake, sample
 from hybridvrp.search.local_search import LocalSearch
 from hybridvrp.search.observer import Observer, Rank
 from hybridvrp.search.pool import Pooled, drain, pool_route
@@ -40,11 +40,12 @@ class Annealer(LocalSearch):
         self.state = build_annealing(self)
         self.best, self.pool = self.state.best, self.state.pool
         self._samples, self._built_by, self._seconds = 0, 0.0, 0.0
+        self._has_prizes = has_prizes(self)
         self.rate = 2000.0
         """Iterations a second, as last measured."""
 
     def units(self) -> list[Any]:
-        return [*super().units(), anneal, sample]
+        return [*super().units(), anneal, sample, prize_at_stake]
 
     def _follow_objective(self, temperature: float) -> None:
         """The price of a leg moves slowly, as it depends on the plan."""
@@ -55,6 +56,10 @@ class Annealer(LocalSearch):
             )
             self._samples += 1
 
+    def _follow_prizes(self, temperature: float) -> None:
+        stake = self.call(prize_at_stake, self.inst, self.plan, self.rules, self.state)
+        self.penalties.follow_prizes(stake, temperature, float(self.state.typical_legs.price.mean()))
+
     def run(self, count: int, temperature: float = 1) -> int:
         """Iterate at a temperature given in near-neighbour legs."""
         self.go_on()
@@ -62,8 +67,10 @@ class Annealer(LocalSearch):
             self.call.reconsider()
         if self.rules.costs:
             self._follow_objective(temperature)
-        began = now()
-        done = self.call(anneal, self.inst, self.plan, self.rules, self.state, count, temperature * self.penalties.leg)
+        if self._has_prizes:
+            self._follow_prizes(temperature)
+        began, scale = now(), self.penalties.scale(temperature)
+        done = self.call(anneal, self.inst, self.plan, self.rules, self.state, count, temperature * scale)
         self._seconds += now() - began
         self.raise_failure()
         if self.rules.store.lost:
