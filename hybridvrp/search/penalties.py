@@ -146,6 +146,20 @@ class Penalties(Struct):
         yield before.clear
         self.violation.price = before[0] if before else self.violation.price
 
+    @contextmanager
+    def fixed(self, visit_cost: float) -> Iterator[None]:
+        """Meanwhile the prices do not adapt. That is for many short runs on unlike plans, of which some cannot be made
+        valid at all."""
+        parts, before = (self.overload, self.warp, self.violation), self.violation.price
+        relaxed = [part.relaxed for part in parts]
+        self.violation.price = _FIRST_RELAXED * max(self.leg, visit_cost) / VIOLATION_UNIT
+        for part in parts:
+            part.relaxed = False
+        yield
+        self.violation.price = before
+        for part, was in zip(parts, relaxed):
+            part.relaxed = was
+
     def relax(self, visit_cost: float, warping: bool, factors: tuple[float, float] = (1, 1)) -> None:
         """Let routes be overloaded, and perhaps late, at these multiples of the usual prices."""
         overload, warp = self._learnt or (_FIRST_RELAXED * max(self.leg, visit_cost), _FIRST_RELAXED * self.tick)
@@ -189,6 +203,8 @@ class Penalties(Struct):
             tighten(self._plan, self, _TIGHTENING)
         elif self.overload.relaxed:
             self._learnt = self.overload.price, self.warp.price
+        if stage > _TIGHTENING_FROM and self._plan.rule_violation and complete:
+            self.violation.price = min(self.violation.price * _TIGHTENING, self._strict)
         ending = max(0, stage - _COMPLETING_FROM) / (1 - _COMPLETING_FROM)
         if self.ejects_cheaply:
             self.pressure = _CHEAP_RISE * stage / max(1, iterations) * (1 if complete else _LAST_CHEAP_RISE**ending)
@@ -225,15 +241,16 @@ def count_absence(penalties: Penalties, request: int) -> None:
 
 @kernel
 def tighten(plan: Plan, penalties: Penalties, factor: float) -> None:
-    """Overload and warp grow dearer while they last."""
+    """Overload and warp grow dearer while they last, and so does a violation whose price is fixed."""
+    penalties.violation.price *= factor if plan.violation and not penalties.violation.relaxed else 1
     penalties.overload.price *= factor if plan.overloaded else 1
     penalties.warp.price *= factor if plan.warp else 1
 
 
 @inlined
-def loosen(penalties: Penalties, overload: float, warp: float) -> None:
+def loosen(penalties: Penalties, overload: float, warp: float, violation: float) -> None:
     """Back to the prices from before `tighten`."""
-    penalties.overload.price, penalties.warp.price = overload, warp
+    penalties.overload.price, penalties.warp.price, penalties.violation.price = overload, warp, violation
 
 
 @kernel
@@ -259,7 +276,12 @@ def adapt_penalties(plan: Plan, penalties: Penalties, check: Check, complete: bo
     penalties.window, penalties.refusal.relaxed = 0, penalties.requests.missing > 0 or check.refused > 0
     _adapt(penalties, penalties.overload, slow, _LOWEST * leg)
     _adapt(penalties, penalties.warp, slow, _LOWEST * penalties.tick)
-    _adapt(penalties, penalties.violation, slow / _VIOLATION_PACE if complete else fast, leg / VIOLATION_UNIT)
+    _adapt(
+        penalties,
+        penalties.violation,
+        slow / _VIOLATION_PACE if complete else fast,
+        leg / VIOLATION_UNIT,
+    )
     _adapt(penalties, penalties.refusal, fast, leg)
 
 

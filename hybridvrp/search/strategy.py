@@ -8,10 +8,12 @@ the renewal of regions.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.engine.features.feature import FastPath
+from hybridvrp.lowering.recognise.facilities import find_facilities
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.coordinator import COLD, WARM, Coordinator, cooled
@@ -19,6 +21,8 @@ from hybridvrp.search.decomposition.coarsening import Coarsening, can_coarsen
 from hybridvrp.search.decomposition.rounds import Rounds, needs_groups, renewing_pays, sharing_pays
 from hybridvrp.search.fleet_reduction import reduce_fleet
 from hybridvrp.search.lns.cooling import Task
+from hybridvrp.search.location.children import choose_facilities
+from hybridvrp.search.location.choices import Choices
 from hybridvrp.search.observer import Observer
 from hybridvrp.search.population.population import Population
 from hybridvrp.search.population.schemes import affordable_runs
@@ -32,7 +36,7 @@ _LONG_ROUTE, _STOPS_FOR_ALL_THE_TIME, _MOST_FOR_TOURS = 100, 2000, 0.5
 """Routes of so many stops get a share of the time as tours. It grows with their stops, up to a limit."""
 _PATIENCE_IF_HOPELESS, _NATIVE_PATIENCE, _CPSAT_PATIENCE, _PATIENCE = 0.3, 0.4, 0.6, 0.7
 """The progress up to which missed jobs are pressed for."""
-_COOLING_BEFORE_RENEWAL = 0.35
+_COOLING_BEFORE_RENEWAL, _LOCATING_SHARE = 0.35, 0.4
 _COARSE_SHARE, _REFINING_TEMPERATURE = 0.3, 0.4
 _LEAST_TIME_FOR_COARSE = 3
 """As a multiple of the time to the first plan. Making the coarse problem takes about half as long, and cannot stop."""
@@ -126,29 +130,45 @@ def _share_for_tours(coordinator: Coordinator) -> float:
     return min(stops / _STOPS_FOR_ALL_THE_TIME, _MOST_FOR_TOURS) if stops >= _LONG_ROUTE else 0
 
 
+def _shorten_tours(coordinator: Coordinator) -> None:
+    coordinator.on_every_worker(1, *_TOUR_TEMPERATURES, method=shorten)
+
+
+def _last_stage(coordinator: Coordinator, choices: Choices, touring: float) -> tuple[float, Callable[[], None]]:
+    """What follows a single cooling, with its share of the time that is left."""
+    if choices.facilities:
+        return _LOCATING_SHARE, lambda: choose_facilities(coordinator, choices, 1)
+    if touring:
+        return touring, lambda: _shorten_tours(coordinator)
+    if renewing_pays(coordinator):
+        return 1 - _COOLING_BEFORE_RENEWAL, lambda: Rounds(coordinator).keep_renewing()
+    return 0, lambda: None
+
+
 def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) -> None:
     _open_whole(coordinator, starts)
     _serve_all(coordinator)
     if (touring := _share_for_tours(coordinator)) == 1:
-        coordinator.on_every_worker(1, *_TOUR_TEMPERATURES, method=shorten)
+        _shorten_tours(coordinator)
         return
     if coordinator.problem.fewest_vehicles and reduce_fleet(coordinator):
         hot = min(hot, _REFINING_TEMPERATURE)
+    choices = Choices(find_facilities(coordinator.problem))
+    coordinator.facilities = choices.facilities
+    if choices.facilities:
+        choose_facilities(coordinator, choices, coordinator.pace.after(_LOCATING_SHARE))
     if (runs := affordable_runs(coordinator)) > 1:
-        population = Population(coordinator, runs)
+        population = Population(coordinator, runs, choices)
         population.found()
         population.breed()
         return
-    renewing = renewing_pays(coordinator) and not touring
-    end = coordinator.pace.after(_COOLING_BEFORE_RENEWAL if renewing else 1 - touring) if renewing or touring else 1
+    share, finish = _last_stage(coordinator, choices, touring)
+    end = coordinator.pace.after(1 - share) if share else 1
     if sharing_pays(coordinator):
         Rounds(coordinator).cool(hot, end)
     else:
         _cool_whole(coordinator, hot, end)
-    if renewing:
-        Rounds(coordinator).keep_renewing()
-    elif touring:
-        coordinator.on_every_worker(1, *_TOUR_TEMPERATURES, method=shorten)
+    finish()
 
 
 def run(

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -155,7 +155,7 @@ class Annealer(LocalSearch):
             self._hold_valid_plan()
         if self.check.refused:
             self.load(self.full_check.without_refused())
-            self._build(checks_each_insertion=True)
+            self.build(checks_each_insertion=True)
 
     def _assign_what_fits(self, vehicle: int, route: Route) -> None:
         problem = self.scope.problem
@@ -195,7 +195,7 @@ class Annealer(LocalSearch):
         blamed = {k for rule in self.broken_rules() for k in rule.vehicles_read(vehicle_of)}
         blamed |= {self.scope.vehicles[r] for r in np.flatnonzero(self.by_route(ORDER_VIOLATION))}
         self.load(derived({vehicle: route for vehicle, route in before.items() if vehicle not in blamed}, before))
-        self._build(checks_each_insertion=False)
+        self.build()
         if self.plan.violation >= violation:
             self.restore(before)
 
@@ -213,7 +213,8 @@ class Annealer(LocalSearch):
                 stay_strict()
         self.restore(self.best_routes() if too_small else before)
 
-    def _build(self, checks_each_insertion: bool) -> None:
+    def build(self, checks_each_insertion: bool = False) -> None:
+        """Insert the absent requests."""
         state = self.state
         state.stale, state.building, self.check.each_insertion = True, True, checks_each_insertion
         self._built_by = now() + max(
@@ -230,6 +231,11 @@ class Annealer(LocalSearch):
             self.call(pool_route, self.inst, self.plan, self.rules, self.pool, self.scope.local_vehicle[vehicle], 0.0)
             found |= drain(self, self.pool, 1)
         return found
+
+    def bar(self, routes: Sequence[int]) -> None:
+        """These routes get no insertions, and all others do."""
+        self.state.barred[:] = False
+        self.state.barred[list(routes)] = True
 
     def forget_best(self) -> None:
         self.best.missing = NO_PLAN

@@ -96,6 +96,8 @@ class Annealing(Struct):
     order_gain: float
     """The most that a move of stretches is hoped to save in the tables on order."""
     max_routes: int
+    barred: Table
+    """[route]: whether it gets no insertions for now."""
     close_count: int
     """How many neighbours name the routes to try."""
     long_route: int
@@ -194,6 +196,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         vehicles_differ=mixed_fleet or rules.tells_vehicles_apart,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
         max_routes=count,
+        barred=ints(count),
         close_count=min(search.neighbours.shape[1] - 1, close),
         long_route=long_route,
         tactics=Tactics(),

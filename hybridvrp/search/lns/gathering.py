@@ -117,7 +117,7 @@ def _try_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, vi
     hopeless = extra >= insertions.cutoff and not (
         insertions.skips_bounds or plan.rule_violation or state.price_may_fall
     )
-    if hopeless or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
+    if hopeless or state.barred[r] or route.last + FREE_CELLS > inst.width or not may_take(inst, plan, visit, r):
         return
     insertions.rate, insertions.time_rate = spec.rate + state.penalties.shadow, spec.time_rate
     if state.prices_routes:

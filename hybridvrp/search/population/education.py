@@ -1,8 +1,9 @@
 """Education: a child gets the visits that it lacks, and a short cooling that ruins only near its new legs."""
 
 from hybridvrp.engine.rules.rulebook import Rulebook
-from hybridvrp.engine.state import Instance, Plan
+from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.jit.kernels import unit
+from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.loop import anneal
 from hybridvrp.search.penalties import loosen, tighten
@@ -28,7 +29,7 @@ def educate(
     Overload and warp grow dearer while they last. A child is given up once it costs `to_beat`, or too
     much more."""
     penalties, share = state.penalties, 1.0
-    excess, warp = penalties.overload.price, penalties.warp.price
+    excess, warp, violation = penalties.overload.price, penalties.warp.price, penalties.violation.price
     state.stale = state.building = True
     done = anneal(inst, plan, rules, state, 1, 0.0)
     state.building = False
@@ -39,6 +40,17 @@ def educate(
         if plan.cost == to_beat or plan.cost > to_beat + share * penalties.leg * state.focus_count**0.5:
             break
         share /= 2
-    loosen(penalties, excess, warp)
+    loosen(penalties, excess, warp, violation)
     state.focus_count = 0
+    return done
+
+
+def educate_child(search: Annealer, effort: int, temperature: float, most: int) -> int:
+    """The same from Python, for the plan that is loaded, and to the end. The best plan of the search is then the
+    child's."""
+    search.forget_best()
+    search.go_on()
+    done = search.call(educate, search.inst, search.plan, search.rules, search.state, effort, temperature, NEVER, most)
+    search.raise_failure()
+    search.count_work()
     return done

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hybridvrp.engine.state import NEVER
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Done, Run, Task
 from hybridvrp.search.population.edge_assembly import Donor, assemble
-from hybridvrp.search.population.education import educate
+from hybridvrp.search.population.education import educate_child
 from hybridvrp.search.population.members import DEPOT, Links, Member, Members
 from hybridvrp.search.population.route_exchange import exchange_routes
 
@@ -45,9 +44,6 @@ class _Breeder:
 
     def _admit_best(self) -> None:
         search = self.search
-        search.raise_failure()
-        search.go_on()
-        search.count_work()
         self.run.report()
         if (rank := search.best_rank()) and not rank.missing:
             self.members.admit(Member.of(rank, search.best_routes(), self.size))
@@ -60,9 +56,7 @@ class _Breeder:
             search.load(child := base.routes)
         focus = Links.of(child, self.size).new_to(base.links, other.links).tolist() or [self.random.integers(self.size)]
         state.focus[: len(focus)], state.focus_count = self.local[focus], len(focus)
-        search.forget_best()
-        settings = _EXCHANGE_EFFORT, _EXCHANGE_TEMPERATURE, NEVER, self._iterations_left()
-        self.run.pace.done += search.call(educate, search.inst, search.plan, search.rules, state, *settings)
+        self.run.pace.done += educate_child(search, _EXCHANGE_EFFORT, _EXCHANGE_TEMPERATURE, self._iterations_left())
         self._admit_best()
 
     def _assemble_edges(self, base: Member, other: Member) -> bool:
@@ -81,6 +75,9 @@ class _Breeder:
                 if tried == _CHAINS_PER_CHILD or pace.progress() >= 1:
                     break
                 most = self._iterations_left()
+        search.raise_failure()
+        search.go_on()
+        search.count_work()
         self._admit_best()
         return tried > 0
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from functools import partial
 
+from hybridvrp.lowering.recognise.facilities import closed_vehicles
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.coordinator import COLD, MILD, ROUTE_PRICES, Coordinator
 from hybridvrp.search.decomposition.rounds import Rounds, has_regions
 from hybridvrp.search.lns.cooling import Done, Task
+from hybridvrp.search.location.children import choose_facilities
+from hybridvrp.search.location.choices import Choices
 from hybridvrp.search.observer import Rank
 from hybridvrp.search.population.generations import Bred, breed
 from hybridvrp.search.population.members import Member, Members
@@ -26,6 +29,8 @@ from hybridvrp.search.population.schemes import (
 _MOST_RUNS, _MOST_FRESH_RUNS = 12, 30
 _RUNS_FROM_THE_BEST = 2
 _CHILDREN_PER_RUN = 6
+_LOCATING_SHARE = 0.3
+"""Of the time after the first runs, for choosing facilities."""
 _BREEDING_SHARE = 0.025
 """Of the time, for a task that breeds."""
 _PARTITION_STAGES = (0, 0.4, 0.75)
@@ -34,7 +39,8 @@ _SPARE_VEHICLES, _SPARE_ROUTE_PRICE, _SPARE_TEMPERATURE = 3, 2, (2.0, 0.4)
 
 
 class Population:
-    def __init__(self, coordinator: Coordinator, runs: int) -> None:
+    def __init__(self, coordinator: Coordinator, runs: int, choices: Choices) -> None:
+        self.choices = choices
         self.coordinator, pace, workers = coordinator, coordinator.pace, coordinator.workers
         self.fresh, self.scheme = fresh_starts_pay(coordinator), choose_scheme(coordinator)
         self.waves = math.ceil(min(runs, _MOST_FRESH_RUNS if self.fresh else _MOST_RUNS) / workers.size)
@@ -54,6 +60,8 @@ class Population:
         results = self.coordinator.run_whole(tasks)
         for done in results:
             self._admit(done.rank, done.routes)
+            if self.choices.facilities and done.rank is not None:
+                self.choices.note(done.rank, done.routes)
         return results
 
     def _route_price(self, turn: int, tried: list[tuple[Rank, float]]) -> float:
@@ -74,7 +82,8 @@ class Population:
         for wave in range(self.waves - self.spare_waves):
             start = {} if self.fresh and wave * size >= _RUNS_FROM_THE_BEST else coordinator.routes
             until = coordinator.pace.progress() + self.step
-            tasks = coordinator.task_for_each_worker(start, until, coordinator.hot, COLD)
+            starts = [self.choices.start(wave * size + slot) or start for slot in range(size)]
+            tasks = [coordinator.task(routes, until, coordinator.hot, COLD) for routes in starts]
             for turn, task in enumerate(tasks, wave * size):
                 task.route_price = self._route_price(turn, tried)
                 task.pooling, task.forget_until = pooled_in(coordinator, self.step), 0.3
@@ -103,9 +112,10 @@ class Population:
         pace = self.coordinator.pace
         share = min(_PARTITION_SHARE, (1 - pace.progress()) / 2)
         seconds = min(pace.share(pace.progress() + share)[1], _MOST_PARTITION_SECONDS)
-        return partition(
-            self.coordinator.workers.search(), self.coordinator.pool, self.members.plans[0].routes, seconds
-        )
+        best = self.members.plans[0].routes
+        closed = closed_vehicles(self.choices.facilities, best)
+        pool = {key: entry for key, entry in self.coordinator.pool.items() if entry.vehicle not in closed}
+        return partition(self.coordinator.workers.search(), pool, best, seconds)
 
     def _renew_best(self, rounds: Rounds) -> None:
         coordinator, before = self.coordinator, self.coordinator.rank
@@ -141,6 +151,7 @@ class Population:
         began, founders, spread = pace.progress(), len(members.plans), members.spread()
         partitions = list(_PARTITION_STAGES) if self.pooling else []
         rounds, renewing = Rounds(coordinator) if has_regions(coordinator) else None, 0.0
+        locating = 0.0
         while (progress := pace.progress()) < 1 and members.plans:
             stage = (progress - began) / (1 - began)
             members.most = max(2, round(founders * (1 - stage * scheme.dying)))
@@ -148,6 +159,10 @@ class Population:
             if rounds is not None and renewing < (progress - began) * scheme.renewing:
                 self._renew_best(rounds)
                 renewing += pace.progress() - progress
+            elif self.choices.facilities and locating < (progress - began) * _LOCATING_SHARE:
+                choose_facilities(coordinator, self.choices, progress + min(_BREEDING_SHARE, self.longest_share))
+                self._admit(coordinator.rank, coordinator.routes)
+                locating += pace.progress() - progress
             elif scheme is WARM_RUNS:
                 due = bool(partitions) and stage >= partitions[0]
                 del partitions[:due]
