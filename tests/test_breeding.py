@@ -131,7 +131,7 @@ def test_bred_plans_are_valid_and_cost_what_their_rank_says():
 def test_long_routes_are_bred_and_the_same_seed_gives_the_same_plan(monkeypatch, caplog, windows, workers):
     monkeypatch.setattr(coordinator, "_RUN_PER_SQUARED_JOB", 0.1)
     monkeypatch.setattr(schemes, "_EFFORT_PER_SQUARED_RUN", 1)
-    called, name = [], "assemble" if windows else "educate"
+    called, name = [], "assemble" if windows else "educate_child"
     unit = getattr(generations, name)
     monkeypatch.setattr(generations, name, lambda *args: (called.append(name), unit(*args))[1])
     model = town(1, 70, 8, windows=False, capacity=500)

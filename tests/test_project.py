@@ -14,7 +14,18 @@ from hybridvrp.cli.app import app
 
 CORE = ["jit", "model", "cpmodel", "engine", "lowering", "checkers", "search"]
 LAYERS = [*CORE, "solve", "formats", "report", "bench", "cli"]
-SEARCH = ["paper", "lns", "workers", "coordinator", "decomposition", "population", "fleet_reduction", "strategy"]
+SEARCH = [
+    "paper",
+    "lns",
+    "workers",
+    "coordinator",
+    "tours",
+    "location",
+    "decomposition",
+    "population",
+    "fleet_reduction",
+    "strategy",
+]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [path for path in sorted((ROOT / "examples").rglob("*.py")) if path.stem != "rules_file"]
 

@@ -17,10 +17,10 @@ from hybridvrp.model.routes import Routes
 from hybridvrp.search.coordinator import COLD, MILD, WARM, Coordinator
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Done, Run, Task
+from hybridvrp.search.lns.education import educate_child
 from hybridvrp.search.location.changes import Changes
 from hybridvrp.search.location.choices import Choice, Choices
 from hybridvrp.search.penalties import score
-from hybridvrp.search.population.education import educate_child
 
 _DRAWS = 3
 """Of so many changes, the one that leads to the least tried choice is made."""

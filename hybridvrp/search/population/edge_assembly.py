@@ -15,7 +15,7 @@ from hybridvrp.jit.struct import Matrix, Struct, Table, ints
 from hybridvrp.search.best import Best
 from hybridvrp.search.edits import Undo, begin, idle_vehicle, touch
 from hybridvrp.search.lns.annealing_state import Annealing
-from hybridvrp.search.population.education import educate
+from hybridvrp.search.lns.education import educate
 from hybridvrp.search.population.members import DEPOT
 
 _LONGEST_CHAIN, _REMEMBERED = 30, 2**16

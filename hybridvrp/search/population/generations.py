@@ -8,8 +8,8 @@ import numpy as np
 
 from hybridvrp.search.lns.annealer import Annealer
 from hybridvrp.search.lns.cooling import Done, Run, Task
+from hybridvrp.search.lns.education import educate_child
 from hybridvrp.search.population.edge_assembly import Donor, assemble
-from hybridvrp.search.population.education import educate_child
 from hybridvrp.search.population.members import DEPOT, Links, Member, Members
 from hybridvrp.search.population.route_exchange import exchange_routes
 
