@@ -30,8 +30,9 @@ of its `weight` is `missing`. `slot` is its place in `Requests.absent`, or -1, a
 it spent there. It is pending while its `stamp` is that of `Requests`. A pair's `ride` is the leg between its ends."""
 ACTIVITY = record("visit weight", "bound")
 """`visit` is the pickup of a pair. `bound` is scratch, as it is for a mode."""
-MODE = record("members cost", "bound")
-"""`members` has a bit for each activity of the request."""
+MODE = record("members cost tried", "own_cost bound")
+"""`members` has a bit for each activity of the request. The last three are scratch. `own_cost` is the part of `bound`
+that does not depend on where the activities go."""
 
 
 class Requests(Struct):
@@ -98,7 +99,7 @@ def build_requests(solution: Solution) -> Requests:
     requests.first, requests.listed, requests.slot = requests.end - sizes, indexes, -1
     requests.end_mode[: len(listed)] = np.cumsum([len(request.costs) for request in listed])
     requests.first_mode[1 : len(listed)] = requests.end_mode[: max(0, len(listed) - 1)]
-    modes = [(mask, int(cost * problem.cost_scale), 0) for request in listed for mask, cost in request.costs.items()]
+    modes = [(mask, int(cost * problem.cost_scale), 0, 0, 0) for own in listed for mask, cost in own.costs.items()]
     weights = (_weight(scope, visit) for visits in own for visit in visits)
     activities = rows(ACTIVITY, ((scope.local_visit[v], w, 0) for v, w in zip(chain.from_iterable(own), weights)))
 

@@ -45,6 +45,7 @@ _TYPICAL_LEG = record("", "price length time")
 class Before(Struct):
     """How things stood when the present move began."""
 
+    top: int
     rule_cost: int
     rule_violation: int
     checked_cost: int
@@ -82,6 +83,8 @@ class Annealing(Struct):
     """That price can be negative."""
     many_trials: bool
     """Whether this iteration has that tactic."""
+    compares_modes: bool
+    last_activity_first: bool
     shifting: bool
     noisy: bool
     """Likewise."""
@@ -131,6 +134,7 @@ class Annealing(Struct):
     random: Random
     tactics: Tactics
     before: Before
+    before_mode: Before
     requests: Requests
     undo: Undo
     mode_undo: Undo
@@ -201,6 +205,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         long_route=long_route,
         tactics=Tactics(),
         before=Before(),
+        before_mode=Before(),
         neighbours=search.neighbours,
         focus=ints(3 * inst.size),
         anchors=ints((_MOST_STRINGS, 2)),

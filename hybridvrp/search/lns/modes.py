@@ -44,24 +44,33 @@ def _bound_modes(state: Annealing, index: int, served: int) -> None:
     noise = state.penalties.leg * (_LOUD_NOISE if uniform(state.random) < _ANY_MODE else _FAINT_NOISE)
     for at in range(request.first_mode, request.end_mode):
         mode = requests.modes[at]
-        mode.bound = mode.cost + noise * uniform(state.random) if mode.members & served == served else NEVER
+        mode.own_cost, mode.tried, estimates = mode.cost + noise * uniform(state.random), False, 0.0
         for member in range(request.end - request.first):
             activity = requests.activities[request.first + member]
-            left_out = absence_penalty(state.penalties, index, activity.weight)
-            mode.bound += activity.bound if mode.members >> member & 1 else left_out
+            if mode.members >> member & 1:
+                estimates += activity.bound
+            else:
+                mode.own_cost += absence_penalty(state.penalties, index, activity.weight)
+        mode.bound = mode.own_cost + estimates if mode.members & served == served else NEVER
 
 
 @inlined
 def _take_best_mode(requests: Requests, index: int) -> int:
-    """The members of the untried mode with the least bound, or -1."""
+    """The untried mode with the least bound, or -1."""
     best, least = -1, NEVER
     for at in range(requests.table[index].first_mode, requests.table[index].end_mode):
-        if requests.modes[at].bound < least:
+        if requests.modes[at].bound < least and not requests.modes[at].tried:
             best, least = at, requests.modes[at].bound
-    if best < 0:
-        return -1
-    requests.modes[best].bound = NEVER
-    return requests.modes[best].members
+    if best >= 0:
+        requests.modes[best].tried = True
+    return best
+
+
+@inlined
+def _take_back(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
+    """The mode that was last carried out."""
+    roll_back(inst, plan, rules, state.mode_undo, state.before_mode.top)
+    state.check.cost, state.check.refused = state.before_mode.checked_cost, state.before_mode.refused
 
 
 @kernel
@@ -69,31 +78,64 @@ def _carry_out(
     inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, members: int, cutoff: float
 ) -> bool:
     """Place these activities one after the other, or else none."""
-    request, check, top = state.requests.table[index], state.check, mark(rules.store)
-    limit, checked_cost, refused = score(plan, state.penalties, check) + cutoff, check.cost, check.refused
+    request, check, before = state.requests.table[index], state.check, state.before_mode
+    before.top, before.checked_cost, before.refused = mark(rules.store), check.cost, check.refused
+    limit = score(plan, state.penalties, check) + cutoff
     restart(state.mode_undo)
-    for at in range(request.first, request.end):
+    for step in range(request.end - request.first):
+        at = request.end - 1 - step if state.last_activity_first else request.first + step
         room = min(limit - score(plan, state.penalties, check), state.penalties.miss)
         if members >> (at - request.first) & 1 and not place(inst, plan, rules, state, at, at + 1, room, EVERYWHERE):
-            roll_back(inst, plan, rules, state.mode_undo, top)
-            check.cost, check.refused = checked_cost, refused
+            _take_back(inst, plan, rules, state)
             return False
     return True
+
+
+@kernel
+def _first_that_fits(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, served: int, cutoff: float
+) -> bool:
+    """While the cutoff binds, a mode with a higher bound will hardly pass where the best has failed."""
+    for _ in range(_MOST_MODES if cutoff > state.penalties.dearest else 1):
+        at = _take_best_mode(state.requests, index)
+        if at >= 0 and _carry_out(inst, plan, rules, state, index, state.requests.modes[at].members & ~served, cutoff):
+            return True
+    return False
+
+
+@kernel
+def _truly_cheapest(
+    inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, served: int, cutoff: float
+) -> bool:
+    """A few modes are carried out for their true price. Of equal ones, the later wins."""
+    before, best, least, in_place = score(plan, state.penalties, state.check), -1, NEVER, False
+    for _ in range(_MOST_MODES):
+        at = _take_best_mode(state.requests, index)
+        if at < 0 or state.requests.modes[at].bound > least:
+            break
+        if in_place:
+            _take_back(inst, plan, rules, state)
+        mode = state.requests.modes[at]
+        room = min(cutoff, least - mode.own_cost + _FAINT_NOISE * state.penalties.leg)
+        in_place = _carry_out(inst, plan, rules, state, index, mode.members & ~served, room)
+        if in_place:
+            best, least = at, mode.own_cost + score(plan, state.penalties, state.check) - before
+    if in_place or best < 0:
+        return in_place
+    return _carry_out(inst, plan, rules, state, index, state.requests.modes[best].members & ~served, cutoff)
 
 
 @unit_if(lambda model: len(model.rules.listed_visits))
 def _insert_listed(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int, cutoff: float) -> bool:
     """The modes with all the activities that are still served are tried in the order of their bounds."""
-    listed, placed = state.requests.table[index].listed, False
+    listed = state.requests.table[index].listed
     served = served_members(plan, rules, listed)
     _bound_activities(inst, plan, rules, state, index, served)
     _bound_modes(state, index, served)
-    # While the cutoff binds, a mode with a higher bound will hardly pass where the best has failed.
-    for _ in range(_MOST_MODES if cutoff > state.penalties.dearest else 1):
-        members = _take_best_mode(state.requests, index)
-        placed = members >= 0 and _carry_out(inst, plan, rules, state, index, members & ~served, cutoff)
-        if placed:
-            break
+    if state.compares_modes:
+        placed = _truly_cheapest(inst, plan, rules, state, index, served, cutoff)
+    else:
+        placed = _first_that_fits(inst, plan, rules, state, index, served, cutoff)
     review_mode(plan, rules, listed)
     return update(inst, plan, rules, CHOICE_BUDGET) == SCHEDULED and placed
 

@@ -10,7 +10,7 @@ from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY
 from hybridvrp.search.lns.modes import insert
 from hybridvrp.search.lns.ordering import call_partners, sort_pending
 from hybridvrp.search.lns.supplying import balance, draw_tactics, resupply
-from hybridvrp.search.lns.tactics import ALL_ROUTES, MANY_TRIALS, WITHOUT_BOUNDS
+from hybridvrp.search.lns.tactics import ALL_ROUTES, COMPARE_MODES, LAST_ACTIVITY_FIRST, MANY_TRIALS, WITHOUT_BOUNDS
 from hybridvrp.search.penalties import absence_penalty, repairable, score
 from hybridvrp.search.requests import Requests, coverage
 
@@ -23,7 +23,7 @@ _UNCOUNTED_SPARE_STOP = 0.1
 
 
 @inlined
-def _prepare_insertions(rules: Rulebook, state: Annealing) -> None:
+def _prepare_insertions(inst: Instance, rules: Rulebook, state: Annealing) -> None:
     insertions, penalties = state.insertions, state.penalties
     insertions.overload_price, insertions.warp_price = penalties.overload.price, penalties.warp.price
     insertions.violation_price, insertions.leg_price = penalties.violation.price, penalties.leg
@@ -31,6 +31,9 @@ def _prepare_insertions(rules: Rulebook, state: Annealing) -> None:
     insertions.blink = 0.0 if state.building else state.blink
     insertions.skips_bounds = state.detours_may_gain and (state.building or uses(state, WITHOUT_BOUNDS))
     state.many_trials = rules.active and (state.building or uses(state, MANY_TRIALS))
+    if len(rules.listed_visits) and (rules.reads_order or inst.scheduled):
+        state.compares_modes = state.building or uses(state, COMPARE_MODES)
+        state.last_activity_first = uses(state, LAST_ACTIVITY_FIRST)
     if rules.reads_order or state.check.active:
         insertions.spare_share = 0.0 if happens(state, _UNCOUNTED_SPARE_STOP) else 1.0
 
@@ -67,7 +70,7 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
     """Returns the penalty of the requests left out, or NEVER as soon as the score must pass `limit`."""
     requests, penalties, missed, prizes = state.requests, state.penalties, 0.0, 0.0
     sort_pending(inst, state)
-    _prepare_insertions(rules, state)
+    _prepare_insertions(inst, rules, state)
     if inst.has_flow:
         draw_tactics(inst, plan, state)
     where = EVERYWHERE if uses(state, ALL_ROUTES) else NEARBY

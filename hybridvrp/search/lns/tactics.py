@@ -44,6 +44,9 @@ ALL_ROUTES = _tactic(0.25)
 """All are scanned, and not only those nearby."""
 MANY_TRIALS = _tactic(0.3)
 """Under rules, more than the first few insertions are tried if their estimates leave hope."""
+COMPARE_MODES = _tactic(0.7)
+"""Where rules read order or times, several modes of a request are tried for their true price."""
+LAST_ACTIVITY_FIRST = _tactic(0.2)
 WITHOUT_BOUNDS = _tactic(0.05)
 """Detours are not taken to cost something."""
 RENEWING_REPAIR = _tactic(0.8)
