@@ -9,6 +9,7 @@ from typing import Any
 
 from hybridvrp.engine.rules.rulebook import Levels, Rulebook
 from hybridvrp.engine.state import VIOLATION_UNIT, Instance, Plan
+from hybridvrp.engine.store import get
 from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.model.numbers import UNLIMITED
 
@@ -25,6 +26,18 @@ def step_of(inst: Instance, rules: Rulebook, index: int, r: int, tail: int, head
 def _initial(plan: Plan, rules: Rulebook, index: int, r: int) -> int:
     own = rules.levels.quantities[index]
     return rules.path_initials[own.path] if own.path >= 0 else plan.loads[r, own.dimension, 0].aboard
+
+
+@inlined
+def _follow_gaps(plan: Plan, rules: Rulebook, index: int, visit: int, r: int) -> None:
+    """Tighten the bounds of a visit on route r by the levels of the visits on other routes."""
+    bound = rules.levels.bounds[index, visit]
+    bound.lower, bound.upper = bound.own_lower, bound.own_upper
+    for at in range(bound.first_gap, bound.end_gap):
+        gap = rules.levels.gaps[at]
+        if plan.route_of[gap.other] >= 0 and plan.route_of[gap.other] != r:
+            level = get(rules.store, gap.slot)
+            bound.lower, bound.upper = max(bound.lower, level - gap.below), min(bound.upper, level + gap.above)
 
 
 @inlined
@@ -73,6 +86,8 @@ def begin_levels(inst: Instance, plan: Plan, rules: Rulebook, r: int) -> None:
     for index in range(len(levels.quantities)):
         own = levels.quantities[index]
         own.shift = 0
+        for p in range(1, plan.routes[r].last):
+            _follow_gaps(plan, rules, index, plan.stops[r, p], r)
         levels.values[index, 0] = _initial(plan, rules, index, r)
     update_levels(inst, plan, rules, r, 1)
     for index in range(len(levels.quantities)):
@@ -95,17 +110,19 @@ def _clear(extremes: Any) -> None:
 
 
 @unit_if(lambda model: model.rules.levels.have_rules)
-def survey_levels(inst: Instance, plan: Plan, rules: Rulebook, r: int, violation_price: float) -> float:
-    """Before route r is scanned. Returns the most that an insertion there is hoped to save in violation."""
+def survey_levels(inst: Instance, plan: Plan, rules: Rulebook, visit: int, r: int, violation_price: float) -> float:
+    """Before route r is scanned for a visit. Returns the most that an insertion there is hoped to save in violation."""
     stops, last, levels = plan.stops[r], plan.routes[r].last, rules.levels
     levels.estimating, levels.worst = last - 1 == plan.routes[r].visits and last > 1, 0.0
     for index in range(len(levels.quantities) if levels.estimating else 0):
         values, before, after = levels.values[index], levels.before[index], levels.after[index]
         values[0] = _initial(plan, rules, index, r)
+        _follow_gaps(plan, rules, index, visit, r)
         _clear(before[0])
         _clear(after[last])
         for p in range(1, last):
             values[p] = values[p - 1] + step_of(inst, rules, index, r, stops[p - 1], stops[p])
+            _follow_gaps(plan, rules, index, stops[p], r)
             _extend(before, p, p - 1, levels.bounds[index, stops[p]], values[p])
         for p in range(last - 1, 0, -1):
             _extend(after, p, p + 1, levels.bounds[index, stops[p]], values[p])

@@ -123,7 +123,10 @@ class Calls(Struct):
 QUANTITY = record("path dimension spread floor shift", "weight")
 """It is a path or a dimension of the load, and the other is -1. Its band begins at `floor`, and the move under test
 would `shift` that. Its `weight` makes excess count in visits."""
-BOUND = record("lower upper")
+BOUND = record("lower upper own_lower own_upper first_gap end_gap")
+"""The first two also count the gaps to visits on other routes, as those last stood."""
+GAP = record("other slot below above")
+"""The level may be so far below and above that of another visit, which is in this slot."""
 EXTREMES = record("least greatest below above")
 """Over some cells: the least and the greatest level, and how far any is below and above its bounds at most. Within the
 bounds, those two are negative."""
@@ -135,6 +138,7 @@ class Levels(Struct):
     quantities: Annotated[Table, QUANTITY, 1]
     bounds: Annotated[Table, BOUND, 2]
     """[quantity, stop]"""
+    gaps: Annotated[Table, GAP, 1]
     values: Matrix
     """[quantity, cell]"""
     excess: Floats

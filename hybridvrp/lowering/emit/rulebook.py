@@ -361,7 +361,7 @@ class Binder:
             **paths,
             leg=self.slots.leg,
             drives=ints(inst.width),
-            levels=build_levels(lowering, inst, paths["path_steps"]),
+            levels=build_levels(lowering, inst, paths["path_steps"], bases),
             calls=assembler.evaluator.state(),
             work=ints(len(programs)),
             changed=ints((len(lowering.specs) + 2, 2)),

@@ -29,6 +29,8 @@ class Bounds:
         self.upper: dict[int, Number] = {}
         self.apart: tuple[dict[int, Number], dict[int, Number]] = {}, {}
         """How far the level at a visit may be above all others, and how far below them."""
+        self.gaps: list[tuple[int, int, Number]] = []
+        """Two visits, and how far the level at the first may be above that at the second."""
 
     def spread(self, visits: Iterable[int]) -> float:
         """The most by which the levels at these visits may differ."""
@@ -101,10 +103,22 @@ class _Finder:
 
     def add(self, shortfall: Expr, owners: Owners) -> None:
         for parts, constant in self._sums(shortfall):
+            self._gap(parts, constant, owners)
             for one, other in (parts, parts[::-1]):
                 if others := self._over_all(*other):
                     for term in self._largest(*one):
                         self._bound(term._replace(constant=term.constant + constant), others, owners)
+
+    def _bounds_of(self, var: Var) -> Bounds:
+        return self.found.setdefault(self._quantity(var), Bounds(var.unit(self.problem)))
+
+    def _gap(self, parts: list[tuple[Number, Expr]], constant: Number, owners: Owners) -> None:
+        """If the sum is a difference of two levels."""
+        (fall, low), (rise, high) = sorted(parts, key=lambda part: part[0])
+        if isinstance(low, Var) and isinstance(high, Var) and _is_level(low) and _is_level(high):
+            if rise == -fall and self._quantity(low) == self._quantity(high):
+                one, other = (owners.get(var.owner, var.owner).index for var in (high, low))
+                self._bounds_of(low).gaps.append((one, other, -constant / Fraction(rise)))
 
     def _bound(self, term: _Term, others: dict[Any, Number], owners: Owners) -> None:
         """The term may not be above zero with any of the others added."""
@@ -112,7 +126,7 @@ class _Finder:
         if var is None:
             return
         quantity, visit = self._quantity(var), owners.get(var.owner, var.owner).index
-        bounds = self.found.setdefault(quantity, Bounds(var.unit(self.problem)))
+        bounds = self._bounds_of(var)
         if None in others:
             own, tighter = (bounds.upper, min) if factor > 0 else (bounds.lower, max)
             limit = -(constant + others[None]) / Fraction(factor)

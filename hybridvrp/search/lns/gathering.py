@@ -96,7 +96,7 @@ def _rules_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, 
     if rules.owners[visit].end_same > rules.owners[visit].first_same:
         price += same_vehicle_price(inst, plan, rules, state, visit, r)
     if rules.levels.have_rules and not inst.nodes[visit].role:
-        price -= survey_levels(inst, plan, rules, r, penalties.violation.price)
+        price -= survey_levels(inst, plan, rules, visit, r, penalties.violation.price)
     return price
 
 
