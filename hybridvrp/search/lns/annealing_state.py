@@ -43,7 +43,7 @@ _TYPICAL_LEG = record("", "price length time")
 
 
 class Before(Struct):
-    """How things stood when the present move began."""
+    """How things stood when the present move began, or the mode under test."""
 
     top: int
     rule_cost: int

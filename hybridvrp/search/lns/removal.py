@@ -14,6 +14,7 @@ from hybridvrp.search.lns.tactics import (
     FEW_REMOVED,
     SAME_ROUTE_AGAIN,
     SHORT_STRINGS,
+    TIES_OF_MISSED,
     WHOLE_STOCKS,
     WITH_SAME_VEHICLE,
     WITH_TIES,
@@ -29,6 +30,8 @@ _WHOLE_ROUTE = 0.01
 """The chance that the first string is all of its route."""
 _MOST_RETURNING, _FAR_RETURNING = 16, 4
 """Absent requests that are tried again: near the seed, and from anywhere if some are missed."""
+_MOST_TIED = 30
+"""Requests that leave for the sake of missed ones."""
 _NEAR_LAST_SEED, _SEED_NEIGHBOURS, _FOCUS_NEIGHBOURS = 0.9, 20, 10
 """Near the last seed, the rows of the matrices are still in the processor's cache."""
 
@@ -177,12 +180,16 @@ def _release_related(
 
 @unit_if(has_rules)
 def remove_partners(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> None:
-    """Visits that rules tie together mostly leave together. The unserved ones among them come along."""
+    """Visits that rules tie together mostly leave together. The unserved ones among them come along. A missed visit
+    takes out all that is tied to it, also through others, as those may have left it no time."""
     requests, done, removed = state.requests, 0, state.requests.pending_count
     same_vehicle, with_ties = rules.tagged and uses(state, WITH_SAME_VEHICLE), uses(state, WITH_TIES)
+    for_missed = with_ties and requests.missing > 0 and uses(state, TIES_OF_MISSED)
     while done < requests.pending_count:
         request = requests.table[requests.pending[done]]
         tied = with_ties and done < removed and request.served > 0
+        if for_missed and requests.pending_count < removed + _MOST_TIED:
+            tied |= done >= removed or request.missing > 0
         if tied:
             _release(inst, plan, state, requests.pending[done])
         for at in range(request.first, request.end):

@@ -33,6 +33,7 @@ COMPATIBLE_ROUTES = _tactic(0.5)
 WITH_TIES = _tactic(0.8)
 WITH_SAME_VEHICLE = _tactic(0.7)
 """The visits that rules tie to a removed one leave too, and so do those that must share its vehicle."""
+TIES_OF_MISSED = _tactic(0.3)
 TAIL_SWAP = _tactic(0.3)
 TRIP_TAILS = _tactic(0.6)
 """Only the rest of a trip counts as a tail."""
