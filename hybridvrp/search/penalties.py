@@ -44,6 +44,8 @@ _FREE_LEG = 0.01
 """Of the dearest visit: what a typical leg is taken to cost where travel is free."""
 _FIRST_RELAXED = 10
 """For a visit's worth of overload, in costs of a visit; and for warp, in costs of driving that long."""
+_FIRST_LENIENT = 3
+"""The same for a violation, once there is a complete plan. It would take much of a cooling to come down by itself."""
 _PRESSURE, _EJECTED_PRESSURE = 0.01, 0.0004
 _EJECTION_LEGS, _EJECTION_VISITS = 30, 2
 """An ejection costs at least so many typical legs, and so many of the dearest visit."""
@@ -164,6 +166,9 @@ class Penalties(Struct):
         """Let routes be overloaded, and perhaps late, at these multiples of the usual prices."""
         overload, warp = self._learnt or (_FIRST_RELAXED * max(self.leg, visit_cost), _FIRST_RELAXED * self.tick)
         self.overload.price, self.warp.price = overload * factors[0], warp * factors[1]
+        if self._learnt is None and not self.requests.missing:
+            lenient = _FIRST_LENIENT * max(self.leg, visit_cost) / VIOLATION_UNIT
+            self.violation.price = min(self.violation.price, lenient)
         self.overload.relaxed = True
         self.warp.relaxed = self._plan.warping = warping
 
