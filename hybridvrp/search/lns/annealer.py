@@ -181,12 +181,15 @@ class Annealer(LocalSearch):
 
     def _reorder_broken(self) -> None:
         """A level that leaves its bounds needs another order more often than other visits."""
-        tactics = self.state.tactics
-        for r in np.tile(np.flatnonzero(self.plan.routes.visits >= FEWEST_VISITS), _REORDERINGS):
-            if self.plan.violation and self.lasts[r] > 1:
-                self.state.seed, tactics.credit = self.plan.stops[r, 1] % self.inst.size, 1
-                self.run(1, _REPAIR_TEMPERATURE)
-        tactics.credit = 0
+        for _ in range(_REORDERINGS):
+            before = self.plan.violation
+            for r in np.flatnonzero(self.plan.routes.visits >= FEWEST_VISITS):
+                if self.plan.violation:
+                    self.state.seed, self.state.tactics.credit = self.plan.stops[r, 1] % self.inst.size, 1
+                    self.run(1, _REPAIR_TEMPERATURE)
+            if not 0 < self.plan.violation < before:
+                break
+        self.state.tactics.credit = 0
 
     def _rebuild_broken(self) -> None:
         """Insert anew the visits of routes that break a native rule, and keep the result if less is broken."""
