@@ -6,11 +6,18 @@ from hybridvrp.engine.store import commit
 from hybridvrp.jit.kernels import inlined, kernel, unit
 from hybridvrp.jit.random import below, uniform
 from hybridvrp.search.lns.annealing_state import Annealing, happens, uses
-from hybridvrp.search.lns.gathering import EVERYWHERE, IDLE, NEARBY
+from hybridvrp.search.lns.gathering import EVERYWHERE, FIRST_ROUTE, IDLE, NEARBY
 from hybridvrp.search.lns.modes import insert
 from hybridvrp.search.lns.ordering import call_partners, sort_pending
 from hybridvrp.search.lns.supplying import balance, draw_tactics, resupply
-from hybridvrp.search.lns.tactics import ALL_ROUTES, COMPARE_MODES, LAST_ACTIVITY_FIRST, MANY_TRIALS, WITHOUT_BOUNDS
+from hybridvrp.search.lns.tactics import (
+    ALL_ROUTES,
+    ANY_ROUTE,
+    COMPARE_MODES,
+    LAST_ACTIVITY_FIRST,
+    MANY_TRIALS,
+    WITHOUT_BOUNDS,
+)
 from hybridvrp.search.penalties import absence_penalty, repairable, score
 from hybridvrp.search.requests import Requests, coverage
 
@@ -61,6 +68,15 @@ def _reinsert(
 
 
 @inlined
+def _route_for_ties(plan: Plan, rules: Rulebook, state: Annealing, index: int, where: int) -> int:
+    """Where to put the first request. A missed one may get any route, as its cheapest may leave its ties no place."""
+    request = state.requests.table[index]
+    owner = rules.owners[state.requests.activities[request.first].visit]
+    stuck = request.missing > 0 and request.listed < 0 and owner.end_tie > owner.first_tie and not state.building
+    return FIRST_ROUTE + below(state.random, len(plan.routes)) if stuck and uses(state, ANY_ROUTE) else where
+
+
+@inlined
 def _most_gain(requests: Requests, index: int) -> int:
     return requests.table[index].gain - requests.table[index].least_cost
 
@@ -90,9 +106,10 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
         optimistic_gain = prizes + repairable(plan, penalties, state.check)
         room = limit + optimistic_gain - missed - score(plan, penalties, state.check)
         opens = opening and at == 0 and requests.table[index].listed < 0
+        forced = IDLE if opens else _route_for_ties(plan, rules, state, index, where) if at == 0 else where
         if requests.table[index].stock >= 0:
             missed += resupply(inst, plan, rules, state, index, room, extra, IDLE if opens else where)
-        elif not (opens and insert(inst, plan, rules, state, index, room, IDLE)):
+        elif not (forced != where and insert(inst, plan, rules, state, index, room, forced)):
             missed += _reinsert(inst, plan, rules, state, index, room, extra, where)
         if missed >= NEVER:
             return NEVER

@@ -43,6 +43,8 @@ MOST_MISSED_FIRST = _tactic(0.6)
 LONGEST_RIDE_FIRST = _tactic(0.2)
 ALL_ROUTES = _tactic(0.25)
 """All are scanned, and not only those nearby."""
+ANY_ROUTE = _tactic(0.2)
+"""A missed visit with ties goes on a route that is drawn at random."""
 MANY_TRIALS = _tactic(0.3)
 """Under rules, more than the first few insertions are tried if their estimates leave hope."""
 COMPARE_MODES = _tactic(0.7)
