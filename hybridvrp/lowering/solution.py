@@ -250,12 +250,18 @@ class Solution:
         return found
 
     def visits_per_job(self) -> float:
-        """A request with listed modes counts as one job, and so do the visits to a stock."""
+        """A request with listed modes counts as one job. So do the visits to a stock, and companions."""
         stocks = self.inst.flow.stocks[self.inst.flow.stocks.is_order == 0]
         jobs = (
             len(np.unique(self.scope.problem.job_of[self.scope.visits])) - (stocks.end - stocks.first - 1).clip(0).sum()
         )
-        return self.inst.size / (jobs - sum(len(request.visits) - 1 for request in self.lowering.requests))
+        listed = self.inst.size / (jobs - sum(len(request.visits) - 1 for request in self.lowering.requests))
+        return max(listed, self.visits_per_companionship())
+
+    def visits_per_companionship(self) -> float:
+        """How many visits must change their vehicles together, on average."""
+        owners = self.rules.owners[: self.inst.size]
+        return self.inst.size / float((1 / (1 + owners.end_companion - owners.first_companion)).sum())
 
     def take_work(self) -> dict[Rule, float]:
         """The work that each native rule has taken since the last call. Those in tables share that of the tables."""

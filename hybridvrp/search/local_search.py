@@ -60,10 +60,8 @@ def _neighbours(solution: Solution) -> Table:
     inst, size = solution.inst, solution.inst.size
     lengths = inst.arcs[0, :size, :size]
     near = lengths.copy() if solution.scope.problem.travel.symmetric else np.minimum(lengths, lengths.T)
-    ranks = min(
-        size,
-        int(_NEIGHBOURS * (min(4, solution.visits_per_job()) if solution.lowering.requests or inst.has_flow else 1)),
-    )
+    repeats = solution.lowering.requests or inst.has_flow or solution.visits_per_companionship() > 1
+    ranks = min(size, int(_NEIGHBOURS * (min(4, solution.visits_per_job()) if repeats else 1)))
     if (apart := _apart_in_time(solution)) is not None:
         speed = (lengths % FORBIDDEN).mean() / max(1, inst.arcs[inst.fleet.time[0], :size, :size].mean())
         near = near + speed * apart

@@ -112,7 +112,7 @@ class Penalties(Struct):
         )
         inst, arcs, dearest = solution.inst, typical_arcs(solution, neighbours), dearest_visit(solution)
         self.inertia = max(_LEAST_INERTIA, _INERTIA_PER_JOB * len(requests.table))
-        self.travel = typical_cost(solution, arcs)
+        self.travel = typical_cost(solution, arcs) * solution.visits_per_companionship()
         self.leg = self.travel or _FREE_LEG * dearest or 1.0
         self.tick = self.leg / max(1.0, np.median(inst.arcs[inst.fleet.time[0]][arcs]))
         self.excess.price = _FIRST_EXCESS * self.leg
@@ -281,12 +281,7 @@ def adapt_penalties(plan: Plan, penalties: Penalties, check: Check, complete: bo
     penalties.window, penalties.refusal.relaxed = 0, penalties.requests.missing > 0 or check.refused > 0
     _adapt(penalties, penalties.overload, slow, _LOWEST * leg)
     _adapt(penalties, penalties.warp, slow, _LOWEST * penalties.tick)
-    _adapt(
-        penalties,
-        penalties.violation,
-        slow / _VIOLATION_PACE if complete else fast,
-        leg / VIOLATION_UNIT,
-    )
+    _adapt(penalties, penalties.violation, slow / _VIOLATION_PACE if complete else fast, leg / VIOLATION_UNIT)
     _adapt(penalties, penalties.refusal, fast, leg)
 
 

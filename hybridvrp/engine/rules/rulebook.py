@@ -90,11 +90,12 @@ class Probe(NamedTuple):
 INSTRUCTION, PROGRAM, AGGREGATE, PROBE = map(record_of, (Instruction, Program, Aggregate, Probe))
 OWNER = record(
     "first_same end_same first_different end_different first_tie end_tie first_share end_share "
-    "first_decision end_decision ordered"
+    "first_decision end_decision first_companion end_companion ordered"
 )
 """For each visit and then each vehicle, its ranges in `Rulebook.related`. The visits of the first must have the same
 vehicle, and those of the second a different one. Ties are the visits that small rules bind it to. Shares are: total,
-weight, total, weight..."""
+weight, total, weight... Companions are those of its ties whose vehicles its own decides, such as the visits of a
+customer who keeps one driver."""
 CHOICE = record("lowest step count repairable restless near")
 """A user's variable. One that guards times is not `repairable`: it changes only by a move of its own. It is `restless`
 if its programs can cost less than nothing."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -27,12 +27,13 @@ from hybridvrp.lowering.recognise.forms import Defined, Link, Program, Switch, T
 from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.model.language.expr import PATH_KINDS, TIME_KINDS, WEIGHTED_KINDS, Expr, Linear, Var, extent
 from hybridvrp.model.language.extent import trends
-from hybridvrp.model.language.rules import Rule
+from hybridvrp.model.language.rules import Rule, components
 from hybridvrp.model.numbers import exact, size_of
 from hybridvrp.model.problem import Problem
 
 _MOST_TIED, _MOST_TIES = 4, 8
 """A rule over more visits does not tie them, and nor do rules of which a visit has many."""
+_MOST_COMPANIONS = 15
 _TRAIL_PER_SLOT, _SPARE_TRAIL = 32, 50_000
 _GROWING = {"served", "used", "count", "position", "distance", "driving", "reached", "greatest"}
 """No insertion lowers these."""
@@ -54,6 +55,7 @@ class _Relations(NamedTuple):
     ties: list[int]
     shares: list[int]
     decisions: list[int]
+    companions: list[int]
 
 
 def _violation_scale(expr: Expr, problem: Problem) -> float:
@@ -114,7 +116,7 @@ class Binder:
         self.slots.base(op.ROUTE)
         self.assembler = Assembler(self.slots)
         self.linker = Linker(lowering, self.assembler)
-        self.lists: dict[int, _Relations] = defaultdict(lambda: _Relations([], [], [], [], []))
+        self.lists: dict[int, _Relations] = defaultdict(lambda: _Relations([], [], [], [], [], []))
         self.related: list[int] = []
         self.sources: list[Source] = []
         self.probes = Probes(self.assembler)
@@ -128,8 +130,9 @@ class Binder:
         for link, swap in links:
             self.linker.add_link(link, swap)
             self._own_programs(link.rule)
-        for rule in dict.fromkeys(item.rule for item, _ in programs + links):
+        for rule in (related := dict.fromkeys(item.rule for item, _ in programs + links)):
             self._relate(rule)
+        self._add_companions(related)
         self.rulebook = self._rulebook(inst)
 
     @property
@@ -173,6 +176,17 @@ class Binder:
         ):
             self.lists[owner].decisions.extend(decisions)
 
+    def _add_companions(self, rules: Iterable[Rule]) -> None:
+        local, sets = self.scope.local_visit, defaultdict(list)
+        binding = (rule for rule in rules if rule.role == "hard" and rule.kinds == {"vehicle"})
+        ties = [rule.visits for rule in binding if 1 < len(rule.visits) <= _MOST_COMPANIONS]
+        leader = components(ties)
+        for visit in dict.fromkeys(visit for visits in ties for visit in visits):
+            sets[leader.get(visit, visit)].append(local[visit])
+        for visits in sets.values():
+            for one, other in permutations(visits, 2) if len(visits) <= _MOST_COMPANIONS else ():
+                self.lists[one].companions.append(other)
+
     def _append(self, items: Any) -> tuple[int, int]:
         first = len(self.related)
         self.related += items
@@ -190,7 +204,7 @@ class Binder:
         records = table(op.OWNER, len(local) + len(self.scope.vehicles))
         for owner, own in sorted(self.lists.items()):
             ties = list(dict.fromkeys(own.ties))
-            own.ties[:] = ties * (len(ties) <= _MOST_TIES)
+            own.ties[:] = dict.fromkeys(ties * (len(ties) <= _MOST_TIES) + own.companions)
             records[owner] = (*(at for part in own for at in self._append(part)), False)
         records.ordered[: len(ordered)] = ordered
         return records

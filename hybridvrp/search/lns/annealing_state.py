@@ -83,6 +83,7 @@ class Annealing(Struct):
     """That price can be negative."""
     many_trials: bool
     """Whether this iteration has that tactic."""
+    looks_ahead: bool
     compares_modes: bool
     last_activity_first: bool
     shifting: bool
@@ -93,6 +94,7 @@ class Annealing(Struct):
     spoilt: bool
     """A change of amounts has left a route invalid or the rules without a schedule, so the move must be undone."""
     vehicles_differ: bool
+    has_companions: bool
     symmetric: bool
     reversible: bool
     """A stretch costs the same in both directions."""
@@ -199,6 +201,7 @@ def build_annealing(search: LocalSearch) -> Annealing:
         price_may_fall=rules.may_fall or inst.flow.sources.cost.any(),
         vehicles_differ=mixed_fleet or rules.tells_vehicles_apart,
         symmetric=problem.travel.symmetric and not inst.timed and not inst.paired,
+        has_companions=search.visits_per_companionship() > 1,
         max_routes=count,
         barred=ints(count),
         close_count=min(search.neighbours.shape[1] - 1, close),

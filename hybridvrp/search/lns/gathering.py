@@ -30,28 +30,68 @@ NEARBY, EVERYWHERE, IDLE, FIRST_ROUTE = range(4)
 """Which routes are tried. `FIRST_ROUTE + r` is route r alone."""
 
 
+@kernel
+def _least_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
+    """The estimate for another visit than the one being placed, by its own window alone."""
+    insertions, breakpoints, node = state.insertions, rules.network.breakpoint_count, inst.nodes[visit]
+    cutoff, earliest, latest, probing = insertions.cutoff, insertions.earliest, insertions.latest, insertions.probing
+    insertions.probing, rules.network.breakpoint_count = True, 0
+    insertions.cutoff, insertions.earliest, insertions.latest = state.penalties.dearest, node.open, node.close
+    if inst.allowed[visit, inst.fleet[r].kind] and tags_allow(plan, rules, visit, r):
+        scan(inst, plan, rules, insertions, visit, r, 0.0, 0, plan.routes[r].last)
+    least, insertions.probing, rules.network.breakpoint_count = insertions.cutoff, probing, breakpoints
+    insertions.cutoff, insertions.earliest, insertions.latest = cutoff, earliest, latest
+    return least
+
+
+@inlined
+def _is_due(inst: Instance, state: Annealing, visit: int) -> bool:
+    """Whether it is required, and waits to be inserted."""
+    request = state.requests.table[inst.nodes[visit].request]
+    return request.stamp == state.requests.stamp and request.weight > 0
+
+
 @unit_if(lambda model: (model.rules.owners.end_same > model.rules.owners.first_same).any())
 def same_vehicle_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
     """What it would cost to bring to route r the pending visits that must share the vehicle."""
-    insertions, breakpoints, total = state.insertions, rules.network.breakpoint_count, 0.0
-    cutoff, earliest, latest, probing = insertions.cutoff, insertions.earliest, insertions.latest, insertions.probing
-    insertions.probing, rules.network.breakpoint_count = True, 0
+    total = 0.0
     for at in range(rules.owners[visit].first_same, rules.owners[visit].end_same):
+        if plan.route_of[rules.related[at]] >= 0:
+            return 0.0
+        if _is_due(inst, state, rules.related[at]):
+            total += _least_price(inst, plan, rules, state, rules.related[at], r)
+    return total / 2  # The visit itself may lead the route past them.
+
+
+@kernel
+def _likely_route(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, companion: int, r: int) -> int:
+    """For the companion of a visit that goes on route r: one that has companions of that route, or else an idle one.
+    It is -1 if none may serve it."""
+    for p in range(1, plan.routes[r].last):
+        owner = rules.owners[min(plan.stops[r, p], inst.size)]
+        for at in range(owner.first_companion, owner.end_companion):
+            s = plan.route_of[rules.related[at]]
+            if s >= 0 and inst.allowed[companion, inst.fleet[s].kind]:
+                return s
+    for kind in range(len(plan.in_use)):
+        if inst.allowed[companion, kind] and inst.kinds[kind] + plan.in_use[kind] < inst.kinds[kind + 1]:
+            return plan.roster[inst.kinds[kind] + plan.in_use[kind]]
+    return -1
+
+
+@unit_if(lambda model: (model.rules.owners.end_companion > model.rules.owners.first_companion).any())
+def companion_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, visit: int, r: int) -> float:
+    """What its pending companions would cost, if the visit is the first of them and goes on route r."""
+    total, owner = 0.0, rules.owners[visit]
+    for at in range(owner.first_companion, owner.end_companion):
+        if plan.route_of[rules.related[at]] >= 0:
+            return 0.0
+    for at in range(owner.first_companion, owner.end_companion):
         other = rules.related[at]
-        if plan.route_of[other] >= 0:
-            total = 0.0
-            break
-        node = inst.nodes[other]
-        if (
-            state.requests.table[node.request].stamp == state.requests.stamp
-            and state.requests.table[node.request].weight
-        ):
-            insertions.cutoff, insertions.earliest, insertions.latest = state.penalties.dearest, node.open, node.close
-            if inst.allowed[other, inst.fleet[r].kind] and tags_allow(plan, rules, other, r):
-                scan(inst, plan, rules, insertions, other, r, 0.0, 0, plan.routes[r].last)
-            total += insertions.cutoff / 2  # Half, as the visit itself may lead the route past it.
-    insertions.probing, rules.network.breakpoint_count = probing, breakpoints
-    insertions.cutoff, insertions.earliest, insertions.latest = cutoff, earliest, latest
+        s = _likely_route(inst, plan, rules, state, other, r) if _is_due(inst, state, other) else -1
+        if s >= 0:
+            overload = overload_of(inst, plan, other, s) * state.insertions.overload_price
+            total += min(_least_price(inst, plan, rules, state, other, s) + overload, state.penalties.dearest)
     return total
 
 
@@ -95,6 +135,8 @@ def _rules_price(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, 
         update_profile(inst, plan, rules, r)
     if rules.owners[visit].end_same > rules.owners[visit].first_same:
         price += same_vehicle_price(inst, plan, rules, state, visit, r)
+    if rules.owners[visit].end_companion > rules.owners[visit].first_companion and state.looks_ahead:
+        price += companion_price(inst, plan, rules, state, visit, r)
     if rules.levels.have_rules and not inst.nodes[visit].role:
         price -= survey_levels(inst, plan, rules, visit, r, penalties.violation.price)
     return price

@@ -15,6 +15,7 @@ from hybridvrp.search.lns.tactics import (
     ANY_ROUTE,
     COMPARE_MODES,
     LAST_ACTIVITY_FIRST,
+    LOOK_AHEAD,
     MANY_TRIALS,
     WITHOUT_BOUNDS,
 )
@@ -38,6 +39,7 @@ def _prepare_insertions(inst: Instance, rules: Rulebook, state: Annealing) -> No
     insertions.blink = 0.0 if state.building else state.blink
     insertions.skips_bounds = state.detours_may_gain and (state.building or uses(state, WITHOUT_BOUNDS))
     state.many_trials = rules.active and (state.building or uses(state, MANY_TRIALS))
+    state.looks_ahead = state.has_companions and uses(state, LOOK_AHEAD)
     if len(rules.listed_visits) and (rules.reads_order or inst.scheduled):
         state.compares_modes = state.building or uses(state, COMPARE_MODES)
         state.last_activity_first = uses(state, LAST_ACTIVITY_FIRST)

@@ -47,6 +47,8 @@ ANY_ROUTE = _tactic(0.2)
 """A missed visit with ties goes on a route that is drawn at random."""
 MANY_TRIALS = _tactic(0.3)
 """Under rules, more than the first few insertions are tried if their estimates leave hope."""
+LOOK_AHEAD = _tactic(0.8)
+"""The route for a visit is chosen by what its companions would cost too."""
 COMPARE_MODES = _tactic(0.7)
 """Where rules read order or times, several modes of a request are tried for their true price."""
 LAST_ACTIVITY_FIRST = _tactic(0.2)

@@ -44,12 +44,8 @@ def affordable_runs(coordinator: Coordinator) -> int:
         effort = coordinator.workers.size * coordinator.effort / len(coordinator.problem.jobs)
         if (runs := int(math.sqrt(effort / _EFFORT_PER_SQUARED_RUN))) >= _LEAST_ASSEMBLED:
             return runs
-    runs = int(
-        coordinator.workers.size
-        * (1 - coordinator.pace.progress())
-        / 2
-        / coordinator.run_share(len(coordinator.problem.jobs))
-    )
+    jobs = len(coordinator.problem.jobs) / coordinator.workers.search().visits_per_companionship()
+    runs = int(coordinator.workers.size * (1 - coordinator.pace.progress()) / 2 / coordinator.run_share(jobs))
     return max(2, math.isqrt(runs)) if runs > 2 and has_regions(coordinator) else runs
 
 
@@ -58,7 +54,9 @@ def _has_long_routes(coordinator: Coordinator) -> bool:
 
 
 def pooling_pays(coordinator: Coordinator) -> bool:
-    """Set partitioning runs by the clock, and knows no amounts."""
+    """Set partitioning runs by the clock, and knows neither amounts nor companions."""
+    if coordinator.workers.search().state.has_companions:
+        return False
     timed = coordinator.pace.iterations is None and not coordinator.problem.flow.stocks
     return timed and not _has_long_routes(coordinator) and coordinator.checkers.custom is None
 
