@@ -27,7 +27,8 @@ from hybridvrp.lowering.recognise.forms import (
 from hybridvrp.lowering.recognise.modes import Request, find_requests, mode_programs
 from hybridvrp.lowering.recognise.sequences import Sequence
 from hybridvrp.lowering.recognise.sorting import recognise
-from hybridvrp.lowering.recognise.timed import TimedForms, pair_windows, recognise_timed
+from hybridvrp.lowering.recognise.timed import TimedForms, recognise_timed
+from hybridvrp.lowering.recognise.windows import implied_windows, narrowed
 from hybridvrp.model.language.expr import PATH_KINDS, Var
 from hybridvrp.model.language.extent import trends
 from hybridvrp.model.language.rules import Rule, components
@@ -53,6 +54,7 @@ class Lowering:
     timed: TimedForms
     residual: list[Rule]
     """The rules that only CP-SAT can decide or price."""
+    exact: bool
 
     @property
     def problem(self) -> Problem:
@@ -131,9 +133,8 @@ class Lowering:
     @cached_property
     def windows(self) -> dict[int, Window]:
         """By visit: all that rules say of its time alone."""
-        links = self.items(Link) if self.problem.pair_of else ()
         found: dict[int, Window] = {}
-        for new in [*self.shapes(Window), *(w for link in links for w in pair_windows(self.problem, *link))]:
+        for new in [*self.shapes(Window), *implied_windows(self.problem, self.items(Link), self.exact)]:
             old = found.get(new.visit, Window(new.visit))
             found[new.visit] = Window(new.visit, max(old.earliest, new.earliest), min(old.latest, new.latest))
         return found
@@ -141,7 +142,7 @@ class Lowering:
     def narrowed(self, stop: int, windows: Spans) -> Spans:
         """What the rules on one stop's time leave of its windows."""
         _, low, high = self.windows.get(stop, Window(stop))
-        return tuple((max(a, low), min(b, high)) for a, b in windows if max(a, low) <= min(b, high))
+        return narrowed(windows, low, high)
 
 
 def lower(scope: Scope, exact: bool) -> Lowering:
@@ -181,7 +182,7 @@ def _lower(scope: Scope, rules: list[Rule], exact: bool, timed_outside: bool) ->
     timed = recognise_timed(scope, specs, of_kind(forms, Timed), exact, timed_outside)
     forms += timed.forms
     residual = [rule for form in of_kind(forms, Residual) for rule in alike[form.rule]]
-    return Lowering(scope, specs, forms, alike, requests, timed, residual)
+    return Lowering(scope, specs, forms, alike, requests, timed, residual, exact)
 
 
 def _shares_form(rule: Rule) -> bool:

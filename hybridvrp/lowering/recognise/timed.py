@@ -13,12 +13,10 @@ from hybridvrp.lowering.normalise.decisions import by_cases
 from hybridvrp.lowering.recognise import shapes
 from hybridvrp.lowering.recognise.forms import (
     Link,
-    Owners,
     Program,
     Residual,
     Switch,
     Timed,
-    Window,
     cost_of,
     favours_delay,
     of_kind,
@@ -267,26 +265,6 @@ def _clauses(part: Expr, scale: int) -> list[Clause]:
         if not (any(var.kind == "decision" for var in part.variables) and (cases := by_cases(part))):
             raise
         return of(cases)
-
-
-def pair_windows(problem: Problem, link: Link, owners: Owners) -> list[Window]:
-    """The visits of a pair are served together, so a limit on the time between them narrows both windows."""
-    ends = [
-        (owners.get(var.owner, var.owner), offset, var.kind)
-        for var, offset in link.points
-        if var is not None and var.kind in ("start", "end")
-    ]
-    if link.guard or link.capacity >= 0 or not len(ends) == len(link.points) == 2:
-        return []
-    (tail, head), (before, after) = zip(
-        *[(v.index, at + int(problem.service[v.index]) * (kind == "end")) for v, at, kind in ends]
-    )
-    if problem.pair_of.get(tail) != (head, tail) or problem.setup[[tail, head]].any():
-        return []
-    return [
-        Window(head, earliest=problem.windows[tail][0][0] + before - after),
-        Window(tail, latest=problem.windows[head][-1][1] + after - before),
-    ]
 
 
 def _follows(needed: Expr, known: set[Expr]) -> bool:
