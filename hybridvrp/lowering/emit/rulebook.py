@@ -98,6 +98,13 @@ def _reads_order(program: Program) -> bool:
     return level == BY_ORDER or (level == BY_TIME and (program.hard or bool(program.probed)))
 
 
+def _favours_short(program: Program) -> bool:
+    """Whether no order of a route's visits does better than the shortest."""
+    return all(
+        level_of(var) == BY_ASSIGNMENT or (var.kind == "distance" and trend == 1) for var, trend in trends(program.expr)
+    )
+
+
 class Binder:
     def __init__(self, lowering: Lowering, inst: Instance) -> None:
         self.lowering, self.scope, self.problem = lowering, lowering.scope, lowering.problem
@@ -140,7 +147,7 @@ class Binder:
         rules, found = self.rulebook, FastPath.NONE
         if rules.active:
             found |= FastPath.SIMPLE_ROUTES | FastPath.BREEDING
-        if rules.reads_order or rules.blind or len(rules.order_of) or rules.network.active:
+        if len(rules.order_of) or rules.network.active or not all(map(_favours_short, self.lowering.shapes(Program))):
             found |= FastPath.TOURS
         return found | FastPath.EXACT_SCAN if rules.sloped or rules.reads_order else found
 
