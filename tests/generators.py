@@ -12,6 +12,7 @@ import oracle
 
 import hybridvrp as hv
 from hybridvrp.checkers.suite import Checkers
+from hybridvrp.lowering.normalise.pipeline import normalised
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.scope import Scope
 from hybridvrp.search.lns.annealer import Annealer
@@ -485,8 +486,8 @@ def mixed_model(seed, size=4, vehicles=2, shift=60):
     return model
 
 
-def annealer_of(model):
-    problem = Problem(model)
+def annealer_of(model, normalise=False):
+    problem = normalised(Problem(model)) if normalise else Problem(model)
     search = Annealer(Scope.whole(problem), Checkers(problem, "auto"), Observer())
     search.adopt({})
     return search
