@@ -127,15 +127,26 @@ def test_the_moves_cost_what_they_foresee_and_keep_the_order_of_visits(seed):
     assert search.state.exchange.foreseen == (after - before) * search.scope.problem.cost_scale
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_precedences_on_one_route_are_tables_and_give_the_best_order(seed):
+@pytest.mark.parametrize("by_times", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_precedences_on_one_route_are_tables_and_give_the_best_order(seed, by_times):
     rng, model = one_van(seed, 7)
     pairs = rng.sample(list(combinations(range(7), 2)), 8)
-    model.add([model.visits[a].position < model.visits[b].position for a, b in pairs])
+    for first, second in ((model.visits[a], model.visits[b]) for a, b in pairs):
+        model.add(first.end <= second.start if by_times else first.position < second.position)
     search = annealer_of(model)
     search.run(400, 0.5)
     valid = (order for order in permutations(range(7)) if all(order.index(a) < order.index(b) for a, b in pairs))
     assert len(search.rules.programs) == 0 and search.best_rank().cost == min(length(model, own) for own in valid)
+
+
+def test_times_do_not_tell_the_order_of_visits_at_one_place():
+    _, model = one_van(1, 3)
+    first, twin = model.visits[0], model.add_visit("twin", model.visits[0].x, model.visits[0].y)
+    model.add([first.end <= twin.start, twin.end <= first.start])
+    search = annealer_of(model)
+    search.run(200, 0.5)
+    assert search.best_rank().missing == 0
 
 
 @pytest.mark.parametrize("end", ["depot", "yard"])

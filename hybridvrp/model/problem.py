@@ -27,6 +27,7 @@ from hybridvrp.model.statement import Statement
 
 OWN_LOAD = "the amounts of variables"
 _MOST_GUARDED_OWNERS = 6
+_MOST_FOR_ALL_LEGS = 1500
 _CHOSEN_KINDS = (*PATH_KINDS, "driving")
 
 
@@ -299,6 +300,16 @@ class Problem(ScaledModel):
             places = {owner: at for at, owner in enumerate(rule.owners)}
             self._needed_places[rule.shape] = [(places[var.owner], vehicle) for var, vehicle, _ in tests]
         return [(rule.owners[at].index, vehicle) for at, vehicle in self._needed_places[rule.shape]]
+
+    @cached_property
+    def legs_take_time(self) -> bool:
+        """Whether no vehicle can get from one visit to another in no time. It is False where that is not cheap to
+        tell."""
+        detours = self.model.stations or any(spec.reloads for spec in self.specs)
+        if detours or self.travel.has_traffic or self.size > _MOST_FOR_ALL_LEGS:
+            return False
+        durations = (self.travel.matrices(mode, np.arange(self.size))[1] for mode in {spec.mode for spec in self.specs})
+        return all(((own > 0) | np.eye(self.size, dtype=bool)).all() for own in durations)
 
     def allows(self, vehicle: int, visit: int) -> bool:
         return visit not in self.access or bool(self.access[visit][vehicle])

@@ -23,7 +23,8 @@ class Sequence(NamedTuple):
 
 
 def _follows_order(test: Compare, problem: Problem) -> bool:
-    """Times tell the order of stops that take time, unless the test turns on whether the drive between them does."""
+    """Times tell the order of stops that take time, unless the test turns on whether the drive between them does. They
+    always do if all drives take time."""
     left, right = test.args
     if not (isinstance(left, Var) and isinstance(right, Var)):
         gap = flattened(left - right) if left.sort == "number" else Linear([], [], 0)
@@ -33,7 +34,9 @@ def _follows_order(test: Compare, problem: Problem) -> bool:
         )
     if {left.kind, right.kind} <= {"start", "end"}:
         sharp = left.kind == right.kind or (left.kind, test.op) in (("end", "<="), ("start", "<"))
-        return sharp and all(problem.service[var.index] > 0 for var in (left, right))
+        if sharp and all(problem.service[var.index] > 0 for var in (left, right)):
+            return True
+        return left.index != right.index and problem.legs_take_time
     return left.kind == right.kind in ("position", "vehicle")
 
 
