@@ -136,6 +136,25 @@ def test_length_has_a_shadow_price_only_while_a_limit_keeps_prizes_out(as_rules)
     assert hot > 0 == cold == unlimited
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_prize_for_all_of_a_set_is_won_though_no_visit_gains_alone(seed):
+    rng, model = random.Random(seed), hv.Model(rounding="round")
+    model.add_depot("start", 25, 25)
+    model.add_vehicle("runner", max_distance=110, distance_cost=0)
+    visits = [model.add_visit(at, rng.randint(0, 50), rng.randint(0, 50), required=False) for at in range(8)]
+    sets = {(0, 1, 2): rng.randint(5, 30), (2, 3): rng.randint(5, 30), (4, 5): 9, (6, 7): rng.randint(5, 30)}
+    for own, prize in sets.items():
+        model.minimize(prize * ~hv.all(visits[at].served for at in own))
+
+    def fits(own):
+        ways = ([(25, 25), *((visits[at].x, visits[at].y) for at in order), (25, 25)] for order in permutations(own))
+        return any(sum(int(math.dist(*leg) + 0.5) for leg in pairwise(way)) <= 110 for way in ways)
+
+    choices = (own for count in range(5) for own in combinations(sets, count))
+    won = max(sum(map(sets.get, own)) for own in choices if fits({at for one in own for at in one}))
+    assert won > 0 and model.solve(iterations=3000, workers=1).cost == sum(sets.values()) - won
+
+
 def week(seed, clients):
     """Clients want two or three visits, 36 hours apart. Three fit only on the first, the third and the fifth day."""
     rng, model = random.Random(seed), hv.Model(rounding="round")

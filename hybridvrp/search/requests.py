@@ -5,7 +5,7 @@ A visit or a pair is a request with one mode, and a group has a mode for each of
 visits together, as the days of a weekly pattern, lowering lists the modes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Annotated
 
@@ -16,18 +16,20 @@ from hybridvrp.jit.kernels import inlined, kernel
 from hybridvrp.jit.struct import Floats, Struct, Table, ints, record, rows, table
 from hybridvrp.lowering.emit.flow import least_costs
 from hybridvrp.lowering.solution import Solution
+from hybridvrp.model.numbers import Number
 from hybridvrp.model.scope import Scope
 from hybridvrp.model.travel import FORBIDDEN
 
 REQUEST = record(
     "first end listed stock first_mode end_mode weight gain least_cost served missing slot absences stamp",
-    "bulk remoteness ride",
+    "bulk remoteness ride saving",
 )
 """It has activities[first:end]. If it is `listed` under an index, it has modes[first_mode:end_mode]. Otherwise that is
 -1, and each activity is a mode, unless it supplies a `stock` of the flow. `gain` is the most prize that it can win, and
 `least_cost` the least that its amounts can cost. So many activities are `served`, and so much
 of its `weight` is `missing`. `slot` is its place in `Requests.absent`, or -1, and `absences` counts the iterations that
-it spent there. It is pending while its `stamp` is that of `Requests`. A pair's `ride` is the leg between its ends."""
+it spent there. It is pending while its `stamp` is that of `Requests`. A pair's `ride` is the leg between its ends.
+`saving` is the most that a listed mode saves against serving nothing, for each of its activities."""
 ACTIVITY = record("visit weight", "bound")
 """`visit` is the pickup of a pair. `bound` is scratch, as it is for a mode."""
 MODE = record("members cost tried", "own_cost bound")
@@ -79,6 +81,11 @@ def _weight(scope: Scope, visit: int) -> int:
     return 0 if further else problem.jobs[problem.job_of[visit]].weight
 
 
+def _saving(costs: Mapping[int, Number]) -> float:
+    savings = ((costs[0] - cost) / mask.bit_count() for mask, cost in costs.items() if mask and 0 in costs)
+    return float(max([0, *savings]))
+
+
 def _add_flow(inst: Instance, requests: Table, firsts: Table) -> None:
     """The stocks learn their requests too."""
     flow = inst.flow
@@ -115,6 +122,7 @@ def build_requests(solution: Solution) -> Requests:
     requests.bulk = ((inst.delivery + inst.pickup + np.abs(inst.carried)) @ inst.load_weight)[firsts]
     requests.remoteness = remoteness[firsts] / max(1, remoteness[: inst.size].max())
     requests.ride = inst.arcs[0, firsts, partners[requests.first]] % FORBIDDEN
+    requests.saving[: len(listed)] = [_saving(request.costs) * problem.cost_scale for request in listed]
     requests.stock = -1
     if inst.has_flow:
         _add_flow(inst, requests, firsts)

@@ -7,7 +7,7 @@ the list.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -94,9 +94,34 @@ def _is_free(problem: Problem, var: Var, shared: Mapping[int, bool]) -> bool:
     return not job.required and job.kind != "group" and var.index not in problem.flow.amounts
 
 
+def _cost_with(rules: list[Rule], visits: Container[int]) -> Number:
+    return sum(rule.cost(lambda var: int(var.index in visits)) for rule in rules)
+
+
+def _is_all_or_nothing(rule: Rule) -> bool:
+    """Whether it is a prize for serving all of several visits, and for nothing less."""
+    if rule.role == "hard" or rule.decisions or not 1 < len(rule.visits) <= _MOST_VISITS:
+        return False
+    visits, none = set(rule.visits), _cost_with([rule], ())
+    return _cost_with([rule], visits) < none and all(_cost_with([rule], visits - {one}) == none for one in visits)
+
+
+def _whole_sets(problem: Problem, group: list[Rule], visits: list[int], bound: set[int]) -> dict[int, Number]:
+    """The modes of visits that are served only for such prizes: the unions of their sets. None if one of the visits
+    has a prize of its own, or is `bound` by another rule."""
+    few = 2 ** len(group) <= _MOST_MODES and bound.isdisjoint(visits) and not problem.prize[visits].any()
+    if not (few and all(map(_is_all_or_nothing, group))):
+        return {}
+    unions = {frozenset[int]()}
+    for rule in group:
+        unions |= {own.union(rule.visits) for own in unions}
+    costs = {sum(1 << visits.index(visit) for visit in own): _cost_with(group, own) for own in unions}
+    return dict(sorted(costs.items()))
+
+
 def find_requests(problem: Problem, rules: list[Rule]) -> list[Request]:
     plain = [rule for rule in rules if rule.variables and rule.kinds <= {"served", "decision"}]
-    if not any(rule.role == "hard" and rule.visits for rule in plain):
+    if not any(len(rule.visits) > (rule.role != "hard") for rule in plain):
         return []
     among = set(plain)
     shared = {index: True for rule in rules if rule not in among for index in rule.decisions}
@@ -114,16 +139,22 @@ def find_requests(problem: Problem, rules: list[Rule]) -> list[Request]:
         for index in rule.decisions:
             readers[index].add(rule)
     requests, known = [], {}
+    bound = {visit for rule in rules if rule not in among or rule.role == "hard" for visit in rule.visits}
     for group in groups.values():
         variables = sorted(dict.fromkeys(var for rule in group for var in rule.variables), key=lambda var: var.key)
         visits = [var.index for var in variables if var.kind == "served"]
         closed = all(readers[var.index] <= set(group) for var in variables if var.kind == "decision")
         distinct = len(set(problem.job_of[visits].tolist())) == len(visits)
-        if closed and distinct and 0 < len(visits) <= _MOST_VISITS and any(rule.role == "hard" for rule in group):
+        if not (closed and distinct and 0 < len(visits) <= _MOST_VISITS):
+            continue
+        if any(rule.role == "hard" for rule in group):
             rank = {var: at for at, var in enumerate(variables)}
             key = tuple((rule.shape, *map(rank.get, rule.variables)) for rule in group)
             if key not in known:
                 known[key] = _Listing(group, variables).modes()
-            if known[key]:
-                requests.append(Request(visits, known[key], group))
+            costs = known[key]
+        else:
+            costs = _whole_sets(problem, group, visits, bound)
+        if costs:
+            requests.append(Request(visits, costs, group))
     return requests

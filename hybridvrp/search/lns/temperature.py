@@ -11,7 +11,7 @@ from hybridvrp.engine.rules.rulebook import Rulebook
 from hybridvrp.engine.rules.update import assignment_delta, tally
 from hybridvrp.engine.state import NEVER, Instance, Plan
 from hybridvrp.engine.store import commit
-from hybridvrp.jit.kernels import kernel, unit_if
+from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.search.lns.annealing_state import Annealing
 from hybridvrp.search.lns.gathering import set_rates
 
@@ -50,6 +50,12 @@ def leg_price(state: Annealing, travel: float) -> float:
     return travel + float(np.median(served) if len(served) else 0) or _STEP_SHARE * state.step
 
 
+@inlined
+def _shares(request: Any) -> int:
+    """The activities among which its `gain` is shared."""
+    return request.end - request.first if request.listed >= 0 else 1
+
+
 @kernel
 def _best_gain(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, index: int) -> float:
     """What an absent request would gain beside one of its neighbours, if no limit were in the way. Zero if half the
@@ -59,7 +65,8 @@ def _best_gain(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, in
     for rank in range(1, state.neighbours.shape[1]):
         r, p = plan.route_of[state.neighbours[visit, rank]], plan.position[state.neighbours[visit, rank]]
         if r >= 0 and seen < _PLACES_TRIED:
-            spec, stops, seen, gain = inst.fleet[r], plan.stops[r], seen + 1, float(request.gain)
+            spec, stops, seen = inst.fleet[r], plan.stops[r], seen + 1
+            gain = request.gain / _shares(request) + request.saving
             if rules.may_fall and rules.reads_assignment:
                 gain -= assignment_delta(inst, plan, rules, visit, r, 0.0)
             into, out = inst.arcs[spec.price_in, visit], inst.arcs[spec.price, visit]
@@ -72,7 +79,8 @@ def _best_gain(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, in
 
 def has_prizes(model: Any) -> bool:
     """Rules may have them too."""
-    return bool(model.inst.nodes.prize.any() or (model.rules.may_fall and model.rules.reads_assignment))
+    by_rules = model.rules.may_fall and (model.rules.reads_assignment or len(model.rules.listed_visits))
+    return bool(by_rules or model.inst.nodes.prize.any())
 
 
 @unit_if(has_prizes)
@@ -82,7 +90,7 @@ def prize_at_stake(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing
     requests, gains, gaining, won = state.requests, 0.0, 0, 0.0
     for at in range(0, requests.absent_count, 1 + requests.absent_count // _MOST_SAMPLED):
         request = requests.table[requests.absent[at]]
-        if not request.weight and request.listed < 0 and request.stock < 0:
+        if not request.weight and request.stock < 0:
             gain = _best_gain(inst, plan, rules, state, requests.absent[at])
             gains, gaining = gains + gain, gaining + int(gain > 0)
     for index in range(len(requests.table)):
