@@ -144,10 +144,10 @@ def _undo(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, changed
 
 
 @inlined
-def _route_for_stretches(inst: Instance, plan: Plan, state: Annealing) -> int:
+def _route_for_stretches(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing) -> int:
     """The route of the last seed, if it is the turn of that tactic. Otherwise -1."""
     r = plan.route_of[state.seed]
-    able = not (inst.windowed or state.building) and has_stretches(inst, plan, r)
+    able = not (inst.windowed or state.building) and has_stretches(plan, rules, r)
     return r if able and draw_by_work(state.tactics, STRETCHES) else -1
 
 
@@ -165,7 +165,7 @@ def _iterate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, temp
     _begin_move(inst, plan, rules, state)
     before, missed = score(plan, state.penalties, state.check), NEVER
     slack = NEVER if state.building else -temperature * math.log(1 - uniform(state.random))
-    r = _route_for_stretches(inst, plan, state)
+    r = _route_for_stretches(inst, plan, rules, state)
     if r >= 0:
         missed = 0.0 if _reorder(inst, plan, rules, state, r, temperature) else NEVER
         slack += max(0.0, state.exchange.foreseen)

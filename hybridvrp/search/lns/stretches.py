@@ -25,7 +25,8 @@ from hybridvrp.search.lns.annealing_state import Annealing, Exchange, happens
 from hybridvrp.search.lns.gathering import set_rates
 from hybridvrp.search.penalties import adapt_excess
 
-FEWEST_VISITS = 8
+FEWEST_VISITS, _FEWEST_WITHOUT_RULES = 8, 40
+"""Unless rules on order or levels are in its way, ruin and recreate orders a shorter route well enough."""
 _ROUNDS, _LAST_ROUNDS = 100, 100
 """A round has a move for each visit. So many more may follow while the levels are not within their bounds."""
 _TIGHTENING = 1.05
@@ -201,9 +202,10 @@ def _room(inst: Instance, plan: Plan, r: int) -> int:
 
 
 @inlined
-def has_stretches(inst: Instance, plan: Plan, r: int) -> bool:
+def has_stretches(plan: Plan, rules: Rulebook, r: int) -> bool:
     """Whether route r has enough visits, and no other stops."""
-    return r >= 0 and plan.routes[r].last - 1 == plan.routes[r].visits >= FEWEST_VISITS
+    fewest = FEWEST_VISITS if rules.levels.have_rules or len(rules.order_of) else _FEWEST_WITHOUT_RULES
+    return r >= 0 and plan.routes[r].last - 1 == plan.routes[r].visits >= fewest
 
 
 @unit_if(lambda model: not model.inst.windowed)
