@@ -65,7 +65,7 @@ def _neighbours(solution: Solution) -> Table:
     if (apart := _apart_in_time(solution)) is not None:
         speed = (lengths % FORBIDDEN).mean() / max(1, inst.arcs[inst.fleet.time[0], :size, :size].mean())
         near = near + speed * apart
-    if inst.paired and not inst.scheduled:
+    if inst.paired:
         partners = np.where(inst.nodes.role[:size], inst.nodes.partner[:size], np.arange(size))
         near = near + _WEIGHT_OF_PARTNERS * near[np.ix_(partners, partners)]
     np.fill_diagonal(near, -1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 from hybridvrp.lowering.recognise.facilities import closed_vehicles
 from hybridvrp.model.routes import Routes
@@ -38,6 +39,17 @@ _PARTITION_SHARE, _MOST_PARTITION_SECONDS = 0.1, 10
 _SPARE_VEHICLES, _SPARE_ROUTE_PRICE, _SPARE_TEMPERATURE = 3, 2, (2.0, 0.4)
 
 
+class _Temperatures(NamedTuple):
+    founded: float
+    """Where a first run ends."""
+    child: tuple[float, float]
+    """Where the warm run of a child begins and ends."""
+
+
+_USUAL, _WARMER = _Temperatures(COLD, (MILD, COLD)), _Temperatures(0.1, (0.35, 0.07))
+"""Iterations are so dear under rules on times that few can be spent on a plan which has nearly frozen."""
+
+
 class Population:
     def __init__(self, coordinator: Coordinator, runs: int, choices: Choices) -> None:
         self.choices = choices
@@ -48,6 +60,7 @@ class Population:
         self.step = min((1 - pace.progress()) * self.scheme.founding / self.waves, self.longest_share)
         """The share of the time that a founding run takes."""
         self.pooling = pooling_pays(coordinator)
+        self.temperatures = _WARMER if workers.search().inst.scheduled else _USUAL
         self.spare_waves = self.waves // 2 if self.pooling and coordinator.problem.fewest_vehicles else 0
         """So many of the waves only fill the pool."""
         self.members = Members([], self.waves * workers.size)
@@ -83,7 +96,7 @@ class Population:
             start = {} if self.fresh and wave * size >= _RUNS_FROM_THE_BEST else coordinator.routes
             until = coordinator.pace.progress() + self.step
             starts = [self.choices.start(wave * size + slot) or start for slot in range(size)]
-            tasks = [coordinator.task(routes, until, coordinator.hot, COLD) for routes in starts]
+            tasks = [coordinator.task(routes, until, coordinator.hot, self.temperatures.founded) for routes in starts]
             for turn, task in enumerate(tasks, wave * size):
                 task.route_price = self._route_price(turn, tried)
                 task.pooling, task.forget_until = pooled_in(coordinator, self.step), 0.3
@@ -130,7 +143,7 @@ class Population:
         children += [self._crossing() for _ in range(coordinator.workers.size - len(children))]
         share = self.step / _CHILDREN_PER_RUN
         until, pooling = coordinator.pace.progress() + share, pooled_in(coordinator, share)
-        self._run([coordinator.task(child, until, MILD, COLD, pooling=pooling) for child in children])
+        self._run([coordinator.task(child, until, *self.temperatures.child, pooling=pooling) for child in children])
 
     def _run_generations(self) -> None:
         """Each worker breeds a copy of the population, and their survivors are merged."""
