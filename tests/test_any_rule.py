@@ -72,7 +72,9 @@ def test_an_expression_of_the_users_is_evaluated_and_its_answers_are_remembered(
     model.add([Remainder(van.count()) == 0 for van in model.vehicles])
     result = model.solve(iterations=3000)
     assert result.complete and all(len(route.visits) % 3 == 0 for route in result.routes)
-    assert result.stats.cpsat_calls <= 20 and 0 < Remainder.calls < 1000
+    only_for_better_plans = len(model.vehicles) * len(result.stats.history)
+    assert result.stats.cpsat_calls <= only_for_better_plans and not result.stats.cpsat_refusals
+    assert not result.stats.slow_rules and 0 < Remainder.calls < 1000
 
 
 def test_an_error_in_an_expression_of_the_users_reaches_the_caller():
