@@ -1,9 +1,11 @@
 """Run by test_compiling.py with HYBRIDVRP_CHECK_BOUNDS=1, as a process holds only one build of the kernels."""
 
 import os
+import runpy
 
 import numpy as np
 import pytest
+from conftest import ROOT
 from generators import FEATURES, awkward_model, mixed_model, random_model, town
 
 from hybridvrp.jit import kernels
@@ -36,6 +38,8 @@ def search_with_every_feature():
         awkward_model(seed).solve(0.1, seed=seed)
     town(1, 40, 10).solve(search="gts", moves=20)
     town(2, 60, 12).solve(1)
+    for name in ("tour", "rebalancing", "ordering", "consistent", "location", "trailer", "drone", "orienteering"):
+        runpy.run_path(str(ROOT / "examples" / "literature" / f"{name}.py"))
 
 
 if __name__ == "__main__":

@@ -119,6 +119,7 @@ def test_the_moves_cost_what_they_foresee_and_keep_the_order_of_visits(seed):
     search = annealer_of(model)
     search.restore({0: tuple(range(25))})
     before = model.check({"van": model.visits}).cost
+    search.go_on()
     assert move_stretches(search.inst, search.plan, search.rules, search.state, 0, 20.0)
     order = search.route(0)
     assert sorted(order) == list(range(25)) != list(order)

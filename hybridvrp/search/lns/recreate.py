@@ -108,7 +108,9 @@ def recreate(inst: Instance, plan: Plan, rules: Rulebook, state: Annealing, limi
         optimistic_gain = prizes + repairable(plan, penalties, state.check)
         room = limit + optimistic_gain - missed - score(plan, penalties, state.check)
         opens = opening and at == 0 and requests.table[index].listed < 0
-        forced = IDLE if opens else _route_for_ties(plan, rules, state, index, where) if at == 0 else where
+        forced = IDLE if opens else where
+        if at == 0 and not opens:
+            forced = _route_for_ties(plan, rules, state, index, where)
         if requests.table[index].stock >= 0:
             missed += resupply(inst, plan, rules, state, index, room, extra, IDLE if opens else where)
         elif not (forced != where and insert(inst, plan, rules, state, index, room, forced)):

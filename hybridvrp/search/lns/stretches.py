@@ -20,6 +20,7 @@ from hybridvrp.engine.state import NEVER, PICKUP, Instance, Plan
 from hybridvrp.jit.kernels import inlined, kernel, unit_if
 from hybridvrp.jit.random import below, uniform
 from hybridvrp.model.numbers import UNLIMITED
+from hybridvrp.search.callback import must_halt
 from hybridvrp.search.edits import touch
 from hybridvrp.search.lns.annealing_state import Annealing, Exchange, happens
 from hybridvrp.search.lns.gathering import set_rates
@@ -32,7 +33,8 @@ _ROUNDS, _LAST_ROUNDS = 100, 100
 _TIGHTENING = 1.05
 _NEIGHBOURS, _BY_NEIGHBOUR, _FARTHEST_STEP = 20, 0.7, 30
 """With this chance a further cut is beside one of so many neighbours. Otherwise it is up to so many cells away."""
-_WORK_OF_MOVE = 12
+_WORK_OF_MOVE, _MOVES_PER_STEP = 12, 10
+"""So many moves count as one step towards the next look at the clock."""
 
 
 @inlined
@@ -172,7 +174,8 @@ def _one_round(
     move, random, last = state.exchange, state.random, plan.routes[r].last
     ways = 4 if state.reversible else 1
     state.tactics.work += _WORK_OF_MOVE * last
-    for _ in range(last):
+    state.check.countdown -= last // _MOVES_PER_STEP
+    for _ in range(0 if must_halt(state.check) else last):
         one = below(random, last)
         two = _cut_near(inst, plan, state, r, one)
         three = _cut_near(inst, plan, state, r, two)
