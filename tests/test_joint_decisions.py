@@ -5,7 +5,7 @@ import random
 from itertools import combinations, pairwise, permutations
 
 import pytest
-from generators import annealer_of
+from generators import FEATURES, annealer_of, random_model
 
 import hybridvrp as hv
 from hybridvrp.lowering.normalise.pipeline import normalised
@@ -87,6 +87,32 @@ def test_a_vehicle_that_depends_on_an_optional_visit_is_a_facility_with_it():
     for at in range(20):
         model.add_visit(at, rng.randint(0, 100), rng.randint(40, 60), skills=["farm"])
     assert facilities_of(model) == expected and model.solve(iterations=2000, workers=1).complete
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_depot_is_opened_for_prizes_that_only_together_pay_its_rent(seed):
+    """The nearest shop of each depot closes before anyone can be there."""
+    rng, model = random.Random(seed), hv.Model(rounding="round")
+    for site, rent in enumerate([200, 2000, 200]):
+        depot = model.add_depot(f"site {site}", 1000 * site, 0)
+        vans = [model.add_vehicle(f"{site}.{k}", depot, skills=[f"{site}"]) for k in range(2)]
+        model.minimize(rent * hv.any(van.used for van in vans))
+        model.add_visit(f"{site} shut", depot.x + 1, 0, windows=[(0, 0.5)], prize=1, skills=[f"{site}"])
+        for at in range(12):
+            x, y = depot.x + rng.randint(3, 9), rng.randint(3, 9)
+            model.add_visit(f"{site}.{at}", x, y, prize=50, skills=[f"{site}"])
+    routes = model.solve(iterations=3000, workers=1).routes
+    assert {route.vehicle.start.name for route in routes} == {"site 0", "site 2"}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_facilities_mix_with_every_feature(seed, caplog):
+    model = random_model(seed, 12, 4, FEATURES[seed % 4 :: 4], shift=150)
+    for vans in (model.vehicles[:2], model.vehicles[2:]):
+        model.minimize(30 * hv.any(van.used for van in vans))
+    assert len(facilities_of(model)) == 2
+    result = model.solve(iterations=400, seed=seed, workers=1)
+    assert result.routes and "did not pass" not in caplog.text
 
 
 def orienteering(seed, size, limit, as_rules=False, **vehicle):

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hybridvrp.checkers.suite import Checkers
-from hybridvrp.lowering.recognise.facilities import Facility, closed_vehicles
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import Routes
 from hybridvrp.search.lns.cooling import Done, Task
@@ -57,8 +55,6 @@ class Coordinator:
         """Of `routes`, if they are valid."""
         self.pool: Pooled = {}
         """The routes that tasks have brought back, for set partitioning."""
-        self.facilities: Sequence[Facility] = ()
-        """Once a stage of their own chooses them, a run opens none."""
         self.effort = 1.0
         """The iterations that one worker makes in all the time, once that is measured."""
 
@@ -91,8 +87,6 @@ class Coordinator:
     def task(self, routes: Routes, until: float, hot: float, cold: float, **settings: Any) -> Task:
         """A task that lasts from now until that progress."""
         settings = {"serve_all": self.complete, "lenient": self.complete, **settings}
-        if self.complete:
-            settings["closed"] = closed_vehicles(self.facilities, routes)
         if self.problem.fewest_vehicles and self.complete:
             settings["most_routes"] = len(self.routes)
         return Task(routes, *self.pace.share(until), hot, cold, self.next_seed(), **settings)

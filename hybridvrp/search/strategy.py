@@ -154,7 +154,6 @@ def _search_whole(coordinator: Coordinator, hot: float, starts: list[Routes]) ->
     if coordinator.problem.fewest_vehicles and reduce_fleet(coordinator):
         hot = min(hot, _REFINING_TEMPERATURE)
     choices = Choices(find_facilities(coordinator.problem))
-    coordinator.facilities = choices.facilities
     if choices.facilities:
         choose_facilities(coordinator, choices, coordinator.pace.after(_LOCATING_SHARE))
     if (runs := affordable_runs(coordinator)) > 1:

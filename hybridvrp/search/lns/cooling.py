@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hybridvrp.jit.kernels import now
@@ -68,8 +68,6 @@ class Task:
     """Report better plans as they are found, not only at the end."""
     method: Callable[[Annealer, Task], Done] | None = None
     """What a worker does with the task, if it is not to `perform` a cooling."""
-    closed: Collection[int] = ()
-    """The vehicles of facilities that are to stay closed."""
     violation_price: float | None = None
     """As a share of the price of a missed job, if earlier tasks have learnt it."""
 
@@ -105,7 +103,7 @@ class Run:
         search.pool.active = False
         search.penalties.begin(task.serve_all, task.violation_price)
         search.state.max_routes = task.most_routes or len(search.scope.vehicles)
-        search.bar([search.scope.local_vehicle[vehicle] for vehicle in task.closed])
+        search.bar(())
         search.adopt(task.routes)
 
     def burst(self, temperature: float) -> None:

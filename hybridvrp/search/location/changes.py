@@ -14,12 +14,24 @@ from hybridvrp.search.location.choices import Choice
 
 _CLOSING, _OPENING, _SWAPPING = 0.25, 0.2, 0.45
 """The chances of each change. Otherwise the choice stays, and its plan is only educated anew."""
+_NEARNESS = 12
+"""The first visit of a new facility is mostly among its nearest. Those may have no time for it, so any can be."""
+
+
+def _single_visits(solution: Solution) -> Table:
+    """[visit of the scope]: whether it can be served whatever else is."""
+    problem, listed = solution.scope.problem, solution.rules.listed_visits
+    kinds = {visit: problem.jobs[problem.job_of[visit]].kind for visit in solution.scope.visits}
+    single = np.array([kind != "group" and visit not in problem.flow.amounts for visit, kind in kinds.items()])
+    single[listed[listed >= 0]] = False
+    return single
 
 
 class Changes:
     def __init__(self, solution: Solution, facilities: Sequence[Facility], random: np.random.Generator) -> None:
         self.inst, self.scope, self.facilities, self.random = solution.inst, solution.scope, facilities, random
         self.routes_of = [[self.scope.local_vehicle[k] for k in sorted(own.vehicles)] for own in facilities]
+        self._single = _single_visits(solution)
         self._starts = self.inst.fleet.start[[own[0] for own in self.routes_of]]
 
     def _closed(self, choice: Choice) -> list[int]:
@@ -52,7 +64,7 @@ class Changes:
 
     def carry_out(self, routes: Routes, old: Choice, new: Choice) -> tuple[Routes, Table]:
         """The plan loses the visits of a closed facility, and those that are nearer to an opened one than to their own.
-        The nearest starts a route there. Also returns all those, as a mask over the visits of the scope."""
+        A visit starts a route there. Also returns all those, as a mask over the visits of the scope."""
         scope, problem, size = self.scope, self.scope.problem, self.inst.size
         closed = {vehicle for at in old - new for vehicle in self.facilities[at].vehicles}
         leaving, reach, seeds = np.zeros(size, dtype=bool), np.full(size, -1.0), {}
@@ -61,10 +73,11 @@ class Changes:
             reach[own], leaving[own] = self._reach(scope.local_vehicle[vehicle])[own], vehicle in closed
         leaving[[scope.local_visit[visit] for at in old - new for visit in self.facilities[at].visits]] = True
         for r in (self.random.choice(self.routes_of[at]) for at in new - old):
-            near = np.where(reach >= 0, self._reach(r), np.inf)
+            near = np.where((reach >= 0) | self._single, self._reach(r), np.inf)
             leaving |= near < reach
-            if near[nearest := near.argmin()] < np.inf:
-                seeds[scope.vehicles[r]], leaving[nearest] = tuple(problem.served_with(scope.visits[nearest])), True
+            if count := np.count_nonzero(near < np.inf):
+                first = near.argsort(kind="stable")[int(count * self.random.random() ** _NEARNESS)]
+                seeds[scope.vehicles[r]], leaving[first] = tuple(problem.served_with(scope.visits[first])), True
         gone = {other for at in np.flatnonzero(leaving) for other in problem.served_with(scope.visits[at])}
         kept = {k: problem.only(route, set(route) - gone) for k, route in routes.items() if k not in closed}
         return derived({k: route for k, route in kept.items() if route} | seeds, routes), leaving
