@@ -154,7 +154,8 @@ class Penalties(Struct):
         valid at all."""
         parts, before = (self.overload, self.warp, self.violation), self.violation.price
         relaxed = [part.relaxed for part in parts]
-        self.violation.price = _FIRST_RELAXED * max(self.leg, visit_cost) / VIOLATION_UNIT
+        price = _FIRST_RELAXED * max(self.leg, visit_cost)
+        self.violation.price, self.overload.price = price / VIOLATION_UNIT, max(price, self.overload.price)
         for part in parts:
             part.relaxed = False
         yield

@@ -20,6 +20,7 @@ from hybridvrp.search.lns.cooling import Done, Run, Task
 from hybridvrp.search.lns.education import educate_child
 from hybridvrp.search.location.changes import Changes
 from hybridvrp.search.location.choices import Choice, Choices
+from hybridvrp.search.observer import Rank
 from hybridvrp.search.penalties import score
 
 _DRAWS = 3
@@ -27,10 +28,11 @@ _DRAWS = 3
 _SLIGHT_FAULT, _MOST_FAILED_SWAPS = 3, 5
 """An education can mend a fault of so many visits."""
 _FOCUS_NEIGHBOURS = 5
-_MARGIN, _HOPE = 0.7, 3
+_MARGIN, _HOPE = 0.7, 2
 """A warm child is near enough to its parent within so many typical legs, times the root of the visits in focus. It is
-given up if it is further than so many times its last gain."""
-_TEMPERATURE = 0.4
+given up if it is further than so many times its last gain, or is still far from valid."""
+_TEMPERATURE, _COOLING_SHARE = 0.4, 0.15
+"""A child that has caught up is cooled from there. Each step of that takes this share of its last run."""
 
 
 @dataclass
@@ -69,6 +71,10 @@ class _Locator:
         self.search.bar(self.changes.closed_routes(choice))
         self.search.forget_best()
 
+    def _fault(self) -> float:
+        plan = self.search.plan
+        return plan.rule_violation / VIOLATION_UNIT + plan.excess + self.search.requests.missing
+
     def _build(self, parent: Routes, old: Choice, new: Choice) -> _Child | None:
         """It is then the plan of the search. None if a route breaks a limit by losing a visit."""
         search, (routes, changed) = self.search, self.changes.carry_out(parent, old, new)
@@ -78,8 +84,7 @@ class _Locator:
         if not search.plan.routes["ok"].all():
             return None
         search.build()
-        fault = search.plan.rule_violation / VIOLATION_UNIT + search.plan.excess + search.requests.missing
-        return _Child(fault, search.decided_routes(), new, changed)
+        return _Child(self._fault(), search.decided_routes(), new, changed)
 
     def _with_less_fault(self, child: _Child, allowed: float) -> _Child:
         """Fewer facilities may do only if they are the right ones, which are seldom one change away. So swaps follow
@@ -109,29 +114,30 @@ class _Locator:
     def _score(self) -> float:
         return score(self.search.plan, self.search.penalties, self.search.check) + self.search.base_cost
 
-    def _catch_up(self, focus: Table, effort: float, cost: int) -> float:
-        """Run the child for longer and longer, while at its last pace it would soon come near this cost. Returns the
+    def _catch_up(self, focus: Table, effort: float, parent: Rank) -> float:
+        """Run the child for longer and longer, while at its last pace it would soon come near its parent. Returns the
         iterations for each visit that its last run took, or zero if it does not get there."""
         search, pace, before = self.search, self.run.pace, self._score()
         while pace.progress() < 1:
             count = self._focus(focus)
             pace.done += search.run(min(1 + int(effort * count), self._iterations_left()), MILD)
-            gap = self._score() - cost - _MARGIN * search.penalties.leg * math.sqrt(count)
+            gap = self._score() - parent.cost - _MARGIN * search.penalties.leg * math.sqrt(count)
             if gap <= 0:
                 return effort
-            if gap > _HOPE * (before - self._score()):
+            if gap > _HOPE * (before - self._score()) or self._fault() > parent.missing + _SLIGHT_FAULT:
                 break
             before, effort = self._score(), 2 * effort
         return 0
 
-    def _educate(self, child: _Child, cost: int) -> None:
+    def _educate(self, child: _Child, parent: Rank) -> None:
         """A choice gets more effort each time it is tried."""
         search = self.search
         focus = np.unique(search.neighbours[child.changed, :_FOCUS_NEIGHBOURS])
-        effort = self._catch_up(focus, math.sqrt(self.choices.tries[child.choice]), cost)
+        effort = self._catch_up(focus, math.sqrt(self.choices.tries[child.choice]), parent)
         self._note_best()
         if effort and self.run.pace.progress() < 1:
-            self.run.pace.done += educate_child(search, math.ceil(effort), _TEMPERATURE, self._iterations_left())
+            steps = math.ceil(_COOLING_SHARE * effort)
+            self.run.pace.done += educate_child(search, steps, _TEMPERATURE, self._iterations_left())
             self._note_best()
         search.state.focus_count = 0
 
@@ -139,7 +145,7 @@ class _Locator:
         while self.run.pace.progress() < 1 and self.choices.outcomes:
             rank, parent, old = self.choices.next_parent()
             if child := self._build(parent, old, self._least_tried(self.changes.any, old)):
-                self._educate(self._with_less_fault(child, rank.missing + _SLIGHT_FAULT), rank.cost)
+                self._educate(self._with_less_fault(child, rank.missing + _SLIGHT_FAULT), rank)
 
 
 def _locate(search: Annealer, task: Task, choices: Choices) -> _Located:
