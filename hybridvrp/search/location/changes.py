@@ -72,7 +72,7 @@ class Changes:
             own = [scope.local_visit[stop] for stop in route if stop < size]
             reach[own], leaving[own] = self._reach(scope.local_vehicle[vehicle])[own], vehicle in closed
         leaving[[scope.local_visit[visit] for at in old - new for visit in self.facilities[at].visits]] = True
-        for r in (self.random.choice(self.routes_of[at]) for at in new - old):
+        for r in (int(self.random.choice(self.routes_of[at])) for at in new - old):
             near = np.where((reach >= 0) | self._single, self._reach(r), np.inf)
             leaving |= near < reach
             if count := np.count_nonzero(near < np.inf):
