@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.bench.families import read_family
+from hybridvrp.bench.families import MAXIMISED, read_family
+from hybridvrp.bench.listing import LISTINGS, listed
 from hybridvrp.formats.detection import read, read_plan
 from hybridvrp.formats.documents import Walker, parse_json
 from hybridvrp.formats.files import read_text
@@ -64,25 +64,19 @@ def load_case(path: Path, rounding: str | None = None) -> Model:
     return model
 
 
-def _listed(path: Path) -> dict[str, str]:
-    listed = path.with_name("best_known.csv")
-    rows = csv.DictReader(read_text(listed).splitlines()) if listed.exists() else ()
-    return next((row for row in rows if row.get("instance", row.get("file")) in (path.stem, path.name)), {})
-
-
 def best_known_fleet(path: Path, model: Model) -> int | None:
     """Where fewer vehicles come first."""
-    return int(count) if model.objective == "vehicles" and (count := _listed(path).get("vehicles")) else None
+    return int(count) if model.objective == "vehicles" and (count := listed(path).get("vehicles")) else None
 
 
 def best_known(path: Path, model: Model) -> float | None:
-    """The cost of the .sol file beside the instance, or its line in best_known.csv, or a rules file's figure."""
+    """The cost of the .sol file beside the instance, or what its folder lists, or a rules file's figure."""
     if (document := _rules_document(path)) is not None:
         return document.get("ortools_routing_20s") or document.get("cost_of_a_valid_plan")
     if path.with_suffix(".sol").exists():
         return model.check(read_plan(path.with_suffix(".sol"), model)).cost
-    row = _listed(path)
-    return float(row.get("distance") or row["cost"]) if row else None
+    row, sign = listed(path), -1 if path.resolve().parent.name in MAXIMISED else 1
+    return sign * float(row.get("distance") or row["cost"]) if row else None
 
 
 def find_cases(paths: Iterable[Path]) -> list[Path]:
@@ -92,7 +86,8 @@ def find_cases(paths: Iterable[Path]) -> list[Path]:
             raise InputError(f"{path}: there is no such file or folder")
         inside = [path]
         if path.is_dir():
-            inside = sorted(file for file in path.glob("*.*") if file.suffix not in _NOT_INSTANCES)
+            files = (file for file in path.glob("*.*") if file.name not in LISTINGS)
+            inside = sorted(file for file in files if file.suffix not in _NOT_INSTANCES)
         if not inside:
             raise InputError(f"{path}: the folder has no instances")
         found += inside

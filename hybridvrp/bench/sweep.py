@@ -43,7 +43,7 @@ class Measurement:
     def gap(self) -> float | None:
         if self.cost is None or not self.best_known:
             return None
-        return _GAP_OF_A_VEHICLE * self.extra_vehicles or 100 * (self.cost / self.best_known - 1)
+        return _GAP_OF_A_VEHICLE * self.extra_vehicles or 100 * (self.cost - self.best_known) / abs(self.best_known)
 
 
 def check_solvers(solvers: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """Published families of rich problems, each read from its own file format and stated in plain rules.
 
-Distances are unrounded and are also travel times, unless a file has a matrix. docs/benchmarks.md credits the sources.
+Distances are unrounded and are also travel times, unless a family says otherwise.
+docs/benchmarks.md credits the sources.
 """
 
 from __future__ import annotations
@@ -8,16 +9,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from hybridvrp.bench.families.days import periodic
-from hybridvrp.bench.families.fleets import minmax
+from hybridvrp.bench.families.amounts import echelon, inventory, split
+from hybridvrp.bench.families.days import consistent, periodic
+from hybridvrp.bench.families.depots import location, trailer
+from hybridvrp.bench.families.fleets import clusters, fuel, minmax, top
 from hybridvrp.bench.families.pairs import darp, lifo, roads
 from hybridvrp.bench.families.times import electric, homecare, latency, traffic
+from hybridvrp.bench.families.tours import drone, ordering, rebalancing
+from hybridvrp.formats.files import LocatedError
 from hybridvrp.model.errors import InputError
 from hybridvrp.solve.api import Model
 
-FAMILIES: dict[str, Callable[[Path], Model]] = {
-    family.__name__: family for family in (homecare, darp, lifo, latency, minmax, periodic, electric, traffic, roads)
-}
+_READERS = (
+    *(echelon, inventory, split, consistent, periodic, location, trailer, clusters, fuel, minmax, top),
+    *(darp, lifo, roads, electric, homecare, latency, traffic, drone, ordering, rebalancing),
+)
+FAMILIES: dict[str, Callable[[Path], Model]] = {family.__name__: family for family in _READERS}
+MAXIMISED = ("top",)
+"""Their published values are gains, so a model's cost is the negative."""
 
 
 def read_family(path: Path) -> Model | None:
@@ -26,5 +35,7 @@ def read_family(path: Path) -> Model | None:
         return None
     try:
         return FAMILIES[family](path)
+    except LocatedError:
+        raise
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path}: it is not an instance of the family '{family}': {error}") from None

@@ -3,11 +3,25 @@
 from __future__ import annotations
 
 import math
+from itertools import combinations, product
 from pathlib import Path
 
-from hybridvrp.bench.families.text import numbers_of, require
+import numpy as np
+
+from hybridvrp.bench.families.text import (
+    ample_fleet,
+    document_of,
+    number_of,
+    numbers_of,
+    require,
+    table_of,
+)
+from hybridvrp.bench.listing import listed
 from hybridvrp.model.language.functions import all_of, any_of
 from hybridvrp.solve.api import Model
+
+_NO_LIMIT = 1_000_000
+"""Files of consistent routing give a limit above this where they have none."""
 
 
 def periodic(path: Path) -> Model:
@@ -31,4 +45,37 @@ def periodic(path: Path) -> Model:
         }
         options = (all_of(call.served if day in on else ~call.served for day, call in calls.items()) for on in patterns)
         model.add(any_of(options), name=f"days of {name:g}")
+    return model
+
+
+def consistent(path: Path) -> Model:
+    """A customer keeps one driver, and arrival times within the `spread` that the folder lists. Nobody waits.
+
+    The cost is the time of all routes."""
+    document = document_of(path, "NUM_DAYS CAPACITY DISTANCE", "NODE_COORD DEMAND SVC_TIME DEPOT")
+    days, capacity, longest = (number_of(document, key) for key in ("NUM_DAYS", "CAPACITY", "DISTANCE"))
+    require("spread" in (given := listed(path)), "its folder lists no `spread` for it")
+    points = table_of(document, "NODE_COORD", document.size - 1, 2)
+    demands, services = (np.array(table_of(document, n, len(points), int(days))) for n in ("DEMAND", "SVC_TIME"))
+    model, ordered = Model(path.stem, rounding="exact"), demands > 0
+    model.add_depot("depot", *document.sections["DEPOT_SECTION"].rows[0].numbers(2, "x and y"))
+    fullest = ((demands / capacity + services / longest) * ordered).sum(axis=0).max()
+    for driver, day in product(ample_fleet(fullest, 1), range(int(days))):
+        shift = 0, longest if longest < _NO_LIMIT else None
+        model.add_vehicle(
+            f"{driver}.{day}", capacity=capacity, shift=shift, skills=[str(day)], attrs={"driver": driver}
+        )
+    for at, point in enumerate(points):
+        calls = [
+            model.add_visit(
+                f"{at + 1}.{day}", *point, delivery=demands[at, day], service=services[at, day], skills=[str(day)]
+            )
+            for day in np.flatnonzero(ordered[at])
+        ]
+        for one, other in combinations(calls, 2):
+            model.add(one.vehicle.attr("driver") == other.vehicle.attr("driver"), name="same driver")
+            model.add(abs(one.start - other.start) <= float(given["spread"]), name="same time")
+    service = {visit: visit.service for visit in model.visits}
+    model.add([van.arrival == van.driving + van.total(service) for van in model.vehicles], name="no waiting")
+    model.minimize(sum(service.values()), name="service")
     return model
