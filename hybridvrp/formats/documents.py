@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats.files import LocatedError, Problems, Source
-from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.formats.files import Problems, Source
+from hybridvrp.model.errors import InputError, LocatedError, suggest
 
 MOST_NESTING = 250
 MOST_CONTAINERS = 2_000_000

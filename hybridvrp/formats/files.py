@@ -9,15 +9,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hybridvrp.jit.folders import try_writing
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, LocatedError
+from hybridvrp.model.limits import MOST_BYTES, MOST_PROBLEMS
 
 Source = str | os.PathLike[str]
-MOST_BYTES = 100_000_000
-MOST_PLACES = 100_000
-MOST_VEHICLES = 100_000
-MOST_MATRIX_ROWS = 5_000
-MOST_DIMENSIONS = 50
-MOST_PROBLEMS = 50
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,10 +41,6 @@ class Problems:
     def raise_any(self) -> None:
         if self.found:
             raise LocatedError(*self.found)
-
-
-class LocatedError(InputError):
-    """What Problems raises. Its messages already say where each fault is."""
 
 
 def read_bytes(path: Source) -> bytes:

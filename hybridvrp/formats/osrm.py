@@ -16,9 +16,9 @@ from urllib.parse import quote, urlsplit
 import numpy as np
 import polyline
 
-from hybridvrp.formats.files import MOST_MATRIX_ROWS, MOST_PROBLEMS, LocatedError
 from hybridvrp.model.entities import Place
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, LocatedError
+from hybridvrp.model.limits import MOST_MATRIX_ROWS, MOST_PROBLEMS
 from hybridvrp.model.numbers import Floats
 
 TIMEOUT_SECONDS = 30.0

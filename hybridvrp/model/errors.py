@@ -21,6 +21,10 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
+class LocatedError(InputError):
+    """Its messages already say where each fault is."""
+
+
 class TooLarge(InputError):
     """The model's scaled numbers do not fit in 64-bit integers."""
 

@@ -16,8 +16,7 @@ from hybridvrp.bench.families.fleets import clusters, fuel, minmax, top
 from hybridvrp.bench.families.pairs import darp, lifo, roads
 from hybridvrp.bench.families.times import electric, homecare, latency, traffic
 from hybridvrp.bench.families.tours import drone, ordering, rebalancing
-from hybridvrp.formats.files import LocatedError
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, LocatedError
 from hybridvrp.solve.api import Model
 
 _READERS = (

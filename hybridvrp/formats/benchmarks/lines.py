@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from hybridvrp.formats.files import LocatedError, Source
-from hybridvrp.model.errors import InputError
+from hybridvrp.formats.files import Source
+from hybridvrp.model.errors import InputError, LocatedError
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MOST_LINES = 5_000_000

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hybridvrp.formats.benchmarks.lines import Line
-from hybridvrp.formats.files import MOST_PLACES, MOST_VEHICLES
 from hybridvrp.model.entities import Visit
+from hybridvrp.model.limits import MOST_PLACES, MOST_VEHICLES
 from hybridvrp.solve.api import Model
 
 _COLUMNS = "number, x, y, demand, ready time, due date, service time"

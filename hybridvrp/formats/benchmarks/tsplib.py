@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridvrp.formats.benchmarks.lines import Line
-from hybridvrp.formats.files import MOST_MATRIX_ROWS, MOST_PLACES
 from hybridvrp.model.errors import suggest
+from hybridvrp.model.limits import MOST_MATRIX_ROWS, MOST_PLACES
 from hybridvrp.model.numbers import Floats
 
 _HEADING = re.compile(r"([A-Za-z][\w ]*?)\s*(?::\s*(.*))?")

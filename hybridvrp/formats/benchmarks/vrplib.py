@@ -9,9 +9,9 @@ import numpy as np
 
 from hybridvrp.formats.benchmarks.lines import Line
 from hybridvrp.formats.benchmarks.tsplib import Document
-from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES
 from hybridvrp.model.entities import Depot, Visit
 from hybridvrp.model.errors import suggest
+from hybridvrp.model.limits import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES
 from hybridvrp.model.metrics import ROUNDINGS
 from hybridvrp.solve.api import Model
 

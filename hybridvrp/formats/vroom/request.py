@@ -11,7 +11,7 @@ import numpy as np
 
 from hybridvrp.formats import osrm
 from hybridvrp.formats.documents import Walker
-from hybridvrp.formats.files import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES, Source
+from hybridvrp.formats.files import Source
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.vroom import keys, profiles
 from hybridvrp.formats.vroom.answer import metres_path_name, routes_of_steps
@@ -20,6 +20,7 @@ from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.functions import sum_of
+from hybridvrp.model.limits import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES
 from hybridvrp.model.numbers import Floats, number
 from hybridvrp.solve.api import Model
 

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 from hybridvrp.formats import osrm
-from hybridvrp.formats.files import MOST_VEHICLES
 from hybridvrp.formats.tables.build.layout import Layout, blamed
 from hybridvrp.formats.tables.cells.windows import Span
 from hybridvrp.formats.tables.columns.table import Record, Table
 from hybridvrp.formats.tables.files.sheets import heading, text
 from hybridvrp.model.entities import Break, Depot, Vehicle
 from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.limits import MOST_VEHICLES
 from hybridvrp.model.statement import Statement
 
 DEFAULT_KM_PER_HOUR = 40

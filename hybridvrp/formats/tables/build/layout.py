@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from hybridvrp.formats.files import LocatedError
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.tables.cells.calendar import Calendar
 from hybridvrp.formats.tables.cells.windows import DAY, Nights, Span, crosses_midnight
@@ -15,7 +14,7 @@ from hybridvrp.formats.tables.columns.table import Record, Table
 from hybridvrp.formats.tables.columns.vocabulary import names_axis
 from hybridvrp.formats.tables.files.sheets import heading, text
 from hybridvrp.model.entities import Window
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, LocatedError
 
 _ADDRESS = re.compile(r"addr|adres|street|stra(ss|ß)e|post_?(al_?)?code|zip|direcci")
 _PRECISE = re.compile(r"-?\d{1,3}[.,]\d{3,}")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats.files import MOST_MATRIX_ROWS, Problems
+from hybridvrp.formats.files import Problems
 from hybridvrp.formats.tables.build.sources import Sources
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.columns.mappings import ColumnMap
@@ -19,6 +19,7 @@ from hybridvrp.formats.tables.columns.vocabulary import words_of
 from hybridvrp.formats.tables.files.sheets import Sheet, Wanted, heading, require_value, text
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.limits import MOST_MATRIX_ROWS
 from hybridvrp.model.numbers import Floats
 
 _FORBIDDEN = ("inf", "infinity", "-", "x")

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from hybridvrp.formats import osrm
-from hybridvrp.formats.files import MOST_PLACES, MOST_VEHICLES
 from hybridvrp.formats.moments import DATE_ORDERS
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.tables.build import energy, speeds
@@ -32,6 +31,7 @@ from hybridvrp.formats.tables.columns.unknowns import judge_unknown_columns
 from hybridvrp.formats.tables.files.sheets import text
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.limits import MOST_PLACES, MOST_VEHICLES
 from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 

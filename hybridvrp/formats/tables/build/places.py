@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
-from hybridvrp.formats.files import LocatedError, Problems
+from hybridvrp.formats.files import Problems
 from hybridvrp.formats.tables.build.depots import DEPOT_NAME
 from hybridvrp.formats.tables.cells.identities import Identities
 from hybridvrp.formats.tables.columns.headings import COLUMNS, is_remark
@@ -16,6 +16,7 @@ from hybridvrp.formats.tables.columns.meanings import PLACE_KEYS, Meanings
 from hybridvrp.formats.tables.columns.vocabulary import words_of
 from hybridvrp.formats.tables.files.sheets import Lookup, Sheet, heading, text
 from hybridvrp.formats.tables.files.worksheets import Row
+from hybridvrp.model.errors import LocatedError
 
 _PLACE_WORD = re.compile(
     r"customer|cust|client|location|loc|place|site|store|shop|outlet|node|point|address|destination|to"

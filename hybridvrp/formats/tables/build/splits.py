@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from hybridvrp.formats.files import MOST_VEHICLES
 from hybridvrp.formats.tables.build.relations import is_in_group
 from hybridvrp.formats.tables.columns.table import Record
+from hybridvrp.model.limits import MOST_VEHICLES
 
 
 def mark_splits(orders: Sequence[Record], split_all: bool) -> None:

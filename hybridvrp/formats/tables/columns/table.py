@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from hybridvrp.formats.files import LocatedError, Problems
+from hybridvrp.formats.files import Problems
 from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.cells.calendar import Calendar
@@ -21,6 +21,7 @@ from hybridvrp.formats.tables.columns.vocabulary import words_of
 from hybridvrp.formats.tables.files.sheets import Sheet, heading, require_value, text
 from hybridvrp.formats.tables.files.worksheets import Uncomputed
 from hybridvrp.model.entities import ColumnNote
+from hybridvrp.model.errors import LocatedError
 from hybridvrp.model.numbers import LARGEST_INPUT
 
 _RANGES = {"lat": 90, "lon": 180}

@@ -9,9 +9,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
-from hybridvrp.formats.files import MOST_MATRIX_ROWS, LocatedError, Problems
+from hybridvrp.formats.files import Problems
 from hybridvrp.formats.tables.files.sheets import MOST_ROWS, Recognise, Sheet, Wanted, text
 from hybridvrp.formats.tables.files.worksheets import Row, Uncomputed
+from hybridvrp.model.errors import LocatedError
+from hybridvrp.model.limits import MOST_MATRIX_ROWS
 from hybridvrp.model.numbers import is_number
 
 MOST_COLUMNS = MOST_MATRIX_ROWS + 1

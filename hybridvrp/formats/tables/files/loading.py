@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats.files import LocatedError, read_text
+from hybridvrp.formats.files import read_text
 from hybridvrp.formats.tables.files.headers import HEADER_WITHIN, MOST_COLUMNS, filled_rows, sheet_of
 from hybridvrp.formats.tables.files.sheets import Sheet, Wanted, heading
 from hybridvrp.formats.tables.files.workbooks import WORKBOOK_SUFFIXES, is_workbook, open_workbook
 from hybridvrp.formats.tables.files.worksheets import Merge, Row, Worksheet
-from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.errors import InputError, LocatedError, suggest
 
 SUFFIXES = (".csv", ".tsv", *WORKBOOK_SUFFIXES)
 SHEET_TITLES = {

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hybridvrp.formats.files import LocatedError
 from hybridvrp.formats.tables.files.worksheets import Row, Uncomputed
+from hybridvrp.model.errors import LocatedError
 
 MOST_ROWS = 200_000
 _ERROR = re.compile(r"#(N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|ERROR!|NV|WERT!|BEZUG!|#+)")

@@ -9,7 +9,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
-from hybridvrp.formats.files import LocatedError, Source
+from hybridvrp.formats.files import Source
+from hybridvrp.model.errors import LocatedError
 
 MOST_UNPACKED_BYTES = 100_000_000
 _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')

@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.documents import Walker
-from hybridvrp.formats.files import MOST_PLACES, Source
+from hybridvrp.formats.files import Source
 from hybridvrp.formats.moments import read_time
 from hybridvrp.formats.tables.cells.identities import Identities
 from hybridvrp.formats.tables.cells.parsing import is_numeral, own_mark, to_number
@@ -17,6 +17,7 @@ from hybridvrp.formats.tables.files.sheets import Wanted, heading, text
 from hybridvrp.formats.tables.routesheet.writing import FORMULA, amount_title
 from hybridvrp.model.entities import Depot, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.limits import MOST_PLACES
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.plans import SavedPlan, visits_of
 from hybridvrp.solve.replanning import LOCKS, ROUTE, SO_FAR
