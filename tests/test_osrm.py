@@ -16,7 +16,7 @@ import polyline
 import pytest
 
 import hybridvrp as hv
-from hybridvrp.formats import osrm
+from hybridvrp.roads import osrm
 
 POINTS = [(5 + step / 100, 52.0) for step in range(7)]
 REQUESTS = []

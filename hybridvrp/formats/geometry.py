@@ -7,11 +7,11 @@ import math
 from itertools import pairwise
 from weakref import WeakKeyDictionary
 
-from hybridvrp.formats import osrm
-from hybridvrp.formats.osrm import Point, RoutingError
 from hybridvrp.model.entities import Place
 from hybridvrp.model.metrics import tsplib_degrees
 from hybridvrp.model.statement import Statement
+from hybridvrp.roads import osrm
+from hybridvrp.roads.osrm import Point, RoutingError
 from hybridvrp.solve.result import Result
 
 _FETCHED: WeakKeyDictionary[Result, list[list[Point] | None]] = WeakKeyDictionary()

@@ -10,11 +10,11 @@ import polyline
 from hybridvrp.formats.documents import Walker, dump_json
 from hybridvrp.formats.files import Source
 from hybridvrp.formats.geometry import road_lines
-from hybridvrp.formats.osrm import RoutingError
 from hybridvrp.formats.vroom.keys import task_name
 from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
+from hybridvrp.roads.osrm import RoutingError
 from hybridvrp.solve.plans import SavedPlan
 from hybridvrp.solve.result import Result, Route
 

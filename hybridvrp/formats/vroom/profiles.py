@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats import osrm
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.metrics import METRICS
 from hybridvrp.model.numbers import Floats, number
+from hybridvrp.roads import osrm
 
 _STAND_IN_FACTOR, _LARGEST_INT32 = 20, 2**31 - 1
 _BEYOND_ANY_ROAD = {"durations": 999_999, "distances": 40_000_000, "costs": 999_999_999}

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from hybridvrp.formats import osrm
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import Source
 from hybridvrp.formats.options import ReadOptions
@@ -22,6 +21,7 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.functions import sum_of
 from hybridvrp.model.limits import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES
 from hybridvrp.model.numbers import Floats, number
+from hybridvrp.roads import osrm
 from hybridvrp.solve.api import Model
 
 _HOUR = 3600

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
-from hybridvrp.formats import osrm
 from hybridvrp.formats.tables.build.layout import Layout, blamed
 from hybridvrp.formats.tables.cells.windows import Span
 from hybridvrp.formats.tables.columns.table import Record, Table
@@ -15,6 +14,7 @@ from hybridvrp.model.entities import Break, Depot, Vehicle
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.limits import MOST_VEHICLES
 from hybridvrp.model.statement import Statement
+from hybridvrp.roads import osrm
 
 DEFAULT_KM_PER_HOUR = 40
 _PLAIN = ("fixed_cost", "distance_cost", "time_cost", "max_duration", "max_distance", "max_stops")

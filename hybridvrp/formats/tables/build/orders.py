@@ -6,7 +6,6 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats import osrm
 from hybridvrp.formats.moments import DATE_ORDERS
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.tables.build import energy, speeds
@@ -33,6 +32,7 @@ from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.limits import MOST_PLACES, MOST_VEHICLES
 from hybridvrp.model.numbers import number, show
+from hybridvrp.roads import osrm
 from hybridvrp.solve.api import Model
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}

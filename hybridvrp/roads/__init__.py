@@ -1,0 +1,1 @@
+"""Travel on real roads: graphs, maps and road servers, behind one protocol."""
