@@ -53,7 +53,7 @@ def test_a_model_that_reads_legs_still_opens():
 
 HEAD = '{"format": "hybridvrp-model", "version": 1, '
 BAD = {
-    "upgrade": '{"format": "hybridvrp-model", "version": 6}',
+    "upgrade": '{"format": "hybridvrp-model", "version": 7}',
     r"places\[0\]: unknown key 'servce': did you mean 'service'": HEAD
     + '"places": [{"kind": "visit", "name": "a", "servce": 1}]}',
     r"rules\[0\]: unknown operator '__import__'": HEAD + '"rules": [{"expr": ["__import__", "os"]}]}',

@@ -68,14 +68,14 @@ def test_requests_are_split_and_retried_and_unreachable_pairs_forbidden(mock):
     url, script = mock
     script += [503, "stall"]
     expected = [[np.inf if a == 6 != b else 10 * abs(a - b) + (a > b) for b in range(7)] for a in range(7)]
-    assert osrm.fetch(url, POINTS)[0].tolist() == expected
+    assert osrm.fetch(url, POINTS, POINTS).distance.tolist() == expected
 
 
 def test_a_server_that_keeps_failing_is_named(mock):
     url, script = mock
     script += [500] * 3
     with pytest.raises(hv.InputError, match=f"{url} gave no table: it answered 500"):
-        osrm.fetch(url, POINTS[:2])
+        osrm.fetch(url, POINTS[:2], POINTS[:2])
 
 
 PROFILE = """

@@ -14,7 +14,7 @@ from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
 from hybridvrp.report.terminal import print_table, say
-from hybridvrp.report.wording import figure
+from hybridvrp.report.wording import figure, travel_note
 from hybridvrp.solve.inspection import Inspection
 
 _MOST_LISTED = 100
@@ -34,7 +34,7 @@ def _print_size(model: Statement) -> None:
     say(", ".join(f"{count:,} {name[: -1 if count == 1 else None]}" for name, count in counts.items() if count))
     source, style = model.source, model.source.get("clock", {})
     say(*(f"{quantity} is in {name}" for quantity, name in source.get("units", {}).items()))
-    say(*[f"travel: {source.get('travel')}"] * ("travel" in source))
+    say(*[f"travel: {travel_note(model)}"] * ("travel" in source))
     spans = {
         "windows": [w for visit in model.visits for w in visit.windows],
         "shifts": [k.shift for k in model.vehicles],

@@ -67,6 +67,9 @@ def read(
     places: Any = None,
     skip_unplaced: bool = False,
     split: bool = False,
+    roads: Any = None,
+    profile: str | None = None,
+    detour: float | None = None,
 ) -> Model:
     """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
     rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")
@@ -80,7 +83,7 @@ def read(
     text = read_text(path, encoding)
     if (document := _json_object(path, text)) is not None:
         if "format" not in document and request.is_request(document):
-            options.allow_only(path, "speed", "osrm")
+            options.allow_only(path, "speed", "osrm", "roads", "detour")
             return request.read_request(path, document, options)
         if document.get("format") != modelfile.FORMAT:
             raise InputError(f'{path}: is neither a VROOM request nor a file with "format": "{modelfile.FORMAT}"')

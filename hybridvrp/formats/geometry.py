@@ -1,4 +1,4 @@
-"""The line of each route on a map: along the roads if the user named a server, and otherwise straight."""
+"""The line of each route on a map: along the roads if the model has some, and otherwise straight."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 from hybridvrp.model.entities import Place
 from hybridvrp.model.metrics import tsplib_degrees
 from hybridvrp.model.statement import Statement
-from hybridvrp.roads import osrm
-from hybridvrp.roads.osrm import Point, RoutingError
+from hybridvrp.roads.osrm import ServerRoads
+from hybridvrp.roads.protocol import Point, RoutingError
 from hybridvrp.solve.result import Result
 
 _FETCHED: WeakKeyDictionary[Result, list[list[Point] | None]] = WeakKeyDictionary()
@@ -26,12 +26,12 @@ def position(place: Place) -> Point:
 
 
 def road_lines(result: Result) -> list[list[Point] | None]:
-    """None for a route without one. If the server fails, the plan is still written."""
-    server, lines = result.model.road_server, _FETCHED.setdefault(result, [])
+    """None for a route without one. If the roads fail, the plan is still written."""
+    model, lines = result.model, _FETCHED.setdefault(result, [])
     try:
-        for route in result.routes[len(lines) :] if server and result.reading.problem.travel.located else ():
-            own = osrm.for_profile(server, route.vehicle.profile)
-            lines.append(osrm.line(own, [position(place) for place in route.places]))
+        for route in result.routes[len(lines) :] if result.reading.problem.travel.located else ():
+            roads = model.roads_for(route.vehicle.profile) or (model.road_server and ServerRoads(model.road_server))
+            lines.append(roads.line(route.places, route.vehicle.profile) if roads else None)
     except RoutingError as error:
         logging.getLogger("hybridvrp").warning(f"{error}; routes are drawn in straight lines")
     lines += [None] * (len(result.routes) - len(lines))

@@ -4,6 +4,9 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from hybridvrp.model.errors import InputError
+from hybridvrp.roads.osrm import ServerRoads
+from hybridvrp.roads.protocol import Roads
+from hybridvrp.roads.sources import open_roads
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,19 @@ class ReadOptions:
     places: Any = None
     skip_unplaced: bool = False
     split: bool = False
+    roads: Any = None
+    profile: str | None = None
+    detour: float | None = None
+
+    def __post_init__(self) -> None:
+        sources = [name for name in ("roads", "osrm", "detour") if getattr(self, name) is not None]
+        if len(sources := sources + ["a matrix"] * self.has_matrix) > 1:
+            raise InputError(f"{sources[0]} and {sources[1]} both say how far the places are apart: give one of them")
+
+    def open_roads(self, on_earth: bool) -> Roads | None:
+        if self.osrm is not None:
+            return ServerRoads(self.osrm)
+        return None if self.roads is None else open_roads(self.roads, on_earth)
 
     @property
     def has_matrix(self) -> bool:

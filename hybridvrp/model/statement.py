@@ -40,6 +40,8 @@ from hybridvrp.model.numbers import Floats, Number, exact, number, show
 
 E = TypeVar("E", bound=Entity)
 OBJECTIVES = ("cost", "vehicles")
+Matrices = tuple[Floats | None, Floats | None]
+"""Of distances and of durations."""
 
 
 class Statement:
@@ -53,7 +55,11 @@ class Statement:
         metric: str = "euclidean",
         objective: str = "cost",
         backhauls_alone: bool = False,
+        detour: float = 1,
     ) -> None:
+        if number(detour, "detour") < 1:
+            raise InputError(f"detour is {show(detour)}, but no road is shorter than a straight line: give 1 or more")
+        self.detour = detour
         self.backhauls_alone = bool(backhauls_alone)
         self.name = name
         self.rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")
@@ -73,7 +79,14 @@ class Statement:
         self.variables: list[Decision] = []
         self.rules: list[Rule] = []
         self.dimensions: list[Dimension] = []
-        self.travel: dict[str | None, tuple[Floats | None, Floats | None]] = {}
+        self.roads: dict[str | None, Any] = {}
+        """By profile: the roads along which routes are drawn."""
+        self.streets: dict[int, tuple[Any, Any, Any]] = {}
+        """By the row of a visit that serves an edge of the roads: the edge's tail, head and key."""
+        self.origins: dict[Place, str] = {}
+        """The file and the row that a place was read from."""
+        self._travel: dict[str | None, Matrices | Callable[[Statement], dict[str | None, Matrices]]] = {}
+        """Roads give their matrices only when those are asked for, as more places may come."""
         self.traffic: dict[str | None, Traffic] = {}
         self.source: dict[str, Any] = {}
         """What a reader keeps so that a plan can be written in the input's terms, such as its time format."""
@@ -402,7 +415,7 @@ class Statement:
         for what, given in (("distance", lengths), ("duration", times)):
             if given is not None and len(given) < len(self.places):
                 raise InputError(f"{what} has {len(given)} rows, but there are {len(self.places)} depots and visits")
-        self.travel[profile] = (lengths, times)
+        self._travel[profile] = (lengths, times)
 
     def set_traffic(
         self, times: Iterable[float], speeds: Iterable[Any], *, classes: Any = None, profile: str | None = None
@@ -478,6 +491,22 @@ class Statement:
     def leg_sum(self, term: Callable[[Leg], object]) -> LegSum:
         expr = self._leg_expression(term, {"leg": Leg(self)}, "sum_over_legs")
         return self._leg_sums.setdefault(Rule(expr).shape, LegSum(expr, len(self._leg_sums)))
+
+    @property
+    def travel(self) -> dict[str | None, Matrices]:
+        """By profile: the matrices that were given, or that follow from the roads."""
+        found: dict[str | None, Matrices] = {}
+        for own in self._travel.values():
+            found |= own(self) if callable(own) else {}
+        return found | {profile: own for profile, own in self._travel.items() if not callable(own)}
+
+    def roads_for(self, profile: str | None) -> Any:
+        return self.roads.get(profile, self.roads.get(None))
+
+    @property
+    def counts_minutes(self) -> bool:
+        """Whether its unit of time is known to be the minute."""
+        return bool(self.source.get("clock")) or self.source.get("units", {}).get("time") == "min"
 
     @property
     def has_chosen_amounts(self) -> bool:

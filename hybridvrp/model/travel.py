@@ -43,6 +43,7 @@ class Travel:
         self.backhaul[: self.visit_count] = [visit.backhaul for visit in visits]
         self.has_backhauls, self._backhauls_alone = bool(self.backhaul.any()), model.backhauls_alone
         self.metric, self.rounding = model.metric, ROUNDINGS[model.rounding or "exact"]
+        self.detour = model.detour
         self.modes = list(dict.fromkeys(Mode(v.profile, v.speed) for v in model.vehicles)) or [Mode(None, 1)]
         self._matrices = {mode.profile: self._given(model, mode.profile) for mode in self.modes}
 
@@ -80,6 +81,8 @@ class Travel:
         for given in (lengths, times):
             if given is not None and len(given) != len(model.places):
                 raise InputError(f"a travel matrix has {len(given)} rows for {len(model.places)} depots and visits")
+        if model.streets and any(vehicle.start is None for vehicle in model.vehicles):
+            raise InputError("a model with streets needs a start for every vehicle")
         if model.rounding is not None:
             rule = self.rounding
             lengths, times = (None if m is None else rule.apply(m) / rule.scale for m in (lengths, times))
@@ -120,9 +123,9 @@ class Travel:
 
     def _span(self) -> float:
         if self.metric in ("earth", "tsplib-geo"):
-            return 20_100
+            return 20_100 * self.detour
         x, y = self.x[:-1], self.y[:-1]
-        return float(np.ptp(x) + np.ptp(y)) + 1 if len(x) else 0
+        return float(np.ptp(x) + np.ptp(y)) * self.detour + 1 if len(x) else 0
 
     def legs(self, mode: Mode, tails: Any, heads: Any) -> tuple[Ints, Ints]:
         """Distances, and times without traffic, from `tails` to `heads`, two arrays of stops that broadcast."""
@@ -146,9 +149,8 @@ class Travel:
     def _compute_legs(self, mode: Mode, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
         lengths, times = self._matrices[mode.profile]
         if lengths is None or times is None:
-            rounded = self.rounding.apply(
-                METRICS[self.metric](self.x[tails], self.y[tails], self.x[heads], self.y[heads])
-            )
+            straight = METRICS[self.metric](self.x[tails], self.y[tails], self.x[heads], self.y[heads])
+            rounded = self.rounding.apply(straight if self.detour == 1 else straight * self.detour)
             whole = rounded.astype(np.int64)
             distance = whole * (self.distance_scale // self.rounding.scale)
             if mode.speed == 1:

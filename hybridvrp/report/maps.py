@@ -12,7 +12,7 @@ from hybridvrp.formats.geometry import is_geographic, on_one_side, position, roa
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, printable
 from hybridvrp.report.markup import escape
-from hybridvrp.report.wording import clock, colour, figure, left_out, notes_of, refills
+from hybridvrp.report.wording import clock, colour, figure, left_out, notes_of, refills, travel_note
 from hybridvrp.solve.result import Result, Stop
 
 DEFAULT_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
@@ -71,6 +71,7 @@ def _data(result: Result, tiles: str) -> dict[str, Any]:
 
 def map_note(result: Result) -> str:
     lines = "Routes follow the roads." if any(road_lines(result)) else "Lines are straight between stops."
+    lines += f" Travel is in {note}." if (note := travel_note(result.model)) else ""
     return f"{lines} Choose a route to single it out." + " Red rings are unserved." * (
         len(left_out(result)) > len(result.model.unplaced)
     )

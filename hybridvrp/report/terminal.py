@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hybridvrp.model.errors import printable
-from hybridvrp.report.wording import clock, figure, headline, left_out, unit, with_amount
+from hybridvrp.report.wording import clock, figure, headline, left_out, travel_note, unit, with_amount
 from hybridvrp.solve.result import Result, Stop
 
 _MOST_LINES = 40
@@ -73,5 +73,5 @@ def print_result(result: Result, whole: bool = False) -> None:
     if len(stats.slow_rules) > _MOST_LINES:
         say(f"... and {len(stats.slow_rules) - _MOST_LINES} more slow rules")
     if "travel" in result.model.source:
-        say(f"travel: {result.model.source['travel']}")
+        say(f"travel: {travel_note(result.model)}")
     say(headline(result))

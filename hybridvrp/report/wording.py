@@ -6,6 +6,7 @@ import colorsys
 
 from hybridvrp.formats.moments import write_time
 from hybridvrp.model.entities import Place, Vehicle, Visit
+from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result, Stop
 
 
@@ -31,6 +32,14 @@ def headline(result: Result) -> str:
     routes = f"{len(result.reading.routes)} route" + "s" * (len(result.reading.routes) != 1)
     visits = f"{served} of {served + len(left_out(result))} visits"
     return f"{result.status}: cost {figure(result.cost)}{bound}, {routes}, {visits}"
+
+
+def travel_note(model: Statement) -> str:
+    """Where travel comes from, if that is straight lines."""
+    if model.metric != "earth" or model.detour != 1 or "travel" not in model.source:
+        return model.source.get("travel", "")
+    advice = "Real roads are longer, often by half: give --roads with a map, or --detour 1.5"
+    return f"{model.source['travel']}. {advice}"
 
 
 def left_out(result: Result) -> list[Visit]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import http.client
 import json
-import logging
 import re
 import time
 import urllib.error
@@ -17,29 +16,21 @@ import numpy as np
 import polyline
 
 from hybridvrp.model.entities import Place
-from hybridvrp.model.errors import InputError, LocatedError
-from hybridvrp.model.limits import MOST_MATRIX_ROWS, MOST_PROBLEMS
+from hybridvrp.model.errors import InputError
 from hybridvrp.model.numbers import Floats
+from hybridvrp.roads.protocol import MOST_SNAP_METRES, Point, RoadTable, RoutingError, point_of
 
 TIMEOUT_SECONDS = 30.0
 PAUSES = (0.3, 1.0, 3.0)
 """Seconds before each retry."""
-MOST_SNAP_METRES, _FAR_SNAP_METRES = 35_000, 1000
-"""Unless told a radius, OSRM moves a point to the nearest road however far that is. VROOM sends the same one."""
 PROFILE, _USUAL_PROFILE = "{profile}", "driving"
 """In an address, the first stands for the profile of each vehicle."""
 _FIRST_BLOCK = 100
 _MOST_ANSWER_BYTES = 10_000_000
 
-Point = tuple[float, float]
-
 
 class _TooBig(Exception):
     pass
-
-
-class RoutingError(LocatedError):
-    """The server, and not the input's form, is why there is no table."""
 
 
 class _OffRoad(Exception):
@@ -74,7 +65,7 @@ def _get(server: str, url: str, what: str = "table") -> Any:
     raise RoutingError(f"the OSRM server {_shown(server)} gave no {what}: {cause}")
 
 
-def for_profile(server: str, profile: str | None) -> str:
+def _for_profile(server: str, profile: str | None) -> str:
     return server.replace(PROFILE, quote(profile or _USUAL_PROFILE))
 
 
@@ -112,36 +103,16 @@ def _block(server: str, sources: Sequence[Point], targets: Sequence[Point], snap
     return np.where(np.isnan(tables), np.inf, np.maximum(tables, 0))
 
 
-def _report_snaps(snaps: dict[Point, float], names: dict[Point, str]) -> None:
-    def place(point: Point) -> str:
-        return f"{names.get(point, 'the place')} at latitude {point[1]:g} and longitude {point[0]:g}"
-
-    if lost := [point for point, metres in snaps.items() if metres > MOST_SNAP_METRES]:
-        cause = f"is more than {MOST_SNAP_METRES // 1000} km from the server's roads: is it misplaced, or off the map?"
-        raise RoutingError(*(f"{place(point)} {cause}" for point in lost[:MOST_PROBLEMS]))
-    for point in [point for point, metres in snaps.items() if metres > _FAR_SNAP_METRES][:MOST_PROBLEMS]:
-        logging.getLogger("hybridvrp").warning(f"{place(point)} is planned on a road {snaps[point] / 1000:.1f} km away")
-
-
-def fetch(server: str, points: Sequence[Point], names: Sequence[str] = ()) -> Floats:
-    """[metres or seconds, from, to] between (lon, lat) points; infinite where there is no road.
-
-    Requests are halved until the server takes them.
-    """
-    if urlsplit(server).scheme not in ("http", "https"):
-        raise InputError(f"the OSRM address {server!r} must start with http:// or https://")
-    distinct = {point: at for at, point in enumerate(dict.fromkeys(points))}
-    if len(points) > MOST_MATRIX_ROWS:
-        raise InputError(f"road travel takes at most {MOST_MATRIX_ROWS:,} places, but there are {len(points):,}")
-    places, size = list(distinct), _FIRST_BLOCK
-    tables = np.full((2, len(places), len(places)), np.nan)
-    snaps: dict[Point, float] = {}
+def fetch(server: str, sources: Sequence[Point], targets: Sequence[Point]) -> RoadTable:
+    """In metres and seconds. Requests are halved until the server takes them."""
+    tails, heads = ({point: at for at, point in enumerate(dict.fromkeys(own))} for own in (sources, targets))
+    tables, size, snaps = np.full((2, len(tails), len(heads)), np.nan), _FIRST_BLOCK, dict[Point, float]()
     while np.isnan(tables).any():
         try:
-            for rows in (slice(at, at + size) for at in range(0, len(places), size)):
-                for columns in (slice(at, at + size) for at in range(0, len(places), size)):
+            for rows in (slice(at, at + size) for at in range(0, len(tails), size)):
+                for columns in (slice(at, at + size) for at in range(0, len(heads), size)):
                     if np.isnan(tables[:, rows, columns]).any():
-                        tables[:, rows, columns] = _block(server, places[rows], places[columns], snaps)
+                        tables[:, rows, columns] = _block(server, list(tails)[rows], list(heads)[columns], snaps)
         except _TooBig:
             if size == 1:
                 raise RoutingError(f"the OSRM server {_shown(server)} refuses even the smallest table") from None
@@ -149,19 +120,11 @@ def fetch(server: str, points: Sequence[Point], names: Sequence[str] = ()) -> Fl
         except _OffRoad as error:
             snaps[error.args[0]] = np.inf
             break
-    _report_snaps(snaps, dict(zip(points, names)))
-    order = [distinct[point] for point in points]
-    return tables[:, order][:, :, order]
+    metres, seconds = tables[:, [tails[point] for point in sources]][:, :, [heads[point] for point in targets]]
+    return RoadTable(metres.round(), seconds.round(), [snaps.get(point, 0) for point in sources])
 
 
-def between(server: str, places: Sequence[Place]) -> Floats:
-    """Whole metres and seconds between places whose x is the longitude."""
-    names = [f"{type(place).__name__.lower()} '{place.name}'" for place in places]
-    return np.round(fetch(server, [(place.x or 0, place.y or 0) for place in places], names))
-
-
-def line(server: str, points: Sequence[Point]) -> list[Point]:
-    """Along the roads through these points. Like the table, it lets a vehicle turn round at each."""
+def _line(server: str, points: Sequence[Point]) -> list[Point]:
     if len(points) < 2:
         return list(points)
     try:
@@ -176,8 +139,23 @@ def line(server: str, points: Sequence[Point]) -> list[Point]:
     except _TooBig:
         if len(points) == 2:
             raise RoutingError(f"the OSRM server {_shown(server)} refuses even the shortest route") from None
-        return line(server, points[: len(points) // 2 + 1]) + line(server, points[len(points) // 2 :])[1:]
+        return _line(server, points[: len(points) // 2 + 1]) + _line(server, points[len(points) // 2 :])[1:]
     except RoutingError:
         raise
     except (_OffRoad, LookupError, TypeError, ValueError):
         raise RoutingError(f"the OSRM server {_shown(server)} did not answer with the line of a route") from None
+
+
+class ServerRoads:
+    title, has_times, in_metres, in_seconds = "the server's roads", True, True, True
+
+    def __init__(self, address: str) -> None:
+        if urlsplit(address).scheme not in ("http", "https"):
+            raise InputError(f"the OSRM address {address!r} must start with http:// or https://")
+        self.address, self.has_profiles = address, PROFILE in address
+
+    def table(self, sources: Sequence[Place], targets: Sequence[Place], profile: str | None) -> RoadTable:
+        return fetch(_for_profile(self.address, profile), list(map(point_of, sources)), list(map(point_of, targets)))
+
+    def line(self, places: Sequence[Place], profile: str | None) -> list[Point]:
+        return _line(_for_profile(self.address, profile), list(map(point_of, places)))

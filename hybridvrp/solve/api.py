@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from hybridvrp.checkers.budget import Budget
@@ -12,10 +12,13 @@ from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.jit.cores import available_cores
 from hybridvrp.model.arguments import whole
-from hybridvrp.model.entities import Vehicle, Visit
+from hybridvrp.model.entities import Group, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number
 from hybridvrp.model.statement import Statement
+from hybridvrp.roads.sources import open_roads
+from hybridvrp.roads.streets import add_street
+from hybridvrp.roads.travel import RoadTravel
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.solve.balance import balance
 from hybridvrp.solve.driver import SEARCHES, Order, solve
@@ -82,6 +85,46 @@ class Model(Statement):
             progress=progress,
         )
         return solve(Checkers(problem, checker, budget, accelerations), order)
+
+    def set_roads(
+        self, graph: Any, distance: str = "length", duration: str | None = "travel_time", profile: str | None = None
+    ) -> None:
+        """Travel along the quickest ways on real roads. Places may be added before or after.
+
+        Args:
+            graph: A graph of networkx or OSMnx with `x` and `y` on its nodes, or the name of a file that ends in
+                `.graphml` or `.osm.pbf`.
+            distance: The attribute of an edge that has its length.
+            duration: The one that has its time. If no edge has `travel_time`, or for None, time is distance over speed.
+            profile: The roads are only for the vehicles with this profile.
+        """
+        roads = open_roads(graph, self.metric == "earth", distance, duration)
+        if getattr(roads, "on_earth", True):
+            for place in (p for p in self.places if abs(p.x or 0) > 180 or abs(p.y or 0) > 90):
+                raise InputError(f"the roads have longitudes and latitudes, but '{place.name}' has not")
+            self.metric = "earth"
+        self.roads[profile], self._travel[profile] = roads, RoadTravel(roads, profile)
+        if self.source.pop("travel", None) and roads.has_times:  # A table's speeds were for straight lines.
+            for vehicle in (vehicle for vehicle in self.vehicles if profile in (None, vehicle.profile)):
+                vehicle.speed = 1
+
+    def add_street(
+        self, u: Hashable, v: Hashable, *, key: Hashable = None, name: str | None = None, **visit: Any
+    ) -> Group:
+        """Add an edge of the roads that is to be driven along and served, in either direction that the graph has.
+
+        Args:
+            u: The node at one of its ends.
+            v: The node at the other.
+            key: Which of parallel edges it is. The default is the shortest.
+            name: The default is made of its ends.
+            **visit: As for `add_visit`, such as `delivery`, `service` and `windows`. They apply at the street's end.
+
+        Returns:
+            A group with a visit for each direction.
+        """
+        default = f"{u} to {v}" + f" ({key})" * (key is not None)
+        return add_street(self, (u, v), key, default if name is None else name, **visit)
 
     def replan(
         self,

@@ -192,7 +192,11 @@ class Result:
     @cached_property
     def unserved(self) -> list[Visit]:
         """Every visit that is in no route, optional ones too, and then the orders that have no place."""
-        served, visits = self.reading.cells, dict.fromkeys(self.reading.problem.parts.originals)
+        served, visits = set(self.reading.cells), dict.fromkeys(self.reading.problem.parts.originals)
+        problem, streets = self.reading.problem, self.model.streets
+        # A street that is served in one direction is not left out in the other.
+        ways = (problem.jobs[problem.job_of[stop]].visits for stop in served if problem.visits[stop].row in streets)
+        served = served.union(*ways)
         return [visit for visit in visits if visit.index not in served] + list(self.model.unplaced)
 
     @cached_property

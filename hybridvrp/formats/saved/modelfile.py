@@ -25,11 +25,13 @@ from hybridvrp.model.limits import MOST_DIMENSIONS, MOST_PLACES, MOST_VEHICLES
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.api import Model
 
-FORMAT, VERSION = "hybridvrp-model", 5
+FORMAT, VERSION = "hybridvrp-model", 6
 _LOADS = ("delivery", "pickup", "capacity", "amount")
 _PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving", "holding_cost")
 _REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
 _SETTINGS = ("name", "rounding", "metric", "objective", "backhauls_alone")
+_SETTINGS_OF_VERSION_6 = {"detour": 1}
+"""With their defaults, which are not written."""
 _KINDS_OF_VERSION_4 = {"previous", "leg", "reached", "legs"}
 _PLACES = ("depot", "station", "visit")
 _LISTS = (
@@ -98,7 +100,13 @@ def _attrs(owner: str, attrs: dict[str, Any]) -> Any:
     )
 
 
+def _newer_settings(model: Statement) -> dict[str, Any]:
+    return {key: value for key, default in _SETTINGS_OF_VERSION_6.items() if (value := getattr(model, key)) != default}
+
+
 def _oldest_version(model: Statement) -> int:
+    if _newer_settings(model):
+        return 6
     shapes = {rule.shape: rule for rule in model.rules}.values()
     splits = any(visit.split for visit in model.visits)
     if splits or model.stocks or any("amount" in rule.kinds for rule in shapes):
@@ -120,7 +128,7 @@ def model_text(model: Statement) -> str:
     """In the oldest version that can hold the model, so that older releases read what they can."""
     kinds = {kind: _parameters(getattr(Model, f"add_{kind}")) for kind in _PLACES}
     document: dict[str, Any] = {"format": FORMAT, "version": _oldest_version(model)}
-    document |= {key: getattr(model, key) for key in (*_SETTINGS, "dimensions", "source")}
+    document |= {key: getattr(model, key) for key in (*_SETTINGS, "dimensions", "source")} | _newer_settings(model)
     if model.stocks:
         document["stocks"] = [_entry(stock, _parameters(Model.add_stock)) for stock in model.stocks]
     document["places"] = [{"kind": (kind := type(p).__name__.lower()), **_entry(p, kinds[kind])} for p in model.places]
@@ -228,8 +236,9 @@ def read_model(path: Source, document: dict[str, Any]) -> Model:
     check_version(path, document, VERSION)
     walker = Walker(path)
     with walker.at("top level"):
-        fields(document, ("format", "version", "dimensions", "source", *_SETTINGS, *_LISTS))
-        model = Model(**{key: document[key] for key in _SETTINGS if key in document})
+        settings = (*_SETTINGS, *_SETTINGS_OF_VERSION_6)
+        fields(document, ("format", "version", "dimensions", "source", *settings, *_LISTS))
+        model = Model(**{key: document[key] for key in settings if key in document})
         model.source = _source(document.get("source", {}))
         model.dimensions = list(dict.fromkeys(document.get("dimensions", [])[:MOST_DIMENSIONS]))
     walker.problems.raise_any()

@@ -14,7 +14,7 @@ from hybridvrp.formats.vroom.keys import task_name
 from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
-from hybridvrp.roads.osrm import RoutingError
+from hybridvrp.roads.protocol import RoutingError
 from hybridvrp.solve.plans import SavedPlan
 from hybridvrp.solve.result import Result, Route
 

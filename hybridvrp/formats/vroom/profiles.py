@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.model import arguments
-from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.metrics import METRICS
 from hybridvrp.model.numbers import Floats, number
-from hybridvrp.roads import osrm
+from hybridvrp.model.statement import Statement
+from hybridvrp.roads.travel import measure
 
 _STAND_IN_FACTOR, _LARGEST_INT32 = 20, 2**31 - 1
 _BEYOND_ANY_ROAD = {"durations": 999_999, "distances": 40_000_000, "costs": 999_999_999}
@@ -40,18 +39,20 @@ def least_stand_in(values: Floats, kind: str) -> float:
     return float(above[apart].min(initial=np.inf))
 
 
-def from_coordinates(places: Sequence[Place], profile: str, what: str, options: ReadOptions) -> dict[str, Floats]:
-    lack = f"the profile '{profile}' has no {what}"
-    if options.osrm is None and options.speed is None:
-        raise InputError(f"{lack}: give --osrm URL for roads, or --speed in km/h for straight lines")
-    for place in places:
+def from_coordinates(model: Statement, profile: str, what: str, options: ReadOptions) -> dict[str, Floats]:
+    lack, roads = f"the profile '{profile}' has no {what}", model.roads_for(None)
+    if options.speed is None and not (roads and roads.has_times):
+        raise InputError(f"{lack}: give --roads MAP or --osrm URL for roads, or --speed in km/h for straight lines")
+    for place in model.places:
         if place.x is None or place.y is None or abs(place.x) > 180 or abs(place.y) > 90:
             raise InputError(f"{lack}, so '{place.name}' needs a location as [lon, lat]")
-    if options.osrm is not None:
-        metres, seconds = osrm.between(osrm.for_profile(options.osrm, profile), places)
-        return {"distances": metres, "durations": seconds}
-    if not (speed := number(options.speed, "speed")):
-        raise InputError("the speed must be above zero")
-    x, y = np.array([(place.x, place.y) for place in places]).T
-    kilometres = METRICS["earth"](x[:, None], y[:, None], x, y)
-    return {"distances": np.rint(kilometres * 1000), "durations": np.rint(kilometres / speed * 3600)}
+    if roads is None:
+        x, y = np.array([(place.x, place.y) for place in model.places]).T
+        metres, seconds = 1000 * model.detour * METRICS["earth"](x[:, None], y[:, None], x, y), None
+    else:
+        metres, seconds = measure(model, roads, profile if roads.has_profiles else None)
+    if seconds is None:
+        if not (speed := number(options.speed, "speed")):
+            raise InputError("the speed must be above zero")
+        seconds = metres / 1000 / speed * 3600
+    return {"distances": np.rint(metres), "durations": np.rint(seconds)}

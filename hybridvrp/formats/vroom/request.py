@@ -21,7 +21,6 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.functions import sum_of
 from hybridvrp.model.limits import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES
 from hybridvrp.model.numbers import Floats, number
-from hybridvrp.roads import osrm
 from hybridvrp.solve.api import Model
 
 _HOUR = 3600
@@ -40,7 +39,9 @@ class _Reader:
 
     def __init__(self, path: Source, request: dict[str, Any], options: ReadOptions) -> None:
         self.walker, self.keys, self.options = Walker(path), keys.Keys(path), options
-        self.model = Model()
+        self.model = Model(detour=1 if options.detour is None else options.detour)
+        self.roads = options.open_roads(on_earth=True)
+        self.by_profile = bool(self.roads and self.roads.has_profiles)
         self.depots: dict[str, Depot] = {}
         self.ids = Counter[int]()
         self.width: int | None = None
@@ -69,8 +70,8 @@ class _Reader:
 
     def _options(self, options: Any) -> None:
         """These are flags for a VROOM server."""
-        if isinstance(options, dict) and options.get("g") and not self.options.osrm:
-            self.keys.warn("the option g asks for the routes' geometry, which the answer does not have without --osrm")
+        if isinstance(options, dict) and options.get("g") and not self.roads:
+            self.keys.warn("the option g asks for the routes' geometry, which the answer does not have without roads")
         if isinstance(options, dict) and options.get("c"):
             self.keys.warn("the option c is passed over: the steps are a plan to start from, and may change")
 
@@ -153,9 +154,7 @@ class _Reader:
             driving_cost=max(0.0, float(driving)),
             time_cost=costs["per_wait_hour"] / _HOUR,
             speed=100 / math.floor(100 / factor + 0.5),  # VROOM scales durations in whole hundredths.
-            profile=profile
-            if self.indexed or len(self.matrices) > 1 or osrm.PROFILE in (self.options.osrm or "")
-            else None,
+            profile=profile if self.indexed or len(self.matrices) > 1 or self.by_profile else None,
             skills=keys.skills(entry),
             max_distance=None if priced else entry.get("max_distance"),
             max_stops=entry.get("max_tasks"),
@@ -228,13 +227,15 @@ class _Reader:
         if len(model.places) ** 2 * max(1, len(self.matrices)) > MOST_MATRIX_ROWS**2:
             raise InputError(f"a request may have at most {MOST_MATRIX_ROWS:,} places, and fewer with several profiles")
         routed = [profile for profile, tables in self.matrices.items() if "durations" not in tables]
-        if len(routed) > 1 and options.osrm and osrm.PROFILE not in options.osrm:
+        if len(routed) > 1 and options.osrm and not self.by_profile:
             raise InputError(f"the profiles {routed} need a server each: put {{profile}} in the OSRM address")
-        if len(routed) > 1 and options.speed:
-            self.keys.warn(f"the profiles {routed} all travel at {options.speed:g} km/h")
-        if not routed and (options.osrm or options.speed):
-            self.keys.warn("the request has its own durations, and --osrm and --speed do not change them")
-        model.road_server = options.osrm
+        if len(routed) > 1 and not self.by_profile and (options.speed or self.roads):
+            alike = f"at {options.speed:g} km/h" if options.speed else "on the same roads"
+            self.keys.warn(f"the profiles {routed} all travel {alike}")
+        if not routed and (self.roads or options.speed):
+            self.keys.warn("the request has its own durations, and --roads, --osrm and --speed do not change them")
+        model.road_server, model.source["vroom"] = options.osrm, {}
+        model.roads |= {None: self.roads} if self.roads else {}
         measured = [self._set_profile(profile) for profile in self.matrices]
         if not measured:
             model.set_travel(np.zeros((len(model.places),) * 2))
@@ -254,7 +255,7 @@ class _Reader:
         by_metres = any((e["costs"]["per_km"] and "costs" not in tables) or "max_distance" in e for e in fleet.values())
         if "durations" not in tables or (by_metres and "distances" not in tables):
             what = "durations" if "durations" not in tables else "distances, for per_km or max_distance"
-            tables = profiles.from_coordinates(model.places, profile, what, self.options) | tables
+            tables = profiles.from_coordinates(model, profile, what, self.options) | tables
         name = next(iter(fleet)).profile
         model.set_travel(tables.get("costs", tables.get("distances")), tables["durations"], profile=name)
         if "costs" in tables and "distances" in tables:

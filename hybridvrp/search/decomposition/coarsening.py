@@ -84,7 +84,7 @@ class Coarsening:
 
     def _statement(self, loads: Floats) -> Statement:
         model = self.fine.model
-        coarse = Statement(rounding=model.rounding, metric=model.metric, objective=model.objective)
+        coarse = Statement(rounding=model.rounding, metric=model.metric, objective=model.objective, detour=model.detour)
         depots: dict[object, Depot] = {
             depot: coarse.add_depot(f"depot {at}", depot.x, depot.y) for at, depot in enumerate(model.depots)
         }

@@ -40,7 +40,7 @@ class Fleet:
         self, model: Statement, layout: Layout, records: Sequence[Record], tables: Mapping[str, Table]
     ) -> None:
         self.model, self.layout, self.records = model, layout, records
-        self.profiled = "traffic" in tables or osrm.PROFILE in (layout.options.osrm or "")
+        self.profiled = "traffic" in tables or bool(layout.roads and layout.roads.has_profiles)
         """Otherwise the column `profile` is a remark."""
         loads = [(tables["orders"], "demand"), (tables["orders"], "pickup"), (tables["vehicles"], "capacity")]
         self.unlimited = {key[len(name) + 1 :]: math.inf for table, name in loads for key in table.dimensions(name)}
@@ -58,6 +58,7 @@ class Fleet:
         if key not in self.depots:
             title = name or "depot" + f" {len(self.depots) + 1}" * bool(self.depots)
             self.depots[key] = self.model.add_depot(title, *point, reload_time=record.get("reload_time", 0))
+            self.model.origins |= {} if name else {self.depots[key]: record.origin}
         depot = self.labels[self.depots[key].name] = self.depots[key]
         if point[0] is not None and (depot.x, depot.y) != point:
             record.fault("depot", f"'{name}' has other coordinates in an earlier row: make them equal, or rename it")
@@ -70,9 +71,9 @@ class Fleet:
         return depot
 
     def _speed(self, record: Record) -> float:
-        if self.layout.options.osrm is not None or self.layout.options.durations is not None:
+        if self.layout.has_times:
             if "speed" in record:
-                record.fault("speed", "does not go with travel times from a file or a server: empty it")
+                record.fault("speed", "does not go with travel times from a file, a map or a server: empty it")
             return 1
         speed = record.get("speed", self.layout.options.speed or (DEFAULT_KM_PER_HOUR if self.layout.earth else 1))
         hourly = self.layout.earth or (self.layout.from_matrix and "speed" in record and "speed" in record.table.units)
@@ -143,7 +144,7 @@ class Fleet:
                 capacity=self.unlimited | capacity if isinstance(capacity, dict) else capacity,
                 shift=shift,
                 speed=speed,
-                profile=profile if self.profiled else None,
+                profile=profile or self.layout.options.profile if self.profiled else None,
                 skills=record.skills(),
                 reloads=[start] if record.get("reloads") else [],
                 max_reloads=record.get("reloads"),

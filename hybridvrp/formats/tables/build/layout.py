@@ -34,6 +34,9 @@ class Layout:
     def __init__(self, options: ReadOptions, calendar: Calendar) -> None:
         self.options, self.calendar, self.earth = options, calendar, calendar.on_earth
         self.axes, self.from_matrix = axes_of(self.earth), options.has_matrix
+        self.roads = options.open_roads(self.earth)
+        self.has_times = options.durations is not None or bool(self.roads and self.roads.has_times)
+        """Whether travel times are given, and do not follow from a speed."""
 
     def nights(self, shifts: list[Window]) -> Nights:
         return Nights(shifts if self.calendar.by_the_clock else [])

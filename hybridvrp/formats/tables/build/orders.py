@@ -32,7 +32,6 @@ from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.limits import MOST_PLACES, MOST_VEHICLES
 from hybridvrp.model.numbers import number, show
-from hybridvrp.roads import osrm
 from hybridvrp.solve.api import Model
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -82,7 +81,9 @@ class _Builder:
         self._check_headers(self.tables["orders"], self.tables["vehicles"])
         self.scales = apply_units(self.tables.values(), earth, earth or options.has_matrix, self.mark)
         self.layout = Layout(options, self._calendar(earth))
-        self.model = Model(rounding=options.rounding, metric="earth" if earth else "euclidean")
+        self._check_travel_options()
+        detour = 1 if options.detour is None else options.detour
+        self.model = Model(rounding=options.rounding, metric="earth" if earth else "euclidean", detour=detour)
         units = {"distance": "km", "time": "min"} if earth else {}
         self.model.source = {"clock": self.layout.calendar.style, "units": units}
         self.unplaced = self._clear_unplaced() if options.skip_unplaced else {}
@@ -99,12 +100,8 @@ class _Builder:
 
     def _check_headers(self, orders: Table, fleet: Table) -> None:
         options = self.options
-        if options.osrm is not None and (options.has_matrix or not orders.on_earth):
-            raise InputError(f"{orders.sheet.name}: --osrm needs the columns lat and lon, and no matrix file")
-        if options.speed is not None and (
-            options.osrm or options.durations is not None or not number(options.speed, "speed")
-        ):
-            raise InputError("the speed must be above zero, and does not go with travel times from a file or a server")
+        if options.osrm is not None and not orders.on_earth:
+            raise InputError(f"{orders.sheet.name}: --osrm needs the columns lat and lon")
         for table in self.tables.values():
             most = MOST_VEHICLES if table is fleet else MOST_PLACES
             if not 0 < len(table.sheet.rows) <= most:
@@ -122,6 +119,15 @@ class _Builder:
         ):
             self.sources.check_mapping()
             self.problems.raise_any()
+
+    def _check_travel_options(self) -> None:
+        options, roads = self.options, self.layout.roads
+        if options.speed is not None and (self.layout.has_times or not number(options.speed, "speed")):
+            raise InputError("the speed must be above zero, and does not go with travel times from a file or a server")
+        if options.profile is not None and not (roads and roads.has_profiles):
+            raise InputError("--profile needs a map in OpenStreetMap's format, or {profile} in the OSRM address")
+        if roads and not self.layout.earth and getattr(roads, "on_earth", True):
+            raise InputError(f"{self.tables['orders'].sheet.name}: these roads need the columns lat and lon")
 
     def _calendar(self, earth: bool) -> Calendar:
         options, tables = self.options, self.tables.values()
@@ -222,6 +228,7 @@ class _Builder:
                 attrs=record.labels,
                 **{key: record[key] for key in _PLAIN_VISIT if key in record},
             )
+            self.model.origins[visit] = record.origin
             self.names[visit] = [record[key] for key in ("id", "origin", "site") if key in record]
 
     def _add_stations(self, records: list[Record], taken: set[Any]) -> None:
@@ -236,6 +243,7 @@ class _Builder:
                 given = {"service": record.get("service", 0), "windows": windows, "attrs": record.labels}
                 with blamed(record):
                     stations[self.model.add_station(record["id"], *point, **given)] = record
+        self.model.origins |= {station: record.origin for station, record in stations.items()}
         fleet = [(record, self.fleet.vehicles.get(record.get("id", ""), [])) for record in self.fleet.records]
         energy.add_batteries(self.model, fleet, stations)
 
@@ -246,8 +254,10 @@ class _Builder:
     def _add_travel(self) -> None:
         model, options = self.model, self.options
         self._add_traffic()
-        if options.osrm is not None:
-            self._add_roads(options.osrm)
+        if self.layout.roads is not None:
+            model.set_roads(self.layout.roads)
+            model.road_server = options.osrm
+            _ = model.travel  # A place that is off the roads is a fault of this input.
         elif options.has_matrix:
             given = {title: table for title in ("distances", "durations") if (table := self._arcs(title))}
             for table in list(given.values()):  # One list may have both.
@@ -258,18 +268,13 @@ class _Builder:
             model.set_travel(matrices.get("distances"), matrices.get("durations"))
             model.source["units"] = {}
         else:
-            paces = sorted({round(vehicle.speed * (60 if self.layout.earth else 1), 6) for vehicle in model.vehicles})
-            unit = " km/h" if self.layout.earth else " per unit of time"
-            model.source["travel"] = f"straight lines at {' or '.join(map(show, paces))}{unit}"
+            model.source["travel"] = self._straight_lines()
 
-    def _add_roads(self, server: str) -> None:
-        model = self.model
-        for profile in (
-            dict.fromkeys(vehicle.profile for vehicle in model.vehicles) if osrm.PROFILE in server else [None]
-        ):
-            metres, seconds = osrm.between(osrm.for_profile(server, profile), model.places)
-            model.set_travel((metres / 1000).round(3), (seconds / 60).round(3), profile=profile)
-        model.road_server = server
+    def _straight_lines(self) -> str:
+        model, earth = self.model, self.layout.earth
+        paces = sorted({round(vehicle.speed * (60 if earth else 1), 6) for vehicle in model.vehicles})
+        lines = "straight lines" + f" times {show(model.detour)}" * (model.detour != 1)
+        return f"{lines} at {' or '.join(map(show, paces))} {'km/h' if earth else 'per unit of time'}"
 
     def _add_traffic(self) -> None:
         table, classes = self.tables.get("traffic"), self._arcs("classes")

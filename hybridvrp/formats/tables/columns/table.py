@@ -51,6 +51,10 @@ class Record(dict[str, Any]):
         columns, own = self.table.columns, self.headings.get(key or "", key or "")
         return columns.get(own, columns.get("coordinates") if own in ("lat", "lon") else None)
 
+    @property
+    def origin(self) -> str:
+        return self.table.sheet.place(self.row)
+
     def fault(self, key: str | None, cause: object) -> None:
         self.sound = False
         self.table.problems.add(self.table.sheet.place(self.row, self.column(key)), cause)
