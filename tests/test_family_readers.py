@@ -33,6 +33,12 @@ CASES = {
         f"DIMENSION: 5/CAPACITY: 5/{NODES}/5 40 0/DEMAND_SECTION/1 0/2 -5/3 -5/4 5/5 5",
         100,
     ),
+    # Both streets are served on the way out, and the third edge is the shorter way home.
+    "arcs": (
+        "ARISTAS_REQ : 2/ARISTAS_NOREQ : 1/CAPACIDAD : 9/( 1, 2) coste 5 demanda 1/( 3, 2) coste 6 demanda 1"
+        "/( 1, 3) coste 7/DEPOSITO : 1",
+        18,
+    ),
     # The truck drives to 10 and back, while the drone flies to -15 and meets it at home.
     "drone": ("1/0.5/3/0 0 depot/10 0 a/-15 0 b", 20),
     # The client at 20 is reached at 20 on the second day, so on the first it cannot come after the service at 10.

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hybridvrp.bench.families.amounts import echelon, inventory, split
+from hybridvrp.bench.families.arcs import arcs
 from hybridvrp.bench.families.days import consistent, periodic
 from hybridvrp.bench.families.depots import location, trailer
 from hybridvrp.bench.families.fleets import clusters, fuel, minmax, top
@@ -20,7 +21,7 @@ from hybridvrp.model.errors import InputError, LocatedError
 from hybridvrp.solve.api import Model
 
 _READERS = (
-    *(echelon, inventory, split, consistent, periodic, location, trailer, clusters, fuel, minmax, top),
+    *(echelon, inventory, split, consistent, periodic, location, trailer, arcs, clusters, fuel, minmax, top),
     *(darp, lifo, roads, electric, homecare, latency, traffic, drone, ordering, rebalancing),
 )
 FAMILIES: dict[str, Callable[[Path], Model]] = {family.__name__: family for family in _READERS}
