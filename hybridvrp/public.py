@@ -26,7 +26,8 @@ from hybridvrp.search.paper.metaheuristics import PaperOptions
 from hybridvrp.solve.api import Model
 from hybridvrp.solve.inspection import Inspection
 from hybridvrp.solve.replanning import Changes
-from hybridvrp.solve.result import Result, Route, Stop
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route, Stop
 
 __all__ = [
     "Accelerations",

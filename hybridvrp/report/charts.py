@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from hybridvrp.model.entities import Stock, Visit
 from hybridvrp.report.markup import escape
 from hybridvrp.report.wording import clock, colour, figure, refills, with_amount
-from hybridvrp.solve.result import Result, Route
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route
 
 WIDTH = 1000
 _LEFT, _RIGHT = 120, 30

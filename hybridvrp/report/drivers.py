@@ -18,7 +18,8 @@ from hybridvrp.model.entities import Pair, Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, figure, notes_of, refills, unit
-from hybridvrp.solve.result import Result, Route, Stop
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route, Stop
 
 _NAVIGATION = "https://www.google.com/maps/dir/?api=1&amp;destination={:.6f},{:.6f}"
 _ONE_DRIVER = re.compile(

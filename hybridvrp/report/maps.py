@@ -13,7 +13,8 @@ from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, printable
 from hybridvrp.report.markup import escape
 from hybridvrp.report.wording import clock, colour, figure, left_out, notes_of, refills, travel_note
-from hybridvrp.solve.result import Result, Stop
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Stop
 
 DEFAULT_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _REFUSAL_NOTE = (

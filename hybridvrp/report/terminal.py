@@ -13,7 +13,8 @@ from rich.text import Text
 
 from hybridvrp.model.errors import printable
 from hybridvrp.report.wording import clock, figure, headline, left_out, travel_note, unit, with_amount
-from hybridvrp.solve.result import Result, Stop
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Stop
 
 _MOST_LINES = 40
 _MOST_STOPS = 60

@@ -7,7 +7,8 @@ import colorsys
 from hybridvrp.formats.moments import write_time
 from hybridvrp.model.entities import Place, Vehicle, Visit
 from hybridvrp.model.statement import Statement
-from hybridvrp.solve.result import Result, Stop
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Stop
 
 
 def figure(value: float) -> str:

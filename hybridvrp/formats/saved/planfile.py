@@ -12,7 +12,8 @@ from hybridvrp.model.entities import Depot, Station, Visit
 from hybridvrp.model.numbers import is_number
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.plans import SavedPlan
-from hybridvrp.solve.result import Result, Route
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route
 
 FORMAT, VERSION = "hybridvrp-plan", 3
 _ROUTE = ("departure", "arrival", "load", "distance", "driving", "duration", "cost")

@@ -16,7 +16,8 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
 from hybridvrp.roads.protocol import RoutingError
 from hybridvrp.solve.plans import SavedPlan
-from hybridvrp.solve.result import Result, Route
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route
 
 _SUMMED = ("cost", "setup", "service", "duration", "waiting_time", "priority", "distance")
 

@@ -15,7 +15,8 @@ from hybridvrp.formats.tables.files.sheets import heading
 from hybridvrp.model.entities import Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
-from hybridvrp.solve.result import Result, Route, Stop
+from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route, Stop
 
 FORMULA = re.compile(r"^(?='*\s*[-+=@]|'*[\t\r])")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

@@ -1,0 +1,138 @@
+"""A route as it is given out, in the user's own numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import repeat
+
+from hybridvrp.model.entities import Depot, Path, Place, Vehicle, Visit
+from hybridvrp.model.features import route_cost
+from hybridvrp.model.numbers import plain
+from hybridvrp.model.reading import Reading
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A visit, a call at a station, or a reload. `load` is what is aboard on leaving, by dimension."""
+
+    place: Place
+    arrival: float
+    start: float
+    end: float
+    load: tuple[float, ...]
+    distance: float
+    """From the start of the route, like `driving`."""
+    driving: float
+    lateness: float
+    refilled: dict[Path, float] = field(default_factory=dict, hash=False)
+    """At a station: the amount taken of each path that it refills."""
+    levels: dict[Path, float] = field(default_factory=dict, hash=False)
+    """On leaving: the value of each path with refills that the vehicle has."""
+    amount: float = 0
+    """What it delivers, in the dimension of its visit. For a part of a split pickup, what it collects."""
+    delivered: tuple[float, ...] = ()
+    collected: tuple[float, ...] = ()
+    """By dimension, like the one before. Neither has the loads of pairs."""
+
+
+@dataclass(frozen=True)
+class Rest:
+    """A break as it is taken: after this many of the route's stops, and this much driving."""
+
+    name: str
+    after: int
+    start: float
+    end: float
+    driving: float
+
+
+@dataclass(frozen=True)
+class Route:
+    vehicle: Vehicle
+    stops: list[Stop]
+    breaks: list[Rest]
+    departure: float
+    arrival: float
+    load: tuple[float, ...]
+    """At departure."""
+    distance: float
+    driving: float
+    duration: float
+    cost: float
+
+    @property
+    def visits(self) -> list[Visit]:
+        return [stop.place for stop in self.stops if isinstance(stop.place, Visit)]
+
+    @property
+    def places(self) -> list[Place]:
+        """From the start to the end, depots included."""
+        ends = [self.vehicle.start, *(stop.place for stop in self.stops), self.vehicle.end]
+        return [place for place in ends if place is not None]
+
+    @property
+    def trips(self) -> list[list[Visit]]:
+        trips: list[list[Visit]] = [[]]
+        for stop in self.stops:
+            if isinstance(stop.place, Visit):
+                trips[-1].append(stop.place)
+            elif isinstance(stop.place, Depot):
+                trips.append([])
+        return trips
+
+
+def _amount(reading: Reading, stop: int) -> float:
+    problem = reading.problem
+    if own := problem.flow.amounts.get(stop):
+        return plain(reading.amounts.get(stop, own.least), own.scale)
+    if stop >= problem.size:
+        return 0
+    d = problem.dimensions.index(key) if (key := problem.visits[stop].dimension) in problem.dimensions else 0
+    return plain(int(problem.delivery[stop, d]), problem.load_scales[d])
+
+
+def route_of(reading: Reading, index: int) -> Route:
+    problem, trace, schedule = reading.problem, reading.trace(index), reading.schedule(index)
+    vehicle, starts = problem.model.vehicles[index], schedule.starts
+
+    def clock(ticks: int) -> float:
+        return plain(ticks, problem.time_scale)
+
+    loads = [tuple(map(plain, load, problem.load_scales)) for load in trace.loads]
+    stays = trace.stays_with(schedule.refills)
+    names = [rest.name for rest in (*vehicle.window_breaks, vehicle.driving_break) if rest]
+    resources = [
+        (resource, amounts, trace.path_values(resource.path, schedule), problem.path_scales[resource.path.index])
+        for resource, amounts in zip(trace.resources, schedule.refills or repeat([0] * len(starts)))
+    ]
+    stops, breaks, length, driven = [], [], 0, 0
+    for p, (stop, leg) in enumerate(zip(trace.stops[1:], trace.timed_legs(schedule)), 1):
+        for taken in leg.rests:
+            moments = map(clock, (taken.begin, taken.end, driven + taken.driven))
+            breaks.append(Rest(names[taken.index], p - 1, *moments))
+        length, driven = length + trace.lengths[p - 1], driven + leg.driving
+        if p <= len(trace.route):
+            late = max(0, starts[p] - int(problem.due[stop])) if problem.late_rate[stop] else 0
+            times = clock(leg.arrival), clock(starts[p]), clock(starts[p] + stays[p])
+            sums = plain(length, problem.distance_scale), clock(driven), clock(late)
+            refilled = {
+                resource.path: plain(amounts[p], scale)
+                for resource, amounts, _, scale in resources
+                if stop in resource.rates
+            }
+            levels = {resource.path: plain(values[p], scale) for resource, _, values, scale in resources}
+            handled = (tuple(map(plain, own[p].tolist(), problem.load_scales)) for own in trace.handled)
+            amount = _amount(reading, stop)
+            stops.append(Stop(problem.places[stop], *times, loads[p], *sums, refilled, levels, amount, *handled))
+    return Route(
+        vehicle,
+        stops,
+        breaks,
+        departure=clock(starts[0]),
+        arrival=clock(starts[-1]),
+        load=loads[0],
+        distance=plain(length, problem.distance_scale),
+        driving=clock(driven),
+        duration=clock(starts[-1] - starts[0]),
+        cost=plain(route_cost(trace, schedule), problem.cost_scale),
+    )
