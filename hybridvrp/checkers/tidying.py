@@ -8,6 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from hybridvrp.checkers.protocol import Candidate
+from hybridvrp.checkers.soft_margin import with_soft_margin
 from hybridvrp.cpmodel.fixed import Outcome, tidy_routes
 from hybridvrp.model.entities import Visit
 from hybridvrp.model.language.expr import TIME_KINDS, VISIT_KINDS, Const, Expr, Max, Var, is_evaluable
@@ -91,6 +92,24 @@ def tidied(candidate: Candidate, outcome: Outcome, early: bool = False) -> Outco
     return tidy_routes(Reading(problem, candidate.stops), [*candidate.rules, *same_cost], outcome, seconds, early)
 
 
+def _with_time_in_hand(candidate: Candidate, outcome: Outcome) -> Outcome:
+    problem = candidate.problem
+    if not (problem.model.soft_margin and outcome.valid and problem.timed):
+        return outcome
+    before = Reading(problem, candidate.stops, outcome.schedules, outcome.decisions)
+    rules = list(filter(problem.reads_schedule, candidate.rules))
+    if not all(is_evaluable(rule.expr) for rule in rules):
+        return outcome
+    cost = before.cost((), rules)
+
+    def keeps_rules(schedules: Mapping[int, Schedule]) -> bool:
+        after = Reading(problem, candidate.stops, schedules, outcome.decisions)
+        return all(rule.holds(after) for rule in rules) and after.cost((), rules) == cost
+
+    schedules = {vehicle: before.schedule(vehicle) for vehicle, route in candidate.stops.items() if route}
+    return replace(outcome, schedules=with_soft_margin(map(before.trace, schedules), schedules, keeps_rules))
+
+
 class TidyReading(Reading):
     """A reading of checked routes that finds a natural schedule when its times are first asked for. A search never
     asks, so this takes none of its time."""
@@ -105,6 +124,7 @@ class TidyReading(Reading):
 
     def _tidy(self, part: tuple[Candidate, Outcome]) -> None:
         outcome = tidied(*part, self._early)
+        outcome = outcome if self._early else _with_time_in_hand(part[0], outcome)
         self.schedules.update(outcome.schedules)
         self.decisions.update(outcome.decisions)
 

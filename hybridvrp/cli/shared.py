@@ -37,6 +37,7 @@ def reading(
     roads: Annotated[Path | None, Option(metavar="MAP", help="Take road travel from an .osm.pbf or .graphml.")] = None,
     profile: Annotated[str | None, Option(help="car, truck or bicycle, for vehicles whose row has none.")] = None,
     detour: Annotated[float | None, Option(help="How many times longer roads are than straight lines.")] = None,
+    margin: Annotated[float | None, Option(help="Reach every stop so many minutes before its window closes.")] = None,
     encoding: Annotated[str | None, Option(help="The encoding of text files, where it is ambiguous.")] = None,
     decimal: Annotated[str | None, Option(help="point or comma: the decimal mark, where it is ambiguous.")] = None,
     date_order: Annotated[str | None, Option(help="dmy or mdy, where dates are ambiguous.")] = None,

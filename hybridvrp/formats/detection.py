@@ -18,6 +18,7 @@ from hybridvrp.formats.tables.routesheet.reading import read_route_sheet
 from hybridvrp.formats.vroom import answer, request
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.metrics import ROUNDINGS
+from hybridvrp.model.numbers import number
 from hybridvrp.solve.api import Model
 from hybridvrp.solve.plans import SavedPlan
 
@@ -70,17 +71,26 @@ def read(
     roads: Any = None,
     profile: str | None = None,
     detour: float | None = None,
+    margin: float | None = None,
 ) -> Model:
     """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
     rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
+    model = _read(path, options)
+    if margin is not None:
+        model.margin = number(margin, "margin") * (60 if "vroom" in model.source else 1)
+    return model
+
+
+def _read(path: Any, options: ReadOptions) -> Model:
+    rounding = options.rounding
     if not hasattr(path, "columns") and not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise InputError(f"read needs a file name or a data frame, not {type(path).__name__}")
-    if hasattr(path, "columns") or fleet is not None or Path(path).suffix.lower() in SUFFIXES:
+    if hasattr(path, "columns") or options.fleet is not None or Path(path).suffix.lower() in SUFFIXES:
         return read_orders(path, options)
     if Path(path).suffix.lower() == ".numbers":
         raise InputError(f"{path}: this kind of workbook is not read: save it as xlsx or CSV")
-    text = read_text(path, encoding)
+    text = read_text(path, options.encoding)
     if (document := _json_object(path, text)) is not None:
         if "format" not in document and request.is_request(document):
             options.allow_only(path, "speed", "osrm", "roads", "detour")

@@ -37,6 +37,7 @@ class ReadOptions:
     roads: Any = None
     profile: str | None = None
     detour: float | None = None
+    margin: float | None = None
 
     def __post_init__(self) -> None:
         sources = [name for name in ("roads", "osrm", "detour") if getattr(self, name) is not None]
@@ -55,5 +56,5 @@ class ReadOptions:
     def allow_only(self, source: object, *names: str) -> None:
         """An option that does not apply to a format is refused, not ignored."""
         for field in fields(self):
-            if field.name not in (*names, "encoding") and getattr(self, field.name) is not field.default:
+            if field.name not in (*names, "encoding", "margin") and getattr(self, field.name) is not field.default:
                 raise InputError(f"{source}: the option {field.name.replace('_', '-')} does not apply to this format")

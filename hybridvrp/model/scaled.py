@@ -17,6 +17,7 @@ from hybridvrp.model.horizon import constants, reach
 from hybridvrp.model.language.expr import PATH_KINDS, TIME_KINDS, WEIGHTED_KINDS, Var
 from hybridvrp.model.language.legs import LegSum, Recurrence, fitted
 from hybridvrp.model.language.rules import Rule, require_64_bits, validate
+from hybridvrp.model.margins import margin_rules, narrowed
 from hybridvrp.model.numbers import (
     LARGEST_TOTAL,
     MOST_DECIMALS,
@@ -108,7 +109,7 @@ class ScaledModel:
         self._freeze_costs()
 
     def _freeze_rules(self) -> None:
-        self.rules = [*self.model.rules, *_path_bounds(self.model)]
+        self.rules = [*self.model.rules, *_path_bounds(self.model), *margin_rules(self.model)]
         if self.parts.of:
             self.rules = [own for rule in self.rules for own in self.parts.rules_for(rule)]
         for at, rule in enumerate(self.rules):
@@ -171,7 +172,8 @@ class ScaledModel:
             raise TooLarge("the model's times, or those in a rule, overflow 64-bit integers: use a coarser unit")
         if self.travel.has_traffic and self.horizon * max(max(r.speeds) for r in self.travel.roads) >= _MOST_WORK:
             raise TooLarge("the model's times overflow 64-bit integers under traffic: count them from the day's start")
-        self.windows = [self._spans(p.windows, f"{type(p).__name__.lower()} '{p.name}'") for p in opening]
+        self.windows = [self._spans(narrowed(visit), f"visit '{visit.name}'") for visit in self.visits]
+        self.windows += [self._spans(station.windows, f"station '{station.name}'") for station in model.stations]
         """Of visits and stations."""
 
     def _freeze_loads(self) -> None:
@@ -442,7 +444,7 @@ def _refuse_clashes(model: Statement) -> None:
 
 
 def _times(model: Statement) -> list[float]:
-    times = {depot.reload_time for depot in model.depots}
+    times = {model.margin, *(depot.reload_time for depot in model.depots)}
     for visit in model.visits:
         times.update((visit.service, visit.setup, visit.release, visit.due or 0), *visit.windows)
     for vehicle in model.vehicles:

@@ -56,7 +56,10 @@ class Statement:
         objective: str = "cost",
         backhauls_alone: bool = False,
         detour: float = 1,
+        margin: float = 0,
+        soft_margin: float = 0,
     ) -> None:
+        self.margin, self.soft_margin = number(margin, "margin"), number(soft_margin, "soft_margin")
         if number(detour, "detour") < 1:
             raise InputError(f"detour is {show(detour)}, but no road is shorter than a straight line: give 1 or more")
         self.detour = detour

@@ -10,6 +10,7 @@ from hybridvrp.report import charts, maps
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, colour, figure, headline, left_out, unit
 from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route
 
 _MOST_LANES = 300
 _MOST_SHEET_ROWS = 3000
@@ -30,6 +31,12 @@ def _section(title: str, note: str, body: str) -> str:
     )
 
 
+def _tightest(result: Result, route: Route) -> str:
+    if (stop := route.tightest) is None:
+        return ""
+    return f"{stop.place.name}: {figure(round(stop.margin or 0, 1))}{' min' * result.model.counts_minutes} in hand"
+
+
 def _routes(result: Result) -> str:
     header = [
         "",
@@ -41,11 +48,14 @@ def _routes(result: Result) -> str:
         "Duration" + unit(result, "time"),
         "Cost",
     ]
+    has_windows = any(route.tightest for route in result.routes)
+    header += ["Tightest stop"] * has_windows
     rows = []
     for index, route in enumerate(result.routes):
         times = clock(result, route.departure), clock(result, route.arrival)
         cells = _cells(
             [route.vehicle.name, len(route.visits), *times, route.distance, round(route.duration, 1), route.cost]
+            + [_tightest(result, route)] * has_windows
         )
         rows.append(f'<tr data-route="{index}"><td><i style="background:{colour(index)}"></i></td>{cells}</tr>')
     return _table("routes", header, rows)

@@ -31,6 +31,7 @@ from hybridvrp.solve.needless_calls import without_needless_calls
 from hybridvrp.solve.plans import startable
 from hybridvrp.solve.replanning import with_old_drivers
 from hybridvrp.solve.result import Result
+from hybridvrp.solve.reversals import roomier_directions
 from hybridvrp.solve.signals import held_signals
 
 SEARCHES = ("ruin-recreate", *PAPER_SEARCHES, "exact")
@@ -126,11 +127,14 @@ def _improve_amounts(incumbent: Incumbent) -> None:
 
 
 def _settle_ties(incumbent: Incumbent) -> None:
-    """Of plans that cost the same, take the one without needless calls, and with the drivers of an earlier plan."""
+    """Of plans that cost the same, take the one without needless calls, with more time in hand, and with the
+    drivers of an earlier plan."""
     problem = incumbent.checkers.problem
     if problem.model.stations and (verdict := incumbent.verdict):
         if (fewer := without_needless_calls(verdict.checked)) != verdict.checked.routes:
             incumbent.offer(fewer, final=True, tie=True)
+    if (verdict := incumbent.verdict) and (turned := roomier_directions(verdict.checked)):
+        incumbent.offer({**verdict.checked.routes, **turned}, final=True, tie=True)
     if problem.model.earlier is not None and (verdict := incumbent.verdict):
         routes = verdict.timed_routes()
         if (swapped := with_old_drivers(problem, routes, problem.model.earlier)) != routes:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from itertools import repeat
+from operator import attrgetter
 
 from hybridvrp.model.entities import Depot, Path, Place, Vehicle, Visit
 from hybridvrp.model.features import route_cost
+from hybridvrp.model.margins import time_in_hand
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
 
@@ -33,6 +35,11 @@ class Stop:
     delivered: tuple[float, ...] = ()
     collected: tuple[float, ...] = ()
     """By dimension, like the one before. Neither has the loads of pairs."""
+
+    @property
+    def margin(self) -> float | None:
+        """The time in hand: from the arrival until its window closes. None if it has no window that closes."""
+        return time_in_hand(self.place.windows, self.arrival, self.start) if isinstance(self.place, Visit) else None
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,11 @@ class Route:
     @property
     def visits(self) -> list[Visit]:
         return [stop.place for stop in self.stops if isinstance(stop.place, Visit)]
+
+    @property
+    def tightest(self) -> Stop | None:
+        """The stop with the least time in hand, of those with a window that closes."""
+        return min((stop for stop in self.stops if stop.margin is not None), key=attrgetter("margin"), default=None)
 
     @property
     def places(self) -> list[Place]:

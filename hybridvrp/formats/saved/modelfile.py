@@ -30,7 +30,7 @@ _LOADS = ("delivery", "pickup", "capacity", "amount")
 _PRICES = ("fixed_cost", "distance_cost", "time_cost", "driving_cost", "per_distance", "per_driving", "holding_cost")
 _REFERENCES: dict[str, Any] = {"start": Depot, "end": Depot, "reloads": Depot, "vehicles": Vehicle, "visits": Visit}
 _SETTINGS = ("name", "rounding", "metric", "objective", "backhauls_alone")
-_SETTINGS_OF_VERSION_6 = {"detour": 1}
+_SETTINGS_OF_VERSION_6 = {"detour": 1, "margin": 0, "soft_margin": 0}
 """With their defaults, which are not written."""
 _KINDS_OF_VERSION_4 = {"previous", "leg", "reached", "legs"}
 _PLACES = ("depot", "station", "visit")

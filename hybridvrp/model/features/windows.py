@@ -17,6 +17,8 @@ def _violations(trace: Trace) -> Iterator[Violation]:
             if trace.stops[p] < problem.first_depot:
                 name = problem.stop_name(trace.stops[p])
                 text = f"vehicle '{trace.name}' reaches '{name}' {show(late)} after its window closes"
+                if problem.model.margin and trace.stops[p] < problem.size:
+                    text = f"vehicle '{trace.name}' reaches '{name}' {show(late)} too late to keep the margin"
                 yield Violation("window", name, text, late)
             elif p == len(trace.stops) - 1:
                 yield Violation("shift", trace.name, f"vehicle '{trace.name}' ends {show(late)} after its shift", late)

@@ -34,6 +34,7 @@ from hybridvrp.model.limits import MOST_PLACES, MOST_VEHICLES
 from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 
+SOFT_MARGIN_MINUTES = 10
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _PLAIN_VISIT = (
     "service",
@@ -86,6 +87,7 @@ class _Builder:
         self.model = Model(rounding=options.rounding, metric="earth" if earth else "euclidean", detour=detour)
         units = {"distance": "km", "time": "min"} if earth else {}
         self.model.source = {"clock": self.layout.calendar.style, "units": units}
+        self.model.soft_margin = SOFT_MARGIN_MINUTES * (self.model.counts_minutes and self.layout.calendar.has_times)
         self.unplaced = self._clear_unplaced() if options.skip_unplaced else {}
         named = [table for table in self.tables.values() if "id" in table.columns]
         names = {text(row[table.columns["id"]]) for table in named for _, row in table.sheet.rows}
