@@ -28,7 +28,7 @@ def _require_plain(problem: Problem, *known: str, **unsupported: object) -> None
             c.breaks or c.max_stops < UNLIMITED or c.driving_rate for c in specs
         ),
         "several speeds or profiles": len(problem.travel.modes) > 1,
-        "breaks after driving": any(spec.driving_break for spec in specs),
+        "breaks after driving": any(spec.hours for spec in specs),
         "stations": problem.resources or problem.model.stations,
         "traffic": problem.travel.has_traffic,
     }

@@ -226,11 +226,8 @@ def tidy_routes(reading: Reading, rules: Sequence[Rule], known: Outcome, seconds
     starts = Lin({index: 1 for first, last in used.values() for index in times.start[first + 1 : last]})
     goals = [starts, arrivals, waiting] if early else [waiting, laden, arrivals, starts]
     taken = Lin({amount: 1 for amounts in model.paths.amounts.values() for amount in amounts.values()})
-    driving_breaks, late = (
-        Lin({rest.taken: 1 for rest in times.driving_breaks}),
-        Lin({rest.begin: -1 for rest in times.driving_breaks}),
-    )
-    goals = [goal for goal in (driving_breaks, taken, *goals, late) if goal.terms]
+    resting, late = Lin.sum(slot.length for slot in times.slots), Lin({slot.begin: -1 for slot in times.slots})
+    goals = [goal for goal in (resting, taken, *goals, late) if goal.terms]
     model.require(model.cost, None, known.cost)
     hint = {i: n for k in used if k in known.schedules for i, n in times.values_for(k, known.schedules[k]).items()}
     best = None

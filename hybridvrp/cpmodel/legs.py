@@ -1,19 +1,16 @@
-"""Legs whose time depends on more than their ends: on traffic, and on the breaks after driving."""
+"""Legs whose time depends on more than their ends: on traffic, and on recurring breaks."""
 
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE
 from hybridvrp.cpmodel.graph import START, Graph, Leg
-from hybridvrp.model.errors import TooLarge
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.traffic import STEADY, Road
-
-_MOST_DRIVING_BREAKS = 500
 
 
 class Rest(NamedTuple):
@@ -35,7 +32,7 @@ class Clock(NamedTuple):
 
 class TimedLegs:
     def __init__(self, graph: Graph, start: Sequence[int], stay: Sequence[Lin]) -> None:
-        self.graph, self.cp, self.problem, self.start = graph, graph.cp, graph.problem, start
+        self.graph, self.cp, self.problem, self.start, self.stay = graph, graph.cp, graph.problem, start, stay
         self.end = [Lin.of(begin) + length for begin, length in zip(start, stay)]
         self.rests: dict[int, list[Rest]] = {}
         """By the node that they may follow."""
@@ -170,88 +167,3 @@ class TimedLegs:
         for leg in self.graph.legs:
             cp.require(values[leg.head] - values[leg.tail] - self.drive(leg.tail), 0, 0, [leg.literal])
         return values
-
-    def may_need_break(self, vehicle: int) -> bool:
-        nodes, spec = self.graph.nodes, self.problem.specs[vehicle]
-        if vehicle in self.graph.schedules and self.graph.schedules[vehicle].driving_breaks:
-            return True
-        longest = (
-            max(leg.slowest for leg in legs) for at, legs in self.graph.outward.items() if vehicle in nodes[at].on
-        )
-        return (
-            spec.driving_break > 0 and min(sum(longest), spec.close - spec.open, spec.max_duration) > spec.max_driving
-        )
-
-    def place_driving_breaks(self, vehicles: Sequence[int]) -> dict[int, list[Rest]]:
-        """By node, for vehicles that have the same break after driving: as many as the leg after it can need."""
-        cp, spec, placed = self.cp, self.problem.specs[vehicles[0]], dict[int, list[Rest]]()
-        for at, legs in self.graph.outward.items():
-            if not (on := [self.graph.nodes[at].on[k] for k in vehicles if k in self.graph.nodes[at].on]):
-                continue
-            low, high = cp.bounds(self.end[at])[0], max(cp.highs[self.start[leg.head]] for leg in legs)
-            count = min(1 - max(leg.slowest for leg in legs) // -spec.max_driving, (high - low) // spec.driving_break)
-            if count > _MOST_DRIVING_BREAKS:
-                name = self.problem.model.vehicles[vehicles[0]].name
-                raise TooLarge(f"vehicle '{name}' may need {count:,} breaks on one leg: check after_driving")
-            driving_breaks, begins = placed.setdefault(at, []), [(low, high - spec.driving_break)] * count
-            if given := self.graph.given(at):
-                begins = [(begin, begin) for cell, begin in given[0].driving_breaks if cell == given[1]]
-            for span in begins:
-                taken = cp.new(int(bool(given)), 1)
-                rest = Rest(cp.new(*span), spec.driving_break, taken, {at: taken})
-                cp.require(Lin.of(rest.begin), low, low, [~taken])
-                cp.clause([driving_breaks[-1].taken] if driving_breaks else on, [taken])
-                free = Lin.of(driving_breaks[-1].begin) + spec.driving_break if driving_breaks else self.end[at]
-                cp.require(Lin.of(rest.begin) - free, 0, None, [taken])
-                driving_breaks.append(rest)
-            self.rests.setdefault(at, []).extend(driving_breaks)
-        return placed
-
-    def post_driving_breaks(
-        self, vehicles: Sequence[int], placed: Mapping[int, list[Rest]], breaks: Sequence[Rest]
-    ) -> None:
-        """What has been driven since the last one travels along the route, and stays within the limit."""
-        cp, nodes, limit = self.cp, self.graph.nodes, self.problem.specs[vehicles[0]].max_driving
-        since = [Lin() if node.kind == START else Lin.of(cp.new(0, limit)) for node in nodes]
-        for node, driving_breaks in placed.items():
-            on = ~cp.all_of([~nodes[node].on[k] for k in vehicles if k in nodes[node].on])
-            drive, last = self.drive(node, exact=False), since[node] * -1
-            left = Lin.of(cp.new(0, limit))
-            cp.require(
-                left - since[node] - drive + Lin({driving_break.taken: limit for driving_break in driving_breaks}),
-                0,
-                None,
-                [on],
-            )
-            for at, driving_break in enumerate(driving_breaks):
-                mark = self._mark(node, drive, driving_break, at, [rest for rest in breaks if node in rest.after])
-                cp.require(mark - last, 0, limit, [driving_break.taken])
-                final = [driving_break.taken, *(~following.taken for following in driving_breaks[at + 1 : at + 2])]
-                cp.require(left - drive + mark, 0, None, final)
-                last = mark
-            for leg in self.graph.outward[node]:
-                cp.require(since[leg.head] - left, 0, None, [leg.literal, on])
-
-    def _mark(self, node: int, drive: Lin, driving_break: Rest, earlier: int, breaks: Sequence[Rest]) -> Lin:
-        """How much of the leg is driven before a driving break. After the arrival it begins at once, unless a break
-        with a window is in its way."""
-        cp = self.cp
-        free = Lin.of(driving_break.begin) - self.end[node] - earlier * driving_break.duration
-        if not breaks:
-            cp.require(drive - free, 0, None, [driving_break.taken])
-            return free
-        for rest in breaks:
-            cp.clause([rest.after[node]], [first := cp.new(0, 1)])
-            cp.require(Lin({driving_break.begin: 1, rest.begin: -1}), rest.duration, None, [first])
-            cp.require(
-                Lin({rest.begin: 1, driving_break.begin: -1}),
-                driving_break.duration,
-                None,
-                [driving_break.taken, rest.after[node], ~first],
-            )
-            free -= Lin.of(first) * rest.duration
-        mark, arrived = Lin.of(cp.new(0, cp.bounds(drive)[1])), cp.new(0, 1)
-        for bound, reached in ((drive, arrived), (free, ~arrived)):
-            cp.require(bound - mark, 0, None, [driving_break.taken])
-            cp.require(bound - mark, None, 0, [driving_break.taken, reached])
-        return mark

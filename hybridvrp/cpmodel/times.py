@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 
 from hybridvrp.cpmodel.builder import FALSE, TRUE
 from hybridvrp.cpmodel.graph import CALL, END, START, VISIT, Graph, Leg, Node
+from hybridvrp.cpmodel.hours import Hours, may_need_break
 from hybridvrp.cpmodel.legs import Rest, TimedLegs
 from hybridvrp.cpmodel.paths import Paths
 from hybridvrp.cpmodel.solver import Answer
+from hybridvrp.model.hours import least_break_time
 from hybridvrp.model.language.encoding import Lin
 from hybridvrp.model.scaled import Spans
 from hybridvrp.model.schedule import Schedule
@@ -29,19 +32,18 @@ class Times:
         self._arrival_after = cache(timed_legs.arrival_after)
         self._durations: dict[int, Lin] = {}
         self._breaks: dict[int, list[Rest]] = {}
-        resting: dict[tuple[int, int], list[int]] = {}
+        resting: dict[object, list[int]] = {}
         for vehicle in graph.ends:
             spec = self.problem.specs[vehicle]
             if spec.breaks and graph.used[vehicle] != FALSE:
                 self._place_breaks(vehicle)
-            if spec.driving_break and timed_legs.may_need_break(vehicle):
-                resting.setdefault((spec.driving_break, spec.max_driving), []).append(vehicle)
-        placed = [(vehicles, timed_legs.place_driving_breaks(vehicles)) for vehicles in resting.values()]
-        self.driving_breaks = [rest for _, by_node in placed for rests in by_node.values() for rest in rests]
-        for vehicles, by_node in placed:
-            timed_legs.post_driving_breaks(
-                vehicles, by_node, [rest for k in vehicles for rest in self._breaks.get(k, ())]
-            )
+            if spec.hours and may_need_break(timed_legs, vehicle):
+                resting.setdefault((spec.hours, spec.hours_spent), []).append(vehicle)
+        placed = [Hours(timed_legs, vehicles) for vehicles in resting.values()]
+        self.slots = [slot for hours in placed for slots in hours.slots.values() for slot in slots]
+        """For recurring breaks."""
+        for hours in placed:
+            hours.post([rest for vehicle in hours.vehicles for rest in self._breaks.get(vehicle, ())])
         for leg in graph.legs:
             self._post_leg(leg)
         if self.problem.release[[node.stop for node in graph.nodes]].any():
@@ -99,6 +101,10 @@ class Times:
             cp.require(Lin.of(begin) - free_at, 0, None, [used])
             free_at = Lin.of(begin) + duration
             self._breaks[vehicle].append(self.timed_legs.place(vehicle, after, begin, duration, used))
+        for rest, loads in zip(self._breaks[vehicle], self.problem.specs[vehicle].break_loads):
+            for (at, literal), (d, most) in product(rest.after.items(), enumerate(loads)):
+                if most < self.problem.total_load[d] and not self.graph.relaxed:
+                    cp.require(self.paths.load(d)[at], None, most, [literal])
 
     def _post_releases(self) -> None:
         """The time at which a trip left its depot travels along the trip like a tag."""
@@ -119,9 +125,9 @@ class Times:
                 # Stated outright, or CP-SAT would find this bound one time step at a time.
                 legs = self.graph.legs_of(vehicle)
                 driving = sum(leg.quickest for leg in legs)
-                least = driving + sum(self.stay[leg.tail].constant for leg in legs)
-                least += sum(duration for duration, _ in spec.breaks)
-                least += max(0, driving - 1) // spec.max_driving * spec.driving_break if spec.driving_break else 0
+                at_stops = sum(self.stay[leg.tail].constant for leg in legs)
+                least = driving + at_stops + sum(duration for duration, _ in spec.breaks)
+                least += least_break_time(spec.hours, spec.hours_spent, driving, at_stops)
             self._durations[vehicle] = length = Lin.of(self.cp.new(least, max(least, spec.close - spec.open)))
             self.cp.require(Lin({self.start[last]: 1, self.start[first]: -1}) - length, 0, 0)
         return self._durations[vehicle]
@@ -157,27 +163,33 @@ class Times:
             values |= {var: amounts[at - first] for at, var in self.paths.amounts[index].items() if first < at < last}
         for rest, (cell, begin) in zip(self._breaks.get(vehicle, ()), schedule.breaks):
             values |= {rest.begin: begin} | {literal: int(at == first + cell) for at, literal in rest.after.items()}
-        left = list(schedule.driving_breaks)
-        for rest in self.driving_breaks:
-            if first <= (node := next(iter(rest.after))) < last:
-                values[rest.taken] = int(bool(left) and left[0][0] == node - first)
-                values |= {rest.begin: left.pop(0)[1]} if values[rest.taken] else {}
+        left = list(zip(schedule.driving_breaks, schedule.lengths))
+        for slot in (slot for slot in self.slots if first <= slot.node < last):
+            (_, begin), length = left.pop(0) if left and left[0][0][0] == slot.node - first else ((0, 0), 0)
+            values |= {rest.taken: int(rest.duration == length) for rest in slot.choices}
+            values |= {slot.taken: 1, slot.begin: begin} if length else {slot.taken: 0}
         return values
 
     def schedule(self, vehicle: int, answer: Answer) -> Schedule:
         """For a fixed route, whose nodes are numbered in order."""
         (first, last), values = self.graph.ends[vehicle], answer.solution
-        breaks, driving_breaks = (
-            tuple(
-                (at - first, values[rest.begin])
+        breaks, recurring = (
+            [
+                ((at - first, values[rest.begin]), rest.duration)
                 for rest in rests
                 for at, literal in rest.after.items()
                 if first <= at < last and answer.holds(literal)
-            )
-            for rests in (self._breaks.get(vehicle, ()), self.driving_breaks)
+            ]
+            for rests in (self._breaks.get(vehicle, ()), [rest for slot in self.slots for rest in slot.choices])
         )
         refills = tuple(
             tuple(values[amounts[at]] if at in amounts else 0 for at in range(first, last + 1))
             for amounts in map(self.paths.amounts.__getitem__, self.problem.specs[vehicle].resources)
         )
-        return Schedule(tuple(values[index] for index in self.start[first : last + 1]), breaks, driving_breaks, refills)
+        return Schedule(
+            starts=tuple(values[index] for index in self.start[first : last + 1]),
+            breaks=tuple(when for when, _ in breaks),
+            driving_breaks=tuple(when for when, _ in recurring),
+            refills=refills,
+            lengths=tuple(length for _, length in recurring),
+        )

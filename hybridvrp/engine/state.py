@@ -28,11 +28,12 @@ DETAIL = record("first_span end_span setup site release due late_rate row")
 """What few models use. Its windows are spans[first_span:end_span]; `row` is what `visit.next` calls it."""
 SPEC = record(
     "start end open close capacity fixed rate price price_in time time_in length kind time_rate max_duration "
-    "max_distance max_stops max_reloads breaks rest clocked mode plain roads driving_break max_driving driving_rate "
+    "max_distance max_stops max_reloads breaks rest clocked mode plain roads limits driving_rate "
     "wage resources number"
 )
 """An arc costs `rate` times its entry in arcs[price]. `_in` matrices are transposed. `rest` sums its `breaks` with
-windows. It is `clocked` if its duration matters. Under traffic, the matrix `time` is the least that each arc can take,
+windows, and it has so many `limits` on hours.
+It is `clocked` if its duration matters. Under traffic, the matrix `time` is the least that each arc can take,
 `plain` what it takes without traffic, and `roads` has its road; otherwise `roads` is -1. `wage` is `time_rate`, also
 where the schedule prices it."""
 ROUTE = record(
@@ -52,9 +53,9 @@ TIMING = record("stay open close spent leave_by back_from trip start")
 traffic, legs take as long as they do on the schedule that has this `start`."""
 LOAD = record("aboard before after")
 """The load on leaving a cell, and its peak within the trip up to there and from there."""
-LABEL = record("time work driven driving taken late arrival start parent", "slope")
+LABEL = record("time work begun driving taken late arrival start parent", "slope")
 """See `schedule.labels`. `work` is left on its leg. `taken` is -1 once it is beaten. `slope` is how its time moves with
-the departure."""
+the departure. `begun` has a bit for each limit on hours whose break has had its first part."""
 
 
 class Instance(Struct):
@@ -121,6 +122,8 @@ class Labelling(Struct):
     """Unless it is zero, `travel` lowers it to how much later the vehicle can leave before the next turn."""
     floors: Table
     labels: Annotated[Table, LABEL, 1]
+    spent: Matrix
+    """[label, limit on hours]: what counts towards it."""
 
 
 class Repair(Struct):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
@@ -53,20 +54,26 @@ def breaks(values: Any, what: str) -> tuple[Break, ...]:
     given = items(values, f"{what}: breaks")
     if not all(isinstance(rest, Break) for rest in given):
         raise InputError(f"{what}: each break must be an hv.Break(duration, windows)")
-    if sum(rest.after_driving is not None for rest in given) > 1:
-        raise InputError(f"{what}: it may have only one break with after_driving")
     return tuple(_break(rest, f"{what}: {rest.name}", f"{what}: break window") for rest in given)
 
 
 def _break(rest: Break, what: str, window: str) -> Break:
     duration, spans = number(rest.duration, what), windows(rest.windows, window)
-    if rest.after_driving is None:
-        return Break(duration, spans, rest.name)
-    if spans:
-        raise InputError(f"{what} has both windows and after_driving: make it two breaks")
-    if number(rest.after_driving, f"{what}: after_driving") == 0 or duration == 0:
-        raise InputError(f"{what}: its duration and after_driving must be above zero")
-    return Break(duration, (), rest.name, float(rest.after_driving))
+    kinds = [kind for kind in ("after_driving", "after_work") if getattr(rest, kind) is not None]
+    if not kinds:
+        if rest.split is not None:
+            raise InputError(f"{what}: split needs after_driving or after_work: for fixed times, give two breaks")
+        most = amounts(rest.max_load, f"{what}: max_load")
+        return Break(duration, spans, rest.name, max_load=most[0] if is_number(rest.max_load) else most or None)
+    if len(both := ["windows"] * bool(spans) + kinds) > 1:
+        raise InputError(f"{what} has both {both[0]} and {both[1]}: make it two breaks")
+    if rest.max_load is not None:
+        raise InputError(f"{what}: max_load does not go with {kinds[0]}, as such a break must come when it is due")
+    if (limit := float(number(rest.limit, f"{what}: {kinds[0]}"))) == 0 or duration == 0:
+        raise InputError(f"{what}: its duration and {kinds[0]} must be above zero")
+    if rest.split is not None and not 0 < number(rest.split, f"{what}: split") < duration:
+        raise InputError(f"{what}: split is the length of its first part, which must be above zero and below the whole")
+    return replace(rest, duration=duration, windows=(), **{kinds[0]: limit})  # type: ignore[arg-type]
 
 
 def traffic(times: Any, speeds: Any, classes: Any) -> Traffic:

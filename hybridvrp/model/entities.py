@@ -136,13 +136,28 @@ class Visit(Place):
 class Break:
     """A rest that starts within one of `windows`, between two stops. Driving may go on before and after it.
 
-    With `after_driving` in place of windows, it is taken as often as needed, so that no more is driven between two.
+    Attributes:
+        duration: How long it takes.
+        windows: When it may start. None at all means any time.
+        name: For the route sheet and the drivers.
+        after_driving: In place of windows: it is taken as often as needed, so that no more is driven between two.
+        after_work: The same for work, which is driving and the time at stops, but not waiting.
+        split: For one of those two: it may be taken in two parts, of which the first is this long.
+        max_load: For one with windows: the most that may be aboard. A number holds for every dimension.
     """
 
     duration: float
     windows: Sequence[Window] = ()
     name: str = "break"
     after_driving: float | None = None
+    after_work: float | None = None
+    split: float | None = None
+    max_load: Any = field(default=None, hash=False)
+
+    @property
+    def limit(self) -> float | None:
+        """If it recurs: how much may be driven or worked between two."""
+        return self.after_work if self.after_driving is None else self.after_driving
 
 
 @dataclass(eq=False, repr=False)
@@ -166,6 +181,8 @@ class Vehicle(Entity):
     breaks: tuple[Break, ...]
     attrs: dict[str, Any]
     loads_from: Period | None = None
+    hours_spent: tuple[tuple[float, bool], ...] = ()
+    """For a day that has begun, by recurring break: what counts towards its limit, and whether a part was taken."""
 
     used = _variable("used", "Whether it serves a visit.")
     departure = _variable("departure", "When it leaves its start.")
@@ -176,7 +193,11 @@ class Vehicle(Entity):
 
     @property
     def window_breaks(self) -> list[Break]:
-        return [rest for rest in self.breaks if rest.after_driving is None]
+        return [rest for rest in self.breaks if rest.limit is None]
+
+    @property
+    def recurring_breaks(self) -> list[Break]:
+        return [rest for rest in self.breaks if rest.limit is not None]
 
     @property
     def driving_break(self) -> Break | None:
@@ -222,7 +243,7 @@ class Path(Entity):
     initial: float
     lower: float | None
     upper: float | None
-    refill: dict[Station, Number] = field(default_factory=dict)
+    refill: dict[Station | Depot, Number] = field(default_factory=dict)
     refill_fully: bool = False
     vehicles: tuple[Vehicle, ...] | None = None
     step: Expr | None = None

@@ -75,7 +75,7 @@ def natural_time_dependent(trace: Trace, checked: Schedule | None, trials: float
 
 def with_early_breaks(trace: Trace, schedule: Schedule) -> Schedule:
     """Each break as early on its leg as its windows allow, where that changes nothing else."""
-    if trace.spec.driving_break or trace.problem.travel.in_traffic(trace.spec.mode):
+    if trace.spec.hours or trace.problem.travel.in_traffic(trace.spec.mode):
         return schedule
     stays = trace.stays_with(schedule.refills)
     breaks, free = [], 0

@@ -178,7 +178,7 @@ class Problem(ScaledModel):
     @cached_property
     def time_dependent(self) -> bool:
         """Whether the time of some leg depends on more than its ends: on traffic, or on the driving before it."""
-        return self.travel.has_traffic or any(spec.driving_break for spec in self.specs)
+        return self.travel.has_traffic or any(spec.hours for spec in self.specs)
 
     @property
     def is_steady(self) -> bool:

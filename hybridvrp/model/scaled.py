@@ -14,6 +14,7 @@ from hybridvrp.model.balances import Balances, refinements, stock_numbers
 from hybridvrp.model.entities import Amounts, Break, Depot, Path, Place, Station, Vehicle, Visit, Window
 from hybridvrp.model.errors import InputError, TooLarge
 from hybridvrp.model.horizon import constants, reach
+from hybridvrp.model.hours import Count, Counts, Limit, Limits
 from hybridvrp.model.language.expr import PATH_KINDS, TIME_KINDS, WEIGHTED_KINDS, Var
 from hybridvrp.model.language.legs import LegSum, Recurrence, fitted
 from hybridvrp.model.language.rules import Rule, require_64_bits, validate
@@ -25,6 +26,7 @@ from hybridvrp.model.numbers import (
     Ints,
     Number,
     exact,
+    is_number,
     scale_for,
     scaled,
     size_of,
@@ -62,9 +64,11 @@ class VehicleSpec(NamedTuple):
     reloads: tuple[int, ...]
     max_reloads: int
     breaks: tuple[tuple[int, Spans], ...]
-    driving_break: int
-    max_driving: int
-    """The break after driving: how long it takes, or zero, and how much may be driven between two."""
+    break_loads: tuple[tuple[int, ...], ...]
+    """[break, dimension]: the most that may be aboard. It is empty if no break has such a limit."""
+    hours: Limits
+    hours_spent: Counts
+    """At the departure."""
     resources: tuple[int, ...]
     """The indexes of its paths that are refillable resources."""
     source: tuple[int, ...] = ()
@@ -152,13 +156,10 @@ class ScaledModel:
         # No schedule needs to end later than the last stated time plus all the work there is.
         rests = sum(rest.duration for vehicle in model.vehicles for rest in vehicle.breaks)
         stated = max((time for time in _times(model) if time < math.inf), default=0)
-        rests_after_driving = [v.driving_break for v in model.vehicles]
-        resting = max(
-            (2 * rest.duration / rest.after_driving for rest in rests_after_driving if rest and rest.after_driving),
-            default=0,
-        )
+        resting = max((sum(2 * b.duration / b.limit for b in v.breaks if b.limit) for v in model.vehicles), default=0)
         filling = sum(max(t.rates.values(), default=0) * (t.upper - t.lower) for t in self.resources.values())
         leg = self.travel.slowest + math.ceil(resting * self.travel.slowest) + math.ceil(filling)
+        leg += math.ceil(scale * max((b.duration for v in model.vehicles for b in v.breaks if b.after_work), default=0))
         work = self.most_legs * (leg + int(self.service[self.size :].max()))
         self.open_ended = not model.vehicles or any(vehicle.shift[1] == math.inf for vehicle in model.vehicles)
         self.horizon, self.provable = math.ceil(stated * scale), True
@@ -324,7 +325,8 @@ class ScaledModel:
         ((first, last),) = self._spans([vehicle.shift], what)
         fixed, distance_rate, driving_rate, time_rate = (int(p * self.cost_scale) for p in self._prices(vehicle))
         most_reloads = UNLIMITED if vehicle.max_reloads is None else vehicle.max_reloads
-        driving_break = vehicle.driving_break or Break(0, after_driving=math.inf)
+        spent = ((int(scaled(time, self.time_scale, np.ceil)), begun) for time, begun in vehicle.hours_spent)
+        minds_load = any(rest.max_load is not None for rest in vehicle.breaks)
         return VehicleSpec(
             start=self.stop_of(vehicle.start),
             end=self.stop_of(vehicle.end),
@@ -345,11 +347,23 @@ class ScaledModel:
                 (int(scaled(rest.duration, self.time_scale, np.ceil)), self._spans(rest.windows, what))
                 for rest in vehicle.window_breaks
             ),
-            driving_break=int(scaled(driving_break.duration, self.time_scale, np.ceil)),
-            max_driving=max(1, int(scaled(driving_break.after_driving, self.time_scale, np.floor))),
+            break_loads=tuple(self._most_aboard(rest, what) for rest in vehicle.window_breaks if minds_load),
+            hours=(hours := tuple(map(self._limit, vehicle.recurring_breaks))),
+            hours_spent=tuple(Count(*own) for own in spent) or (Count(),) * len(hours),
             resources=_resources_of(vehicle),
             source=self.flow.sources.get(vehicle.index, ())[:2],
         )
+
+    def _limit(self, rest: Break) -> Limit:
+        duration, first_part = scaled([rest.duration, rest.split or 0], self.time_scale, np.ceil).tolist()
+        allowed = max(1, int(scaled(rest.limit, self.time_scale, np.floor)))
+        return Limit(duration, allowed, rest.after_work is not None, first_part)
+
+    def _most_aboard(self, rest: Break, what: str) -> tuple[int, ...]:
+        given = dict.fromkeys(self.dimensions, rest.max_load) if is_number(rest.max_load) else rest.max_load or {}
+        for key in given.keys() - set(self.dimensions):
+            raise InputError(f"{what}: the max_load of '{rest.name}' names {key!r}, but the model has no such load")
+        return self._capacity(dict.fromkeys(self.dimensions, math.inf) | given)
 
     def _capacity(self, given: Amounts) -> tuple[int, ...]:
         """No capacity at all means no limit. A vehicle that has some has no room in the other dimensions."""
@@ -423,7 +437,7 @@ class ScaledModel:
 
 def _signature(v: Vehicle) -> tuple[object, ...]:
     costs = (v.fixed_cost, v.distance_cost, v.time_cost, v.driving_cost)
-    limits = (v.shift, v.max_duration, v.max_distance, v.max_stops, v.max_reloads, *v.capacity.items())
+    limits = (v.shift, v.max_duration, v.max_distance, v.max_stops, v.max_reloads, v.hours_spent, *v.capacity.items())
     return (v.loads_from, v.start, v.end, v.speed, v.profile, v.reloads, v.breaks, _resources_of(v), costs, limits)
 
 
@@ -450,7 +464,7 @@ def _times(model: Statement) -> list[float]:
     for vehicle in model.vehicles:
         times.update(vehicle.shift, [vehicle.max_duration])
         for rest in vehicle.breaks:
-            times.update([rest.duration, rest.after_driving or 0], *rest.windows)
+            times.update([rest.duration, rest.limit or 0, rest.split or 0], *rest.windows)
     for station in model.stations:
         times.update([station.service], *station.windows)
     times.update(*(traffic.times for traffic in model.traffic.values()))

@@ -6,14 +6,16 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
-from itertools import accumulate, islice
-from operator import add
+from itertools import accumulate, islice, product
+from operator import add, gt
 from typing import NamedTuple
 
+from hybridvrp.model import hours
 from hybridvrp.model.entities import Path
+from hybridvrp.model.hours import Counts
 from hybridvrp.model.language.expr import Var
 from hybridvrp.model.language.legs import LEG_KINDS, LegSum
-from hybridvrp.model.numbers import Ints, exact
+from hybridvrp.model.numbers import UNLIMITED, Ints, exact
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import ChosenAmounts, Route
 from hybridvrp.model.scaled import Spans
@@ -22,19 +24,22 @@ from hybridvrp.model.traffic import Road
 from hybridvrp.model.travel import FORBIDDEN
 
 _LEAST_HALVINGS, _GUESSES = 4, 6
+_WORSE_THAN_LATE = 4 * UNLIMITED
 _ROUNDING = 4
 """The ticks by which rounding alone may bend a straight piece."""
 
 
 class Schedule(NamedTuple):
     """Scaled times. `starts` has the departure, each stop and the arrival; `breaks` the cell before each break
-    and its start; `driving_breaks` the same for the breaks after driving."""
+    and its start; `driving_breaks` the same for the recurring breaks."""
 
     starts: tuple[int, ...]
     breaks: tuple[tuple[int, int], ...] = ()
     driving_breaks: tuple[tuple[int, int], ...] = ()
     refills: tuple[tuple[int, ...], ...] = ()
     """For each of the vehicle's refillable resources: the amount taken at each cell."""
+    lengths: tuple[int, ...] = ()
+    """Of the recurring breaks."""
 
     @property
     def pauses(self) -> tuple[tuple[int, int], ...]:
@@ -43,7 +48,7 @@ class Schedule(NamedTuple):
 
 
 class Rested(NamedTuple):
-    """A break as it is taken. `index` is its place among those with windows, or -1 for that after driving."""
+    """A break as it is taken. `index` is its place among those with windows, or -1 for a recurring one."""
 
     index: int  # type: ignore[assignment]
     begin: int
@@ -65,8 +70,8 @@ class Timetable(NamedTuple):
     """The sum of all that is too late. Zero means that the schedule keeps every window."""
     lateness_cost: int
     ready: int
-    driven: int
-    """Since the last break after driving."""
+    counts: Counts
+    """Towards the limits on hours."""
     schedule: Schedule
 
 
@@ -109,7 +114,7 @@ class Trace:
     @cached_property
     def is_steady(self) -> bool:
         """Whether the route alone tells how long each stop and each leg take."""
-        return not (self._calls or self.spec.driving_break or self.problem.travel.in_traffic(self.spec.mode))
+        return not (self._calls or self.spec.hours or self.problem.travel.in_traffic(self.spec.mode))
 
     @cached_property
     def resources(self) -> list[Resource]:
@@ -191,9 +196,8 @@ class Trace:
     def timed_legs(self, schedule: Schedule) -> list[TimedLeg]:
         """The vehicle leaves a stop as soon as it is done, and drives whenever it is not on a break."""
         rests = [(after, begin, at, self.spec.breaks[at][0]) for at, (after, begin) in enumerate(schedule.breaks)]
-        rests = sorted(
-            rests + [(after, begin, -1, self.spec.driving_break) for after, begin in schedule.driving_breaks]
-        )
+        lengths = schedule.lengths or hours.break_lengths(self.spec.hours)[:1] * len(schedule.driving_breaks)
+        rests = sorted(rests + [(*own, -1, length) for own, length in zip(schedule.driving_breaks, lengths)])
         found = []
         for p, (road, drive, stay) in enumerate(zip(self.roads, self.drives, self.stays_with(schedule.refills))):
             time, work, driving, taken = schedule.starts[p] + stay, drive * road.unit, 0, []
@@ -247,69 +251,91 @@ class Trace:
             refills = self._refills(None)
         rests, stays = self.spec.breaks if self.route else (), self.stays_with(refills)
         departure, overrun = first_moment(self.windows[0], floors[0])
-        labels = [Timetable(overrun, 0, departure, 0, Schedule((departure,), refills=refills))]
+        labels = [Timetable(overrun, 0, departure, self.spec.hours_spent, Schedule((departure,), refills=refills))]
         for p in range(1, len(self.stops)):
             reached: dict[int, list[Timetable]] = {}
-            for arrived in (arrived for label in labels for arrived in self._arrivals(p - 1, label, rests)):
-                overrun, late, time, driven, (starts, breaks, driving_breaks, _) = arrived
-                start, over = first_moment(self.windows[p], max(time, floors[p]))
-                schedule = Schedule((*starts, start), breaks, driving_breaks, refills)
-                late += self.lateness_cost(p, start)
-                reached.setdefault(len(breaks), []).append(
-                    Timetable(overrun + over, late, start + stays[p], driven, schedule)
-                )
-            labels = [label for others in reached.values() for label in _undominated(others, self.spec.driving_break)]
+            for label, early in product(labels, (False, True)[: 1 + (len(self.spec.hours) > 1)]):
+                for arrived in self._arrivals(p - 1, label, rests, early):
+                    if served := self._serve(p, arrived, floors[p], stays[p]):
+                        reached.setdefault(len(served.schedule.breaks), []).append(served)
+            labels = [label for others in reached.values() for label in _undominated(others, self.spec.hours)]
         best = min(label for label in labels if len(label.schedule.breaks) == len(rests))
-        return (
-            best._replace(schedule=self._without_needless_breaks(best.schedule))
-            if best.schedule.driving_breaks
-            else best
-        )
+        return best._replace(schedule=self._with_least_breaks(best.schedule)) if best.schedule.lengths else best
 
-    def _arrivals(self, p: int, label: Timetable, rests: Sequence[tuple[int, Spans]]) -> Iterator[Timetable]:
-        """To drive the leg after cell p: with each number of the breaks that are left, and perhaps with a driving
-        break on arrival. `ready` is then the arrival."""
+    def _serve(self, p: int, label: Timetable, floor: int, stay: int) -> Timetable | None:
+        """None if a break is due first. A stay that no break makes room for counts as late."""
+        overrun, late, time, counts, schedule = label
+        if limits := self.spec.hours:
+            if hours.room(limits, counts := hours.after_work(limits, counts, 0, stay)) < 0:
+                if any(own.spent > 0 for own in label.counts):
+                    return None
+                overrun += stay
+        start, over = first_moment(self.windows[p], max(time, floor))
+        schedule = Schedule((*schedule.starts, start), *schedule[1:])
+        return Timetable(overrun + over, late + self.lateness_cost(p, start), start + stay, counts, schedule)
+
+    def is_too_laden(self, index: int, p: int) -> bool:
+        """For this break with windows, on the leg after cell p."""
+        return bool(self.spec.break_loads) and any(map(gt, self.loads[p], self.spec.break_loads[index]))
+
+    def _arrivals(
+        self, p: int, label: Timetable, rests: Sequence[tuple[int, Spans]], early: bool
+    ) -> Iterator[Timetable]:
+        """To drive the leg after cell p: with each number of the breaks that are left, and perhaps with a recurring
+        break on arrival. `ready` is then the arrival. `early` is as for `hours.due_break`."""
         work = self.drives[p] * self.roads[p].unit
         while True:
-            yield (arrived := self._drive(p, label, work, math.inf)[0])
-            if arrived.driven and p + 2 < len(self.stops):
-                yield self._take_driving_break(p, arrived)
+            yield (arrived := self._drive(p, label, work, math.inf, early)[0])
+            if arrived.counts and any(own.spent > 0 for own in arrived.counts) and p + 2 < len(self.stops):
+                yield from (self._rest(p, arrived, length) for length in hours.break_lengths(self.spec.hours))
             if (taken := len(label.schedule.breaks)) == len(rests):
                 return
             duration, spans = rests[taken]
-            label, work = self._drive(p, label, work, first_moment(spans, label.ready)[0])
+            label, work = self._drive(p, label, work, first_moment(spans, label.ready)[0], early)
             begin, over = first_moment(spans, label.ready)
+            over += _WORSE_THAN_LATE * self.is_too_laden(taken, p)
             schedule = label.schedule._replace(breaks=(*label.schedule.breaks, (p, begin)))
-            label = Timetable(label.overrun + over, label.lateness_cost, begin + duration, label.driven, schedule)
+            label = Timetable(label.overrun + over, label.lateness_cost, begin + duration, label.counts, schedule)
 
-    def _take_driving_break(self, p: int, label: Timetable) -> Timetable:
-        schedule = label.schedule._replace(driving_breaks=(*label.schedule.driving_breaks, (p, label.ready)))
-        return label._replace(ready=label.ready + self.spec.driving_break, driven=0, schedule=schedule)
+    def _rest(self, p: int, label: Timetable, length: int) -> Timetable:
+        taken, lengths = (*label.schedule.driving_breaks, (p, label.ready)), (*label.schedule.lengths, length)
+        return label._replace(
+            ready=label.ready + length,
+            counts=hours.after_break(self.spec.hours, label.counts, length),
+            schedule=label.schedule._replace(driving_breaks=taken, lengths=lengths),
+        )
 
-    def _drive(self, p: int, label: Timetable, work: int, until: float) -> tuple[Timetable, int]:
-        """Until the work is done or it is `until`, with a break wherever the limit is reached. Also the work left."""
-        road, limit = self.roads[p], self.spec.max_driving
+    def _drive(self, p: int, label: Timetable, work: int, until: float, early: bool) -> tuple[Timetable, int]:
+        """Until the work is done or it is `until`, with a break wherever a limit is reached. Also the work left."""
+        road, limits = self.roads[p], self.spec.hours
         while work > 0 and label.ready < until:
-            if label.driven == limit:
-                label = self._take_driving_break(p, label)
+            overrun, late, time, counts, schedule = label
+            if (room := hours.room(limits, counts) if limits else UNLIMITED) <= 0:
+                label = self._rest(p, label, hours.due_break(limits, counts, early))
                 continue
-            overrun, late, time, driven, schedule = label
-            stop = int(min(until, time + limit - driven, road.reach(time, work)))
+            stop = int(min(until, time + room, road.reach(time, work)))
             work -= road.progress(stop) - road.progress(time)
-            label = Timetable(overrun, late, stop, (driven + stop - time) * bool(self.spec.driving_break), schedule)
+            label = Timetable(overrun, late, stop, counts and hours.after_work(limits, counts, stop - time), schedule)
         return label, work
 
-    def _without_needless_breaks(self, schedule: Schedule) -> Schedule:
-        """Only a driving break on arrival can be needless, and dropping it changes no driving."""
-        timed_legs = self.timed_legs(schedule)
-        totals = list(accumulate((leg.driving for leg in timed_legs), initial=0))
-        marks = [total + rest.driven for total, j in zip(totals, timed_legs) for rest in j.rests if rest.index < 0]
-        kept, last = [], 0
-        for driving_break, mark, following in zip(schedule.driving_breaks, marks, [*marks[1:], totals[-1]]):
-            if following - last > self.spec.max_driving:
-                kept.append(driving_break)
-                last = mark
-        return schedule._replace(driving_breaks=tuple(kept))
+    def _with_least_breaks(self, schedule: Schedule) -> Schedule:
+        """Only a break on arrival can be needless or too long, and changing it changes no driving."""
+        stints, on_arrival, driving, at_stops = list[list[int]](), [], 0, 0
+        for leg, stay in zip(self.timed_legs(schedule), self.stays_with(schedule.refills)):
+            at_stops += stay
+            for rest in (rest for rest in leg.rests if rest.index < 0):
+                on_arrival += [len(stints)] * (rest.driven == leg.driving)
+                stints.append([driving + rest.driven, at_stops, rest.end - rest.begin])
+                driving, at_stops = -rest.driven, 0
+            driving += leg.driving
+        stints.append([driving, at_stops, 0])
+        for stint in (stints[at] for at in on_arrival):
+            for length in [n for n in (0, *hours.break_lengths(self.spec.hours)) if n <= stint[-1]]:
+                stint[-1] = length
+                if hours.is_kept(self.spec.hours, self.spec.hours_spent, stints):
+                    break
+        kept = [(own, length) for own, (*_, length) in zip(schedule.driving_breaks, stints) if length]
+        return schedule._replace(driving_breaks=tuple(own for own, _ in kept), lengths=tuple(n for _, n in kept))
 
     def arrival_for(self, departure: int) -> float:
         """Infinite if the route is then late."""
@@ -360,11 +386,11 @@ class Trace:
         )
 
 
-def _undominated(labels: list[Timetable], driving_break: int) -> list[Timetable]:
-    """A label that is a driving break ahead can take one, and has then driven nothing."""
+def _undominated(labels: list[Timetable], limits: hours.Limits) -> list[Timetable]:
+    """A label that is ahead can spend its lead on a break."""
     kept: list[Timetable] = []
     for label in sorted(labels):
-        if not any(k.ready + driving_break * (k.driven > label.driven) <= label.ready for k in kept):
+        if not any(k.ready + hours.catching_up(limits, k.counts, label.counts) <= label.ready for k in kept):
             kept.append(label)
     return kept
 

@@ -11,6 +11,7 @@ from hybridvrp.model.features import route_cost
 from hybridvrp.model.margins import time_in_hand
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
+from hybridvrp.model.schedule import Trace
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,13 @@ def _amount(reading: Reading, stop: int) -> float:
     return plain(int(problem.delivery[stop, d]), problem.load_scales[d])
 
 
+def _recurring_names(trace: Trace) -> dict[int, str]:
+    """By the length of a break as it is taken."""
+    owed = list(zip(trace.problem.model.vehicles[trace.vehicle].recurring_breaks, trace.spec.hours))[::-1]
+    lengths = ((rest, n) for rest, limit in owed for n in (limit.first_part, limit.duration - limit.first_part))
+    return {n: f"part of {rest.name}" for rest, n in lengths} | {limit.duration: rest.name for rest, limit in owed}
+
+
 def route_of(reading: Reading, index: int) -> Route:
     problem, trace, schedule = reading.problem, reading.trace(index), reading.schedule(index)
     vehicle, starts = problem.model.vehicles[index], schedule.starts
@@ -112,7 +120,7 @@ def route_of(reading: Reading, index: int) -> Route:
 
     loads = [tuple(map(plain, load, problem.load_scales)) for load in trace.loads]
     stays = trace.stays_with(schedule.refills)
-    names = [rest.name for rest in (*vehicle.window_breaks, vehicle.driving_break) if rest]
+    names, recurring = [rest.name for rest in vehicle.window_breaks], _recurring_names(trace)
     resources = [
         (resource, amounts, trace.path_values(resource.path, schedule), problem.path_scales[resource.path.index])
         for resource, amounts in zip(trace.resources, schedule.refills or repeat([0] * len(starts)))
@@ -121,7 +129,8 @@ def route_of(reading: Reading, index: int) -> Route:
     for p, (stop, leg) in enumerate(zip(trace.stops[1:], trace.timed_legs(schedule)), 1):
         for taken in leg.rests:
             moments = map(clock, (taken.begin, taken.end, driven + taken.driven))
-            breaks.append(Rest(names[taken.index], p - 1, *moments))
+            name = names[taken.index] if taken.index >= 0 else recurring[taken.end - taken.begin]
+            breaks.append(Rest(name, p - 1, *moments))
         length, driven = length + trace.lengths[p - 1], driven + leg.driving
         if p <= len(trace.route):
             late = max(0, starts[p] - int(problem.due[stop])) if problem.late_rate[stop] else 0

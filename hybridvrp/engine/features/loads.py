@@ -7,7 +7,7 @@ from hybridvrp.jit.kernels import inlined, unit_if
 
 
 @unit_if(lambda model: not model.inst.plain_load)
-def _profile(inst: Instance, plan: Plan, r: int) -> float:
+def profile_loads(inst: Instance, plan: Plan, r: int) -> float:
     """Fill in the loads of route r and return its weighted excess over all trips and dimensions."""
     stops, last = plan.stops[r], plan.routes[r].last
     excess = 0.0
@@ -35,7 +35,7 @@ def _profile(inst: Instance, plan: Plan, r: int) -> float:
 @inlined
 def _refresh(inst: Instance, plan: Plan, r: int) -> bool:
     route, capacity = plan.routes[r], inst.fleet[r].capacity
-    excess = max(0, route.load - capacity) * inst.load_weight[0] if inst.plain_load else _profile(inst, plan, r)
+    excess = max(0, route.load - capacity) * inst.load_weight[0] if inst.plain_load else profile_loads(inst, plan, r)
     plan.overloaded += int(excess > 0) - int(route.excess > 0)
     plan.excess = plan.excess + excess - route.excess if plan.overloaded else 0.0
     route.excess = excess

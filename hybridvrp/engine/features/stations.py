@@ -580,7 +580,7 @@ def _clashes(setting: Setting, spec: VehicleSpec) -> dict[str, object]:
         return {}
     others = {
         "rules on time": setting.scheduled,
-        "breaks": spec.breaks or spec.driving_break,
+        "breaks": spec.breaks or spec.hours,
         "traffic": setting.problem.travel.in_traffic(spec.mode),
         "a second path to refill": len(refilled) > 1,
         "rules on their path": setting.reserves,

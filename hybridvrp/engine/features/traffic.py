@@ -138,7 +138,7 @@ def _clashes(setting: Setting, spec: VehicleSpec) -> dict[str, object]:
         return {}
     others = {
         "rules on time": setting.scheduled,
-        "breaks": spec.breaks or spec.driving_break,
+        "breaks": spec.breaks or spec.hours,
         "a limit or a price on driving": spec.driving_rate or "driving" in setting.reads,
         "a limit or a price on duration": setting.minds_duration(spec)
         and (setting.has_soft_windows or setting.has_several_windows),

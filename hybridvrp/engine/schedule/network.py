@@ -162,7 +162,7 @@ def node_at(inst: Instance, plan: Plan, r: int, p: int) -> int:
 @inlined
 def is_time_dependent(inst: Instance, r: int) -> bool:
     """Whether the legs of the route depend on traffic or on the driving before them."""
-    return inst.fleet[r].driving_break > 0 or inst.fleet[r].roads >= 0
+    return inst.fleet[r].limits > 0 or inst.fleet[r].roads >= 0
 
 
 @inlined

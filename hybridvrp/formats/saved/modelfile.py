@@ -62,8 +62,7 @@ def _dump(value: Any) -> Any:
     if isinstance(value, Expr):
         return dump_expr(value)
     if isinstance(value, Break):
-        driving = {} if value.after_driving is None else {"after_driving": value.after_driving}
-        return {"duration": value.duration, "windows": _dump(value.windows), "name": value.name, **driving}
+        return {key: _dump(own) for key, own in vars(value).items() if own is not None}
     if isinstance(value, np.ndarray):
         return np.where(np.isinf(value), None, value).tolist()  # type: ignore[call-overload]
     if isinstance(value, dict) and 0 in value:
@@ -105,7 +104,8 @@ def _newer_settings(model: Statement) -> dict[str, Any]:
 
 
 def _oldest_version(model: Statement) -> int:
-    if _newer_settings(model):
+    newer = (b.after_work or b.split or b.max_load is not None for v in model.vehicles for b in v.breaks)
+    if _newer_settings(model) or any(newer) or any(len(vehicle.recurring_breaks) > 1 for vehicle in model.vehicles):
         return 6
     shapes = {rule.shape: rule for rule in model.rules}.values()
     splits = any(visit.split for visit in model.visits)

@@ -111,7 +111,7 @@ def _task(visit: Visit) -> str:
 def is_answerable(model: Statement) -> bool:
     """Whether the model came from a request, with nothing added that VROOM's ids cannot name."""
     attrs = [place.attrs for place in model.places] + [vehicle.attrs for vehicle in model.vehicles]
-    pausing = any(vehicle.driving_break for vehicle in model.vehicles)
+    pausing = any(vehicle.recurring_breaks for vehicle in model.vehicles)
     return (
         "vroom" in model.source and all("vroom" in own for own in attrs) and not (pausing or model.has_chosen_amounts)
     )

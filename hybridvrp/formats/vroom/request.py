@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections import Counter
 from fractions import Fraction
 from typing import Any
@@ -118,8 +119,8 @@ class _Reader:
         """In the order of their first windows, as VROOM takes them."""
         rests = [self.keys.known(rest, keys.BREAK, ["id"]) for rest in entry.get("breaks", [])]
         for rest in rests:
-            if any(most < room for most, room in zip(self._amounts(rest, "max_load") or (), capacity)):
-                raise InputError(f"break {rest['id']}: a max_load below the capacity is not supported")
+            most = self._amounts(rest, "max_load")
+            rest["max_load"] = most if any(map(operator.lt, most or (), capacity)) else None
         return sorted(
             rests, key=lambda rest: arguments.windows(keys.windows(rest), "a break's window")[:1] or ((0, math.inf),)
         )
@@ -158,7 +159,10 @@ class _Reader:
             skills=keys.skills(entry),
             max_distance=None if priced else entry.get("max_distance"),
             max_stops=entry.get("max_tasks"),
-            breaks=[Break(rest.get("service", 0), keys.windows(rest), f"break {rest['id']}") for rest in rests],
+            breaks=[
+                Break(rest.get("service", 0), keys.windows(rest), f"break {rest['id']}", max_load=rest["max_load"])
+                for rest in rests
+            ],
             attrs={"vroom": echo},
         )
         self.entries[vehicle] = entry

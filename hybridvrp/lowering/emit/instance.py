@@ -118,6 +118,7 @@ def _kind_fields(lowering: Lowering, matrices: _Matrices, spec: VehicleSpec) -> 
         "mode": scope.modes.index(spec.mode),
         "breaks": len(spec.breaks),
         "rest": sum(duration for duration, _ in spec.breaks),
+        "limits": len(spec.hours),
         "resources": len(spec.resources),
         "time_rate": spec.time_rate * (not lowering.scheduled),
         "wage": spec.time_rate,

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import permutations
 
+from hybridvrp.formats.tables.build.breaks import breaks_of
 from hybridvrp.formats.tables.build.layout import Layout, blamed
-from hybridvrp.formats.tables.cells.windows import Span
 from hybridvrp.formats.tables.columns.table import Record, Table
 from hybridvrp.formats.tables.files.sheets import heading, text
-from hybridvrp.model.entities import Break, Depot, Vehicle
+from hybridvrp.model.entities import Depot, Vehicle
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.limits import MOST_VEHICLES
 from hybridvrp.model.statement import Statement
@@ -79,20 +78,6 @@ class Fleet:
         hourly = self.layout.earth or (self.layout.from_matrix and "speed" in record and "speed" in record.table.units)
         return speed / 60 if hourly else speed
 
-    def _break_starts(self, record: Record, at_night: bool) -> list[Span]:
-        """When the break may start. Without a length, it lasts from its start to its end."""
-        if "break_end" not in record:
-            return self.layout.windows(record, "break_earliest", "break_latest", at_night)
-        periods = self.layout.windows(record, "break_earliest", "break_end", at_night)
-        opens, closes = periods[0] if len(periods) == 1 else (None, None)
-        if closes is None or "break_latest" in record or (opens is None and "break" not in record):
-            record.fault("break_end", "takes one time, and needs the break's start or its length, but no break_latest")
-        elif (length := record.setdefault("break", closes - (opens or 0))) > closes - (opens or 0):
-            record.fault("break", "is longer than the time from the break's start to its end")
-        else:
-            return [(opens, round(closes - length, 6))]
-        return []
-
     def add(self, record: Record) -> None:
         home, away = self.layout.point(record), self.layout.point(record, "end_")
         shift, *more = self.layout.all_windows(record, at_night=True) or [(None, None)]
@@ -104,17 +89,10 @@ class Fleet:
             opens, closes = ([time for time in pair if time is not None] for pair in zip(shift, record["hours"]))
             shift = max(opens, default=None), min(closes, default=None)
         nights = self.layout.nights([(shift[0] or 0, shift[1] or math.inf)])
-        rests = self._break_starts(record, bool(nights.nights))
+        breaks = breaks_of(self.layout, record, nights)
         count, speed = record.get("count", 1), self._speed(record)
         if len(self.model.vehicles) + count > MOST_VEHICLES:
             record.fault("count", f"brings the fleet above the limit of {MOST_VEHICLES:,} vehicles")
-        if "break_after_driving" in record and "driving_break" not in record and "break" in record and not rests:
-            record["driving_break"] = record.pop("break")
-        for key, other in permutations(("break_after_driving", "driving_break")):
-            if record.get(key) and not record.get(other) and record.sound:
-                record.fault(key, f"needs '{other}' too: the one is the longest drive, and the other the rest after it")
-        if rests and "break" not in record and record.sound:
-            record.fault("break", "is empty, but the break has a window: give its length")
         if record.get("open_route") and (away[0] is not None or "end_depot" in record):
             record.warn("open_route", "is yes, so the vehicle does not go to the end that its row gives")
         if not record.sound:
@@ -126,12 +104,6 @@ class Fleet:
         elif away[0] is not None or "end_depot" in record:
             end = self._depot(record, away, record.get("end_depot"))
         capacity = record.load("capacity")
-        spans = [(a or 0, math.inf if b is None else b) for rest in rests for a, b in nights.windows(rest)]
-        breaks = [Break(record["break"], spans or [(0, math.inf)])] if record.get("break") else []
-        if record.get("driving_break"):
-            breaks.append(
-                Break(record["driving_break"], name="driving break", after_driving=record["break_after_driving"])
-            )
         profile = next((value for key, value in record.labels.items() if heading(key) == "profile"), None)
         if profile and self.layout.options.osrm and osrm.PROFILE not in self.layout.options.osrm:
             column = [heading(title) for title in record.table.sheet.header].index("profile")

@@ -42,7 +42,9 @@ VEHICLE_COLUMNS = {
         "skills": "skills",
         "open_route": "flag",
     },
-    **dict.fromkeys(("break_after_driving", "driving_break"), "duration"),
+    **dict.fromkeys(("break_after_driving", "driving_break", "break_split"), "duration"),
+    **dict.fromkeys(("rest_after_driving", "daily_rest", "break_after_work", "work_break"), "duration"),
+    "break_when_empty": "flag",
     **dict.fromkeys(("battery", "range", "consumption", "start_charge", "min_charge"), "amount"),
     "refill_fully": "flag",
 }

@@ -105,6 +105,11 @@ _PATTERNS = {
         ("break_end", "(break|lunch|lunchbreak)(end|finish|until|till|to|stop)(time)?"),
         ("break_after_driving", f"breakafter(driving)?|{_MOST}continuousdriving(time)?"),
         ("driving_break", "drivingbreak"),
+        ("break_split", "breaksplit|splitbreak"),
+        ("rest_after_driving", "(daily)?restafter(driving)?"),
+        ("daily_rest", "dailyrest"),
+        ("break_after_work", "breakafterwork(ing)?"),
+        ("work_break", "work(ing)?break"),
         ("range", f"{_OWN}{_MOST}?range"),
         ("battery", "(battery|tank)(capacity|size)?(kwh)?|fuelcapacity"),
         ("consumption", "(energy)?consumption(kwh(per)?km)?"),
@@ -127,7 +132,8 @@ _PATTERNS = {
 }
 _QUANTITIES = {
     "time": "earliest latest window service setup release max_duration time_cost break break_earliest break_latest "
-    "break_end break_after_driving driving_break from due lag reload_time",
+    "break_end break_after_driving driving_break from due lag reload_time "
+    "break_split rest_after_driving daily_rest break_after_work work_break",
     "distance": "max_distance distance_cost range",
     "speed": "speed",
 }
