@@ -84,7 +84,8 @@ def replay(route):
             assert amount >= 0 and levels[path] <= path.upper + 1e-6
             assert not path.refill_fully or levels[path] == approx(path.upper)
         assert stop.levels == approx(levels, abs=1e-6)
-        filling = sum(path.refill[head] * amount for path, amount in stop.refilled.items())
+        overlap = getattr(head, "reload_time", 0)
+        filling = sum(max(0, path.refill[head] * amount - overlap) for path, amount in stop.refilled.items())
         assert stop.end - stop.start == approx(oracle.stay(head, tail) + filling, abs=2 * TICK)
         now, late = stop.end, late + getattr(head, "late_cost", 0) * max(0, stop.start - (getattr(head, "due", 0) or 0))
     assert vehicle.shift[0] <= route.departure and now - 1e-9 <= route.arrival <= vehicle.shift[1]

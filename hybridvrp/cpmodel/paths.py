@@ -73,7 +73,8 @@ class Paths:
                 resource, stop = self.problem.resources[index], self.graph.nodes[node].stop
                 ticks, steps = resource.rates[stop].as_integer_ratio()
                 own = Lin({amounts[node]: ticks})
-                time += self.cp.steps_to_reach(own, 0, steps) if steps > 1 else own
+                own = self.cp.steps_to_reach(own, 0, steps) if steps > 1 else own
+                time += self.cp.maximum([own - resource.overlaps[stop], Lin()]) if stop in resource.overlaps else own
         return time
 
     def load(self, d: int) -> list[Lin]:

@@ -76,7 +76,7 @@ class Times:
         stops = [node.stop for node in nodes]
         services, setups = problem.service[stops].tolist(), problem.setup[stops].tolist()
         stays = [Lin(constant=services[at] * (node.kind not in (START, END))) for at, node in enumerate(nodes)]
-        stays = [stay + self.paths.filling(at) if nodes[at].kind == CALL else stay for at, stay in enumerate(stays)]
+        stays = [stay + self.paths.filling(at) if self.problem.has_refills else stay for at, stay in enumerate(stays)]
         if self.graph.relaxed:
             return [stay + Lin.of(self.cp.new(0, 1)) * setup if setup else stay for stay, setup in zip(stays, setups)]
         stays = [stay + setup if setup else stay for stay, setup in zip(stays, setups)]

@@ -183,7 +183,12 @@ class Problem(ScaledModel):
     @property
     def is_steady(self) -> bool:
         """Whether every route alone tells how long each of its stops and legs takes."""
-        return not (self.time_dependent or self.model.stations)
+        return not (self.time_dependent or self.has_refills)
+
+    @cached_property
+    def has_refills(self) -> bool:
+        """Whether a stop may take longer for the amounts that are taken there."""
+        return bool(self.model.stations) or any(resource.rates for resource in self.resources.values())
 
     def takes_amounts(self, var: Var) -> bool:
         """Whether a variable depends on how much the solver chooses to take at stations."""

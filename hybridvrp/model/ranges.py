@@ -41,6 +41,7 @@ def shortest_with_calls(problem: Problem, vehicle: int, route: Route) -> Route |
         arriving = np.array(steps, dtype=np.int64).reshape(len(resources), len(heads)).T + np.array(
             levels, dtype=np.int64
         )
+        gives[-1] = [ahead[done] in resource.rates for resource in resources]
         leaving = np.where(gives, upper, np.minimum(arriving, upper)).tolist()
         for at in np.flatnonzero((arriving >= lower).all(axis=1) & (lengths < FORBIDDEN)).tolist():
             onward = done + (at == len(stations)), tuple(leaving[at]), (*way, int(heads[at]))

@@ -275,10 +275,12 @@ class ScaledModel:
             lower = -most if path.lower is None else max(-most, int(scaled(path.lower, scale, np.ceil)))
             upper = most if path.upper is None else min(most, int(scaled(path.upper, scale, np.floor)))
             rates = {self.stop_of(s): Fraction(time * self.time_scale, scale) for s, time in path.refill.items()}
+            depots = (place for place in path.refill if isinstance(place, Depot))
+            overlaps = {self.stop_of(d): int(scaled(d.reload_time, self.time_scale, np.ceil)) for d in depots}
             sizes = [max(rate.numerator * (upper - lower), rate.denominator) for rate in rates.values()]
             if max(8 * most, *sizes, 0) >= UNLIMITED:
                 raise TooLarge(f"path '{path.name}' overflows 64-bit integers: use smaller numbers or fewer decimals")
-            self.resources[path.index] = Resource(path, self.path_initial(path), lower, upper, rates)
+            self.resources[path.index] = Resource(path, self.path_initial(path), lower, upper, rates, overlaps)
 
     def _freeze_costs(self) -> None:
         model = self.model

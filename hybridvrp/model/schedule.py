@@ -109,7 +109,9 @@ class Trace:
 
     @cached_property
     def _calls(self) -> bool:
-        return any(self.problem.size <= stop < self.problem.first_depot for stop in self.route)
+        """Whether it calls at a station, or reloads where it can refill."""
+        problem, depots = self.problem, [stop for resource in self.resources for stop in resource.overlaps]
+        return any(problem.size <= stop < problem.first_depot or stop in depots for stop in self.route)
 
     @cached_property
     def is_steady(self) -> bool:
@@ -224,10 +226,11 @@ class Trace:
     def _refills(self, floors: Sequence[int] | None) -> tuple[tuple[int, ...], ...]:
         """One resource after the other. Without `floors`, time is no concern."""
         refills: list[tuple[int, ...]] = []
+        stops = [-1, *self.route, -1]  # A depot refills only during a reload.
         for resource in self.resources:
             levels, deadlines = self.path_values(resource.path), None
             if resource.path.refill_fully:
-                refills.append(tuple(fill_up(resource, self.stops, levels)))
+                refills.append(tuple(fill_up(resource, stops, levels)))
                 continue
             if floors is not None:
                 opens = [max(floor, spans[0][0]) for floor, spans in zip(floors, self.windows)]
@@ -236,7 +239,7 @@ class Trace:
                     start = max(time, opening)
                     lengths.append((time := road.reach(start + stay, drive * road.unit)) - start)
                 deadlines = Deadlines(opens[0], opens, [spans[-1][1] for spans in self.windows], [*lengths, 0])
-            refills.append(tuple(choose_amounts(resource, self.stops, levels, deadlines)))
+            refills.append(tuple(choose_amounts(resource, stops, levels, deadlines)))
         return tuple(refills)
 
     def lateness_cost(self, p: int, start: int) -> int:

@@ -344,14 +344,15 @@ class Statement:
         initial: float = 0,
         lower: float | None = None,
         upper: float | None = None,
-        refill: Mapping[Station, float] | None = None,
+        refill: Mapping[Any, float] | None = None,
         refill_fully: bool = False,
         vehicles: Iterable[Vehicle] | None = None,
         step: Callable[[Expr, Leg], object] | None = None,
     ) -> Path:
         """Declare a quantity that starts at `initial` and changes with every leg and visit of a route.
 
-        `refill` has the time for each unit taken at a station. With `vehicles`, bounds and refills hold only for them.
+        `refill` has the time for each unit taken at a station, or at a depot during a reload. With `vehicles`, bounds
+        and refills hold only for them.
         `step(before, leg)` gives the value after a leg, for a change that the rates cannot state.
         """
         what = f"path '{name}'"
@@ -372,8 +373,8 @@ class Statement:
             lower=None if lower is None else number(lower, f"{what}: lower", signed=True),
             upper=None if upper is None else number(upper, f"{what}: upper", signed=True),
             refill={
-                self.own(station, Station, f"{what}: refill"): arguments.price(time, f"{what}: refill at {station!r}")
-                for station, time in (refill or {}).items()
+                self._refilling(place, what): arguments.price(time, f"{what}: refill at {place!r}")
+                for place, time in (refill or {}).items()
             },
             refill_fully=bool(refill_fully),
             vehicles=None if vehicles is None else self._all_own(vehicles, Vehicle, f"{what}: vehicles"),
@@ -519,6 +520,9 @@ class Statement:
     @property
     def first_dimension(self) -> Dimension:
         return next(iter(self.dimensions), 0)
+
+    def _refilling(self, place: object, what: str) -> Station | Depot:
+        return self.own(place, Depot, what) if isinstance(place, Depot) else self.own(place, Station, f"{what}: refill")
 
     def _period(self, given: object, what: str) -> Period | None:
         if given is None or isinstance(given, Period):

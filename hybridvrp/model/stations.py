@@ -22,10 +22,17 @@ class Resource(NamedTuple):
     lower: int
     upper: int
     rates: Mapping[int, Fraction]
-    """By station: the ticks that one step of the amount takes."""
+    """By station or depot: the ticks that one step of the amount takes."""
+    overlaps: Mapping[int, int]
+    """By depot: the ticks of its reload, during which the refill runs too."""
 
     def time_for(self, stop: int, amount: int) -> int:
-        return math.ceil(self.rates[stop] * amount) if amount else 0
+        """What it adds to the stop."""
+        return max(0, math.ceil(self.rates[stop] * amount) - self.overlaps.get(stop, 0)) if amount else 0
+
+    def free_amount(self, stop: int) -> int:
+        """What can be taken during a reload."""
+        return self.overlaps.get(stop, 0) // self.rates[stop] if self.rates[stop] else 0
 
 
 class Deadlines(NamedTuple):
@@ -88,9 +95,8 @@ def choose_amounts(
             time += deadlines.spans[p]
         if stop in resource.rates:
             room = rooms[p] - sum(offers.amounts)
-            offers.left = sorted(
-                [*offers.left, (resource.rates[stop], p, room)], key=lambda offer: (offer[0], -offer[1])
-            )
+            new = [(resource.rates[stop], p, room), (Fraction(0), p, resource.free_amount(stop))]
+            offers.left = sorted([*offers.left, *new], key=lambda offer: (offer[0], -offer[1]))
             offers.cut(amount=room)
     spare = max(0, resource.lower - min(levels))
     for p, amount in enumerate(offers.amounts):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hybridvrp.cpmodel.graph import CALL, END
+from hybridvrp.cpmodel.graph import CALL, END, RELOAD
 from hybridvrp.cpmodel.quantities import Quantities
 from hybridvrp.model.language.encoding import Lin
 
@@ -12,7 +12,8 @@ def post(cp: Quantities) -> None:
     for index, resource in cp.problem.resources.items():
         amounts = cp.paths.amounts[index]
         for at, node in enumerate(graph.nodes):
-            if node.kind == CALL and node.stop in resource.rates and index in specs[next(iter(node.on))].resources:
+            refills = node.kind in (CALL, RELOAD) and node.stop in resource.rates
+            if refills and index in specs[next(iter(node.on))].resources:
                 span, own = (0, resource.upper - resource.lower), specs[next(iter(node.on))].resources.index(index)
                 given = graph.given(at)
                 amounts[at] = cp.new_at(given[0].refills[own][given[1]], [span]) if given else cp.new(*span)

@@ -9,6 +9,7 @@ resource it has a level, and a spare amount that the last calls could still have
 what the amounts will be, and a refresh has the last word.
 """
 
+from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
@@ -43,8 +44,9 @@ _RESOURCE = record("path steps initial lower upper reserve fully wanted", "quick
 """`steps` is the matrix of its changes, `reserve` the least that gets home, and `quickest` its best rate. Where
 rules like a higher level, more is `wanted` than is needed: what waiting time allows, or all that the windows do."""
 NEEDED, WHILE_WAITING, ALL_IN_TIME = range(3)
-_RATE = record("ticks steps", "each")
-"""So many ticks for so many steps of an amount, and their quotient. No steps means that the station has none."""
+_RATE = record("ticks steps overlap free", "each")
+"""So many ticks for so many steps of an amount, and their quotient. No steps means that the place has none. At a
+depot, the refill may `overlap` with the reload, and so much of it is `free`."""
 _OFFER = record("cell left ticks steps")
 _AMOUNT = record("need room amount")
 """For a cell: the least and the most that may have been taken before it, and what is taken there."""
@@ -59,7 +61,7 @@ class Stations(Struct):
     """[kind of vehicle, resource]"""
     steps: Annotated[Table, np.int64, 3]
     rates: Annotated[Table, _RATE, 2]
-    """[path, station]"""
+    """[path, stop less the number of visits]"""
     reserves: Matrix
     """[path, stop]: the least that rules allow there."""
     refills: Annotated[Table, np.int64, 3]
@@ -86,7 +88,7 @@ class Stations(Struct):
     """[label, resource of the vehicle]"""
 
     def __init__(self, setting: Setting, inst: Instance) -> None:
-        (resources, steps), rates = _resource_tables(setting, inst), _rates(setting.problem)
+        (resources, steps), rates = _resource_tables(setting, inst), _rates(setting)
         reserves = ints((len(rates), len(inst.nodes)), -UNLIMITED)
         for (kind, owner, path), least in setting.reserves.items():
             if kind == "path":
@@ -102,7 +104,7 @@ class Stations(Struct):
             refills=ints((len(inst.fleet) * bool(setting.refill_trends), resources.shape[1], inst.width)),
             nearest=nearest.astype(np.uint32),
             kinds=kinds,
-            offers=table(_OFFER, inst.width),
+            offers=table(_OFFER, 2 * inst.width),
             amounts=table(_AMOUNT, inst.width),
             onward=ints(kinds.max(initial=0) + 1),
             bare=table(_BARE, inst.width),
@@ -126,7 +128,7 @@ def _resource_tables(setting: Setting, inst: Instance) -> tuple[Table, Table]:
     found = table(_RESOURCE, (len(inst.kinds) - 1, inst.fleet.resources.max(initial=0)))
     for kind, r in enumerate(examples(inst)):
         for at, index in enumerate(setting.specs[r].resources):
-            path, initial, lower, upper, rates = problem.resources[index]
+            path, initial, lower, upper, rates, _ = problem.resources[index]
             steps = matrices.setdefault((path, setting.specs[r].mode), len(matrices))
             reserve = max(lower, setting.reserves.get(("path_end", setting.scope.vehicles[r], index), lower))
             quickest = float(min(rates.values(), default=0)) or _INSTANT
@@ -136,11 +138,13 @@ def _resource_tables(setting: Setting, inst: Instance) -> tuple[Table, Table]:
     return found, np.array(changes, dtype=np.int64).reshape(-1, len(stops), len(stops))
 
 
-def _rates(problem: Problem) -> Table:
-    rates = table(_RATE, (len(problem.model.paths), len(problem.model.stations)))
-    for index, resource in problem.resources.items():
-        for stop, rate in resource.rates.items():
-            rates[index, stop - problem.size] = rate.numerator, rate.denominator, float(rate)
+def _rates(setting: Setting) -> Table:
+    places = setting.scope.stops[len(setting.scope.visits) :].tolist()
+    rates = table(_RATE, (len(setting.problem.model.paths), len(places)))
+    for (index, resource), (at, stop) in product(setting.problem.resources.items(), enumerate(places)):
+        if (rate := resource.rates.get(stop)) is not None:
+            overlap = resource.overlaps.get(stop, 0)
+            rates[index, at] = rate.numerator, rate.denominator, overlap, resource.free_amount(stop), float(rate)
     return rates
 
 
@@ -176,7 +180,14 @@ def _time_for(rate: Any, amount: int) -> int:
 
 @inlined
 def _gives(inst: Instance, resource: Any, stop: int) -> bool:
-    return inst.size <= stop < inst.first_depot and inst.stations.rates[resource.path, stop - inst.size].steps > 0
+    """Unless it is the end of the route."""
+    return stop >= inst.size and inst.stations.rates[resource.path, stop - inst.size].steps > 0
+
+
+@inlined
+def _lengthen(inst: Instance, plan: Plan, r: int, p: int, path: int, amount: int) -> None:
+    rate = inst.stations.rates[path, plan.stops[r, p] - inst.size]
+    plan.timing[r, p].stay += max(0, _time_for(rate, amount) - rate.overlap)
 
 
 @inlined
@@ -214,7 +225,6 @@ def _add_offer(refills: Stations, p: int, ticks: int, steps: int, room: int, ear
     offer = refills.offers[at]
     offer.cell, offer.ticks, offer.steps, offer.left = p, ticks, steps, room
     refills.offer_count += 1
-    _share(refills, room, UNLIMITED, False)
 
 
 @kernel
@@ -225,10 +235,8 @@ def _fill_up(inst: Instance, plan: Plan, r: int, index: int) -> bool:
         level += inst.stations.steps[resource.steps, stops[p - 1], stops[p]]
         if not _floor_at(inst, resource, stops[p], p == last) <= level <= resource.upper:
             return False
-        if _gives(inst, resource, stops[p]):
-            plan.timing[r, p].stay += _time_for(
-                inst.stations.rates[resource.path, stops[p] - inst.size], resource.upper - level
-            )
+        if p < last and _gives(inst, resource, stops[p]):
+            _lengthen(inst, plan, r, p, resource.path, resource.upper - level)
             level = resource.upper
     return True
 
@@ -240,7 +248,7 @@ def _take_amounts(inst: Instance, plan: Plan, r: int, index: int, most: int) -> 
     for p in range(1, plan.routes[r].last):
         amount = min(most, stations.amounts[p].amount)
         if amount:
-            plan.timing[r, p].stay += _time_for(stations.rates[path, plan.stops[r, p] - inst.size], amount)
+            _lengthen(inst, plan, r, p, path, amount)
             most -= amount
             if len(stations.refills):
                 stations.refills[r, index, p] = amount
@@ -277,9 +285,12 @@ def _choose_amounts(inst: Instance, plan: Plan, r: int, index: int) -> bool:
             _share(refills, UNLIMITED, timing[p].open - time, True)
             time = timing[p].open
         _share(refills, UNLIMITED, timing[p].close - time, False)
-        if _gives(inst, resource, stops[p]):
-            rate = inst.stations.rates[resource.path, stops[p] - inst.size]
-            _add_offer(refills, p, rate.ticks, rate.steps, cells[p].room - refills.taken, resource.wanted != NEEDED)
+        if p < last and _gives(inst, resource, stops[p]):
+            rate, room = inst.stations.rates[resource.path, stops[p] - inst.size], cells[p].room - refills.taken
+            _add_offer(refills, p, rate.ticks, rate.steps, room, resource.wanted != NEEDED)
+            if rate.free:
+                _add_offer(refills, p, 0, 1, min(room, rate.free), resource.wanted != NEEDED)
+            _share(refills, room, UNLIMITED, False)
         time += timing[p].stay
     if resource.wanted == ALL_IN_TIME:
         _share(refills, UNLIMITED, UNLIMITED, True)
@@ -306,11 +317,11 @@ def _loosen_slack(inst: Instance, plan: Plan, r: int) -> bool:
     spec, stops, cells, timing, last = inst.fleet[r], plan.stops[r], plan.cells[r], plan.timing[r], plan.routes[r].last
     times, time = inst.arcs[spec.time], 0
     for p in range(last + 1):
-        stay = inst.nodes[stops[p]].service if inst.size <= stops[p] < inst.first_depot else timing[p].stay
+        stay = inst.nodes[stops[p]].service if stops[p] >= inst.size and 0 < p < last else timing[p].stay
         cells[p].ready = max(time, timing[p].open) + stay
         time = cells[p].ready + (times[stops[p], stops[p + 1]] if p < last else 0)
     for p in range(last - 1, -1, -1):
-        stay = inst.nodes[stops[p]].service if inst.size <= stops[p] < inst.first_depot else timing[p].stay
+        stay = inst.nodes[stops[p]].service if stops[p] >= inst.size and 0 < p < last else timing[p].stay
         cells[p].latest = min(timing[p].close, cells[p + 1].latest - times[stops[p], stops[p + 1]] - stay)
     return True
 
@@ -338,6 +349,8 @@ def _runs(inst: Instance, plan: Plan, r: int, index: int, visit: int, after: int
         if time < node.open:
             amount = min(spare, (node.open - time) / rate)
             time, level, spare = float(node.open), level + amount, spare - amount
+        if _gives(inst, resource, stop):
+            level = min(resource.upper, level + inst.stations.rates[resource.path, stop - inst.size].free)
         spare = resource.upper - level if _gives(inst, resource, stop) else min(spare, (close - time) / rate)
         time, before = time + node.service, stop
     return True
@@ -415,7 +428,10 @@ def _extend(inst: Instance, calls: Stations, r: int, source: int, stop: int, cel
         wait = _wait(charge, wait) if wait > 0 else 0.0
         if charge.spare * charge.rate > close - start:
             charge.spare = max(0.0, close - start) / max(charge.rate, _TINY)
-        if cell < 0 and _gives(inst, resource, stop):
+        if cell != calls.last and _gives(inst, resource, stop):
+            free = min(resource.upper - charge.level, inst.stations.rates[resource.path, stop - inst.size].free)
+            charge.level += free
+            charge.spare = min(charge.spare, resource.upper - charge.level)
             rate, room = inst.stations.rates[resource.path, stop - inst.size].each, resource.upper - charge.level
             if resource.fully:
                 new.time, charge.level = new.time + rate * room, resource.upper
@@ -566,7 +582,7 @@ def _repair(inst: Instance, plan: Plan, r: int, slack: int, attempt: int) -> boo
 
 def _rules_out(setting: Setting) -> FastPath:
     calling = FastPath.NO_JUMPS | FastPath.FIXED_STAYS | FastPath.FIRM_TIMES | FastPath.PAPER_MOVES
-    return FastPath.SIMPLE_TIMES | FastPath.EXACT_SCAN | (calling if setting.problem.model.stations else FastPath.NONE)
+    return FastPath.SIMPLE_TIMES | FastPath.EXACT_SCAN | (calling if setting.problem.has_refills else FastPath.NONE)
 
 
 def _widen(setting: Setting, cells: int) -> int:

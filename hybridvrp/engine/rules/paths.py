@@ -51,7 +51,7 @@ def review_paths(inst: Instance, plan: Plan, rules: Rulebook, r: int, in_traffic
             value += rules.path_steps[path, inst.fleet[r].mode, stops[p - 1], stops[p]]
             if in_traffic:
                 value += rules.path_rates[path] * (rules.drives[p] - plain[stops[p - 1], stops[p]])
-            value = level_after(inst, r, path, stops[p], p, value)
+            value = level_after(inst, r, path, stops[p], p, value) if p < last else value
             if stops[p] < inst.size:
                 set_slot(rules, kind.PATH, path * inst.size + stops[p], value)
         set_slot(rules, kind.PATH_END, path * len(inst.fleet) + r, value)

@@ -103,9 +103,17 @@ def _newer_settings(model: Statement) -> dict[str, Any]:
     return {key: value for key, default in _SETTINGS_OF_VERSION_6.items() if (value := getattr(model, key)) != default}
 
 
+def _needs_version_6(model: Statement) -> bool:
+    depots = [place for path in model.paths for place in path.refill if isinstance(place, Depot)]
+    for depot in (depot for depot in depots if model.has(Station, depot.name)):
+        raise InputError(f"the model cannot be saved, as a station and a depot that refills are called '{depot.name}'")
+    breaks = (b.after_work or b.split or b.max_load is not None for v in model.vehicles for b in v.breaks)
+    several = (len(vehicle.recurring_breaks) > 1 for vehicle in model.vehicles)
+    return bool(_newer_settings(model) or depots) or any(breaks) or any(several)
+
+
 def _oldest_version(model: Statement) -> int:
-    newer = (b.after_work or b.split or b.max_load is not None for v in model.vehicles for b in v.breaks)
-    if _newer_settings(model) or any(newer) or any(len(vehicle.recurring_breaks) > 1 for vehicle in model.vehicles):
+    if _needs_version_6(model):
         return 6
     shapes = {rule.shape: rule for rule in model.rules}.values()
     splits = any(visit.split for visit in model.visits)
@@ -168,6 +176,11 @@ def _unlimited(value: Any) -> Any:
     return [_unlimited(item) for item in value] if isinstance(value, list) else math.inf if value is None else value
 
 
+def _refilling(model: Model, name: str) -> Station | Depot:
+    is_depot = model.has(Depot, name) and not model.has(Station, name)
+    return model.named(Depot, name) if is_depot else model.named(Station, name)
+
+
 def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str, Any]:
     needed = [name for name, default in parameters.items() if default is inspect.Parameter.empty]
     given = dict(fields(entry, parameters, needed))
@@ -199,7 +212,7 @@ def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str
         elif key == "per_visit":
             given[key] = {model.visit(name): amount for name, amount in value.items()}
         elif key == "refill":
-            given[key] = {model.named(Station, name): load_number(time) for name, time in value.items()}
+            given[key] = {_refilling(model, name): load_number(time) for name, time in value.items()}
         elif key in ("required", "backhaul", "refill_fully", "split") and not isinstance(value, bool):
             raise InputError(f"'{key}' must be true or false, not {value!r}")
         elif key in ("profile", "site") and not isinstance(value, (str, int)):

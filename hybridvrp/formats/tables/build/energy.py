@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from hybridvrp.formats.tables.cells.parsing import Share
 from hybridvrp.formats.tables.columns.table import Record
-from hybridvrp.model.entities import Station, Vehicle
+from hybridvrp.model.entities import Depot, Station, Vehicle
 from hybridvrp.model.statement import Statement
 
-_NEEDING_BATTERY = ("consumption", "start_charge", "min_charge", "refill_fully")
+_NEEDING_BATTERY = ("consumption", "start_charge", "min_charge", "refill_fully", "depot_power")
 
 
 class Battery(NamedTuple):
@@ -56,6 +56,14 @@ def refill_time(record: Record) -> float:
     return 60 / record["power"] if record.get("power") else record.get("refill_time", 0)
 
 
+def _at_reloads(record: Record, vehicles: Sequence[Vehicle]) -> list[tuple[Depot, float]]:
+    if not record.get("depot_power") or not vehicles:
+        return []
+    if not vehicles[0].reloads:
+        record.fault("depot_power", "charges during a reload, but the vehicle has no 'reloads': give their number")
+    return [(depot, 60 / record["depot_power"]) for depot in vehicles[0].reloads]
+
+
 def add_batteries(
     model: Statement,
     fleet: Sequence[tuple[Record, Sequence[Vehicle]]],
@@ -66,21 +74,22 @@ def add_batteries(
         {s: refill_time(record) for s, record in stations.items()},
         any("power" in r for r in stations.values()),
     )
-    owners: dict[tuple[Battery, tuple[Station, ...]], list[Vehicle]] = {}
+    owners: dict[tuple[Battery, tuple[tuple[Station | Depot, float], ...]], list[Vehicle]] = {}
     for record, vehicles in fleet:
-        if (battery := _battery(record, powered)) and record.sound:
-            usable = tuple(s for s, own in stations.items() if record["id"] in own.get("vehicles", [record["id"]]))
-            owners.setdefault((battery, usable), []).extend(vehicles)
+        if (battery := _battery(record, powered or "depot_power" in record)) and record.sound:
+            open_to_it = (s for s, own in stations.items() if record["id"] in own.get("vehicles", [record["id"]]))
+            usable = [(station, times[station]) for station in open_to_it]
+            owners.setdefault((battery, (*usable, *_at_reloads(record, vehicles))), []).extend(vehicles)
     if stations and not owners and all(record.sound for record, _ in fleet):
         next(iter(stations.values())).fault(None, "no vehicle has a 'battery' or a 'range' for the stations to refill")
-    for number, ((battery, usable), vehicles) in enumerate(owners.items(), 1):
+    for number, ((battery, refill), vehicles) in enumerate(owners.items(), 1):
         model.add_path(
             "battery" + f" {number}" * (len(owners) > 1),
             per_distance=-battery.consumption,
             initial=battery.initial,
             lower=battery.lower,
             upper=battery.size,
-            refill={station: times[station] for station in usable},
+            refill=dict(refill),
             refill_fully=battery.fully,
             vehicles=vehicles,
         )

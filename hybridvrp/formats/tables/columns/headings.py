@@ -45,7 +45,7 @@ VEHICLE_COLUMNS = {
     **dict.fromkeys(("break_after_driving", "driving_break", "break_split"), "duration"),
     **dict.fromkeys(("rest_after_driving", "daily_rest", "break_after_work", "work_break"), "duration"),
     "break_when_empty": "flag",
-    **dict.fromkeys(("battery", "range", "consumption", "start_charge", "min_charge"), "amount"),
+    **dict.fromkeys(("battery", "range", "consumption", "start_charge", "min_charge", "depot_power"), "amount"),
     "refill_fully": "flag",
 }
 STATION_COLUMNS = {**_PLACE, **_WINDOW, "service": "duration", "power": "amount", "refill_time": "amount"}

@@ -112,6 +112,7 @@ _PATTERNS = {
         ("work_break", "work(ing)?break"),
         ("range", f"{_OWN}{_MOST}?range"),
         ("battery", "(battery|tank)(capacity|size)?(kwh)?|fuelcapacity"),
+        ("depot_power", "depot(charging)?power(kw)?"),
         ("consumption", "(energy)?consumption(kwh(per)?km)?"),
         *((f"{key}_charge", f"{key}charge(pct|percent)?") for key in ("start", "min")),
         ("skills", "skills?(set)?|capabilities"),
