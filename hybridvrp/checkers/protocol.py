@@ -18,14 +18,15 @@ class Candidate:
     """Routes that rules couple, with those rules. A vehicle that a rule reads is here even when it is idle."""
 
     def __init__(self, problem: Problem, stops: Mapping[int, Route], rules: Sequence[Rule] = ()) -> None:
-        self.problem, self.model, self.stops, self.rules = problem, problem.model, stops, tuple(rules)
+        self.problem, self.model, self.stops, self.rules = problem, problem.model.whole_day, stops, tuple(rules)
         self.key = (tuple(sorted(stops.items())), self.rules, *sorted(amounts_of(stops).items()))
 
     @cached_property
     def routes(self) -> dict[Vehicle, list[Place]]:
         """For each vehicle in use: its visits in order, with a depot where it reloads."""
-        places, vehicles = self.problem.places, self.model.vehicles
-        return {vehicles[k]: [places[stop] for stop in route] for k, route in self.stops.items() if route}
+        places, vehicles, shown = self.problem.places, self.model.vehicles, self.problem.model.as_shown
+        routes = {k: [shown(places[stop]) for stop in route] for k, route in self.stops.items() if route}
+        return {vehicles[k]: list(filter(None, route)) for k, route in routes.items()}
 
     @cached_property
     def reading(self) -> Reading:

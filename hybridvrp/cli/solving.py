@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from hybridvrp.checkers.suite import Accelerations
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
@@ -18,6 +19,7 @@ from hybridvrp.cli.waiting import progress_bar
 from hybridvrp.formats.detection import looks_like_request, read_plan
 from hybridvrp.formats.files import check_writable, make_folder
 from hybridvrp.formats.moments import read_time
+from hybridvrp.formats.tables.cells.parsing import own_mark, to_minutes, to_point
 from hybridvrp.formats.vroom.answer import answer_text, error_text, is_answerable
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.statement import OBJECTIVES
@@ -33,6 +35,7 @@ from hybridvrp.solve.signals import ending_once_saved
 
 _MOST_VIOLATIONS = 100
 _LOCKS = {"lock_route": "lock_routes", "lock_until": "lock_until", "lock_vehicle": "lock_vehicles"}
+_NEWS = ("delay", "position", "broken")
 _log = logging.getLogger("hybridvrp")
 
 
@@ -72,9 +75,31 @@ def _outputs(model: Model, params: Params) -> list[Path]:
     return outputs
 
 
+def _by_vehicle(params: Params, option: str) -> dict[str, str]:
+    for given in (given for given in params[option] or () if "=" not in given):
+        raise InputError(f"--{option} '{given}': write a vehicle, '=' and its {option}")
+    return dict(given.rsplit("=", 1) for given in params[option] or ())
+
+
+def _news(model: Model, params: Params) -> dict[str, Any]:
+    """What the planner knows of the vehicles, as arguments of `replan`."""
+    if any(params[key] for key in _NEWS) and not params["now"]:
+        raise InputError("--delay, --position and --broken need --now, the time of day")
+    delays, positions = {}, dict[str, Any]()
+    for vehicle, delay in _by_vehicle(params, "delay").items():
+        try:
+            delays[vehicle] = to_minutes(delay, own_mark(delay))[0]
+        except ValueError as cause:
+            raise InputError(f"--delay of '{vehicle}': {cause}") from None
+    for vehicle, place in _by_vehicle(params, "position").items():
+        point = to_point(place)
+        positions[vehicle] = point[:: -1 if model.metric == "earth" else 1] if point else place
+    return {"delays": delays, "positions": positions, "broken": params["broken"] or ()}
+
+
 def _add_wishes(model: Model, params: Params) -> None:
     """An earlier plan with its locks, and balance."""
-    locks = {name: params[key] or () for key, name in _LOCKS.items()}
+    locks: dict[str, Any] = {name: params[key] or () for key, name in _LOCKS.items()}
     if params["previous"]:
         if params["initial"]:
             raise InputError("give --previous or --initial, not both")
@@ -82,8 +107,8 @@ def _add_wishes(model: Model, params: Params) -> None:
         if params["now"] and now is None:
             raise InputError(f"--now '{params['now']}' is no time: write it as the route sheet has them")
         earlier = read_plan(params["previous"], model, encoding=params["encoding"], changed=True)
-        model.replan(earlier, **locks, now=now, move_cost=params["move_cost"] or 0)
-    elif any(locks.values()) or params["now"] or params["move_cost"]:
+        model.replan(earlier, **locks, **_news(model, params), now=now, move_cost=params["move_cost"] or 0)
+    elif any(locks.values()) or any(params[key] for key in ("now", "move_cost", *_NEWS)):
         raise InputError("locks, --now and --move-cost need --previous, the plan to keep to")
     if params["balance"]:
         if model.columns and params["vehicles"] is None and not any(note.role == "vehicles" for note in model.columns):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 from weakref import WeakKeyDictionary
 
@@ -25,13 +26,18 @@ def position(place: Place) -> Point:
     return place.x, place.y
 
 
+def located(places: Iterable[Place]) -> list[Place]:
+    """An order that is done and gone from the model may have lost its place."""
+    return [place for place in places if place.x is not None]
+
+
 def road_lines(result: Result) -> list[list[Point] | None]:
     """None for a route without one. If the roads fail, the plan is still written."""
     model, lines = result.model, _FETCHED.setdefault(result, [])
     try:
         for route in result.routes[len(lines) :] if result.reading.problem.travel.located else ():
             roads = model.roads_for(route.vehicle.profile) or (model.road_server and ServerRoads(model.road_server))
-            lines.append(roads.line(route.places, route.vehicle.profile) if roads else None)
+            lines.append(roads.line(located(route.places), route.vehicle.profile) if roads else None)
     except RoutingError as error:
         logging.getLogger("hybridvrp").warning(f"{error}; routes are drawn in straight lines")
     lines += [None] * (len(result.routes) - len(lines))
@@ -40,7 +46,8 @@ def road_lines(result: Result) -> list[list[Point] | None]:
 
 def route_lines(result: Result) -> list[list[Point]]:
     """Each has two points or more."""
-    lines = (line or list(map(position, route.places)) for line, route in zip(road_lines(result), result.routes))
+    straight = (list(map(position, located(route.places))) for route in result.routes)
+    lines = (line or other for line, other in zip(road_lines(result), straight))
     return [line * (2 if len(line) == 1 else 1) for line in lines]
 
 

@@ -14,7 +14,7 @@ from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
 from hybridvrp.model.numbers import LARGEST_INPUT, Floats, Number, exact, is_number, number, show
 
-Load = float | Sequence[float] | Mapping[str, float] | None
+Load = float | Sequence[float] | Mapping[Any, float] | None
 _SLOWEST = 0.001
 
 
@@ -74,6 +74,14 @@ def _break(rest: Break, what: str, window: str) -> Break:
     if rest.split is not None and not 0 < number(rest.split, f"{what}: split") < duration:
         raise InputError(f"{what}: split is the length of its first part, which must be above zero and below the whole")
     return replace(rest, duration=duration, windows=(), **{kinds[0]: limit})  # type: ignore[arg-type]
+
+
+def hours_spent(values: Any, recurring: Sequence[Break], what: str) -> tuple[tuple[float, bool], ...]:
+    given = items(values, what)
+    if len(given) not in (0, len(recurring)) or not all(isinstance(own, Sequence) and len(own) == 2 for own in given):
+        raise InputError(f"{what} needs (time, whether a first part is taken) for each of the recurring breaks")
+    spent = ((number(time, what, signed=True), bool(begun), rest) for (time, begun), rest in zip(given, recurring))
+    return tuple((min(time, rest.limit or 0), begun and rest.split is not None) for time, begun, rest in spent)
 
 
 def traffic(times: Any, speeds: Any, classes: Any) -> Traffic:

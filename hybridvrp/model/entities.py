@@ -66,6 +66,17 @@ class Station(Place):
     windows: tuple[Window, ...]
 
 
+@dataclass(eq=False, repr=False)
+class Waypoint(Place):
+    """A stop in a route that is no place of the model, such as where a vehicle was when the day was planned again."""
+
+    kind: str
+
+    @property
+    def role(self) -> str:
+        return self.kind
+
+
 def _variable(kind: str, doc: str) -> cached_property[Var]:
     def read(owner: Entity) -> Var:
         return (VehicleOf if kind == "vehicle" else Var)(kind, owner)
@@ -153,6 +164,10 @@ class Break:
     after_work: float | None = None
     split: float | None = None
     max_load: Any = field(default=None, hash=False)
+
+    def is_open_from(self, time: float) -> bool:
+        """Whether it can still start at this time or later."""
+        return not self.windows or self.windows[-1][1] >= time
 
     @property
     def limit(self) -> float | None:

@@ -134,7 +134,7 @@ class Reading:
 
     def own(self, value: object) -> Expr:
         """`value` as an expression over this model."""
-        expr, problem = lift(value), self.problem
+        expr, problem = self.problem.model.restated(lift(value)), self.problem
         require_own(Rule(expr), problem.model)
         for var in expr.variables:
             if var.kind in VISIT_KINDS and (var.index >= problem.size or problem.places[var.index] is not var.owner):
@@ -157,9 +157,9 @@ class Reading:
             return None
         result = expr.evaluate(self)
         if expr.sort == "vehicle":
-            return model.vehicles[int(result)]
+            return model.as_shown(model.vehicles[int(result)])
         if expr.sort == "place":
-            return model.places[int(result)] if result >= 0 else None
+            return model.as_shown(model.places[int(result)]) if result >= 0 else None
         if expr.sort == "text":
             constants = [expr, getattr(expr, "default", expr), *(value for _, value in getattr(expr, "entries", ()))]
             return next(vars(text)["subject"] for text in constants if getattr(text, "value", None) == result)

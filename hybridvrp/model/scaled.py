@@ -113,7 +113,9 @@ class ScaledModel:
         self._freeze_costs()
 
     def _freeze_rules(self) -> None:
-        self.rules = [*self.model.rules, *_path_bounds(self.model), *margin_rules(self.model)]
+        self.rules = [*self.model.rules, *_path_bounds(self.model)]
+        for visit in self.model.visits if self.model.margin else ():
+            self.rules += margin_rules(visit, self.model.margin)
         if self.parts.of:
             self.rules = [own for rule in self.rules for own in self.parts.rules_for(rule)]
         for at, rule in enumerate(self.rules):
@@ -173,7 +175,7 @@ class ScaledModel:
             raise TooLarge("the model's times, or those in a rule, overflow 64-bit integers: use a coarser unit")
         if self.travel.has_traffic and self.horizon * max(max(r.speeds) for r in self.travel.roads) >= _MOST_WORK:
             raise TooLarge("the model's times overflow 64-bit integers under traffic: count them from the day's start")
-        self.windows = [self._spans(narrowed(visit), f"visit '{visit.name}'") for visit in self.visits]
+        self.windows = [self._spans(narrowed(v.windows, model.margin), f"visit '{v.name}'") for v in self.visits]
         self.windows += [self._spans(station.windows, f"station '{station.name}'") for station in model.stations]
         """Of visits and stations."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import replace
 from types import EllipsisType
 from typing import Any, TypeVar
 
@@ -101,6 +102,14 @@ class Statement:
         """The plan that the input gave to start from. `solve` takes it unless it is given another."""
         self.earlier: Any = None
         """The plan that `replan` was given."""
+        self.day: Any = None
+        """Where the fleet stands, if `replan` was given a time."""
+        self.whole_day = self
+        """The user's own model, of which this one may be the rest."""
+        self.begun: dict[int, int] = {}
+        """In such a rest, by vehicle: the visit that stands for its past."""
+        self.has_open_fleet = False
+        """Its vehicles were made to be enough, so an earlier plan may name more."""
         self._names: dict[type, dict[str, Any]] = {kind: {} for kind in (Depot, Station, Visit, Vehicle, Stock)}
         self._labelled_rows: list[tuple[int, str, str]] = []
         """Of matrices, for places that are still to be added: the row, its label and the matrix."""
@@ -235,6 +244,7 @@ class Statement:
         breaks: Iterable[Break] = (),
         loads_from: Stock | Period | None = None,
         attrs: Mapping[str, Any] | None = None,
+        hours_spent: Iterable[tuple[float, bool]] = (),
     ) -> Vehicle:
         """Add a vehicle. `start` defaults to the only depot and `end` to `start`; None leaves that side open."""
         what = f"vehicle '{name}'"
@@ -269,6 +279,7 @@ class Statement:
             attrs=arguments.attrs(attrs, what),
             loads_from=self._period(loads_from, f"{what}: loads_from"),
         )
+        vehicle.hours_spent = arguments.hours_spent(hours_spent, vehicle.recurring_breaks, f"{what}: hours_spent")
         if vehicle.max_reloads and not vehicle.reloads:
             raise InputError(f"{what}: max_reloads needs reloads, the depots at which it may reload")
         self._note_dimensions(what, vehicle.capacity)
@@ -503,6 +514,28 @@ class Statement:
         for own in self._travel.values():
             found |= own(self) if callable(own) else {}
         return found | {profile: own for profile, own in self._travel.items() if not callable(own)}
+
+    @property
+    def has_given_travel(self) -> bool:
+        """Whether some travel is known only between its places."""
+        return not all(map(callable, self._travel.values()))
+
+    @property
+    def plans_have_points(self) -> bool:
+        """Whether a plan for it says where its stops are, as a later export may no longer have them."""
+        return ("clock" in self.source or self.day is not None) and all(place.x is not None for place in self.places)
+
+    def restated(self, expr: Expr) -> Expr:
+        """An expression over the whole day, in its own terms."""
+        return expr
+
+    def as_shown(self, entity: Any) -> Any:
+        """What the user knows one of its entities as. None for one that is not to be shown."""
+        return entity
+
+    def add_copy(self, vehicle: Vehicle, name: str) -> Vehicle:
+        twin = replace(vehicle, index=len(self.vehicles), name=self._new_name(Vehicle, name))
+        return self._enter(twin, self.vehicles)
 
     def roads_for(self, profile: str | None) -> Any:
         return self.roads.get(profile, self.roads.get(None))

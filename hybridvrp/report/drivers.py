@@ -13,13 +13,13 @@ from typing import Any
 
 from hybridvrp.formats.files import Source, make_folder, write_atomically
 from hybridvrp.formats.geometry import is_geographic, position
-from hybridvrp.formats.tables.routesheet.writing import Event, change_of, events
+from hybridvrp.formats.tables.routesheet.writing import change_of
 from hybridvrp.model.entities import Pair, Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, figure, notes_of, refills, unit
 from hybridvrp.solve.result import Result
-from hybridvrp.solve.routes import Route, Stop
+from hybridvrp.solve.routes import Event, Route, Stop, events
 
 _NAVIGATION = "https://www.google.com/maps/dir/?api=1&amp;destination={:.6f},{:.6f}"
 _ONE_DRIVER = re.compile(
@@ -27,6 +27,7 @@ _ONE_DRIVER = re.compile(
 )
 _EARLIER = "earlier"
 _TITLES = {"start": "Leave {}", "end": "End at {}", "reload": "Reload at {}", "station": "Refill at {}"}
+_TITLES |= {"position": "Position: {}", "transfer": "Take over the goods for {} from the broken-down vehicle"}
 
 
 def _amounts(amounts: Mapping[Any, float]) -> str:

@@ -54,6 +54,7 @@ def _data(result: Result, tiles: str) -> dict[str, Any]:
         stops = [
             _marker(stop.place, f"{route.vehicle.name}, stop {n}, {clock(result, stop.start)}", _taken(stop))
             for n, stop in enumerate(route.stops, 1)
+            if stop.place.x is not None
         ]
         drawn = (on_one_side(model, point) for point in line)
         routes.append({"colour": colour(index), "line": [[round(y, 6), round(x, 6)] for x, y in drawn], "stops": stops})

@@ -18,6 +18,7 @@ from hybridvrp.report.drivers import drivers_text
 from hybridvrp.report.maps import DEFAULT_TILES
 from hybridvrp.report.page import page_text
 from hybridvrp.report.pictures import draw_plan
+from hybridvrp.solve.day.plans import remaining
 from hybridvrp.solve.result import Result
 
 RESUMABLE = (".sol", ".json", ".csv", ".xlsx")
@@ -63,6 +64,6 @@ def write(thing: Result | Verdict | Statement, path: Source, *, tiles: str | Non
     if isinstance(thing, (Result, Verdict)):
         write_result(Result.of(thing) if isinstance(thing, Verdict) else thing, path, tiles=tiles)
     elif isinstance(thing, Statement) and Path(path).suffix.lower() == ".json":
-        write_atomically(path, modelfile.model_text(thing))
+        write_atomically(path, modelfile.model_text(remaining(thing)[0]))
     else:
         raise InputError(f"{path}: write takes a Result, a Verdict, or a Model with a name that ends in .json")

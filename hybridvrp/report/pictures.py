@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from hybridvrp.formats.files import Source, write_atomically
-from hybridvrp.formats.geometry import on_one_side, position
+from hybridvrp.formats.geometry import located, on_one_side, position
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import printable
 from hybridvrp.report.wording import colour, headline, left_out
@@ -41,6 +41,7 @@ def picture(path: Source, width: float, height: float) -> Iterator[Any]:
 
 
 def _coordinates(places: Sequence[Place]) -> tuple[list[float], list[float]]:
+    places = located(places)
     points = [on_one_side(p.model, position(p)) if p.model.metric == "earth" else (p.x or 0, p.y or 0) for p in places]
     return [x for x, _ in points], [y for _, y in points]
 

@@ -36,8 +36,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: S
     console.print(table)
 
 
-def _taken(stop: Stop) -> str:
-    return "".join(f" +{figure(round(amount, 1))}" for amount in stop.refilled.values())
+def _title(stop: Stop) -> str:
+    """Of a stop that is no visit."""
+    taken = "".join(f" +{figure(round(amount, 1))}" for amount in stop.refilled.values())
+    return {"position": "now: ", "transfer": "goods for "}.get(stop.place.role, "") + stop.place.name + taken
 
 
 def print_result(result: Result, whole: bool = False) -> None:
@@ -46,7 +48,7 @@ def print_result(result: Result, whole: bool = False) -> None:
     rows = []
     for route in result.routes[:lines]:
         names = [
-            with_amount(stop) if stop.place.role == "visit" else f"[{stop.place.name}{_taken(stop)}]"
+            with_amount(stop) if stop.place.role == "visit" else f"[{_title(stop)}]"
             for stop in route.stops[:most_stops]
         ]
         peak = map(max, zip(route.load, *(stop.load for stop in route.stops)))

@@ -29,8 +29,10 @@ def headline(result: Result) -> str:
     if result.verdict is None or result.status == "infeasible":
         return f"{result.status}: no plan"
     served = len({result.reading.problem.places[stop] for stop in result.reading.cells})
+    if result.model.day is not None:
+        served = sum(len(route.visits) for route in result.routes)
     bound = f", bound {figure(result.bound)}" if result.bound is not None and result.status != "optimal" else ""
-    routes = f"{len(result.reading.routes)} route" + "s" * (len(result.reading.routes) != 1)
+    routes = f"{result.route_count} route" + "s" * (result.route_count != 1)
     visits = f"{served} of {served + len(left_out(result))} visits"
     return f"{result.status}: cost {figure(result.cost)}{bound}, {routes}, {visits}"
 

@@ -31,7 +31,7 @@ def _warn(messages: Sequence[str]) -> None:
         logging.getLogger("hybridvrp").warning(message)
 
 
-def _report_snaps(roads: Roads, places: Sequence[Place], snaps: Sequence[float]) -> None:
+def report_snaps(roads: Roads, places: Sequence[Place], snaps: Sequence[float]) -> None:
     if lost := [place for place, metres in zip(places, snaps) if metres > MOST_SNAP_METRES]:
         cause = f"is more than {MOST_SNAP_METRES // 1000} km from {roads.title}: is it misplaced, or off the map?"
         raise RoutingError(*(_about(place, cause) for place in lost[:MOST_PROBLEMS]))
@@ -71,7 +71,7 @@ def measure(model: Statement, roads: Roads, profile: str | None) -> tuple[Floats
     if len(places := model.places) > MOST_MATRIX_ROWS:
         raise InputError(f"road travel takes at most {MOST_MATRIX_ROWS:,} places, but there are {len(places):,}")
     table = roads.table(places, places, profile)
-    _report_snaps(roads, places, table.snaps)
+    report_snaps(roads, places, table.snaps)
     _report_cut_off(model, table.distance, profile)
     return in_units(model, roads, table)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 from hybridvrp.checkers.budget import Budget
@@ -21,6 +21,8 @@ from hybridvrp.roads.streets import add_street
 from hybridvrp.roads.travel import RoadTravel
 from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.solve.balance import balance
+from hybridvrp.solve.day.plans import remaining
+from hybridvrp.solve.day.situation import Situation, read_reports
 from hybridvrp.solve.driver import SEARCHES, Order, solve
 from hybridvrp.solve.incumbent import Callback
 from hybridvrp.solve.inspection import Inspection, inspect
@@ -71,8 +73,8 @@ class Model(Statement):
             raise InputError(f"only ruin-recreate runs on a cluster, not {search}")
         budget = Budget(float(time_limit or (DEFAULT_SECONDS if effort is None else math.inf)))
         checker = ("auto" if search == "ruin-recreate" else "cpsat") if checker is None else checker
-        initial = self.initial if initial is None else initial
-        problem = problem_for(self, initial)
+        model, initial = remaining(self, self.initial if initial is None else initial)
+        problem = problem_for(model, initial)
         order = Order(
             search=search,
             effort=effort,
@@ -135,6 +137,9 @@ class Model(Statement):
         lock_vehicles: Iterable[Visit | str] = (),
         now: float | None = None,
         move_cost: float = 0,
+        delays: Mapping[Any, float] | None = None,
+        positions: Mapping[Any, Any] | None = None,
+        broken: Iterable[Vehicle | str] = (),
     ) -> None:
         """Have `solve` start from a plan that was made before visits or vehicles changed, and keep what is locked of
         it. docs/planning.md explains each argument."""
@@ -145,7 +150,14 @@ class Model(Statement):
         ):
             raise InputError('the orders have no ids to find them by in an earlier plan: give --column "...=id"')
         plan = earlier_plan(self, earlier)
-        keep(self, plan, dict(zip(LOCKS, (lock_routes, lock_until, lock_vehicles))), now, move_cost)
+        if now is not None:
+            if not plan.log.routes and any(plan.values()):
+                raise InputError("planning from a time of day needs an earlier plan with its times")
+            reports = read_reports(self, plan.log, delays or {}, positions or {}, broken)
+            self.day = Situation(self, plan.log, number(now, "now"), reports)
+        elif delays or positions or broken:
+            raise InputError("delays, positions and breakdowns need the time of day: give now")
+        keep(self, plan, dict(zip(LOCKS, (lock_routes, lock_until, lock_vehicles))), move_cost)
         self.initial = self.earlier = plan
 
     def balance(self, by: str, cost: float | None = None) -> None:
@@ -159,5 +171,6 @@ class Model(Statement):
     def check(self, plan: PlanLike, checker: str | Checker = "cpsat", time_limit: float = 30) -> Verdict:
         """Judge a plan such as `{van: [a, b]}`, or `{van: [(a, 40), (b, 5)]}` with amounts. Where it gives none, the
         cheapest are found. Each group of coupled routes may take `time_limit` seconds."""
-        problem = problem_for(self, plan)
+        model, plan = remaining(self, plan)
+        problem = problem_for(model, plan)
         return Verdict(Checkers(problem, checker), to_routes(problem, plan), number(time_limit, "time_limit"))

@@ -130,7 +130,7 @@ def _settle_ties(incumbent: Incumbent) -> None:
     """Of plans that cost the same, take the one without needless calls, with more time in hand, and with the
     drivers of an earlier plan."""
     problem = incumbent.checkers.problem
-    if problem.model.stations and (verdict := incumbent.verdict):
+    if (problem.model.stations or any(spec.reloads for spec in problem.specs)) and (verdict := incumbent.verdict):
         if (fewer := without_needless_calls(verdict.checked)) != verdict.checked.routes:
             incumbent.offer(fewer, final=True, tie=True)
     if (verdict := incumbent.verdict) and (turned := roomier_directions(verdict.checked)):
@@ -171,7 +171,7 @@ def solve(checkers: Checkers, order: Order) -> Result:
             missed = [job for job in problem.missed(result.reading.routes) if job.required]
             result.conflict = find_conflict(problem, missed, seconds) if seconds > 0 else None
     result.interrupted = bool(caught)
-    if (result.conflict is not None or proof.status == "infeasible") and not result.reading.routes:
+    if (result.conflict is not None or proof.status == "infeasible") and not result.route_count:
         result.status, result.cost = "infeasible", float("inf")
     if proof.bound is not None:
         result.bound = plain(proof.bound, problem.cost_scale)

@@ -1,4 +1,5 @@
-"""Calls at stations that a plan does as well without. They cost nothing, so no search minds them."""
+"""Calls at stations that a plan does as well without, and a last reload where the route ends anyway. They cost nothing,
+so no search minds them."""
 
 from hybridvrp.model.features import route_cost
 from hybridvrp.model.reading import Reading
@@ -19,7 +20,7 @@ def _without_needless(checked: Reading, vehicle: int) -> tuple[Route, list[int]]
     starts = [-1 if stop >= problem.size else time for stop, time in zip(route, schedule.starts[1:])]
     starts, cost = [schedule.starts[0], *starts, schedule.starts[-1]], route_cost(trace, schedule)
     for at in reversed(range(len(route))):
-        if problem.size <= route[at] < problem.first_depot:
+        if problem.size <= route[at] < problem.first_depot or route[at:] == (trace.spec.end,):
             shorter, times = route[:at] + route[at + 1 :], starts[: at + 1] + starts[at + 2 :]
             if _does_as_well(Trace(problem, vehicle, shorter), times, cost):
                 route, starts = shorter, times

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from hybridvrp.model.collector import older_objects_spared
-from hybridvrp.model.entities import Depot, Entity, Place, Station, Vehicle, Visit
+from hybridvrp.model.entities import Depot, Entity, Place, Station, Vehicle, Visit, Waypoint
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
 from hybridvrp.model.numbers import MOST_DECIMALS, is_number, number, show
 from hybridvrp.model.problem import Problem
 from hybridvrp.model.routes import DecidedRoutes, Routes, derived
 from hybridvrp.model.statement import Statement
+from hybridvrp.solve.day.log import Log, entries_of
 
+_COPY = re.compile(r"-\d+$")
 E = TypeVar("E", bound=Entity)
 PlanLike = Any
 """A dict from vehicles to lists of stops, by object or by name; a Result; or the routes of one."""
@@ -34,6 +37,7 @@ class SavedPlan(dict[Vehicle, list[Place]]):
         """Of visits, and the departures of vehicles, as far as they are known."""
         self.amounts: dict[tuple[Vehicle, int], float] = {}
         """By the vehicle and the place in its list, as far as they are known."""
+        self.log = Log()
         self.locks: dict[Entity, str] = {}
         self.cancelled: dict[str, str] = {}
         """The names of visits that are gone, each with that of its vehicle."""
@@ -49,6 +53,10 @@ class SavedPlan(dict[Vehicle, list[Place]]):
         return None if self.changed and not model.has(kind, name) else model.named(kind, name)
 
     def vehicle(self, model: Statement, name: str) -> Vehicle | None:
+        if self.changed and model.has_open_fleet and not model.has(Vehicle, name):
+            stem = _COPY.sub("", name)
+            for like in [own for own in model.vehicles if _COPY.sub("", own.name) == stem][:1]:
+                model.add_copy(like, name)
         return self._find(model, Vehicle, name)
 
     def append(
@@ -81,6 +89,10 @@ def visits_of(stops: Sequence[Place]) -> list[Visit]:
     return [stop for stop in stops if isinstance(stop, Visit)]
 
 
+def _places_of(route: Any) -> list[Place]:
+    return [stop.place for stop in route.stops if not isinstance(stop.place, Waypoint)]
+
+
 def earlier_plan(model: Statement, plan: PlanLike) -> SavedPlan:
     """From any plan, also one for another version of the model."""
     if isinstance(plan, SavedPlan) and all(vehicle.model is model for vehicle in plan):
@@ -94,8 +106,10 @@ def earlier_plan(model: Statement, plan: PlanLike) -> SavedPlan:
         for own, time in [(r.vehicle, r.departure), *((s.place, s.start) for s in r.stops)]
     }
     timed |= getattr(plan, "starts", {})
-    stops_of: Any = getattr(plan, "plan", plan)
-    for given, stops in stops_of.items():
+    found.log = getattr(plan, "log", None) or Log({route.vehicle.name: entries_of(route) for route in routes or ()})
+    found.log.aboard |= {visit.name: vehicle.name for visit, vehicle in getattr(plan, "aboard", {}).items()}
+    listed = {route.vehicle: _places_of(route) for route in routes} if routes is not None else plan
+    for given, stops in listed.items():
         vehicle = str(getattr(given, "name", given))
         for stop in items(stops, f"the route of '{vehicle}'"):
             name = str(getattr(stop, "name", stop))
@@ -197,6 +211,10 @@ def problem_for(model: Statement, plan: PlanLike) -> Problem:
     """With parts enough for the plan, if there is one."""
     splits = plan is not None and any(visit.split for visit in model.visits)
     return Problem(model, _GivenPlan(model, plan).parts if splits else None)
+
+
+def stops_of(model: Statement, plan: PlanLike) -> dict[Vehicle, list[Place]]:
+    return {vehicle: [place for place, _ in stops] for vehicle, stops in _GivenPlan(model, plan).stops.items()}
 
 
 def to_routes(problem: Problem, plan: PlanLike) -> Routes:

@@ -59,9 +59,22 @@ class _Trials:
     def _allowed(self, stops: Route) -> list[list[int]]:
         return [kind for kind in self._kinds if all(self.problem.allows(kind[0], stop) for stop in stops)]
 
+    def _way_to_goods(self, vehicle: int, stops: Route) -> Route:
+        """The reload that a vehicle needs for these stops if it has left without their goods."""
+        spec = self.problem.specs[vehicle]
+        return spec.reloads[:1] if vehicle in self.problem.model.begun and self.problem.release[stops[0]] else ()
+
+    def _follows_the_past(self, vehicle: int, route: Route, stops: Route) -> bool:
+        if vehicle not in self.problem.model.begun:
+            return True
+        has_reloaded = any(stop >= self.problem.first_depot for stop in route[: route.index(stops[0])])
+        return route[0] == self.problem.model.begun[vehicle] and (has_reloaded or not self.problem.release[stops[0]])
+
     def _faults_alone(self, vehicle: int, stops: Route) -> list[Violation]:
         """Those that no calls at stations repair."""
         problem = self.problem
+        if vehicle in problem.model.begun:
+            stops = (problem.model.begun[vehicle], *self._way_to_goods(vehicle, stops), *stops)
         found = core_violations(Reading(problem, {vehicle: stops}), vehicle, _SECONDS / 10)
         if not problem.model.stations or not any(violation.kind in ("range", "arc") for violation in found):
             return found
@@ -152,6 +165,8 @@ class _Trials:
                 continue
             for route in self._routes_with(vehicle, stops):
                 self._mind_the_time()
+                if not self._follows_the_past(vehicle, route, stops):
+                    continue
                 route, found = self._with_calls(vehicle, route)
                 if not found:
                     room, trial = True, self.verdict.of(plan := {**routes, vehicle: route})

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from hybridvrp.model.entities import Depot, Vehicle, Visit
+from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.expr import items
 from hybridvrp.model.numbers import number
@@ -20,79 +20,40 @@ from hybridvrp.model.statement import Statement
 from hybridvrp.solve.plans import SavedPlan, find, visits_of
 
 LOCKS = ROUTE, SO_FAR, VEHICLE = "route", "so far", "vehicle"
-_ROUNDING = 0.5
-"""A route sheet has its times to the minute."""
 
 
-def _lock_stops(model: Statement, vehicle: Vehicle, visits: list[Visit]) -> None:
-    for position, visit in enumerate(visits, 1):
+def _lock_stops(model: Statement, vehicle: Vehicle, visits: list[Visit], before: int) -> None:
+    for position, visit in enumerate(visits, 1 + before):
         rules = [visit.served, visit.vehicle == vehicle, visit.position == position]
         model.add(rules, name=f"{visit.name} is locked as stop {position} of {vehicle.name}")
 
 
-def _loaded(stops: Iterable[Any], reached: int) -> list[Visit]:
-    """The visits of all trips that have begun, once the route has reached so many."""
-    visits: list[Visit] = []
-    for stop in stops:
-        if isinstance(stop, Depot) and len(visits) >= reached:
-            break
-        visits += visits_of([stop])
-    return visits
+def _done_and_gone(model: Statement, vehicle: str) -> list[Visit]:
+    """The orders that it has served, and that the model no longer has."""
+    past = model.day.pasts.get(vehicle) if model.day else None
+    return [visit for visit in past.visits if visit.index < 0] if past else []
 
 
-def _lock_the_past(model: Statement, plan: SavedPlan, now: float) -> dict[Vehicle, int]:
-    """What has begun keeps its time, nothing else begins before `now`, and goods stay where they are. Returns how many
-    visits of each route are done or being driven to."""
-    if any(own not in plan.starts for vehicle, stops in plan.items() for own in (vehicle, *visits_of(stops))):
-        raise InputError("planning from a time of day needs an earlier plan with its times, such as a route sheet")
-    counts, begun, aboard = {}, set[Visit](), dict[Visit, Vehicle]()
-    for vehicle in model.vehicles:
-        visits = visits_of(plan.get(vehicle, ()))
-        if not visits or plan.starts[vehicle] > now:
-            model.add(vehicle.departure >= now, name=f"{vehicle.name} has not left yet")
-            continue
-        times = [plan.starts[own] for own in (vehicle, *visits)]
-        if times != sorted(times):
-            raise InputError(f"the times of '{vehicle.name}' do not rise: write new ones with `check -o` first")
-        done = [visit for visit in visits if plan.starts[visit] <= now]
-        model.add(abs(vehicle.departure - times[0]) <= _ROUNDING, name=f"{vehicle.name} has left")
-        model.add([visit.start >= plan.starts[visit] - _ROUNDING for visit in done], name=f"the past of {vehicle.name}")
-        driving = not done or plan.starts[done[-1]] + done[-1].service <= now
-        counts[vehicle] = len(done) + driving
-        begun.update(done)
-        aboard.update(dict.fromkeys(_loaded(plan[vehicle], counts[vehicle]), vehicle))
-    for visit in (visit for visit in model.visits if any(visit.delivery.values())):
-        if visit not in aboard:
-            visit.release = max(visit.release, now)
-        elif visit not in begun:
-            model.add(visit.vehicle == aboard[visit], name=f"{visit.name} is aboard {aboard[visit].name}")
-    model.add([visit.start >= now for visit in model.visits if visit not in begun], name="not in the past")
-    return counts
-
-
-def keep(
-    model: Statement, plan: SavedPlan, locks: Mapping[str, Iterable[Any]], now: float | None, price: float
-) -> None:
+def keep(model: Statement, plan: SavedPlan, locks: Mapping[str, Iterable[Any]], price: float) -> None:
     """Add the rules for the plan's own locks and for these, and for the price of moving a visit."""
     vehicle_of = {visit: vehicle for vehicle, stops in plan.items() for visit in visits_of(stops)}
-    if now is not None and model.has_chosen_amounts:
-        raise InputError("planning from a time of day is not supported with split orders or stocks")
+    gone = {visit.name for vehicle in plan.log.routes for visit in _done_and_gone(model, vehicle)}
+    plan.cancelled = {name: vehicle for name, vehicle in plan.cancelled.items() if name not in gone}
     for kind, given in locks.items():
         for one in [given] if isinstance(given, str) else items(given, f"the locks on {kind}"):
             own = find(model, Vehicle if kind == ROUTE else Visit, one)
             if own not in plan and own not in vehicle_of:
                 raise InputError(f"'{own.name}' cannot be locked, as the earlier plan does not have it")
             plan.locks[own] = kind
-    counts = {} if now is None else _lock_the_past(model, plan, number(now, "now"))
     shared = {visit for visit, count in Counter(v for stops in plan.values() for v in stops).items() if count > 1}
     for vehicle, stops in plan.items():
-        visits, count = visits_of(stops), counts.get(vehicle, 0)
-        count = max([count, *(at for at, visit in enumerate(visits, 1) if plan.locks.get(visit) == SO_FAR)])
+        visits, before = visits_of(stops), len(_done_and_gone(model, vehicle.name))
+        count = max((at for at, visit in enumerate(visits, 1) if plan.locks.get(visit) == SO_FAR), default=0)
         if plan.locks.get(vehicle) == ROUTE:
-            model.add(vehicle.count() <= (count := len(visits)), name=f"the route of {vehicle.name} is locked")
+            model.add(vehicle.count() <= before + (count := len(visits)), name=f"the route of {vehicle.name} is locked")
         for visit in shared.intersection([*visits[:count], *(v for v in visits if plan.locks.get(v) == VEHICLE)]):
             raise InputError(f"'{visit.name}' cannot be locked, as the earlier plan splits it")
-        _lock_stops(model, vehicle, visits[:count])
+        _lock_stops(model, vehicle, visits[:count], before)
         for visit in visits[count:]:
             if plan.locks.get(visit) == VEHICLE:
                 model.add([visit.served, visit.vehicle == vehicle], name=f"{visit.name} is locked to {vehicle.name}")
@@ -139,9 +100,10 @@ class Changes:
     def between(earlier: SavedPlan, routes: Iterable[Any]) -> Changes:
         new = {route.vehicle: route for route in routes}
         was = {v: k.name for k, stops in earlier.items() for v in visits_of(stops)} | earlier.stranded
-        now = {visit: vehicle.name for vehicle, route in new.items() for visit in route.visits}
+        now = {visit: vehicle.name for vehicle, route in new.items() for visit in route.visits if visit.index >= 0}
         kept = {k: [v for v in visits_of(stops) if now.get(v) == k.name] for k, stops in earlier.items() if k in new}
         starts = ((s.place, earlier.starts.get(s.place), s.start) for route in new.values() for s in route.stops)
+        known = {k: [visit for visit in new[k].visits if visit in now] for k in kept}
         shortened = set(earlier.cancelled.values())
         return Changes(
             added={visit.name: name for visit, name in now.items() if visit not in was},
@@ -149,7 +111,7 @@ class Changes:
             dropped={visit.name: name for visit, name in was.items() if visit not in now},
             moved={v.name: (was[v], name) for v, name in now.items() if was.get(v, name) != name},
             reordered=[k.name for k, own in kept.items() if own != [v for v in new[k].visits if v in own]],
-            unchanged=[k.name for k in kept if visits_of(earlier[k]) == new[k].visits and k.name not in shortened],
+            unchanged=[k.name for k in kept if visits_of(earlier[k]) == known[k] and k.name not in shortened],
             retimed={v.name: (old, start) for v, old, start in starts if old is not None and abs(start - old) > 1},
         )
 

@@ -12,6 +12,8 @@ from hybridvrp.model.entities import Place, Stock, Vehicle, Visit
 from hybridvrp.model.numbers import plain
 from hybridvrp.model.reading import Reading
 from hybridvrp.model.violations import Violation
+from hybridvrp.solve.day.outcome import reason_of_the_day, whole_routes
+from hybridvrp.solve.day.remainder import Remainder
 from hybridvrp.solve.reasons import find_reasons
 from hybridvrp.solve.replanning import Changes
 from hybridvrp.solve.routes import Route, route_of
@@ -22,7 +24,8 @@ class Result:
 
     def __init__(self, reading: Reading, verdict: Verdict | None, stats: Stats) -> None:
         self.reading, self.verdict, self.stats = reading, verdict, stats
-        self.model: Any = reading.problem.model
+        self.model: Any = reading.problem.model.whole_day
+        self._remainder = reading.problem.model if isinstance(reading.problem.model, Remainder) else None
         self.status = "unknown" if verdict is None else "feasible" if verdict.valid else "partial"
         """optimal, feasible, partial, infeasible or unknown. The first and the fourth are proved."""
         self.cost: float = float("inf") if verdict is None else verdict.cost
@@ -58,6 +61,8 @@ class Result:
     @cached_property
     def routes(self) -> list[Route]:
         """One for each vehicle in use."""
+        if self._remainder is not None:
+            return whole_routes(self._remainder, self.reading)
         return [route_of(self.reading, vehicle) for vehicle in sorted(self.reading.routes)]
 
     @cached_property
@@ -68,13 +73,24 @@ class Result:
         # A street that is served in one direction is not left out in the other.
         ways = (problem.jobs[problem.job_of[stop]].visits for stop in served if problem.visits[stop].row in streets)
         served = served.union(*ways)
-        return [visit for visit in visits if visit.index not in served] + list(self.model.unplaced)
+        left = [problem.model.as_shown(visit) for visit in visits if visit.index not in served]
+        done = self._remainder.situation.done if self._remainder else ()
+        return [visit for visit in left if isinstance(visit, Visit) and visit not in done] + list(self.model.unplaced)
 
     @cached_property
     def reasons(self) -> dict[Visit, str]:
         """Why each unserved visit is left out."""
-        placed = [visit for visit in self.unserved if visit not in self.model.unplaced]
-        return find_reasons(self.reading, placed, self.conflict, self.verdict) | self.model.unplaced
+        placed = {self.reading.problem.visits[v.index]: v for v in self.unserved if v not in self.model.unplaced}
+        found = find_reasons(self.reading, list(placed), self.conflict, self.verdict)
+        if (remainder := self._remainder) is not None:
+            found = {placed[own]: reason_of_the_day(remainder, placed[own], reason) for own, reason in found.items()}
+        return found | self.model.unplaced
+
+    @property
+    def aboard(self) -> dict[Visit, Vehicle]:
+        """When the day was planned again: the vehicle that held the goods of each open order."""
+        holders = self._remainder.situation.holders if self._remainder else {}
+        return {visit: past.vehicle for visit, past in holders.items()}
 
     @cached_property
     def levels(self) -> dict[Stock, list[float]]:
@@ -85,12 +101,17 @@ class Result:
 
     @property
     def distance(self) -> float:
+        if self._remainder is not None:
+            return round(sum(route.distance for route in self.routes), 6)
         lengths = (sum(self.reading.trace(vehicle).lengths) for vehicle in self.reading.routes)
         return plain(sum(lengths), self.reading.problem.distance_scale)
 
     @property
     def plan(self) -> dict[Vehicle, list[Place]]:
         """In the form that `check` and `initial` take. It has no amounts: give them the result itself to keep those."""
+        if self._remainder is not None:
+            known = (route for route in self.routes if route.vehicle.index >= 0)
+            return {route.vehicle: [stop.place for stop in route.stops if stop.place.index >= 0] for route in known}
         places, routes = self.reading.problem.places, sorted(self.reading.routes.items())
         return {self.model.vehicles[vehicle]: [places[stop] for stop in route] for vehicle, route in routes}
 
@@ -98,7 +119,10 @@ class Result:
         """The value of an expression; None if it reads an unserved visit or an idle vehicle's times."""
         return self.reading.value(expr)
 
+    @property
+    def route_count(self) -> int:
+        """How many vehicles are in use, without working out their times."""
+        return len(self.reading.routes if self._remainder is None else self.routes)
+
     def __repr__(self) -> str:
-        return (
-            f"Result({self.status}, cost={self.cost}, {len(self.reading.routes)} routes, {len(self.unserved)} unserved)"
-        )
+        return f"Result({self.status}, cost={self.cost}, {self.route_count} routes, {len(self.unserved)} unserved)"

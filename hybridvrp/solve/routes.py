@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from operator import attrgetter
+from typing import NamedTuple
 
 from hybridvrp.model.entities import Depot, Path, Place, Vehicle, Visit
 from hybridvrp.model.features import route_cost
@@ -36,6 +38,8 @@ class Stop:
     delivered: tuple[float, ...] = ()
     collected: tuple[float, ...] = ()
     """By dimension, like the one before. Neither has the loads of pairs."""
+    done: bool = False
+    """It had begun when the day was planned again."""
 
     @property
     def margin(self) -> float | None:
@@ -52,6 +56,7 @@ class Rest:
     start: float
     end: float
     driving: float
+    done: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,15 @@ class Route:
     driving: float
     duration: float
     cost: float
+    has_left: bool = False
+    """When the day was planned again."""
+    is_cut_short: bool = False
+    """It ends at its last stop, as its vehicle has broken down there."""
+
+    @property
+    def end(self) -> Depot | None:
+        """The depot at which it ends."""
+        return None if self.is_cut_short else self.vehicle.end
 
     @property
     def visits(self) -> list[Visit]:
@@ -80,7 +94,7 @@ class Route:
     @property
     def places(self) -> list[Place]:
         """From the start to the end, depots included."""
-        ends = [self.vehicle.start, *(stop.place for stop in self.stops), self.vehicle.end]
+        ends = [self.vehicle.start, *(stop.place for stop in self.stops), self.end]
         return [place for place in ends if place is not None]
 
     @property
@@ -92,6 +106,35 @@ class Route:
             elif isinstance(stop.place, Depot):
                 trips.append([])
         return trips
+
+
+class Event(NamedTuple):
+    """A line of a route. `times` are the arrival, the start and the end."""
+
+    kind: str
+    name: str
+    place: Place | None
+    times: Sequence[float]
+    load: Sequence[float]
+    distance: float | None
+    stop: Stop | None = None
+    done: bool = False
+
+
+def events(route: Route) -> Iterator[Event]:
+    start, end, load = route.vehicle.start, route.end, route.load
+    if start is not None:
+        yield Event("start", start.name, start, [route.departure] * 3, load, 0, done=route.has_left)
+    for at, stop in enumerate([*route.stops, None]):
+        for rest in route.breaks:
+            if rest.after == at:
+                yield Event("break", rest.name, None, (rest.start, rest.start, rest.end), load, None, done=rest.done)
+        if stop is not None:
+            place, load = stop.place, stop.load
+            times = stop.arrival, stop.start, stop.end
+            yield Event(place.role, place.name, place, times, load, stop.distance, stop, stop.done)
+    if end is not None:
+        yield Event("end", end.name, end, [route.arrival] * 3, load, route.distance)
 
 
 def _amount(reading: Reading, stop: int) -> float:
@@ -128,9 +171,8 @@ def route_of(reading: Reading, index: int) -> Route:
     stops, breaks, length, driven = [], [], 0, 0
     for p, (stop, leg) in enumerate(zip(trace.stops[1:], trace.timed_legs(schedule)), 1):
         for taken in leg.rests:
-            moments = map(clock, (taken.begin, taken.end, driven + taken.driven))
             name = names[taken.index] if taken.index >= 0 else recurring[taken.end - taken.begin]
-            breaks.append(Rest(name, p - 1, *moments))
+            breaks.append(Rest(name, p - 1, clock(taken.begin), clock(taken.end), clock(driven + taken.driven)))
         length, driven = length + trace.lengths[p - 1], driven + leg.driving
         if p <= len(trace.route):
             late = max(0, starts[p] - int(problem.due[stop])) if problem.late_rate[stop] else 0
@@ -142,9 +184,9 @@ def route_of(reading: Reading, index: int) -> Route:
                 if stop in resource.rates
             }
             levels = {resource.path: plain(values[p], scale) for resource, _, values, scale in resources}
-            handled = (tuple(map(plain, own[p].tolist(), problem.load_scales)) for own in trace.handled)
-            amount = _amount(reading, stop)
-            stops.append(Stop(problem.places[stop], *times, loads[p], *sums, refilled, levels, amount, *handled))
+            brought, got = (tuple(map(plain, own[p].tolist(), problem.load_scales)) for own in trace.handled)
+            handled = _amount(reading, stop), brought, got
+            stops.append(Stop(problem.places[stop], *times, loads[p], *sums, refilled, levels, *handled))
     return Route(
         vehicle,
         stops,

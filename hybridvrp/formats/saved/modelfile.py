@@ -108,7 +108,7 @@ def _needs_version_6(model: Statement) -> bool:
     for depot in (depot for depot in depots if model.has(Station, depot.name)):
         raise InputError(f"the model cannot be saved, as a station and a depot that refills are called '{depot.name}'")
     breaks = (b.after_work or b.split or b.max_load is not None for v in model.vehicles for b in v.breaks)
-    several = (len(vehicle.recurring_breaks) > 1 for vehicle in model.vehicles)
+    several = (len(vehicle.recurring_breaks) > 1 or vehicle.hours_spent for vehicle in model.vehicles)
     return bool(_newer_settings(model) or depots) or any(breaks) or any(several)
 
 

@@ -111,10 +111,8 @@ def _task(visit: Visit) -> str:
 def is_answerable(model: Statement) -> bool:
     """Whether the model came from a request, with nothing added that VROOM's ids cannot name."""
     attrs = [place.attrs for place in model.places] + [vehicle.attrs for vehicle in model.vehicles]
-    pausing = any(vehicle.recurring_breaks for vehicle in model.vehicles)
-    return (
-        "vroom" in model.source and all("vroom" in own for own in attrs) and not (pausing or model.has_chosen_amounts)
-    )
+    has_more = model.has_chosen_amounts or model.day or any(vehicle.recurring_breaks for vehicle in model.vehicles)
+    return "vroom" in model.source and all("vroom" in own for own in attrs) and not has_more
 
 
 def answer_text(result: Result, geometry: bool = True) -> str:

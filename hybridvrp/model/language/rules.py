@@ -176,7 +176,7 @@ def require_own(rule: Rule, model: Any) -> None:
         if isinstance(node, Lookup) and not isinstance(node, Attr):
             constants = [part for entry in node.entries for part in entry]
         for subject in [getattr(node, "owner", None), *(part.subject for part in constants)]:
-            if subject is not None and getattr(subject, "model", model) is not model:
+            if subject is not None and getattr(subject, "model", model) not in (model, model.whole_day):
                 raise InputError(f"rule '{rule.name}' mixes models: '{subject.name}' belongs to another one")
 
 

@@ -189,6 +189,7 @@ class _Builder:
         if self.sources.has_enough_vehicles and vehicles:
             vehicles[0]["count"] = vehicles[0].get("count", 0) + further_trips(orders, vehicles[0])
         self.fleet = Fleet(self.model, layout, base_vehicles(vehicles, depots, layout), self.tables)
+        self.model.has_open_fleet = self.sources.has_enough_vehicles
         self.nights = layout.nights([vehicle.shift for vehicle in self.model.vehicles])
         for record in orders:
             with blamed(record):

@@ -11,20 +11,22 @@ from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import Source
 from hybridvrp.formats.moments import read_time
 from hybridvrp.formats.tables.cells.identities import Identities
-from hybridvrp.formats.tables.cells.parsing import is_numeral, own_mark, to_number
+from hybridvrp.formats.tables.cells.parsing import is_numeral, own_mark, to_flag, to_number
 from hybridvrp.formats.tables.files.loading import load_sheet
 from hybridvrp.formats.tables.files.sheets import Wanted, heading, text
-from hybridvrp.formats.tables.routesheet.writing import FORMULA, amount_title
+from hybridvrp.formats.tables.routesheet.writing import FORMULA, load_titles, own_titles, text_attrs
 from hybridvrp.model.entities import Depot, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.limits import MOST_PLACES
 from hybridvrp.model.statement import Statement
+from hybridvrp.solve.day.log import POSITION, TRANSFER, Entry
 from hybridvrp.solve.plans import SavedPlan, visits_of
 from hybridvrp.solve.replanning import LOCKS, ROUTE, SO_FAR
 
+_HALF_A_MINUTE = 0.5
 _NEEDED = ("vehicle", "kind", "id")
 _ROLES: dict[str, Any] = {"visit": Visit, "station": Station, "reload": Depot}
-_OTHER_KINDS = ("start", "end", "break", "unserved")
+_OTHER_KINDS = ("start", "end", "break", "unserved", POSITION, TRANSFER)
 _LOCKS = {lock: lock for lock in LOCKS} | {"done": SO_FAR}
 
 
@@ -47,7 +49,11 @@ class _Reader:
         owners = {Vehicle: model.vehicles, Visit: model.visits, Station: model.stations, Depot: model.depots}
         self.ids = {kind: Identities(own.name for own in found) for kind, found in owners.items()}  # type: ignore[attr-defined]
         self.typed = {text(row[self.titles.index("id")]) for _, row in self.sheet.rows}
-        self.amount_title = amount_title(model) if model.has_chosen_amounts else None
+        self.own_titles = own_titles(model)
+        self.amount_title = self.own_titles["amount"] if model.has_chosen_amounts else None
+        self.remarks = text_attrs(model.visits)
+        pattern = model.source.get("clock", {}).get("pattern", "%S")
+        self.plan.log.rounding = 0 if "%S" in pattern else _HALF_A_MINUTE
         self.lines: list[_Line] = []
         for number, row in self.sheet.rows:
             with self.walker.at(f"row {number}"):
@@ -154,15 +160,46 @@ class _Reader:
                 if plan.changed and lock and (lock not in _LOCKS or not line.vehicle):
                     cause = "only a row of a route can be locked" if lock in _LOCKS else suggest(lock, LOCKS)
                     raise InputError(f"the lock '{lock}' cannot be used: {cause}")
-                stop = None
+                stop, kind = None, (_ROLES | {TRANSFER: Visit, "unserved": Visit}).get(line.kind)
+                is_read = kind and (line.kind in _ROLES or plan.changed)
+                name = self._name(kind, line.cells, "id") if kind and is_read else text(line.cells["id"])
+                if plan.changed:
+                    self._note(line, name)
                 if line.kind in _ROLES:
-                    name = self._name(_ROLES[line.kind], line.cells, "id")
                     stop = plan.append(model, line.vehicle, _ROLES[line.kind], name, line.start, self._amount(line))
                 vehicle = plan.vehicle(model, line.vehicle) if line.vehicle and plan.changed else None
                 if vehicle and line.start is not None:
                     plan.starts.setdefault(vehicle, line.start)
                 if lock in _LOCKS and plan.changed:
                     self._lock(line, _LOCKS[lock], vehicle, stop)
+
+    def _time(self, line: _Line, key: str) -> float | None:
+        time = read_time(cell := line.cells.get(key, ""), self.model.source.get("clock", {}))
+        if time is None and cell != "":
+            self.plan.log.faults.append(f"{self.sheet.place(line.number)}: the {key} '{text(cell)}' is no time")
+        return time
+
+    def _note(self, line: _Line, name: str) -> None:
+        """All that the row says of how the day has gone."""
+        cells, log = line.cells, self.plan.log
+        own = {key: cells.get(title, "") for key, title in self.own_titles.items()}
+        if own["aboard"] != "":
+            log.aboard[name] = self._name(Vehicle, own, "aboard")
+        if not line.vehicle or line.kind == "unserved":
+            return
+        entry = Entry(line.kind, name, self._time(line, "arrival"), self._time(line, "start"), self._time(line, "end"))
+        x, y, entry.distance = _number(own["x"]), _number(own["y"]), _number(cells.get("distance", ""))
+        load = [_number(cells.get(heading(title), "")) for title in load_titles(self.model)]
+        levels = {path.name: _number(cells.get(heading(f"level_{path.name}"), "")) for path in self.model.paths}
+        entry.point = None if x is None or y is None else (x, y)
+        entry.load = [amount for amount in load if amount is not None]
+        entry.levels = {path: level for path, level in levels.items() if level is not None}
+        entry.notes = {key: text(cells[heading(key)]) for key in self.remarks if cells.get(heading(key), "") != ""}
+        try:
+            entry.done = own["done"] != "" and to_flag(own["done"])
+        except ValueError as cause:
+            raise InputError(f"done: {cause}") from None
+        log.routes.setdefault(line.vehicle, []).append(entry)
 
     def _lock(self, line: _Line, lock: str, vehicle: Vehicle | None, stop: Any) -> None:
         if vehicle is None:

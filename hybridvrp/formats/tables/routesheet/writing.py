@@ -5,9 +5,9 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 from hybridvrp.formats.files import Source, write_atomically
 from hybridvrp.formats.moments import write_time
@@ -16,47 +16,26 @@ from hybridvrp.model.entities import Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result
-from hybridvrp.solve.routes import Route, Stop
+from hybridvrp.solve.routes import Event, Route, events
 
 FORMULA = re.compile(r"^(?='*\s*[-+=@]|'*[\t\r])")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-class Event(NamedTuple):
-    """A line of a route. `times` are the arrival, the start and the end."""
-
-    kind: str
-    name: str
-    place: Place | None
-    times: Sequence[float]
-    load: Sequence[float]
-    distance: float | None
-    stop: Stop | None = None
-
-
-def events(route: Route) -> Iterator[Event]:
-    start, end, load = route.vehicle.start, route.vehicle.end, route.load
-    if start is not None:
-        yield Event("start", start.name, start, [route.departure] * 3, load, 0)
-    for at, stop in enumerate([*route.stops, None]):
-        for rest in route.breaks:
-            if rest.after == at:
-                yield Event("break", rest.name, None, (rest.start, rest.start, rest.end), load, None)
-        if stop is not None:
-            place, load = stop.place, stop.load
-            yield Event(place.role, place.name, place, (stop.arrival, stop.start, stop.end), load, stop.distance, stop)
-    if end is not None:
-        yield Event("end", end.name, end, [route.arrival] * 3, load, route.distance)
 
 
 def text_attrs(owners: Iterable[Any]) -> list[str]:
     return list(dict.fromkeys(key for own in owners for key, value in own.attrs.items() if isinstance(value, str)))
 
 
-def amount_title(model: Statement) -> str:
-    """Of the column with what each stop gets, which a remark of the user's must not pass for."""
-    remarks = text_attrs([*model.visits, *model.unplaced, *model.vehicles])
-    return "planned_amount" if "amount" in map(heading, remarks) else "amount"
+def own_titles(model: Statement) -> dict[str, str]:
+    """Of the later columns that are read back. A remark of the user's must not pass for one."""
+    remarks = set(map(heading, text_attrs([*model.visits, *model.unplaced, *model.vehicles])))
+    x, y = ("lon", "lat") if model.metric == "earth" else ("x", "y")
+    titles = {"amount": "amount", "done": "done", "aboard": "aboard", "x": x, "y": y}
+    return {key: f"planned_{title}" if title in remarks else title for key, title in titles.items()}
+
+
+def load_titles(model: Statement) -> list[str]:
+    return ["load" if key == 0 and len(model.dimensions) == 1 else f"load_{key}" for key in model.dimensions]
 
 
 def change_of(result: Result, place: Place | None) -> str | None:
@@ -73,6 +52,7 @@ def change_of(result: Result, place: Place | None) -> str | None:
 def _later_columns(result: Result, taken: Collection[str]) -> dict[str, Callable[[Route | None, Event], Any]]:
     """Those that only some sheets have. They follow the others, which so keep their places."""
     model, columns = result.model, dict[str, Callable[[Any, Any], Any]]()
+    titles, aboard = own_titles(model), result.aboard
     for key in text_attrs(model.vehicles):
         title = f"vehicle_{key}" if heading(key) in taken else key
         columns[title] = lambda route, event, key=key: route and route.vehicle.attrs.get(key)  # type: ignore[misc]
@@ -80,11 +60,17 @@ def _later_columns(result: Result, taken: Collection[str]) -> dict[str, Callable
         title = f"{field.removesuffix('s')}_{path.name}"
         columns[title] = lambda _, event, p=path, f=field: getattr(event.stop, f, {}).get(p)  # type: ignore[misc]
     if model.has_chosen_amounts:
-        columns[amount_title(model)] = lambda _, event: event.stop.amount if event.kind == "visit" else None
+        columns[titles["amount"]] = lambda _, event: event.stop.amount if event.kind == "visit" else None
     if model.earlier is not None:
         locks = model.earlier.locks
         columns["lock"] = lambda route, event: locks.get(event.place) or (route and locks.get(route.vehicle))
         columns["change"] = lambda _, event: change_of(result, event.place)
+    if model.day is not None:
+        columns[titles["done"]] = lambda _, event: "yes" if event.done else None
+        columns[titles["aboard"]] = lambda _, event: aboard[event.place].name if event.place in aboard else None
+    if model.plans_have_points:
+        for axis in "yx" if model.metric == "earth" else "xy":
+            columns[titles[axis]] = lambda _, event, axis=axis: getattr(event.place, axis, None)  # type: ignore[misc]
     return columns
 
 
@@ -92,7 +78,7 @@ def sheet_rows(result: Result, reasons: bool = True) -> list[list[Any]]:
     """A header, a line for each event of each route, and one for each unserved visit."""
     model, style = result.model, result.model.source.get("clock", {})
     labels = text_attrs([*model.visits, *model.unplaced])
-    loads = ["load" if key == 0 and len(model.dimensions) == 1 else f"load_{key}" for key in model.dimensions]
+    loads = load_titles(model)
     header = ["vehicle", "stop", "kind", "id", "arrival", "start", "end", *loads, "distance", *labels, "reason"]
     later, faults = _later_columns(result, {*map(heading, header), "lock", "change"}), dict[str, str]()
     for broken in result.violations:
