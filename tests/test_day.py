@@ -81,11 +81,13 @@ def test_a_van_comes_back_for_a_new_order_if_it_may_and_can(van, start):
     assert start or ("at the depot" in result.reasons[new] and "window" not in result.reasons[new])
 
 
-def test_goods_that_cannot_be_delivered_still_take_room():
+@pytest.mark.parametrize("reloads", [0, 1])
+def test_goods_that_cannot_be_delivered_take_room_until_the_depot(reloads):
     model = street(capacity=3, max_reloads=0)
+    model.vehicles[0].reloads, model.vehicles[0].max_reloads = tuple(model.depots), reloads
     model.visit("b").windows = ((0, 45),)
     bulky = model.add_visit("bulky", 95, 0, pickup=3)
-    assert bulky in again(model, 50).unserved
+    assert [bulky in trip for trip in again(model, 50).routes[0].trips] == [False, True][: 1 + reloads]
 
 
 def test_rules_read_the_past_and_ask_nothing_of_it(caplog):

@@ -21,6 +21,7 @@ from hybridvrp.solve.day.goods import added
 from hybridvrp.solve.day.log import TRANSFER
 from hybridvrp.solve.day.past import Past, remaining_breaks
 from hybridvrp.solve.day.places import NewPlaces
+from hybridvrp.solve.day.room import keep_room
 from hybridvrp.solve.day.rules import Restating
 from hybridvrp.solve.day.situation import Situation
 from hybridvrp.solve.day.timeline import is_known, waypoint
@@ -224,31 +225,11 @@ class Remainder(Statement):
             if past.progress.is_home and vehicle.time_cost:
                 idle = round(past.here.end - past.here.arrival, 6)
                 self.minimize(-vehicle.time_cost * idle * (vehicle.count() <= 1), name=f"{vehicle.name} is home")
+        held = {
+            visit: {self.twins[order]: goods for order, goods in self._held_by(past).items()}
+            for past, visit in self.so_far.items()
+        }
         for key in self.dimensions:
-            self._bound_first_trips(key)
+            keep_room(self, key, held)
         costs = (past.cost if past in self.so_far else past.as_route().cost for past in self.situation.pasts.values())
         self.minimize(round(sum(costs), 6), name="the past")
-
-    def _bound_first_trips(self, key: Any) -> None:
-        """Goods stay aboard until the next depot even if their order is put off or dropped. That matters only where
-        pickups could fill a vehicle. A path then has the load of its first trip less its capacity."""
-        changes = {visit: visit.pickup.get(key, 0) for visit in self.visits if visit not in self.so_far.values()}
-        for pair in self.pairs:
-            changes[pair.pickup] += pair.amount.get(key, 0)
-        most, starts = sum(changes.values()), {}
-        for pair in self.pairs:
-            changes[pair.delivery] -= pair.amount.get(key, 0)
-        for past, visit in self.so_far.items():
-            held = {self.twins[own]: goods.get(key, 0) for own, goods in self._held_by(past).items()}
-            excess = sum(held.values()) + visit.pickup[key] - self.twins[past.vehicle].capacity.get(key, math.inf)
-            if any(held.values()) and excess + most > 0:
-                starts[visit] = excess
-                changes |= {own: changes[own] - amount for own, amount in held.items()}
-        if starts:
-            floor = min(starts.values()) - most - sum(map(abs, changes.values()))
-            changes |= {visit: round(excess - floor, 6) for visit, excess in starts.items()}
-
-            def step(before: Expr, leg: Leg) -> Expr:
-                return if_else(leg.destination.is_in(self.depots), floor, before + lookup(changes, leg.destination))
-
-            self.add_path(f"the room for goods aboard ({key})", initial=floor, upper=0, step=step)
