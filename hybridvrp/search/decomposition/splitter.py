@@ -65,6 +65,10 @@ class Splitter:
         kinds: dict[object, list[int]] = {}
         for k, (spec, vehicle) in enumerate(zip(problem.specs, problem.model.vehicles)):
             kinds.setdefault((spec, named and repr(vehicle.attrs), *(row[k] for row in flags)), []).append(k)
+        read = {visit for rule in problem.rules for visit in rule.visits}
+        self.idle_visits = {visit for visit, own in problem.access.items() if not (own.any() or problem.prize[visit])}
+        self.idle_visits -= read
+        """No vehicle may serve them, they have no prize, and no rule reads them."""
         self.kinds = list(kinds.values())
         starts = {spec.start for spec in problem.specs}
         fanned = large and len(starts) == 1 and problem.travel.located and not problem.timed
@@ -81,7 +85,9 @@ class Splitter:
         for order, parts in problem.parts.of.items():
             if order.index in served:
                 members[served[order.index]] += [part.index for part in parts if part.index not in served]
-        return members | {("job", job.visits[0]): list(job.visits) for job in problem.missed(routes)}
+        idle = self.idle_visits if routes else set()
+        missed = (job for job in problem.missed(routes) if job.weight or not idle.issuperset(job.visits))
+        return members | {("job", job.visits[0]): list(job.visits) for job in missed}
 
     def _units(
         self, members: Mapping[Hashable, list[int]], reads: list[list[Hashable]], most: int, random: np.random.Generator
