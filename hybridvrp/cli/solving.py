@@ -18,8 +18,9 @@ from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.cli.waiting import progress_bar
 from hybridvrp.formats.detection import looks_like_request, read_plan
 from hybridvrp.formats.files import check_writable, make_folder
-from hybridvrp.formats.moments import read_time
+from hybridvrp.formats.moments import moment_of, read_time
 from hybridvrp.formats.tables.cells.parsing import own_mark, to_minutes, to_point
+from hybridvrp.formats.tables.cells.windows import DAY
 from hybridvrp.formats.vroom.answer import answer_text, error_text, is_answerable
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.statement import OBJECTIVES
@@ -75,6 +76,10 @@ def _outputs(model: Model, params: Params) -> list[Path]:
     return outputs
 
 
+def _spans_days(model: Model) -> bool:
+    return "origin" in model.source.get("clock", {}) and len({van.shift[0] // DAY for van in model.vehicles}) > 1
+
+
 def _by_vehicle(params: Params, option: str) -> dict[str, str]:
     for given in (given for given in params[option] or () if "=" not in given):
         raise InputError(f"--{option} '{given}': write a vehicle, '=' and its {option}")
@@ -106,6 +111,8 @@ def _add_wishes(model: Model, params: Params) -> None:
         now = params["now"] and read_time(params["now"], model.source.get("clock", {}))
         if params["now"] and now is None:
             raise InputError(f"--now '{params['now']}' is no time: write it as the route sheet has them")
+        if now is not None and _spans_days(model) and not getattr(moment_of(params["now"]), "days", True):
+            raise InputError(f"--now '{params['now']}' has no date, but the orders are on several days: add it")
         earlier = read_plan(params["previous"], model, encoding=params["encoding"], changed=True)
         model.replan(earlier, **locks, **_news(model, params), now=now, move_cost=params["move_cost"] or 0)
     elif any(locks.values()) or any(params[key] for key in ("now", "move_cost", *_NEWS)):

@@ -66,6 +66,11 @@ def moment_of(cell: Any) -> Moment | None:
     return _typed_moment(cell) if isinstance(cell, str) and re.search(r"\d", cell[:40]) else None
 
 
+def is_date(cell: Any) -> bool:
+    """Without a time of day. A spreadsheet gives a date that of midnight."""
+    return (moment := moment_of(cell)) is not None and bool(moment.days) and not moment.minutes
+
+
 @lru_cache(100_000)
 def _typed_moment(cell: str) -> Moment | None:
     cell = re.sub(r"^(\d\d?)\.(\d\d)(?=\s*([ap]\.?m|uhr|h))", r"\1:\2", cell, flags=re.IGNORECASE)

@@ -533,6 +533,10 @@ class Statement:
         """What the user knows one of its entities as. None for one that is not to be shown."""
         return entity
 
+    def clear_fleet(self) -> None:
+        """For a reader that replaces the vehicles before any rule reads them."""
+        self.vehicles, self._names[Vehicle] = [], {}
+
     def add_copy(self, vehicle: Vehicle, name: str) -> Vehicle:
         twin = replace(vehicle, index=len(self.vehicles), name=self._new_name(Vehicle, name))
         return self._enter(twin, self.vehicles)

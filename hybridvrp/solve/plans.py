@@ -18,7 +18,7 @@ from hybridvrp.model.routes import DecidedRoutes, Routes, derived
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.day.log import Log, entries_of
 
-_COPY = re.compile(r"-\d+$")
+_COPY = re.compile(r"-\d+(?= on |$)")
 E = TypeVar("E", bound=Entity)
 PlanLike = Any
 """A dict from vehicles to lists of stops, by object or by name; a Result; or the routes of one."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import inspect
 import json
 import math
@@ -109,7 +110,7 @@ def _needs_version_6(model: Statement) -> bool:
         raise InputError(f"the model cannot be saved, as a station and a depot that refills are called '{depot.name}'")
     breaks = (b.after_work or b.split or b.max_load is not None for v in model.vehicles for b in v.breaks)
     several = (len(vehicle.recurring_breaks) > 1 or vehicle.hours_spent for vehicle in model.vehicles)
-    return bool(_newer_settings(model) or depots) or any(breaks) or any(several)
+    return bool(_newer_settings(model) or depots or "date" in model.source) or any(breaks) or any(several)
 
 
 def _oldest_version(model: Statement) -> int:
@@ -222,7 +223,8 @@ def _arguments(model: Model, entry: Any, parameters: dict[str, Any]) -> dict[str
 
 def _source(entry: Any) -> dict[str, Any]:
     """Checked now, so that it cannot fail when the plan is written."""
-    source = fields(entry, ("clock", "units", "vroom", "travel"))
+    source = fields(entry, ("clock", "units", "vroom", "travel", "date"))
+    dt.date.fromisoformat(source.get("date", "2000-01-01"))
     write_time(0, fields(source.get("clock", {}), ("pattern", "origin")))
     fields(source.get("units", {}), ("distance", "time"))
     fields(source.get("vroom", {"distances": False}), ["distances"], ["distances"])

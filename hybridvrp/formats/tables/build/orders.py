@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import math
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from hybridvrp.formats.tables.build.relations import add_relations, check_refere
 from hybridvrp.formats.tables.build.sources import Sources
 from hybridvrp.formats.tables.build.splits import further_trips, mark_splits
 from hybridvrp.formats.tables.build.unplaced import clear_unplaced, split_off
+from hybridvrp.formats.tables.build.week import dates_of, spread_over_days
 from hybridvrp.formats.tables.cells.calendar import Calendar
 from hybridvrp.formats.tables.cells.notations import TIME_FORMATS
 from hybridvrp.formats.tables.cells.windows import DAY
@@ -186,7 +189,10 @@ class _Builder:
         if not depots and not layout.from_matrix and layout.axes[0] not in self.tables["vehicles"].columns:
             self._ask_for_depot(orders)
         mark_splits(orders, self.options.split)
+        dates = dates_of(orders, layout.calendar, self.options.date_order)
         if self.sources.has_enough_vehicles and vehicles:
+            if len(busy := Counter(dates.values())) > 1:
+                vehicles[0]["count"] = max(busy.values()) + len(orders) - len(dates)
             vehicles[0]["count"] = vehicles[0].get("count", 0) + further_trips(orders, vehicles[0])
         self.fleet = Fleet(self.model, layout, base_vehicles(vehicles, depots, layout), self.tables)
         self.model.has_open_fleet = self.sources.has_enough_vehicles
@@ -197,6 +203,8 @@ class _Builder:
         self._add_stations(stations, {record.get("id") for record in orders})
         check_references(self.model, orders)
         self.problems.raise_any()
+        if dates:
+            spread_over_days(self.model, dates)
         add_relations(self.model, orders)
         self.problems.raise_any()
         for name, depot in self.fleet.labels.items():
@@ -285,6 +293,7 @@ class _Builder:
         if (classes and not names) or (len(names) > 1 and not classes):
             raise InputError("--classes gives each arc a class, and goes with columns such as factor_city in --traffic")
         if table is not None:
-            overnight = self.layout.calendar.by_the_clock and any(v.shift[1] > DAY for v in self.model.vehicles)
+            last = max(min(vehicle.shift[1], vehicle.shift[0] + 2 * DAY) for vehicle in self.model.vehicles)
+            days = math.ceil(last / DAY) if self.layout.calendar.by_the_clock else 1
             matrix = None if classes is None else classes.read("classes", self.mark, classes=names)
-            speeds.set_traffic(self.model, self.records["traffic"], matrix, overnight)
+            speeds.set_traffic(self.model, self.records["traffic"], matrix, days)

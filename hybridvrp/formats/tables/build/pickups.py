@@ -10,7 +10,7 @@ from typing import Any
 from hybridvrp.formats.tables.build.layout import Layout
 from hybridvrp.formats.tables.columns.table import Record
 
-_SHARED = ("service", "optional", "skills", "vehicles")
+_SHARED = ("service", "optional", "skills", "vehicles", "date")
 """What a pickup takes over from its row."""
 
 

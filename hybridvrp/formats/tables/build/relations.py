@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from hybridvrp.formats.tables.build.layout import blamed
+from hybridvrp.formats.tables.build.week import FLEET_NUMBER
 from hybridvrp.formats.tables.columns.table import Record
 from hybridvrp.model.entities import Visit
 from hybridvrp.model.errors import InputError, suggest
+from hybridvrp.model.language.expr import Expr
 from hybridvrp.model.language.functions import sum_of
 from hybridvrp.model.statement import Statement
 
@@ -50,6 +52,11 @@ def is_in_group(record: Record) -> bool:
     return record.get("group", "no").casefold() not in _NO
 
 
+def _driver_of(visit: Visit) -> Expr:
+    """Over several days, those of one vehicle count as the same."""
+    return visit.vehicle.attr(FLEET_NUMBER) if FLEET_NUMBER in visit.model.vehicles[0].attrs else visit.vehicle
+
+
 def add_relations(model: Statement, records: Sequence[Record]) -> None:
     ids = _visits_by_id(records)
     together: dict[str, list[Visit]] = {}
@@ -65,7 +72,7 @@ def add_relations(model: Statement, records: Sequence[Record]) -> None:
         for other in named(*record.get("after", ())):
             model.add(other.end + record.get("lag", 0) <= visit.start, name=f"{name} after {other.name}")
         for other in named(*record.get("different_vehicle", ())):
-            model.add(visit.vehicle != other.vehicle, name=f"{name} apart from {other.name}")
+            model.add(_driver_of(visit) != _driver_of(other), name=f"{name} apart from {other.name}")
         if (label := record.get("same_vehicle")) is not None and (label in ids or label.casefold() not in _NO):
             together.setdefault(label, named(label)).append(visit)
         if is_in_group(record):
@@ -80,8 +87,11 @@ def add_relations(model: Statement, records: Sequence[Record]) -> None:
                 model.add_pair(model.visit(source["id"]), visit, record.load("demand"))
     for label, visits in together.items():
         visits = list(dict.fromkeys(visits))
-        if len(visits) <= _MOST_TIED_IN_PAIRS:  # Every pair, as a chain would come apart at an unserved order.
-            model.add([a.vehicle == b.vehicle for a, b in combinations(visits, 2)], name=f"same vehicle {label}")
+        # Every pair, as a chain would come apart at an unserved order.
+        if len(visits) <= _MOST_TIED_IN_PAIRS or FLEET_NUMBER in model.vehicles[0].attrs:
+            model.add(
+                [_driver_of(a) == _driver_of(b) for a, b in combinations(visits, 2)], name=f"same vehicle {label}"
+            )
         else:
             model.add(
                 sum_of(vehicle.count(visits) >= 1 for vehicle in model.vehicles) <= 1, name=f"same vehicle {label}"

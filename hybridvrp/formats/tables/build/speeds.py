@@ -21,9 +21,8 @@ def factor_keys(table: Table) -> list[str]:
     return keys
 
 
-def set_traffic(model: Statement, records: Sequence[Record], classes: Floats | None, daily: bool) -> None:
-    """Rows with a profile are for the vehicles that have it. With `daily`, the times come round again after
-    midnight."""
+def set_traffic(model: Statement, records: Sequence[Record], classes: Floats | None, days: int) -> None:
+    """Rows with a profile are for the vehicles that have it. The times come round again on so many days."""
     if not records:
         return
     keys, by_profile = factor_keys(records[0].table), dict[str | None, list[Record]]()
@@ -43,10 +42,10 @@ def set_traffic(model: Statement, records: Sequence[Record], classes: Floats | N
             rows[0].fault("profile", "applies to no vehicle: the column 'profile' of both tables must agree")
         if not all(row.sound for row in rows):
             continue
-        days = 2 if daily and rows[-1]["from"] < rows[0]["from"] + DAY else 1
-        times = [row["from"] + DAY * day for day in range(days) for row in rows]
+        rounds = days if rows[-1]["from"] < rows[0]["from"] + DAY else 1
+        times = [row["from"] + DAY * day for day in range(rounds) for row in rows]
         try:
-            speeds = [[row[key] for row in rows] * days for key in keys]
+            speeds = [[row[key] for row in rows] * rounds for key in keys]
             model.set_traffic(times, speeds, classes=classes, profile=profile)
         except InputError as error:
             rows[0].fault(None, error)

@@ -23,6 +23,7 @@ ORDER_COLUMNS = {
     "skills": "skills",
     **dict.fromkeys(("same_vehicle", "group", "pickup_from", "site", "pair"), "text"),
     "stop_type": "stop_type",
+    "date": "date",
     **{f"pickup_{key}": kind for key, kind in (_PLACE | _WINDOW).items() if key not in ("id", "coordinates")},
     **{"pickup_window": "ranges", "pickup_service": "duration"},
 }
@@ -63,7 +64,7 @@ TIMES = ("time", "closing", "ranges")
 ORDER_LOADS = ("demand", "pickup")
 LOADS = (*ORDER_LOADS, "capacity")
 """These may also name a dimension, as in demand_kg."""
-ALSO_REMARKS = ("stop_type", "pair")
+ALSO_REMARKS = ("stop_type", "pair", "date")
 """These steer the plan, and go to the route sheet as well."""
 CHARGES = ("start_charge", "min_charge")
 """These may be a percentage of the battery."""

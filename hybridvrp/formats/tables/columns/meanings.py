@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.files import Problems
+from hybridvrp.formats.moments import is_date
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.cells.windows import is_time, split_ranges
 from hybridvrp.formats.tables.columns import headings
@@ -70,6 +71,8 @@ def fits(kind: str, filled: Sequence[Any]) -> bool:
     filled = [cell for cell in filled if not lacks_value(cell)]
     if kind == "ranges":
         return any(map(split_ranges, filled))
+    if kind == "date":
+        return 2 * sum(map(is_date, filled)) > len(filled)
     if kind == "point":
         return 2 * sum(parsing.to_point(cell) is not None for cell in filled) > len(filled)
     if kind in TIMES or kind == "duration":

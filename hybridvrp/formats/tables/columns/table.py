@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hybridvrp.formats.files import Problems
-from hybridvrp.formats.moments import moment_of
+from hybridvrp.formats.moments import is_date, moment_of
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.cells.calendar import Calendar
 from hybridvrp.formats.tables.cells.windows import zone_or_range
@@ -217,7 +217,7 @@ class Table:
         proved = parsing.decimal_marks(self.cells("amount", "signed", "duration", "time", "closing", "lat", "lon"))
         proved |= {mark for cell in self.cells("lat", "lon") if isinstance(cell, str) for mark in ".," if mark in cell}
         return {
-            at: None if self.kind(key) in (*_TEXTS, *_RANGES, "stop_type") else stated or self._mark(at, proved)
+            at: None if self.kind(key) in (*_TEXTS, *_RANGES, "stop_type", "date") else stated or self._mark(at, proved)
             for key, at in self.steering
         }
 
@@ -289,6 +289,10 @@ class Table:
 
 
 def _convert(cell: Any, key: str, kind: str, mark: str | None, calendar: Calendar, factor: float | None) -> Any:
+    if kind == "date":
+        if not is_date(cell):
+            raise ValueError(f"'{text(cell)[:40]}' is not a date: write 2026-03-14")
+        return cell
     if kind == "point":
         if not (point := parsing.to_point(cell)) or abs(point[0]) > 90 or abs(point[1]) > 180:
             raise ValueError(f"'{text(cell)[:40]}' is not a latitude and a longitude: write 52.1, 5.1")

@@ -63,6 +63,8 @@ _PATTERNS = {
         ("id", f"(customer|cust|client|location|node|store|shop|site|point|outlet|bin|patient|place){_NUMBER}"),
         ("id", f"{_NUMBER}|order|stop|job|node|customer|client|location|index|sno"),
         ("id", f"{_WHO}name"),
+        ("date", "(delivery|deliver|service|visit|route|plan|planned|scheduled|job|ship|requested)*(date|day)"),
+        ("date", "(liefer)?(datum|tag)|fecha"),
         ("service", "unloading(time|duration)"),  # Before loading, which may be that of a pickup.
         *_PLACES,
         *((f"pickup_{key}", f"{_PICKUP}({pattern})") for key, pattern in (_AXES | _TIMES).items()),
