@@ -18,7 +18,7 @@ from hybridvrp.solve.api import Model
 
 Params = Mapping[str, Any]
 """A command's arguments and options by name."""
-_OTHER_INPUTS = ("depot", "places", "roads", "mapping", "initial", "previous", "plan")
+_OTHER_INPUTS = ("depot", "places", "roads", "settings", "mapping", "initial", "previous", "plan")
 
 
 def input_files(params: Params) -> list[str]:

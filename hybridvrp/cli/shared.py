@@ -6,7 +6,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 File = Annotated[Path, Argument(metavar="FILE", help="The problem, in any format of docs/formats.md.")]
 Rounding = Annotated[str | None, Option(help="round, dimacs or exact. Default: the format's own convention.")]
@@ -15,7 +15,19 @@ Fleet = Annotated[Path | None, Option(help="The table of vehicles that goes with
 Command = Callable[..., None]
 
 
+def _apply_settings(context: Context, path: Path | None) -> Path | None:
+    if path is not None:
+        from hybridvrp.cli.settings import defaults_from
+
+        context.default_map = defaults_from(Path(path), context)
+    return path
+
+
 def reading(
+    settings: Annotated[
+        Path | None,
+        Option(metavar="FILE.toml", is_eager=True, callback=_apply_settings, help="A file with any of these options."),
+    ] = None,
     rules: Rules = None,
     rounding: Rounding = None,
     fleet: Fleet = None,
