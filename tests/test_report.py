@@ -95,7 +95,9 @@ def test_a_driver_gets_the_stops_in_order_with_their_notes_as_text(result, tmp_p
         (r, path) for r, path in zip(result.routes, paths, strict=True) if result.model.visits[0] in r.visits
     ]
     with opened(path, screen) as (page, requests):
-        assert page.locator("tr.visit td:nth-child(3) b").all_inner_texts() == [visit.name for visit in route.visits]
+        titles = page.locator("tr.visit td:nth-child(3) b").all_inner_texts()
+        assert titles == [visit.attrs.get("name", visit.name) for visit in route.visits]
+        assert all(visit.name in row for visit, row in zip(route.visits, page.locator("tr.visit").all_inner_texts()))
         assert f"ring twice\n{HOSTILE}" in page.inner_text("table") and page.locator("tr.break").count() == 1
         links = [link.get_attribute("href") for link in page.locator("tr.visit a").all()]
         assert [link.rsplit("=", 1)[1] for link in links] == [f"{v.y:.6f},{v.x:.6f}" for v in route.visits]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from hybridvrp.model.entities import Stock, Visit
 from hybridvrp.report.markup import escape
-from hybridvrp.report.wording import clock, colour, figure, refills, with_amount
+from hybridvrp.report.wording import clock, colour, figure, refills, time_of_day, with_amount
 from hybridvrp.solve.result import Result
 from hybridvrp.solve.routes import Route
 
 WIDTH = 1000
 _LEFT, _RIGHT = 120, 30
+_DAY_IN_NAME = re.compile(r" on \d+ \w{3} \d{4}$")
 _MOST_NAMED_PERIODS = 12
 _CLOCK_STEPS = (5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 
@@ -45,16 +47,18 @@ def _group(index: int, parts: Sequence[str]) -> str:
     return f'<g data-route="{index}" color="{colour(index)}">{"".join(parts)}</g>'
 
 
-def _time_axis(result: Result, routes: Sequence[Route], height: float) -> tuple[Scale, list[str]]:
+def _time_axis(result: Result, routes: Collection[Route], height: float) -> tuple[Scale, list[str]]:
     low, high = min(route.departure for route in routes), max(route.arrival for route in routes)
     x = _scale(low, high, _LEFT, WIDTH - _RIGHT)
     ticks = _ticks(low, high, _CLOCK_STEPS if result.model.source.get("clock") else ())
     marks = [f'<line class="grid" x1="{x(t)}" x2="{x(t)}" y1="20" y2="{height}"/>' for t in ticks]
-    return x, marks + [f'<text x="{x(t)}" y="13" text-anchor="middle">{escape(clock(result, t))}</text>' for t in ticks]
+    labels = ((x(tick), escape(time_of_day(result, tick, low))) for tick in ticks)
+    return x, marks + [f'<text x="{left}" y="13" text-anchor="middle">{label}</text>' for left, label in labels]
 
 
 def _label(route: Route, y: float) -> str:
-    return f'<text x="{_LEFT - 8}" y="{y}" text-anchor="end">{escape(route.vehicle.name[:16])}</text>'
+    name = _DAY_IN_NAME.sub("", route.vehicle.name)[:16]
+    return f'<text x="{_LEFT - 8}" y="{y}" text-anchor="end">{escape(name)}</text>'
 
 
 def _lane(result: Result, route: Route, x: Scale, top: float, pitch: float) -> Iterator[str]:
@@ -67,7 +71,7 @@ def _lane(result: Result, route: Route, x: Scale, top: float, pitch: float) -> I
             yield _box("wait", x(stop.arrival), x(stop.start), top + 4, 6, f"waits for {stop.place.name}")
         tip = f"{with_amount(stop)}: {clock(result, stop.start)} to {clock(result, stop.end)}{taken}"
         yield _box("refill" if stop.refilled else "service", x(stop.start), x(stop.end), top, 14, tip)
-        for earliest, latest in windows:
+        for earliest, latest in (span for span in windows if span[0] <= route.arrival and route.departure <= span[1]):
             y = top + 17 + at * pitch
             yield _box("window", x(earliest), x(latest), y, pitch * 0.6, f"window of {stop.place.name}")
             yield _box("service", x(stop.start), x(stop.end), y, pitch * 0.6)
@@ -75,28 +79,25 @@ def _lane(result: Result, route: Route, x: Scale, top: float, pitch: float) -> I
         yield _box("rest", x(rest.start), x(rest.end), top, 14, rest.name)
 
 
-def timeline(result: Result, routes: Sequence[Route]) -> str:
-    """Each route's services, with the window of each stop on a thin line below."""
-    pitch = 4 if max(len(route.stops) for route in routes) <= 25 else 2
+def timeline(result: Result, routes: Mapping[int, Route], suffix: str) -> str:
+    """Each route's services, with the window of each stop on a thin line below. Routes come by their numbers."""
+    pitch = 4 if max(len(route.stops) for route in routes.values()) <= 25 else 2
     tops = [28.0]
-    for route in routes:
+    for route in routes.values():
         tops.append(tops[-1] + 28 + pitch * len(route.stops) * any(visit.windows for visit in route.visits))
-    x, axis = _time_axis(result, routes, tops[-1])
-    return _svg(
-        "timeline",
-        tops[-1],
-        axis + [_group(i, list(_lane(result, r, x, tops[i], pitch))) for i, r in enumerate(routes)],
-    )
+    x, axis = _time_axis(result, routes.values(), tops[-1])
+    lanes = (_group(index, list(_lane(result, routes[index], x, top, pitch))) for index, top in zip(routes, tops))
+    return _svg(f"timeline{suffix}", tops[-1], [*axis, *lanes])
 
 
-def loads(result: Result, routes: Sequence[Route], dimension: int) -> str:
+def loads(result: Result, routes: Mapping[int, Route], suffix: str, dimension: int) -> str:
     """What is aboard over time, against the capacity."""
     height, key = 28 + 44 * len(routes), result.model.dimensions[dimension]
-    x, parts = _time_axis(result, routes, height)
-    for index, route in enumerate(routes):
+    x, parts = _time_axis(result, routes.values(), height)
+    for lane, (index, route) in enumerate(routes.items()):
         steps = [(route.departure, route.load[dimension])] + [(stop.end, stop.load[dimension]) for stop in route.stops]
         peak, capacity = max(load for _, load in steps), route.vehicle.capacity.get(key, math.inf)
-        base = 62 + 44 * index
+        base = 62 + 44 * lane
         y = _scale(0, capacity if capacity < math.inf else peak, base, base - 32)
         outline = "".join(f"H{x(time)}V{y(load)}" for time, load in steps)
         area = f'<path class="load" d="M{x(route.departure)},{base}{outline}H{x(route.arrival)}V{base}Z"/>'
@@ -104,7 +105,7 @@ def loads(result: Result, routes: Sequence[Route], dimension: int) -> str:
         text = f"{figure(peak)} of {figure(capacity)}" if capacity < math.inf else figure(peak)
         note = f'<text class="faint" x="{_LEFT - 8}" y="{base - 3}" text-anchor="end">{text}</text>'
         parts.append(_group(index, [_label(route, base - 18), note, area, limit]))
-    return _svg(f"loads-{dimension}", height, parts)
+    return _svg(f"loads-{dimension}{suffix}", height, parts)
 
 
 def _stock_lane(result: Result, stock: Stock, x: Scale, base: float) -> Iterator[str]:

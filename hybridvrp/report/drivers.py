@@ -7,6 +7,7 @@ import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,16 @@ from hybridvrp.formats.tables.routesheet.writing import change_of
 from hybridvrp.model.entities import Pair, Place, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.report.markup import asset, document, escape
-from hybridvrp.report.wording import clock, figure, notes_of, refills, unit
+from hybridvrp.report.wording import (
+    customer_of,
+    date_of,
+    day_title,
+    figure,
+    notes_of,
+    refills,
+    time_of_day,
+    unit,
+)
 from hybridvrp.solve.result import Result
 from hybridvrp.solve.routes import Event, Route, Stop, events
 
@@ -63,22 +73,21 @@ def _tasks(event: Event, pairs: Mapping[Place, Pair]) -> Iterator[str]:
         yield "T" + refills(event.stop)[1:]
 
 
-def _details(result: Result, event: Event, pairs: Mapping[Place, Pair]) -> str:
-    title = (
-        event.name[:1].upper() + event.name[1:]
-        if event.kind == "break"
-        else _TITLES.get(event.kind, "{}").format(event.name)
-    )
-    lines = [f"<b>{escape(title)}</b>", *(f"<p>{escape(task)}</p>" for task in _tasks(event, pairs))]
+def _details(result: Result, route: Route, event: Event, pairs: Mapping[Place, Pair]) -> str:
     if event.place is None:
-        return lines[0]
-    spans = [
-        f"from {clock(result, a)}" if b == float("inf") else f"{clock(result, a)} to {clock(result, b)}"
-        for a, b in getattr(event.place, "windows", ())
-    ]
-    notes = {"Window": ", ".join(spans)} | notes_of(event.place) | {"Changed": change_of(result, event.place)}
+        return f"<b>{escape(event.name[:1].upper() + event.name[1:])}</b>"
+    key, customer = (event.kind == "visit" and customer_of(event.place)) or ("", "")
+    title = customer or _TITLES.get(event.kind, "{}").format(event.name)
+    lines = [f"<b>{escape(title)}</b>", *(f"<p>{escape(task)}</p>" for task in _tasks(event, pairs))]
+    clock = partial(time_of_day, result, since=route.departure)
+    windows = getattr(event.place, "windows", ())
+    spans = [f"from {clock(a)}" if b == float("inf") else f"{clock(a)} to {clock(b)}" for a, b in windows]
+    dated = [note.heading for note in result.model.columns if note.key == "date"]
+    notes = {"Order": customer and event.name, "Window": ", ".join(spans)}
+    notes |= {title: note for title, note in notes_of(event.place).items() if title != key and title not in dated}
+    notes |= {"Changed": change_of(result, event.place) or ""}
     lines += [f"<p><span>{escape(key)}</span> {escape(note)}</p>" for key, note in notes.items() if note]
-    if is_geographic(result.model) and event.place.x is not None and event.kind != "start":
+    if is_geographic(result.model) and event.place.x is not None and event.kind not in ("start", "position"):
         lon, lat = position(event.place)
         lines.append(f'<a href="{_NAVIGATION.format(lat, lon)}" rel="noreferrer">Navigate to {lat:.5f}, {lon:.5f}</a>')
     return "".join(lines)
@@ -88,17 +97,20 @@ def _page(result: Result, route: Route) -> str:
     model, rows, numbers = result.model, [], count(1)
     pairs: dict[Place, Pair] = {visit: pair for pair in model.pairs for visit in (pair.pickup, pair.delivery)}
     for event in events(route):
-        arrival, start, end = (escape(clock(result, time)) for time in event.times)
+        arrival, start, end = (escape(time_of_day(result, time, route.departure)) for time in event.times)
         times = (
             f"<b>{start}</b>" + f"<p>to {end}</p>" * (end != start) + f"<p>there at {arrival}</p>" * (arrival != start)
         )
         aboard = "" if event.place is None else _amounts(dict(zip(model.dimensions, event.load))) or "0"
-        cells = [str(next(numbers)) if event.stop else "", times, _details(result, event, pairs)]
+        cells = [str(next(numbers)) if event.stop else "", times, _details(result, route, event, pairs)]
         cells += [escape(aboard)] * bool(model.dimensions)
-        rows.append(f'<tr class="{event.kind}">{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>')
-    day = f"{clock(result, route.departure)} to {clock(result, route.arrival)}"
+        rows.append(
+            f'<tr class="{event.kind}{" done" * event.done}">{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
+        )
+    day = " to ".join(time_of_day(result, time, route.departure) for time in (route.departure, route.arrival))
     length = f"distance {figure(round(route.distance, 1))}{unit(result, 'distance')}"
-    facts = [f"{key}: {note}" for key, note in notes_of(route.vehicle).items()]
+    facts = [day_title(date)] if (date := date_of(result, route.departure)) else []
+    facts += [f"{key}: {note}" for key, note in notes_of(route.vehicle).items()]
     facts.append(" · ".join(filter(None, [model.name, f"{len(route.visits)} visits", day, length])))
     facts += ["This plan is invalid: see the report."] * (result.status == "invalid")
     header = "".join(f"<th>{title}</th>" for title in ["", "Time", "Stop", *["Aboard"] * bool(model.dimensions)])

@@ -1,6 +1,10 @@
 const plan = JSON.parse(document.getElementById("plan")?.textContent ?? "null");
 const choice = document.getElementById("choice");
+const contents = JSON.parse(document.getElementById("index").textContent);
+const MOST_FOUND = 8;
 let chosen = "";
+let day = "";
+const isOnDay = (route) => day === "" || String(contents.days[route]) === day;
 let showOnMap = () => {};
 
 function choose(route) {
@@ -16,6 +20,42 @@ function choose(route) {
   }
   showOnMap(route);
 }
+
+function chooseDay(chosenDay) {
+  day = chosenDay;
+  if (document.getElementById("day")) document.getElementById("day").value = day;
+  for (const part of document.querySelectorAll("[data-day]")) part.hidden = day !== "" && part.dataset.day !== day;
+  for (const row of document.querySelectorAll("tr[data-route]")) row.hidden = !isOnDay(row.dataset.route);
+  for (const option of choice?.options ?? []) option.hidden = option.value !== "" && !isOnDay(option.value);
+  choose("");
+}
+
+function reveal(route) {
+  if (!isOnDay(route)) chooseDay(String(contents.days[route]));
+  choose(String(route));
+}
+
+function search(words) {
+  const found = words ? contents.orders.filter(([text]) => text.includes(words)) : [];
+  const exact = (order) => Number(order[0].split(" ")[0] === words);
+  found.sort((one, other) => exact(other) - exact(one));
+  const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
+  const items = found.slice(0, MOST_FOUND).map(([, route, where]) => {
+    if (route === null) return item(where);
+    const button = Object.assign(document.createElement("button"), { textContent: where, onclick: () => reveal(route) });
+    const own = item("");
+    own.append(button);
+    return own;
+  });
+  if (found.length > MOST_FOUND) items.push(item(`and ${found.length - MOST_FOUND} more`));
+  if (words && !found.length) items.push(item("No order has these words."));
+  document.getElementById("found").replaceChildren(...items);
+  if (found.length === 1 && found[0][1] !== null) reveal(found[0][1]);
+  else if (chosen !== "") choose("");
+}
+
+document.getElementById("day")?.addEventListener("change", (event) => chooseDay(event.target.value));
+document.getElementById("search").addEventListener("input", (event) => search(event.target.value.trim().toLowerCase()));
 
 document.addEventListener("click", (event) => {
   const route = event.target.closest(".scroll [data-route]")?.dataset.route;
@@ -52,6 +92,7 @@ function drawMap() {
     numbers.clearLayers();
     groups.forEach((group, index) => {
       const opacity = route === "" || route === String(index) ? 1 : 0.12;
+      isOnDay(index) ? group.addTo(map) : group.remove();
       group.setStyle({ opacity: opacity * 0.85, fillOpacity: opacity });
     });
     if (route === "") return fit(places);

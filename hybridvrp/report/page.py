@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from hybridvrp.formats.geometry import is_geographic
 from hybridvrp.formats.tables.routesheet.writing import sheet_rows
 from hybridvrp.report import charts, maps
+from hybridvrp.report.days import Days, controls, days_of, for_each_day
 from hybridvrp.report.markup import asset, document, escape
 from hybridvrp.report.wording import clock, colour, figure, headline, left_out, unit
 from hybridvrp.solve.result import Result
@@ -61,6 +63,17 @@ def _routes(result: Result) -> str:
     return _table("routes", header, rows)
 
 
+def _totals(result: Result, days: Days) -> str:
+    header = ["Day", "Routes", "Visits", "Distance" + unit(result, "distance"), "Duration" + unit(result, "time")]
+    rows = []
+    groups = {title: list(routes.values()) for title, routes in days.items() if title} | {"In all": result.routes}
+    for at, (title, own) in enumerate(groups.items()):
+        sums = (round(sum(getattr(route, key) for route in own), 1) for key in ("distance", "duration", "cost"))
+        cells = _cells([title, len(own), sum(len(route.visits) for route in own), *sums])
+        rows.append(f'<tr data-day="{at}">{cells}</tr>' if title in days else f'<tr class="total">{cells}</tr>')
+    return _table("totals", [*header, "Cost of routes"], rows)
+
+
 def _list(name: str, items: Iterable[object]) -> str:
     return f'<ul id="{name}" class="scroll">{"".join(f"<li>{escape(item)}</li>" for item in items)}</ul>'
 
@@ -69,9 +82,9 @@ def _has_map(result: Result) -> bool:
     return bool(result.model.places) and result.reading.problem.travel.located
 
 
-def _sections(result: Result, tiles: str) -> Iterable[str]:
-    model, lanes = result.model, result.routes[:_MOST_LANES]
-    cut = f" The first {_MOST_LANES} routes are shown." * (len(result.routes) > _MOST_LANES)
+def _sections(result: Result, days: Days, tiles: str) -> Iterable[str]:
+    model, lanes = result.model, result.routes
+    cut = f" The first {_MOST_LANES} routes are shown." * any(len(own) > _MOST_LANES for own in days.values())
     if result.violations:
         yield _section("What the plan breaks", "", _list("violations", result.violations))
     if result.changes:
@@ -86,14 +99,14 @@ def _sections(result: Result, tiles: str) -> Iterable[str]:
             _table("unserved", ["Visit", "Reason"], rows),
         )
     if lanes:
+        yield _section("Totals", "", _totals(result, days))
         yield _section("Routes", "", _routes(result))
         note = "Blocks are services, grey is waiting, an outline is a break. Each pale line is a stop's window."
-        yield _section("Timeline", note + cut, charts.timeline(result, lanes))
+        yield _section("Timeline", note + cut, for_each_day(days, _MOST_LANES, partial(charts.timeline, result)))
         for dimension, key in enumerate(model.dimensions):
             title = "Loads" if model.dimensions == [0] else f"Loads: {key}"
-            yield _section(
-                title, "What is aboard; the line is the capacity." + cut, charts.loads(result, lanes, dimension)
-            )
+            drawings = for_each_day(days, _MOST_LANES, partial(charts.loads, result, dimension=dimension))
+            yield _section(title, "What is aboard; the line is the capacity." + cut, drawings)
     if result.levels and result.verdict is not None:
         note = "Each level rises with the deliveries of a period, and then moves to what is left. Lines are its bounds."
         cut = f" The first {_MOST_LANES} stocks are shown." * (len(result.levels) > _MOST_LANES)
@@ -119,10 +132,11 @@ def _sections(result: Result, tiles: str) -> Iterable[str]:
 def page_text(result: Result, tiles: str = maps.DEFAULT_TILES) -> str:
     """`tiles` is where the map gets its streets, once the reader asks for them."""
     title, mapped = result.model.name or "Plan", _has_map(result)
-    header = f"<header><h1>{escape(title)}</h1><p>{escape(headline(result))}</p></header>"
+    days = days_of(result)
+    header = f"<header><h1>{escape(title)}</h1><p>{escape(headline(result))}</p>{controls(result, days)}</header>"
     style, scripts = (
         maps.leaflet("css") * mapped + asset("page.css"),
         [*[maps.leaflet("js")] * mapped, asset("page.js")],
     )
     images = maps.tile_origin(tiles) if mapped and is_geographic(result.model) else ""
-    return document(title, style, "\n".join([header, *_sections(result, tiles)]), scripts, images)
+    return document(title, style, "\n".join([header, *_sections(result, days, tiles)]), scripts, images)

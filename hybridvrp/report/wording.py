@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import colorsys
+import datetime as dt
+import re
+from operator import itemgetter
 
 from hybridvrp.formats.moments import write_time
+from hybridvrp.formats.tables.cells.windows import DAY
+from hybridvrp.formats.tables.files.sheets import heading
 from hybridvrp.model.entities import Place, Vehicle, Visit
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result
 from hybridvrp.solve.routes import Stop
+
+_WHO = "(customer|client|recipient|consignee|company|store|shop|patient|kunde|firma|klant|cliente|ship_?to)"
+_CUSTOMER = [re.compile(pattern) for pattern in (f"{_WHO}n?_?name", _WHO, "name|naam|nom|nombre", "contact_?name")]
+"""Headings, the likeliest first."""
 
 
 def figure(value: float) -> str:
@@ -23,6 +32,26 @@ def unit(result: Result, quantity: str) -> str:
 def clock(result: Result, time: float) -> str:
     style = result.model.source.get("clock")
     return write_time(time, style) if style else figure(time)
+
+
+def date_of(result: Result, time: float) -> dt.date | None:
+    """None if the input has no dates."""
+    source = result.model.source
+    first = source.get("clock", {}).get("origin") or source.get("date")
+    return first and dt.date.fromisoformat(first) + dt.timedelta(time // DAY if result.model.counts_minutes else 0)
+
+
+def day_title(date: dt.date) -> str:
+    return f"{date:%A} {date.day} {date:%B %Y}"
+
+
+def time_of_day(result: Result, time: float, since: float) -> str:
+    """Without its date, if that is the date of the time `since`."""
+    style = result.model.source.get("clock", {})
+    hours = re.search("%[HI].*", style.get("pattern", ""))
+    if "origin" not in style or not hours or round(time) // DAY != since // DAY:
+        return clock(result, time)
+    return write_time(time, style | {"pattern": hours[0]})
 
 
 def headline(result: Result) -> str:
@@ -64,6 +93,13 @@ def colour(index: int) -> str:
 def notes_of(owner: Place | Vehicle) -> dict[str, str]:
     """The remarks of its row."""
     return {str(key).removeprefix("note_"): value for key, value in owner.attrs.items() if isinstance(value, str)}
+
+
+def customer_of(place: Place) -> tuple[str, str] | None:
+    """The remark that names who is there, with its heading."""
+    notes = notes_of(place).items()
+    ranked = ((rank, note) for note in notes for rank, own in enumerate(_CUSTOMER) if own.fullmatch(heading(note[0])))
+    return min(ranked, key=itemgetter(0), default=(0, None))[1]
 
 
 def refills(stop: Stop) -> str:
