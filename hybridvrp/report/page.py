@@ -10,7 +10,7 @@ from hybridvrp.formats.tables.routesheet.writing import sheet_rows
 from hybridvrp.report import charts, maps
 from hybridvrp.report.days import Days, controls, days_of, for_each_day
 from hybridvrp.report.markup import asset, document, escape
-from hybridvrp.report.wording import clock, colour, figure, headline, left_out, unit
+from hybridvrp.report.wording import clock, colour, figure, headline, left_out, time_of_day, unit
 from hybridvrp.solve.result import Result
 from hybridvrp.solve.routes import Route
 
@@ -54,7 +54,7 @@ def _routes(result: Result) -> str:
     header += ["Tightest stop"] * has_windows
     rows = []
     for index, route in enumerate(result.routes):
-        times = clock(result, route.departure), clock(result, route.arrival)
+        times = clock(result, route.departure), time_of_day(result, route.arrival, route.departure)
         cells = _cells(
             [route.vehicle.name, len(route.visits), *times, route.distance, round(route.duration, 1), route.cost]
             + [_tightest(result, route)] * has_windows
