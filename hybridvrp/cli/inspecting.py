@@ -8,10 +8,10 @@ from itertools import groupby
 
 from hybridvrp.cli.inputs import Params, input_files, load_model
 from hybridvrp.formats.files import check_writable, write_atomically
-from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.tables.columns.mappings import mapping_text
 from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.moments import write_time
 from hybridvrp.model.statement import Statement
 from hybridvrp.report.terminal import print_table, say
 from hybridvrp.report.wording import figure, travel_note

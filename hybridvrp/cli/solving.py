@@ -18,11 +18,11 @@ from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.cli.waiting import progress_bar
 from hybridvrp.formats.detection import looks_like_request, read_plan
 from hybridvrp.formats.files import check_writable, make_folder
-from hybridvrp.formats.moments import moment_of, read_time
 from hybridvrp.formats.tables.cells.parsing import own_mark, to_minutes, to_point
 from hybridvrp.formats.tables.cells.windows import DAY
 from hybridvrp.formats.vroom.answer import answer_text, error_text, is_answerable
 from hybridvrp.model.errors import InputError, one_of
+from hybridvrp.model.moments import moment_of, read_time
 from hybridvrp.model.statement import OBJECTIVES
 from hybridvrp.report.drivers import write_driver_pages
 from hybridvrp.report.maps import tile_origin

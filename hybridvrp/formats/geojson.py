@@ -8,9 +8,9 @@ from typing import Any
 from hybridvrp.formats.documents import dump_json
 from hybridvrp.formats.files import Source
 from hybridvrp.formats.geometry import cut_at_antimeridian, is_geographic, position, route_lines
-from hybridvrp.formats.moments import write_time
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.moments import write_time
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result
 

@@ -7,10 +7,10 @@ import datetime as dt
 import re
 from operator import itemgetter
 
-from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.tables.cells.windows import DAY
 from hybridvrp.formats.tables.files.sheets import heading
 from hybridvrp.model.entities import Place, Vehicle, Visit
+from hybridvrp.model.moments import write_time
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result
 from hybridvrp.solve.routes import Stop

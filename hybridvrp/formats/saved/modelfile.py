@@ -14,7 +14,6 @@ import numpy as np
 
 from hybridvrp.formats.documents import Walker, check_version, dump_json, fields
 from hybridvrp.formats.files import Source
-from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.saved.expressions import dump_expr, dump_number, load_expr, load_number, load_period
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Entity, Period, Station, Vehicle, Visit
@@ -23,6 +22,7 @@ from hybridvrp.model.language.element import Element
 from hybridvrp.model.language.expr import Expr, condition, numeric
 from hybridvrp.model.language.rules import Rule
 from hybridvrp.model.limits import MOST_DIMENSIONS, MOST_PLACES, MOST_VEHICLES
+from hybridvrp.model.moments import write_time
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.api import Model
 

@@ -8,7 +8,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from hybridvrp.formats.moments import DATE_ORDERS
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.tables.build import energy, speeds
 from hybridvrp.formats.tables.build.depots import base_vehicles, depot_rows
@@ -34,6 +33,7 @@ from hybridvrp.formats.tables.files.sheets import text
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.limits import MOST_PLACES, MOST_VEHICLES
+from hybridvrp.model.moments import DATE_ORDERS
 from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 

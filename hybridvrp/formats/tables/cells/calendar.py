@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from hybridvrp.formats.moments import DATE_ORDERS, Moment, moment_of
 from hybridvrp.formats.tables.cells.notations import FIRST_DATE_SERIAL, Doubt, clock_readings, find_notation
 from hybridvrp.formats.tables.cells.parsing import is_numeral, to_minutes, to_number
 from hybridvrp.formats.tables.cells.windows import DAY, Span, split_ranges
 from hybridvrp.formats.tables.files.sheets import text
+from hybridvrp.model.moments import DATE_ORDERS, Moment, moment_of
 
 _SPREADSHEET_DAY_ZERO = dt.date(1899, 12, 30)
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from decimal import Context, Decimal
 from typing import Any
 
-from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.files.sheets import text
+from hybridvrp.model.moments import moment_of
 
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d{1,3})?")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.cells.parsing import is_numeral, items_of
 from hybridvrp.model.entities import Window
+from hybridvrp.model.moments import moment_of
 
 DAY = 1440
 Span = tuple[float | None, float | None]

@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from hybridvrp.formats.files import Problems
-from hybridvrp.formats.moments import is_date
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.cells.windows import is_time, split_ranges
 from hybridvrp.formats.tables.columns import headings
@@ -26,6 +25,7 @@ from hybridvrp.formats.tables.columns.vocabulary import (
     words_of,
 )
 from hybridvrp.formats.tables.files.sheets import Recognise, Sheet, heading, lacks_value, text
+from hybridvrp.model.moments import is_date
 
 MAPPED, NAMED, GUESSED = "mapped", "named", "guessed"
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-zA-Z]+3?)\.?")

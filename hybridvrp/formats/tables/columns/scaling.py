@@ -6,11 +6,11 @@ import datetime as dt
 from collections.abc import Collection
 from typing import NamedTuple
 
-from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.cells.windows import DAY, is_clock_range
 from hybridvrp.formats.tables.columns.headings import TIMES
 from hybridvrp.formats.tables.columns.table import Table
+from hybridvrp.model.moments import moment_of
 
 
 class Scales(NamedTuple):

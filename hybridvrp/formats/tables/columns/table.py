@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from hybridvrp.formats.files import Problems
-from hybridvrp.formats.moments import is_date, moment_of
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.cells.calendar import Calendar
 from hybridvrp.formats.tables.cells.windows import zone_or_range
@@ -22,6 +21,7 @@ from hybridvrp.formats.tables.files.sheets import Sheet, heading, require_value,
 from hybridvrp.formats.tables.files.worksheets import Uncomputed
 from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.errors import LocatedError
+from hybridvrp.model.moments import is_date, moment_of
 from hybridvrp.model.numbers import LARGEST_INPUT
 
 _RANGES = {"lat": 90, "lon": 180}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from hybridvrp.formats.moments import moment_of
 from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.cells.windows import is_clock_range, split_ranges
 from hybridvrp.formats.tables.columns import headings
@@ -14,6 +13,7 @@ from hybridvrp.formats.tables.columns.table import Table
 from hybridvrp.formats.tables.columns.units import UNITS
 from hybridvrp.formats.tables.columns.vocabulary import load_unit, words_of
 from hybridvrp.formats.tables.files.sheets import heading, text
+from hybridvrp.model.moments import moment_of
 
 _PARTS_OF_THE_DAY = {"morning", "afternoon", "evening", "night", "noon", "am", "pm"}
 _OPENS = {

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from hybridvrp.formats.documents import Walker
 from hybridvrp.formats.files import Source
-from hybridvrp.formats.moments import read_time
 from hybridvrp.formats.tables.cells.identities import Identities
 from hybridvrp.formats.tables.cells.parsing import is_numeral, own_mark, to_flag, to_number
 from hybridvrp.formats.tables.files.loading import load_sheet
@@ -18,6 +17,7 @@ from hybridvrp.formats.tables.routesheet.writing import FORMULA, load_titles, ow
 from hybridvrp.model.entities import Depot, Station, Vehicle, Visit
 from hybridvrp.model.errors import InputError, suggest
 from hybridvrp.model.limits import MOST_PLACES
+from hybridvrp.model.moments import read_time
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.day.log import POSITION, TRANSFER, Entry
 from hybridvrp.solve.plans import SavedPlan, visits_of

@@ -10,10 +10,10 @@ from itertools import product
 from typing import Any
 
 from hybridvrp.formats.files import Source, write_atomically
-from hybridvrp.formats.moments import write_time
 from hybridvrp.formats.tables.files.sheets import heading
 from hybridvrp.model.entities import Place, Visit
 from hybridvrp.model.errors import InputError
+from hybridvrp.model.moments import write_time
 from hybridvrp.model.statement import Statement
 from hybridvrp.solve.result import Result
 from hybridvrp.solve.routes import Event, Route, events
