@@ -157,12 +157,12 @@ class Break:
         max_load: For one with windows: the most that may be aboard. A number holds for every dimension.
     """
 
-    duration: float
-    windows: Sequence[Window] = ()
+    duration: float | Any
+    windows: Sequence[Window | Any] = ()
     name: str = "break"
-    after_driving: float | None = None
-    after_work: float | None = None
-    split: float | None = None
+    after_driving: float | Any | None = None
+    after_work: float | Any | None = None
+    split: float | Any | None = None
     max_load: Any = field(default=None, hash=False)
 
     def is_open_from(self, time: float) -> bool:

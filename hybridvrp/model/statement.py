@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 
 from hybridvrp.model import arguments
 from hybridvrp.model.arguments import Load
+from hybridvrp.model.clock import Clock, ClockTime, Time, as_time
 from hybridvrp.model.collector import collector_paused
 from hybridvrp.model.entities import (
     Amounts,
@@ -38,6 +40,7 @@ from hybridvrp.model.language.rules import Rule, require_own, validate
 from hybridvrp.model.language.variables import Decision, Weights
 from hybridvrp.model.metrics import METRICS, ROUNDINGS
 from hybridvrp.model.numbers import Floats, Number, exact, number, show
+from hybridvrp.model.timing import mapped, taking_times
 
 E = TypeVar("E", bound=Entity)
 OBJECTIVES = ("cost", "vehicles")
@@ -57,10 +60,10 @@ class Statement:
         objective: str = "cost",
         backhauls_alone: bool = False,
         detour: float = 1,
-        margin: float = 0,
-        soft_margin: float = 0,
+        margin: Time = 0,
+        soft_margin: Time = 0,
+        first_day: dt.date | str | None = None,
     ) -> None:
-        self.margin, self.soft_margin = number(margin, "margin"), number(soft_margin, "soft_margin")
         if number(detour, "detour") < 1:
             raise InputError(f"detour is {show(detour)}, but no road is shorter than a straight line: give 1 or more")
         self.detour = detour
@@ -118,14 +121,23 @@ class Statement:
         self._ungrouped_pickups: set[Visit] = set()
         self._weights: dict[tuple[tuple[int, Number], ...], Weights] = {}
         self._leg_sums: dict[object, LegSum] = {}
+        self.dated: list[tuple[Entity, str, Any]] | None = None
+        """While its first day may still move: each argument that had a date, with its entity and its name."""
+        if first_day is not None:
+            if not isinstance(start := as_time(first_day), dt.datetime):
+                raise InputError(f"first_day must be a date, not {first_day!r}")
+            Clock(self).begin_on(start.date(), start)
+        self.margin = number(Clock(self).number(margin), "margin")
+        self.soft_margin = number(Clock(self).number(soft_margin), "soft_margin")
 
+    @taking_times
     def add_depot(
         self,
         name: str,
         x: float | None = None,
         y: float | None = None,
         *,
-        reload_time: float = 0,
+        reload_time: Time = 0,
         site: str | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Depot:
@@ -133,14 +145,15 @@ class Statement:
         self.places.append(depot)
         return self._enter(depot, self.depots)
 
+    @taking_times
     def add_station(
         self,
         name: str,
         x: float | None = None,
         y: float | None = None,
         *,
-        service: float = 0,
-        windows: Iterable[Sequence[float | None]] | None = None,
+        service: Time = 0,
+        windows: Iterable[Sequence[Time | None]] | None = None,
         site: str | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Station:
@@ -153,6 +166,7 @@ class Statement:
         self.places.append(station)
         return self._enter(station, self.stations)
 
+    @taking_times
     def add_visit(
         self,
         name: str,
@@ -161,13 +175,13 @@ class Statement:
         *,
         delivery: Load = None,
         pickup: Load = None,
-        service: float = 0,
-        setup: float = 0,
+        service: Time = 0,
+        setup: Time = 0,
         site: str | None = None,
-        windows: Iterable[Sequence[float | None]] | None = None,
-        due: float | None = None,
+        windows: Iterable[Sequence[Time | None]] | None = None,
+        due: Time | None = None,
         late_cost: float = 0,
-        release: float = 0,
+        release: Time = 0,
         required: bool | None = None,
         prize: float | None = None,
         priority: int = 0,
@@ -221,6 +235,7 @@ class Statement:
         self.unplaced[visit] = str(reason)
         return visit
 
+    @taking_times
     def add_vehicle(
         self,
         name: str,
@@ -228,7 +243,7 @@ class Statement:
         end: Depot | EllipsisType | None = ...,
         *,
         capacity: Load = None,
-        shift: Sequence[float | None] | None = None,
+        shift: Sequence[Time | None] | None = None,
         fixed_cost: float = 0,
         distance_cost: float = 1,
         time_cost: float = 0,
@@ -236,7 +251,7 @@ class Statement:
         speed: float = 1,
         profile: str | None = None,
         skills: Iterable[str] = (),
-        max_duration: float | None = None,
+        max_duration: Time | None = None,
         max_distance: float | None = None,
         max_stops: int | None = None,
         reloads: Iterable[Depot] = (),
@@ -433,11 +448,12 @@ class Statement:
         self._travel[profile] = (lengths, times)
 
     def set_traffic(
-        self, times: Iterable[float], speeds: Iterable[Any], *, classes: Any = None, profile: str | None = None
+        self, times: Iterable[Time], speeds: Iterable[Any], *, classes: Any = None, profile: str | None = None
     ) -> None:
         """Factors on the speed of the profile's vehicles, each from its time on. With a matrix `classes` over all
         places, `speeds` has a row for each class of arc."""
-        self.traffic[profile] = arguments.traffic(times, speeds, self._by_place(classes, "traffic: classes"))
+        begins, self.dated = mapped(times, Clock(self).number), None
+        self.traffic[profile] = arguments.traffic(begins, speeds, self._by_place(classes, "traffic: classes"))
 
     def add(self, rule: Expr | Iterable[Expr], *, name: str | None = None, penalty: float | None = None) -> None:
         """Add a rule, or each of a list. With `penalty` it is soft: breaking it costs that much."""
@@ -543,6 +559,17 @@ class Statement:
 
     def roads_for(self, profile: str | None) -> Any:
         return self.roads.get(profile, self.roads.get(None))
+
+    def time_at(self, minutes: float) -> ClockTime:
+        """Turn one of the model's numbers, such as `stop.start`, back into a time.
+
+        Args:
+            minutes: Since the midnight that begins the first day.
+
+        Returns:
+            A datetime if the model has dates. Otherwise a time, or from the next midnight on, a timedelta.
+        """
+        return Clock(self).time_at(minutes)
 
     @property
     def counts_minutes(self) -> bool:

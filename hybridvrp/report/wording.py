@@ -9,6 +9,7 @@ from operator import itemgetter
 
 from hybridvrp.formats.tables.cells.windows import DAY
 from hybridvrp.formats.tables.files.sheets import heading
+from hybridvrp.model.clock import Clock
 from hybridvrp.model.entities import Place, Vehicle, Visit
 from hybridvrp.model.moments import write_time
 from hybridvrp.model.statement import Statement
@@ -36,9 +37,8 @@ def clock(result: Result, time: float) -> str:
 
 def date_of(result: Result, time: float) -> dt.date | None:
     """None if the input has no dates."""
-    source = result.model.source
-    first = source.get("clock", {}).get("origin") or source.get("date")
-    return first and dt.date.fromisoformat(first) + dt.timedelta(time // DAY if result.model.counts_minutes else 0)
+    first = Clock(result.model).first_day
+    return first and first + dt.timedelta(time // DAY if result.model.counts_minutes else 0)
 
 
 def day_title(date: dt.date) -> str:

@@ -12,6 +12,7 @@ from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.jit.cores import available_cores
 from hybridvrp.model.arguments import whole
+from hybridvrp.model.clock import Clock, Time
 from hybridvrp.model.entities import Group, Vehicle, Visit
 from hybridvrp.model.errors import InputError, one_of
 from hybridvrp.model.numbers import number
@@ -135,9 +136,9 @@ class Model(Statement):
         lock_routes: Iterable[Vehicle | str] = (),
         lock_until: Iterable[Visit | str] = (),
         lock_vehicles: Iterable[Visit | str] = (),
-        now: float | None = None,
+        now: Time | None = None,
         move_cost: float = 0,
-        delays: Mapping[Any, float] | None = None,
+        delays: Mapping[Any, Time] | None = None,
         positions: Mapping[Any, Any] | None = None,
         broken: Iterable[Vehicle | str] = (),
     ) -> None:
@@ -148,17 +149,19 @@ class Model(Statement):
         if any(note.role == "orders" for note in self.columns) and not any(
             n[::3] == ("orders", "id") for n in self.columns
         ):
-            raise InputError('the orders have no ids to find them by in an earlier plan: give --column "...=id"')
+            raise InputError("the orders have no ids to find them by in an earlier plan: say which column is the id")
         plan = earlier_plan(self, earlier)
         if now is not None:
             if not plan.log.routes and any(plan.values()):
                 raise InputError("planning from a time of day needs an earlier plan with its times")
-            reports = read_reports(self, plan.log, delays or {}, positions or {}, broken)
-            self.day = Situation(self, plan.log, number(now, "now"), reports)
+            minutes = {vehicle: Clock(self).number(delay) for vehicle, delay in dict(delays or {}).items()}
+            reports = read_reports(self, plan.log, minutes, positions or {}, broken)
+            self.day = Situation(self, plan.log, number(Clock(self).number(now), "now"), reports)
         elif delays or positions or broken:
             raise InputError("delays, positions and breakdowns need the time of day: give now")
         keep(self, plan, dict(zip(LOCKS, (lock_routes, lock_until, lock_vehicles))), move_cost)
         self.initial = self.earlier = plan
+        self.dated = None
 
     def balance(self, by: str, cost: float | None = None) -> None:
         """Share the work evenly among all vehicles, by `stops` or by `hours`. Call it when the model is complete."""

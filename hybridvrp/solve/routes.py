@@ -8,6 +8,7 @@ from itertools import repeat
 from operator import attrgetter
 from typing import NamedTuple
 
+from hybridvrp.model.clock import ClockTime
 from hybridvrp.model.entities import Depot, Path, Place, Vehicle, Visit
 from hybridvrp.model.features import route_cost
 from hybridvrp.model.margins import time_in_hand
@@ -40,6 +41,21 @@ class Stop:
     """By dimension, like the one before. Neither has the loads of pairs."""
     done: bool = False
     """It had begun when the day was planned again."""
+
+    @property
+    def arrival_time(self) -> ClockTime:
+        """`arrival` as a time of the clock, for a model that has such times. See `Model.time_at`."""
+        return self.place.model.time_at(self.arrival)
+
+    @property
+    def start_time(self) -> ClockTime:
+        """`start` as a time of the clock."""
+        return self.place.model.time_at(self.start)
+
+    @property
+    def end_time(self) -> ClockTime:
+        """`end` as a time of the clock."""
+        return self.place.model.time_at(self.end)
 
     @property
     def margin(self) -> float | None:
@@ -76,6 +92,16 @@ class Route:
     """When the day was planned again."""
     is_cut_short: bool = False
     """It ends at its last stop, as its vehicle has broken down there."""
+
+    @property
+    def departure_time(self) -> ClockTime:
+        """`departure` as a time of the clock, for a model that has such times. See `Model.time_at`."""
+        return self.vehicle.model.time_at(self.departure)
+
+    @property
+    def arrival_time(self) -> ClockTime:
+        """`arrival` as a time of the clock."""
+        return self.vehicle.model.time_at(self.arrival)
 
     @property
     def end(self) -> Depot | None:

@@ -107,7 +107,7 @@ def dump_expr(expr: Expr) -> Any:
     if type(expr) is Compare:
         return [expr.op, *args]
     if type(expr) not in _PLAIN:
-        raise InputError(f"'{expr}' is Python code, which a data file cannot hold: add it with --rules instead")
+        raise InputError(f"'{expr}' is Python code, which a data file cannot hold: add it after the model is read")
     return [_PLAIN[type(expr)], *args]
 
 

@@ -16,6 +16,7 @@ from functools import cached_property, reduce
 from hashlib import blake2b
 from typing import Any, NoReturn
 
+from hybridvrp.model.clock import with_times
 from hybridvrp.model.errors import InputError, NoTruthValue
 from hybridvrp.model.language.encoding import EmitterOf, EncoderOf, Lin, SizesOf
 from hybridvrp.model.numbers import Number, exact, is_number, show, size_of
@@ -178,17 +179,22 @@ class Expr:
             "for x <= y <= z; hv.min and hv.max for min and max; .is_in() for in; and .implies() for if"
         )
 
+    def _operand(self, other: object) -> object:
+        """Beside a number, a time stands for the model's minutes."""
+        is_plain = self.sort != "number" or isinstance(other, (Expr, int, float))
+        return other if is_plain else with_times([self, other])[1]
+
     def __add__(self, other: object) -> Expr:
-        return linear([(1, self), (1, other)])
+        return linear([(1, self), (1, self._operand(other))])
 
     def __radd__(self, other: object) -> Expr:
-        return linear([(1, other), (1, self)])
+        return linear([(1, self._operand(other)), (1, self)])
 
     def __sub__(self, other: object) -> Expr:
-        return linear([(1, self), (-1, other)])
+        return linear([(1, self), (-1, self._operand(other))])
 
     def __rsub__(self, other: object) -> Expr:
-        return linear([(1, other), (-1, self)])
+        return linear([(1, self._operand(other)), (-1, self)])
 
     def __neg__(self) -> Expr:
         return linear([(-1, self)])
@@ -218,22 +224,22 @@ class Expr:
         return Max(numeric(self), -self)
 
     def __le__(self, other: object) -> Expr:
-        return Compare("<=", numeric(self), numeric(other))
+        return Compare("<=", numeric(self), numeric(self._operand(other)))
 
     def __lt__(self, other: object) -> Expr:
-        return Compare("<", numeric(self), numeric(other))
+        return Compare("<", numeric(self), numeric(self._operand(other)))
 
     def __ge__(self, other: object) -> Expr:
-        return Compare("<=", numeric(other), numeric(self))
+        return Compare("<=", numeric(self._operand(other)), numeric(self))
 
     def __gt__(self, other: object) -> Expr:
-        return Compare("<", numeric(other), numeric(self))
+        return Compare("<", numeric(self._operand(other)), numeric(self))
 
     def __eq__(self, other: object) -> Expr:  # type: ignore[override]
-        return Compare("==", self, alike(other, self))
+        return Compare("==", self, alike(self._operand(other), self))
 
     def __ne__(self, other: object) -> Expr:  # type: ignore[override]
-        return Compare("!=", self, alike(other, self))
+        return Compare("!=", self, alike(self._operand(other), self))
 
     def __and__(self, other: object) -> Expr:
         return All.of([self, other])
@@ -253,7 +259,7 @@ class Expr:
         return ~self | other
 
     def is_in(self, choices: Iterable[object]) -> Expr:
-        return Lookup.of(dict.fromkeys(items(choices, "is_in"), True), self, False)
+        return Lookup.of(dict.fromkeys(map(self._operand, items(choices, "is_in")), True), self, False)
 
 
 class Var(Expr):

@@ -1,8 +1,10 @@
 """The functions of the rule language, exported as `hv.sum`, `hv.no_overlap` and so on."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from hybridvrp.model.clock import with_times
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.language.constraints import AllDifferent, Cumulative, NoOverlap
 from hybridvrp.model.language.element import Element
@@ -28,7 +30,7 @@ def _spread(args: Sequence[Any]) -> list[Any]:
 
 
 def _some(args: Sequence[Any], what: str) -> list[Expr]:
-    terms = [numeric(arg) for arg in _spread(args)]
+    terms = [numeric(arg) for arg in with_times(_spread(args))]
     if not terms:
         raise InputError(f"{what} needs at least one value")
     return terms
@@ -39,12 +41,12 @@ def _flat(rows: Iterable[Any], fields: Sequence[str], what: str) -> list[Expr]:
     for row in listed:
         if not isinstance(row, Sequence) or len(row) != len(fields):
             raise InputError(f"each item of {what} must be ({', '.join(fields)}), not {row!r}")
-    return [numeric(value) for row in listed for value in row]
+    return [numeric(value) for value in with_times(value for row in listed for value in row)]
 
 
 def sum_of(*terms: Any) -> Expr:
     """The sum. A condition counts as 1 when it holds."""
-    return linear((1, term) for term in _spread(terms))
+    return linear((1, term) for term in with_times(_spread(terms)))
 
 
 def max_of(*terms: Any) -> Expr:
@@ -66,6 +68,7 @@ def any_of(*conditions: Any) -> Expr:
 
 
 def if_else(test: object, then: object, otherwise: object) -> Expr:
+    test, then, otherwise = with_times([test, then, otherwise])
     return condition(test) * then + ~condition(test) * otherwise
 
 
@@ -73,6 +76,9 @@ def lookup(table: Mapping[Any, Any] | Sequence[Any], index: object, default: obj
     """`table[index]` for a dict or a list, and `default` where the table has no such entry. The values may be
     expressions."""
     entries = table if isinstance(table, Mapping) else dict(enumerate(items(table, "lookup")))
+    if any(isinstance(value, dt.time | dt.date | dt.timedelta) for value in (*entries.values(), default)):
+        _, default, *values = with_times([index, default, *entries.values()])
+        entries = dict(zip(entries, values))
     if any(isinstance(value, Expr) and type(value) is not Const for value in (*entries.values(), default)):
         return Element.of(entries, lift(index), default)
     return Lookup.of(entries, lift(index), default)
