@@ -62,8 +62,8 @@ BAD = {
     "NaN": HEAD + '"name": NaN}',
     "nested": "[" * 100_000,
     "neither": '{"cities": []}',
-    "max_load below the capacity": '{"vehicles": [{"id": 1, "start": [0, 0], "capacity": [2], '
-    + '"breaks": [{"id": 1, "max_load": [1]}]}]}',
+    "max_load has 2 entries": '{"vehicles": [{"id": 1, "start": [0, 0], "capacity": [2], '
+    + '"breaks": [{"id": 1, "max_load": [1, 1]}]}]}',
     "did you mean 'time_windows'": '{"vehicles": [], "jobs": [{"id": 1, "location": [0, 0], "time_window": [0, 1]}]}',
     "beyond the 1 rows": '{"vehicles": [{"id": 1, "start_index": 4}], "matrices": {"car": {"durations": [[0]]}}}',
     "--osrm": '{"vehicles": [{"id": 1, "start": [0, 0]}]}',

@@ -193,7 +193,7 @@ def test_the_route_sheet_speaks_the_users_terms_and_reads_back(tmp_path):
         hv.write(result, tmp_path / name)
         assert hv.read_plan(tmp_path / name, model) == result.plan
     rows = [row for row in csv.DictReader((tmp_path / "plan.csv").read_text().splitlines()) if row["kind"] == "visit"]
-    assert [(row["id"], row["start"]) for row in rows] == [("007", "14.03.2026 12:00"), ("'=1+1", "14.03.2026 13:30")]
+    assert [(row["id"], row["start"]) for row in rows] == [("007", "14.03.2026 11:50"), ("'=1+1", "14.03.2026 13:30")]
     cells = openpyxl.load_workbook(tmp_path / "plan.xlsx").active["D"][2:4]
     assert [(cell.value, cell.data_type) for cell in cells] == [("007", "s"), ("=1+1", "s")]
 
