@@ -16,6 +16,7 @@ from hybridvrp.formats.tables.cells import parsing
 from hybridvrp.formats.tables.columns.mappings import ColumnMap
 from hybridvrp.formats.tables.columns.units import UNITS, Unit
 from hybridvrp.formats.tables.columns.vocabulary import words_of
+from hybridvrp.formats.tables.files.frames import is_frame
 from hybridvrp.formats.tables.files.sheets import Sheet, Wanted, heading, require_value, text
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, suggest
@@ -71,8 +72,9 @@ class ArcTable:
 
     def __init__(self, source: Any, title: str, names: Names, sources: Sources) -> None:
         mapping = sources.mapping
-        if hasattr(source, "columns") and not any(source.index.names) and source.shape[0] == source.shape[1]:
-            source = source if self._listing(list(source.columns), mapping) else source.rename_axis("from")
+        if is_frame(source) and hasattr(source, "index") and not any(source.index.names):
+            is_square = source.shape[0] == source.shape[1] and not self._listing(list(source.columns), mapping)
+            source = source.rename_axis("from") if is_square else source
         self.title, self.names, self.problems = title, names, Problems()
         every = {name for own in names.values() for name in own}
         folded = {name.casefold() for name in every}

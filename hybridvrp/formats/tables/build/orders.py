@@ -29,6 +29,7 @@ from hybridvrp.formats.tables.columns.loads import match_loads
 from hybridvrp.formats.tables.columns.scaling import apply_units
 from hybridvrp.formats.tables.columns.table import Record, Table
 from hybridvrp.formats.tables.columns.unknowns import judge_unknown_columns
+from hybridvrp.formats.tables.files.frames import is_frame
 from hybridvrp.formats.tables.files.sheets import text
 from hybridvrp.model.entities import Place
 from hybridvrp.model.errors import InputError, one_of
@@ -37,7 +38,7 @@ from hybridvrp.model.moments import DATE_ORDERS
 from hybridvrp.model.numbers import number, show
 from hybridvrp.solve.api import Model
 
-SOFT_MARGIN_MINUTES = 10
+SOFT_MARGIN_MINUTES = 10.0
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _PLAIN_VISIT = (
     "service",
@@ -64,7 +65,7 @@ def read_orders(source: Any, options: ReadOptions) -> Model:
     except InputError as error:
         error.columns = [note for table in sources.tables.values() for note in table.notes()]
         raise
-    model.name = "" if hasattr(source, "columns") else Path(source).stem
+    model.name = "" if is_frame(source) else Path(source).stem
     for table in sources.tables.values():
         model.columns += (notes := table.notes())
         if told := [f"'{note.heading}' as {note}" for note in notes if note.key and note.heading != note.key]:

@@ -17,6 +17,7 @@ from hybridvrp.formats.tables.columns.headings import COLUMNS
 from hybridvrp.formats.tables.columns.mappings import ColumnMap
 from hybridvrp.formats.tables.columns.meanings import recogniser
 from hybridvrp.formats.tables.columns.table import Table
+from hybridvrp.formats.tables.files.frames import is_frame
 from hybridvrp.formats.tables.files.loading import SHEET_TITLES, SUFFIXES, has_sheet, load_sheet
 from hybridvrp.formats.tables.files.sheets import Sheet, Wanted, heading, text
 from hybridvrp.formats.tables.files.workbooks import is_workbook
@@ -67,7 +68,7 @@ def _with_columns(sheet: Sheet, values: Mapping[str, Any]) -> Sheet:
 
 def _is_table(given: Any) -> bool:
     named = isinstance(given, (str, os.PathLike)) and Path(given).suffix.lower() in SUFFIXES
-    return named or hasattr(given, "columns")
+    return named or is_frame(given)
 
 
 class Sources:
@@ -100,7 +101,7 @@ class Sources:
                 uniform,
             )
         elif not uniform:
-            name = "the orders frame" if hasattr(source, "columns") else source
+            name = "the orders frame" if is_frame(source) else source
             advice = "give --fleet vehicles.csv, or --vehicles and --capacity for vehicles that are all alike"
             self.problems.add(str(name), f"orders need vehicles too: {advice}")
             self._failed = True

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import csv
-import datetime as dt
 import io
-import json
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from hybridvrp.formats.files import read_text
+from hybridvrp.formats.tables.files.frames import frame_rows, is_frame
 from hybridvrp.formats.tables.files.headers import HEADER_WITHIN, MOST_COLUMNS, filled_rows, sheet_of
 from hybridvrp.formats.tables.files.sheets import Sheet, Wanted, heading
 from hybridvrp.formats.tables.files.workbooks import WORKBOOK_SUFFIXES, is_workbook, open_workbook
@@ -65,29 +62,6 @@ def _from_csv(path: Any, wanted: Wanted, encoding: str | None) -> Sheet:
 
     delimiter = max(_DELIMITERS, key=lambda mark: (fit(mark), content.count(mark, 0, content.find("\n"))))
     return sheet_of(str(path), _csv_rows(str(path), content, delimiter, strict=True), wanted, delimiter)
-
-
-def _frame_cell(cell: Any) -> Any:
-    """A list becomes its text in JSON, as an export would have it."""
-    if not isinstance(cell, (list, tuple, set, frozenset, np.ndarray, dict)):
-        return cell
-    return json.dumps(cell, ensure_ascii=False, default=_plain) if len(cell) else None
-
-
-def _plain(part: Any) -> Any:
-    return part.tolist() if hasattr(part, "tolist") else list(part) if isinstance(part, (set, frozenset)) else str(part)
-
-
-def _from_frame(frame: Any, wanted: Wanted) -> Sheet:
-    if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
-        frame = frame.reset_index()
-    cells = [list(map(_frame_cell, row)) for row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
-    # pandas has no type for a date, and gives one as its midnight.
-    if all(
-        cell.time() == dt.time() for row in cells for cell in row if isinstance(cell, dt.datetime) and cell.year > 1900
-    ):
-        cells = [[c.date() if isinstance(c, dt.datetime) and c.year > 1900 else c for c in row] for row in cells]
-    return sheet_of(f"the {wanted.role} frame", enumerate([list(frame.columns), *cells]), wanted)
 
 
 def _leanings(sheets: Iterable[Worksheet], wanted: Wanted) -> dict[Worksheet, int]:
@@ -166,6 +140,6 @@ def has_sheet(source: Any, role: str) -> bool:
 def load_sheet(source: Any, wanted: Wanted, encoding: str | None) -> Sheet:
     if wanted.title is not None and not is_workbook(source):
         raise InputError(f"the {wanted.role} are not in a workbook, so they have no sheet '{wanted.title}'")
-    if hasattr(source, "columns"):
-        return _from_frame(source, wanted)
+    if is_frame(source):
+        return sheet_of(name := f"the {wanted.role} frame", enumerate(frame_rows(source, name)), wanted)
     return _from_workbook(source, wanted) if is_workbook(source) else _from_csv(source, wanted, encoding)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hybridvrp.formats.files import OLE_MARK, Source, read_bytes
+from hybridvrp.formats.tables.files.frames import is_frame
 from hybridvrp.formats.tables.files.ods import MEDIA_TYPE, ods_sheets
 from hybridvrp.formats.tables.files.worksheets import Worksheet, unpack
 from hybridvrp.formats.tables.files.xlsx import XlsxBook
@@ -18,7 +19,7 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def is_workbook(source: Any) -> bool:
-    return not hasattr(source, "columns") and Path(source).suffix.lower() in WORKBOOK_SUFFIXES
+    return not is_frame(source) and Path(source).suffix.lower() in WORKBOOK_SUFFIXES
 
 
 def _sheets(path: Source, data: bytes) -> Sequence[Worksheet]:
