@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import hybridvrp
-from hybridvrp.formats.detection import read
+from hybridvrp.formats.detection import read_problem
 from hybridvrp.formats.files import read_text
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.model.errors import InputError
@@ -49,7 +49,7 @@ def apply_rules(model: Model, path: str) -> dict[str, Any]:
     return names
 
 
-def load_model(params: Params, reader: Any = read) -> tuple[Model, Any]:
+def load_model(params: Params, reader: Any = read_problem) -> tuple[Model, Any]:
     """The model, and the `checker` that a rules file defines, if any."""
     columns = [*[Path(params.get("mapping") or "")] * bool(params.get("mapping")), *(params.get("column") or ())]
     if bare := [line for line in params.get("column") or () if "=" not in line]:

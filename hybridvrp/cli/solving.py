@@ -16,7 +16,7 @@ from typing import Any
 from hybridvrp.checkers.suite import Accelerations
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
 from hybridvrp.cli.waiting import progress_bar
-from hybridvrp.formats.detection import looks_like_request, read_plan
+from hybridvrp.formats.detection import looks_like_request, read_saved_plan
 from hybridvrp.formats.files import check_writable, make_folder
 from hybridvrp.formats.tables.cells.parsing import own_mark, to_minutes, to_point
 from hybridvrp.formats.tables.cells.windows import DAY
@@ -113,7 +113,7 @@ def _add_wishes(model: Model, params: Params) -> None:
             raise InputError(f"--now '{params['now']}' is no time: write it as the route sheet has them")
         if now is not None and _spans_days(model) and not getattr(moment_of(params["now"]), "days", True):
             raise InputError(f"--now '{params['now']}' has no date, but the orders are on several days: add it")
-        earlier = read_plan(params["previous"], model, encoding=params["encoding"], changed=True)
+        earlier = read_saved_plan(params["previous"], model, encoding=params["encoding"], changed=True)
         model.replan(earlier, **locks, **_news(model, params), now=now, move_cost=params["move_cost"] or 0)
     elif any(locks.values()) or any(params[key] for key in ("now", "move_cost", *_NEWS)):
         raise InputError("locks, --now and --move-cost need --previous, the plan to keep to")
@@ -139,7 +139,7 @@ def _solve(params: Params) -> int:
     model, own_checker = load_model(params)
     if params["objective"]:
         model.objective = one_of(params["objective"], OBJECTIVES, "objective")
-    initial = params["initial"] and read_plan(params["initial"], model, encoding=params["encoding"])
+    initial = params["initial"] and read_saved_plan(params["initial"], model, encoding=params["encoding"])
     _add_wishes(model, params)
     outputs = _outputs(model, params)
     resumable = [path for path in outputs if path.suffix.lower() in RESUMABLE]
@@ -189,7 +189,7 @@ def _show(result: Result, problems: list[str], unsaved: bool) -> int:
 
 def check(params: Params) -> int:
     model, own_checker = load_model(params)
-    plan = read_plan(params["plan"], model, encoding=params["encoding"])
+    plan = read_saved_plan(params["plan"], model, encoding=params["encoding"])
     outputs = _outputs(model, params)
     verdict = model.check(plan, params["checker"] if own_checker is None else own_checker)
     problems = _save(Result.of(verdict), outputs, True, params)

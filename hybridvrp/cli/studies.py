@@ -11,7 +11,7 @@ from hybridvrp.bench.cases import find_cases, load_case
 from hybridvrp.bench.comparison import compare_checkers
 from hybridvrp.bench.sweep import Measurement, mapper, summary, sweep
 from hybridvrp.cli.inputs import Params, cluster_client, input_files, load_model
-from hybridvrp.formats.detection import read
+from hybridvrp.formats.detection import read_problem
 from hybridvrp.formats.files import check_writable, make_folder, write_atomically
 from hybridvrp.formats.tables.routesheet.writing import csv_text
 from hybridvrp.model.errors import InputError
@@ -64,7 +64,7 @@ def paper(params: Params) -> int:
 
 
 def _read_case(path: Path, **options: Any) -> Any:
-    return read(path, **options) if "fleet" in options else load_case(path, **options)
+    return read_problem(path, **options) if "fleet" in options else load_case(path, **options)
 
 
 def checkers(params: Params) -> int:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 from pathlib import Path
 from typing import Any
 
+from hybridvrp.formats.advice import advising_arguments
 from hybridvrp.formats.benchmarks import sol, solomon, vrplib
 from hybridvrp.formats.benchmarks.lines import split_lines
+from hybridvrp.formats.buffers import as_document, as_file
 from hybridvrp.formats.documents import parse_json
 from hybridvrp.formats.files import Source, read_text
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.tables.build.orders import read_orders
+from hybridvrp.formats.tables.files.frames import is_frame
 from hybridvrp.formats.tables.files.loading import SUFFIXES
 from hybridvrp.formats.tables.routesheet.reading import read_route_sheet
 from hybridvrp.formats.vroom import answer, request
@@ -21,6 +25,8 @@ from hybridvrp.model.metrics import ROUNDINGS
 from hybridvrp.model.numbers import number
 from hybridvrp.solve.api import Model
 from hybridvrp.solve.plans import SavedPlan
+
+_TABLES = ("fleet", "distances", "durations", "stations", "traffic", "classes", "depot", "places")
 
 
 def _json_object(path: Source, text: str) -> dict[str, Any] | None:
@@ -71,22 +77,32 @@ def read(
     roads: Any = None,
     profile: str | None = None,
     detour: float | None = None,
-    margin: float | None = None,
+    margin: float | dt.timedelta | None = None,
 ) -> Model:
     """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
-    rounding = None if rounding is None else one_of(rounding, ROUNDINGS, "rounding")
-    options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
+    given = {name: value for name, value in locals().items() if name != "path"}
+    with advising_arguments():
+        given |= {name: as_file(given[name], name, encoding) for name in _TABLES}
+        return read_problem(as_document(path, "problem", encoding), **given)
+
+
+def read_problem(path: Any, **given: Any) -> Model:
+    """As `read`, for the command line and the server."""
+    options = ReadOptions(**given)
+    if options.rounding is not None:
+        one_of(options.rounding, ROUNDINGS, "rounding")
     model = _read(path, options)
-    if margin is not None:
-        model.margin = number(margin, "margin") * (60 if "vroom" in model.source else 1)
+    if (margin := options.margin) is not None:
+        minutes = margin / dt.timedelta(minutes=1) if isinstance(margin, dt.timedelta) else number(margin, "margin")
+        model.margin = minutes * (60 if "vroom" in model.source else 1)
     return model
 
 
 def _read(path: Any, options: ReadOptions) -> Model:
     rounding = options.rounding
-    if not hasattr(path, "columns") and not isinstance(path, str) and not hasattr(path, "__fspath__"):
-        raise InputError(f"read needs a file name or a data frame, not {type(path).__name__}")
-    if hasattr(path, "columns") or options.fleet is not None or Path(path).suffix.lower() in SUFFIXES:
+    if not is_frame(path) and not isinstance(path, str) and not hasattr(path, "__fspath__"):
+        raise InputError(f"read needs a file name, a buffer, a dict or a data frame, not {type(path).__name__}")
+    if is_frame(path) or options.fleet is not None or Path(path).suffix.lower() in SUFFIXES:
         return read_orders(path, options)
     if Path(path).suffix.lower() == ".numbers":
         raise InputError(f"{path}: this kind of workbook is not read: save it as xlsx or CSV")
@@ -110,10 +126,20 @@ def _read(path: Any, options: ReadOptions) -> Model:
     return vrplib.read_vrplib(lines, rounding)
 
 
-def read_plan(path: Source, model: Model, *, encoding: str | None = None, changed: bool = False) -> SavedPlan:
-    """Read a plan for `model`: a .sol file, our JSON, a VROOM answer or a route sheet.
+def read_plan(path: Any, model: Model, *, encoding: str | None = None, changed: bool = False) -> SavedPlan:
+    """Read a plan: a .sol file, our JSON, a VROOM answer or a route sheet.
 
-    With `changed`, a sheet or our JSON may name visits and vehicles that the model no longer has."""
+    Args:
+        path: The name of a file, a buffer, or JSON as a dict.
+        model: The model that the plan is for.
+        encoding: That of the text, where it is ambiguous.
+        changed: Lets a sheet or our JSON name visits and vehicles that the model no longer has.
+    """
+    with advising_arguments():
+        return read_saved_plan(as_document(path, "plan", encoding), model, encoding, changed)
+
+
+def read_saved_plan(path: Source, model: Model, encoding: str | None = None, changed: bool = False) -> SavedPlan:
     if Path(path).suffix.lower() in SUFFIXES:
         return read_route_sheet(path, model, encoding, changed)
     text = read_text(path, encoding)

@@ -6,6 +6,7 @@ import codecs
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 from hybridvrp.jit.folders import try_writing
@@ -26,6 +27,19 @@ OLE_MARK = bytes.fromhex("d0cf11e0a1b11ae1")
 """How an xls workbook begins, and any workbook with a password."""
 
 
+@dataclass
+class MemoryFile:
+    """Stands for a file wherever one is read or written. Its name tells the format, and is never opened."""
+
+    name: str
+    content: bytes = b""
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    __str__ = __fspath__
+
+
 class Problems:
     """Collects the faults of one input, to raise them all at once."""
 
@@ -43,12 +57,16 @@ class Problems:
             raise LocatedError(*self.found)
 
 
-def read_bytes(path: Source) -> bytes:
+def _read_within_limit(path: Source) -> bytes | None:
     try:
         with open(path, "rb") as file:
-            data = file.read(MOST_BYTES + 1) if os.fstat(file.fileno()).st_size <= MOST_BYTES else None
+            return file.read(MOST_BYTES + 1) if os.fstat(file.fileno()).st_size <= MOST_BYTES else None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def read_bytes(path: Source) -> bytes:
+    data = path.content if isinstance(path, MemoryFile) else _read_within_limit(path)
     if data is None or len(data) > MOST_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MOST_BYTES // 10**6} MB")
     return data
@@ -97,6 +115,8 @@ def _looks_western(text: str) -> bool:
 
 def check_writable(path: Source, inputs: Iterable[Source] = ()) -> None:
     """Refuse an output that could not be written, or that would replace an input."""
+    if isinstance(path, MemoryFile):
+        return
     target = Path(path)
     try:
         for source in inputs:
@@ -118,11 +138,15 @@ def make_folder(folder: Path) -> None:
 
 def write_atomically(path: Source, content: str | bytes) -> None:
     """Readers see the old file or the new one, never a part."""
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    if isinstance(path, MemoryFile):
+        path.content = data
+        return
     target = Path(path).resolve()
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
         with open(draft, "xb") as file:
-            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

@@ -37,7 +37,7 @@ class ReadOptions:
     roads: Any = None
     profile: str | None = None
     detour: float | None = None
-    margin: float | None = None
+    margin: Any = None
 
     def __post_init__(self) -> None:
         sources = [name for name in ("roads", "osrm", "detour") if getattr(self, name) is not None]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from hybridvrp.checkers.verdict import Verdict
 from hybridvrp.formats import geojson
 from hybridvrp.formats.benchmarks import sol
+from hybridvrp.formats.buffers import as_output
 from hybridvrp.formats.files import Source, check_writable, write_atomically
 from hybridvrp.formats.saved import modelfile, planfile
 from hybridvrp.formats.tables.routesheet.writing import csv_text, sheet_rows, write_xlsx
@@ -59,11 +61,21 @@ def write_result(result: Result, path: Source, final: bool = True, tiles: str | 
         write_atomically(path, sol.sol_text(result) if extension == ".sol" else geojson.geojson_text(result))
 
 
-def write(thing: Result | Verdict | Statement, path: Source, *, tiles: str | None = None) -> None:
-    """Save a model as .json, or a plan as .sol, .json, .csv, .xlsx, .geojson, .png or .html."""
-    if isinstance(thing, (Result, Verdict)):
-        write_result(Result.of(thing) if isinstance(thing, Verdict) else thing, path, tiles=tiles)
-    elif isinstance(thing, Statement) and Path(path).suffix.lower() == ".json":
-        write_atomically(path, modelfile.model_text(remaining(thing)[0]))
-    else:
-        raise InputError(f"{path}: write takes a Result, a Verdict, or a Model with a name that ends in .json")
+def write(
+    thing: Result | Verdict | Statement, path: Any, *, tiles: str | None = None, format: str | None = None
+) -> None:
+    """Save a model as .json, or a plan as .sol, .json, .csv, .xlsx, .geojson, .png, .html or .drivers.html.
+
+    Args:
+        thing: A model, a result, or the verdict on a plan.
+        path: The name of a file, whose ending tells the format, or a buffer.
+        tiles: The address from which the report's map gets its streets, once the reader asks for them.
+        format: For a buffer: the ending that a file would have, such as "csv".
+    """
+    with as_output(path, format) as file:
+        if isinstance(thing, (Result, Verdict)):
+            write_result(Result.of(thing) if isinstance(thing, Verdict) else thing, file, tiles=tiles)
+        elif isinstance(thing, Statement) and Path(file).suffix.lower() == ".json":
+            write_atomically(file, modelfile.model_text(remaining(thing)[0]))
+        else:
+            raise InputError(f"{file}: write takes a Result, a Verdict, or a Model with a name that ends in .json")
