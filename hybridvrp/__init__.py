@@ -11,12 +11,12 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from hybridvrp.public import *  # noqa: F403
+else:  # A type checker that saw this would take any name to exist.
 
-
-def __getattr__(name: str) -> Any:
-    if name == "__all__" or (not name.startswith("_") and name not in _PACKAGES):
-        return globals().setdefault(name, getattr(import_module("hybridvrp.public"), name))
-    raise AttributeError(f"module 'hybridvrp' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name == "__all__" or (not name.startswith("_") and name not in _PACKAGES):
+            return globals().setdefault(name, getattr(import_module("hybridvrp.public"), name))
+        raise AttributeError(f"module 'hybridvrp' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

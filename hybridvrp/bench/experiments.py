@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import mean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hybridvrp.bench.cases import best_known, load_case
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.suite import Accelerations
 from hybridvrp.report.pictures import picture
+from hybridvrp.solve.api import Search
 
 SEARCHES = {"tabu": "Tabu Search", "gls": "GLS", "gts": "Guided Tabu Search"}
 _COLOURS = {"tabu": "#c8552b", "gls": "#1f6fad", "gts": "#2e8b57"}
@@ -49,7 +50,7 @@ def run_trials(cases: Sequence[Path], moves: int, rounding: str | None) -> Itera
         model = load_case(path, rounding)
         known = best_known(path, model)
         for search in SEARCHES:
-            result = model.solve(search=search, moves=moves)
+            result = model.solve(search=cast(Search, search), moves=moves)
             yield Trial(path.stem, search, result.cost, known, result.complete, result.stats)
 
 

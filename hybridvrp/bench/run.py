@@ -68,7 +68,7 @@ def _perform(run: Run) -> dict[str, Any]:
         _limit_memory()
         routes = PEERS[solver](Problem(model), run.seconds, run.seed)
     else:
-        search = SEARCHES[0] if solver == "hybridvrp" else solver
+        search: Any = SEARCHES[0] if solver == "hybridvrp" else solver
         result = model.solve(run.seconds, seed=run.seed, workers=int(workers or 1), search=search)
         routes = dict(result.reading.routes)
         report = {"iterations": result.stats.iterations, "first_plan_seconds": result.stats.first_plan_seconds}

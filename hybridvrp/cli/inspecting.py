@@ -28,10 +28,7 @@ def _print_columns(columns: Sequence[ColumnNote]) -> None:
 
 
 def _print_size(model: Statement) -> None:
-    counts = {
-        name: len(getattr(model, name)) for name in ("visits", "pairs", "vehicles", "depots", "stations", "rules")
-    }
-    say(", ".join(f"{count:,} {name[: -1 if count == 1 else None]}" for name, count in counts.items() if count))
+    say(model.summary())
     source, style = model.source, model.source.get("clock", {})
     say(*(f"{quantity} is in {name}" for quantity, name in source.get("units", {}).items()))
     say(*[f"travel: {travel_note(model)}"] * ("travel" in source))

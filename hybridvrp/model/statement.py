@@ -485,6 +485,15 @@ class Statement:
         validate(rules, self, _RoughSizes(self), self._shapes)
         self.rules += rules
 
+    def summary(self) -> str:
+        """How many visits, vehicles and so on it has."""
+        kinds = ("visits", "pairs", "vehicles", "depots", "stations", "rules")
+        counts = ((kind, len(getattr(self, kind))) for kind in kinds)
+        return ", ".join(f"{n:,} {kind[: -1 if n == 1 else None]}" for kind, n in counts if n) or "empty"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({f'{self.name!r}: ' if self.name else ''}{self.summary()})"
+
     def visit(self, name: object) -> Visit:
         return self.named(Visit, name)
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
-from hybridvrp.checkers.budget import Budget
+from hybridvrp.checkers.budget import Budget, Flag
 from hybridvrp.checkers.protocol import Checker
 from hybridvrp.checkers.suite import Accelerations, Checkers
 from hybridvrp.checkers.verdict import Verdict
@@ -24,6 +24,7 @@ from hybridvrp.search.paper.metaheuristics import PAPER_SEARCHES, PaperOptions
 from hybridvrp.solve.balance import balance
 from hybridvrp.solve.day.plans import remaining
 from hybridvrp.solve.day.situation import Situation, read_reports
+from hybridvrp.solve.display import progress_in_notebook, report
 from hybridvrp.solve.driver import SEARCHES, Order, solve
 from hybridvrp.solve.incumbent import Callback
 from hybridvrp.solve.inspection import Inspection, inspect
@@ -33,6 +34,8 @@ from hybridvrp.solve.result import Result
 
 DEFAULT_SECONDS = 10
 MOST_WORKERS = 256
+Search = Literal["ruin-recreate", "descent", "tabu", "gls", "gts", "exact"]
+CheckerName = Literal["auto", "cpsat", "native"]
 
 
 class Model(Statement):
@@ -44,8 +47,8 @@ class Model(Statement):
         *,
         seed: int = 1,
         workers: int | None = None,
-        search: str = "ruin-recreate",
-        checker: str | Checker | None = None,
+        search: Search = "ruin-recreate",
+        checker: CheckerName | Checker | None = None,
         moves: int | None = None,
         iterations: int | None = None,
         initial: PlanLike = None,
@@ -54,6 +57,8 @@ class Model(Statement):
         options: PaperOptions | None = None,
         accelerations: Accelerations | None = None,
         client: Any = None,
+        cancel: Flag | None = None,
+        explain: bool = True,
     ) -> Result:
         """Search for the best plan. docs/solving.md explains each argument.
 
@@ -72,7 +77,9 @@ class Model(Statement):
             raise InputError(f"options are for the searches {', '.join(PAPER_SEARCHES)}, not for {search}")
         if client is not None and search != "ruin-recreate":
             raise InputError(f"only ruin-recreate runs on a cluster, not {search}")
-        budget = Budget(float(time_limit or (DEFAULT_SECONDS if effort is None else math.inf)))
+        if cancel is not None and not hasattr(cancel, "is_set"):
+            raise InputError(f"cancel must be a threading.Event, not {cancel!r}")
+        budget = Budget(float(time_limit or (DEFAULT_SECONDS if effort is None else math.inf)), cancel)
         checker = ("auto" if search == "ruin-recreate" else "cpsat") if checker is None else checker
         model, initial = remaining(self, self.initial if initial is None else initial)
         problem = problem_for(model, initial)
@@ -86,8 +93,11 @@ class Model(Statement):
             client=client,
             callback=callback,
             progress=progress,
+            cancel=cancel,
+            explain=explain,
         )
-        return solve(Checkers(problem, checker, budget, accelerations), order)
+        with progress_in_notebook(checkers := Checkers(problem, checker, budget, accelerations)):
+            return solve(checkers, order)
 
     def set_roads(
         self, graph: Any, distance: str = "length", duration: str | None = "travel_time", profile: str | None = None
@@ -163,7 +173,7 @@ class Model(Statement):
         self.initial = self.earlier = plan
         self.dated = None
 
-    def balance(self, by: str, cost: float | None = None) -> None:
+    def balance(self, by: Literal["stops", "hours"], cost: float | None = None) -> None:
         """Share the work evenly among all vehicles, by `stops` or by `hours`. Call it when the model is complete."""
         balance(self, by, cost)
 
@@ -171,9 +181,12 @@ class Model(Statement):
         """Total demand against capacity, and the visits that no vehicle can serve, without a search."""
         return inspect(self)
 
-    def check(self, plan: PlanLike, checker: str | Checker = "cpsat", time_limit: float = 30) -> Verdict:
+    def check(self, plan: PlanLike, checker: CheckerName | Checker = "cpsat", time_limit: float = 30) -> Verdict:
         """Judge a plan such as `{van: [a, b]}`, or `{van: [(a, 40), (b, 5)]}` with amounts. Where it gives none, the
         cheapest are found. Each group of coupled routes may take `time_limit` seconds."""
         model, plan = remaining(self, plan)
         problem = problem_for(model, plan)
         return Verdict(Checkers(problem, checker), to_routes(problem, plan), number(time_limit, "time_limit"))
+
+    def _repr_html_(self) -> str:
+        return report("notebook").model_html(self)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from hybridvrp.checkers.budget import Flag
 from hybridvrp.checkers.native import native_obstacle, refuse_amounts, refuse_natively
 from hybridvrp.checkers.suite import Checkers
 from hybridvrp.cpmodel import complete
@@ -52,6 +53,8 @@ class Order:
     client: Any
     callback: Callback | None
     progress: Callable[[float], object] | None
+    cancel: Flag | None = None
+    explain: bool = True
 
 
 def _complete_search(incumbent: Incumbent, order: Order, seconds: float) -> complete.Proof:
@@ -145,7 +148,7 @@ def _settle_ties(incumbent: Incumbent) -> None:
 def solve(checkers: Checkers, order: Order) -> Result:
     problem, budget = checkers.problem, checkers.budget
     _refuse_misfits(problem, checkers, order.search)
-    incumbent = Incumbent(checkers, order.callback, order.progress)
+    incumbent = Incumbent(checkers, order.callback, order.progress, order.explain)
     with held_signals([signal.SIGINT, signal.SIGTERM], budget.stop.set, saving=order.callback is not None) as caught:
         partial = order.initial is not None and any(job.required for job in problem.missed(order.initial))
         if order.initial is not None and not partial:
@@ -166,11 +169,12 @@ def solve(checkers: Checkers, order: Order) -> Result:
         _settle_ties(incumbent)
         result = incumbent.result()
         result.conflict = shortage
-        if not (result.complete or shortage or caught) and checkers.name != "native":
+        result.interrupted = bool(caught) or (order.cancel is not None and order.cancel.is_set())
+        if order.explain and not (result.complete or shortage or result.interrupted) and checkers.name != "native":
             seconds = min(MOST_EXPLAINING_SECONDS, 0.8 * (budget.seconds - budget.elapsed()))
             missed = [job for job in problem.missed(result.reading.routes) if job.required]
             result.conflict = find_conflict(problem, missed, seconds) if seconds > 0 else None
-    result.interrupted = bool(caught)
+    result.interrupted |= bool(caught)
     if (result.conflict is not None or proof.status == "infeasible") and not result.route_count:
         result.status, result.cost = "infeasible", float("inf")
     if proof.bound is not None:

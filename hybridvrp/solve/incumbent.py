@@ -38,8 +38,13 @@ class Incumbent:
     """A plan is checked when it is the first, when a callback is due, as a safeguard, and at the end."""
 
     def __init__(
-        self, checkers: Checkers, callback: Callback | None, progress: Callable[[float], object] | None
+        self,
+        checkers: Checkers,
+        callback: Callback | None,
+        progress: Callable[[float], object] | None,
+        explain: bool = True,
     ) -> None:
+        self._explaining = min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * checkers.budget.seconds) * explain
         self.checkers, self.budget, self.callback, self.progress = checkers, checkers.budget, callback, progress
         self.verdict: Verdict | None = None
         self.refused: Routes | None = None
@@ -116,7 +121,7 @@ class Incumbent:
         """The seconds that are kept for finding a conflict, and for the natural schedule of a large plan."""
         problem = self.checkers.problem
         laborious = problem.size > MANY_VISITS and (not problem.is_steady or any(spec.breaks for spec in problem.specs))
-        explaining = 0 if self._claims_all else min(MOST_EXPLAINING_SECONDS, EXPLAINING_SHARE * self.budget.seconds)
+        explaining = 0 if self._claims_all else self._explaining
         return explaining + _TIDYING_SHARE * self._checking * laborious
 
     def _polish(self, final: bool) -> float:

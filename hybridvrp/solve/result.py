@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from hybridvrp.checkers.stats import Stats
 from hybridvrp.checkers.verdict import Verdict
@@ -14,6 +14,7 @@ from hybridvrp.model.reading import Reading
 from hybridvrp.model.violations import Violation
 from hybridvrp.solve.day.outcome import reason_of_the_day, whole_routes
 from hybridvrp.solve.day.remainder import Remainder
+from hybridvrp.solve.display import report
 from hybridvrp.solve.reasons import find_reasons
 from hybridvrp.solve.replanning import Changes
 from hybridvrp.solve.routes import Route, route_of
@@ -123,6 +124,27 @@ class Result:
     def route_count(self) -> int:
         """How many vehicles are in use, without working out their times."""
         return len(self.reading.routes if self._remainder is None else self.routes)
+
+    def to_frame(self, library: Literal["pandas", "polars", "pyarrow"] = "pandas") -> Any:
+        """A data frame with a row for each stop: each visit, reload and call at a station.
+
+        Its times are those of the clock if the model has such. The visits that it lacks are in `unserved`.
+
+        Args:
+            library: The library whose kind of frame it is.
+        """
+        return report("data").to_frame(self, library)
+
+    def to_dict(self, format: Literal["plan", "vroom"] | None = None) -> dict[str, Any]:
+        """The plan as plain data, which is what a `.json` file of it holds.
+
+        Args:
+            format: Our own, or VROOM's answer. The default is VROOM's for a model that was read from its request.
+        """
+        return report("data").to_dict(self, format)
+
+    def _repr_html_(self) -> str:
+        return report("notebook").result_html(self)
 
     def __repr__(self) -> str:
         return f"Result({self.status}, cost={self.cost}, {self.route_count} routes, {len(self.unserved)} unserved)"
