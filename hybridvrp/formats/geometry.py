@@ -14,6 +14,7 @@ from hybridvrp.model.statement import Statement
 from hybridvrp.roads.osrm import ServerRoads
 from hybridvrp.roads.protocol import Point, RoutingError
 from hybridvrp.solve.result import Result
+from hybridvrp.solve.routes import Route
 
 _FETCHED: WeakKeyDictionary[Result, list[list[Point] | None]] = WeakKeyDictionary()
 
@@ -31,13 +32,23 @@ def located(places: Iterable[Place]) -> list[Place]:
     return [place for place in places if place.x is not None]
 
 
+def road_line(model: Statement, route: Route) -> list[Point] | None:
+    roads = model.roads_for(route.vehicle.profile) or (model.road_server and ServerRoads(model.road_server))
+    return roads.line(located(route.places), route.vehicle.profile) if roads else None
+
+
+def straight_line(route: Route) -> list[Point]:
+    """It has two points or more."""
+    line = list(map(position, located(route.places)))
+    return line * (2 if len(line) == 1 else 1)
+
+
 def road_lines(result: Result) -> list[list[Point] | None]:
     """None for a route without one. If the roads fail, the plan is still written."""
     model, lines = result.model, _FETCHED.setdefault(result, [])
     try:
         for route in result.routes[len(lines) :] if result.reading.problem.travel.located else ():
-            roads = model.roads_for(route.vehicle.profile) or (model.road_server and ServerRoads(model.road_server))
-            lines.append(roads.line(located(route.places), route.vehicle.profile) if roads else None)
+            lines.append(road_line(model, route))
     except RoutingError as error:
         logging.getLogger("hybridvrp").warning(f"{error}; routes are drawn in straight lines")
     lines += [None] * (len(result.routes) - len(lines))
@@ -46,9 +57,8 @@ def road_lines(result: Result) -> list[list[Point] | None]:
 
 def route_lines(result: Result) -> list[list[Point]]:
     """Each has two points or more."""
-    straight = (list(map(position, located(route.places))) for route in result.routes)
-    lines = (line or other for line, other in zip(road_lines(result), straight))
-    return [line * (2 if len(line) == 1 else 1) for line in lines]
+    lines = zip(road_lines(result), result.routes)
+    return [line if line and len(line) > 1 else straight_line(route) for line, route in lines]
 
 
 def is_geographic(model: Statement) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import polyline
@@ -14,7 +15,7 @@ from hybridvrp.formats.vroom.keys import task_name
 from hybridvrp.model.entities import Vehicle, Visit
 from hybridvrp.model.errors import InputError
 from hybridvrp.model.statement import Statement
-from hybridvrp.roads.protocol import RoutingError
+from hybridvrp.roads.protocol import Point, RoutingError
 from hybridvrp.solve.plans import SavedPlan
 from hybridvrp.solve.result import Result
 from hybridvrp.solve.routes import Route
@@ -40,10 +41,12 @@ def _metres(result: Result, route: Route) -> list[float]:
     return [value / result.reading.problem.path_scales[path.index] for value in values[1:]]
 
 
-def _steps(result: Result, route: Route) -> list[dict[str, Any]]:
+def _steps(
+    model: Statement, route: Route, covered: list[float], echoes: Sequence[dict[str, Any]]
+) -> list[dict[str, Any]]:
     steps: list[dict[str, Any]] = []
     clock, driven, load = route.departure, 0.0, route.load
-    metres, drives = [0, *_metres(result, route)], [0, *(stop.driving for stop in route.stops), route.driving]
+    metres, drives = [0, *covered], [0, *(stop.driving for stop in route.stops), route.driving]
 
     def add(echo: dict[str, Any], start: float, end: float, service: float, driving: float, distance: float) -> None:
         nonlocal clock, driven
@@ -51,7 +54,7 @@ def _steps(result: Result, route: Route) -> list[dict[str, Any]]:
         figures = {"setup": end - start - service, "service": service, "arrival": arrival, "duration": driving}
         figures |= {"waiting_time": _round(start) - _round(arrival), "distance": distance}
         steps.append({**echo, **{key: _round(value) for key, value in figures.items()}, "violations": []})
-        steps[-1] |= {"load": list(load)} if result.model.dimensions else {}
+        steps[-1] |= {"load": list(load)} if model.dimensions else {}
 
     def terminus(kind: str, at: int, time: float) -> None:
         """An open route starts at its first task, or ends at its last."""
@@ -60,7 +63,7 @@ def _steps(result: Result, route: Route) -> list[dict[str, Any]]:
 
     terminus("start", 0, route.departure)
     for at, stop in enumerate([*route.stops, None]):
-        for rest, echo in zip(route.breaks, route.vehicle.attrs["vroom"]["breaks"]):
+        for rest, echo in zip(route.breaks, echoes):
             if rest.after == at:
                 share = (rest.driving - drives[at]) / ((drives[at + 1] - drives[at]) or 1)
                 distance = metres[at] + share * (metres[at + 1] - metres[at])
@@ -80,11 +83,14 @@ def _cost(result: Result, route: Route) -> float:
     )
 
 
-def _route(result: Result, route: Route) -> dict[str, Any]:
-    model, steps, echo = result.model, _steps(result, route), route.vehicle.attrs["vroom"]
+def route_entry(
+    model: Statement, route: Route, cost: float, metres: list[float], breaks: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
+    """`metres` run from the start to each stop and to the end. `breaks` name those of the route, in turn."""
+    steps, echo = _steps(model, route, metres, breaks), route.vehicle.attrs["vroom"]
     entry = {
         "vehicle": echo["id"],
-        "cost": _round(_cost(result, route)),
+        "cost": _round(cost),
         "duration": _round(route.driving),
         "distance": steps[-1]["distance"],
     }
@@ -115,29 +121,47 @@ def is_answerable(model: Statement) -> bool:
     return "vroom" in model.source and all("vroom" in own for own in attrs) and not has_more
 
 
-def answer_text(result: Result, geometry: bool = True) -> str:
-    model = result.model
-    routes = [_route(result, route) for route in result.routes]
-    for entry, line in zip(routes, road_lines(result) if geometry else ()):
-        entry |= {"geometry": polyline.encode(line, geojson=True)} if line else {}
-    served = {_task(visit) for route in result.routes for visit in route.visits}
-    unassigned = list({_task(v): v.attrs["vroom"] for v in result.unserved if _task(v) not in served}.values())
+def add_geometry(entry: dict[str, Any], line: Sequence[Point] | None) -> None:
+    entry |= {"geometry": polyline.encode(list(line), geojson=True)} if line else {}
+
+
+def answer_of(
+    model: Statement, routes: list[dict[str, Any]], visits: Iterable[Visit], seconds: float
+) -> dict[str, Any]:
+    """From the entries of the routes, the visits that they serve, and the time that the search took."""
+    served = set(map(_task, visits))
+    unassigned = list({_task(v): v.attrs["vroom"] for v in model.visits if _task(v) not in served}.values())
     summary: dict[str, Any] = {"routes": len(routes), "unassigned": len(unassigned), "violations": []}
     summary |= {key: sum(route[key] for route in routes) for key in _SUMMED}
-    summary["computing_times"] = {"loading": 0, "solving": _round(1000 * result.stats.search_seconds), "routing": 0}
+    summary["computing_times"] = {"loading": 0, "solving": _round(1000 * seconds), "routing": 0}
     for key in ("delivery", "amount", "pickup") if model.dimensions else ():
         summary[key] = [sum(route[key][d] for route in routes) for d in model.dimensions]
     if not model.source["vroom"]["distances"]:
         for entry in (summary, *routes, *(step for route in routes for step in route["steps"])):
             del entry["distance"]
-    return dump_json({"code": 0, "summary": summary, "unassigned": unassigned, "routes": routes})
+    return {"code": 0, "summary": summary, "unassigned": unassigned, "routes": routes}
+
+
+def answer_for(result: Result, lines: Iterable[Sequence[Point] | None]) -> dict[str, Any]:
+    model, routes = result.model, []
+    for route in result.routes:
+        breaks = route.vehicle.attrs["vroom"]["breaks"]
+        routes.append(route_entry(model, route, _cost(result, route), _metres(result, route), breaks))
+    for entry, line in zip(routes, lines):
+        add_geometry(entry, line)
+    visits = (visit for route in result.routes for visit in route.visits)
+    return answer_of(model, routes, visits, result.stats.search_seconds)
+
+
+def answer_text(result: Result, geometry: bool = True) -> str:
+    return dump_json(answer_for(result, road_lines(result) if geometry else ()))
 
 
 def error_text(error: InputError) -> str:
     return dump_json({"code": 3 if isinstance(error, RoutingError) else 2, "error": str(error)})
 
 
-class _Tasks:
+class Tasks:
     def __init__(self, model: Statement) -> None:
         self.model, self.copies = model, dict[str, list[Visit]]()
         for visit in model.visits:
@@ -151,7 +175,7 @@ class _Tasks:
 
 def routes_of_steps(model: Statement) -> SavedPlan | None:
     """The plan that the vehicles' `steps` give, if any do."""
-    tasks, plan = _Tasks(model), SavedPlan()
+    tasks, plan = Tasks(model), SavedPlan()
     for vehicle in model.vehicles:
         if names := vehicle.attrs["vroom"].get("steps"):
             plan.add(vehicle, [tasks.visit(name, vehicle) for name in names])
@@ -159,7 +183,7 @@ def routes_of_steps(model: Statement) -> SavedPlan | None:
 
 
 def read_answer(path: Source, document: dict[str, Any], model: Statement) -> SavedPlan:
-    walker, tasks, plan = Walker(path), _Tasks(model), SavedPlan()
+    walker, tasks, plan = Walker(path), Tasks(model), SavedPlan()
     plan.document = document
     for place, route in walker.items(document, "routes"):
         with walker.at(place):

@@ -28,10 +28,10 @@ MATRICES = ("durations", "distances", "costs")
 
 class Keys:
     """VROOM passes over a key that it does not know, and so do we, with one warning. The exception is a slip for a key
-    that would limit the plan."""
+    that would limit the plan, unless we are told to be `lenient`."""
 
-    def __init__(self, path: Source) -> None:
-        self.path, self.told = path, set[str]()
+    def __init__(self, path: Source, lenient: bool = False) -> None:
+        self.path, self.lenient, self.told = path, lenient, set[str]()
 
     def warn(self, cause: str) -> None:
         if cause not in self.told:
@@ -41,6 +41,7 @@ class Keys:
     def known(self, entry: Any, known: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
         if isinstance(entry, dict):
             absent = [key for key in known if key not in entry and key not in ("description", "options")]
+            absent = [] if self.lenient else absent
             others = {key for key in entry if key not in known and not get_close_matches(key, absent, cutoff=0.9)}
             for key in sorted(others):
                 self.warn(f"the key '{key[:60]}' is not VROOM's, so the plan takes no account of it")

@@ -39,18 +39,22 @@ def least_stand_in(values: Floats, kind: str) -> float:
     return float(above[apart].min(initial=np.inf))
 
 
+def metres_and_seconds(model: Statement, profile: str, why: str) -> tuple[Floats, Floats | None]:
+    """On the model's roads, or in straight lines, which have no times."""
+    for place in model.places:
+        if place.x is None or place.y is None or abs(place.x) > 180 or abs(place.y) > 90:
+            raise InputError(f"{why}, so '{place.name}' needs a location as [lon, lat]")
+    if (roads := model.roads_for(None)) is not None:
+        return measure(model, roads, profile if roads.has_profiles else None)
+    x, y = np.array([(place.x, place.y) for place in model.places]).T
+    return 1000 * model.detour * METRICS["earth"](x[:, None], y[:, None], x, y), None
+
+
 def from_coordinates(model: Statement, profile: str, what: str, options: ReadOptions) -> dict[str, Floats]:
     lack, roads = f"the profile '{profile}' has no {what}", model.roads_for(None)
     if options.speed is None and not (roads and roads.has_times):
         raise InputError(f"{lack}: give --roads MAP or --osrm URL for roads, or --speed in km/h for straight lines")
-    for place in model.places:
-        if place.x is None or place.y is None or abs(place.x) > 180 or abs(place.y) > 90:
-            raise InputError(f"{lack}, so '{place.name}' needs a location as [lon, lat]")
-    if roads is None:
-        x, y = np.array([(place.x, place.y) for place in model.places]).T
-        metres, seconds = 1000 * model.detour * METRICS["earth"](x[:, None], y[:, None], x, y), None
-    else:
-        metres, seconds = measure(model, roads, profile if roads.has_profiles else None)
+    metres, seconds = metres_and_seconds(model, profile, lack)
     if seconds is None:
         if not (speed := number(options.speed, "speed")):
             raise InputError("the speed must be above zero")

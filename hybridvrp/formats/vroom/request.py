@@ -6,7 +6,7 @@ import math
 import operator
 from collections import Counter
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,13 @@ from hybridvrp.solve.api import Model
 _HOUR = 3600
 
 
+class Serving(NamedTuple):
+    """How a server reads a request. It acts on the request's `options` itself."""
+
+    lenient: bool
+    needs_distances: bool
+
+
 def is_request(document: dict[str, Any]) -> bool:
     return any(key in document for key in ("vehicles", "jobs", "shipments"))
 
@@ -38,8 +45,9 @@ def _profile(entry: dict[str, Any]) -> str:
 class _Reader:
     """Each place and vehicle keeps under attrs["vroom"] what the answer must echo."""
 
-    def __init__(self, path: Source, request: dict[str, Any], options: ReadOptions) -> None:
-        self.walker, self.keys, self.options = Walker(path), keys.Keys(path), options
+    def __init__(self, path: Source, request: dict[str, Any], options: ReadOptions, serving: Serving | None) -> None:
+        self.walker, self.options, self.serving = Walker(path), options, serving
+        self.keys = keys.Keys(path, bool(serving and serving.lenient))
         self.model = Model(detour=1 if options.detour is None else options.detour)
         self.roads = options.open_roads(on_earth=True)
         self.by_profile = bool(self.roads and self.roads.has_profiles)
@@ -51,7 +59,7 @@ class _Reader:
         walker = self.walker
         with walker.at("top level"):
             request = self.keys.known(request, keys.REQUEST, ["vehicles"])
-            self._options(request.get("options"))
+            self._options(None if serving else request.get("options"))
         walker.problems.raise_any()
         with walker.at("matrices"):
             self._matrices(request)
@@ -78,10 +86,12 @@ class _Reader:
 
     def _matrices(self, request: dict[str, Any]) -> None:
         """Only those of the profiles in use."""
-        given = request.get("matrices", {"car": {"durations": request["matrix"]}} if "matrix" in request else {})
         fleet = request["vehicles"] if isinstance(request["vehicles"], list) else []
+        used = dict.fromkeys(_profile(entry) for entry in fleet if isinstance(entry, dict))
+        older = {name: {"durations": request["matrix"]} for name in ("car", *used)} if "matrix" in request else {}
+        given = request.get("matrices", older)
         self.indexed = bool(given)
-        for profile in dict.fromkeys(_profile(entry) for entry in fleet if isinstance(entry, dict)):
+        for profile in used:
             tables = self.keys.known(given.get(profile, {}), keys.MATRICES)
             self.matrices[profile] = {key: profiles.matrix(rows, f"{profile}.{key}") for key, rows in tables.items()}
         self.rows = min((len(table) for own in self.matrices.values() for table in own.values()), default=math.inf)
@@ -236,7 +246,7 @@ class _Reader:
         if len(routed) > 1 and not self.by_profile and (options.speed or self.roads):
             alike = f"at {options.speed:g} km/h" if options.speed else "on the same roads"
             self.keys.warn(f"the profiles {routed} all travel {alike}")
-        if not routed and (self.roads or options.speed):
+        if not routed and not self.serving and (self.roads or options.speed):
             self.keys.warn("the request has its own durations, and --roads, --osrm and --speed do not change them")
         model.road_server, model.source["vroom"] = options.osrm, {}
         model.roads |= {None: self.roads} if self.roads else {}
@@ -260,6 +270,10 @@ class _Reader:
         if "durations" not in tables or (by_metres and "distances" not in tables):
             what = "durations" if "durations" not in tables else "distances, for per_km or max_distance"
             tables = profiles.from_coordinates(model, profile, what, self.options) | tables
+        if self.serving and self.serving.needs_distances and "distances" not in tables:
+            tables["distances"] = profiles.metres_and_seconds(model, profile, "the option g needs the places")[
+                0
+            ].round()
         name = next(iter(fleet)).profile
         model.set_travel(tables.get("costs", tables.get("distances")), tables["durations"], profile=name)
         if "costs" in tables and "distances" in tables:
@@ -294,5 +308,5 @@ class _Reader:
         return same * np.array([getattr(place, "setup", 0.0) for place in self.model.places])
 
 
-def read_request(path: Source, request: dict[str, Any], options: ReadOptions) -> Model:
-    return _Reader(path, request, options).model
+def read_request(path: Source, request: dict[str, Any], options: ReadOptions, serving: Serving | None = None) -> Model:
+    return _Reader(path, request, options, serving).model
