@@ -13,7 +13,7 @@ import hybridvrp as hv
 from hybridvrp.cli.app import app
 
 CORE = ["jit", "model", "cpmodel", "engine", "lowering", "checkers", "search"]
-LAYERS = [*CORE, "roads", "solve", "formats", "report", "bench", "cli"]
+LAYERS = [*CORE, "roads", "solve", "formats", "report", "service", "bench", "cli"]
 SEARCH = [
     "paper",
     "lns",

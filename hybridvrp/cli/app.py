@@ -10,7 +10,19 @@ import typer
 from typer import Argument, Option
 
 from hybridvrp import __version__
-from hybridvrp.cli.shared import File, Fleet, Rounding, Rules, reading, with_options, writing
+from hybridvrp.cli.shared import (
+    Detour,
+    File,
+    Fleet,
+    Osrm,
+    Roads,
+    Rounding,
+    Rules,
+    Settings,
+    reading,
+    with_options,
+    writing,
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -95,6 +107,33 @@ def inspect(
     from hybridvrp.cli import inspecting
 
     raise typer.Exit(inspecting.inspect(context.params))
+
+
+@app.command()
+def serve(
+    context: typer.Context,
+    settings: Settings = None,
+    host: Annotated[str, Option(help="The address to listen on. 0.0.0.0 is every interface.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 3000,
+    token: Annotated[str | None, Option(envvar="HYBRIDVRP_TOKEN", help="Requests must send it.")] = None,
+    allow_origin: Annotated[list[str] | None, Option(metavar="URL", help="Its pages may call, or * for all.")] = None,
+    speed: Annotated[float | None, Option(min=0.001, help="km/h along straight lines.")] = None,
+    roads: Roads = None,
+    osrm: Osrm = None,
+    detour: Detour = None,
+    workers: Annotated[int | None, Option(min=1, help="Solves at the same time. Default: the cores.")] = None,
+    queue: Annotated[int, Option(min=0, help="How many more may wait.")] = 32,
+    max_megabytes: Annotated[float, Option(min=0, max=100, help="Of a request.")] = 16,
+    max_places: Annotated[int, Option(min=1, help="Of a problem, without its depots.")] = 1000,
+    max_vehicles: Annotated[int, Option(min=1, help="Of a problem.")] = 200,
+    max_seconds: Annotated[float, Option(min=0.01, max=10**6, help="Of a search.")] = 300,
+    grace: Annotated[float, Option(min=1, max=10**6, help="Seconds past its limit until a solve is killed.")] = 30,
+    lenient: Annotated[bool, Option("--lenient", help="Only warn of a misspelt key in a VROOM request.")] = False,
+) -> None:
+    """Answer VROOM's clients, solve saved models, and offer planners a page."""
+    from hybridvrp.cli import serving
+
+    serving.serve(context.params)
 
 
 @app.command()

@@ -8,12 +8,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-File = Annotated[Path, Argument(metavar="FILE", help="The problem, in any format of docs/formats.md.")]
-Rounding = Annotated[str | None, Option(help="round, dimacs or exact. Default: the format's own convention.")]
-Rules = Annotated[list[Path] | None, Option(metavar="FILE.py", help="Python that adds rules to the model. It is run.")]
-Fleet = Annotated[Path | None, Option(help="The table of vehicles that goes with a table of orders.")]
-Command = Callable[..., None]
-
 
 def _apply_settings(context: Context, path: Path | None) -> Path | None:
     if path is not None:
@@ -23,11 +17,22 @@ def _apply_settings(context: Context, path: Path | None) -> Path | None:
     return path
 
 
+File = Annotated[Path, Argument(metavar="FILE", help="The problem, in any format of docs/formats.md.")]
+Rounding = Annotated[str | None, Option(help="round, dimacs or exact. Default: the format's own convention.")]
+Rules = Annotated[list[Path] | None, Option(metavar="FILE.py", help="Python that adds rules to the model. It is run.")]
+Fleet = Annotated[Path | None, Option(help="The table of vehicles that goes with a table of orders.")]
+Settings = Annotated[
+    Path | None,
+    Option(metavar="FILE.toml", is_eager=True, callback=_apply_settings, help="A file with any of these options."),
+]
+Osrm = Annotated[str | None, Option(metavar="URL", help="Take road travel from this OSRM server.")]
+Roads = Annotated[Path | None, Option(metavar="MAP", help="Take road travel from an .osm.pbf or .graphml.")]
+Detour = Annotated[float | None, Option(help="How many times longer roads are than straight lines.")]
+Command = Callable[..., None]
+
+
 def reading(
-    settings: Annotated[
-        Path | None,
-        Option(metavar="FILE.toml", is_eager=True, callback=_apply_settings, help="A file with any of these options."),
-    ] = None,
+    settings: Settings = None,
     rules: Rules = None,
     rounding: Rounding = None,
     fleet: Fleet = None,
@@ -45,10 +50,10 @@ def reading(
     durations: Annotated[
         Path | None, Option("--durations", "--matrix", help="A table of travel times between ids.")
     ] = None,
-    osrm: Annotated[str | None, Option(metavar="URL", help="Take road travel from this OSRM server.")] = None,
-    roads: Annotated[Path | None, Option(metavar="MAP", help="Take road travel from an .osm.pbf or .graphml.")] = None,
+    osrm: Osrm = None,
+    roads: Roads = None,
     profile: Annotated[str | None, Option(help="car, truck or bicycle, for vehicles whose row has none.")] = None,
-    detour: Annotated[float | None, Option(help="How many times longer roads are than straight lines.")] = None,
+    detour: Detour = None,
     margin: Annotated[float | None, Option(help="Reach every stop so many minutes before its window closes.")] = None,
     encoding: Annotated[str | None, Option(help="The encoding of text files, where it is ambiguous.")] = None,
     decimal: Annotated[str | None, Option(help="point or comma: the decimal mark, where it is ambiguous.")] = None,

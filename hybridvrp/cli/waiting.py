@@ -44,12 +44,16 @@ def progress_bar(seconds: float | None) -> Iterator[Callable[[float], None]]:
         yield lambda cost: costs.__setitem__(0, cost)
 
 
-def compile_ahead() -> None:
+def load_everything() -> None:
     import_module("hybridvrp.solve.driver")  # It imports every unit.
     with progress_bar(None):
         build(kernels.UNITS.values())
         for unit in kernels.UNITS.values():
             unit.load()
+
+
+def compile_ahead() -> None:
+    load_everything()
     if not all(map(fetch, kernels.UNITS)):
         raise InputError(
             "the compiled code cannot be saved: set NUMBA_CACHE_DIR to a folder with room that you can write to"
