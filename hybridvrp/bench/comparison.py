@@ -39,6 +39,8 @@ class Backend:
 
 @dataclass
 class Comparison:
+    """What `compare_checkers` found."""
+
     backends: list[Backend]
     """The first is CP-SAT, against which agreement is counted."""
     work: dict[str, tuple[int, int]]
@@ -168,7 +170,15 @@ def compare_checkers(
     seed: int = 1,
     checkers: Mapping[str, Checker] | None = None,
 ) -> Comparison:
-    """Compare the built-in checkers, and the user's own `checkers` by name."""
+    """Replay the same random changes through each checker, and then search with each for the same time.
+
+    Args:
+        model: The problem.
+        time_limit: Seconds for each search.
+        changes: How many to replay.
+        seed: For the changes and the searches.
+        checkers: Your own, by name, to compare with the built-in ones.
+    """
     start, problem = dict(model.solve(time_limit / 2, seed=seed, workers=1).reading.routes), Problem(model)
     if len(problem.vehicle_of(start)) < 2 or changes < 1:
         raise InputError("comparing checkers needs at least one change, and a plan that serves two visits")

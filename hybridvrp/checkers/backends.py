@@ -16,6 +16,13 @@ class CpSatChecker:
     """The authority: every constraint of the candidate, as a CP-SAT model. A check may take `seconds`."""
 
     def __init__(self, seconds: float = 30, *, stats: Stats | None = None, budget: Budget | None = None) -> None:
+        """Make one for your own checker to wrap, or to give to `solve`.
+
+        Args:
+            seconds: How long a check may take.
+            stats: Where it counts its calls.
+            budget: That of the solve which it serves.
+        """
         self.seconds, self.stats, self.budget = seconds, stats or Stats(), budget or Budget()
         self.domains = False
         """Whether outcomes carry the propagated domains."""
@@ -47,6 +54,11 @@ class AutoChecker:
     """Native where that is exact, and CP-SAT for the rest."""
 
     def __init__(self, cpsat: CpSatChecker | None = None) -> None:
+        """Make one for your own checker to wrap, or to give to `solve`.
+
+        Args:
+            cpsat: The checker for what is not native.
+        """
         self.native, self.cpsat = NativeChecker(), cpsat or CpSatChecker()
 
     def check(self, candidate: Candidate) -> Outcome:

@@ -53,6 +53,11 @@ class NativeChecker:
         return vars(self) | {"_whole": None, "_kept": None}
 
     def check(self, candidate: Candidate) -> Outcome:
+        """Judge some routes.
+
+        Args:
+            candidate: The routes, with the rules that read them.
+        """
         refuse_amounts(candidate.problem)
         lowering = self.lowering_for(candidate)
         refuse_natively(native_obstacle(lowering))

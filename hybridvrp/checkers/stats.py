@@ -11,6 +11,8 @@ _MOST_SLOW_RULES, _LEAST_OF_DEAREST = 20, 0.1
 
 @dataclass
 class Stats:
+    """What a solve did: counts of its work, and the seconds that its parts took."""
+
     iterations: int = 0
     moves_examined: int = 0
     """Moves priced by a neighbourhood scan, or positions looked at for an insertion."""
@@ -44,7 +46,11 @@ class Stats:
     """What all workers spent in iterations. That leaves out preparing the model and checking whole plans."""
 
     def share_of(self, rule: str) -> float:
-        """Of the search's time on all its workers, from 0 to 1."""
+        """A rule's share of the search's time on all its workers, from 0 to 1.
+
+        Args:
+            rule: Its name.
+        """
         seconds = self.native_rules | self.slow_rules
         spent = max(self.search_seconds * self.workers, sum(seconds.values()))
         return seconds.get(rule, 0) / spent if spent else 0

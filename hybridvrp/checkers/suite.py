@@ -32,7 +32,12 @@ _NAMES = {CpSatChecker: "cpsat", AutoChecker: "auto", NativeChecker: "native"}
 
 @dataclass(frozen=True)
 class Accelerations:
-    """Switches for measuring what each acceleration is worth. The first two are the paper's."""
+    """Switches for measuring what each acceleration is worth. The first two are the paper's.
+
+    Attributes:
+        cache: Do not check the same routes twice.
+        conflicts: Learn what causes a refusal, and refuse other routes that have it.
+    """
 
     in_situ: bool = True
     """Test a move against the slack before a checker sees it. For the paper's searches."""

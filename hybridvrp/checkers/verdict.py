@@ -25,7 +25,7 @@ _TIME_FAULTS = ("window", "shift", "break", "duration")
 
 
 class Verdict:
-    """`valid`, `cost`, `violations`, `value(expr)` and `bounds(expr)` of a plan."""
+    """What `Model.check` finds: whether a plan is `valid`, its `cost` and its `violations`."""
 
     def __init__(
         self,
@@ -90,11 +90,19 @@ class Verdict:
         return f"Verdict(valid={self.valid}, cost={self.cost}, violations={[str(v) for v in self.violations]})"
 
     def value(self, expr: object) -> Any:
-        """The value of an expression in the plan's schedule; None if it reads what is unserved or idle."""
+        """The value of an expression in the plan's schedule; None if it reads what is unserved or idle.
+
+        Args:
+            expr: Such as `visit.start`.
+        """
         return self.reading.value(expr)
 
     def bounds(self, expr: object) -> tuple[float, float] | None:
-        """The least and greatest value that a number can take on these routes with every hard rule kept."""
+        """The least and greatest value that a number can take on these routes with every hard rule kept.
+
+        Args:
+            expr: Such as `visit.start`.
+        """
         problem, own = self._checkers.problem, self.reading.own(expr)
         if own.sort not in ("number", "bool"):
             raise InputError(f"'{own}' is a {own.sort} and has no bounds: ask for its value")
@@ -109,6 +117,7 @@ class Verdict:
 
     @cached_property
     def violations(self) -> list[Violation]:
+        """All that the plan breaks."""
         found = list(self._coverage)
         for part, outcome in self._parts:
             if outcome.valid is None:

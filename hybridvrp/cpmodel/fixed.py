@@ -32,7 +32,12 @@ _POLISH_PER_STOP = 0.0002
 
 @dataclass
 class Outcome:
-    """A checker's answer. `valid` is None when it could not decide in time."""
+    """A checker's answer. Your own checker needs only the first two fields.
+
+    Attributes:
+        valid: None if it could not decide in time.
+        reason: Why the routes are not valid.
+    """
 
     valid: bool | None
     reason: str = ""

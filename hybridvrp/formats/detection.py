@@ -79,7 +79,38 @@ def read(
     detour: float | None = None,
     margin: float | dt.timedelta | None = None,
 ) -> Model:
-    """Read a problem from a file in any supported format, or from a data frame of orders with one of vehicles."""
+    """Read a problem in any supported format. Each table may be the name of a file, a buffer or a data frame.
+
+    Args:
+        path: The name of a file, a buffer, a data frame of orders, or a VROOM request or saved model as a dict.
+        rounding: How distances are rounded: round, dimacs, exact, floor or ceil. The default is the format's own.
+        fleet: The table of vehicles that goes with a table of orders.
+        speed: Along straight lines: km/h with lat and lon, and otherwise distance per unit of time.
+        distances: A table of distances between ids.
+        durations: A table of travel times between ids.
+        osrm: The address of an OSRM server that gives road travel.
+        encoding: That of text files, where it is ambiguous.
+        decimal: "point" or "comma", where the decimal mark is ambiguous.
+        date_order: "dmy" or "mdy", where dates are ambiguous.
+        time_format: "number", "hhmm", "h.mm", "hours" or "days", where times are ambiguous.
+        stations: A table of places where vehicles charge or refuel.
+        traffic: A table of factors on speed, by time of day.
+        classes: A table between ids with the class of each arc, for `traffic`.
+        columns: What columns are: a dict from headings to meanings, or a file of such lines.
+        depot: Two coordinates, the id of a row among the orders, or a table of depots.
+        vehicles: In place of a fleet: how many there are, all alike. The default is enough.
+        capacity: Of each of those: a number, or a dict by load.
+        shift: Of each of those, as in "08:00-17:00".
+        service: The time at each order, if the table has none.
+        sheet: The sheet of a workbook that has the orders, or a dict of sheets by table.
+        places: A table with the coordinates, if the orders only name their places.
+        skip_unplaced: Plan without the orders that have no place, and list them as unserved.
+        split: Let vehicles share an order, unless its row says no.
+        roads: A graph of networkx, or the name of a file that ends in `.osm.pbf` or `.graphml`.
+        profile: "car", "truck" or "bicycle", for the vehicles whose row has none.
+        detour: How many times longer roads are than straight lines.
+        margin: Every stop must be reached so many minutes before its window closes.
+    """
     given = {name: value for name, value in locals().items() if name != "path"}
     with advising_arguments():
         given |= {name: as_file(given[name], name, encoding) for name in _TABLES}

@@ -32,6 +32,8 @@ class Entity:
 
 @dataclass(eq=False, repr=False)
 class Place(Entity):
+    """A depot, a station or a visit. Each has a `name`, the coordinates `x` and `y`, a `site` and your `attrs`."""
+
     row: int
     """Its row in travel matrices: depots, stations and visits are numbered together, in the order added."""
     x: float | None
@@ -55,6 +57,8 @@ class Place(Entity):
 
 @dataclass(eq=False, repr=False)
 class Depot(Place):
+    """A place where vehicles start, end or reload. `Model.add_depot` makes one, and explains its attributes."""
+
     reload_time: float
 
 
@@ -87,6 +91,11 @@ def _variable(kind: str, doc: str) -> cached_property[Var]:
 
 @dataclass(eq=False, repr=False)
 class Visit(Place):
+    """A stop that is to be served. `Model.add_visit` makes one, and its arguments become attributes.
+
+    The variables, such as `start` and `vehicle`, are for rules. `Result.value` tells what they are in a plan.
+    """
+
     delivery: Amounts
     pickup: Amounts
     service: float
@@ -140,6 +149,11 @@ class Visit(Place):
         return self.load_of(self.model.first_dimension)
 
     def load_of(self, dimension: Dimension) -> Var:
+        """What is aboard on leaving.
+
+        Args:
+            dimension: The name or the number of the load.
+        """
         return Var("load", self, self.model.dimension(dimension))
 
 
@@ -177,6 +191,8 @@ class Break:
 
 @dataclass(eq=False, repr=False)
 class Vehicle(Entity):
+    """`Model.add_vehicle` makes one, and its arguments become attributes. The variables are for rules."""
+
     start: Depot | None
     end: Depot | None
     capacity: Amounts
@@ -219,15 +235,27 @@ class Vehicle(Entity):
         return next((rest for rest in self.breaks if rest.after_driving is not None), None)
 
     def count(self, visits: Iterable[Visit] | None = None) -> Var:
-        """How many visits it serves: of all, or of those given."""
+        """How many visits it serves.
+
+        Args:
+            visits: Count only among these.
+        """
         return Var("count", self) if visits is None else self.total(dict.fromkeys(items(visits, "count"), 1))
 
     def total(self, weights: Mapping[Visit, float]) -> Var:
-        """The sum of the weights of the visits that it serves."""
+        """The sum of the weights of the visits that it serves.
+
+        Args:
+            weights: A number for each visit that counts.
+        """
         return Var("total", self, self.model.weights(weights))
 
     def sum_over_legs(self, term: Callable[[Leg], object]) -> Var:
-        """The sum of `term(leg)` over the legs of its route, from its start to its end. Zero when idle."""
+        """A sum over the legs of its route, from its start to its end. Zero when idle.
+
+        Args:
+            term: A function that gets a `Leg`, and returns an expression.
+        """
         return Var("legs", self, self.model.leg_sum(term))
 
     def as_constant(self) -> Const:
@@ -236,6 +264,8 @@ class Vehicle(Entity):
 
 @dataclass(eq=False, repr=False)
 class Pair(Entity):
+    """An `amount` that one vehicle carries from a `pickup` to a `delivery`. `Model.add_pair` makes one."""
+
     pickup: Visit
     delivery: Visit
     amount: Amounts
@@ -243,6 +273,8 @@ class Pair(Entity):
 
 @dataclass(eq=False, repr=False)
 class Group(Entity):
+    """Some `visits` of which one is served. `Model.add_group` and `Model.add_street` make one."""
+
     visits: tuple[Visit, ...]
     required: bool
 

@@ -64,6 +64,20 @@ class Statement:
         soft_margin: Time = 0,
         first_day: dt.date | str | None = None,
     ) -> None:
+        """Begin an empty model.
+
+        Args:
+            name: The title of its reports.
+            rounding: How distances from coordinates are rounded: round, dimacs, exact (the default), floor or ceil.
+            metric: How they are measured: euclidean, manhattan, maximum, earth, tsplib-att or tsplib-geo.
+            objective: "cost", or "vehicles" for the fewest vehicles first.
+            backhauls_alone: Lets a trip have only backhauls.
+            detour: How many times longer roads are than straight lines.
+            margin: Every stop must be reached so long before its window closes.
+            soft_margin: The schedule keeps this margin wherever that costs nothing.
+            first_day: Times count from the midnight that begins this date. The default is the earliest date that is
+                given.
+        """
         if number(detour, "detour") < 1:
             raise InputError(f"detour is {show(detour)}, but no road is shorter than a straight line: give 1 or more")
         self.detour = detour
@@ -141,6 +155,16 @@ class Statement:
         site: str | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Depot:
+        """Add a place where vehicles start, end or reload.
+
+        Args:
+            name: It must differ from that of every other depot.
+            x: Its first coordinate, or its longitude. It is not needed if travel is given as a matrix.
+            y: Its second coordinate, or its latitude.
+            site: Stops with the same site are at one spot, and share a set-up. The default is the coordinates.
+            attrs: Any data of your own. Texts among them go to the route sheet.
+            reload_time: How long a vehicle stays here between two trips.
+        """
         depot = Depot(*self._place(Depot, name, x, y, site, attrs), number(reload_time, f"depot '{name}': reload_time"))
         self.places.append(depot)
         return self._enter(depot, self.depots)
@@ -157,7 +181,17 @@ class Statement:
         site: str | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Station:
-        """Add a place where vehicles refill paths. A call starts within `windows`, and takes `service` besides."""
+        """Add a place where vehicles refill paths, such as their batteries.
+
+        Args:
+            name: It must differ from that of every other station.
+            x: Its first coordinate, or its longitude. It is not needed if travel is given as a matrix.
+            y: Its second coordinate, or its latitude.
+            site: Stops with the same site are at one spot, and share a set-up. The default is the coordinates.
+            attrs: Any data of your own. Texts among them go to the route sheet.
+            service: How long a call takes, besides the refilling.
+            windows: Pairs of (earliest, latest), within one of which a call must start.
+        """
         station = Station(
             *self._place(Station, name, x, y, site, attrs),
             service=number(service, f"station '{name}': service"),
@@ -194,7 +228,33 @@ class Statement:
         delivers_to: Stock | Period | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> Visit:
-        """Add a visit. It is required unless it has a prize or says otherwise. docs/model.md has every argument."""
+        """Add a stop that is to be served. A time may be a number, a clock time, a datetime or a timedelta.
+
+        Args:
+            name: It must differ from that of every other visit.
+            x: Its first coordinate, or its longitude. It is not needed if travel is given as a matrix.
+            y: Its second coordinate, or its latitude.
+            site: Stops with the same site are at one spot, and share a set-up. The default is the coordinates.
+            attrs: Any data of your own. Texts among them go to the route sheet.
+            delivery: What is brought from the depot: a number, a list, or a dict by dimension.
+            pickup: What is taken back to the depot, in the same form.
+            service: How long the vehicle stays.
+            setup: Time before the service, unless the stop before has the same site.
+            windows: Pairs of (earliest, latest), within one of which it must start.
+            due: A start after this time costs `late_cost`.
+            late_cost: For each unit of time after `due`.
+            release: The trip that brings its delivery leaves the depot no earlier.
+            required: Whether it must be served. By default it must, unless it has a prize.
+            prize: What it costs to leave it out.
+            priority: Where not all can be served, the sum of priorities comes before the number of visits.
+            skills: Its vehicle must have all of these.
+            vehicles: Only these may serve it.
+            backhaul: It comes after all other visits of its trip.
+            split: Several vehicles or trips may share its load.
+            max_parts: The most parts that a split order may have.
+            min_part: The least amount of such a part.
+            delivers_to: The stock, or its period, that it fills with an amount of the solver's choice.
+        """
         what = f"visit '{name}'"
         if (due is None) != (late_cost == 0):
             raise InputError(f"{what}: a soft window needs both due and a late_cost above zero")
@@ -228,7 +288,13 @@ class Statement:
         return self._enter(visit, self.visits)
 
     def add_unplaced(self, name: str, reason: str, *, attrs: Mapping[str, Any] | None = None) -> Visit:
-        """Note an order that has no place. It takes no part in the plan, but every result lists it as unserved."""
+        """Note an order that has no place. It takes no part in the plan, but every result lists it as unserved.
+
+        Args:
+            name: That of the order.
+            reason: Why it has no place.
+            attrs: Any data of your own.
+        """
         if name in self._names[Visit]:
             raise InputError(f"visit '{name}' is in the model, so it cannot be unplaced too")
         visit = Statement().add_visit(name, attrs=attrs)
@@ -261,7 +327,32 @@ class Statement:
         attrs: Mapping[str, Any] | None = None,
         hours_spent: Iterable[tuple[float, bool]] = (),
     ) -> Vehicle:
-        """Add a vehicle. `start` defaults to the only depot and `end` to `start`; None leaves that side open."""
+        """Add a vehicle, which drives one route or stays idle.
+
+        Args:
+            name: It must differ from that of every other vehicle.
+            start: Its depot. The default is the only one. With None, the route starts at its first visit.
+            end: The default is `start`. With None, the route ends at its last visit.
+            capacity: A number, a list, or a dict by dimension. The default is no limit.
+            shift: Its earliest departure and its latest arrival.
+            fixed_cost: For being used.
+            distance_cost: For each unit of distance.
+            time_cost: For each unit of time from its departure to its arrival.
+            driving_cost: For each unit of time that it travels.
+            speed: Travel times are divided by this. Without given times, it is the distance in one unit of time.
+            profile: The name of its matrices, roads and traffic.
+            skills: What it offers to visits that need skills.
+            max_duration: The longest time from its departure to its arrival.
+            max_distance: The longest route.
+            max_stops: The most visits.
+            reloads: The depots at which it may start another trip.
+            max_reloads: How often it may do so.
+            breaks: Its driver's rests.
+            loads_from: The stock, or its period, that all of its deliveries come from.
+            attrs: Any data of your own. Rules read them with `visit.vehicle.attr`.
+            hours_spent: For each recurring break: the time that counts towards it already, and whether its first part
+                is taken.
+        """
         what = f"vehicle '{name}'"
         if isinstance(start, EllipsisType):
             if len(self.depots) != 1:
@@ -311,10 +402,19 @@ class Statement:
         holding_cost: float = 0,
         dimension: Dimension | None = None,
     ) -> Stock:
-        """Add goods that visits deliver to and vehicles load from. A list for `use` gives it so many periods.
+        """Add goods that visits deliver to and vehicles load from.
 
-        In each period deliveries arrive, and `upper` must hold. Then the use and the vehicles' loads are taken, `lower`
-        must hold, and `holding_cost` is paid for each unit that is left. `dimension` names its load, if not the first.
+        In each period deliveries arrive, and `upper` must hold. Then the use and the vehicles' loads are taken, and
+        `lower` must hold.
+
+        Args:
+            name: It must differ from that of every other stock.
+            initial: The level before the first period.
+            lower: The least level.
+            upper: The greatest level.
+            use: What is used in each period, with production below zero. A list gives it so many periods.
+            holding_cost: For each unit that is left at the end of a period.
+            dimension: The load in which it counts. The default is the first.
         """
         what = f"stock '{name}'"
         stock = Stock(
@@ -338,7 +438,13 @@ class Statement:
         return self._enter(stock, self.stocks)
 
     def add_pair(self, pickup: Visit, delivery: Visit, amount: Load = None) -> Pair:
-        """One vehicle carries `amount` from `pickup` to `delivery`. Both are served, or neither."""
+        """Have one vehicle carry a load from one visit to another. Both are served, or neither.
+
+        Args:
+            pickup: Where it is collected.
+            delivery: Where it is brought.
+            amount: A number, a list, or a dict by dimension.
+        """
         first, second = self.own(pickup, Visit, "a pair's pickup"), self.own(delivery, Visit, "a pair's delivery")
         name = f"{first.name} to {second.name}"
         pair = Pair(self, len(self.pairs), name, first, second, arguments.amounts(amount, f"pair '{name}': amount"))
@@ -348,8 +454,13 @@ class Statement:
         return pair
 
     def add_group(self, visits: Iterable[Visit], *, required: bool = True, name: str | None = None) -> Group:
-        """Exactly one of `visits` is served, or at most one if the group is not required. The pickup of a pair
-        stands for that pair."""
+        """Have just one of some visits served.
+
+        Args:
+            visits: The choices. The pickup of a pair stands for that pair.
+            required: If false, it may also be that none is served.
+            name: For messages.
+        """
         name = f"group {len(self.groups) + 1}" if name is None else name
         group = Group(self, len(self.groups), name, self._all_own(visits, Visit, f"'{name}'"), bool(required))
         if not group.visits:
@@ -375,11 +486,21 @@ class Statement:
         vehicles: Iterable[Vehicle] | None = None,
         step: Callable[[Expr, Leg], object] | None = None,
     ) -> Path:
-        """Declare a quantity that starts at `initial` and changes with every leg and visit of a route.
+        """Declare a quantity that changes with every leg and visit of a route, such as a battery's charge.
 
-        `refill` has the time for each unit taken at a station, or at a depot during a reload. With `vehicles`, bounds
-        and refills hold only for them.
-        `step(before, leg)` gives the value after a leg, for a change that the rates cannot state.
+        Args:
+            name: For messages and outputs.
+            per_distance: Its change for each unit of distance.
+            per_driving: Its change for each unit of travel time.
+            per_visit: Its change at each of these visits.
+            matrix: Its change on each arc, over all places in the order added.
+            initial: Its value at the start of a route.
+            lower: Its least value at any stop.
+            upper: Its greatest value at any stop.
+            refill: The time for each unit that is taken at a station, or at a depot during a reload.
+            refill_fully: Each refill goes up to `upper`. Otherwise the solver chooses the amount.
+            vehicles: The bounds and the refills hold only for these.
+            step: In place of the rates: `step(before, leg)` gives its value after a leg.
         """
         what = f"path '{name}'"
         if refill is not None and not isinstance(refill, Mapping):
@@ -421,7 +542,14 @@ class Statement:
         return path
 
     def add_variable(self, name: str, lower: float, upper: float, step: float = 1) -> Decision:
-        """A decision of the user's own, from `lower` to `upper` in multiples of `step`."""
+        """Add a decision of your own, which the solver makes together with the routes.
+
+        Args:
+            name: For messages and outputs.
+            lower: Its least value.
+            upper: Its greatest value.
+            step: The distance between its values.
+        """
         what = f"variable '{name}'"
         low, high = (exact(number(bound, f"{what}: a bound", signed=True)) for bound in (lower, upper))
         if low > high or arguments.price(step, f"{what}: step") == 0:
@@ -430,14 +558,24 @@ class Statement:
         return self.variables[-1]
 
     def add_bool(self, name: str) -> Decision:
-        """A yes-or-no decision of the user's own."""
+        """Add a yes-or-no decision of your own.
+
+        Args:
+            name: For messages and outputs.
+        """
         variable = self.add_variable(name, 0, 1)
         variable.sort = "bool"
         return variable
 
     def set_travel(self, distance: Any = None, duration: Any = None, *, profile: str | None = None) -> None:
-        """Matrices over all places in the order added, or data frames labelled with their names. inf forbids an arc.
-        One stands in for the other."""
+        """Give travel as matrices over all places in the order added, or as data frames labelled with their names.
+        One stands in for the other, and inf forbids an arc.
+
+        Args:
+            distance: The length of each arc.
+            duration: The time for each arc.
+            profile: They are only for the vehicles with this profile.
+        """
         if distance is None and duration is None:
             raise InputError("set_travel needs a distance or a duration matrix")
         lengths = None if distance is None else arguments.matrix(self._by_place(distance, "distance"), "distance")
@@ -450,13 +588,25 @@ class Statement:
     def set_traffic(
         self, times: Iterable[Time], speeds: Iterable[Any], *, classes: Any = None, profile: str | None = None
     ) -> None:
-        """Factors on the speed of the profile's vehicles, each from its time on. With a matrix `classes` over all
-        places, `speeds` has a row for each class of arc."""
+        """Let speeds change with the time of day.
+
+        Args:
+            times: The rising times at which they change.
+            speeds: The factor on speed from each of those times on. With `classes`, a row for each class.
+            classes: A matrix with the number of each arc's class.
+            profile: They are only for the vehicles with this profile.
+        """
         begins, self.dated = mapped(times, Clock(self).number), None
         self.traffic[profile] = arguments.traffic(begins, speeds, self._by_place(classes, "traffic: classes"))
 
     def add(self, rule: Expr | Iterable[Expr], *, name: str | None = None, penalty: float | None = None) -> None:
-        """Add a rule, or each of a list. With `penalty` it is soft: breaking it costs that much."""
+        """Add a rule that plans must keep.
+
+        Args:
+            rule: A condition, such as `a.end <= b.start`, or a list of them.
+            name: For messages.
+            penalty: Makes it soft: it may be broken, at this cost.
+        """
         rules = list(rule) if isinstance(rule, Iterable) and not isinstance(rule, str) else [rule]
         for each in rules:
             if not isinstance(each, Expr):
@@ -466,16 +616,33 @@ class Statement:
             self.add_rules([Rule(condition(each), name, role, price) for each in rules])
 
     def minimize(self, expr: object, *, name: str | None = None) -> None:
-        """Add `expr` to the cost. Each term of a sum counts on its own, as zero where it has no value."""
+        """Add to the cost.
+
+        Args:
+            expr: Each term of a sum counts on its own, as zero where it has no value.
+            name: For messages.
+        """
         total = linear([(1, expr)])
         terms = [term * factor for factor, term in total.terms()] + [Const(total.constant)] * (total.constant != 0)
         self.add_rules([Rule(term, name, "cost") for term in terms])
 
     def maximize(self, expr: object, *, name: str | None = None) -> None:
+        """Take off the cost.
+
+        Args:
+            expr: As for `minimize`.
+            name: For messages.
+        """
         self.minimize(linear([(-1, expr)]), name=name)
 
     def add_cpsat(self, hook: Callable[..., object], reads: Iterable[Expr], *, name: str | None = None) -> None:
-        """Let `hook(cp, *variables)` post raw CP-SAT constraints. It gets one scaled variable for each of `reads`."""
+        """Add raw CP-SAT constraints. They slow the search, and cannot be saved.
+
+        Args:
+            hook: `hook(cp, *variables)` posts them.
+            reads: The hook gets one scaled variable for each of these expressions.
+            name: For messages.
+        """
         if not callable(hook):
             raise InputError(f"add_cpsat needs a function, not {hook!r}")
         self.add_rules([Rule(Raw(hook, [lift(expr) for expr in items(reads, "add_cpsat")]), name)])
@@ -495,12 +662,27 @@ class Statement:
         return f"{type(self).__name__}({f'{self.name!r}: ' if self.name else ''}{self.summary()})"
 
     def visit(self, name: object) -> Visit:
+        """Look up a visit.
+
+        Args:
+            name: The one that it was given.
+        """
         return self.named(Visit, name)
 
     def vehicle(self, name: object) -> Vehicle:
+        """Look up a vehicle.
+
+        Args:
+            name: The one that it was given.
+        """
         return self.named(Vehicle, name)
 
     def stock(self, name: object) -> Stock:
+        """Look up a stock.
+
+        Args:
+            name: The one that it was given.
+        """
         return self.named(Stock, name)
 
     def has(self, kind: type[Entity], name: object) -> bool:

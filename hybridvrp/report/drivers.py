@@ -152,8 +152,13 @@ def _set_aside_earlier(folder: Path, written: Sequence[Path]) -> None:
 
 
 def write_driver_pages(result: Result, folder: Source) -> list[Path]:
-    """Write a file for each vehicle in use, named after it, and return their paths. The pages that an earlier plan left
-    for other vehicles move to the subfolder `earlier`."""
+    """Write a file for each vehicle in use, named after it, and return their paths. The pages that an earlier plan
+    left for other vehicles move to the subfolder `earlier`.
+
+    Args:
+        result: The plan.
+        folder: It is made if it does not exist.
+    """
     make_folder(Path(folder))
     paths: dict[str, Path] = {}
     for route in result.routes:

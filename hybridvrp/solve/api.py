@@ -60,9 +60,25 @@ class Model(Statement):
         cancel: Flag | None = None,
         explain: bool = True,
     ) -> Result:
-        """Search for the best plan. docs/solving.md explains each argument.
+        """Search for the best plan.
 
-        `moves` and `iterations` are one count under two names. With neither, and no `time_limit`, it takes 10 s.
+        Args:
+            time_limit: In seconds, without the first compilation on a machine. The default is 10, or none with a count.
+            seed: The same seed, count and workers give the same plan.
+            workers: How many cores to use. The default is all, or one with a count.
+            search: The default takes every feature. "exact" is CP-SAT's complete search, and the others are the
+                paper's.
+            checker: What judges changes during the search: one of ours by its name, or your own.
+            moves: Another name for `iterations`.
+            iterations: Stop after so many, on each worker.
+            initial: A plan to start from, which may be partial or broken.
+            callback: Gets a checked Result for each better plan. Returning True ends the search.
+            progress: Gets each better cost at once, unchecked.
+            options: For the paper's searches.
+            accelerations: Switches some off, to measure what they are worth.
+            client: A Dask client, to search on a cluster.
+            cancel: A `threading.Event`. Once another thread sets it, the best plan so far is returned.
+            explain: If required visits stay unserved, take some of the time to look for a conflict that proves why.
         """
         one_of(search, SEARCHES, "search")
         if moves is not None and iterations is not None:
@@ -152,8 +168,19 @@ class Model(Statement):
         positions: Mapping[Any, Any] | None = None,
         broken: Iterable[Vehicle | str] = (),
     ) -> None:
-        """Have `solve` start from a plan that was made before visits or vehicles changed, and keep what is locked of
-        it. docs/planning.md explains each argument."""
+        """Have `solve` start from a plan that was made before visits or vehicles changed.
+
+        Args:
+            earlier: That plan: a Result, or what `read_plan` gives with `changed=True`.
+            lock_routes: These vehicles keep their routes as they are.
+            lock_until: The route of each of these visits begins as it did, up to that visit.
+            lock_vehicles: These visits keep their vehicles.
+            now: What has begun by this time is a fact, and only the rest of the day is planned.
+            move_cost: For each visit that changes its vehicle.
+            delays: By vehicle: how far it runs behind.
+            positions: By vehicle: where it is, as (x, y) or a place.
+            broken: These vehicles have broken down where they are.
+        """
         if self.earlier is not None:
             raise InputError("the model has an earlier plan already: read or build it anew for another")
         if any(note.role == "orders" for note in self.columns) and not any(
@@ -174,7 +201,12 @@ class Model(Statement):
         self.dated = None
 
     def balance(self, by: Literal["stops", "hours"], cost: float | None = None) -> None:
-        """Share the work evenly among all vehicles, by `stops` or by `hours`. Call it when the model is complete."""
+        """Share the work evenly among all vehicles. Call it when the model is complete.
+
+        Args:
+            by: What is to be even.
+            cost: For each stop beyond an even share, or each minute of the longest day. The default outweighs driving.
+        """
         balance(self, by, cost)
 
     def inspect(self) -> Inspection:
@@ -182,8 +214,13 @@ class Model(Statement):
         return inspect(self)
 
     def check(self, plan: PlanLike, checker: CheckerName | Checker = "cpsat", time_limit: float = 30) -> Verdict:
-        """Judge a plan such as `{van: [a, b]}`, or `{van: [(a, 40), (b, 5)]}` with amounts. Where it gives none, the
-        cheapest are found. Each group of coupled routes may take `time_limit` seconds."""
+        """Price a plan, and find all that it breaks.
+
+        Args:
+            plan: A Result, a plan that was read, `{van: [a, b]}`, or `{van: [(a, 40), (b, 5)]}` with amounts.
+            checker: One of ours by its name, or your own.
+            time_limit: Seconds for each group of routes that rules tie together.
+        """
         model, plan = remaining(self, plan)
         problem = problem_for(model, plan)
         return Verdict(Checkers(problem, checker), to_routes(problem, plan), number(time_limit, "time_limit"))

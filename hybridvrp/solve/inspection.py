@@ -29,6 +29,13 @@ class Load(NamedTuple):
 
 @dataclass(frozen=True)
 class Inspection:
+    """What `Model.inspect` finds without a search.
+
+    Attributes:
+        columns: What each column of the tables was taken as.
+        loads: The totals of each dimension.
+    """
+
     columns: list[ColumnNote]
     loads: list[Load]
     impossible: dict[Visit, str]

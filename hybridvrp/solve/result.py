@@ -38,7 +38,11 @@ class Result:
 
     @staticmethod
     def of(verdict: Verdict) -> Result:
-        """A plan that was checked and not searched for. Its status may also be invalid."""
+        """A plan that was checked and not searched for. Its status may also be invalid.
+
+        Args:
+            verdict: What `Model.check` returned.
+        """
         result = Result(verdict.reading, verdict, Stats())
         result.status = result.status if verdict.sound else "invalid"
         result.reasons = dict.fromkeys(result.unserved, "the plan leaves it out") | result.model.unplaced
@@ -57,6 +61,7 @@ class Result:
 
     @property
     def complete(self) -> bool:
+        """Whether the plan is valid and serves every required visit."""
         return self.status in ("optimal", "feasible")
 
     @cached_property
@@ -102,6 +107,7 @@ class Result:
 
     @property
     def distance(self) -> float:
+        """The length of all routes."""
         if self._remainder is not None:
             return round(sum(route.distance for route in self.routes), 6)
         lengths = (sum(self.reading.trace(vehicle).lengths) for vehicle in self.reading.routes)
@@ -117,7 +123,11 @@ class Result:
         return {self.model.vehicles[vehicle]: [places[stop] for stop in route] for vehicle, route in routes}
 
     def value(self, expr: object) -> Any:
-        """The value of an expression; None if it reads an unserved visit or an idle vehicle's times."""
+        """The value of an expression in this plan. None if it reads an unserved visit or an idle vehicle's times.
+
+        Args:
+            expr: Such as `visit.start`, or a variable of your own.
+        """
         return self.reading.value(expr)
 
     @property

@@ -19,7 +19,17 @@ from hybridvrp.model.schedule import Trace
 
 @dataclass(frozen=True)
 class Stop:
-    """A visit, a call at a station, or a reload. `load` is what is aboard on leaving, by dimension."""
+    """A visit, a call at a station, or a reload.
+
+    Attributes:
+        place: Where it is.
+        arrival: When the vehicle gets there.
+        start: When its set-up and service start, after any wait.
+        end: When its service ends.
+        load: What is aboard on leaving, by dimension.
+        driving: The time spent travelling since the start of the route.
+        lateness: By how much it starts after it is due.
+    """
 
     place: Place
     arrival: float
@@ -77,6 +87,20 @@ class Rest:
 
 @dataclass(frozen=True)
 class Route:
+    """What one vehicle does.
+
+    Attributes:
+        vehicle: Whose route it is.
+        stops: Its visits, reloads and calls at stations, in order.
+        breaks: The rests that the driver takes.
+        departure: When it leaves its start.
+        arrival: When it reaches its end.
+        distance: Its length.
+        driving: The time spent travelling.
+        duration: The time from the departure to the arrival.
+        cost: That of the vehicle and of lateness, without rules.
+    """
+
     vehicle: Vehicle
     stops: list[Stop]
     breaks: list[Rest]
@@ -110,6 +134,7 @@ class Route:
 
     @property
     def visits(self) -> list[Visit]:
+        """In order, without reloads and stations."""
         return [stop.place for stop in self.stops if isinstance(stop.place, Visit)]
 
     @property
@@ -125,6 +150,7 @@ class Route:
 
     @property
     def trips(self) -> list[list[Visit]]:
+        """Its visits, divided at its reloads."""
         trips: list[list[Visit]] = [[]]
         for stop in self.stops:
             if isinstance(stop.place, Visit):

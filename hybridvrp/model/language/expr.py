@@ -256,14 +256,27 @@ class Expr:
         return Not(condition(self))
 
     def implies(self, other: object) -> Expr:
+        """The condition that another holds whenever this one does.
+
+        Args:
+            other: That condition.
+        """
         return ~self | other
 
     def is_in(self, choices: Iterable[object]) -> Expr:
+        """The condition that its value is among some fixed ones.
+
+        Args:
+            choices: Numbers, vehicles, places or texts.
+        """
         return Lookup.of(dict.fromkeys(map(self._operand, items(choices, "is_in")), True), self, False)
 
 
 class Var(Expr):
-    """One variable of its `owner`. `detail` is a load's dimension, a total's Weights or a Path."""
+    """One variable of a visit or a vehicle, such as `visit.start`.
+
+    `owner` is whose it is. `detail` is a load's dimension, a total's Weights or a Path.
+    """
 
     def __init__(self, kind: str, owner: Any, detail: Any = None) -> None:
         self.kind, self.owner, self.detail = kind, owner, detail

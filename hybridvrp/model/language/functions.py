@@ -45,36 +45,70 @@ def _flat(rows: Iterable[Any], fields: Sequence[str], what: str) -> list[Expr]:
 
 
 def sum_of(*terms: Any) -> Expr:
-    """The sum. A condition counts as 1 when it holds."""
+    """The sum. A condition counts as 1 when it holds.
+
+    Args:
+        *terms: Numbers, expressions and conditions. Given one by one, or as one list.
+    """
     return linear((1, term) for term in with_times(_spread(terms)))
 
 
 def max_of(*terms: Any) -> Expr:
-    """The largest item. One that reads an unserved visit or the times of an idle vehicle is left out."""
+    """The largest item. One that reads an unserved visit or the times of an idle vehicle is left out.
+
+    Args:
+        *terms: Numbers and expressions. Given one by one, or as one list.
+    """
     return maximum(_some(terms, "max"))
 
 
 def min_of(*terms: Any) -> Expr:
-    """The smallest item, of those that `max` would count."""
+    """The smallest item, of those that `max` would count.
+
+    Args:
+        *terms: Numbers and expressions. Given one by one, or as one list.
+    """
     return -maximum([-term for term in _some(terms, "min")])
 
 
 def all_of(*conditions: Any) -> Expr:
+    """The condition that all of some conditions hold.
+
+    Args:
+        *conditions: Given one by one, or as one list.
+    """
     return All.of(_spread(conditions))
 
 
 def any_of(*conditions: Any) -> Expr:
+    """The condition that at least one of some conditions holds.
+
+    Args:
+        *conditions: Given one by one, or as one list.
+    """
     return AnyOf.of(_spread(conditions))
 
 
 def if_else(test: object, then: object, otherwise: object) -> Expr:
+    """One of two values.
+
+    Args:
+        test: A condition.
+        then: The value where it holds.
+        otherwise: The value where it does not.
+    """
     test, then, otherwise = with_times([test, then, otherwise])
     return condition(test) * then + ~condition(test) * otherwise
 
 
 def lookup(table: Mapping[Any, Any] | Sequence[Any], index: object, default: object = 0) -> Expr:
-    """`table[index]` for a dict or a list, and `default` where the table has no such entry. The values may be
-    expressions."""
+    """The entry of a table that an expression picks.
+
+    Args:
+        table: A dict or a list. Its values may be expressions.
+        index: The expression, such as `visit.vehicle`.
+        default: The value where the table has no such entry.
+    """
     entries = table if isinstance(table, Mapping) else dict(enumerate(items(table, "lookup")))
     if any(isinstance(value, dt.time | dt.date | dt.timedelta) for value in (*entries.values(), default)):
         _, default, *values = with_times([index, default, *entries.values()])
@@ -85,15 +119,29 @@ def lookup(table: Mapping[Any, Any] | Sequence[Any], index: object, default: obj
 
 
 def all_different(*values: Any) -> Expr:
+    """The condition that no two values are equal.
+
+    Args:
+        *values: Numbers, vehicles or places. Given one by one, or as one list.
+    """
     exprs = [lift(value) for value in _spread(values)]
     return AllDifferent(*(alike(expr, exprs[0]) for expr in exprs))
 
 
 def no_overlap(intervals: Iterable[Sequence[object]]) -> Expr:
-    """Of any two (start, end) intervals, one ends before the other starts, or just as it does."""
+    """The condition that of any two intervals, one ends before the other starts, or just as it does.
+
+    Args:
+        intervals: Pairs of (start, end).
+    """
     return NoOverlap(*_flat(intervals, ("start", "end"), "no_overlap"))
 
 
 def cumulative(tasks: Iterable[Sequence[object]], capacity: object) -> Expr:
-    """At no time do the running (start, end, demand) tasks need more than `capacity`."""
+    """The condition that at no time do the running tasks need more than there is.
+
+    Args:
+        tasks: Triples of (start, end, demand).
+        capacity: How much there is.
+    """
     return Cumulative(*_flat(tasks, ("start", "end", "demand"), "cumulative"), numeric(capacity))

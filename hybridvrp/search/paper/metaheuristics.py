@@ -27,7 +27,12 @@ _TABLE_1 = {"2-opt": 3, "relocate": 5, "exchange": 6, "cross": 3}
 
 @dataclass(frozen=True)
 class PaperOptions:
-    """The parameters of the paper's searches, with the paper's values."""
+    """The parameters of the paper's searches, with the paper's values.
+
+    Attributes:
+        tabu_length: How many arcs each tabu list holds.
+        final_descent: End with a descent that has no penalties or tabu lists.
+    """
 
     accept: str = "best"
     """Descent takes the `best` improving move, or the `first`."""
