@@ -1,9 +1,11 @@
 """The examples, the manual's code and the layout."""
 
 import ast
+import io
 import re
 import runpy
 import shlex
+from contextlib import redirect_stdout
 from graphlib import TopologicalSorter
 
 import pytest
@@ -84,22 +86,33 @@ def test_an_example_runs_and_its_plan_keeps_its_rules(path, capsys):
     assert path.name in (ROOT / "docs" / "rules.md").read_text()
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def blocks(page):
+    return re.findall(r"^```(python|console|text)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def assert_shown(shown, printed):
+    """The lines that are shown were printed, in that order. Dots stand for those left out."""
+    lines = iter(line.split() for line in printed.splitlines())
+    assert all(line.split() in lines for line in shown.splitlines() if line != "..."), printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, cli):
-    """Python blocks run in order in one namespace, and so do the `$ hybridvrp` lines of console blocks."""
+    """Python blocks run in order in one namespace, and a block of text is the output of the one before it."""
     for folder in (DATA, ROOT / "examples"):
         (tmp_path / folder.name).symlink_to(folder)
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    for line in re.findall(r"^\$ hybridvrp (.*)", "".join(blocks(page, "console")), re.MULTILINE):
-        ran = cli(*shlex.split(line))
-        assert ran.returncode == 0, (line, ran.stdout, ran.stderr)
+    names, printed = {}, None
+    for language, block in blocks(page):
+        if language == "python":
+            with redirect_stdout(printed := io.StringIO()):
+                exec(compile(block, page.name, "exec"), names)
+        elif language == "text":
+            assert_shown(block, printed.getvalue())
+        for line, shown in re.findall(r"^\$ hybridvrp (.*)\n((?:(?!\$).*\n)*)", block, re.MULTILINE):
+            ran = cli(*shlex.split(line))
+            assert ran.returncode == 0, (line, ran.stdout, ran.stderr)
+            assert_shown(shown, ran.stdout)
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
 
