@@ -1,5 +1,6 @@
 """VROOM's plan mode, against times that are found by trying all."""
 
+import json
 import math
 import random
 
@@ -94,3 +95,42 @@ def test_a_solved_plan_has_no_violation_and_the_same_figures():
     (route,) = checked(request)["routes"]
     keys = ("cost", "duration", "setup", "service", "delivery", "violations")
     assert [route[key] for key in keys] == [solved[key] for key in keys]
+
+
+def random_request(dice):
+    def window():
+        return [opens := dice.randrange(60), opens + dice.randrange(30)]
+
+    def task():
+        return {"service": dice.randrange(6), "setup": dice.randrange(3), "time_windows": [window()]}
+
+    jobs = [task() | {dice.choice(["delivery", "pickup"]): [1], "skills": [dice.randrange(3)]} for _ in range(4)]
+    rests = [{"id": at, "service": 4, "time_windows": [window()], "max_load": [2]} for at in (8, 9)]
+    steps = steps_of(1, *dice.sample([2, 3, 4, ("pickup", 5), ("delivery", 6), ("break", 8), ("break", 9)], 5))
+    limits = {"capacity": [3], "skills": [0, 1], "max_tasks": 4, "max_travel_time": 45, "time_window": window()}
+    request = line_request(jobs, dice.sample(steps, 6), breaks=rests, costs={"fixed": 9, "per_hour": 7200}, **limits)
+    ends = {
+        kind: task() | {"id": at, "location_index": dice.randrange(5)} for kind, at in (("pickup", 5), ("delivery", 6))
+    }
+    request["vehicles"][0].pop(dice.choice(["start_index", "end_index", "other"]), None)
+    return request | {"shipments": [ends | {"amount": [2]}]}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_vroom_itself_finds_the_same(seed, tmp_path):
+    """Its schedule may differ, and at times it misses the windows by more than is needed."""
+    vroom, request = pytest.importorskip("vroom"), random_request(random.Random(seed))
+    (tmp_path / "request.json").write_text(json.dumps(request))
+
+    def untimed(owner):
+        return set(causes(owner)) - {"delay", "lead_time", owner.get("type") == "break" and "max_travel_time"}
+
+    def findings(answer):
+        (route,) = answer["routes"]
+        steps = [(step["id"], step["load"], untimed(step)) for step in route["steps"] if "id" in step]
+        figures = [route[key] for key in ("cost", "duration", "setup", "service")]
+        missed = sum(violation.get("duration", 0) for violation in route["violations"])
+        return missed, steps, figures, untimed(route), answer["summary"]["unassigned"]
+
+    ours, theirs = map(findings, [checked(request), vroom.Input.from_json(tmp_path / "request.json").check().to_dict()])
+    assert ours[1:] == theirs[1:] and ours[0] <= theirs[0]

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from operator import add, gt, sub
 from typing import Any
 
@@ -79,6 +79,7 @@ class _GivenRoute:
         self.visits = [call.place for call in self.calls if isinstance(call.place, Visit)]
         self._travel()
         self._time()
+        self._drive_before_breaks()
         self._load()
         self._note_limits()
 
@@ -116,9 +117,16 @@ class _GivenRoute:
             raise InputError("the forced times of its steps cannot all be kept")
         for call, start in zip(self.calls, starts):
             call.start = start
-            misses = (miss for a, b in call.windows for miss in [max((a - start, "lead_time"), (start - b, "delay"))])
+            misses = (max((opens - start, "lead_time"), (start - closes, "delay")) for opens, closes in call.windows)
             seconds, cause = min(misses, default=(0, ""))
             call.violations += [{"cause": cause, "duration": round(seconds)}] if seconds > 0 else []
+
+    def _drive_before_breaks(self) -> None:
+        """As far as there is time for."""
+        for at, (last, call) in enumerate(pairwise(self.calls), 1):
+            if call.rest is not None:
+                ahead = next(own for own in self.calls[at:] if own.rest is None)
+                call.driving = min(ahead.driving, last.driving + call.start - last.start - last.stay)
 
     def _vector(self, amounts: Amounts) -> tuple[int, ...]:
         return tuple(round(amounts.get(d, 0)) for d in self.model.dimensions)
@@ -143,20 +151,18 @@ class _GivenRoute:
             if isinstance(call.place, Visit):
                 call.violates("skills", not call.place.skills <= self.vehicle.skills)
                 call.violates("max_tasks", count > self.entry.get("max_tasks", math.inf))
-            if call.place is not None:
+            if call.place or call.rest:
                 call.violates("max_travel_time", call.driving > self.entry.get("max_travel_time", math.inf))
                 call.violates("max_distance", call.metres > self.entry.get("max_distance", math.inf))
 
     def as_route(self) -> Route:
-        """Before a break, it drives as far as it can."""
-        stops, rests, driven = list[Stop](), list[Rest](), 0
-        for at, (last, call) in enumerate(zip(self.calls, self.calls[1:-1]), 1):
-            ahead = next(own for own in self.calls[at:] if own.rest is None)
-            driven, end = min(ahead.driving, driven + call.start - last.start - last.stay), call.start + call.stay
+        stops, rests = list[Stop](), list[Rest]()
+        for call in self.calls[1:-1]:
+            end = call.start + call.stay
             if call.place is None:
-                rests.append(Rest("break", len(stops), call.start, end, driven))
+                rests.append(Rest("break", len(stops), call.start, end, call.driving))
             else:
-                stops.append(Stop(call.place, call.start, call.start, end, call.load, call.metres, driven, 0))
+                stops.append(Stop(call.place, call.start, call.start, end, call.load, call.metres, call.driving, 0))
         first, last = self.calls[0], self.calls[-1]
         times = first.start, last.start
         return Route(self.vehicle, stops, rests, *times, first.load, last.metres, last.driving, times[1] - times[0], 0)
