@@ -6,6 +6,8 @@ import json
 import math
 import signal
 import socket
+import urllib.error
+import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
 import polyline
@@ -130,9 +132,16 @@ def test_health_the_description_and_refusals(server):
         (post("/jobs?time_limit=301", json=request_of(2)), 413, 4, "300 s"),
         (post("/jobs?seed=x", json=request_of(2)), 400, 2, "seed"),
         (post("/jobs", json={"format": "hybridvrp-model", "version": 1, "rules": [{"expr": 5}]}), 400, 2, "rules[0]"),
+        (post("/jobs", content=rb'{"format": "hybridvrp-model", "version": 1, "\ud800": 1}'), 400, 2, "unknown key"),
+        (post("/nowhere"), 404, 2, "Not Found"),
         (get("/jobs/none"), 404, 2, "no such job"),
     ]:
         assert (answer.status_code, answer.json()["code"]) == (status, code) and words in answer.json()["error"]
+
+
+def test_a_client_that_is_still_sending_gets_its_refusal(server):
+    with pytest.raises(urllib.error.HTTPError, match="413"):
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(server.url, b" " * 40_000_000)
 
 
 def test_no_field_of_a_form_opens_a_file(server):

@@ -33,6 +33,8 @@ _MEDIA_TYPES = {
 Format = Literal["json", "plan.json", "csv", "xlsx", "sol", "geojson", "png", "html", "drivers.html"]
 _JSON_BODY = {"requestBody": {"required": True, "content": {_JSON: {"schema": {"type": "object"}}}}}
 _ERRAND_SECONDS = 30
+_VROOM_PATHS = ("/", "/optimization", "/optimization/", "/vroom/v0")
+"""The clients of openrouteservice post to the last three, depending on their version."""
 
 
 class Error(BaseModel):
@@ -94,11 +96,11 @@ async def front_page() -> HTMLResponse:
     return HTMLResponse(page, headers={"X-Frame-Options": "DENY"})
 
 
-@router.options("/{path:path}", include_in_schema=False)
 async def preflight() -> Response:
     return Response()
 
 
+@router.head("/health", include_in_schema=False)
 @router.get("/health", response_class=Response)
 async def health(request: Request, service: Open) -> Response:
     """Solve a tiny request, and answer with an empty body."""
@@ -106,10 +108,6 @@ async def health(request: Request, service: Open) -> Response:
     return Response()
 
 
-@router.post("/", openapi_extra=_JSON_BODY)
-@router.post("/optimization", openapi_extra=_JSON_BODY)
-@router.post("/optimization/", include_in_schema=False)
-@router.post("/vroom/v0", include_in_schema=False)  # Where the client of openrouteservice posts from version 2.4.
 async def solve_request(request: Request, service: Open) -> Response:
     """Answer a request in VROOM's format. Its `options` may have `g`, `c`, `l` and `x`."""
     document = await asyncio.to_thread(vroom.parse, await request.body())
@@ -117,6 +115,11 @@ async def solve_request(request: Request, service: Open) -> Response:
     seconds = order.seconds + service.routing_seconds(order.places)
     ticket = service.for_requests.submit(partial(vroom.answer, document, order), seconds)
     return Response(await while_connected(request, ticket), media_type=_JSON)
+
+
+for path in _VROOM_PATHS:
+    router.post(path, openapi_extra=_JSON_BODY, include_in_schema=path == "/")(solve_request)
+    router.options(path, include_in_schema=False)(preflight)
 
 
 async def _start(request: Request, service: Service, read: tasks.Reader, effort: tasks.Effort) -> JobState:

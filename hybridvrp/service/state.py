@@ -18,7 +18,7 @@ _ROUTING_SECONDS_PER_PLACE = 0.5
 
 
 class Service:
-    """Three pools keep long work from holding up short work: for VROOM's requests, for jobs, and for the rest."""
+    """Three pools keep solves from holding up other work: for VROOM's requests, for jobs, and for the rest."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.jobs, self.is_closing = settings, Jobs(), False

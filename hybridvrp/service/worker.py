@@ -14,7 +14,7 @@ from http import HTTPStatus
 from multiprocessing.connection import Connection
 from typing import Any
 
-from hybridvrp.model.errors import InputError
+from hybridvrp.model.errors import InputError, printable
 from hybridvrp.model.limits import MOST_PROBLEMS
 from hybridvrp.roads.protocol import RoutingError
 from hybridvrp.service.refusals import ROUTING, Refusal, failure
@@ -36,14 +36,10 @@ class Context(logging.Handler):
 
     def for_client(self, message: object) -> str:
         """Without the operator's addresses and paths."""
-        hidden = {
-            self.settings.osrm and self.settings.osrm.split("?")[0].rstrip("/"): "",
-            self.settings.roads: "the map",
-        }
-        text = str(message)
-        for secret, word in ((secret, word) for secret, word in hidden.items() if secret):
-            text = text.replace(str(secret), word or "the road server")
-        return text
+        text, osrm, roads = str(message), self.settings.osrm, self.settings.roads
+        text = text.replace(osrm.split("?")[0].rstrip("/"), "the road server") if osrm else text
+        text = text.replace(str(roads), "the map") if roads else text
+        return "\n".join(map(printable, text.splitlines()))
 
     def emit(self, record: logging.LogRecord) -> None:
         self.warnings += [self.for_client(record.getMessage())] * (len(self.warnings) < MOST_PROBLEMS)
