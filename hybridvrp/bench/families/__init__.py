@@ -38,4 +38,5 @@ def read_family(path: Path) -> Model | None:
     except LocatedError:
         raise
     except (ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path}: it is not an instance of the family '{family}': {error}") from None
+        cause = str(error).removeprefix(f"{path}, ")
+        raise InputError(f"{path}: it is not an instance of the family '{family}': {cause}") from None
