@@ -31,6 +31,12 @@ def test_a_week_costs_what_its_days_cost_alone(read):
         assert route.stops[0].driving > 1.5 * route.stops[0].distance or route.departure - midnight > 540
 
 
+@pytest.mark.parametrize("dates", [("46097", "46099.0"), ("20260316", "20260318")])
+def test_a_date_may_be_a_number(read, dates):
+    model = read("id,x,y,date,window\na,1,0,{},08:00-09:00\nb,2,0,{},\n".format(*dates), fleet="id,x,y\nvan,0,0\n")
+    assert [visit.vehicles[0].name for visit in model.visits] == ["van on 16 Mar 2026", "van on 18 Mar 2026"]
+
+
 def test_an_order_without_a_date_goes_on_any_day_and_a_vehicle_is_the_same_all_week(read):
     orders = "id,x,y,date,window,same_vehicle\na,9,0,2026-03-16,,k\nb,0,9,2026-03-17,,k\nfree,0,10,,10:00-11:00,\n"
     result = read(orders, fleet="id,x,y\nwest,0,0\neast,8,0\n").solve(iterations=500)

@@ -66,9 +66,15 @@ def moment_of(cell: Any) -> Moment | None:
     return _typed_moment(cell) if isinstance(cell, str) and re.search(r"\d", cell[:40]) else None
 
 
-def is_date(cell: Any) -> bool:
-    """Without a time of day. A spreadsheet gives a date that of midnight."""
-    return (moment := moment_of(cell)) is not None and bool(moment.days) and not moment.minutes
+def as_date(cell: Any) -> Any:
+    """The cell if it is a date without a time of day, or with that of midnight, as a spreadsheet gives it. A number
+    such as 46097 or 20260316 becomes the date that it stands for. Anything else gives None."""
+    digits = str(cell).removesuffix(".0")
+    if re.fullmatch(r"[45]\d{4}", digits):
+        return _DAY_ZERO + dt.timedelta(int(digits) - 1)  # Spreadsheets count a 29 February 1900.
+    if re.fullmatch(r"20\d{6}", digits):
+        cell = f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+    return cell if (moment := moment_of(cell)) is not None and moment.days and not moment.minutes else None
 
 
 @lru_cache(100_000)

@@ -25,7 +25,7 @@ from hybridvrp.formats.tables.columns.vocabulary import (
     words_of,
 )
 from hybridvrp.formats.tables.files.sheets import Recognise, Sheet, heading, lacks_value, text
-from hybridvrp.model.moments import is_date
+from hybridvrp.model.moments import as_date
 
 MAPPED, NAMED, GUESSED = "mapped", "named", "guessed"
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-zA-Z]+3?)\.?")
@@ -72,7 +72,7 @@ def fits(kind: str, filled: Sequence[Any]) -> bool:
     if kind == "ranges":
         return any(map(split_ranges, filled))
     if kind == "date":
-        return 2 * sum(map(is_date, filled)) > len(filled)
+        return 2 * sum(as_date(cell) is not None for cell in filled) > len(filled)
     if kind == "point":
         return 2 * sum(parsing.to_point(cell) is not None for cell in filled) > len(filled)
     if kind in TIMES or kind == "duration":

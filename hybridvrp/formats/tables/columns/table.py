@@ -21,7 +21,7 @@ from hybridvrp.formats.tables.files.sheets import Sheet, heading, require_value,
 from hybridvrp.formats.tables.files.worksheets import Uncomputed
 from hybridvrp.model.entities import ColumnNote
 from hybridvrp.model.errors import LocatedError
-from hybridvrp.model.moments import is_date, moment_of
+from hybridvrp.model.moments import as_date, moment_of
 from hybridvrp.model.numbers import LARGEST_INPUT
 
 _RANGES = {"lat": 90, "lon": 180}
@@ -290,9 +290,9 @@ class Table:
 
 def _convert(cell: Any, key: str, kind: str, mark: str | None, calendar: Calendar, factor: float | None) -> Any:
     if kind == "date":
-        if not is_date(cell):
+        if (date := as_date(cell)) is None:
             raise ValueError(f"'{text(cell)[:40]}' is not a date: write 2026-03-14")
-        return cell
+        return date
     if kind == "point":
         if not (point := parsing.to_point(cell)) or abs(point[0]) > 90 or abs(point[1]) > 180:
             raise ValueError(f"'{text(cell)[:40]}' is not a latitude and a longitude: write 52.1, 5.1")
