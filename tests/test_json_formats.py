@@ -66,7 +66,7 @@ BAD = {
     + '"breaks": [{"id": 1, "max_load": [1, 1]}]}]}',
     "did you mean 'time_windows'": '{"vehicles": [], "jobs": [{"id": 1, "location": [0, 0], "time_window": [0, 1]}]}',
     "beyond the 1 rows": '{"vehicles": [{"id": 1, "start_index": 4}], "matrices": {"car": {"durations": [[0]]}}}',
-    "--osrm": '{"vehicles": [{"id": 1, "start": [0, 0]}]}',
+    "osrm=URL": '{"vehicles": [{"id": 1, "start": [0, 0]}]}',
 }
 
 

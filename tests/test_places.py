@@ -42,7 +42,7 @@ def test_orders_and_places_may_share_their_ids(read):
 @pytest.mark.parametrize(
     ("orders", "places", "message"),
     [
-        ("id,Kunde\n1,3\n2,1\n", PLACES, r'row 1: it is not clear .* --column "Kunde=site"'),
+        ("id,Kunde\n1,3\n2,1\n", PLACES, r'row 1: it is not clear .* columns=."Kunde": "site"'),
         ("id,kg\nA,3\n", PLACES, "row 1: no column has the ids of places.csv"),
         ("id,site\nA,3\nB,4\n", PLACES, "orders.csv, row 3, column 'site': places.csv has no place '4'"),
         ("id,site\nA,3\n", PLACES + "3,Farm,52,5,\n", "places.csv, row 5, column 'id': '3' is in row 4 too"),

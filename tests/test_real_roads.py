@@ -118,7 +118,7 @@ def test_bad_roads_are_refused_with_their_cause(ring, read, tmp_path):
 
     refuses(r"'abroad' .* more than 35 km .*orders.csv, row 6", ORDERS + "abroad,5.8,52\n", roads=ring)
     refuses("give one of them", roads=ring, detour=1.3)
-    refuses("--profile needs a map", roads=ring, profile="truck")
+    refuses("profile= needs a map", roads=ring, profile="truck")
     for name in ("cut.graphml", "cut.osm.pbf"):
         (tmp_path / name).write_text((tmp_path / "ring.graphml").read_text()[:300])
         refuses(name, roads=name)

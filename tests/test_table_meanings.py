@@ -50,7 +50,7 @@ def test_a_time_of_day_in_any_notation(tmp_path, times, caplog):
 )
 def test_numbers_that_may_be_clock_times_need_the_option(tmp_path, first, last, notation, window):
     orders = order(earliest=first, latest=last)
-    with pytest.raises(hv.InputError, match=rf"row 2, column '\w+est': .*--time-format {notation}"):
+    with pytest.raises(hv.InputError, match=rf"row 2, column '\w+est': .*time_format=.{notation}"):
         read(tmp_path, orders, VAN)
     assert read(tmp_path, orders, VAN, time_format=notation).visits[0].windows == (window,)
     assert read(tmp_path, orders, VAN, time_format="number").visits[0].windows == ((float(first), float(last)),)

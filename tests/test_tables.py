@@ -68,18 +68,18 @@ def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, way):
 
 def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(tmp_path):
     orders, vehicles = dated("03/04/2026 ")(ORDERS), dated("03/04/2026 ")(VEHICLES)
-    with pytest.raises(hv.InputError, match="--date-order"):
+    with pytest.raises(hv.InputError, match="date_order="):
         read(tmp_path, orders, vehicles)
     assert read(tmp_path, orders, vehicles, date_order="mdy").source["clock"]["origin"] == "2026-03-04"
     grid, fleet = "id;x;y;demand\na;1;2;1.250\n", "id;x;y;capacity\nv;0;0;2000\n"
-    with pytest.raises(hv.InputError, match=r"row 2, column 'demand'.*--decimal"):
+    with pytest.raises(hv.InputError, match=r"row 2, column 'demand'.*decimal="):
         read(tmp_path, grid, fleet)
     assert [read(tmp_path, grid, fleet, decimal=mark).visits[0].delivery[0] for mark in ("point", "comma")] == [
         1.25,
         1250,
     ]
     polish = ORDERS.replace("Café", "Łódź").encode("cp1250")
-    with pytest.raises(hv.InputError, match=r"line 3.*--encoding"):
+    with pytest.raises(hv.InputError, match=r"line 3.*encoding="):
         read(tmp_path, polish)
     assert read(tmp_path, polish, encoding="cp1250").visits[1].name == "Łódź"
 

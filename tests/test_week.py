@@ -49,7 +49,7 @@ def test_an_order_without_a_date_goes_on_any_day_and_a_vehicle_is_the_same_all_w
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        ("a,1,1,01/02/2026,08:00\nb,1,2,01/03/2026,08:00\n", "row 2, column 'Delivery Date'.*--date-order"),
+        ("a,1,1,01/02/2026,08:00\nb,1,2,01/03/2026,08:00\n", "row 2, column 'Delivery Date'.*date_order="),
         ("a,1,1,2026-03-01,08:00\nb,1,2,2026-03-02,08:00\nc,1,2,soon,08:00\n", "row 4.*'soon' is not a date"),
         ("a,1,1,2026-03-01,30\nb,1,2,2026-03-02,40\n", "plain numbers"),
     ],

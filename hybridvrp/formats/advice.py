@@ -14,7 +14,7 @@ from hybridvrp.model.errors import InputError
 
 _ARGUMENTS = {field.name.replace("_", "-"): field.name for field in fields(ReadOptions)} | {"column": "columns"}
 _SWITCHES = ("split", "skip_unplaced")
-_WORDS = "MAP|URL|dmy|comma|point|h.mm|hhmm|hours|days|number"
+_WORDS = "MAP|URL|dmy or mdy|comma|point|h.mm|hhmm|hours|days|number"
 _VALUE = rf""""[^"\n]*"|'[^'\n]*'|[\w=]*AMOUNT|\w+,\w+|\w+\.csv|cp\d+|{_WORDS}"""
 _OPTION = re.compile(rf"(?<![\w'-])--({'|'.join(_ARGUMENTS)})(?![\w-])(?: ({_VALUE})(?!\w))?")
 _IN_PYTHON = ContextVar("in_python", default=False)
@@ -25,7 +25,7 @@ def _as_argument(option: re.Match[str]) -> str:
     if name in _SWITCHES or not value:
         return f"{name}=" + "True" * (name in _SWITCHES)
     key, is_pair, rest = value.rpartition("=")
-    rest = rest if rest in ("AMOUNT", "MAP", "URL") else f'"{rest}"'
+    rest = rest if rest in ("AMOUNT", "MAP", "URL") else f'"{rest}"'.replace(" or mdy", '" or "mdy')
     if is_pair:
         return f'{name}={{"{key}": {rest}}}'
     return f"{name}=({value.replace(',', ', ')})" if re.fullmatch(r"\w+,\w+", option[2]) else f"{name}={rest}"
