@@ -22,7 +22,12 @@ _POINTS_IN_TIME: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(("due", "release"), arguments.limit),
 }
 """The arguments that may have dates, each with what makes it the attribute of that name."""
-_LENGTHS = ("service", "setup", "reload_time", "max_duration")
+_TIMES = (*_POINTS_IN_TIME, "service", "setup", "reload_time", "max_duration")
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether it has only numbers. Most models are stated so, and need not pay for the rest."""
+    return all(map(_is_plain, value)) if type(value) in (list, tuple) else value is None or type(value) in (int, float)
 
 
 def mapped(value: Any, change: Callable[[Any], Any]) -> Any:
@@ -66,11 +71,13 @@ def _dated(given: dict[str, Any]) -> dict[str, list[dt.datetime]]:
 def taking_times(add: Method) -> Method:
     @wraps(add)
     def with_numbers(model: Any, *positional: Any, **given: Any) -> Any:
+        if all(map(_is_plain, map(given.get, _TIMES))):
+            return add(model, *positional, **given)
         clock = Clock(model)
         try:
             if dated := _dated(given):
                 _begin_by(clock, [time for name in sorted(dated) for time in dated[name]])
-            numbers = {key: mapped(given[key], clock.number) for key in (*_POINTS_IN_TIME, *_LENGTHS) if key in given}
+            numbers = {key: mapped(given[key], clock.number) for key in _TIMES if key in given}
         except InputError as error:
             name = positional[0] if positional else given.get("name")
             raise InputError(f"{add.__name__.removeprefix('add_')} '{name}': {error}") from None
