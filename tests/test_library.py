@@ -122,6 +122,20 @@ def test_another_thread_cancels_a_solve():
     assert not model.solve(time_limit=100, cancel=unused, callback=lambda _: True).interrupted and not unused.is_set()
 
 
+def test_a_program_that_solves_again_and_again_lets_go_of_its_old_models():
+    """In a new process, as this one has frozen its objects."""
+    script = f"""
+import weakref, hybridvrp as hv
+def solved():
+    (model := hv.read({str(DATA / "town.vrp")!r})).solve(iterations=10)
+    return weakref.ref(model)
+oldest = [solved() for _ in range(20)][-1]
+while oldest():
+    solved()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120, cwd=ROOT)
+
+
 def test_a_notebook_shows_a_model_a_solve_and_a_result():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     sources = [f"import hybridvrp as hv\n(model := hv.read({str(ORDERS)!r}, fleet={str(FLEET)!r}))"]
