@@ -181,7 +181,7 @@ def test_two_hundred_mixed_requests_with_a_worker_killed():
     def ask(seed):
         request = request_of(20, seed)
         if seed == 100:
-            server.workers()[-1].kill()
+            max(server.workers(), key=lambda worker: worker.cpu_times().user).kill()
         body = {3: b"{", 7: b" " * 1_000_001}.get(seed % 10) or json.dumps(request).encode()
         answer = server.client.post("/", content=body)
         if answer.status_code == 200:
