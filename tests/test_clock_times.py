@@ -29,7 +29,7 @@ def test_a_clock_time_is_the_minutes_since_midnight(window):
     model.add_vehicle("van", shift="07:00-18:00", breaks=[hv.Break(dt.timedelta(minutes=30), [("12:00", "13:00")])])
     shop = model.add_visit("shop", 10, 0, windows=iter([window]), service=dt.timedelta(seconds=90))
     assert (shop.windows, shop.service) == (((510, 795),), 1.5)
-    (route,) = model.solve(iterations=10).routes
+    (route,) = model.solve(dt.timedelta(minutes=1), iterations=10).routes
     assert (route.departure_time, route.stops[0].end_time) == (dt.time(8, 20), dt.time(8, 31, 30))
     assert (route.breaks[0].start, route.breaks[0].end) == (720, 750)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Literal
@@ -43,7 +44,7 @@ class Model(Statement):
 
     def solve(
         self,
-        time_limit: float | None = None,
+        time_limit: float | dt.timedelta | None = None,
         *,
         seed: int = 1,
         workers: int | None = None,
@@ -81,6 +82,7 @@ class Model(Statement):
             explain: If required visits stay unserved, take some of the time to look for a conflict that proves why.
         """
         one_of(search, SEARCHES, "search")
+        time_limit = time_limit.total_seconds() if isinstance(time_limit, dt.timedelta) else time_limit
         if moves is not None and iterations is not None:
             raise InputError("give moves or iterations, not both")
         count = iterations if moves is None else moves
