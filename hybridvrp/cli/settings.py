@@ -9,7 +9,7 @@ from types import NoneType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from hybridvrp.formats.files import read_text
-from hybridvrp.formats.tables.files.loading import SUFFIXES
+from hybridvrp.formats.tables.build.sources import is_table
 from hybridvrp.model.errors import InputError, suggest
 
 _OWN = ("settings", "help")
@@ -34,7 +34,7 @@ def _value(parameter: str, hint: Any, given: Any, folder: Path) -> Any:
     kind = next((own for own in get_args(hint) if own is not NoneType), hint)
     if parameter == "depot":
         given = ",".join(map(str, given)) if isinstance(given, list) else given
-        kind = Path if Path(str(given)).suffix.lower() in SUFFIXES else kind
+        kind = Path if is_table(str(given)) else kind
     if get_origin(kind) is not list:
         return _single(kind, given, folder)
     if isinstance(given, dict):

@@ -11,7 +11,7 @@ from fastapi import File, Form, UploadFile
 
 from hybridvrp.formats.buffers import as_file
 from hybridvrp.formats.files import MemoryFile
-from hybridvrp.formats.tables.files.loading import SUFFIXES
+from hybridvrp.formats.tables.build.sources import is_table
 from hybridvrp.service.refusals import Refusal
 from hybridvrp.service.tasks import Reader, read_tables
 
@@ -23,7 +23,7 @@ async def _in_memory(upload: UploadFile | None, role: str, encoding: str | None)
         return None
     name = PurePath(upload.filename).name
     content = await upload.read()
-    return MemoryFile(name, content) if PurePath(name).suffix.lower() in SUFFIXES else as_file(content, role, encoding)
+    return MemoryFile(name, content) if is_table(name) else as_file(content, role, encoding)
 
 
 def _columns(lines: str) -> dict[str, str]:
@@ -52,7 +52,7 @@ async def uploaded_tables(
 ) -> Reader:
     """The fields mean what the options of the same names do on the command line."""
     options: dict[str, Any] = {name: value for name, value in locals().items() if name != "orders"}
-    if depot is not None and PurePath(depot).suffix.lower() in SUFFIXES:
+    if is_table(depot):
         raise Refusal(HTTPStatus.BAD_REQUEST, "depot: give two coordinates or an id, as the server opens no files")
     if (table := await _in_memory(orders, "orders", encoding)) is None:
         raise Refusal(HTTPStatus.BAD_REQUEST, "orders: choose a file")

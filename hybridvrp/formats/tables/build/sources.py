@@ -66,7 +66,7 @@ def _with_columns(sheet: Sheet, values: Mapping[str, Any]) -> Sheet:
     return sheet
 
 
-def _is_table(given: Any) -> bool:
+def is_table(given: Any) -> bool:
     named = isinstance(given, (str, os.PathLike)) and Path(given).suffix.lower() in SUFFIXES
     return named or is_frame(given)
 
@@ -108,7 +108,7 @@ class Sources:
         elif "orders" in self.tables:
             self.has_enough_vehicles = "count" not in uniform
             self._give("vehicles", {"id": "vehicle", "count": len(self.tables["orders"].sheet.rows)} | uniform)
-        depots = options.depot if _is_table(options.depot) else None
+        depots = options.depot if is_table(options.depot) else None
         for role, given in (("stations", options.stations), ("traffic", options.traffic), ("depots", depots)):
             unset = role != "depots" or options.depot is None
             if given is not None or (unset and "orders" in self.tables and self._holds(given := source, role)):
