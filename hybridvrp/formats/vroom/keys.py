@@ -24,6 +24,7 @@ VEHICLE = (
 COSTS = ("fixed", "per_hour", "per_km", "per_task_hour", "per_wait_hour")
 BREAK = ("id", "time_windows", "service", "description", "max_load")
 MATRICES = ("durations", "distances", "costs")
+HOUR = 3600
 
 
 class Keys:
@@ -57,6 +58,10 @@ def whole(value: Any, what: str) -> int:
 
 def identity(value: Any) -> int:
     return value if type(value) is int and 0 <= value < 2**64 else whole(value, "id")
+
+
+def profile_of(vehicle: dict[str, Any]) -> str:
+    return str(vehicle.get("profile") or "car")
 
 
 def skills(entry: dict[str, Any]) -> list[str]:

@@ -22,7 +22,6 @@ from hybridvrp.model.statement import Statement
 from hybridvrp.roads.protocol import RoutingError
 from hybridvrp.solve.routes import Rest, Route, Stop
 
-_HOUR = 3600
 Entry = dict[str, Any]
 
 
@@ -168,12 +167,12 @@ class _GivenRoute:
         return Route(self.vehicle, stops, rests, *times, first.load, last.metres, last.driving, times[1] - times[0], 0)
 
     def _cost(self, is_priced: bool) -> float:
-        rates, first, last = {"per_hour": _HOUR} | self.entry.get("costs", {}), self.calls[0], self.calls[-1]
+        rates, first, last = {"per_hour": keys.HOUR} | self.entry.get("costs", {}), self.calls[0], self.calls[-1]
         at_tasks = sum(call.stay for call in self.calls)
         hours = {"per_task_hour": at_tasks, "per_wait_hour": last.start - first.start - last.driving - at_tasks}
         hours |= {} if is_priced else {"per_hour": last.driving}
         way = last.price if is_priced else rates.get("per_km", 0) * last.metres / 1000
-        return rates.get("fixed", 0) + way + sum(rates.get(key, 0) * own for key, own in hours.items()) / _HOUR
+        return rates.get("fixed", 0) + way + sum(rates.get(key, 0) * own for key, own in hours.items()) / keys.HOUR
 
     def as_entry(self, is_priced: bool, geometry: bool) -> Entry:
         route, rests = self.as_route(), [call.rest for call in self.calls if call.rest]
@@ -205,7 +204,7 @@ def checked_answer(path: Source, model: Statement, request: Entry, geometry: boo
     for vehicle, (place, entry) in zip(model.vehicles, walker.items(request, "vehicles")):
         if vehicle.attrs["vroom"].get("steps"):
             with walker.at(place):
-                is_priced = "costs" in request.get("matrices", {}).get(entry.get("profile") or "car", {})
+                is_priced = "costs" in request.get("matrices", {}).get(keys.profile_of(entry), {})
                 routes.append((route := _GivenRoute(model, vehicle, entry, tasks)).as_entry(is_priced, geometry))
                 visits += route.visits
     walker.problems.raise_any()

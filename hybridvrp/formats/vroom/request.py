@@ -15,7 +15,7 @@ from hybridvrp.formats.files import Source
 from hybridvrp.formats.options import ReadOptions
 from hybridvrp.formats.vroom import keys, profiles
 from hybridvrp.formats.vroom.answer import metres_path_name, routes_of_steps
-from hybridvrp.formats.vroom.keys import whole
+from hybridvrp.formats.vroom.keys import HOUR, whole
 from hybridvrp.model import arguments
 from hybridvrp.model.entities import Break, Depot, Vehicle, Visit
 from hybridvrp.model.errors import InputError
@@ -23,8 +23,6 @@ from hybridvrp.model.language.functions import sum_of
 from hybridvrp.model.limits import MOST_DIMENSIONS, MOST_MATRIX_ROWS, MOST_VEHICLES
 from hybridvrp.model.numbers import Floats, number
 from hybridvrp.solve.api import Model
-
-_HOUR = 3600
 
 
 class Serving(NamedTuple):
@@ -36,10 +34,6 @@ class Serving(NamedTuple):
 
 def is_request(document: dict[str, Any]) -> bool:
     return any(key in document for key in ("vehicles", "jobs", "shipments"))
-
-
-def _profile(entry: dict[str, Any]) -> str:
-    return str(entry.get("profile") or "car")
 
 
 class _Reader:
@@ -87,7 +81,7 @@ class _Reader:
     def _matrices(self, request: dict[str, Any]) -> None:
         """Only those of the profiles in use."""
         fleet = request["vehicles"] if isinstance(request["vehicles"], list) else []
-        used = dict.fromkeys(_profile(entry) for entry in fleet if isinstance(entry, dict))
+        used = dict.fromkeys(keys.profile_of(entry) for entry in fleet if isinstance(entry, dict))
         older = {name: {"durations": request["matrix"]} for name in ("car", *used)} if "matrix" in request else {}
         given = request.get("matrices", older)
         self.indexed = bool(given)
@@ -137,12 +131,12 @@ class _Reader:
 
     def _vehicle(self, entry: Any) -> None:
         entry = self.keys.known(entry, keys.VEHICLE, ["id"])
-        given = {"per_hour": _HOUR} | self.keys.known(entry.get("costs", {}), keys.COSTS)
+        given = {"per_hour": HOUR} | self.keys.known(entry.get("costs", {}), keys.COSTS)
         costs = entry["costs"] = {key: whole(given.get(key, 0), key) for key in keys.COSTS}
-        start, end, profile = self._depot(entry, "start"), self._depot(entry, "end"), _profile(entry)
+        start, end, profile = self._depot(entry, "start"), self._depot(entry, "end"), keys.profile_of(entry)
         if start is None and end is None:
             raise InputError("a vehicle needs a start or an end")
-        if (priced := "costs" in self.matrices[profile]) and costs["per_hour"] != _HOUR:
+        if (priced := "costs" in self.matrices[profile]) and costs["per_hour"] != HOUR:
             raise InputError(f"per_hour does not go with the costs matrix of the profile '{profile}'")
         if not 0 < (factor := number(entry.get("speed_factor", 1), "speed_factor")) <= 5:
             raise InputError("speed_factor must be above 0 and at most 5")
@@ -153,7 +147,7 @@ class _Reader:
             echo["steps"] = [keys.task_name(step["type"], keys.identity(step["id"])) for step in tasks]
         self.ids[echo["id"]] += 1  # VROOM lets vehicles share one.
         # Waiting is the paid day less driving, tasks and breaks. A costs matrix takes the place of the distances.
-        driving = Fraction((0 if priced else costs["per_hour"]) - costs["per_wait_hour"], _HOUR)
+        driving = Fraction((0 if priced else costs["per_hour"]) - costs["per_wait_hour"], HOUR)
         vehicle = self.model.add_vehicle(
             str(echo["id"]) + f" ({self.ids[echo['id']]})" * (self.ids[echo["id"]] > 1),
             start,
@@ -163,7 +157,7 @@ class _Reader:
             fixed_cost=costs["fixed"],
             distance_cost=1 if priced else costs["per_km"] / 1000,
             driving_cost=max(0.0, float(driving)),
-            time_cost=costs["per_wait_hour"] / _HOUR,
+            time_cost=costs["per_wait_hour"] / HOUR,
             speed=100 / math.floor(100 / factor + 0.5),  # VROOM scales durations in whole hundredths.
             profile=profile if self.indexed or len(self.matrices) > 1 or self.by_profile else None,
             skills=keys.skills(entry),
@@ -259,7 +253,7 @@ class _Reader:
 
     def _set_profile(self, profile: str) -> bool:
         """Returns whether it has distances."""
-        model, fleet = self.model, {k: entry for k, entry in self.entries.items() if _profile(entry) == profile}
+        model, fleet = self.model, {k: entry for k, entry in self.entries.items() if keys.profile_of(entry) == profile}
         rows = [int(place.attrs["vroom"]["location_index"]) for place in model.places if self.indexed]
         tables = {key: given[np.ix_(rows, rows)] for key, given in self.matrices[profile].items()}
         for key, table in tables.items():
@@ -291,7 +285,7 @@ class _Reader:
         model, saved = self.model, None
         stays = {visit: visit.setup + visit.service for visit in model.visits if visit.setup + visit.service}
         for vehicle, entry in self.entries.items():
-            if not (rate := Fraction(entry["costs"]["per_task_hour"] - entry["costs"]["per_wait_hour"], _HOUR)):
+            if not (rate := Fraction(entry["costs"]["per_task_hour"] - entry["costs"]["per_wait_hour"], HOUR)):
                 continue
             if saved is None:
                 savings = self._setups_saved()
