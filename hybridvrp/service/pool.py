@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import threading
 import time
 from collections.abc import Callable
@@ -61,13 +60,6 @@ class Ticket:
         with self._lock:
             if self._worker is not None:
                 self._worker.kill()
-
-    async def outcome(self) -> Any:
-        """Whoever stops waiting for it cancels it."""
-        try:
-            return await asyncio.wrap_future(self.future)
-        finally:
-            self.cancel()
 
 
 class Pool:

@@ -55,7 +55,7 @@ async def while_connected(request: Request, ticket: Ticket) -> Any:
         while (await request.receive())["type"] != "http.disconnect":
             pass
 
-    outcome, left = asyncio.create_task(ticket.outcome()), asyncio.create_task(departure())
+    outcome, left = asyncio.wrap_future(ticket.future), asyncio.create_task(departure())
     try:
         await asyncio.wait([outcome, left], return_when=asyncio.FIRST_COMPLETED)
         if not outcome.done():
