@@ -7,7 +7,6 @@ import json
 import math
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
 from hybridvrp.model.errors import InputError
@@ -47,6 +46,8 @@ def _is_dated(cell: Any) -> bool:
 
 def frame_rows(frame: Any, name: str) -> list[list[Any]]:
     """The headings, and then the rows. An index with a name is a column."""
+    import narwhals.stable.v2 as nw  # Here, so that reading a file does not wait for it.
+
     if getattr(frame, "active_geometry_name", None) is not None:
         frame = _with_coordinates(frame, name)
     index = nw.dependencies.is_pandas_dataframe(frame) and set(frame.index.names) - {None}
