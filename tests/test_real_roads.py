@@ -160,6 +160,7 @@ def test_each_profile_keeps_to_its_roads_on_a_map_that_is_prepared_once(village,
         "id,lon,lat\ne,5.01,52\nn,5.01,52.01\n",
     )
     model = read(orders, fleet=fleet, roads=village)
+    assert not list(tmp_path.glob("*.txt"))
     east, north = 0.685, 1.113
     lengths = [model.check({van: [to]}).value(model.vehicle(van).distance) / 2 for van, to in ("ce", "te", "cn", "bn")]
     assert lengths == pytest.approx([east, east + 2 * north, east + north, math.hypot(east, north)], abs=0.01)

@@ -71,7 +71,8 @@ def _build(path: Path, scratch: Path) -> Path:
     for step, (title, (first, last)) in enumerate(_STAGES.items(), 1):
         _log.info(f"{path}: is prepared once, for all later runs. Step {step} of {len(_STAGES)}: {title}")
         command = list(map(str, [builder, "-c", settings, "-s", first, "-e", last, path.resolve()]))
-        if (done := subprocess.run(command, capture_output=True, text=True, env=environment)).returncode:
+        # It leaves a log in the folder that it runs in.
+        if (done := subprocess.run(command, capture_output=True, text=True, env=environment, cwd=scratch)).returncode:
             cause = (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1].strip()
             raise InputError(f"{path}: cannot be prepared as a map in OpenStreetMap's PBF format: {cause}")
     if not any(tiles.rglob("*.gph")):
@@ -87,7 +88,7 @@ def _prepared(path: Path) -> Path:
         if not (folder := user_cache_path("hybridvrp") / "maps" / digest[:32]).exists():
             folder.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-                tiles = _build(path, Path(scratch))
+                tiles = _build(path, Path(scratch).resolve())
                 if not folder.exists():  # Another process may have been quicker.
                     tiles.rename(folder)
     except OSError as error:
